@@ -1,0 +1,1 @@
+"""Gait algorithms. Pure: no socket, clock, thread or servo."""

@@ -1,0 +1,1 @@
+"""The master: plans motion, supervises the limbs and broadcasts timed frames."""

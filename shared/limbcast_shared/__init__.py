@@ -1,0 +1,1 @@
+"""What every process agrees on: the robot model, kinematics, wire messages and errors."""

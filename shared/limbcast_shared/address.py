@@ -1,0 +1,51 @@
+"""The one address that users type, and the ports that follow from it."""
+
+import ipaddress
+import re
+from dataclasses import dataclass
+from typing import Self
+
+from limbcast_shared.errors import BadInput
+
+DEFAULT = "tcp://127.0.0.1:7460"
+_DEFAULT_PORT = 7460
+PORTS = 3
+"""How many ports an address takes: requests, frames, and the simulator's controls."""
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, url: str) -> Self:
+        """`tcp://host:port`; the scheme and the port may be left out."""
+        match = re.fullmatch(r"(?:tcp://)?([A-Za-z0-9_][\w.-]*|\*)(?::(\d{1,5}))?/?", url.strip())
+        port = int(match[2] or _DEFAULT_PORT) if match else 0
+        if match is None or not 0 < port <= 65536 - PORTS:
+            raise BadInput(f"{url!r} is no address: write it like {DEFAULT}")
+        host = {"localhost": "127.0.0.1", "*": "0.0.0.0"}.get(match[1], match[1])
+        return cls(host, port)
+
+    def __str__(self) -> str:
+        return self.requests
+
+    @property
+    def requests(self) -> str:
+        return f"tcp://{self.host}:{self.port}"
+
+    @property
+    def frames(self) -> str:
+        return f"tcp://{self.host}:{self.port + 1}"
+
+    @property
+    def simulator(self) -> str:
+        return f"tcp://{self.host}:{self.port + 2}"
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return False

@@ -1,0 +1,1 @@
+"""Kinematic chains and their inverse kinematics, in metres and radians."""

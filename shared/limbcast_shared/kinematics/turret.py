@@ -1,0 +1,189 @@
+"""Closed-form position IK for a turret that carries two links in one plane.
+
+That is every common leg, and the first three joints of most arms. The measures come from the
+chain at position zero, so bent links, sideways offsets and mirrored axes need no special case.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from limbcast_shared import transforms as tf
+from limbcast_shared.errors import Unreachable
+from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.transforms import Array
+
+BRANCHES = {
+    "facing-above": (1, 1),
+    "facing-below": (1, -1),
+    "away-above": (-1, -1),
+    "away-below": (-1, 1),
+}
+"""Whether the turret faces the point and where the elbow is: the signs of reach and bend."""
+
+_SQUARE = 1e-9  # Axes count as square or parallel within this.
+_SLACK = 2e-9  # Rounding may leave an angle this far beyond its limit.
+_STRAIGHT = 1 - 1e-14  # Past this cosine the bend is rounding noise.
+_EDGE = 1e-12  # Rounding may leave a point this far beyond the reach.
+
+
+class Solution(NamedTuple):
+    joints: tuple[float, ...]
+    branch: str
+
+
+class Turret:
+    """Works in the turret's frame: z along the first axis, y along the second."""
+
+    def __init__(self, chain: Chain, turret_from_base: Array, points: Array, mirror: int) -> None:
+        self._joints = chain.joints[:3]
+        self._limits = [(joint.lower, joint.upper) for joint in self._joints]
+        self._turret_from_base = turret_from_base
+        self._rows = tf.to_rows(turret_from_base)
+        self._mirror = mirror
+        # In the links' plane, points are (outward + i·downward), so that joints turn them by +θ.
+        shoulder, elbow, tip = (complex(x, -z) for x, _, z in points)
+        self._shoulder = shoulder
+        self._sideways = float(points[2, 1])
+        self._upper, self._fore = abs(elbow - shoulder), abs(tip - elbow)
+        self._upper_angle = math.atan2((elbow - shoulder).imag, (elbow - shoulder).real)
+        self._zero_bend = float(np.angle((tip - elbow) / (elbow - shoulder)))
+
+    @classmethod
+    def of(cls, chain: Chain, point: Array | None = None) -> Self | None:
+        """The solver that places the tip, or None if the first three joints have another shape.
+
+        `point` places something else that the third link carries, given at position zero.
+        """
+        joints = chain.joints[:3]
+        if len(joints) < 3 or any(joint.prismatic for joint in joints):
+            return None
+        frames = chain.frames(np.zeros(len(chain.joints)))
+        z, y, third = (frame[:3, :3] @ j.axis for frame, j in zip(frames, joints, strict=False))
+        if abs(z @ y) > _SQUARE or np.linalg.norm(np.cross(y, third)) > _SQUARE:
+            return None
+        base_from_turret = tf.translation(frames[0][:3, 3])
+        base_from_turret[:3, :3] = np.column_stack([np.cross(y, z), y, z])
+        turret_from_base = tf.inverse(base_from_turret)
+        end = frames[-1][:3, 3] if point is None else point
+        points = tf.apply(turret_from_base, [frames[1][:3, 3], frames[2][:3, 3], end])
+        if np.linalg.norm(np.diff(points[:, ::2], axis=0), axis=1).min() < _SQUARE:
+            return None
+        return cls(chain, turret_from_base, points, 1 if y @ third > 0 else -1)
+
+    def solve(self, point: Sequence[float], near: Sequence[float] = (0, 0, 0)) -> list[Solution]:
+        """Every way to reach a point of the base frame within the limits, nearest first."""
+        solutions: list[Solution] = []
+        for branch, angles in self._branches(point, near[0]):
+            joints = []
+            for angle, (lower, upper), wanted in zip(angles, self._limits, near, strict=False):
+                angle += math.tau * round((min(max(wanted, lower), upper) - angle) / math.tau)
+                if angle > upper + _SLACK:
+                    angle -= math.tau
+                elif angle < lower - _SLACK:
+                    angle += math.tau
+                if not lower - _SLACK <= angle <= upper + _SLACK:
+                    break
+                joints.append(min(max(angle, lower), upper))
+            else:
+                if all(tuple(joints) != known.joints for known in solutions):
+                    solutions.append(Solution(tuple(joints), branch))
+        if not solutions:
+            raise Unreachable(self._why_not(point, near[0]))
+        if len(solutions) > 1:
+            solutions.sort(key=lambda solution: math.dist(solution.joints, near[:3]))
+        return solutions
+
+    def solve_many(self, points: Array, branch: str) -> Array:
+        """The angles of one branch for points of shape (..., 3); NaN where it does not reach."""
+        facing, bent = BRANCHES[branch]
+        local = tf.apply(self._turret_from_base, points)
+        x, y, z = local[..., 0], local[..., 1], local[..., 2]
+        with np.errstate(invalid="ignore"):
+            reach = facing * np.sqrt(x * x + y * y - self._sideways**2)
+            out, down = reach - self._shoulder.real, -z - self._shoulder.imag
+            bend = bent * np.arccos(self._cosine(out * out + down * down))
+        lean = np.arctan2(self._fore * np.sin(bend), self._upper + self._fore * np.cos(bend))
+        angles = np.empty_like(local)
+        angles[..., 0] = np.arctan2(y, x) - np.arctan2(self._sideways, reach)
+        angles[..., 1] = np.arctan2(down, out) - lean - self._upper_angle
+        angles[..., 2] = self._mirror * (bend - self._zero_bend)
+        lower, upper = np.array(self._limits).T
+        angles -= math.tau * np.round((angles - (lower + upper) / 2) / math.tau)
+        angles[~((angles >= lower) & (angles <= upper)).all(axis=-1)] = np.nan
+        return angles
+
+    def _cosine(self, squared_distance: "float | Array") -> "float | Array":
+        upper, fore = self._upper, self._fore
+        return (squared_distance - upper * upper - fore * fore) / (2 * upper * fore)
+
+    def _planes(
+        self, point: Sequence[float], turn_on_axis: float
+    ) -> Iterator[tuple[int, float, float, float]]:
+        """Facing and turned away: the turret's angle, and the point as the shoulder sees it."""
+        px, py, pz = point
+        a, b, c, d, e, f, g, h, i, j, k, m = self._rows
+        x, y = a * px + b * py + c * pz + d, e * px + f * py + g * pz + h
+        down = -(i * px + j * py + k * pz + m) - self._shoulder.imag
+        radius, sideways = math.hypot(x, y), self._sideways
+        if not radius > abs(sideways) - _EDGE:
+            return
+        reach = math.sqrt(max(radius * radius - sideways * sideways, 0.0))
+        for facing in (1, -1):
+            if radius < _EDGE:
+                turn = min(max(turn_on_axis, self._limits[0][0]), self._limits[0][1])
+            else:
+                turn = math.atan2(y, x) - math.atan2(sideways, facing * reach)
+            yield facing, turn, facing * reach - self._shoulder.real, down
+
+    def _branches(
+        self, point: Sequence[float], turn_on_axis: float
+    ) -> Iterator[tuple[str, tuple[float, float, float]]]:
+        """Every geometric solution, whatever the limits."""
+        upper, fore = self._upper, self._fore
+        for facing, turn, out, down in self._planes(point, turn_on_axis):
+            distance = math.hypot(out, down)
+            if not abs(upper - fore) - _EDGE <= distance <= upper + fore + _EDGE:
+                continue
+            cosine = float(self._cosine(distance * distance))
+            size = math.acos(cosine if abs(cosine) < _STRAIGHT else math.copysign(1, cosine))
+            lean = math.atan2(fore * math.sin(size), upper + fore * math.cos(size))
+            aim = math.atan2(down, out) - self._upper_angle
+            for branch, (side, bent) in BRANCHES.items():
+                if side == facing:
+                    elbow = self._mirror * (bent * size - self._zero_bend)
+                    yield branch, (turn, aim - bent * lean, elbow)
+
+    def _why_not(self, point: Sequence[float], turn_on_axis: float) -> str:
+        if not all(map(math.isfinite, point)):
+            return "the point is not a finite number"
+        misses = []
+        for _, angles in self._branches(point, turn_on_axis):
+            beyond = []
+            for joint, angle in zip(self._joints, angles, strict=True):
+                middle = (joint.lower + joint.upper) / 2
+                angle = middle + math.remainder(angle - middle, math.tau)
+                beyond.append((max(joint.lower - angle, angle - joint.upper), angle, joint))
+            misses.append(max(beyond, key=lambda miss: miss[0]))
+        if misses:
+            excess, angle, joint = min(misses, key=lambda miss: miss[0])
+            limit = joint.upper if angle > joint.upper else joint.lower
+            return (
+                f"joint limit: {joint.name} would need {math.degrees(angle):.1f}°, "
+                f"{math.degrees(excess):.3g}° beyond its limit of {math.degrees(limit):.1f}°"
+            )
+        distances = [math.hypot(out, down) for *_, out, down in self._planes(point, turn_on_axis)]
+        if not distances:
+            gap = abs(self._sideways) - math.hypot(*tf.apply(self._turret_from_base, point)[:2])
+            return f"out of reach: {gap * 1000:.4g} mm too close to the {self._joints[0].name} axis"
+        far = [distance - self._upper - self._fore for distance in distances]
+        close = [abs(self._upper - self._fore) - distance for distance in distances]
+        gap, word = min(
+            (gap, word)
+            for gaps, word in ((far, "far"), (close, "close"))
+            for gap in gaps
+            if gap > 0
+        )
+        return f"out of reach: {gap * 1000:.4g} mm too {word}"

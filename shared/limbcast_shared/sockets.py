@@ -1,0 +1,86 @@
+"""ZeroMQ sockets with the options that every process needs."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from types import TracebackType
+from typing import Self
+
+import zmq
+
+from limbcast_shared.address import Address
+from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.wire import MAX_BYTES
+
+Socket = zmq.Socket[bytes]
+_QUEUE = 500  # Messages kept for one slow peer; beyond it they are dropped.
+
+
+class Network:
+    """Makes one process's sockets, and closes them all at the end of a `with`."""
+
+    def __init__(self, address: Address, *, insecure: bool = False) -> None:
+        self.address = address
+        self._insecure = insecure
+        self._context: zmq.Context[Socket] = zmq.Context()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+    def bind(self, kind: int, endpoint: str) -> Socket:
+        if not (self.address.is_loopback or self._insecure):
+            raise BadInput(
+                f"anyone who reaches {self.address} could drive the robot: "
+                "pass --insecure if you trust that network"
+            )
+        socket = self._socket(kind)
+        try:
+            socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            remedy = "is limbcast running there already? Stop it, or choose another port"
+            if error.errno != zmq.EADDRINUSE:
+                remedy = "give an IP address of this machine, or 0.0.0.0 for all of them"
+            raise Fault(
+                f"cannot listen on {endpoint} ({zmq.strerror(error.errno or 0)}): {remedy}"
+            ) from None
+        return socket
+
+    def connect(self, kind: int, endpoint: str) -> Socket:
+        socket = self._socket(kind)
+        socket.immediate = True  # Queue nothing for a peer that is not there.
+        socket.connect(endpoint)
+        return socket
+
+    def _socket(self, kind: int) -> Socket:
+        socket = self._context.socket(kind)
+        socket.linger = 0
+        socket.maxmsgsize = MAX_BYTES
+        socket.sndhwm = socket.rcvhwm = _QUEUE
+        socket.reconnect_ivl = 50
+        # A pulled cable closes no connection; these make ZeroMQ dial again.
+        socket.heartbeat_ivl = 1000
+        socket.heartbeat_timeout = 3000
+        socket.connect_timeout = 2000
+        return socket
+
+
+def send(socket: Socket, *parts: bytes) -> None:
+    """Send without ever blocking. Whatever matters is repeated until it is answered."""
+    with suppress(zmq.Again):
+        socket.send_multipart(parts, zmq.NOBLOCK)
+
+
+def drain(socket: Socket, most: int) -> Iterator[list[bytes]]:
+    """The waiting messages, but no more than `most`, so that a flood cannot hold up a loop."""
+    for _ in range(most):
+        try:
+            yield socket.recv_multipart(zmq.NOBLOCK)
+        except zmq.Again:
+            return

@@ -1,0 +1,159 @@
+"""Reading and writing the files that users edit, however their editor saved them."""
+
+import codecs
+import os
+import re
+import tempfile
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from limbcast_shared.errors import BadInput, unknown
+from limbcast_shared.values import V
+
+MAX_BYTES = 16 << 20
+Place = Sequence[str | int]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text with Unix line ends. Bytes that are no UTF-8 are read as Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise BadInput(f"{path} is larger than {MAX_BYTES >> 20} MB: is it the right file?")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
+    """Replace the file whole or not at all. It keeps its permissions unless `mode` is given."""
+    path = path.resolve()
+    try:
+        if mode is None:
+            mode = path.stat().st_mode & 0o777 if path.exists() else 0o644
+        handle, scratch = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fchmod(handle, mode)
+                os.fsync(handle)
+            Path(scratch).replace(path)
+        finally:
+            Path(scratch).unlink(missing_ok=True)
+    except OSError as error:
+        raise BadInput(f"cannot write {path}: {error.strerror}") from None
+
+
+class TomlFile:
+    """A parsed TOML file that can say where in it a mistake stands."""
+
+    def __init__(self, text: str, source: str, newest_format: int) -> None:
+        self.source = source
+        self._lines = text.split("\n")
+        try:
+            self.data: dict[str, Any] = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise BadInput(f"{source}: {error}{self._syntax_hint(str(error))}") from None
+        version = self.data.pop("format", None)
+        if type(version) is not int or version < 1:
+            raise self.error(["format"], f"the file must begin with `format = {newest_format}`")
+        if version > newest_format:
+            raise self.error(["format"], f"format {version} needs a newer limbcast: upgrade it")
+
+    def parse(self, cls: type[V]) -> V:
+        try:
+            return cls.model_validate(self.data)
+        except ValidationError as error:
+            problems = error.errors(include_url=False)
+        # A misspelt key also leaves a required one missing; the misspelling is the cause.
+        first = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
+        place = first["loc"]
+        if first["type"] == "extra_forbidden":
+            cause = str(unknown("key", str(place[-1]), _keys_at(cls, place[:-1])))
+        elif first["type"] == "missing":
+            cause = "a value is missing"
+        elif first["type"] == "too_long" and isinstance(first["input"], list):
+            cause = f"{first['msg']} (decimals take a point, not a comma)"
+        else:
+            cause = first["msg"].removeprefix("Value error, ")
+            if isinstance(first["input"], str | int | float):
+                cause += f" (found {first['input']!r})"
+        raise self.error(place, cause)
+
+    def error(self, place: Place, cause: str) -> BadInput:
+        path = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place)
+        line = self._line_of(place)
+        where = f"{self.source}, line {line}" if line else self.source
+        return BadInput(f"{where}: {path[1:]}: {cause}" if path else f"{where}: {cause}")
+
+    def _line_of(self, place: Place) -> int | None:
+        """Follow the keys down the text, as far as they are written."""
+        found, previous = None, ""
+        for key in place:
+            if isinstance(key, int):
+                # Tables of a list stand under repeated headers, or one to a line.
+                header = rf"^\s*(\[\[.*\b{re.escape(previous)}\]\]|\{{)"
+                hits = self._lines_matching(header, found or 0)[key:]
+                inline = found is not None and re.search(r"=\s*\[[^\]]*\]", self._lines[found])
+                found = hits[0] if hits and not inline else found
+                continue
+            previous = key
+            hits = self._lines_matching(
+                rf"(^|[\s.,{{\[\"]){re.escape(key)}\"?\s*[=.\]]", found or 0
+            )
+            if not hits:
+                break
+            found = hits[0]
+        return None if found is None else found + 1
+
+    def _lines_matching(self, pattern: str, start: int) -> list[int]:
+        lines = enumerate(self._lines[start:], start)
+        return [number for number, line in lines if re.search(pattern, line.partition("#")[0])]
+
+    def _syntax_hint(self, message: str) -> str:
+        number = re.search(r"at line (\d+)", message)
+        line = self._lines[int(number[1]) - 1].partition("#")[0] if number else ""
+        if re.search(r"=\s*[-+]?\d+,\d", line):
+            return ": decimals take a point, not a comma"
+        if re.search("[“”„‘’−–\u00a0]", line):
+            return ": the line has typographic quotes, dashes or spaces; type plain ones"
+        return ""
+
+
+def _keys_at(cls: type[V], place: Place) -> list[str]:
+    """The keys that the table at `place` may have."""
+    schema = cls.model_json_schema()
+
+    def resolve(node: dict[str, Any]) -> dict[str, Any]:
+        if "anyOf" in node:
+            return resolve(node["anyOf"][0])
+        return resolve(schema["$defs"][node["$ref"].split("/")[-1]]) if "$ref" in node else node
+
+    node = resolve(schema)
+    for key in place:
+        named = node.get("properties", {}).get(key)
+        by_pattern = next(iter(node.get("patternProperties", {}).values()), None)
+        node = resolve(
+            named or node.get("items") or by_pattern or node.get("additionalProperties") or {}
+        )
+    return list(node.get("properties", {}))

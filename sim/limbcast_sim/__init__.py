@@ -1,0 +1,1 @@
+"""Emulated serial devices and the world that they move."""

@@ -1,0 +1,1 @@
+"""The slave: follows frames, guards the joints and drives the actuators."""

@@ -1,0 +1,58 @@
+"""The one interface between a slave and whatever moves its joints."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from limbcast_shared.messages import Health
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What is known of one limb."""
+
+    joints: tuple[float, ...] | None
+    """The latest measured positions, or None while a joint has no trustworthy one."""
+    fault: str | None = None
+    """Names the limb, the servo and the remedy, for as long as the cause lasts."""
+    servos: tuple[Health, ...] = ()
+
+
+class Line(Protocol):
+    """A byte pipe to a device, with the clock that times it. Methods raise `Fault` once it is lost."""
+
+    name: str
+
+    def now(self) -> float:
+        """Monotonic seconds."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, size: int, timeout: float) -> bytes:
+        """Up to `size` bytes as soon as there are any; none after `timeout` seconds."""
+
+    def close(self) -> None: ...
+
+
+class Driver(Protocol):
+    """Drives all limbs on one line, in joint coordinates. Limbs are addressed by name.
+
+    Trouble with one limb shows in its `Reading`, so the others can still be brought to rest.
+    `Fault` is raised only when the whole line is lost; the slave then builds a new driver.
+    Building one moves nothing and leaves the torque as it is.
+    """
+
+    def read(self, budget: float) -> Mapping[str, Reading]:
+        """Refresh what fits into about `budget` seconds, and report on every limb."""
+
+    def stiffen(self, limb: str, joints: Sequence[float]) -> None:
+        """Set the goal to `joints`, where the limb is now, and only then switch the torque on."""
+
+    def write(self, goals: Mapping[str, Sequence[float]]) -> None:
+        """Send this tick's goals. Only stiff limbs are ever among them."""
+
+    def relax(self, limb: str) -> None:
+        """Switch the torque off."""
+
+    def close(self) -> None:
+        """Release the line. The joints keep holding."""
