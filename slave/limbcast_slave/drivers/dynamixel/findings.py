@@ -1,0 +1,91 @@
+"""What can be wrong with a servo, each in words that give the cause and the way out."""
+
+import math
+from collections.abc import Mapping
+
+from limbcast_shared.dynamixel import MAX_ID, ServoModel, Status, model_numbered, servo_model
+from limbcast_shared.errors import BadInput
+from limbcast_shared.robot import Joint, Limb, Servo
+
+SETUP = ("model_number", "min_position", "max_position", "max_torque")
+"""The registers that `setup_problem` judges."""
+
+BROWNED_OUT = "restarted, as after a brown-out: check the battery and the power leads, then resume"
+SHUT_DOWN = "shut its torque down after an alarm: let it cool and lighten its load, then resume"
+WENT_LIMP = "lost its torque: check its power, and that nothing else drives the bus, then resume"
+STAYS_LIMP = "does not take its goal and torque: check its cable, cycle its power, then resume"
+STAYS_STIFF = "does not switch its torque off: cut its power"
+NOT_READY = "was not ready when its limb was to stiffen: resume once it answers"
+BAD_GOAL = "was given a goal that is no finite number, and holds its last one: resume"
+
+
+def label(limb: Limb, joint: Joint, servo: Servo) -> str:
+    return f"{limb.name} {joint.name} (servo {servo.id})"
+
+
+def fitting_model(limb: Limb, joint: Joint, servo: Servo) -> ServoModel:
+    """The servo's model, or `BadInput` if it cannot drive this joint."""
+    who = label(limb, joint, servo)
+    try:
+        model = servo_model(servo.model)
+    except BadInput as error:
+        raise BadInput(f"{who}: {error}") from None
+    if not 0 <= servo.id <= MAX_ID:
+        raise BadInput(f"{who}: give it an id from 0 to {MAX_ID}")
+    if joint.prismatic:
+        raise BadInput(f"{who}: the {model.name} turns, so it cannot drive a prismatic joint")
+    low, high = sorted(servo.direction * end + servo.offset for end in (joint.lower, joint.upper))
+    first, last = model.travel
+    # The middle count is half a count off centre, and the nominal travel should still fit.
+    if low < first - model.count_angle or high > last + model.count_angle:
+        raise BadInput(
+            f"{who}: the joint's limits need servo angles of {_span(low, high)}, but the "
+            f"{model.name} travels {_span(first, last)}: narrow the limits or change the offset"
+        )
+    return model
+
+
+def setup_problem(
+    model: ServoModel, joint: Joint, servo: Servo, setup: Mapping[str, int]
+) -> str | None:
+    """Why a servo with these `SETUP` values must not be driven, if there is a reason."""
+    number = setup["model_number"]
+    if number != model.number:
+        found = model_numbered(number)
+        return (
+            f"is another model: expected {model.name}, found "
+            f"{found.name if found else f'model number {number}'}; correct the robot file"
+        )
+    low, high = setup["min_position"], setup["max_position"]
+    if low == high == 0:
+        return f"is in wheel mode: set its angle limits to 0 and {model.max_count}"
+    first, last = sorted(model.joint_count(servo, end) for end in (joint.lower, joint.upper))
+    if first < low or last > high:
+        return (
+            f"has angle limits of {low} to {high} counts, but the joint needs {first} to {last}: "
+            "widen the servo's limits or narrow the joint's"
+        )
+    if setup["max_torque"] == 0:
+        return "has its Max Torque set to 0: raise it"
+    return None
+
+
+def alarms(model: ServoModel, status: Status) -> list[str]:
+    """Every hardware alarm in a reply's error byte. The SDK would name only the first."""
+    if not status:
+        return []
+    low, high = model.supply
+    texts = {
+        Status.OVERLOAD: "is overloaded: free the joint, and cycle its power if the alarm stays",
+        Status.OVERHEAT: "is overheated: let it cool",
+        Status.VOLTAGE: f"has a voltage outside its limits: supply {low:g} to {high:g} V",
+    }
+    return [text for bit, text in texts.items() if bit in status]
+
+
+def low_battery(model: ServoModel, voltage: float) -> str:
+    return f"gets {voltage:.1f} V and needs {model.supply[0]:g} V or more: charge the battery"
+
+
+def _span(low: float, high: float) -> str:
+    return f"{math.degrees(low):.0f}° to {math.degrees(high):.0f}°"

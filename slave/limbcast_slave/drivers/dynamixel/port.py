@@ -1,0 +1,74 @@
+"""The SDK's port, on top of a `Line` and its clock."""
+
+from collections.abc import Sequence
+
+from dynamixel_sdk import PortHandler
+
+from limbcast_shared.dynamixel import BITS_PER_BYTE
+from limbcast_slave.drivers.interface import Line
+
+LATENCY = 0.025
+"""Seconds that a reply may take beyond its wire time. FTDI adapters need up to 16 ms."""
+
+MAX_INPUT = 4096
+"""Bytes taken in for one request. Any more can only be noise."""
+
+
+class LinePort(PortHandler):  # type: ignore[misc]
+    """Sleeps where the SDK's own port spins, and keeps its deadline whatever arrives."""
+
+    def __init__(self, line: Line, baud: int, latency: float = LATENCY) -> None:
+        super().__init__(line.name)
+        self.is_open = True
+        self.baudrate = baud
+        self.sent = b""
+        self._line = line
+        self._latency = latency
+        self._byte_time = BITS_PER_BYTE / baud
+        self._input = bytearray()
+        self._room = 0
+        self._sent_by = 0.0
+        self._deadline = 0.0
+
+    def closePort(self) -> None:
+        self.is_open = False
+        self._line.close()
+
+    def clearPort(self) -> None:
+        self._input.clear()
+        self._line.read(MAX_INPUT, 0.0)
+
+    def writePort(self, packet: Sequence[int]) -> int:
+        self.sent = bytes(packet)
+        # A request queues behind a sync write that is still on the wire.
+        self._sent_by = max(self._sent_by, self._line.now()) + len(packet) * self._byte_time
+        self._line.write(self.sent)
+        return len(packet)
+
+    def setPacketTimeout(self, packet_length: int) -> None:
+        start = max(self._sent_by, self._line.now())
+        self._deadline = start + packet_length * self._byte_time + self._latency
+        self._room = MAX_INPUT
+
+    def readPort(self, length: int) -> bytes:
+        if length <= 0:  # The SDK asks for that after a header with an impossible length.
+            return b""
+        if not self._input and self._room:
+            self._receive()
+        data = bytes(self._input[:length])
+        del self._input[:length]
+        return data
+
+    def isPacketTimeout(self) -> bool:
+        return not self._room and not self._input
+
+    def _receive(self) -> None:
+        left = self._deadline - self._line.now()
+        data = self._line.read(self._room, left) if left > 0 else b""
+        if data:
+            self._room -= len(data)
+        else:
+            # If it was this process that stalled, the reply is here by now.
+            data = self._line.read(self._room, 0.0)
+            self._room = 0
+        self._input += data

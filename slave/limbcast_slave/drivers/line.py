@@ -1,0 +1,153 @@
+"""The `Line` to a real device: a serial port, or a TCP socket that stands in for one."""
+
+import errno
+import os
+import select
+import socket
+import sys
+import termios
+import time
+from contextlib import ExitStack, suppress
+from urllib.parse import urlsplit
+
+import serial
+
+from limbcast_shared.errors import BadInput, Fault
+from limbcast_slave.drivers.interface import Line
+
+CONNECT_TIMEOUT = 1.0
+WRITE_TIMEOUT = 0.5
+
+# termios.error is no OSError, and pyserial reports a refused setting as ValueError.
+_PORT_ERRORS = (OSError, termios.error, ValueError)
+
+
+def open_line(port: str, baud: int) -> Line:
+    """Open a device such as /dev/ttyUSB0, or socket://HOST:PORT, for this process alone."""
+    with ExitStack() as resources:
+        if "://" in port:
+            descriptor = _connect(port, resources)
+            remedy = "check that the simulator or serial server runs and has no other client"
+        else:
+            descriptor = _open_device(port, baud, resources)
+            remedy = "if the adapter was unplugged, plug it in again"
+        return _DescriptorLine(port, descriptor, resources.pop_all(), remedy)
+
+
+class _DescriptorLine:
+    """Uses the descriptor directly, as pyserial reconfigures the port for each new timeout."""
+
+    def __init__(self, name: str, descriptor: int, resources: ExitStack, remedy: str) -> None:
+        self.name = name
+        self._descriptor: int | None = descriptor
+        self._resources = resources
+        self._remedy = remedy
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def write(self, data: bytes) -> None:
+        descriptor = self._open_descriptor()
+        deadline = self.now() + WRITE_TIMEOUT
+        try:
+            while True:
+                with suppress(BlockingIOError):
+                    data = data[os.write(descriptor, data) :]
+                if not data:
+                    return
+                left = deadline - self.now()
+                if left <= 0:
+                    raise self._lost("it takes no more data")
+                select.select([], [descriptor], [], left)
+        except _PORT_ERRORS as error:
+            raise self._lost(_cause(error)) from None
+
+    def read(self, size: int, timeout: float) -> bytes:
+        descriptor = self._open_descriptor()
+        try:
+            if size <= 0 or not select.select([descriptor], [], [], max(timeout, 0.0))[0]:
+                return b""
+            data = os.read(descriptor, size)
+        except BlockingIOError:
+            return b""
+        except _PORT_ERRORS as error:
+            raise self._lost(_cause(error)) from None
+        if not data:
+            raise self._lost("the other end has gone")
+        return data
+
+    def close(self) -> None:
+        # The system hands the number out again, and a packet must never reach its next owner.
+        self._descriptor = None
+        with suppress(*_PORT_ERRORS):
+            self._resources.close()
+
+    def _open_descriptor(self) -> int:
+        if self._descriptor is None:
+            raise Fault(f"{self.name} is closed: open it again")
+        return self._descriptor
+
+    def _lost(self, cause: str) -> Fault:
+        return Fault(f"lost {self.name} ({cause}): {self._remedy}")
+
+
+def _open_device(port: str, baud: int, resources: ExitStack) -> int:
+    try:
+        device = resources.enter_context(serial.Serial(port, baud, timeout=0, exclusive=True))
+    except (*_PORT_ERRORS, OverflowError) as error:
+        number = getattr(error, "errno", None)
+        if number in (errno.EAGAIN, errno.EBUSY):
+            raise _in_use(port) from None
+        if number == errno.ENOENT:
+            remedy = "plug the adapter in, or look for its name in /dev/serial/by-id"
+        elif number in (errno.EACCES, errno.EPERM):
+            remedy = "join the dialout group (sudo usermod -aG dialout $USER) and log in again"
+        else:
+            remedy = f"check that it is a serial port that can do {baud} baud"
+        raise Fault(f"cannot open {port} ({_cause(error)}): {remedy}") from None
+    # FTDI adapters otherwise hold each reply back for 16 ms. Other ports lack the setting.
+    with suppress(*_PORT_ERRORS, NotImplementedError):
+        device.set_low_latency_mode(True)
+    return device.fileno()
+
+
+def _connect(url: str, resources: ExitStack) -> int:
+    """Not by pyserial's handler, which waits 5 s to connect and sleeps when it closes."""
+    address = _address(url)
+    try:
+        connection = resources.enter_context(socket.create_connection(address, CONNECT_TIMEOUT))
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.setblocking(False)
+        host, port = connection.getpeername()[:2]
+        if sys.platform == "linux":
+            # A name in the abstract namespace is a lock that cannot outlive its process.
+            lock = resources.enter_context(socket.socket(socket.AF_UNIX))
+            lock.bind(f"\0limbcast-line-{host}-{port}")
+    except (OSError, UnicodeError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise _in_use(url) from None
+        raise Fault(
+            f"cannot connect to {url} ({_cause(error)}): "
+            "start the simulator or serial server, or correct the address"
+        ) from None
+    return connection.fileno()
+
+
+def _address(url: str) -> tuple[str, int]:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme == "socket" and parts.hostname and parts.port:
+            return parts.hostname, parts.port
+    raise BadInput(f"bad port {url!r}: give a device such as /dev/ttyUSB0, or socket://HOST:PORT")
+
+
+def _in_use(port: str) -> Fault:
+    return Fault(
+        f"{port} is in use by another program: stop that one, "
+        "or let one slave serve all the limbs on this port"
+    )
+
+
+def _cause(error: Exception) -> str:
+    number = getattr(error, "errno", None)
+    return os.strerror(number) if isinstance(number, int) and number > 0 else str(error)
