@@ -1,1 +1,60 @@
-"""limbcast."""
+"""A runtime for robots whose limbs have their own controllers.
+
+    with limbcast.launch("cmbot") as robot:
+        robot.stand()
+        robot.drive(vx=0.1)
+        robot.wait(3)
+        robot.stop()
+
+Only the names below are public. They work in metres, radians and seconds.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from limbcast_shared.errors import (
+    BadInput,
+    Fault,
+    LimbcastError,
+    NoConnection,
+    Refused,
+    Unreachable,
+)
+
+if TYPE_CHECKING:
+    from limbcast.launcher import launch
+    from limbcast.robot import Robot, connect
+    from limbcast.trials import trial
+
+# Loaded on first use, so that a command pays only for what it needs.
+_HOMES = {
+    "Robot": "limbcast.robot",
+    "connect": "limbcast.robot",
+    "launch": "limbcast.launcher",
+    "trial": "limbcast.trials",
+}
+
+__all__ = [
+    "BadInput",
+    "Fault",
+    "LimbcastError",
+    "NoConnection",
+    "Refused",
+    "Robot",
+    "Unreachable",
+    "connect",
+    "launch",
+    "trial",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'limbcast' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)

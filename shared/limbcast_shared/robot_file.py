@@ -1,6 +1,7 @@
 """From a built-in name or a TOML robot file to the robot model."""
 
 import math
+from collections.abc import Sized
 from os import PathLike
 from pathlib import Path
 
@@ -44,11 +45,15 @@ def parse_robot(text: str, source: str = "robot file") -> RobotModel:
     file = TomlFile(text, source, FORMAT)
     table = file.parse(RobotTable)
     readers = [_LimbReader(file, table, name) for name in table.limbs]
-    body = table.body and Body(
-        size=_metres(table.body.size_mm),
-        mass=table.body.mass_g / 1000,
-        lift=table.body.lift_mm * MM,
-        friction=table.body.friction,
+    body = (
+        None
+        if table.body is None
+        else Body(
+            size=_metres(table.body.size_mm),
+            mass=table.body.mass_g / 1000,
+            lift=table.body.lift_mm * MM,
+            friction=table.body.friction,
+        )
     )
     robot = RobotModel(name=table.name, body=body, limbs=tuple(r.limb() for r in readers))
     by_name = {reader.name: reader for reader in readers}
@@ -152,7 +157,7 @@ class _LimbReader:
         models = [table.servo] * count if isinstance(table.servo, str) else table.servo
         directions = table.directions or [1] * count
         offsets = table.offsets_deg or [0.0] * count
-        columns = {
+        columns: dict[str, Sized] = {
             "ids": table.ids,
             "servo": models,
             "directions": directions,

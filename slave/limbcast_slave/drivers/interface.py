@@ -19,7 +19,7 @@ class Reading:
 
 
 class Line(Protocol):
-    """A byte pipe to a device, with the clock that times it. Methods raise `Fault` once it is lost."""
+    """A byte pipe to a device, with the clock that times it. It raises `Fault` once it is lost."""
 
     name: str
 

@@ -1,0 +1,105 @@
+"""Gaits in which every leg makes the same stroke, each at its own phase."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from limbcast_gaits.cycle import STEP, Cycle, steps
+from limbcast_gaits.stability import MIN_MARGIN, margins
+from limbcast_gaits.walker import Mask, Points, Velocity, Walker, flat, legs_of, raised
+from limbcast_shared.errors import Refused
+from limbcast_shared.transforms import Array
+
+Pattern = Literal["tripod", "wave", "ripple"]
+
+_SWING_SECONDS = {"tripod": 0.36, "ripple": 0.36, "wave": 0.32}
+_FEW_LEGS = 6  # Fewer need time with all feet down, to lean away from the next leg.
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """A foot pushes for `duty` of the period, then swings forward in an arc.
+
+    Parameters left as None follow from the pattern and the robot.
+    """
+
+    pattern: Pattern
+    period: float | None = None
+    duty: float | None = None
+    lift: float | None = None
+    spread: float = 0.0
+    """How much farther from their hips than at rest the feet stand."""
+    crouch: float = 0.0
+    """How much lower than at rest the body is carried."""
+    ease: float = 0.25
+    """The part of a swing spent speeding up, and again slowing down."""
+    phases: tuple[tuple[str, float], ...] = ()
+    """When named legs lift, as fractions of the period."""
+
+    def __call__(self, walker: Walker, velocity: Velocity) -> Cycle:
+        period, duty, phases = self.timing(walker)
+        count = steps(period)
+        swing = max(math.floor((1 - duty) * count + 1e-9), 2)
+        # Rows are steps and columns legs; each leg counts from its own lift-off.
+        since_lift = (np.arange(count)[:, None] - np.round(phases * count)) % count
+        progress = np.minimum(since_lift / swing, 1.0)
+        # A planted foot is carried back all the time; its swing wins a whole period back.
+        seconds = (since_lift + (count - swing) / 2 - count * self._eased(progress)) * STEP
+        feet = walker.carry(self._stance(walker), velocity, seconds)
+        airborne = (progress > 0) & (progress < 1)
+        lift = walker.lift if self.lift is None else self.lift
+        feet[..., 2] += np.where(airborne, lift * np.sin(math.pi * progress), 0.0)
+        return Cycle(raised(_leaning(flat(feet), ~airborne), feet[..., 2]))
+
+    def timing(self, walker: Walker) -> tuple[float, float, Array]:
+        """The period, the duty, and each leg's phase of lift-off."""
+        count = len(walker.names)
+        phases = np.zeros(count)
+        if self.pattern == "tripod":
+            phases[walker.tripods[1]] = 0.5
+            duty = 0.55
+        elif self.pattern == "wave":  # One leg at a time, from rear to front along each side.
+            phases[walker.left[::-1] + walker.right[::-1]] = np.arange(count) / count
+            duty = 1 - (1.0 if count >= _FEW_LEGS else 0.5) / count
+        else:  # A wave along each side, the two half a period apart.
+            for side, start in ((walker.left, 0.0), (walker.right, 0.5)):
+                phases[side[::-1]] = start + np.arange(len(side)) / max(len(side), 1)
+            duty = 1 - 2 / count
+        for name, phase in self.phases:
+            if name not in walker.names:
+                raise Refused(f"the gait has a phase for {name}, which is no walking leg here")
+            phases[walker.names.index(name)] = phase
+        duty = duty if self.duty is None else self.duty
+        period = self.period or _SWING_SECONDS[self.pattern] / (1 - duty)
+        return period, duty, phases % 1
+
+    def _stance(self, walker: Walker) -> Array:
+        feet = flat(walker.stance)
+        outward = feet - flat(np.array([leg.hip for leg in legs_of(walker)]))
+        spread = self.spread * np.exp(1j * np.angle(outward))
+        return raised(feet + spread, walker.stance[:, 2] + self.crouch)
+
+    def _eased(self, progress: Array) -> Array:
+        """From 0 to 1 at a speed that rises, holds and falls."""
+        rising = np.minimum(progress, self.ease)
+        falling = np.maximum(progress - (1 - self.ease), 0.0)
+        distance = progress - rising + (rising**2 - falling**2) / (2 * self.ease)
+        return np.asarray(distance / (1 - self.ease))
+
+
+def _leaning(feet: Points, down: Mask) -> Points:
+    """Sway the body toward the supporting feet, as little as keeps it stable."""
+    resting = down.all(axis=1)
+    wanted = 2 * MIN_MARGIN
+    if margins(feet, down).min() >= wanted or not resting.any() or down.sum(axis=1).min() < 3:
+        return feet
+    # Lean toward the middle of the support during a swing; move over while all feet are down.
+    times, period = np.arange(len(feet)), len(feet)
+    middles = (feet.mean(axis=0) * down).sum(axis=1) / down.sum(axis=1)
+    lean = np.interp(times, times[~resting], middles[~resting], period=period)[:, None]
+    swayed = [feet - share * lean for share in np.linspace(0, 1, 11)]
+    results = [margins(candidate, down).min() for candidate in swayed]
+    best: Points = swayed[int(np.argmax(np.minimum(results, wanted)))]
+    return best

@@ -1,0 +1,3 @@
+from limbcast.cli import main
+
+main()

@@ -1,0 +1,96 @@
+"""Commands for robots that walk."""
+
+import math
+from typing import Annotated
+
+import typer
+
+import limbcast
+from limbcast.cli.options import MM, Json, Master, RobotName, print_json, table
+from limbcast_shared.address import DEFAULT
+from limbcast_shared.errors import BadInput
+
+app = typer.Typer()
+
+_Vx = Annotated[float, typer.Option(metavar="MM_S", help="Forward speed.")]
+_Vy = Annotated[float, typer.Option(metavar="MM_S", help="Speed to the left.")]
+_Turn = Annotated[float, typer.Option(metavar="DEG_S", help="Turning rate to the left.")]
+_Timeout = Annotated[float, typer.Option(metavar="S", help="How long to wait for missing slaves.")]
+
+
+@app.command()
+def stand(timeout: _Timeout = 10, master: Master = DEFAULT) -> None:
+    """Get up from wherever the legs are, and return once the robot stands."""
+    with limbcast.connect(master) as robot:
+        robot.stand(timeout=timeout)
+
+
+@app.command()
+def sit(timeout: _Timeout = 10, master: Master = DEFAULT) -> None:
+    """Stop, and lower the body to the floor."""
+    with limbcast.connect(master) as robot:
+        robot.sit(timeout=timeout)
+
+
+@app.command()
+def drive(
+    vx: _Vx = 0,
+    vy: _Vy = 0,
+    turn: _Turn = 0,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="S", help="How long. By default, until Ctrl-C.")
+    ] = None,
+    master: Master = DEFAULT,
+) -> None:
+    """Walk, and return once the robot has stopped again."""
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise BadInput(f"--seconds must be a number above zero, not {seconds}")
+    if not (vx or vy or turn):
+        raise BadInput("give a velocity: --vx, --vy or --turn")
+    with limbcast.connect(master) as robot:
+        robot.drive(vx * MM, vy * MM, math.radians(turn))
+        robot.wait(seconds or 1e9)
+        robot.stop()
+
+
+@app.command()
+def gait(
+    name: Annotated[str, typer.Argument(help="A name, or a file in the master's gaits folder.")],
+    master: Master = DEFAULT,
+) -> None:
+    """Swap the gait, standing or walking."""
+    with limbcast.connect(master) as robot:
+        robot.use_gait(name)
+
+
+@app.command()
+def trial(
+    robot: RobotName,
+    gait: Annotated[str | None, typer.Option(help="A gait's name or file.")] = None,
+    vx: _Vx = 0,
+    vy: _Vy = 0,
+    turn: _Turn = 0,
+    seconds: Annotated[float, typer.Option(metavar="S", help="How long to walk.")] = 6,
+    friction: Annotated[float | None, typer.Option(help="Of the floor.")] = None,
+    mass_scale: Annotated[float, typer.Option(help="Multiplies every mass.")] = 1,
+    json: Json = False,
+) -> None:
+    """Walk once in physics, faster than real time, and report what was measured."""
+    from limbcast.trials import trial_report
+
+    result = limbcast.trial(
+        robot,
+        gait=gait,
+        vx=vx * MM,
+        vy=vy * MM,
+        turn=math.radians(turn),
+        seconds=seconds,
+        friction=friction,
+        mass_scale=mass_scale,
+    )
+    report = trial_report(result)
+    if json:
+        print_json(report)
+    else:
+        del report["notice"]  # It has been logged.
+        print(table(["measured in MuJoCo", ""], report.items()))

@@ -1,0 +1,126 @@
+"""What a client can do with any robot, whether it walks or has arms."""
+
+import math
+import numbers
+from collections.abc import Callable
+from types import TracebackType
+from typing import Self
+
+from limbcast.channel import Channel, Result
+from limbcast.simulation import Simulation
+from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
+
+SLAVE_PATIENCE = 10.0
+_FIRST_POLL, _LAST_POLL = 0.002, 0.04
+
+
+class Session:
+    def __init__(
+        self,
+        channel: Channel,
+        address: str,
+        simulation: Simulation | None = None,
+        shut_down: Callable[[], None] | None = None,
+    ) -> None:
+        self.address = address
+        """Where other programs and the command line reach the same master."""
+        self._channel, self._simulation, self._shut_down = channel, simulation, shut_down
+        self._holding: object | None = None  # Stands for the motion that we keep alive, if any.
+        self._lost: LimbcastError | None = None
+        self._closed = False
+        channel.repeat(self._hold)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.close()
+
+    @property
+    def sim(self) -> Simulation:
+        """The simulator behind a robot that `launch` started."""
+        if self._simulation is None:
+            raise Refused("only a robot that `launch` simulates has a `sim`")
+        return self._simulation
+
+    def status(self) -> Result:
+        """The master's state, any latched fault, and each limb's link, joints and servos."""
+        return self._channel.request("status")
+
+    def stop(self) -> None:
+        """Make the planned stop, and return once the robot is at rest."""
+        self._holding = self._lost = None
+        self._finish(self._channel.request("stop"))
+
+    def estop(self, *, limp: bool = False) -> None:
+        """Freeze every limb at once, or drop its torque. This is latched until `resume`."""
+        self._holding = self._lost = None
+        self._channel.request("estop", limp=bool(limp))
+
+    def resume(self) -> None:
+        """Clear an emergency stop, or a fault whose cause is gone. Nothing moves yet."""
+        self._finish(self._channel.request("resume"))
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass. Raises if something ends the motion that this client is holding."""
+        if number("seconds", seconds) < 0:
+            raise BadInput(f"seconds must not be negative, not {seconds}")
+        deadline = self._channel.now() + seconds
+        while self._lost is None and (left := deadline - self._channel.now()) > 1e-9:
+            self._channel.sleep(min(left, _LAST_POLL))
+        if (lost := self._lost) is not None:
+            self._lost = None
+            fault = self.status()["fault"]
+            raise Fault(fault) if fault else lost
+
+    def close(self) -> None:
+        """Stop what this client drives and disconnect. A launched robot's processes end."""
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            if self._holding:
+                self.stop()
+        except LimbcastError:
+            pass  # Without our heartbeat the robot stops by itself.
+        finally:
+            self._channel.close()
+            if self._shut_down is not None:
+                self._shut_down()
+
+    def _await_limbs(self, timeout: float) -> None:
+        """Give slaves time to turn up. The command that follows names those that have not."""
+        deadline = self._channel.now() + number("timeout", timeout)
+        while self._channel.now() < deadline:
+            status = self.status()
+            if status["fault"] or all(limb["ready"] for limb in status["limbs"].values()):
+                return
+            self._channel.sleep(_LAST_POLL)
+
+    def _finish(self, reply: Result) -> Result:
+        """The result of a command, once the job that it may have started has ended."""
+        pause = _FIRST_POLL
+        while "job" in reply:
+            answer = self._channel.request("job", job=reply["job"])
+            if answer["done"]:
+                return dict(answer["result"])
+            self._channel.sleep(pause)
+            pause = min(2 * pause, _LAST_POLL)
+        return reply
+
+    def _hold(self) -> None:
+        if held := self._holding:
+            try:
+                self._channel.request("hold")
+            except LimbcastError as error:
+                if self._holding is held:
+                    self._holding, self._lost = None, error
+
+
+def number(name: str, value: float) -> float:
+    """A user's number as a plain float."""
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise BadInput(f"{name} must be a finite number, not {value!r}")
+    return float(value)

@@ -1,0 +1,18 @@
+"""A client's view of the simulator."""
+
+from collections.abc import Callable
+
+from limbcast.channel import Result
+
+
+class Simulation:
+    def __init__(self, request: Callable[..., Result]) -> None:
+        self._request = request
+
+    def measure(self, *, reset: bool = False) -> Result:
+        """What is true in the simulated world, as opposed to what was commanded.
+
+        Always `physics`, `time` and `joints`. For a walker in physics also `position`, `heading`,
+        `tilt`, `feet_down`, `energy`, and `max_tilt` and `min_margin` since the last `reset`.
+        """
+        return self._request("measure", reset=reset)

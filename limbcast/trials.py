@@ -1,0 +1,142 @@
+"""Measured walks: what the simulated world saw, never what was commanded."""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+
+from limbcast.channel import Result
+from limbcast.rig import Rig
+from limbcast.robot import Robot
+from limbcast.session import number
+from limbcast_shared.errors import BadInput
+from limbcast_shared.robot import RobotModel
+from limbcast_shared.robot_file import load_robot
+from limbcast_sim.simulator import Simulator
+
+_SAMPLE = 0.04
+_LONGEST = 3600.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One walk, in SI units. The velocity is in the body's frame, once up to speed."""
+
+    vx: float
+    vy: float
+    turn: float
+    max_tilt: float
+    min_margin: float
+    """The least distance of the centre of mass inside the polygon of the feet on the floor."""
+    power: float
+    """The mean that the motors drew, by the servo model."""
+    notice: str | None
+    """Why the planner slowed the command, if it did."""
+
+
+def trial(
+    robot: str | PathLike[str],
+    *,
+    gait: str | PathLike[str] | None = None,
+    vx: float = 0,
+    vy: float = 0,
+    turn: float = 0,
+    seconds: float = 6,
+    friction: float | None = None,
+    mass_scale: float = 1,
+) -> Trial:
+    """Walk in physics through master, slaves and serial bytes, faster than real time.
+
+    `friction` and `mass_scale` change the simulated world; the planner does not know of them.
+    """
+    model = load_robot(robot)
+    if not 1 <= number("seconds", seconds) <= _LONGEST:
+        raise BadInput(f"a trial lasts from 1 to {_LONGEST:.0f} s, not {seconds} s")
+    simulator = Simulator(altered(model, friction, mass_scale), physics=True)
+    # Whoever runs a trial is its master's operator, so a gait file's own folder is allowed.
+    path = Path(gait or "")
+    rig = Rig(model, simulator, gaits=path.parent)
+    with rig.client() as client:
+        if gait:
+            client.use_gait(path.name)
+        client.stand()
+        return measure_walk(client, (vx, vy, turn), seconds)
+
+
+def altered(model: RobotModel, friction: float | None, mass_scale: float) -> RobotModel:
+    if model.body is None:
+        raise BadInput(f"{model.name} does not walk: its file has no [body]")
+    friction = model.body.friction if friction is None else friction
+    if number("friction", friction) <= 0 or number("mass_scale", mass_scale) <= 0:
+        raise BadInput("friction and mass scale must be above zero")
+    data = model.model_dump()
+    data["body"]["friction"] = friction
+    for part in [data["body"], *(joint for limb in data["limbs"] for joint in limb["joints"])]:
+        part["mass"] *= mass_scale
+    return RobotModel.model_validate(data)
+
+
+def measure_walk(
+    robot: Robot,
+    velocity: tuple[float, float, float],
+    seconds: float,
+    watch: Callable[[Result], None] = lambda sample: None,
+) -> Trial:
+    """Drive a robot in physics for `seconds`, and leave it walking."""
+    start = robot.sim.measure(reset=True)
+    robot.drive(*velocity)
+    samples, steady = [start], 0
+    while samples[-1]["time"] < start["time"] + seconds - 1e-6:
+        robot.wait(_SAMPLE)
+        status = robot.status()
+        samples.append(robot.sim.measure())
+        watch(samples[-1])
+        if status["blending"]:
+            steady = len(samples) - 1
+    return summary(_whole_cycles(samples, steady, status["period"]), status["notice"])
+
+
+def summary(samples: list[Result], notice: str | None = None) -> Trial:
+    """From the simulator's measurements, first to last."""
+    first, last = samples[0], samples[-1]
+    elapsed = last["time"] - first["time"]
+    travel = sum(
+        (complex(*after["position"][:2]) - complex(*before["position"][:2]))
+        * cmath.exp(-0.5j * (before["heading"] + after["heading"]))
+        for before, after in pairwise(samples)
+    )
+    return Trial(
+        vx=travel.real / elapsed,
+        vy=travel.imag / elapsed,
+        turn=(last["heading"] - first["heading"]) / elapsed,
+        max_tilt=last["max_tilt"],
+        min_margin=last["min_margin"],
+        power=(last["energy"] - first["energy"]) / elapsed,
+        notice=notice,
+    )
+
+
+def _whole_cycles(samples: list[Result], steady: int, period: float | None) -> list[Result]:
+    """The last whole cycles at full speed, since some gaits move the body only part of the time."""
+    end = samples[-1]["time"]
+    span = end - samples[min(steady, len(samples) // 2)]["time"]
+    if period and period <= end - samples[0]["time"]:
+        span = period * max(math.floor(span / period), 1)
+    first = min(range(len(samples) - 1), key=lambda i: abs(samples[i]["time"] - (end - span)))
+    return samples[first:]
+
+
+def trial_report(result: Trial) -> Result:
+    """In the command line's units."""
+    return {
+        "vx_mm_s": round(result.vx * 1000, 1),
+        "vy_mm_s": round(result.vy * 1000, 1),
+        "turn_deg_s": round(math.degrees(result.turn), 2),
+        "max_tilt_deg": round(math.degrees(result.max_tilt), 2),
+        "min_margin_mm": round(result.min_margin * 1000, 1),
+        "power_w": round(result.power, 1),
+        "notice": result.notice,
+    }

@@ -1,0 +1,227 @@
+"""The master's decisions: who may move, what is latched, and what is broadcast.
+
+A plain object stepped with a time and messages; `server.py` owns the sockets and the sleeping.
+"""
+
+import logging
+import secrets
+from pathlib import Path
+
+from limbcast_master.jobs import Job, Result
+from limbcast_master.planner import Handler, Planner, Request
+from limbcast_master.roster import Roster
+from limbcast_master.walking.planner import WalkingPlanner
+from limbcast_master.worker import Worker
+from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused, unknown
+from limbcast_shared.messages import (
+    LINK_TIMEOUT,
+    Command,
+    Frame,
+    Hello,
+    Ping,
+    Pong,
+    Rejection,
+    Reply,
+    Telemetry,
+    Welcome,
+)
+from limbcast_shared.robot import RobotModel
+from limbcast_shared.values import Value
+
+log = logging.getLogger(__name__)
+
+FRAME_PERIOD = 0.04
+_FRESH = 1.0  # A command that moves is refused if it has been under way for longer.
+_JOBS_KEPT = 1000
+_LONGEST_REASON = 2000
+
+
+class _Estop(Value):
+    limp: bool = False
+
+
+class _JobQuery(Value):
+    job: int
+
+
+class Supervisor:
+    def __init__(self, robot: RobotModel, worker: Worker, gaits_folder: Path) -> None:
+        self.robot = robot
+        self.run = secrets.token_hex(6)
+        self.bad_messages = 0
+        self._roster = Roster(robot)
+        self._planner: Planner = WalkingPlanner(robot, self._roster, worker, gaits_folder)
+        self._handlers = {
+            "ping": Handler(lambda _: {}, moves=False),
+            "describe": Handler(lambda _: robot.model_dump(), moves=False),
+            "status": Handler(lambda request: self.status(request.now), moves=False),
+            "job": Handler(self._job, moves=False),
+            "estop": Handler(self._estop, moves=False),
+            **self._planner.handlers,
+            "resume": Handler(self._resume),
+        }
+        self._jobs: dict[int, Job] = {}
+        self._last_job = 0
+        self._latch: tuple[str, str] | None = None  # The state that it shows as, and why.
+        self._limp = False
+        self._closing = False
+        self._engaged = False
+        self._epoch = self._seq = 0
+        self._sent_at = -float("inf")
+        self._sent_for: object = None
+
+    def receive(self, message: Value, peer: bytes, now: float) -> Value | None:
+        """Take in one message from a slave or a client, and give the answer to it."""
+        self._notice_stall(now)
+        match message:
+            case Telemetry():
+                self._roster.record(message, peer, now)
+                return None
+            case Ping():
+                known = self._roster.knows(message.session)
+                return Pong(run=self.run, sent=message.sent, time=now, known=known)
+            case Hello():
+                return self._greet(message, peer, now)
+            case Command():
+                return self._obey(message, now)
+        raise BadInput(f"a master takes no {type(message).__name__}")
+
+    def step(self, now: float) -> list[Frame]:
+        """Advance to `now`. Gives each limb's frame when one is due, or when anything changed."""
+        self._notice_stall(now)
+        self._watch_limbs(now)
+        self._planner.step(now)
+        self._count_epoch()
+        content = (self._planner.revision, self._engaged, self._limp)
+        if content == self._sent_for and now < self._sent_at + FRAME_PERIOD - 1e-6:
+            return []
+        self._sent_at, self._sent_for = now, content
+        self._seq += 1
+        runs = self._planner.runs(now) if self._engaged else {}
+        return [
+            Frame(
+                run=self.run,
+                seq=self._seq,
+                limb=limb,
+                epoch=self._epoch,
+                mode="limp" if self._limp else "follow" if limb in runs else "hold",
+                motion=runs.get(limb),
+            )
+            for limb in self.robot.limb_names
+        ]
+
+    def close(self, now: float) -> bool:
+        """Bring the robot to rest for good. Keep stepping and calling this until it gives True."""
+        if not self._closing:
+            self._closing = True
+            self._planner.halt(now)
+            self._fail_jobs("the master is shutting down")
+        return not self._planner.engaged
+
+    def status(self, now: float) -> Result:
+        status = {"robot": self.robot.name, "fault": None, **self._planner.status(now)}
+        if self._latch:
+            status["state"], status["fault"] = self._latch
+        return status | {"bad_messages": self.bad_messages, "limbs": self._roster.status(now)}
+
+    # Slaves
+
+    def _greet(self, hello: Hello, peer: bytes, now: float) -> Value:
+        try:
+            limbs = self._roster.admit(hello, peer, now)
+        except LimbcastError as error:
+            return Rejection(kind=error.kind, reason=str(error)[:_LONGEST_REASON])
+        log.info("joined: %s", ", ".join(limb.name for limb in limbs))
+        return Welcome(run=self.run, epoch=self._epoch, limbs=limbs)
+
+    def _watch_limbs(self, now: float) -> None:
+        if self._latch or not self._engaged:
+            return
+        for limb in self._planner.limbs:
+            trouble, report = self._roster.trouble(limb, now), self._roster.report(limb)
+            if trouble is None and report is not None and report.spent >= self._epoch:
+                trouble = f"{limb} heard no frames and stopped by itself: check the network"
+            if trouble is not None:
+                self._planner.halt(now)
+                self._set_latch("fault", trouble)
+                return
+
+    def _notice_stall(self, now: float) -> None:
+        """After a freeze of this process, the slaves have long played out their tails."""
+        if self._planner.engaged and self._engaged and now - self._sent_at > LINK_TIMEOUT:
+            self._planner.let_go(limp=False)
+            silence = f"{now - self._sent_at:.1f} s"
+            self._set_latch("fault", f"the master stalled for {silence}, and the limbs stopped")
+
+    def _count_epoch(self) -> None:
+        if self._planner.engaged and not self._engaged:
+            self._epoch += 1
+            self._limp = False
+        self._engaged = self._planner.engaged
+
+    # Clients
+
+    def _obey(self, command: Command, now: float) -> Reply:
+        try:
+            result = self._dispatch(command, now)
+        except LimbcastError as error:
+            reason = str(error)[:_LONGEST_REASON]
+            return Reply(id=command.id, run=self.run, time=now, error=error.kind, reason=reason)
+        finally:
+            self._count_epoch()
+        if isinstance(result, Job):
+            self._last_job += 1
+            self._jobs[self._last_job] = result
+            if len(self._jobs) > _JOBS_KEPT:
+                oldest = next((n for n, job in self._jobs.items() if job.done), None)
+                del self._jobs[oldest or next(iter(self._jobs))]
+            result = {"job": self._last_job}
+        return Reply(id=command.id, run=self.run, time=now, result=result)
+
+    def _dispatch(self, command: Command, now: float) -> Result | Job:
+        handler = self._handlers.get(command.name)
+        if handler is None:
+            raise unknown(f"command for {self.robot.name}", command.name, self._handlers)
+        if handler.moves:
+            if command.run != self.run or not 0 <= now - command.seen < _FRESH:
+                raise Refused("the command was delayed or meant for an earlier master: repeat it")
+            if self._closing:
+                raise Fault("the master is shutting down")
+            if self._latch and command.name != "resume":
+                state, cause = self._latch
+                kind = Refused if state == "estop" else Fault
+                raise kind(f"{cause}. Run `resume` to go on")
+        return handler.run(Request(command.client, now, command.args))
+
+    def _job(self, request: Request) -> Result:
+        job = self._jobs.get(request.parse(_JobQuery).job)
+        if job is None:
+            raise Fault("the master does not know this job: was it restarted?")
+        if isinstance(job.outcome, LimbcastError):
+            raise job.outcome.with_traceback(None)
+        return {"done": job.done, "result": job.outcome}
+
+    def _estop(self, request: Request) -> Result:
+        self._limp |= request.parse(_Estop).limp
+        self._set_latch("estop", "the emergency stop was pressed")
+        self._planner.let_go(limp=self._limp)
+        return {}
+
+    def _resume(self, request: Request) -> Result:
+        if self._latch:
+            if trouble := self._roster.troubles(self._planner.limbs, request.now):
+                raise Fault(f"cannot resume: {trouble}")
+            if self._planner.engaged:
+                raise Refused("the robot is still coming to rest: try again in a moment")
+            self._latch = None
+            log.info("resumed")
+        return {}
+
+    def _set_latch(self, state: str, cause: str) -> None:
+        log.warning("%s: %s", state, cause)
+        self._latch = state, cause
+        self._fail_jobs(cause)
+
+    def _fail_jobs(self, cause: str) -> None:
+        for job in self._jobs.values():
+            job.end(Fault(cause))

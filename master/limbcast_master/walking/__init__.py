@@ -1,0 +1,1 @@
+"""Planning for robots that walk."""

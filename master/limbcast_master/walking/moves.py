@@ -1,0 +1,115 @@
+"""Whole plans: coming to rest, sitting down, getting up, and setting off in a cycle."""
+
+import math
+
+import numpy as np
+
+from limbcast_gaits.cycle import STEP
+from limbcast_gaits.feasibility import SPEED_SHARE, objection, speed_shares
+from limbcast_gaits.walker import (
+    Posture,
+    Walker,
+    belly_of,
+    flat,
+    joints_of,
+    legs_of,
+    posed,
+    posture_of,
+)
+from limbcast_master.track import Track
+from limbcast_master.walking.blend import blend
+from limbcast_master.walking.footwork import glide, joined, lean, sitting, to_stance
+from limbcast_master.walking.plan import Plan, set_down
+from limbcast_shared.errors import Refused
+from limbcast_shared.transforms import Array, smoothstep
+
+_APPROACH_SPEED = math.radians(45)  # The peak, of a joint on its way from an unknown pose.
+_LOADED = 0.015  # Measured feet this close to the lowest one may carry weight.
+_PAUSE = 8  # Steps of rest around the approach, for slaves to switch the torque on and catch up.
+
+
+def halt(walker: Walker, plan: Plan, step: int) -> Plan:
+    """The safe stop, and nothing after it."""
+    return Plan.once(step, *plan.tail(walker, step))
+
+
+def rest(walker: Walker, plan: Plan, step: int) -> Plan:
+    """Stop, step back to the stance, and take the walker's posture."""
+    feet, postures = plan.tail(walker, step)
+    feet = joined(feet, to_stance(posed(walker, Posture(*postures[-1])), feet[-1]))
+    leaning = lean(postures[-1], posture_of(walker))
+    if cause := objection(walker, np.tile(walker.stance, (len(leaning), 1, 1)), leaning):
+        raise Refused(cause)
+    waiting = Track.once(0, postures).window(0, len(feet))
+    return Plan.once(step, feet, joined(waiting, leaning))
+
+
+def sit(walker: Walker, plan: Plan, step: int) -> Plan:
+    level = posed(walker, Posture())
+    stopped = halt(level, plan, step)
+    feet = stopped.feet.loop[0]
+    if stopped.postures.loop.any() or not np.allclose(flat(feet), flat(level.stance)):
+        stopped = rest(level, plan, step)
+    return _then(stopped, glide(level, stopped.feet.loop[0], sitting(level)))
+
+
+def walk(walker: Walker, plan: Plan, step: int, cycle: Array) -> Plan:
+    """Blend into the cycle; where no blend is feasible, stop and set off afresh."""
+    if blended := blend(walker, plan, step, cycle):
+        return blended
+    # Setting off is stopping, played backwards.
+    backwards = Track(0, cycle[:0], np.roll(cycle[::-1], 1, axis=0))
+    stop, _ = Plan(backwards, Track.once(0, np.array([posture_of(walker)]))).tail(walker, 0)
+    launch = joined(stop, to_stance(walker, stop[-1]))[::-1]
+    if cause := objection(walker, launch, margin=0, clearance=0):
+        raise Refused(f"the robot cannot set off: {cause}")
+    started = _then(rest(walker, plan, step), launch)
+    return Plan(Track(step, started.feet.lead, cycle), started.postures)
+
+
+def get_up(walker: Walker, measured: Array, step: int, stay_down: bool) -> tuple[Track, Plan]:
+    """From measured joints (legs, 3) to the stance: an approach in joint space, then a plan.
+
+    A robot that is not on its feet sits first, and with `stay_down` that is all it does.
+    """
+    path = _from_feet(walker, measured)
+    if path is None:
+        seat = sitting(walker)
+        path = glide(walker, seat, seat if stay_down else walker.stance)
+    change = joints_of(walker, path[0]) - measured
+    limits = np.array([leg.chain.speed for leg in legs_of(walker)])
+    seconds = 1.5 * (np.abs(change) / np.minimum(limits / 2, _APPROACH_SPEED)).max()
+    count = math.ceil(seconds / STEP) + 1
+    progress = smoothstep(np.arange(-_PAUSE, count + 1) / count)
+    approach = Track.once(step, measured + progress[:, None, None] * change)
+    return approach, Plan.once(approach.end + _PAUSE, path, np.zeros((1, 6)))
+
+
+def _from_feet(walker: Walker, measured: Array) -> Array | None:
+    """If the robot is on its feet already, the way to the stance that keeps it there."""
+    chains = [leg.chain for leg in legs_of(walker)]
+    # A hair inside the limits, where rounding cannot put the feet out of reach.
+    joints = np.array(
+        [np.clip(q, c.lower + 1e-3, c.upper - 1e-3) for c, q in zip(chains, measured, strict=True)]
+    )
+    feet = np.array([c.global_tip(q)[:3, 3] for c, q in zip(chains, joints, strict=True)])
+    floor = feet[:, 2].min()
+    if floor > belly_of(walker) - _LOADED or not np.allclose(joints_of(walker, feet), joints):
+        return None
+    landed = set_down(walker, feet)
+    if (np.abs(flat(landed - feet))[feet[:, 2] < floor + _LOADED] > _LOADED).any():
+        return None
+    landing = glide(walker, feet, landed)
+    if not speed_shares(walker, joints_of(walker, landing)).max(initial=0) <= SPEED_SHARE:
+        return None
+    try:
+        return joined(landing, to_stance(walker, landed))
+    except Refused:
+        return None
+
+
+def _then(plan: Plan, feet: Array) -> Plan:
+    """A plan that ends in rest, and then more feet."""
+    start = plan.feet.start
+    whole = joined(plan.feet.window(start, plan.end - start + 1), feet)
+    return Plan(Track.once(start, whole), plan.postures)

@@ -1,0 +1,70 @@
+"""A walker's future, and the safe stop that can follow any step of it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from limbcast_gaits.walker import Posture, Walker, flat, posed, raised
+from limbcast_master.track import Track
+from limbcast_shared.transforms import Array, smoothstep
+
+SLOWING_STEPS = 12
+_LOWERING_FROM = 6
+_TAIL_STEPS = 22
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    feet: Track
+    """In the walking frame, which is level."""
+    postures: Track
+
+    @classmethod
+    def once(cls, start: int, feet: Array, postures: Array) -> Self:
+        return cls(Track.once(start, feet), Track.once(start, postures))
+
+    @property
+    def end(self) -> int:
+        """The step from which the plan only repeats itself."""
+        return max(self.feet.end, self.postures.end)
+
+    def rests_from(self, step: int) -> bool:
+        return self.feet.rests_from(step) and self.postures.rests_from(step)
+
+    def window(self, first: int, count: int) -> tuple[Array, Array]:
+        return self.feet.window(first, count), self.postures.window(first, count)
+
+    def after(self, earlier: "Plan", since: int) -> "Plan":
+        return Plan(
+            self.feet.after(earlier.feet, since), self.postures.after(earlier.postures, since)
+        )
+
+    def tail(self, walker: Walker, step: int) -> tuple[Array, Array]:
+        """Feet and postures from `step` to rest: brake along the plan and set every foot down.
+
+        The plan's own path is known to be reachable and stable, and a foot on the ground stays
+        on it at any pace.
+        """
+        if self.rests_from(step):
+            return self.window(step, 1)
+        feet = self.feet.braked(step, SLOWING_STEPS, _TAIL_STEPS)
+        postures = self.postures.braked(step, SLOWING_STEPS, _TAIL_STEPS)
+        landed = set_down(posed(walker, Posture(*postures[-1])), feet[-1])
+        share = smoothstep(
+            (np.arange(_TAIL_STEPS) - _LOWERING_FROM) / (_TAIL_STEPS - 1 - _LOWERING_FROM)
+        )[:, None]
+        floor = feet[..., 2].min(axis=1, keepdims=True)
+        points = flat(feet) + share * flat(landed - feet[-1])
+        return raised(points, feet[..., 2] + share * (floor - feet[..., 2])), postures
+
+
+def set_down(walker: Walker, feet: Array) -> Array:
+    """Every foot level with the lowest: straight below, or as near as its leg reaches."""
+    pulls = np.linspace(0, 1, 21)[:, None]
+    options = raised(flat(feet) + pulls * flat(walker.stance - feet), feet[:, 2].min())
+    first = walker.reaches(options).argmax(axis=0)
+    # One notch more than needed, so that the way down does not graze the workspace's edge.
+    chosen = np.where(first > 0, np.minimum(first + 1, len(pulls) - 1), 0)
+    landed: Array = options[chosen, np.arange(len(feet))]
+    return landed

@@ -1,0 +1,319 @@
+"""The walking planner: commands in, timed foot points out."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from limbcast_gaits.cycle import STEP
+from limbcast_gaits.fitting import Fitted
+from limbcast_gaits.walker import Posture, Velocity, Walker, in_body, posed
+from limbcast_master.jobs import Job, Result
+from limbcast_master.planner import Handler, Request
+from limbcast_master.roster import Roster
+from limbcast_master.track import PLANNED_STEPS, Track, first_free_step, step_at
+from limbcast_master.walking import moves
+from limbcast_master.walking.footwork import joined
+from limbcast_master.walking.gait_source import find_gait
+from limbcast_master.walking.plan import SLOWING_STEPS, Plan
+from limbcast_master.walking.wishes import Granted, Wish, WishQueue
+from limbcast_master.worker import Worker
+from limbcast_shared import runs
+from limbcast_shared.errors import Fault, LimbcastError, Refused
+from limbcast_shared.messages import Run, Space
+from limbcast_shared.robot import RobotModel
+from limbcast_shared.values import Value
+
+log = logging.getLogger(__name__)
+
+LEASE = 0.5
+"""Seconds that a velocity outlives its sender's last word."""
+_STILL = 1e-5  # Below this, in m/s and rad/s, a velocity is a stop.
+_FIRST_GAITS = {True: "tripod", False: "wave"}  # By whether half the legs can carry the robot.
+
+_Shift = Annotated[float, Field(ge=-1, le=1)]
+_Tilt = Annotated[float, Field(ge=-math.pi / 2, le=math.pi / 2)]
+_Rate = Annotated[float, Field(ge=-1e9, le=1e9)]
+
+
+class _Drive(Value):
+    vx: _Rate = 0
+    vy: _Rate = 0
+    turn: _Rate = 0
+
+
+class _Pose(Value):
+    x: _Shift = 0
+    y: _Shift = 0
+    z: _Shift = 0
+    roll: _Tilt = 0
+    pitch: _Tilt = 0
+    yaw: _Tilt = 0
+
+
+class _UseGait(Value):
+    name: Annotated[str, Field(max_length=1000)]
+
+
+class WalkingPlanner:
+    """Its states, each of the moving ones leading to the one after the arrow:
+
+    idle (no plan, maybe limp), rising → standing, walking, stopping → standing,
+    lowering → sitting, halting → holding (no plan, but on its feet).
+    """
+
+    def __init__(self, robot: RobotModel, roster: Roster, worker: Worker, folder: Path) -> None:
+        self._walker = Walker(robot)
+        self._roster, self._folder = roster, folder
+        self._wishes = WishQueue(worker)
+        self._wish = Wish(find_gait(_FIRST_GAITS[len(robot.limbs) >= 6], folder))
+        self._state = "idle"
+        self._halted_state = "idle"
+        self._plan: Plan | None = None
+        self._approach: Track | None = None
+        self._fitted: Fitted | None = None
+        self._arrivals: list[Job] = []
+        self._driver: tuple[str, float] | None = None  # Who holds the velocity, and since when.
+        self._notice: str | None = None
+        self.revision = 0
+        self.handlers: Mapping[str, Handler] = {
+            "stand": Handler(self._stand),
+            "sit": Handler(self._sit),
+            "drive": Handler(self._drive),
+            "hold": Handler(self._hold),
+            "gait": Handler(self._use_gait),
+            "pose": Handler(self._pose),
+            "stop": Handler(lambda request: self._stop(request.now), moves=False),
+        }
+
+    @property
+    def limbs(self) -> list[str]:
+        return self._walker.names
+
+    @property
+    def engaged(self) -> bool:
+        return self._plan is not None
+
+    def step(self, now: float) -> None:
+        if self._driver and now - self._driver[1] > LEASE:
+            self._stop(now, "the client that was driving went quiet")
+        if self._approach and step_at(now) >= self._approach.end:
+            self._approach = None
+            self.revision += 1
+        if self._state != "rising":
+            self._wishes.step(now, self._walker, lambda: self._plan, self._decide)
+        if self._plan and self._approach is None and self._plan.rests_from(step_at(now)):
+            self._arrive()
+
+    def runs(self, now: float) -> Mapping[str, Run]:
+        assert self._plan is not None
+        first = step_at(now)
+        last = first + PLANNED_STEPS
+        space: Space = "joints" if self._approach else "point"
+        if self._approach:
+            tail = self._approach.braked(last, SLOWING_STEPS, SLOWING_STEPS + 1)
+            targets = joined(self._approach.window(first, PLANNED_STEPS + 1), tail)
+        else:
+            planned = in_body(*self._plan.window(first, PLANNED_STEPS + 1))
+            targets = joined(planned, in_body(*self._plan.tail(self._walker, last)))
+        return {
+            name: runs.pack(space, first * STEP, STEP, PLANNED_STEPS + 1, targets[:, leg])
+            for leg, name in enumerate(self._walker.names)
+        }
+
+    def halt(self, now: float) -> None:
+        if self._plan is None or self._approach or self._state == "halting":
+            if self._approach:  # It is slow enough to end where it is.
+                self.let_go(limp=True)
+            return
+        self._drop_wishes(Fault("the robot was halted"))
+        self._halted_state = self._state_without_plan()
+        self._adopt(moves.halt(self._walker, self._plan, first_free_step(now)), "halting", now)
+
+    def let_go(self, *, limp: bool) -> None:
+        self._drop_wishes(Fault("the robot was halted"))
+        self._state = "idle" if limp else self._state_without_plan()
+        self._plan = self._approach = None
+        self._wish = replace(self._wish, posture=Posture())
+        self.revision += 1
+
+    def status(self, now: float) -> Result:
+        blending = self._state == "walking" and self._plan and step_at(now) < self._plan.end
+        return {
+            "state": self._state,
+            "gait": self._wish.gait.name,
+            "velocity": list(self._fitted.velocity if self._fitted else Velocity()),
+            "period": len(self._fitted.feet) * STEP if self._fitted else None,
+            "blending": bool(blending),
+            "pose": list(self._wish.posture),
+            "notice": self._notice,
+        }
+
+    # Commands
+
+    def _stand(self, request: Request) -> Job:
+        if self._plan is None:
+            self._get_up(request.now)
+        elif self._state in ("sitting", "lowering"):
+            step = self._next_step(request.now)
+            self._adopt(moves.rest(self._walker, self._plan, step), "rising", request.now)
+        else:
+            self._stop(request.now)
+        return self._arrival()
+
+    def _sit(self, request: Request) -> Job:
+        if self._state not in ("sitting", "lowering"):
+            if self._plan is None:
+                self._get_up(request.now, stay_down=True)
+            assert self._plan is not None
+            step = self._next_step(request.now)
+            plan = moves.sit(self._walker, self._plan, step)
+            self._drop_wishes(Refused("overruled by `sit`"))
+            self._wish = replace(self._wish, posture=Posture())
+            self._adopt(plan, "lowering", request.now)
+        return self._arrival()
+
+    def _stop(self, now: float, cause: str | None = None) -> Job:
+        """The planned stop. It is made right here, so it never waits for a gait."""
+        if cause:
+            log.warning("stopping: %s", cause)
+            self._notice = f"stopped: {cause}"
+        if self._driver or self._state == "walking":
+            self._drop_wishes(Refused(cause or "overruled by `stop`"))
+        if self._plan and self._state == "walking":
+            step = first_free_step(now)
+            try:
+                plan = moves.rest(posed(self._walker, self._wish.posture), self._plan, step)
+            except Refused:  # The feet stay where they land.
+                plan = moves.halt(self._walker, self._plan, step)
+            self._adopt(plan, "stopping", now)
+        return self._arrival()
+
+    def _drive(self, request: Request) -> Job | Result:
+        velocity = Velocity(**request.parse(_Drive).model_dump())
+        if self._driver and self._driver[0] != request.client:
+            raise Refused("another client is driving: `stop` the robot first")
+        if self._state == "holding":
+            self._get_up(request.now)
+        elif not self._driver:
+            self._require_feet()
+        if max(map(abs, velocity)) < _STILL:
+            self._stop(request.now)
+            return {"velocity": list(Velocity())}
+        self._driver = request.client, request.now
+        return self._wishes.add(replace(self._wishes.newest or self._wish, velocity=velocity))
+
+    def _hold(self, request: Request) -> Result:
+        """Extends a velocity's life, but never brings one back."""
+        if not self._driver or self._driver[0] != request.client:
+            raise Refused(self._notice or "the robot was stopped")
+        self._driver = request.client, request.now
+        return {}
+
+    def _use_gait(self, request: Request) -> Job:
+        gait = find_gait(request.parse(_UseGait).name, self._folder)
+        return self._wishes.add(replace(self._wishes.newest or self._wish, gait=gait))
+
+    def _pose(self, request: Request) -> Job:
+        posture = Posture(**request.parse(_Pose).model_dump())
+        self._require_feet()
+        if self._driver:
+            return self._wishes.add(replace(self._wishes.newest or self._wish, posture=posture))
+        assert self._plan is not None
+        step = first_free_step(request.now)
+        plan = moves.rest(posed(self._walker, posture), self._plan, step)
+        self._wish = replace(self._wish, posture=posture)
+        self._adopt(plan, self._state, request.now)
+        return self._arrival()
+
+    # Changes of plan
+
+    def _next_step(self, now: float) -> int:
+        """Where a new move can begin: getting up and sitting down are finished first."""
+        assert self._plan is not None
+        return max(first_free_step(now), self._plan.end * (self._state in ("rising", "lowering")))
+
+    def _require_feet(self) -> None:
+        if self._state not in ("standing", "walking", "stopping"):
+            raise Refused(f"the robot is {self._state}: run `stand` first")
+
+    def _get_up(self, now: float, *, stay_down: bool = False) -> None:
+        if trouble := self._roster.troubles(self.limbs, now):
+            raise Fault(trouble)
+        measured = np.array([self._roster.joints(name) for name in self.limbs])
+        step = first_free_step(now)
+        self._approach, self._plan = moves.get_up(self._walker, measured, step, stay_down)
+        self._state, self._notice = "rising", None
+        self.revision += 1
+
+    def _decide(
+        self, wish: Wish, outcome: Granted | LimbcastError, jobs: list[Job], now: float
+    ) -> None:
+        if isinstance(outcome, LimbcastError):
+            for job in jobs:
+                job.end(outcome)
+            # A refused gait or posture leaves the walk as it was. A refused velocity ends it.
+            if wish.velocity != self._wish.velocity:
+                self._stop(now, str(outcome))
+            return
+        self._wish = wish if outcome.plan else replace(self._wish, gait=wish.gait)
+        if outcome.plan and outcome.fitted:
+            self._fitted, self._notice = outcome.fitted, _slowed(outcome.fitted)
+            self._adopt(outcome.plan, "walking", now)
+        for job in jobs:
+            job.end({key: self.status(now)[key] for key in ("gait", "velocity", "notice")})
+
+    def _adopt(self, plan: Plan, state: str, now: float) -> None:
+        assert self._plan is not None
+        if state != self._state:
+            self._end_arrivals(Refused(f"overruled: the robot is {state} instead"))
+        self._plan, self._state = plan.after(self._plan, step_at(now)), state
+        self.revision += 1
+
+    def _arrival(self) -> Job:
+        """A job that ends when the present move does."""
+        job = Job()
+        self._arrivals = [*(other for other in self._arrivals if not other.done), job]
+        if self._plan is None:
+            self._end_arrivals({})
+        return job
+
+    def _arrive(self) -> None:
+        if self._state == "halting":
+            self.let_go(limp=False)
+        self._state = {"rising": "standing", "stopping": "standing", "lowering": "sitting"}.get(
+            self._state, self._state
+        )
+        self._end_arrivals({})
+
+    def _end_arrivals(self, outcome: Result | LimbcastError) -> None:
+        for job in self._arrivals:
+            job.end(outcome)
+        self._arrivals = []
+
+    def _drop_wishes(self, cause: LimbcastError) -> None:
+        self._wishes.clear(cause)
+        self._wish = replace(self._wish, velocity=None)
+        self._driver = self._fitted = None
+
+    def _state_without_plan(self) -> str:
+        if self._state == "halting":
+            return self._halted_state
+        return (
+            "holding" if self._state in ("standing", "walking", "stopping", "holding") else "idle"
+        )
+
+
+def _slowed(fitted: Fitted) -> str | None:
+    if fitted.limit is None:
+        return None
+    vx, vy, turn = fitted.velocity
+    speeds = (
+        f"vx {vx * 1000:z.0f} mm/s, vy {vy * 1000:z.0f} mm/s, turn {math.degrees(turn):z.1f}°/s"
+    )
+    return f"slowed to {speeds}: {fitted.limit}"

@@ -1,0 +1,120 @@
+"""The robot in MuJoCo. Its body moves only because its feet push on the ground."""
+
+import math
+from itertools import combinations
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from limbcast_shared.robot import RobotModel
+from limbcast_sim.mjcf import FOOT_RADIUS, TIMESTEP, model_xml
+from limbcast_sim.world import Motors
+
+_TOUCHING = 0.001  # A foot this close to the floor supports the robot.
+_WATCH_PERIOD = 0.02
+
+
+class PhysicsWorld:
+    def __init__(self, robot: RobotModel, motors: Motors) -> None:
+        self.model = mujoco.MjModel.from_xml_string(model_xml(robot, motors))
+        self.data = mujoco.MjData(self.model)
+        self._motors = [motor for limb in robot.limbs for motor in motors[limb.name]]
+        joints = self.model.actuator_trnid[:, 0]
+        self._positions = self.model.jnt_qposadr[joints]
+        self._velocities = self.model.jnt_dofadr[joints]
+        self._stall = np.array([motor.stall_torque for motor in self._motors])
+        self._feet = {
+            limb.name: self.model.geom(f"{limb.name}/foot").id
+            for limb in robot.limbs
+            if robot.body is not None
+        }
+        self.data.qpos[self._positions] = self.data.ctrl[:] = [m.position for m in self._motors]
+        mujoco.mj_forward(self.model, self.data)
+        if robot.body is not None:  # Set it down on its belly, or on whatever is lower.
+            lowest = min(self.data.geom_xpos[1:, 2].min() - FOOT_RADIUS, -robot.body.size[2] / 2)
+            self.data.qpos[2] = -lowest
+            mujoco.mj_forward(self.model, self.data)
+        self._owed = 0.0
+        self._watched = 0.0
+        self._heading = 0.0
+        self._energy = 0.0
+        self.reset_extremes()
+
+    def advance(self, seconds: float) -> None:
+        self._owed += seconds
+        count = math.floor(self._owed / TIMESTEP + 1e-6)
+        if count == 0:
+            return
+        self._owed -= count * TIMESTEP
+        data, elapsed = self.data, count * TIMESTEP
+        goal, speed, strength = np.array(
+            [(m.goal, m.speed_limit, m.strength) for m in self._motors]
+        ).T
+        aim = np.where(strength > 0, data.ctrl, data.qpos[self._positions])
+        data.ctrl[:] = aim + np.clip(goal - aim, -speed * elapsed, speed * elapsed) * (strength > 0)
+        self.model.actuator_forcerange[:] = np.outer(strength * self._stall, (-1, 1))
+        mujoco.mj_step(self.model, data, count)
+
+        loads, velocities = data.actuator_force / self._stall, data.qvel[self._velocities]
+        state = zip(
+            data.qpos[self._positions].tolist(), velocities.tolist(), loads.tolist(), strict=True
+        )
+        for motor, (position, velocity, load) in zip(self._motors, state, strict=True):
+            motor.position, motor.velocity, motor.load = position, velocity, load
+        if self._feet and data.time >= self._watched + _WATCH_PERIOD - 1e-9:
+            self._watch()
+
+    def measure(self) -> dict[str, Any]:
+        if not self._feet:
+            return {}
+        self._watch()
+        return {
+            "position": self.data.qpos[:3].tolist(),
+            "heading": self._heading,
+            "tilt": self._tilt(),
+            "feet_down": list(self._support()),
+            "max_tilt": self._max_tilt,
+            "min_margin": self._min_margin,
+            "energy": self._energy,
+        }
+
+    def reset_extremes(self) -> None:
+        self._max_tilt, self._min_margin = 0.0, math.inf
+
+    def _watch(self) -> None:
+        w, x, y, z = self.data.qpos[3:7].tolist()
+        yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+        self._heading += math.remainder(yaw - self._heading, math.tau)
+        self._max_tilt = max(self._max_tilt, self._tilt())
+        centre = complex(*self.data.subtree_com[self.model.body("base").id, :2])
+        feet = [foot - centre for foot in self._support().values()]
+        self._min_margin = min(self._min_margin, _margin(feet))
+        # A DC motor draws drive × current. In torque units, back-EMF takes speed / free speed.
+        power = sum(
+            max(m.load * (m.load - m.velocity / m.free_speed), 0) * m.stall_torque * m.free_speed
+            for m in self._motors
+        )
+        self._energy += power * (self.data.time - self._watched)
+        self._watched = self.data.time
+
+    def _tilt(self) -> float:
+        _, x, y, _ = self.data.qpos[3:7].tolist()
+        return math.acos(max(-1.0, 1 - 2 * (x * x + y * y)))
+
+    def _support(self) -> dict[str, complex]:
+        places = zip(
+            self._feet, self.data.geom_xpos[list(self._feet.values())].tolist(), strict=True
+        )
+        return {name: complex(x, y) for name, (x, y, z) in places if z < FOOT_RADIUS + _TOUCHING}
+
+
+def _margin(feet: list[complex]) -> float:
+    """How far the origin is inside the feet's convex hull; negative outside, -1 m with no edge."""
+    distances = []
+    for a, b in combinations(feet, 2):
+        along = (b - a).conjugate() / (abs(b - a) or 1)
+        sides = [(along * (foot - a)).imag for foot in feet]
+        origin = (along * -a).imag
+        distances += [origin] * (min(sides) > -1e-9) + [-origin] * (max(sides) < 1e-9)
+    return min(distances, default=-1.0)

@@ -1,0 +1,96 @@
+"""Where slaves reach an emulated device: a pseudo-terminal, or a TCP port for containers."""
+
+import os
+import socket
+import tty
+from contextlib import suppress
+from typing import Protocol
+
+from limbcast_shared.errors import Fault
+
+_CHUNK = 4096
+
+
+class Port(Protocol):
+    name: str
+    """What to give a slave as `--port`."""
+
+    def descriptors(self) -> list[int]:
+        """To wait on until `read` has something to do."""
+
+    def read(self) -> bytes: ...
+
+    def write(self, data: bytes) -> None:
+        """Bytes that nobody takes are lost, as on a wire."""
+
+    def close(self) -> None: ...
+
+
+class TerminalPort:
+    def __init__(self) -> None:
+        # We keep the slave's end open too, or the terminal would hang up between two slaves.
+        self._ours, self._theirs = os.openpty()
+        tty.setraw(self._theirs)
+        os.set_blocking(self._ours, False)
+        self.name = os.ttyname(self._theirs)
+
+    def descriptors(self) -> list[int]:
+        return [self._ours]
+
+    def read(self) -> bytes:
+        with suppress(BlockingIOError):
+            return os.read(self._ours, _CHUNK)
+        return b""
+
+    def write(self, data: bytes) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._ours, data)
+
+    def close(self) -> None:
+        os.close(self._ours)
+        os.close(self._theirs)
+
+
+class SocketPort:
+    """Serves one slave at a time; a second one is hung up on."""
+
+    def __init__(self, host: str, port: int) -> None:
+        try:
+            self._listener = socket.create_server((host, port))
+        except (OSError, OverflowError) as error:
+            raise Fault(f"cannot listen on {host}:{port}: {error}") from None
+        self._listener.setblocking(False)
+        self._peer: socket.socket | None = None
+        self.name = f"socket://{host}:{port}"
+
+    def descriptors(self) -> list[int]:
+        return [each.fileno() for each in (self._listener, self._peer) if each is not None]
+
+    def read(self) -> bytes:
+        data = b""
+        if self._peer is not None:
+            with suppress(BlockingIOError):
+                with suppress(ConnectionError, TimeoutError):
+                    data = self._peer.recv(_CHUNK)
+                if not data:
+                    self._peer.close()
+                    self._peer = None
+        with suppress(BlockingIOError, ConnectionError):
+            newcomer, _ = self._listener.accept()
+            if self._peer is None:
+                newcomer.setblocking(False)
+                newcomer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self._peer = newcomer
+            else:
+                newcomer.close()
+        return data
+
+    def write(self, data: bytes) -> None:
+        if self._peer is not None:
+            with suppress(OSError):
+                self._peer.send(data)
+
+    def close(self) -> None:
+        self._listener.close()
+        if self._peer is not None:
+            self._peer.close()

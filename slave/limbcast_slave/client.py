@@ -1,0 +1,74 @@
+"""The slave's process: sockets and sleeping around a `Slave`."""
+
+import logging
+import threading
+import time
+from contextlib import closing
+
+import zmq
+
+from limbcast_shared import wire
+from limbcast_shared.errors import BadInput
+from limbcast_shared.messages import Frame
+from limbcast_shared.sockets import Network, Socket, drain, send
+from limbcast_slave.slave import Slave
+
+log = logging.getLogger(__name__)
+
+_MOST_AT_ONCE = 2000
+_LONGEST_GOODBYE = 2.0
+
+
+def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
+    """Run the slave until `stop` is set and its limbs have come to rest."""
+    requests = network.connect(zmq.DEALER, network.address.requests)
+    frames = network.connect(zmq.SUB, network.address.frames)
+    log.info("looking for the master at %s", network.address)
+    subscribed: set[str] = set()
+    give_up: float | None = None
+    with closing(slave):
+        while True:
+            for name in {limb.name for limb in slave.limbs} - subscribed:
+                frames.subscribe(wire.topic(name))
+                subscribed.add(name)
+            _wait_for_tick(slave, requests)
+            # Of a backlog only the newest frames matter, so the rest is not even decoded.
+            waiting = (parts[-1] for parts in drain(frames, _MOST_AT_ONCE))
+            for data in {data.partition(b"\0")[0]: data for data in waiting}.values():
+                deliver(slave, data, time.monotonic())
+            for message in slave.tick(time.monotonic()):
+                send(requests, wire.encode(message))
+            for message in slave.call(time.monotonic()):
+                send(requests, wire.encode(message))
+            if stop.is_set():
+                give_up = give_up or time.monotonic() + _LONGEST_GOODBYE
+                if slave.leave() or time.monotonic() > give_up:
+                    return
+
+
+def deliver(slave: Slave, data: bytes, now: float) -> None:
+    """Hand the master's bytes to the slave. A bad message is dropped."""
+    try:
+        message = wire.decode(data)
+    except BadInput as error:
+        log.debug("dropped a message: %s", error)
+        return
+    try:
+        slave.receive(message, now)
+    except BadInput:
+        if not isinstance(message, Frame):
+            raise
+
+
+def _wait_for_tick(slave: Slave, requests: Socket) -> None:
+    """Take answers as they arrive, since their arrival times the clock."""
+    due = slave.next_tick(time.monotonic())
+    while True:
+        # ZeroMQ waits in whole milliseconds, so the last of them is slept instead.
+        if requests.poll(max(int((due - time.monotonic()) * 1000) - 1, 0)):
+            for parts in drain(requests, 50):
+                deliver(slave, parts[-1], time.monotonic())
+            if time.monotonic() < due:
+                continue
+        time.sleep(max(due - time.monotonic(), 0.0))
+        return

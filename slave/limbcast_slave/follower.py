@@ -1,0 +1,137 @@
+"""One limb following its frames, and the last guard before its actuators."""
+
+import math
+from collections.abc import Sequence
+
+from limbcast_shared.errors import BadInput, Unreachable
+from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.kinematics.turret import Turret
+from limbcast_shared.messages import Frame
+from limbcast_shared.robot import Limb
+from limbcast_shared.runs import Timeline
+from limbcast_shared.transforms import to_rows
+
+_APPROACH_SHARE = 0.15  # Of the speed limits, until the goal has met the plan.
+_TAIL_GRACE = 0.15  # Seconds into a tail after which the limb no longer rejoins the plan.
+_LAG_ANGLE = math.radians(25)
+_LAG_DISTANCE = 0.03
+_LAG_SECONDS = 0.6
+
+
+class Follower:
+    """Turns frames into joint goals that keep the limits, whatever the frames say.
+
+    Its goal starts at the measured position. If that lies outside a limit, it only moves inward.
+    """
+
+    def __init__(self, limb: Limb) -> None:
+        self.limb = limb
+        self.goal: list[float] | None = None
+        """None while the limb is limp."""
+        self.limp = False
+        self.fault: str | None = None
+        self.spent = 0
+        chain = Chain(limb)
+        self._turret = Turret.of(chain) if len(limb.joints) == 3 else None
+        self._base_from_global = to_rows(chain.base_from_global)
+        self._timeline: Timeline | None = None
+        self._epoch = 0
+        self._seq = -1
+        self._caught_up = False
+        self._lagging_since: float | None = None
+
+    @property
+    def following(self) -> bool:
+        return self._timeline is not None
+
+    def restart(self, epoch: int) -> None:
+        """A master has welcomed us: `epoch` began without us, and earlier frames mean nothing."""
+        self._timeline, self._seq = None, -1
+        self.spent = self._epoch = epoch
+
+    def drop_out(self) -> None:
+        """Hold, and take no more frames of this epoch."""
+        self._timeline, self.spent = None, self._epoch
+
+    def accept(self, frame: Frame, now: float | None) -> None:
+        """`now` is on the master's clock, if that is known yet."""
+        if frame.seq <= self._seq:
+            return
+        if frame.mode != "follow":
+            self._seq, self.limp, self.fault = frame.seq, frame.mode == "limp", None
+            self._epoch = frame.epoch
+            self.drop_out()
+            return
+        if frame.motion is None or (frame.motion.space == "point" and self._turret is None):
+            raise BadInput(f"{self.limb.name} cannot follow this frame")
+        width = 3 if frame.motion.space == "point" else len(self.limb.joints)
+        timeline = Timeline(frame.motion, width)
+        if now is None:
+            return
+        self._notice_silence(now)
+        if frame.epoch <= self.spent or now > timeline.tail_start:
+            return
+        if frame.epoch != self._epoch:
+            self._epoch, self._caught_up, self.fault = frame.epoch, False, None
+        self._seq, self._timeline, self.limp = frame.seq, timeline, False
+
+    def advance(self, now: float, seconds: float, measured: Sequence[float] | None) -> list[float]:
+        """The goal for `now`, which is `seconds` after the last one. The limb must be stiff."""
+        assert self.goal is not None
+        self._notice_silence(now)
+        self._notice_lag(now, measured)
+        if self._timeline is None:
+            return self.goal
+        target = self._target(self._timeline, now, self.goal)
+        # All joints slow down alike, so that a limited move keeps its direction.
+        allowed = seconds * (1.0 if self._caught_up else _APPROACH_SHARE)
+        moves = [
+            min(max(wanted, min(joint.lower, goal)), max(joint.upper, goal)) - goal
+            for joint, goal, wanted in zip(self.limb.joints, self.goal, target, strict=True)
+        ]
+        needed = max(abs(move) / j.speed for move, j in zip(moves, self.limb.joints, strict=True))
+        share = 1.0 if needed <= allowed else allowed / needed
+        self._caught_up |= share == 1.0
+        self.goal = [goal + share * move for goal, move in zip(self.goal, moves, strict=True)]
+        if (
+            now > self._timeline.end
+            and self._caught_up
+            and self.spent == self._epoch
+            and share == 1
+        ):
+            self._timeline = None
+        return self.goal
+
+    def _target(self, timeline: Timeline, now: float, goal: list[float]) -> Sequence[float]:
+        target = timeline.at(now)
+        if timeline.space == "joints":
+            return target if all(map(math.isfinite, target)) else goal
+        assert self._turret is not None
+        x, y, z = target
+        a, b, c, d, e, f, g, h, i, j, k, m = self._base_from_global
+        local = (a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m)
+        try:
+            return self._turret.solve(local, near=goal)[0].joints
+        except Unreachable:
+            return goal
+
+    def _notice_silence(self, now: float) -> None:
+        if self._timeline is not None and now > self._timeline.tail_start + _TAIL_GRACE:
+            self.spent = self._epoch
+
+    def _notice_lag(self, now: float, measured: Sequence[float] | None) -> None:
+        assert self.goal is not None
+        joints = zip(self.limb.joints, self.limb.servos, self.goal, measured or (), strict=False)
+        for joint, servo, goal, position in joints:
+            lag = abs(goal - position)
+            if self._timeline and lag > (_LAG_DISTANCE if joint.prismatic else _LAG_ANGLE):
+                if self._lagging_since is None:
+                    self._lagging_since = now
+                elif now - self._lagging_since > _LAG_SECONDS and self.fault is None:
+                    gap = f"{lag * 1000:.0f} mm" if joint.prismatic else f"{math.degrees(lag):.0f}°"
+                    self.fault = (
+                        f"{self.limb.name} {joint.name} (id {servo.id}) lags {gap} behind its "
+                        "goal: free the limb, and check the servo's horn and supply"
+                    )
+                return
+        self._lagging_since = None

@@ -1,0 +1,175 @@
+"""A slave's decisions: joining a master, keeping its time, and serving the limbs on it.
+
+A plain object stepped with a time and messages; `client.py` owns the sockets and the sleeping.
+"""
+
+import logging
+import math
+import secrets
+from collections.abc import Sequence
+
+from limbcast_shared.clock import ClockOffset
+from limbcast_shared.errors import BadInput, Fault, error_of
+from limbcast_shared.messages import (
+    LINK_TIMEOUT,
+    Frame,
+    Hello,
+    Ping,
+    Pong,
+    Rejection,
+    Telemetry,
+    Welcome,
+)
+from limbcast_shared.robot import Limb
+from limbcast_shared.values import Value, checked
+from limbcast_slave.follower import Follower
+from limbcast_slave.station import OpenDriver, Station
+
+log = logging.getLogger(__name__)
+
+_PING_PERIOD = 0.1
+_TELEMETRY_PERIOD = 0.035
+_IDLE_RATE = 50.0
+_READ_SHARE = 0.6  # Of a tick, for reading the buses.
+_CLAIM_SECONDS = 4 * LINK_TIMEOUT  # A dead predecessor keeps its limb for a while.
+
+
+class Slave:
+    """Times are on this machine's monotonic clock, unless they are called the master's."""
+
+    def __init__(self, limbs: Sequence[str], ports: Sequence[str], open_driver: OpenDriver) -> None:
+        """`ports` has one port for all limbs, one for each, or none to follow the robot file."""
+        if len(ports) not in (0, 1, len(limbs)):
+            raise BadInput(f"give one --port for all {len(limbs)} limbs, or one for each")
+        self._hello = checked(Hello, {"session": secrets.token_hex(6), "limbs": limbs})
+        self._ports = list(ports) * len(limbs) if len(ports) == 1 else list(ports)
+        self._open_driver = open_driver
+        self.limbs: tuple[Limb, ...] = ()
+        self._stations: list[Station] = []
+        self._followers: dict[str, Follower] = {}
+        self._clock = ClockOffset()
+        self._run: str | None = None
+        self._seated = False
+        self._rate = _IDLE_RATE
+        self._tick: int | None = None  # The last one served, counted on the master's clock.
+        self._late_ticks = 0
+        self._pinged = self._reported = -math.inf
+        self._rejected_since: float | None = None
+        self._leaving = False
+
+    def receive(self, message: Value, now: float) -> None:
+        match message:
+            case Frame(limb=limb) if limb in self._followers:
+                if message.run == self._run:
+                    self._followers[limb].accept(message, self._master_time(now))
+            case Pong():
+                if message.run == self._run:
+                    self._clock.add(message.sent, message.time, now)
+                self._seated &= message.known and message.run == self._run
+            case Welcome():
+                self._join(message)
+            case Rejection():
+                self._rejected(message, now)
+
+    def next_tick(self, now: float) -> float:
+        """When `tick` is due. Ticks lie on the master's clock, so all slaves write together."""
+        offset = self._clock.offset
+        due = math.floor((now + offset) * self._rate + 1e-6) + 1
+        if self._tick is not None and abs(self._tick + 1 - due) <= 1:
+            due = self._tick + 1
+        return due / self._rate - offset
+
+    def tick(self, now: float) -> list[Value]:
+        """Write goals, read the buses, and give the messages for the master.
+
+        Missed ticks are skipped, not made up for.
+        """
+        master_time = now + self._clock.offset
+        tick = math.floor(master_time * self._rate + 0.25)
+        passed = 1 if self._tick is None else tick - self._tick
+        self._tick = tick
+        if any(follower.following for follower in self._followers.values()):
+            self._late_ticks += max(passed - 1, 0)
+        if abs(passed) > LINK_TIMEOUT * self._rate:  # We were frozen, and the others have stopped.
+            for follower in self._followers.values():
+                follower.drop_out()
+        for station in self._stations:
+            station.write(tick / self._rate, min(max(passed, 0), 2) / self._rate)
+        for station in self._stations:
+            station.read(now, _READ_SHARE / self._rate / len(self._stations))
+        if not (self._seated and self._clock.known) or now < self._reported + _TELEMETRY_PERIOD:
+            return []
+        self._reported = now
+        return [self._telemetry(master_time)]
+
+    def call(self, now: float) -> list[Value]:
+        """A hello or a ping, if one is due. Send it at once: it times the round trip."""
+        if self._clock.known and now < self._pinged + _PING_PERIOD:
+            return []
+        if not self._seated:
+            if now < self._pinged + _PING_PERIOD:
+                return []
+            self._pinged = now
+            return [self._hello]
+        self._pinged = now
+        return [Ping(session=self._hello.session, sent=now)]
+
+    def leave(self) -> bool:
+        """Ask the master to stop the robot. Keep ticking and calling this until it gives True."""
+        self._leaving = True
+        return not any(follower.following for follower in self._followers.values())
+
+    def close(self) -> None:
+        for station in self._stations:
+            station.close()
+
+    def _master_time(self, now: float) -> float | None:
+        return now + self._clock.offset if self._clock.known else None
+
+    def _telemetry(self, master_time: float) -> Telemetry:
+        reports = [report for station in self._stations for report in station.reports()]
+        if self._leaving:
+            reports = [
+                report.model_copy(update={"fault": f"the slave of {report.limb} was shut down"})
+                for report in reports
+            ]
+        return Telemetry(
+            session=self._hello.session,
+            time=master_time,
+            round_trip=self._clock.round_trip,
+            late_ticks=self._late_ticks,
+            limbs=tuple(reports),
+        )
+
+    def _join(self, welcome: Welcome) -> None:
+        # A new master waits until the last one's tail has been played out.
+        if self._seated or any(follower.following for follower in self._followers.values()):
+            return
+        if len(welcome.limbs) != len(self._hello.limbs):
+            raise Fault("the master described other limbs than this slave serves")
+        if welcome.limbs != self.limbs:
+            self._build(welcome.limbs)
+        if welcome.run != self._run:
+            self._run, self._clock, self._tick = welcome.run, ClockOffset(), None
+        for follower in self._followers.values():
+            follower.restart(welcome.epoch)
+        self._seated, self._rejected_since = True, None
+        log.info("serving %s", ", ".join(self._followers))
+
+    def _build(self, limbs: tuple[Limb, ...]) -> None:
+        self.close()
+        lines: dict[str | None, list[Limb]] = {}
+        for index, limb in enumerate(limbs):
+            lines.setdefault(self._ports[index] if self._ports else limb.bus.port, []).append(limb)
+        self.limbs = limbs
+        self._stations = [Station(own, port, self._open_driver) for port, own in lines.items()]
+        self._followers = {n: f for station in self._stations for n, f in station.followers.items()}
+        self._rate = min(limb.bus.rate for limb in limbs)
+
+    def _rejected(self, rejection: Rejection, now: float) -> None:
+        if self._seated:
+            return
+        if self._rejected_since is None:
+            self._rejected_since = now
+        if rejection.kind != "refused" or now - self._rejected_since > _CLAIM_SECONDS:
+            raise error_of(rejection.kind, rejection.reason)
