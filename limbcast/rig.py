@@ -28,6 +28,7 @@ from limbcast_slave.drivers import open_driver
 from limbcast_slave.slave import Slave
 
 _MASTER_TURN = 0.01
+_WORLD_STEP = 0.002
 _LATENCY = 0.0005
 
 
@@ -158,9 +159,11 @@ class Rig:
         end = self.time + seconds
         while self._events[0][0] <= end:
             self.time, _, action = heapq.heappop(self._events)
-            self.simulator.advance_to(self.time)
+            if self.time >= self.simulator.time + _WORLD_STEP:
+                self.simulator.advance_to(self.time)
             action()
         self.time = end
+        self.simulator.advance_to(end)
 
     def at(self, time: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._events, (max(time, self.time), next(self._order), action))

@@ -25,5 +25,7 @@ def connect(url: str | None = None) -> Robot:
 
 
 def master_channel(address: Address) -> SocketChannel:
-    unanswered = f"no master answers at {address}: start `limbcast up ROBOT`, or pass --master"
+    unanswered = (
+        f"no master answers at {address}: start `limbcast up ROBOT`, or check --master and --key"
+    )
     return SocketChannel(Network(address), address.requests, unanswered)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.turret import Turret
+from limbcast_shared.kinematics.turret import Turret, Turrets
 from limbcast_shared.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 
@@ -50,7 +50,9 @@ def flat(points: Array) -> Points:
 
 def raised(points: Points, z: ArrayLike) -> Array:
     """The inverse of `flat`, at height `z`."""
-    return np.stack(np.broadcast_arrays(points.real, points.imag, np.asarray(z, float)), axis=-1)
+    result = np.empty((*np.broadcast(points, z).shape, 3))
+    result[..., 0], result[..., 1], result[..., 2] = points.real, points.imag, z
+    return result
 
 
 def in_body(feet: Array, postures: ArrayLike) -> Array:
@@ -78,13 +80,9 @@ class Leg:
         middle = ((self.chain.lower + self.chain.upper) / 2).tolist()
         solutions = turret.solve(limb.stance, near=middle)
         # Where the limits allow both, a knee points up like a spider's.
-        self._branch = min(solutions, key=lambda s: s.branch.endswith("below")).branch
+        self.branch = min(solutions, key=lambda s: s.branch.endswith("below")).branch
         self.stance = tf.apply(self.chain.global_from_base, limb.stance)
         self.hip: Array = (self.chain.global_from_base @ self.chain.origins[0])[:3, 3]
-
-    def joints(self, points: Array) -> Array:
-        """Joint angles for global points (..., 3); NaN where the foot cannot go."""
-        return self.turret.solve_many(tf.apply(self.chain.base_from_global, points), self._branch)
 
 
 class Walker:
@@ -110,6 +108,9 @@ class Walker:
 
     def _arrange(self, legs: list[Leg]) -> None:
         self._legs = legs
+        self._solver = Turrets(
+            [(leg.turret, leg.branch, leg.chain.base_from_global) for leg in legs]
+        )
         self.names = [leg.name for leg in legs]
         self.stance: Array = np.array([leg.stance for leg in legs])
         self.stance[:, 2] = self.stance[:, 2].mean()
@@ -161,8 +162,7 @@ def posed(walker: Walker, posture: Posture) -> Walker:
 
 def joints_of(walker: Walker, feet: Array, postures: Array | None = None) -> Array:
     """Joint angles (..., legs, 3) for the feet; NaN for a foot out of reach."""
-    points = in_body(feet, walker._posture if postures is None else postures)
-    return np.stack([leg.joints(points[..., i, :]) for i, leg in enumerate(walker._legs)], axis=-2)
+    return walker._solver.solve(in_body(feet, walker._posture if postures is None else postures))
 
 
 def _bearing(leg: Leg) -> float:

@@ -3,13 +3,15 @@
 Each module holds one group of commands, and imports what is heavy only inside them.
 """
 
+import importlib
 import logging
+import pkgutil
 import signal
 import sys
 
 import typer
 
-from limbcast.cli import control, kinematics, running, walking
+from limbcast.cli.security import key_option
 from limbcast_shared.errors import LimbcastError
 
 app = typer.Typer(
@@ -20,8 +22,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (running, control, walking, kinematics):
-    app.add_typer(group.app)
+# Every module here that has an `app` adds its commands; `--help` lists these groups first.
+_FIRST = ["running", "control", "walking"]
+for _name in dict.fromkeys(_FIRST + [module.name for module in pkgutil.iter_modules(__path__)]):
+    if group := getattr(importlib.import_module(f"{__name__}.{_name}"), "app", None):
+        app.add_typer(group)
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,8 +49,12 @@ def _options(
 def main() -> None:
     # SIGTERM unwinds like Ctrl-C, so that every `with` stops its robot in order.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    program, key = typer.main.get_group(app), key_option()
+    for command in program.commands.values():
+        if any(parameter.name in ("master", "bind") for parameter in command.params):
+            command.params.append(key)
     try:
-        app(prog_name="limbcast")
+        program(prog_name="limbcast")
     except LimbcastError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -54,5 +54,8 @@ class Planner(Protocol):
     def let_go(self, *, limp: bool) -> None:
         """The limbs have left the plan. Drop it; the next one starts from measured positions."""
 
+    def resume(self, request: Request) -> Result:
+        """Raise unless the robot may move again. It moves nothing itself."""
+
     def status(self, now: float) -> Result:
         """Has at least `state`."""

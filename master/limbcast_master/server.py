@@ -1,6 +1,7 @@
 """The master's process: sockets and sleeping around a `Supervisor`."""
 
 import logging
+import math
 import threading
 import time
 from contextlib import closing
@@ -19,7 +20,7 @@ from limbcast_shared.values import Value
 
 log = logging.getLogger(__name__)
 
-_TURN = 0.004  # The loop spends no longer than this asleep, or on incoming messages.
+_TURN = 0.004  # The loop spends no longer than this on incoming messages.
 
 
 def serve(robot: RobotModel, network: Network, gaits_folder: Path, stop: threading.Event) -> None:
@@ -30,7 +31,8 @@ def serve(robot: RobotModel, network: Network, gaits_folder: Path, stop: threadi
         supervisor = Supervisor(robot, worker, gaits_folder)
         log.info("master of %s listens on %s", robot.name, network.address)
         while not (stop.is_set() and supervisor.close(time.monotonic())):
-            requests.poll(round(_TURN * 1000))
+            pause = _TURN / 2 if worker.busy else supervisor.frame_due - time.monotonic()
+            requests.poll(math.ceil(max(pause, 0) * 1000))
             deadline = time.monotonic() + _TURN
             for peer, *parts in drain(requests, 10_000):
                 now = time.monotonic()

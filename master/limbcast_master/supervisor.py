@@ -70,6 +70,11 @@ class Supervisor:
         self._sent_at = -float("inf")
         self._sent_for: object = None
 
+    @property
+    def frame_due(self) -> float:
+        """`step` must be called by then, and after each message."""
+        return self._sent_at + FRAME_PERIOD
+
     def receive(self, message: Value, peer: bytes, now: float) -> Value | None:
         """Take in one message from a slave or a client, and give the answer to it."""
         self._notice_stall(now)
@@ -93,7 +98,7 @@ class Supervisor:
         self._planner.step(now)
         self._count_epoch()
         content = (self._planner.revision, self._engaged, self._limp)
-        if content == self._sent_for and now < self._sent_at + FRAME_PERIOD - 1e-6:
+        if content == self._sent_for and now < self.frame_due - 1e-6:
             return []
         self._sent_at, self._sent_for = now, content
         self._seq += 1
@@ -208,14 +213,13 @@ class Supervisor:
         return {}
 
     def _resume(self, request: Request) -> Result:
+        if self._latch and self._planner.engaged:
+            raise Refused("the robot is still coming to rest: try again in a moment")
+        result = self._planner.resume(request)
         if self._latch:
-            if trouble := self._roster.troubles(self._planner.limbs, request.now):
-                raise Fault(f"cannot resume: {trouble}")
-            if self._planner.engaged:
-                raise Refused("the robot is still coming to rest: try again in a moment")
             self._latch = None
             log.info("resumed")
-        return {}
+        return result
 
     def _set_latch(self, state: str, cause: str) -> None:
         log.warning("%s: %s", state, cause)

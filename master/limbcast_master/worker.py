@@ -76,6 +76,7 @@ class ProcessWorker:
             )
         self._connection = Connection(ours.detach())
         self._greeted = False
+        self.busy = False
 
     @property
     def ready(self) -> bool:
@@ -84,6 +85,7 @@ class ProcessWorker:
         return self._greeted
 
     def submit(self, call: Callable[[], Any]) -> None:
+        self.busy = True
         try:
             self._connection.send(call)
         except OSError:  # It died while idle; `poll` finds that out and says so.
@@ -91,7 +93,10 @@ class ProcessWorker:
 
     def poll(self) -> Any | None:
         try:
-            return self._connection.recv() if self._connection.poll() else None
+            if not self._connection.poll():
+                return None
+            self.busy = False
+            return self._connection.recv()
         except (EOFError, OSError, pickle.UnpicklingError):
             self.abandon()
             return Fault("the planning process died, and was restarted")

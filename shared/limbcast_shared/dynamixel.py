@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntFlag
+from functools import cached_property
 
 from limbcast_shared.errors import BadInput
 from limbcast_shared.robot import Servo
@@ -44,7 +45,7 @@ class Register:
     """The lowest and highest value that may be written; None if it is read-only."""
     default: int = 0
 
-    @property
+    @cached_property
     def end(self) -> int:
         return self.address + self.size
 

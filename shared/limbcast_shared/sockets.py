@@ -8,7 +8,9 @@ from typing import Self
 import zmq
 
 from limbcast_shared.address import Address
+from limbcast_shared.doorkeeper import Doorkeeper
 from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.keys import Keys
 from limbcast_shared.wire import MAX_BYTES
 
 Socket = zmq.Socket[bytes]
@@ -16,12 +18,18 @@ _QUEUE = 500  # Messages kept for one slow peer; beyond it they are dropped.
 
 
 class Network:
-    """Makes one process's sockets, and closes them all at the end of a `with`."""
+    """Makes one process's sockets, and closes them all at the end of a `with`.
+
+    With a key in `LIMBCAST_KEY`, every one of them is authenticated and encrypted.
+    """
 
     def __init__(self, address: Address, *, insecure: bool = False) -> None:
         self.address = address
-        self._insecure = insecure
+        self.insecure = insecure
+        self._keys = Keys.from_environment()
         self._context: zmq.Context[Socket] = zmq.Context()
+        self._sockets: list[Socket] = []
+        self._doorkeeper: Doorkeeper | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -32,15 +40,20 @@ class Network:
         self.close()
 
     def close(self) -> None:
-        self._context.destroy(linger=0)
+        for socket in self._sockets:
+            socket.close()
+        self._context.term()
 
     def bind(self, kind: int, endpoint: str) -> Socket:
-        if not (self.address.is_loopback or self._insecure):
+        if not (self.address.is_loopback or self._keys or self.insecure):
             raise BadInput(
                 f"anyone who reaches {self.address} could drive the robot: "
-                "pass --insecure if you trust that network"
+                "pass --key (see `limbcast keygen`), or --insecure if you trust that network"
             )
         socket = self._socket(kind)
+        if self._keys:
+            self._doorkeeper = self._doorkeeper or Doorkeeper(self._context, self._keys)
+            socket.curve_secretkey, socket.curve_server = self._keys.secret, True
         try:
             socket.bind(endpoint)
         except zmq.ZMQError as error:
@@ -55,11 +68,15 @@ class Network:
     def connect(self, kind: int, endpoint: str) -> Socket:
         socket = self._socket(kind)
         socket.immediate = True  # Queue nothing for a peer that is not there.
+        if self._keys:
+            socket.curve_publickey, socket.curve_secretkey = self._keys.public, self._keys.secret
+            socket.curve_serverkey = self._keys.master()
         socket.connect(endpoint)
         return socket
 
     def _socket(self, kind: int) -> Socket:
         socket = self._context.socket(kind)
+        self._sockets.append(socket)
         socket.linger = 0
         socket.maxmsgsize = MAX_BYTES
         socket.sndhwm = socket.rcvhwm = _QUEUE

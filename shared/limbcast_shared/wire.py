@@ -1,5 +1,7 @@
 """Messages as bytes: a topic, a zero byte, then the msgpack array [version, type, fields]."""
 
+from collections.abc import Sized
+
 import msgpack
 
 from limbcast_shared.errors import BadInput
@@ -8,9 +10,8 @@ from limbcast_shared.values import Value, checked
 
 VERSION = 1
 MAX_BYTES = 1 << 20
-MAX_ITEMS = 20_000
-"""Of all lists and maps in one message together."""
-MAX_DEPTH = 12
+MAX_ITEMS = 100_000
+"""Of all lists and maps in one message together. msgpack itself limits their nesting to 1024."""
 _MAX_TOPIC = 80
 
 
@@ -48,27 +49,23 @@ def decode(data: bytes) -> Value:
 
 def _unpack(data: bytes) -> object:
     items = 0
-    depths: dict[int, int] = {}
 
-    def measured(container: list[object] | dict[object, object]) -> object:
-        """Called on each container as it closes, so a bomb is dropped before it has grown."""
+    def counted(container: Sized) -> object:
         nonlocal items
         items += len(container) + 1
-        inner = container.values() if isinstance(container, dict) else container
-        depth = 1 + max([depths.get(id(item), 0) for item in inner], default=0)
-        if items > MAX_ITEMS or depth > MAX_DEPTH:
-            raise BadInput("a message is too large or nested too deeply")
-        depths[id(container)] = depth
+        if items > MAX_ITEMS:
+            raise BadInput(f"a message has more than {MAX_ITEMS} items")
         return container
 
+    # Each item takes a byte at least, so a short message needs no counting.
+    hook = counted if len(data) > MAX_ITEMS else None
     try:
+        # Walk it first, building nothing: a header that lies about its length reserves memory.
+        walker = msgpack.Unpacker(read_size=max(len(data), 1))
+        walker.feed(data)
+        walker.skip()
         return msgpack.unpackb(
-            data,
-            list_hook=measured,
-            object_hook=measured,
-            max_array_len=MAX_ITEMS,
-            max_map_len=MAX_ITEMS,
-            max_ext_len=0,
+            data, list_hook=hook, object_hook=hook, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS
         )
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
         raise BadInput("not a limbcast message") from None

@@ -24,6 +24,7 @@ class PhysicsWorld:
         self._positions = self.model.jnt_qposadr[joints]
         self._velocities = self.model.jnt_dofadr[joints]
         self._stall = np.array([motor.stall_torque for motor in self._motors])
+        self._free_speed = np.array([motor.free_speed for motor in self._motors])
         self._feet = {
             limb.name: self.model.geom(f"{limb.name}/foot").id
             for limb in robot.limbs
@@ -57,6 +58,9 @@ class PhysicsWorld:
         mujoco.mj_step(self.model, data, count)
 
         loads, velocities = data.actuator_force / self._stall, data.qvel[self._velocities]
+        # A DC motor draws drive × current, and its speed's back-EMF takes from the current.
+        currents = np.maximum(loads * (loads * self._free_speed - velocities), 0)
+        self._energy += float(currents @ self._stall) * elapsed
         state = zip(
             data.qpos[self._positions].tolist(), velocities.tolist(), loads.tolist(), strict=True
         )
@@ -90,12 +94,6 @@ class PhysicsWorld:
         centre = complex(*self.data.subtree_com[self.model.body("base").id, :2])
         feet = [foot - centre for foot in self._support().values()]
         self._min_margin = min(self._min_margin, _margin(feet))
-        # A DC motor draws drive × current. In torque units, back-EMF takes speed / free speed.
-        power = sum(
-            max(m.load * (m.load - m.velocity / m.free_speed), 0) * m.stall_torque * m.free_speed
-            for m in self._motors
-        )
-        self._energy += power * (self.data.time - self._watched)
         self._watched = self.data.time
 
     def _tilt(self) -> float:

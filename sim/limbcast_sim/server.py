@@ -18,7 +18,8 @@ from limbcast_shared.sockets import Network, Socket, drain, send
 from limbcast_sim.ports import Port, SocketPort, TerminalPort
 from limbcast_sim.simulator import Simulator
 
-_STEP = 0.004
+_STEP = 0.006
+_IDLE_STEP = 0.02
 
 
 def serve(
@@ -29,6 +30,10 @@ def serve(
     stop: threading.Event,
 ) -> None:
     """Run until `stop` is set. `ready` is told each limb's port once slaves can open it."""
+    if first_tcp_port is not None and not (network.address.is_loopback or network.insecure):
+        raise BadInput(
+            "socket:// ports take no keys: pass --insecure to offer them beyond loopback"
+        )
     controls = network.bind(zmq.ROUTER, network.address.simulator)
     with ExitStack() as stack:
         ports: list[Port] = []
@@ -49,7 +54,7 @@ def serve(
         started, order = time.monotonic(), count()
         replies: list[tuple[float, int, Port, bytes]] = []
         while not stop.is_set():
-            due = min(simulator.time + _STEP, replies[0][0] if replies else float("inf"))
+            due = min(simulator.time + _IDLE_STEP, replies[0][0] if replies else float("inf"))
             waiting = {number: i for i, port in enumerate(ports) for number in port.descriptors()}
             readable, _, _ = select.select(
                 waiting, [], [], max(started + due - time.monotonic(), 0)

@@ -98,6 +98,7 @@ def test_connecting_reads_the_joints_and_writes_nothing(rig):
 
 def test_without_a_budget_each_read_takes_the_next_servo(stiff):
     for _ in range(7):
+        stiff.time += 2 * TICK
         stiff.driver.read(0.0)
     assert [packet[2] for packet in stiff.sent] == [4, 5, 6, 10, 11, 12, 4]
 
@@ -105,13 +106,15 @@ def test_without_a_budget_each_read_takes_the_next_servo(stiff):
 def test_eighteen_servos_share_the_budget_and_health_is_read_seldom():
     rig = Rig(ROBOT.limbs)
     rig.run(0.2)
+    rig.time += 2 * TICK
     rig.sent.clear()
     for _ in range(50):
         start = rig.time
         rig.driver.read(0.005)
         assert 0.003 < rig.time - start < 0.0055
+        rig.time = start + TICK
     sizes = [packet[6] for packet in rig.sent]
-    assert 18 <= len(sizes) - sizes.count(2) < len(sizes) / 5
+    assert 18 <= len(sizes) - sizes.count(2) < len(sizes) / 3
 
 
 def test_the_goal_is_set_before_the_torque_and_never_in_eeprom(rig):
@@ -236,7 +239,7 @@ def test_a_silent_limb_starves_neither_reads_nor_goals(stiff):
     stiff.sent.clear()
     stiff.run(1.0, {OTHER: MOVED})
     assert len(stiff.writes()) >= 45
-    assert sum(packet[2] == 11 for packet in stiff.sent) >= 40
+    assert sum(packet[2] == 11 for packet in stiff.sent) >= 24  # Of 25 a second.
 
 
 def test_a_stall_of_400_ms_is_no_fault(stiff):
@@ -290,7 +293,7 @@ def test_a_low_battery_is_a_fault_but_a_short_sag_is_not(stiff):
 
 def test_too_high_a_voltage_is_a_fault(stiff):
     stiff.bus.voltage = 16.0
-    assert "supply 9 to 12 V" in stiff.run(TICK)[LEG].fault
+    assert "supply 9 to 12 V" in stiff.run(2 * TICK)[LEG].fault
 
 
 def test_a_lost_line_raises_and_still_closes(stiff):

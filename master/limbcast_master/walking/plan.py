@@ -10,8 +10,9 @@ from limbcast_master.track import Track
 from limbcast_shared.transforms import Array, smoothstep
 
 SLOWING_STEPS = 12
-_LOWERING_FROM = 6
 _TAIL_STEPS = 22
+_LOWERED = smoothstep((np.arange(_TAIL_STEPS) - 6) / (_TAIL_STEPS - 7))[:, None]
+"""How far the feet have come down at each step of a tail. They start half-way through braking."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +52,16 @@ class Plan:
         feet = self.feet.braked(step, SLOWING_STEPS, _TAIL_STEPS)
         postures = self.postures.braked(step, SLOWING_STEPS, _TAIL_STEPS)
         landed = set_down(posed(walker, Posture(*postures[-1])), feet[-1])
-        share = smoothstep(
-            (np.arange(_TAIL_STEPS) - _LOWERING_FROM) / (_TAIL_STEPS - 1 - _LOWERING_FROM)
-        )[:, None]
         floor = feet[..., 2].min(axis=1, keepdims=True)
-        points = flat(feet) + share * flat(landed - feet[-1])
-        return raised(points, feet[..., 2] + share * (floor - feet[..., 2])), postures
+        points = flat(feet) + _LOWERED * flat(landed - feet[-1])
+        return raised(points, feet[..., 2] + _LOWERED * (floor - feet[..., 2])), postures
 
 
 def set_down(walker: Walker, feet: Array) -> Array:
     """Every foot level with the lowest: straight below, or as near as its leg reaches."""
+    below = raised(flat(feet), feet[:, 2].min())
+    if walker.reaches(below).all():
+        return below
     pulls = np.linspace(0, 1, 21)[:, None]
     options = raised(flat(feet) + pulls * flat(walker.stance - feet), feet[:, 2].min())
     first = walker.reaches(options).argmax(axis=0)

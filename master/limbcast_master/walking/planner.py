@@ -142,6 +142,11 @@ class WalkingPlanner:
         self._wish = replace(self._wish, posture=Posture())
         self.revision += 1
 
+    def resume(self, request: Request) -> Result:
+        if trouble := self._roster.troubles(self.limbs, request.now):
+            raise Fault(f"cannot resume: {trouble}")
+        return {}
+
     def status(self, now: float) -> Result:
         blending = self._state == "walking" and self._plan and step_at(now) < self._plan.end
         return {

@@ -96,29 +96,6 @@ class Turret:
             solutions.sort(key=lambda solution: math.dist(solution.joints, near[:3]))
         return solutions
 
-    def solve_many(self, points: Array, branch: str) -> Array:
-        """The angles of one branch for points of shape (..., 3); NaN where it does not reach."""
-        facing, bent = BRANCHES[branch]
-        local = tf.apply(self._turret_from_base, points)
-        x, y, z = local[..., 0], local[..., 1], local[..., 2]
-        with np.errstate(invalid="ignore"):
-            reach = facing * np.sqrt(x * x + y * y - self._sideways**2)
-            out, down = reach - self._shoulder.real, -z - self._shoulder.imag
-            bend = bent * np.arccos(self._cosine(out * out + down * down))
-        lean = np.arctan2(self._fore * np.sin(bend), self._upper + self._fore * np.cos(bend))
-        angles = np.empty_like(local)
-        angles[..., 0] = np.arctan2(y, x) - np.arctan2(self._sideways, reach)
-        angles[..., 1] = np.arctan2(down, out) - lean - self._upper_angle
-        angles[..., 2] = self._mirror * (bend - self._zero_bend)
-        lower, upper = np.array(self._limits).T
-        angles -= math.tau * np.round((angles - (lower + upper) / 2) / math.tau)
-        angles[~((angles >= lower) & (angles <= upper)).all(axis=-1)] = np.nan
-        return angles
-
-    def _cosine(self, squared_distance: "float | Array") -> "float | Array":
-        upper, fore = self._upper, self._fore
-        return (squared_distance - upper * upper - fore * fore) / (2 * upper * fore)
-
     def _planes(
         self, point: Sequence[float], turn_on_axis: float
     ) -> Iterator[tuple[int, float, float, float]]:
@@ -147,7 +124,7 @@ class Turret:
             distance = math.hypot(out, down)
             if not abs(upper - fore) - _EDGE <= distance <= upper + fore + _EDGE:
                 continue
-            cosine = float(self._cosine(distance * distance))
+            cosine = (distance * distance - upper * upper - fore * fore) / (2 * upper * fore)
             size = math.acos(cosine if abs(cosine) < _STRAIGHT else math.copysign(1, cosine))
             lean = math.atan2(fore * math.sin(size), upper + fore * math.cos(size))
             aim = math.atan2(down, out) - self._upper_angle
@@ -187,3 +164,41 @@ class Turret:
             if gap > 0
         )
         return f"out of reach: {gap * 1000:.4g} mm too {word}"
+
+
+class Turrets:
+    """Many turrets solved at once, each on one branch: for checking whole plans."""
+
+    def __init__(self, members: Sequence[tuple[Turret, str, Array]]) -> None:
+        """Each member is a turret, its branch, and the map from the points' frame to its base."""
+        turrets = [turret for turret, _, _ in members]
+        frames = np.array([turret._turret_from_base @ base for turret, _, base in members])
+        self._axes, self._origins = frames[:, :3, :3].transpose(2, 0, 1), frames[:, :3, 3]
+        self._facing, self._bent = np.array([BRANCHES[branch] for _, branch, _ in members]).T
+        self._shoulder = np.array([turret._shoulder for turret in turrets])
+        self._measures = np.array(
+            [
+                (t._sideways, t._upper, t._fore, t._upper_angle, t._zero_bend, t._mirror)
+                for t in turrets
+            ]
+        ).T
+        self._lower, self._upper = np.array([t._limits for t in turrets]).transpose(2, 0, 1)
+
+    def solve(self, points: Array) -> Array:
+        """Angles for points of shape (..., turrets, 3); NaN where a branch does not reach."""
+        sideways, upper, fore, upper_angle, zero_bend, mirror = self._measures
+        local = self._origins + sum(points[..., i, None] * self._axes[i] for i in range(3))
+        x, y, z = local[..., 0], local[..., 1], local[..., 2]
+        with np.errstate(invalid="ignore", over="ignore"):
+            reach = self._facing * np.sqrt(x * x + y * y - sideways**2)
+            out, down = reach - self._shoulder.real, -z - self._shoulder.imag
+            cosine = (out * out + down * down - upper * upper - fore * fore) / (2 * upper * fore)
+            bend = self._bent * np.arccos(cosine)
+        lean = np.arctan2(fore * np.sin(bend), upper + fore * cosine)
+        angles: Array = np.empty_like(local)
+        angles[..., 0] = np.arctan2(y, x) - np.arctan2(sideways, reach)
+        angles[..., 1] = np.arctan2(down, out) - lean - upper_angle
+        angles[..., 2] = mirror * (bend - zero_bend)
+        angles -= math.tau * np.rint((angles - (self._lower + self._upper) / 2) / math.tau)
+        angles[~((angles >= self._lower) & (angles <= self._upper)).all(axis=-1)] = np.nan
+        return angles

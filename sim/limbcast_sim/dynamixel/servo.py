@@ -133,9 +133,13 @@ class EmulatedServo:
             return error
         start, end = params[0], params[0] + len(params) - 1
         self._table[start:end] = params[1:]
-        if start <= self._registers["goal_position"].address < end:
+        goal = self._registers["goal_position"]
+        if start <= goal.address < end:
             self._store("torque_enable", 1)
-        self._act()
+        if (start, end) == (goal.address, goal.end):  # Nearly every write: it raises no alarm.
+            self._drive()
+        else:
+            self._act()
         return 0
 
     def _refusal(self, params: bytes) -> int:
@@ -164,7 +168,9 @@ class EmulatedServo:
 
     def _store(self, name: str, value: int) -> None:
         register = self._registers[name]
-        self._table[register.address : register.end] = value.to_bytes(register.size, "little")
+        self._table[register.address] = value & 0xFF
+        if register.size == 2:
+            self._table[register.address + 1] = value >> 8
 
     def _restart(self, first_address: int) -> None:
         for name, register in self._registers.items():
@@ -199,7 +205,9 @@ class EmulatedServo:
             self._alarms |= Status.VOLTAGE.value
         if self._alarms & self["shutdown"]:
             self._store("torque_limit", 0)
+        self._drive()
 
+    def _drive(self) -> None:
         driving = self["torque_enable"] and (self["min_position"] or self["max_position"])
         self.motor.goal = self.model.joint_angle(self._servo, self["goal_position"])
         self.motor.speed_limit = (

@@ -17,6 +17,8 @@ DOUBTFUL_MISSES = 2
 """After so many in a row a servo leaves the round, as each miss costs a whole timeout."""
 RETRY_PAUSE = 0.1
 """Seconds after a vain retry before the next, however many servos are missing."""
+POSITION_PERIOD = 0.028
+"""A servo is asked no more often. Reads cost most of a slave's time, and 25 a second will do."""
 STRAY_PERIOD = 2.0
 CONFIRM_TIME = 0.015
 """Seconds that `stiffen` and `relax` spend on confirming. `read` finishes what is left."""
@@ -51,6 +53,8 @@ class DynamixelDriver:
         self._retry_doubtful(deadline)
         for _ in range(len(self._round)):
             servo = self._round[0]
+            if not servo.misses and self._line.now() < servo.visited + POSITION_PERIOD:
+                break
             self._round.rotate(-1)
             if servo.misses < DOUBTFUL_MISSES and not self._visit(servo, deadline):
                 break

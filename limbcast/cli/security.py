@@ -1,0 +1,42 @@
+"""Keys for networks beyond one machine."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+app = typer.Typer()
+
+
+@app.command()
+def keygen(
+    names: Annotated[
+        list[str], typer.Argument(help="One for each machine; `master` for the master.")
+    ],
+    folder: Annotated[Path, typer.Option(help="Where the keys are kept.")] = Path("keys"),
+) -> None:
+    """Make key pairs. A master admits those whose public key lies beside its own."""
+    from limbcast_shared.keys import generate
+
+    for name in names:
+        secret, public = generate(name, folder)
+        print(f"{secret} (for {name} alone), {public}")
+
+
+def key_option() -> Any:
+    """`--key`, to add to every command that opens a socket. Child processes inherit it."""
+
+    def remember(path: str | None) -> None:
+        if path:
+            os.environ["LIMBCAST_KEY"] = str(Path(path).absolute())
+
+    about = "This machine's secret key, from `keygen`.  [env var: LIMBCAST_KEY]"
+    option = typer.Option(None, metavar="FILE", callback=remember, expose_value=False, help=about)
+    donor = typer.Typer(add_completion=False)
+
+    @donor.command()
+    def command(key: str | None = option) -> None:
+        """Typer makes options only out of signatures."""
+
+    return typer.main.get_command(donor).params[0]

@@ -1,0 +1,79 @@
+"""CURVE keys: one secret key for each machine, and a folder of the public keys that it trusts."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import zmq
+from zmq.utils import z85
+
+from limbcast_shared.errors import BadInput
+from limbcast_shared.user_files import read_text, write_atomically
+from limbcast_shared.values import Name, Value, checked
+
+VARIABLE = "LIMBCAST_KEY"
+"""Names this machine's secret key file."""
+MASTER = "master"
+_KEY_LENGTH = 40
+
+
+class _Owner(Value):
+    name: Name
+
+
+@dataclass(frozen=True)
+class Keys:
+    public: bytes
+    secret: bytes
+    folder: Path
+    """Every `*.pub` in it may connect to us, and `master.pub` is whom we connect to."""
+
+    @classmethod
+    def from_environment(cls) -> Self | None:
+        if not (name := os.environ.get(VARIABLE)):
+            return None
+        path = Path(name)
+        if path.suffix == ".pub":
+            raise BadInput(f"{path} is a public key: give the .secret file")
+        secret = _read_key(path)
+        if path.stat().st_mode & 0o077:
+            raise BadInput(f"others can read the secret key {path}: chmod 600 {path}")
+        return cls(zmq.curve_public(secret), secret, path.parent)
+
+    def master(self) -> bytes:
+        return _read_key(self.folder / f"{MASTER}.pub")
+
+    def allows(self, public: bytes) -> bool:
+        """Read anew each time, so that adding or removing a key needs no restart."""
+        for path in self.folder.glob("*.pub"):
+            try:
+                if _read_key(path) == public:
+                    return True
+            except BadInput:
+                continue
+        return False
+
+
+def generate(name: str, folder: Path) -> tuple[Path, Path]:
+    """Write a new pair, and give the paths of the secret and the public key."""
+    checked(_Owner, {"name": name})
+    paths = folder / f"{name}.secret", folder / f"{name}.pub"
+    for path in paths:
+        if path.exists():
+            raise BadInput(f"{path} exists: remove it first if you mean to replace the key")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInput(f"cannot make {folder}: {error.strerror}") from None
+    public, secret = zmq.curve_keypair()
+    write_atomically(paths[0], secret + b"\n", mode=0o600)
+    write_atomically(paths[1], public + b"\n", mode=0o644)
+    return paths
+
+
+def _read_key(path: Path) -> bytes:
+    key = read_text(path).strip().encode()
+    if len(key) != _KEY_LENGTH or not set(key) <= set(z85.Z85CHARS):
+        raise BadInput(f"{path} holds no key: make one with `limbcast keygen`")
+    return key

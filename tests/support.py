@@ -1,0 +1,41 @@
+"""What many tests need: a robot on the virtual clock, the command line, and patience."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from limbcast.rig import Rig
+from limbcast_shared.robot_file import load_robot
+from limbcast_sim.simulator import Simulator
+
+ROOT = Path(__file__).parent.parent
+LIMBCAST = [sys.executable, "-m", "limbcast"]
+
+
+def rig_of(robot="cmbot", *, physics=False, shares=None, gaits=Path(), **simulated):
+    model = load_robot(robot)
+    return Rig(model, Simulator(model, physics=physics, **simulated), shares, gaits)
+
+
+def cli(*arguments, status=0, **options):
+    """Run a command, and check its exit status and that it showed no traceback."""
+    command = [*LIMBCAST, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=170, **options)
+    assert "Traceback" not in result.stderr, result.stderr
+    assert result.returncode == status, result.stdout + result.stderr
+    return result
+
+
+def cli_json(*arguments, **options):
+    return json.loads(cli(*arguments, "--json", **options).stdout)
+
+
+def wait_for(condition, seconds=60):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value
