@@ -9,6 +9,7 @@ from limbcast_shared.errors import BadInput
 
 DEFAULT = "tcp://127.0.0.1:7460"
 _DEFAULT_PORT = 7460
+_FORM = re.compile(r"(?:tcp://)?([A-Za-z0-9][\w.-]*|\*)(?::(\d{1,5}))?/?", re.ASCII)
 PORTS = 3
 """How many ports an address takes: requests, frames, and the simulator's controls."""
 
@@ -21,11 +22,11 @@ class Address:
     @classmethod
     def parse(cls, url: str) -> Self:
         """`tcp://host:port`; the scheme and the port may be left out."""
-        match = re.fullmatch(r"(?:tcp://)?([A-Za-z0-9_][\w.-]*|\*)(?::(\d{1,5}))?/?", url.strip())
+        match = _FORM.fullmatch(url.strip())
         port = int(match[2] or _DEFAULT_PORT) if match else 0
         if match is None or not 0 < port <= 65536 - PORTS:
             raise BadInput(f"{url!r} is no address: write it like {DEFAULT}")
-        host = {"localhost": "127.0.0.1", "*": "0.0.0.0"}.get(match[1], match[1])
+        host = {"localhost": "127.0.0.1", "*": "0.0.0.0"}.get(match[1].lower(), match[1])
         return cls(host, port)
 
     def __str__(self) -> str:

@@ -10,6 +10,10 @@ from limbcast_shared.keys import Keys
 
 log = logging.getLogger(__name__)
 
+_ADMIT = b"200"
+# After "400" a peer never dials again. After this it does, and may be on the list by then.
+_NOT_NOW = b"300"
+
 
 class Doorkeeper:
     """Answers ZeroMQ's questions in a thread, until its context is terminated."""
@@ -19,24 +23,32 @@ class Doorkeeper:
         self._socket = context.socket(zmq.REP)
         self._socket.bind("inproc://zeromq.zap.01")
         self._keys = keys
+        self._last_complaint = ""
         threading.Thread(target=self._answer, daemon=True).start()
 
     def _answer(self) -> None:
-        last_refused = b""
         try:
             while True:
                 version, request, _, peer, _, mechanism, *credentials = (
                     self._socket.recv_multipart()
                 )
-                allowed = mechanism == b"CURVE" and self._keys.allows(z85.encode(credentials[0]))
-                if not allowed and peer != last_refused:
-                    last_refused = peer
-                    log.warning(
-                        "refused %s: its key is not in %s", peer.decode(), self._keys.folder
-                    )
-                verdict = b"200" if allowed else b"400"
+                allowed = mechanism == b"CURVE" and self._admits(peer, credentials[0])
+                verdict = _ADMIT if allowed else _NOT_NOW
                 self._socket.send_multipart([version, request, verdict, b"", b"", b""])
         except zmq.ContextTerminated:
             return
         finally:
             self._socket.close(linger=0)
+
+    def _admits(self, peer: bytes, public: bytes) -> bool:
+        try:
+            if self._keys.allows(z85.encode(public)):
+                return True
+            cause = f"its key is not in {self._keys.folder}: copy its .pub file there"
+        except Exception as error:  # If this thread ended, ZeroMQ would admit every key.
+            cause = f"cannot read {self._keys.folder}: {error}"
+        complaint = f"refused {peer.decode(errors='replace')}: {cause}"
+        if complaint != self._last_complaint:
+            self._last_complaint = complaint
+            log.warning("%s", complaint)
+        return False

@@ -1,6 +1,8 @@
 """CURVE keys: one secret key for each machine, and a folder of the public keys that it trusts."""
 
 import os
+import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -15,7 +17,7 @@ from limbcast_shared.values import Name, Value, checked
 VARIABLE = "LIMBCAST_KEY"
 """Names this machine's secret key file."""
 MASTER = "master"
-_KEY_LENGTH = 40
+_KEY_BYTES = 32
 
 
 class _Owner(Value):
@@ -33,7 +35,7 @@ class Keys:
     def from_environment(cls) -> Self | None:
         if not (name := os.environ.get(VARIABLE)):
             return None
-        path = Path(name)
+        path = Path(name).expanduser().absolute()
         if path.suffix == ".pub":
             raise BadInput(f"{path} is a public key: give the .secret file")
         secret = _read_key(path)
@@ -42,16 +44,17 @@ class Keys:
         return cls(zmq.curve_public(secret), secret, path.parent)
 
     def master(self) -> bytes:
-        return _read_key(self.folder / f"{MASTER}.pub")
+        path = self.folder / f"{MASTER}.pub"
+        if not path.exists():
+            raise BadInput(f"{path} is missing: copy it from the master's folder of keys")
+        return _read_key(path)
 
     def allows(self, public: bytes) -> bool:
-        """Read anew each time, so that adding or removing a key needs no restart."""
+        """Read anew each time, so that a new key needs no restart. Open connections stay."""
         for path in self.folder.glob("*.pub"):
-            try:
+            with suppress(BadInput):
                 if _read_key(path) == public:
                     return True
-            except BadInput:
-                continue
         return False
 
 
@@ -63,7 +66,7 @@ def generate(name: str, folder: Path) -> tuple[Path, Path]:
         if path.exists():
             raise BadInput(f"{path} exists: remove it first if you mean to replace the key")
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise BadInput(f"cannot make {folder}: {error.strerror}") from None
     public, secret = zmq.curve_keypair()
@@ -74,6 +77,7 @@ def generate(name: str, folder: Path) -> tuple[Path, Path]:
 
 def _read_key(path: Path) -> bytes:
     key = read_text(path).strip().encode()
-    if len(key) != _KEY_LENGTH or not set(key) <= set(z85.Z85CHARS):
-        raise BadInput(f"{path} holds no key: make one with `limbcast keygen`")
-    return key
+    with suppress(KeyError, ValueError, struct.error):
+        if len(z85.decode(key)) == _KEY_BYTES:
+            return key
+    raise BadInput(f"{path} holds no key: make one with `limbcast keygen`")

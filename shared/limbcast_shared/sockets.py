@@ -10,7 +10,7 @@ import zmq
 from limbcast_shared.address import Address
 from limbcast_shared.doorkeeper import Doorkeeper
 from limbcast_shared.errors import BadInput, Fault
-from limbcast_shared.keys import Keys
+from limbcast_shared.keys import MASTER, VARIABLE, Keys
 from limbcast_shared.wire import MAX_BYTES
 
 Socket = zmq.Socket[bytes]
@@ -52,6 +52,11 @@ class Network:
             )
         socket = self._socket(kind)
         if self._keys:
+            if self._keys.public != self._keys.master():
+                raise BadInput(
+                    f"peers expect the key in {self._keys.folder / MASTER}.pub here: pass "
+                    f"--key with its {MASTER}.secret, or unset {VARIABLE} to go without keys"
+                )
             self._doorkeeper = self._doorkeeper or Doorkeeper(self._context, self._keys)
             socket.curve_secretkey, socket.curve_server = self._keys.secret, True
         try:
@@ -85,6 +90,7 @@ class Network:
         socket.heartbeat_ivl = 1000
         socket.heartbeat_timeout = 3000
         socket.connect_timeout = 2000
+        socket.handshake_ivl = 3000
         return socket
 
 
