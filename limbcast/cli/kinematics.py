@@ -1,17 +1,27 @@
 """Forward and inverse kinematics, with no robot running."""
 
 import math
-from typing import Annotated
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from limbcast.cli.options import MM, Json, RobotName, listed, numbers, print_json, table
-from limbcast_shared.errors import BadInput
+
+if TYPE_CHECKING:
+    from limbcast_shared.robot import Limb
 
 app = typer.Typer()
 
 _Limb = Annotated[str, typer.Argument(metavar="LIMB")]
 _Local = Annotated[bool, typer.Option("--local", help="In the limb's base frame.")]
+Rpy = Annotated[
+    str | None, typer.Option(metavar="R,P,Y", help="The orientation, in degrees about x, y and z.")
+]
+Approach = Annotated[
+    str | None, typer.Option(metavar="X,Y,Z", help="Only the way the tool points: 0,0,-1 is down.")
+]
+Branch = Annotated[str | None, typer.Option(metavar="NAME", help="Only this configuration.")]
 
 
 @app.command()
@@ -27,8 +37,8 @@ def fk(
     from limbcast_shared.robot_file import load_robot
     from limbcast_shared.transforms import rpy_of
 
-    chain = Chain(load_robot(robot).limb(limb))
-    angles = list(map(math.radians, numbers("--joints", joints, len(chain.joints))))
+    model = load_robot(robot).limb(limb)
+    chain, angles = Chain(model), joints_in(model, "--joints", joints)
     pose = chain.tip(angles) if local else chain.global_tip(angles)
     xyz, rpy = (pose[:3, 3] / MM).tolist(), list(map(math.degrees, rpy_of(pose)))
     if json:
@@ -42,28 +52,45 @@ def ik(
     robot: RobotName,
     limb: _Limb,
     xyz: Annotated[str, typer.Option(metavar="X,Y,Z", help="The point, in millimetres.")],
+    rpy: Rpy = None,
+    approach: Approach = None,
     near: Annotated[
         str | None, typer.Option(metavar="A,B,...", help="Sort by nearness to these angles.")
     ] = None,
+    branch: Branch = None,
     local: _Local = False,
     json: Json = False,
 ) -> None:
-    """Every set of joint angles that reaches a point, nearest first."""
+    """Every set of joint angles that reaches a point or a pose, nearest first."""
     from limbcast_shared.kinematics.chain import Chain
-    from limbcast_shared.kinematics.turret import Turret
+    from limbcast_shared.kinematics.solver import Solver
+    from limbcast_shared.kinematics.target import typed_target
     from limbcast_shared.robot_file import load_robot
-    from limbcast_shared.transforms import apply
 
-    chain = Chain(load_robot(robot).limb(limb))
-    turret = Turret.of(chain)
-    if turret is None or len(chain.joints) != 3:
-        raise BadInput(f"{limb} is no leg of three joints")
-    point = [value * MM for value in numbers("--xyz", xyz, 3)]
+    model = load_robot(robot).limb(limb)
+    chain = Chain(model)
+    target = typed_target(
+        [value * MM for value in numbers("--xyz", xyz, 3)],
+        None if rpy is None else list(map(math.radians, numbers("--rpy", rpy, 3))),
+        None if approach is None else numbers("--approach", approach, 3),
+    )
     if not local:
-        point = apply(chain.base_from_global, point).tolist()
-    start = list(map(math.radians, numbers("--near", near or "0,0,0", 3)))
-    found = [(s.branch, list(map(math.degrees, s.joints))) for s in turret.solve(point, start)]
+        target = target.seen_from(chain.base_from_global)
+    start = joints_in(model, "--near", near) if near else model.home or [0.0] * len(model.joints)
+    solutions = Solver(chain).solve(target, start, branch=branch)
+    found = [(solution.branch, joints_out(model, solution.joints)) for solution in solutions]
     if json:
         print_json({"solutions": [{"joints_deg": q, "branch": branch} for branch, q in found]})
     else:
         print(table(["branch", "joints °"], ((branch, listed(q, 3)) for branch, q in found)))
+
+
+def joints_in(limb: "Limb", option: str, text: str) -> list[float]:
+    """Typed joint positions in SI units. They are in degrees, or in millimetres if they slide."""
+    values = zip(limb.joints, numbers(option, text, len(limb.joints)), strict=True)
+    return [value * MM if joint.prismatic else math.radians(value) for joint, value in values]
+
+
+def joints_out(limb: "Limb", positions: Sequence[float]) -> list[float]:
+    values = zip(limb.joints, positions, strict=True)
+    return [value / MM if joint.prismatic else math.degrees(value) for joint, value in values]

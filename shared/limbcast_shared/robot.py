@@ -3,7 +3,7 @@
 This is what a robot file is read into, and what the master sends to slaves and clients.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
@@ -12,6 +12,7 @@ from limbcast_shared.values import Name, Positive, Value, Vector
 
 MAX_LIMBS = 256
 MAX_JOINTS = 16
+MAX_ZONES = 64
 
 Rows = Annotated[tuple[float, ...], Field(min_length=12, max_length=12)]
 """A rigid transform: the top three rows of its 4 × 4 matrix, row by row."""
@@ -25,12 +26,24 @@ class Joint(Value):
     """This joint's frame at position zero, in the moved frame of the joint before it."""
     axis: Vector
     prismatic: bool = False
+    endless: bool = False
+    """It turns without a stop. Its limits are then many turns away."""
     lower: float
     upper: float
     speed: Positive
     acceleration: Positive
     mass: Positive
     """Of the link that this joint moves."""
+
+
+class Encoder(Value):
+    """An incremental encoder, which is homed against a stop. Count zero is servo angle zero."""
+
+    counts_per_turn: Positive
+    stops: tuple[int, int]
+    """The counts at the stop that it is homed against, and at the other one."""
+    order: int
+    """Lower numbers are homed first."""
 
 
 class Servo(Value):
@@ -43,6 +56,41 @@ class Servo(Value):
     model: str
     direction: Literal[-1, 1] = 1
     offset: float = 0.0
+    encoder: Encoder | None = None
+
+
+class Tool(Value):
+    """Fingers, or the valve of a suction cup: one more servo, set by a grip from 0 to 1."""
+
+    kind: Literal["fingers", "suction"]
+    servo: Servo
+    open: float
+    closed: float
+    speed: Positive
+
+    def angle(self, grip: float) -> float:
+        return self.open + grip * (self.closed - self.open)
+
+    def grip(self, angle: float) -> float:
+        return min(max((angle - self.open) / (self.closed - self.open), 0.0), 1.0)
+
+
+class Zone(Value):
+    """Where no link may go: within `radius` of a box. A ball is a box of no size."""
+
+    name: Name
+    pose: Rows
+    """The box's centre and axes in the global frame."""
+    size: Vector
+    radius: float = 0.0
+
+
+class Standstill(Value):
+    """What an arm does when a joint stands still although it is `gap` away from its goal."""
+
+    reaction: Literal["freeze", "release", "back-off"]
+    gap: Positive
+    seconds: Positive
 
 
 class Bus(Value):
@@ -66,6 +114,43 @@ class Limb(Value):
     bus: Bus
     stance: Vector | None = None
     """Where a leg's foot stands, in the limb's base frame. Arms have none."""
+    home: tuple[float, ...] | None = None
+    """An arm's joints when it is ready for work."""
+    approach: Vector = (0.0, 0.0, 1.0)
+    """The way that the tool points, in the tip's frame."""
+    link_radius: float = 0.0
+    tool: Tool | None = None
+    zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_ZONES)] = ()
+    standstill: Standstill | None = None
+
+    @property
+    def rest(self) -> tuple[float, ...]:
+        """`home`, or else the joints near zero and clear of their limits."""
+        rooms = [(joint, 0.1 * (joint.upper - joint.lower)) for joint in self.joints]
+        return self.home or tuple(min(max(0.0, j.lower + r), j.upper - r) for j, r in rooms)
+
+    def actuated(self) -> Self:
+        """The limb as drivers and emulators see it: the tool is its last joint."""
+        if self.tool is None:
+            return self
+        joint = Joint(
+            name="tool",
+            origin=self.tip,
+            axis=self.approach,
+            lower=min(self.tool.open, self.tool.closed),
+            upper=max(self.tool.open, self.tool.closed),
+            speed=self.tool.speed,
+            acceleration=10 * self.tool.speed,
+            mass=0.01,
+        )
+        return self.model_copy(
+            update={
+                "joints": (*self.joints, joint),
+                "servos": (*self.servos, self.tool.servo),
+                "tip": (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0),
+                "home": (*self.rest, self.tool.open),
+            }
+        )
 
 
 class Body(Value):

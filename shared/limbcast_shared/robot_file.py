@@ -11,7 +11,19 @@ from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, LimbcastError, pick_name
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.turret import Turret
-from limbcast_shared.robot import Body, Bus, Joint, Limb, RobotModel, Servo
+from limbcast_shared.robot import (
+    MAX_JOINTS,
+    Body,
+    Bus,
+    Encoder,
+    Joint,
+    Limb,
+    RobotModel,
+    Servo,
+    Standstill,
+    Tool,
+    Zone,
+)
 from limbcast_shared.robot_schema import FORMAT, JointTable, RobotTable
 from limbcast_shared.transforms import Array
 from limbcast_shared.user_files import TomlFile, read_text
@@ -22,6 +34,8 @@ _DH_KEYS = {"theta_deg", "d_mm", "a_mm", "alpha_deg"}
 _TRANSFORM_KEYS = {"xyz_mm", "rpy_deg", "axis"}
 _SHORTEST_LIMB = 0.01  # Below this, the lengths were typed in metres.
 _GROUND_TOLERANCE = 0.5e-3
+_ENDLESS_DEG = (-36_000.0, 36_000.0)
+_ARM_KEYS = {"home_deg", "tool", "on_standstill", "standstill_deg", "standstill_s"}
 
 
 def built_in_names() -> list[str]:
@@ -71,7 +85,7 @@ class _LimbReader:
 
     def __init__(self, file: TomlFile, robot: RobotTable, name: str) -> None:
         self.name = name
-        self._file = file
+        self._file, self._robot = file, robot
         self._own = self.table = robot.limbs[name]
         self._template = ""
         if self._own.template is not None:
@@ -114,7 +128,94 @@ class _LimbReader:
         if (length := Chain(limb).length) < _SHORTEST_LIMB:
             cause = f"the limb is {length / MM:.3g} mm long: give millimetres, not metres"
             raise self.error("joints", cause)
+        if self._robot.body is None:
+            return self._arm(limb)
+        if wrong := sorted(table.model_fields_set & _ARM_KEYS):
+            raise self.error(wrong[0], "belongs to an arm, and a robot with a body has legs")
+        if self._robot.zones:
+            raise self._file.error(["zones"], "only arms have forbidden zones")
         return limb
+
+    def _arm(self, limb: Limb) -> Limb:
+        table = self.table
+        if not (size := math.hypot(*table.approach_axis)):
+            raise self.error("approach_axis", "an axis needs a direction")
+        standstill = Standstill(
+            reaction=table.on_standstill,
+            gap=math.radians(table.standstill_deg),
+            seconds=table.standstill_s,
+        )
+        extras = {
+            "home": self._home(limb),
+            "approach": tuple(part / size for part in table.approach_axis),
+            "link_radius": table.link_radius_mm * MM,
+            "tool": self._tool(limb),
+            "zones": tuple(self._zone(name) for name in self._robot.zones),
+            "standstill": standstill,
+        }
+        arm = limb.model_copy(update=extras)
+        self._check_encoders(arm.actuated())
+        return arm
+
+    def _home(self, limb: Limb) -> tuple[float, ...] | None:
+        if (given := self.table.home_deg) is None:
+            return None
+        if len(given) != len(limb.joints):
+            raise self.error("home_deg", f"{len(limb.joints)} joints need as many values")
+        home = tuple(
+            value * MM if joint.prismatic else math.radians(value)
+            for joint, value in zip(limb.joints, given, strict=True)
+        )
+        if cause := Chain(limb).beyond_limits(home):
+            raise self.error("home_deg", cause)
+        return home
+
+    def _tool(self, limb: Limb) -> Tool | None:
+        if (row := self.table.tool) is None:
+            return None
+        if row.open_deg == row.closed_deg:
+            raise self.error("tool", "open_deg and closed_deg must differ")
+        if row.id is None and self.table.driver == "dynamixel":
+            raise self.error("tool", "give the `id` of the tool's servo")
+        if len(limb.joints) == MAX_JOINTS:
+            raise self.error("tool", f"a limb has {MAX_JOINTS} servos at most, with its tool's")
+        id_ = len(limb.joints) + 1 if row.id is None else row.id
+        model = row.servo or limb.servos[-1].model
+        return Tool(
+            kind=row.kind,
+            servo=Servo(id=id_, model=model, encoder=self._encoder(id_)),
+            open=math.radians(row.open_deg),
+            closed=math.radians(row.closed_deg),
+            speed=math.radians(row.speed_deg_s),
+        )
+
+    def _zone(self, name: str) -> Zone:
+        row = self._robot.zones[name]
+        if not (any(row.size_mm) or row.radius_mm):
+            raise self._file.error(["zones", name], "give size_mm for a box, radius_mm for a ball")
+        pose = tf.to_rows(_pose(row.centre_mm, row.rpy_deg))
+        return Zone(name=name, pose=pose, size=_metres(row.size_mm), radius=row.radius_mm * MM)
+
+    def _encoder(self, id_: int) -> Encoder | None:
+        for order, row in enumerate(self.table.encoders):
+            if row.id == id_:
+                return Encoder(counts_per_turn=row.counts_per_turn, stops=row.stops, order=order)
+        return None
+
+    def _check_encoders(self, limb: Limb) -> None:
+        if limb.bus.driver.casefold() != "katana":
+            return
+        for joint, servo in zip(limb.joints, limb.servos, strict=True):
+            if not 1 <= servo.id <= 6:
+                raise self.error("ids", f"a Katana's motors are 1 to 6, not {servo.id}")
+            if servo.encoder is None:
+                raise self.error("encoders", f"motor {servo.id} ({joint.name}) needs an entry")
+            low, high = sorted(servo.encoder.stops)
+            for limit in (joint.lower, joint.upper):
+                turns = (servo.direction * limit + servo.offset) / math.tau
+                if not low <= (count := round(turns * servo.encoder.counts_per_turn)) <= high:
+                    cause = f"{joint.name} has a limit at count {count}, beyond its stops"
+                    raise self.error("encoders", cause, servo.encoder.order)
 
     def _around(self, index: int, row: JointTable) -> tuple[Array, Array]:
         """The fixed transforms before and after the joint's own motion."""
@@ -130,7 +231,9 @@ class _LimbReader:
         return (along_z, along_x) if convention == "dh" else (along_x @ along_z, np.eye(4))
 
     def _joint(self, index: int, row: JointTable, origin: Array) -> Joint:
-        limits = row.limits_mm or row.limits_deg
+        if row.endless and (row.limits_mm or row.limits_deg):
+            raise self.error("joints", "an endless joint has no limits", index)
+        limits = _ENDLESS_DEG if row.endless else row.limits_mm or row.limits_deg
         if limits is None or (row.limits_mm and row.limits_deg):
             raise self.error("joints", "give limits_deg, or limits_mm if it slides", index)
         if limits[0] >= limits[1]:
@@ -145,6 +248,7 @@ class _LimbReader:
             origin=tf.to_rows(origin),
             axis=(x / size, y / size, z / size),
             prismatic=prismatic,
+            endless=row.endless,
             lower=limits[0] * unit,
             upper=limits[1] * unit,
             speed=(row.speed_mm_s if prismatic else row.speed_deg_s) * unit,
@@ -157,8 +261,10 @@ class _LimbReader:
         models = [table.servo] * count if isinstance(table.servo, str) else table.servo
         directions = table.directions or [1] * count
         offsets = table.offsets_deg or [0.0] * count
+        numbered = table.driver.casefold() in ("katana", "virtual") and not table.ids
+        ids = list(range(1, count + 1)) if numbered else table.ids
         columns: dict[str, Sized] = {
-            "ids": table.ids,
+            "ids": ids,
             "servo": models,
             "directions": directions,
             "offsets_deg": offsets,
@@ -167,16 +273,20 @@ class _LimbReader:
             if len(column) != count:
                 raise self.error(key, f"{count} joints need {count} values, not {len(column)}")
         return tuple(
-            Servo(id=id_, model=model, direction=direction, offset=math.radians(offset))
-            for id_, model, direction, offset in zip(
-                table.ids, models, directions, offsets, strict=True
+            Servo(
+                id=id_,
+                model=model,
+                direction=direction,
+                offset=math.radians(offset),
+                encoder=self._encoder(id_),
             )
+            for id_, model, direction, offset in zip(ids, models, directions, offsets, strict=True)
         )
 
 
 def _check_line(line: list[Limb], readers: dict[str, _LimbReader]) -> None:
     owners: dict[int, str] = {}
-    for limb in line:
+    for limb in map(Limb.actuated, line):
         if limb.bus != line[0].bus:
             cause = f"shares its port with {line[0].name}, so driver, baud and rate must agree"
             raise readers[limb.name].error("port", cause)

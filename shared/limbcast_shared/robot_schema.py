@@ -4,11 +4,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from limbcast_shared.robot import MAX_JOINTS, MAX_LIMBS
+from limbcast_shared.robot import MAX_JOINTS, MAX_LIMBS, MAX_ZONES
 from limbcast_shared.values import Name, Positive, Value, Vector
 
 FORMAT = 1
 ZERO = (0.0, 0.0, 0.0)
+
+_Id = Annotated[int, Field(ge=0, le=253)]
+_Length = Annotated[float, Field(ge=0)]
+# The rest of the 16 bits is room to push against a stop without wrapping.
+_Stop = Annotated[int, Field(ge=-31_500, le=31_500)]
 
 
 class JointTable(Value):
@@ -24,6 +29,7 @@ class JointTable(Value):
     axis: Vector = (0, 0, 1)
 
     limits_deg: tuple[float, float] | None = None
+    endless: bool = False
     speed_deg_s: Positive = 180
     acceleration_deg_s2: Positive = 360
     # A joint with limits in millimetres is prismatic.
@@ -31,6 +37,28 @@ class JointTable(Value):
     speed_mm_s: Positive = 100
     acceleration_mm_s2: Positive = 200
     mass_g: Positive = 60
+
+
+class ToolTable(Value):
+    kind: Literal["fingers", "suction"]
+    id: _Id | None = None
+    servo: str | None = None
+    open_deg: float = 0
+    closed_deg: float = 90
+    speed_deg_s: Positive = 180
+
+
+class EncoderTable(Value):
+    id: _Id
+    counts_per_turn: Positive
+    stops: tuple[_Stop, _Stop]
+
+
+class ZoneTable(Value):
+    centre_mm: Vector
+    size_mm: tuple[_Length, _Length, _Length] = ZERO
+    rpy_deg: Vector = ZERO
+    radius_mm: _Length = 0
 
 
 class LimbTable(Value):
@@ -45,14 +73,23 @@ class LimbTable(Value):
     mount_rpy_deg: Vector = ZERO
     stance_mm: Vector | None = None
 
+    home_deg: list[float] | None = None
+    approach_axis: Vector = (0, 0, 1)
+    link_radius_mm: _Length = 0
+    tool: ToolTable | None = None
+    on_standstill: Literal["freeze", "release", "back-off"] = "freeze"
+    standstill_deg: Positive = 10
+    standstill_s: Positive = 0.4
+
     driver: str = "dynamixel"
     port: str | None = None
     baud: Annotated[int, Field(gt=0)] = 1_000_000
     rate_hz: Annotated[float, Field(ge=5, le=1000)] = 50
     servo: str | list[str] = "AX-12"
-    ids: list[Annotated[int, Field(ge=0, le=253)]] = []
+    ids: list[_Id] = []
     directions: list[Literal[-1, 1]] = []
     offsets_deg: list[float] = []
+    encoders: list[EncoderTable] = []
 
 
 class BodyTable(Value):
@@ -66,4 +103,5 @@ class RobotTable(Value):
     name: Name
     body: BodyTable | None = None
     templates: dict[Name, LimbTable] = Field(default_factory=dict)
+    zones: Annotated[dict[Name, ZoneTable], Field(max_length=MAX_ZONES)] = {}
     limbs: Annotated[dict[Name, LimbTable], Field(min_length=1, max_length=MAX_LIMBS)]

@@ -69,6 +69,46 @@ def from_rows(rows: Sequence[float]) -> Array:
     return np.array([*rows, 0.0, 0.0, 0.0, 1.0]).reshape(4, 4)
 
 
+def turn_of(matrix: Array) -> Array:
+    """A rotation's axis times its angle, accurate from no turn to half a turn."""
+    w, *axis = quaternions(matrix)
+    size = math.hypot(*axis)
+    return np.array(axis) * (2 * math.atan2(size, abs(w)) / math.copysign(size or 1.0, w))
+
+
+def from_turn(turn: Array) -> Array:
+    """The inverse of `turn_of`."""
+    angle = math.hypot(*turn)
+    return rotation((turn / angle).tolist() if angle else Z, angle)
+
+
+def quaternions(matrices: Array) -> Array:
+    """Unit quaternions (w, x, y, z), of either sign, for matrices of shape (..., 3+, 3+)."""
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices[..., :3, :3], (-2, -1), (0, 1))
+    # Every row is a multiple of the quaternion; the one with the largest diagonal is exact.
+    rows = np.array(
+        [
+            [1 + a + e + i, h - f, c - g, d - b],
+            [h - f, 1 + a - e - i, b + d, c + g],
+            [c - g, b + d, 1 - a + e - i, f + h],
+            [d - b, c + g, f + h, 1 - a - e + i],
+        ]
+    )
+    best = np.einsum("ii...->i...", rows).argmax(axis=0)
+    chosen = np.moveaxis(np.take_along_axis(rows, best[None, None], axis=0)[0], 0, -1)
+    unit: Array = chosen / np.linalg.norm(chosen, axis=-1, keepdims=True)
+    return unit
+
+
+def from_xyz_quaternion(row: Sequence[float]) -> Array:
+    """The pose of (x, y, z, w, qx, qy, qz), as frames carry it."""
+    w, *axis = row[3:7]
+    size = math.hypot(*axis)
+    matrix = rotation([part / size for part in axis] if size else Z, 2 * math.atan2(size, w))
+    matrix[:3, 3] = row[:3]
+    return matrix
+
+
 def smoothstep(fraction: ArrayLike) -> Array:
     """From 0 to 1 with no speed at either end. Its peak speed is 1.5."""
     u = np.clip(np.asarray(fraction, float), 0.0, 1.0)

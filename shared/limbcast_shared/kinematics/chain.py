@@ -1,12 +1,13 @@
 """Forward kinematics of one limb."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.robot import Limb
+from limbcast_shared.robot import Joint, Limb
 from limbcast_shared.transforms import Array
 
 
@@ -22,6 +23,10 @@ class Chain:
         self.lower = np.array([joint.lower for joint in limb.joints])
         self.upper = np.array([joint.upper for joint in limb.joints])
         self.speed = np.array([joint.speed for joint in limb.joints])
+        self.acceleration = np.array([joint.acceleration for joint in limb.joints])
+        self.sliding = np.array([joint.prismatic for joint in limb.joints])
+        self.axes = np.array([joint.axis for joint in limb.joints])
+        self.approach = np.array(limb.approach)
 
     @property
     def length(self) -> float:
@@ -46,3 +51,55 @@ class Chain:
 
     def global_tip(self, positions: ArrayLike) -> Array:
         return self.global_from_base @ self.tip(positions)
+
+    def global_frames(self, path: Array) -> Array:
+        """`frames` in the global frame for many rows of positions: shape (rows, joints + 1, 4, 4)."""
+        frames, frame = [], self.global_from_base
+        for joint, origin, values in zip(self.joints, self.origins, path.T, strict=True):
+            twist, values = np.zeros((4, 4)), values[:, None, None]
+            if joint.prismatic:
+                twist[:3, 3] = joint.axis
+                moved = values * twist
+            else:
+                x, y, z = joint.axis
+                twist[:3, :3] = (0, -z, y), (z, 0, -x), (-y, x, 0)
+                moved = np.sin(values) * twist + (1 - np.cos(values)) * (twist @ twist)
+            frame = frame @ origin @ (np.eye(4) + moved)
+            frames.append(frame)
+        return np.stack([*frames, frame @ self.last_from_tip], axis=1)
+
+    def jacobian(self, positions: ArrayLike) -> Array:
+        """The geometric Jacobian: the tip's velocity (rows 0-2) and spin (3-5) per joint rate."""
+        return self.jacobian_of(self.frames(positions))
+
+    def jacobian_of(self, frames: Sequence[Array]) -> Array:
+        """The same, where the `frames` are at hand."""
+        moved = np.array(frames[:-1])
+        axes = np.einsum("nij,nj->in", moved[:, :3, :3], self.axes)
+        (a, b, c), (x, y, z) = axes, (frames[-1][:3, 3] - moved[:, :3, 3]).T
+        swept = np.array([b * z - c * y, c * x - a * z, a * y - b * x])
+        return np.vstack([np.where(self.sliding, axes, swept), axes * ~self.sliding])
+
+    def excess(self, positions: ArrayLike) -> Array:
+        """How far each joint is beyond its limits; negative inside them."""
+        values = np.asarray(positions, float)
+        beyond: Array = np.maximum(self.lower - values, values - self.upper)
+        return beyond
+
+    def beyond_limits(self, positions: ArrayLike) -> str | None:
+        """Names the joint that is farthest beyond a limit, if one is."""
+        excess = self.excess(positions)
+        if excess.max() <= 0:
+            return None
+        index = int(excess.argmax())
+        joint, value = self.joints[index], np.asarray(positions)[index]
+        limit = joint.upper if value > joint.upper else joint.lower
+        return (
+            f"joint limit: {joint.name} would need {shown(joint, value)}, "
+            f"{shown(joint, excess[index], '.3g')} beyond its limit of {shown(joint, limit)}"
+        )
+
+
+def shown(joint: Joint, value: float, form: str = ".1f") -> str:
+    """A joint's position as builders read it."""
+    return f"{value * 1000:{form}} mm" if joint.prismatic else f"{math.degrees(value):{form}}°"

@@ -5,7 +5,7 @@ chain at position zero, so bent links, sideways offsets and mirrored axes need n
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -76,7 +76,7 @@ class Turret:
     def solve(self, point: Sequence[float], near: Sequence[float] = (0, 0, 0)) -> list[Solution]:
         """Every way to reach a point of the base frame within the limits, nearest first."""
         solutions: list[Solution] = []
-        for branch, angles in self._branches(point, near[0]):
+        for branch, angles in self.branches(point, near[0]):
             joints = []
             for angle, (lower, upper), wanted in zip(angles, self._limits, near, strict=False):
                 angle += math.tau * round((min(max(wanted, lower), upper) - angle) / math.tau)
@@ -91,7 +91,7 @@ class Turret:
                 if all(tuple(joints) != known.joints for known in solutions):
                     solutions.append(Solution(tuple(joints), branch))
         if not solutions:
-            raise Unreachable(self._why_not(point, near[0]))
+            raise Unreachable(self.why_not(point, near[0]))
         if len(solutions) > 1:
             solutions.sort(key=lambda solution: math.dist(solution.joints, near[:3]))
         return solutions
@@ -115,12 +115,39 @@ class Turret:
                 turn = math.atan2(y, x) - math.atan2(sideways, facing * reach)
             yield facing, turn, facing * reach - self._shoulder.real, down
 
-    def _branches(
+    def branches(
         self, point: Sequence[float], turn_on_axis: float
     ) -> Iterator[tuple[str, tuple[float, float, float]]]:
         """Every geometric solution, whatever the limits."""
+        return self._bends(self._planes(point, turn_on_axis))
+
+    def turns(self, point: Sequence[float], turn_on_axis: float) -> list[float]:
+        """The turret's angles that bring a point into the links' plane."""
+        return [turn for _, turn, _, _ in self._planes(point, turn_on_axis)]
+
+    def _seen_at(self, point: Array, turn: float) -> tuple[int, float, float, float]:
+        """A point of the links' plane, for a given turret angle, in the form of `_planes`."""
+        x, y, z = tf.apply(self._turret_from_base, point).tolist()
+        reach = x * math.cos(turn) + y * math.sin(turn)
+        return 1 if reach >= 0 else -1, turn, reach - self._shoulder.real, -z - self._shoulder.imag
+
+    def branches_at(
+        self, point: Array, turn: float
+    ) -> Iterator[tuple[str, tuple[float, float, float]]]:
+        """The geometric solutions for a given turret angle."""
+        return self._bends([self._seen_at(point, turn)])
+
+    def branch_of(self, point: Array, joints: Sequence[float]) -> str:
+        """The name of the way in which these joints reach the point."""
+        bend = math.sin(self._mirror * joints[2] + self._zero_bend)
+        signs = self._seen_at(point, joints[0])[0], 1 if bend >= 0 else -1
+        return next(name for name, own in BRANCHES.items() if own == signs)
+
+    def _bends(
+        self, planes: Iterable[tuple[int, float, float, float]]
+    ) -> Iterator[tuple[str, tuple[float, float, float]]]:
         upper, fore = self._upper, self._fore
-        for facing, turn, out, down in self._planes(point, turn_on_axis):
+        for facing, turn, out, down in planes:
             distance = math.hypot(out, down)
             if not abs(upper - fore) - _EDGE <= distance <= upper + fore + _EDGE:
                 continue
@@ -133,11 +160,11 @@ class Turret:
                     elbow = self._mirror * (bent * size - self._zero_bend)
                     yield branch, (turn, aim - bent * lean, elbow)
 
-    def _why_not(self, point: Sequence[float], turn_on_axis: float) -> str:
+    def why_not(self, point: Sequence[float], turn_on_axis: float) -> str:
         if not all(map(math.isfinite, point)):
             return "the point is not a finite number"
         misses = []
-        for _, angles in self._branches(point, turn_on_axis):
+        for _, angles in self.branches(point, turn_on_axis):
             beyond = []
             for joint, angle in zip(self._joints, angles, strict=True):
                 middle = (joint.lower + joint.upper) / 2

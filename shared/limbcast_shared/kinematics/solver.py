@@ -1,0 +1,192 @@
+"""Inverse kinematics for any limb. Whatever found a solution, it is checked before it is given."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from limbcast_shared.errors import BadInput, Unreachable, pick_name
+from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.kinematics.closed_forms import form_of
+from limbcast_shared.kinematics.iterative import descend, seeds
+from limbcast_shared.kinematics.target import EXACT, Target
+from limbcast_shared.kinematics.turret import Solution
+from limbcast_shared.transforms import Array
+
+Cost = Callable[[Sequence[float], Sequence[float]], float]
+"""Of going from the first joints to the second."""
+
+NUMERIC = "numeric"
+"""The branch of an arm that has no closed form."""
+_ROUNDING = 1e-5  # Near a singularity, rounding may leave a joint this far off.
+_SINGULAR = 1e-5
+_SEEDS, _MORE_SEEDS = 6, 60
+_FARTHEST = 1e6
+
+
+class Solver:
+    """Targets are in the limb's base frame."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.form = form_of(chain)
+        self.branches = self.form.branches if self.form else (NUMERIC,)
+        self._length = chain.length
+
+    def travel(self, start: Sequence[float], end: Sequence[float]) -> float:
+        """The default cost: the seconds that the busiest joint needs at full speed."""
+        return float((np.abs(np.subtract(end, start)) / self.chain.speed).max())
+
+    def solve(
+        self,
+        target: Target,
+        near: Sequence[float],
+        *,
+        branch: str | None = None,
+        cost: Cost | None = None,
+    ) -> list[Solution]:
+        """The solutions within the limits, cheapest from `near` first. Else `Unreachable`.
+
+        A closed form gives all of them. Where there is none, or the target leaves the arm free
+        to move, a search gives a few.
+        """
+        wanted = branch and pick_name("branch", branch, self.branches)
+        if not np.abs(target.point).max() < _FARTHEST:
+            raise BadInput("the point is not a finite number, or is kilometres away")
+        near, found, candidates = list(near), [], []
+        closed = self.form is not None and self.form.decides(target)
+        if self.form is not None and closed:
+            candidates = [c for c in self.form.candidates(target, near) if wanted in (None, c[0])]
+            for name, angles in candidates:
+                for joints in self._windings(angles, near):
+                    if (checked := self._checked(joints, target)) is not None:
+                        found.append(Solution(checked, name))
+        if not closed or (not found and any(self._singular(q) for _, q in candidates)):
+            found = self._search(target, near, wanted)
+        if not found:
+            cause = self._why_not(target, near, [q for _, q in candidates], closed=closed)
+            raise Unreachable(f"{cause} (on branch {wanted})" if wanted else cause)
+        distinct: list[Solution] = []
+        for solution in found:
+            if all(math.dist(solution.joints, other.joints) > _ROUNDING for other in distinct):
+                distinct.append(solution)
+        price = cost or self.travel
+        return sorted(distinct, key=lambda s: (price(near, s.joints), math.dist(near, s.joints)))
+
+    def follow(self, target: Target, near: Sequence[float]) -> tuple[float, ...]:
+        """The solution that continues from `near`: it never escapes a limit by another branch."""
+        near = list(near)
+        closed = self.form is not None and self.form.decides(target)
+        if self.form is not None and closed:
+            options = [self._wound(q, near) for _, q in self.form.candidates(target, near)]
+            options = sorted(options, key=lambda joints: math.dist(joints, near))[:1]
+        else:
+            options = [descend(self.chain, target, near).tolist()]
+        for joints in options:
+            if (checked := self._checked(joints, target)) is not None:
+                return checked
+            if cause := self.chain.beyond_limits(joints):
+                raise Unreachable(cause)
+        if not closed:
+            options = [descend(self.chain, target, near, limited=False).tolist()]
+        raise Unreachable(self._why_not(target, near, options, closed=closed, thorough=False))
+
+    def branch_of(self, joints: Sequence[float]) -> str:
+        return self.form.branch_of(joints) if self.form else NUMERIC
+
+    def misses(self, joints: Sequence[float] | Array, target: Target) -> tuple[float, float]:
+        """The distance and the angle between the tip and the target."""
+        error = target.error(self.chain.tip(joints), self.chain.approach).tolist()
+        return math.hypot(*error[:3]), math.hypot(*error[3:])
+
+    def _reaches(self, joints: Sequence[float] | Array, target: Target) -> bool:
+        distance, angle = self.misses(joints, target)
+        # A wrist that uses the slack swings the tip with it.
+        swing = angle * self._length if target.slack > EXACT and len(joints) > 5 else 0
+        return distance <= EXACT / 2 + swing and angle <= target.slack / 2
+
+    def _checked(self, joints: Sequence[float], target: Target) -> tuple[float, ...] | None:
+        """The joints, freed of rounding errors, if they are a solution."""
+        if self.chain.excess(joints).max() > _ROUNDING:
+            return None
+        inside = np.clip(joints, self.chain.lower, self.chain.upper)
+        if not self._reaches(inside, target):
+            if max(self.misses(inside, target)) > 10 * _ROUNDING:
+                return None
+            inside = descend(self.chain, target, inside)
+            if not self._reaches(inside, target):
+                return None
+        return tuple(inside.tolist())
+
+    def _wound(self, angles: Sequence[float], near: Sequence[float]) -> list[float]:
+        return [
+            angle if joint.prismatic else close + math.remainder(angle - close, math.tau)
+            for joint, angle, close in zip(self.chain.joints, angles, near, strict=True)
+        ]
+
+    def _windings(self, angles: Sequence[float], near: Sequence[float]) -> Iterator[list[float]]:
+        """Each joint at every whole turn within its limits; the nearest if it has two or more."""
+        choices = []
+        for joint, angle, close in zip(
+            self.chain.joints, self._wound(angles, near), near, strict=True
+        ):
+            turns = [angle + k * math.tau for k in ((0,) if joint.prismatic else (0, -1, 1, -2, 2))]
+            inside = [a for a in turns if joint.lower - _ROUNDING <= a <= joint.upper + _ROUNDING]
+            inside.sort(key=lambda value: abs(value - close))
+            choices.append(inside[:1] if joint.upper - joint.lower > 1.99 * math.tau else inside)
+        return map(list, product(*choices))
+
+    def _singular(self, joints: Sequence[float]) -> bool:
+        jacobian = self.chain.jacobian(joints)
+        # In a short arm it is the first three joints that lose their hold on the point.
+        rows = jacobian if len(joints) == 6 else jacobian[:3]
+        return bool(np.linalg.svd(rows, compute_uv=False)[-1] < _SINGULAR)
+
+    def _search(self, target: Target, near: list[float], branch: str | None) -> list[Solution]:
+        found: list[Solution] = []
+        if np.linalg.norm(target.point) > self._length + EXACT:
+            return found
+        for index, seed in enumerate([near, *seeds(self.chain, _MORE_SEEDS)]):
+            if found and index > _SEEDS:
+                break
+            reached = descend(self.chain, target, seed).tolist()
+            joints = self._checked(next(self._windings(reached, near), reached), target)
+            if joints is not None and branch in (None, name := self.branch_of(joints)):
+                found.append(Solution(joints, name))
+        return found
+
+    def _why_not(
+        self,
+        target: Target,
+        near: list[float],
+        tried: Sequence[Sequence[float]],
+        *,
+        closed: bool,
+        thorough: bool = True,
+    ) -> str:
+        chain = self.chain
+        if closed and not tried and self.form and (cause := self.form.why_none(target, near)):
+            return cause
+        starts = [near, *seeds(chain, _SEEDS if thorough else 0)]
+        if not closed and thorough:
+            tried = [descend(chain, target, seed, limited=False).tolist() for seed in starts]
+        middle = ((chain.lower + chain.upper) / 2).tolist()
+        loose = replace(target, slack=max(target.slack, _ROUNDING))
+        if hits := [self._wound(q, middle) for q in tried if self._reaches(q, loose)]:
+            best = min(hits, key=lambda joints: chain.excess(joints).max())
+            return chain.beyond_limits(best) or "found no solution, though others reach the target"
+        point = Target(target.point)
+        placed = [descend(chain, point, seed, limited=False) for seed in starts]
+        if (gap := min(self.misses(joints, point)[0] for joints in placed)) > _ROUNDING:
+            return f"out of reach: the tip stays {gap * 1000:.4g} mm from the point"
+        # Searching for both splits the miss between them, so the point is then met once more.
+        tried = tried or [descend(chain, target, q, limited=False).tolist() for q in placed]
+        placed += [descend(chain, point, joints, limited=False) for joints in tried]
+        misses = [self.misses(joints, target) for joints in placed]
+        angle = min(angle for distance, angle in misses if distance <= _ROUNDING)
+        return (
+            "orientation: the arm reaches the point, but misses the orientation by "
+            f"{math.degrees(angle):.3g}°"
+        )

@@ -1,0 +1,72 @@
+"""What inverse kinematics is asked for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from limbcast_shared import transforms as tf
+from limbcast_shared.errors import BadInput
+from limbcast_shared.transforms import Array
+
+EXACT = 1e-9
+"""Metres and radians within which a solution reaches its target."""
+TYPED = math.radians(0.02)
+"""The slack for an orientation that a person has typed, and so rounded."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A point for the tip, with a whole orientation, a direction for the tool, or neither."""
+
+    point: Array
+    rotation: Array | None = None
+    approach: Array | None = None
+    """A unit vector."""
+    slack: float = EXACT
+    """By how much an arm of few joints, or a straight wrist, may miss the orientation."""
+
+    @classmethod
+    def at(cls, pose: Array, slack: float = EXACT) -> Self:
+        return cls(pose[:3, 3], pose[:3, :3], slack=slack)
+
+    def seen_from(self, new_from_old: Array) -> "Target":
+        turn = new_from_old[:3, :3]
+        return Target(
+            tf.apply(new_from_old, self.point),
+            None if self.rotation is None else turn @ self.rotation,
+            None if self.approach is None else turn @ self.approach,
+            self.slack,
+        )
+
+    def error(self, pose: Array, tool_axis: Array) -> Array:
+        """The shift and the turn that would take a pose to this target."""
+        turn = np.zeros(3)
+        if self.rotation is not None:
+            turn = tf.turn_of(self.rotation @ pose[:3, :3].T)
+        elif self.approach is not None:
+            pointing = pose[:3, :3] @ tool_axis
+            normal = np.cross(pointing, self.approach)
+            size = math.hypot(*normal)
+            angle = math.atan2(size, pointing @ self.approach)
+            # Pointing exactly the wrong way, any square axis will do.
+            turn = angle * (normal / size if size else np.linalg.svd(pointing[None])[2][1])
+        return np.concatenate([self.point - pose[:3, 3], turn])
+
+
+def typed_target(
+    xyz: Sequence[float], rpy: Sequence[float] | None, approach: Sequence[float] | None
+) -> Target:
+    """The target that a user gives as a point with angles, with a direction, or alone."""
+    if rpy is not None and approach is not None:
+        raise BadInput("give rpy or approach, not both")
+    if approach is not None and not math.hypot(*approach):
+        raise BadInput("approach needs a direction, such as 0,0,-1 for down")
+    return Target(
+        np.array(xyz, float),
+        None if rpy is None else tf.from_xyz_rpy(xyz, rpy)[:3, :3],
+        None if approach is None else np.divide(approach, math.hypot(*approach)),
+        TYPED,
+    )

@@ -1,0 +1,77 @@
+"""Keeping every link of an arm out of its forbidden zones."""
+
+import math
+
+import numpy as np
+
+from limbcast_shared import transforms as tf
+from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.robot import Limb
+from limbcast_shared.transforms import Array
+
+_POINTS = 150  # Along the whole arm.
+
+
+class Zones:
+    """Links are rods from joint to joint, checked at points `margin` apart in space and time.
+
+    A path must keep that margin, so nothing can slip through between two points.
+    """
+
+    def __init__(self, limb: Limb) -> None:
+        self._limb, self._chain = limb, Chain(limb)
+        self.margin = self._chain.length / _POINTS
+        self._from_global = [tf.inverse(tf.from_rows(zone.pose)) for zone in limb.zones]
+
+    def entered(self, joints: tuple[float, ...]) -> str | None:
+        """Names a link that is inside a zone."""
+        if not self._limb.zones:
+            return None
+        gaps = self._gaps(self._corners(np.array([joints])))[0]
+        if gaps.min() >= 0:
+            return None
+        link, zone = self._names(*np.unravel_index(gaps.argmin(), gaps.shape))
+        return f"{link} is inside the forbidden zone {zone!r}"
+
+    def obstruction(self, path: Array, start: Array) -> str | None:
+        """Why the joints may not go along `path`, which is part of a move from `start`.
+
+        An arm that starts too close may move, as long as it comes no closer.
+        """
+        if not self._limb.zones:
+            return None
+        travel = np.linalg.norm(np.diff(self._corners(path), axis=0), axis=-1).max(axis=-1)
+        marks = np.concatenate([[0], np.cumsum(np.maximum(np.ceil(travel / self.margin), 1))])
+        steps = np.arange(marks[-1] + 1)
+        fine = np.column_stack([np.interp(steps, marks, column) for column in path.T])
+        needed = np.minimum(self._gaps(self._corners(start[None]))[0] - 1e-4, self.margin)
+        gaps = self._gaps(self._corners(fine)).min(axis=0)
+        if (gaps >= needed).all():
+            return None
+        worst = np.unravel_index(np.where(gaps < needed, gaps, np.inf).argmin(), gaps.shape)
+        link, zone = self._names(*worst)
+        gap = gaps[worst] * 1000
+        how = f"go {-gap:.0f} mm into" if gap < -0.5 else f"come within {abs(gap):.0f} mm of"
+        return f"{link} would {how} the forbidden zone {zone!r}: go round it in several moves"
+
+    def _corners(self, path: Array) -> Array:
+        return self._chain.global_frames(path)[..., :3, 3]
+
+    def _gaps(self, corners: Array) -> Array:
+        """The clearance for each row, link and zone; negative inside."""
+        links = np.diff(corners, axis=1)
+        longest = np.linalg.norm(links, axis=-1).max(axis=0)
+        counts = [math.ceil(length / self.margin) + 1 for length in longest]
+        owners = np.repeat(np.arange(len(counts)), counts)
+        shares = np.concatenate([np.linspace(0, 1, count) for count in counts])
+        points = corners[:, owners] + shares[:, None] * links[:, owners]
+        gaps = []
+        for zone, from_global in zip(self._limb.zones, self._from_global, strict=True):
+            beyond = np.abs(tf.apply(from_global, points)) - np.divide(zone.size, 2)
+            outside = np.linalg.norm(np.maximum(beyond, 0), axis=-1)
+            distance = outside + np.minimum(beyond.max(axis=-1), 0) - zone.radius
+            gaps.append(np.minimum.reduceat(distance, np.cumsum([0, *counts[:-1]]), axis=1))
+        return np.stack(gaps, axis=-1) - self._limb.link_radius
+
+    def _names(self, link: np.intp, zone: np.intp) -> tuple[str, str]:
+        return f"the link after {self._limb.joints[link].name}", self._limb.zones[zone].name
