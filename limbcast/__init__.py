@@ -22,13 +22,20 @@ from limbcast_shared.errors import (
 )
 
 if TYPE_CHECKING:
+    from limbcast.evolution import evolve
     from limbcast.launcher import launch
     from limbcast.robot import Robot, connect
     from limbcast.trials import trial
+    from limbcast_gaits.cycle import Cycle
+    from limbcast_gaits.walker import Velocity, Walker
 
 # Loaded on first use, so that a command pays only for what it needs.
 _HOMES = {
+    "Cycle": "limbcast_gaits.cycle",
     "Robot": "limbcast.robot",
+    "Velocity": "limbcast_gaits.walker",
+    "Walker": "limbcast_gaits.walker",
+    "evolve": "limbcast.evolution",
     "connect": "limbcast.robot",
     "launch": "limbcast.launcher",
     "trial": "limbcast.trials",
@@ -36,13 +43,17 @@ _HOMES = {
 
 __all__ = [
     "BadInput",
+    "Cycle",
     "Fault",
     "LimbcastError",
     "NoConnection",
     "Refused",
     "Robot",
     "Unreachable",
+    "Velocity",
+    "Walker",
     "connect",
+    "evolve",
     "launch",
     "trial",
 ]

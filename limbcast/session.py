@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import TracebackType
 from typing import Self
 
@@ -11,6 +11,7 @@ from limbcast.simulation import Simulation
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 
 SLAVE_PATIENCE = 10.0
+_RECOVERY_PATIENCE = 3.0  # A limb takes a moment to notice that it is well again.
 _FIRST_POLL, _LAST_POLL = 0.002, 0.04
 
 
@@ -59,9 +60,26 @@ class Session:
         self._holding = self._lost = None
         self._channel.request("estop", limp=bool(limp))
 
-    def resume(self) -> None:
-        """Clear an emergency stop, or a fault whose cause is gone. Nothing moves yet."""
-        self._finish(self._channel.request("resume"))
+    def resume(self, *, without: str | Sequence[str] = ()) -> None:
+        """Clear an emergency stop, or a fault whose cause is gone. Nothing moves yet.
+
+        A walker can go on `without` some legs, until a `resume` that no longer names them. If its
+        legs change while it is on its feet, it steps into the new stance.
+        """
+        names = [without] if isinstance(without, str) else list(without)
+        if self.status()["fault"]:
+            self.stop()  # Only waits: a fault has the robot stopping already.
+        deadline = self._channel.now() + _RECOVERY_PATIENCE
+        while True:
+            try:
+                result = self._channel.request("resume", **({"without": names} if names else {}))
+                break
+            except Fault:
+                if self._channel.now() > deadline:
+                    raise
+                self._channel.sleep(0.1)
+        if self._finish(result).get("stand"):
+            self._finish(self._channel.request("stand"))
 
     def wait(self, seconds: float) -> None:
         """Let time pass. Raises if something ends the motion that this client is holding."""
@@ -95,7 +113,8 @@ class Session:
         deadline = self._channel.now() + number("timeout", timeout)
         while self._channel.now() < deadline:
             status = self.status()
-            if status["fault"] or all(limb["ready"] for limb in status["limbs"].values()):
+            needed = status["limbs"].keys() - status.get("without", ())
+            if status["fault"] or all(status["limbs"][name]["ready"] for name in needed):
                 return
             self._channel.sleep(_LAST_POLL)
 

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
@@ -12,6 +13,9 @@ from limbcast.channel import Result
 from limbcast.rig import Rig
 from limbcast.robot import Robot
 from limbcast.session import number
+from limbcast_gaits.catalogue import BUILT_IN
+from limbcast_master.supervisor import Supervisor
+from limbcast_master.worker import BlockingWorker
 from limbcast_shared.errors import BadInput
 from limbcast_shared.robot import RobotModel
 from limbcast_shared.robot_file import load_robot
@@ -59,9 +63,13 @@ def trial(
     # Whoever runs a trial is its master's operator, so a gait file's own folder is allowed.
     path = Path(gait or "")
     rig = Rig(model, simulator, gaits=path.parent)
-    with rig.client() as client:
+    with ExitStack() as stack:
+        if gait and path.name not in BUILT_IN and path.suffix != ".toml":  # Code, which may hang.
+            worker = stack.enter_context(closing(BlockingWorker()))
+            rig.master = Supervisor(model, worker, path.parent)
+        client = stack.enter_context(rig.client())
         if gait:
-            client.use_gait(path.name)
+            client.use_gait(path.absolute() if path.suffix else path.name)
         client.stand()
         return measure_walk(client, (vx, vy, turn), seconds)
 

@@ -2,6 +2,7 @@
 
 import logging
 from os import PathLike, fspath
+from pathlib import Path
 
 from limbcast.channel import Result
 from limbcast.session import SLAVE_PATIENCE, Session, number
@@ -36,7 +37,8 @@ class Walking(Session):
 
     def use_gait(self, gait: str | PathLike[str]) -> None:
         """Swap the gait, standing or walking: a name, or a file in the master's gaits folder."""
-        self._noted(self._channel.request("gait", name=fspath(gait)))
+        name = fspath(gait)
+        self._noted(self._channel.request("gait", name=name, hint=str(Path(name).absolute())))
 
     def pose(
         self,

@@ -8,14 +8,13 @@ import numpy as np
 
 from limbcast_gaits.cycle import STEP, Cycle, steps
 from limbcast_gaits.stability import MIN_MARGIN, margins
-from limbcast_gaits.walker import Mask, Points, Velocity, Walker, flat, legs_of, raised
-from limbcast_shared.errors import Refused
+from limbcast_gaits.walker import Mask, Points, Velocity, Walker, flat, outward, raised
+from limbcast_shared.errors import BadInput, Refused, pick_name
 from limbcast_shared.transforms import Array
 
 Pattern = Literal["tripod", "wave", "ripple"]
 
 _SWING_SECONDS = {"tripod": 0.36, "ripple": 0.36, "wave": 0.32}
-_FEW_LEGS = 6  # Fewer need time with all feet down, to lean away from the next leg.
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,9 @@ class Periodic:
     """How much farther from their hips than at rest the feet stand."""
     crouch: float = 0.0
     """How much lower than at rest the body is carried."""
-    ease: float = 0.25
+    flare: float = 0.7
+    """How far a foot goes outward for each unit that it rises. That spares the ankle."""
+    ease: float = 0.2
     """The part of a swing spent speeding up, and again slowing down."""
     phases: tuple[tuple[str, float], ...] = ()
     """When named legs lift, as fractions of the period."""
@@ -47,11 +48,14 @@ class Periodic:
         progress = np.minimum(since_lift / swing, 1.0)
         # A planted foot is carried back all the time; its swing wins a whole period back.
         seconds = (since_lift + (count - swing) / 2 - count * self._eased(progress)) * STEP
-        feet = walker.carry(self._stance(walker), velocity, seconds)
+        stance = flat(walker.stance) + self.spread * outward(walker, flat(walker.stance))
+        carried = flat(walker.carry(raised(stance, 0), velocity, seconds))
         airborne = (progress > 0) & (progress < 1)
         lift = walker.lift if self.lift is None else self.lift
-        feet[..., 2] += np.where(airborne, lift * np.sin(math.pi * progress), 0.0)
-        return Cycle(raised(_leaning(flat(feet), ~airborne), feet[..., 2]))
+        heights = np.where(airborne, lift * np.sin(math.pi * progress), 0.0)
+        points = carried + self.flare * heights * outward(walker, carried)
+        floor = walker.stance[:, 2] + self.crouch
+        return Cycle(raised(_leaning(points, ~airborne), floor + heights))
 
     def timing(self, walker: Walker) -> tuple[float, float, Array]:
         """The period, the duty, and each leg's phase of lift-off."""
@@ -62,24 +66,20 @@ class Periodic:
             duty = 0.55
         elif self.pattern == "wave":  # One leg at a time, from rear to front along each side.
             phases[walker.left[::-1] + walker.right[::-1]] = np.arange(count) / count
-            duty = 1 - (1.0 if count >= _FEW_LEGS else 0.5) / count
+            # Leaning away from the next leg takes time with all feet down.
+            duty = 1 - (0.5 if _must_lean(walker) else 1.0) / count
         else:  # A wave along each side, the two half a period apart.
             for side, start in ((walker.left, 0.0), (walker.right, 0.5)):
                 phases[side[::-1]] = start + np.arange(len(side)) / max(len(side), 1)
             duty = 1 - 2 / count
         for name, phase in self.phases:
-            if name not in walker.names:
-                raise Refused(f"the gait has a phase for {name}, which is no walking leg here")
-            phases[walker.names.index(name)] = phase
+            try:
+                phases[walker.names.index(pick_name("leg", name, walker.names))] = phase
+            except BadInput as error:
+                raise Refused(f"its phases are for other legs: {error}") from None
         duty = duty if self.duty is None else self.duty
         period = self.period or _SWING_SECONDS[self.pattern] / (1 - duty)
         return period, duty, phases % 1
-
-    def _stance(self, walker: Walker) -> Array:
-        feet = flat(walker.stance)
-        outward = feet - flat(np.array([leg.hip for leg in legs_of(walker)]))
-        spread = self.spread * np.exp(1j * np.angle(outward))
-        return raised(feet + spread, walker.stance[:, 2] + self.crouch)
 
     def _eased(self, progress: Array) -> Array:
         """From 0 to 1 at a speed that rises, holds and falls."""
@@ -87,6 +87,13 @@ class Periodic:
         falling = np.maximum(progress - (1 - self.ease), 0.0)
         distance = progress - rising + (rising**2 - falling**2) / (2 * self.ease)
         return np.asarray(distance / (1 - self.ease))
+
+
+def _must_lean(walker: Walker) -> bool:
+    """Whether lifting some one leg leaves the body too little support where it is."""
+    count = len(walker.names)
+    feet = np.tile(flat(walker.stance), (count, 1))
+    return bool(margins(feet, ~np.eye(count, dtype=bool)).min() < 3 * MIN_MARGIN)
 
 
 def _leaning(feet: Points, down: Mask) -> Points:

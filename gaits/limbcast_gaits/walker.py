@@ -104,16 +104,17 @@ class Walker:
         self.lift = robot.body.lift
         self._belly = -robot.body.size[2] / 2
         self._posture = Posture()
-        self._arrange([Leg(limb) for limb in robot.limbs])
+        legs = [Leg(limb) for limb in robot.limbs]
+        self._arrange(legs, np.array([leg.stance for leg in legs]))
 
-    def _arrange(self, legs: list[Leg]) -> None:
+    def _arrange(self, legs: list[Leg], stance: Array) -> None:
         self._legs = legs
         self._solver = Turrets(
             [(leg.turret, leg.branch, leg.chain.base_from_global) for leg in legs]
         )
+        self._hips = flat(np.array([leg.hip for leg in legs]))
         self.names = [leg.name for leg in legs]
-        self.stance: Array = np.array([leg.stance for leg in legs])
-        self.stance[:, 2] = self.stance[:, 2].mean()
+        self.stance = raised(flat(stance), stance[:, 2].mean())
         self.stance.flags.writeable = False
         around = sorted(range(len(legs)), key=lambda i: _bearing(legs[i]))
         self.left = [i for i in around if _bearing(legs[i]) < math.pi]
@@ -158,6 +159,17 @@ def posed(walker: Walker, posture: Posture) -> Walker:
     result = copy.copy(walker)
     result._posture = posture
     return result
+
+
+def rearranged(walker: Walker, legs: list[Leg], stance: Array) -> Walker:
+    result = copy.copy(walker)
+    result._arrange(legs, stance)
+    return result
+
+
+def outward(walker: Walker, feet: Points) -> Points:
+    """For each foot, the direction away from its hip."""
+    return np.asarray(np.exp(1j * np.angle(feet - walker._hips)))
 
 
 def joints_of(walker: Walker, feet: Array, postures: Array | None = None) -> Array:

@@ -41,10 +41,15 @@ def estop(
 
 
 @app.command()
-def resume(master: Master = DEFAULT) -> None:
-    """Clear an emergency stop, or a fault whose cause is gone. Nothing moves yet."""
+def resume(
+    without: Annotated[
+        list[str] | None, typer.Option(metavar="LIMB", help="Walk on without this leg.")
+    ] = None,
+    master: Master = DEFAULT,
+) -> None:
+    """Clear an emergency stop or a fault, leave a leg out, or take it back."""
     with limbcast.connect(master) as robot:
-        robot.resume()
+        robot.resume(without=without or ())
 
 
 def status_report(status: dict[str, Any]) -> dict[str, Any]:
@@ -69,6 +74,8 @@ def status_text(report: dict[str, Any]) -> str:
     headline = f"{report['robot']}: {report['state']}"
     if "gait" in report:
         headline += f", {report['gait']} gait"
+    if report.get("without"):
+        headline += f", without {', '.join(report['without'])}"
     if report["state"] == "walking":
         speeds = listed([report["vx_mm_s"], report["vy_mm_s"]], 0)
         headline += f" at ({speeds}) mm/s and {report['turn_deg_s']:z.1f}°/s"

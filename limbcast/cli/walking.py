@@ -15,6 +15,8 @@ app = typer.Typer()
 _Vx = Annotated[float, typer.Option(metavar="MM_S", help="Forward speed.")]
 _Vy = Annotated[float, typer.Option(metavar="MM_S", help="Speed to the left.")]
 _Turn = Annotated[float, typer.Option(metavar="DEG_S", help="Turning rate to the left.")]
+_Shift = Annotated[float, typer.Option(metavar="MM", help="Along this axis.")]
+_Tilt = Annotated[float, typer.Option(metavar="DEG", help="About x, y and z in turn.")]
 _Timeout = Annotated[float, typer.Option(metavar="S", help="How long to wait for missing slaves.")]
 
 
@@ -61,6 +63,22 @@ def gait(
     """Swap the gait, standing or walking."""
     with limbcast.connect(master) as robot:
         robot.use_gait(name)
+
+
+@app.command()
+def pose(
+    x: _Shift = 0,
+    y: _Shift = 0,
+    z: _Shift = 0,
+    roll: _Tilt = 0,
+    pitch: _Tilt = 0,
+    yaw: _Tilt = 0,
+    master: Master = DEFAULT,
+) -> None:
+    """Shift and tilt the body over its feet, standing or walking. No option levels it again."""
+    roll, pitch, yaw = map(math.radians, (roll, pitch, yaw))
+    with limbcast.connect(master) as robot:
+        robot.pose(x=x * MM, y=y * MM, z=z * MM, roll=roll, pitch=pitch, yaw=yaw)
 
 
 @app.command()

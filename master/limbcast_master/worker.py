@@ -14,6 +14,10 @@ from typing import Any, Protocol
 
 from limbcast_shared.errors import Fault, LimbcastError, Refused
 
+PATIENCE = 5.0
+"""Seconds after which a gait counts as hanging."""
+_STANDARD_ERROR = 2
+
 
 class Worker(Protocol):
     """Runs one call at a time. The call's outcome is its result, or the error that it raised."""
@@ -72,6 +76,7 @@ class ProcessWorker:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", program],
                 stdin=subprocess.DEVNULL,
+                stdout=_STANDARD_ERROR,  # A gait's prints must not end up in somebody's JSON.
                 pass_fds=[theirs.fileno()],
             )
         self._connection = Connection(ours.detach())
@@ -109,6 +114,29 @@ class ProcessWorker:
         self._process.kill()
         self._process.wait()
         self._connection.close()
+
+
+class BlockingWorker(InlineWorker):
+    """For the virtual clock when a call may hang: it is waited for, but in a child process."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._child = ProcessWorker()
+
+    def submit(self, call: Callable[[], Any]) -> None:
+        while not self._child.ready:
+            time.sleep(0.01)
+        self._child.submit(call)
+        deadline = time.monotonic() + PATIENCE
+        while (outcome := self._child.poll()) is None and time.monotonic() < deadline:
+            time.sleep(0.002)
+        self._outcome = outcome
+
+    def abandon(self) -> None:
+        self._child.abandon()
+
+    def close(self) -> None:
+        self._child.close()
 
 
 def serve(descriptor: int, parent: int) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from limbcast_gaits.cycle import STEP
 from limbcast_gaits.feasibility import SPEED_SHARE, objection, speed_shares
 from limbcast_gaits.walker import (
+    Leg,
     Posture,
     Walker,
     belly_of,
@@ -67,22 +68,29 @@ def walk(walker: Walker, plan: Plan, step: int, cycle: Array) -> Plan:
     return Plan(Track(step, started.feet.lead, cycle), started.postures)
 
 
-def get_up(walker: Walker, measured: Array, step: int, stay_down: bool) -> tuple[Track, Plan]:
+def get_up(
+    walker: Walker, measured: Array, step: int, earliest: int, *, stay_down: bool
+) -> tuple[Track, Plan]:
     """From measured joints (legs, 3) to the stance: an approach in joint space, then a plan.
 
-    A robot that is not on its feet sits first, and with `stay_down` that is all it does.
+    The plan starts after step `earliest`. A robot that is not on its feet sits first, and with
+    `stay_down` that is all it does.
     """
     path = _from_feet(walker, measured)
     if path is None:
         seat = sitting(walker)
         path = glide(walker, seat, seat if stay_down else walker.stance)
-    change = joints_of(walker, path[0]) - measured
-    limits = np.array([leg.chain.speed for leg in legs_of(walker)])
-    seconds = 1.5 * (np.abs(change) / np.minimum(limits / 2, _APPROACH_SPEED)).max()
+    track = approach(legs_of(walker), measured, joints_of(walker, path[0]), step)
+    return track, Plan.once(max(track.end, earliest) + _PAUSE, path, np.zeros((1, 6)))
+
+
+def approach(legs: list[Leg], measured: Array, goal: Array, step: int) -> Track:
+    """Slowly, in joint space."""
+    limits = np.array([leg.chain.speed for leg in legs])
+    seconds = 1.5 * (np.abs(goal - measured) / np.minimum(limits / 2, _APPROACH_SPEED)).max()
     count = math.ceil(seconds / STEP) + 1
     progress = smoothstep(np.arange(-_PAUSE, count + 1) / count)
-    approach = Track.once(step, measured + progress[:, None, None] * change)
-    return approach, Plan.once(approach.end + _PAUSE, path, np.zeros((1, 6)))
+    return Track.once(step, measured + progress[:, None, None] * (goal - measured))
 
 
 def _from_feet(walker: Walker, measured: Array) -> Array | None:

@@ -5,29 +5,24 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
-
-import numpy as np
-from pydantic import Field
 
 from limbcast_gaits.cycle import STEP
 from limbcast_gaits.fitting import Fitted
-from limbcast_gaits.walker import Posture, Velocity, Walker, in_body, posed
+from limbcast_gaits.walker import Posture, Velocity, Walker, posed
 from limbcast_master.jobs import Job, Result
 from limbcast_master.planner import Handler, Request
 from limbcast_master.roster import Roster
-from limbcast_master.track import PLANNED_STEPS, Track, first_free_step, step_at
-from limbcast_master.walking import moves
-from limbcast_master.walking.footwork import joined
+from limbcast_master.track import Track, first_free_step, step_at
+from limbcast_master.walking import arguments, moves
+from limbcast_master.walking.broadcast import joint_runs, point_runs
 from limbcast_master.walking.gait_source import find_gait
-from limbcast_master.walking.plan import SLOWING_STEPS, Plan
+from limbcast_master.walking.legs import Legs
+from limbcast_master.walking.plan import Plan
 from limbcast_master.walking.wishes import Granted, Wish, WishQueue
 from limbcast_master.worker import Worker
-from limbcast_shared import runs
 from limbcast_shared.errors import Fault, LimbcastError, Refused
-from limbcast_shared.messages import Run, Space
+from limbcast_shared.messages import Run
 from limbcast_shared.robot import RobotModel
-from limbcast_shared.values import Value
 
 log = logging.getLogger(__name__)
 
@@ -35,29 +30,6 @@ LEASE = 0.5
 """Seconds that a velocity outlives its sender's last word."""
 _STILL = 1e-5  # Below this, in m/s and rad/s, a velocity is a stop.
 _FIRST_GAITS = {True: "tripod", False: "wave"}  # By whether half the legs can carry the robot.
-
-_Shift = Annotated[float, Field(ge=-1, le=1)]
-_Tilt = Annotated[float, Field(ge=-math.pi / 2, le=math.pi / 2)]
-_Rate = Annotated[float, Field(ge=-1e9, le=1e9)]
-
-
-class _Drive(Value):
-    vx: _Rate = 0
-    vy: _Rate = 0
-    turn: _Rate = 0
-
-
-class _Pose(Value):
-    x: _Shift = 0
-    y: _Shift = 0
-    z: _Shift = 0
-    roll: _Tilt = 0
-    pitch: _Tilt = 0
-    yaw: _Tilt = 0
-
-
-class _UseGait(Value):
-    name: Annotated[str, Field(max_length=1000)]
 
 
 class WalkingPlanner:
@@ -68,10 +40,11 @@ class WalkingPlanner:
     """
 
     def __init__(self, robot: RobotModel, roster: Roster, worker: Worker, folder: Path) -> None:
-        self._walker = Walker(robot)
-        self._roster, self._folder = roster, folder
+        self._legs = Legs(robot, roster)
+        self._folder = folder
         self._wishes = WishQueue(worker)
         self._wish = Wish(find_gait(_FIRST_GAITS[len(robot.limbs) >= 6], folder))
+        self._gait_when_whole = self._wish.gait
         self._state = "idle"
         self._halted_state = "idle"
         self._plan: Plan | None = None
@@ -90,6 +63,10 @@ class WalkingPlanner:
             "pose": Handler(self._pose),
             "stop": Handler(lambda request: self._stop(request.now), moves=False),
         }
+
+    @property
+    def _walker(self) -> Walker:
+        return self._legs.walker
 
     @property
     def limbs(self) -> list[str]:
@@ -112,24 +89,18 @@ class WalkingPlanner:
 
     def runs(self, now: float) -> Mapping[str, Run]:
         assert self._plan is not None
-        first = step_at(now)
-        last = first + PLANNED_STEPS
-        space: Space = "joints" if self._approach else "point"
         if self._approach:
-            tail = self._approach.braked(last, SLOWING_STEPS, SLOWING_STEPS + 1)
-            targets = joined(self._approach.window(first, PLANNED_STEPS + 1), tail)
+            runs = joint_runs(self._walker.names, self._approach, now)
         else:
-            planned = in_body(*self._plan.window(first, PLANNED_STEPS + 1))
-            targets = joined(planned, in_body(*self._plan.tail(self._walker, last)))
-        return {
-            name: runs.pack(space, first * STEP, STEP, PLANNED_STEPS + 1, targets[:, leg])
-            for leg, name in enumerate(self._walker.names)
-        }
+            runs = point_runs(self._walker, self._plan, now)
+        for name, tuck in self._legs.tucks.items():
+            runs |= joint_runs([name], tuck, now)
+        return runs
 
     def halt(self, now: float) -> None:
-        if self._plan is None or self._approach or self._state == "halting":
-            if self._approach:  # It is slow enough to end where it is.
-                self.let_go(limp=True)
+        if self._approach:  # It is slow enough to end where it is.
+            self.let_go(limp=False)
+        if self._plan is None or self._state == "halting":
             return
         self._drop_wishes(Fault("the robot was halted"))
         self._halted_state = self._state_without_plan()
@@ -143,9 +114,20 @@ class WalkingPlanner:
         self.revision += 1
 
     def resume(self, request: Request) -> Result:
-        if trouble := self._roster.troubles(self.limbs, request.now):
-            raise Fault(f"cannot resume: {trouble}")
-        return {}
+        without = self._legs.names(request.parse(arguments.Resume).without)
+        walker = self._legs.arranged(without, request.now)
+        changed = without != self._legs.without
+        if changed:
+            if self._state not in ("idle", "holding", "standing", "sitting"):
+                raise Refused(f"the robot is {self._state}: `stop` it before changing its legs")
+            self.let_go(limp=False)
+            if not self._legs.without:
+                self._gait_when_whole = self._wish.gait
+            # One leg at a time is the only gait that any set of legs may be stable in.
+            self._wish = Wish(find_gait("wave", self._folder) if without else self._gait_when_whole)
+        if changed or not self.engaged:
+            self._legs.walker, self._legs.without = walker, without
+        return {"stand": changed and self._state == "holding"}
 
     def status(self, now: float) -> Result:
         blending = self._state == "walking" and self._plan and step_at(now) < self._plan.end
@@ -156,6 +138,7 @@ class WalkingPlanner:
             "period": len(self._fitted.feet) * STEP if self._fitted else None,
             "blending": bool(blending),
             "pose": list(self._wish.posture),
+            "without": self._legs.without,
             "notice": self._notice,
         }
 
@@ -200,7 +183,7 @@ class WalkingPlanner:
         return self._arrival()
 
     def _drive(self, request: Request) -> Job | Result:
-        velocity = Velocity(**request.parse(_Drive).model_dump())
+        velocity = Velocity(**request.parse(arguments.Drive).model_dump())
         if self._driver and self._driver[0] != request.client:
             raise Refused("another client is driving: `stop` the robot first")
         if self._state == "holding":
@@ -221,11 +204,12 @@ class WalkingPlanner:
         return {}
 
     def _use_gait(self, request: Request) -> Job:
-        gait = find_gait(request.parse(_UseGait).name, self._folder)
+        wanted = request.parse(arguments.UseGait)
+        gait = find_gait(wanted.name, self._folder, wanted.hint)
         return self._wishes.add(replace(self._wishes.newest or self._wish, gait=gait))
 
     def _pose(self, request: Request) -> Job:
-        posture = Posture(**request.parse(_Pose).model_dump())
+        posture = Posture(**request.parse(arguments.Pose).model_dump())
         self._require_feet()
         if self._driver:
             return self._wishes.add(replace(self._wishes.newest or self._wish, posture=posture))
@@ -248,11 +232,8 @@ class WalkingPlanner:
             raise Refused(f"the robot is {self._state}: run `stand` first")
 
     def _get_up(self, now: float, *, stay_down: bool = False) -> None:
-        if trouble := self._roster.troubles(self.limbs, now):
-            raise Fault(trouble)
-        measured = np.array([self._roster.joints(name) for name in self.limbs])
         step = first_free_step(now)
-        self._approach, self._plan = moves.get_up(self._walker, measured, step, stay_down)
+        self._approach, self._plan = self._legs.get_up(now, step, stay_down=stay_down)
         self._state, self._notice = "rising", None
         self.revision += 1
 

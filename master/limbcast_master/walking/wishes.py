@@ -11,11 +11,9 @@ from limbcast_master.track import first_free_step, step_at
 from limbcast_master.walking import moves
 from limbcast_master.walking.gait_source import GaitSource
 from limbcast_master.walking.plan import Plan
-from limbcast_master.worker import Worker
+from limbcast_master.worker import PATIENCE, Worker
 from limbcast_shared.errors import LimbcastError, Refused
 
-PATIENCE = 5.0
-"""Seconds after which a gait counts as hanging."""
 _PROBE = Velocity(vx=0.02)  # A gait chosen at rest is tried out at this velocity.
 _DELIVERY = 0.005  # A new plan must be out this long before the step at which it takes over.
 

@@ -1,0 +1,99 @@
+"""Commands for designing gaits, with no robot running."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import limbcast
+from limbcast.cli.options import MM, Json, RobotName, listed, print_json, table
+from limbcast_shared.errors import BadInput
+
+app = typer.Typer()
+
+_Seed = Annotated[
+    int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")
+]
+
+
+@app.command()
+def stride(
+    robot: RobotName,
+    heading: Annotated[float, typer.Option(metavar="DEG", help="0 is ahead, 90 is left.")] = 0,
+    height: Annotated[
+        float | None, typer.Option(metavar="MM", help="Of the body. By default, the stance's.")
+    ] = None,
+    seed: _Seed = 0,
+    json: Json = False,
+) -> None:
+    """The evolutionary search for the longest stroke, before any shortening for clearance."""
+    from limbcast_gaits.stride_search import longest_stroke
+    from limbcast_gaits.walker import Walker, legs_of
+    from limbcast_shared.robot_file import load_robot
+
+    if not math.isfinite(heading) or not (height is None or 0 < height < math.inf):
+        raise BadInput("--heading must be a finite number, and --height one above zero")
+    walker = Walker(load_robot(robot))
+    floor = float(walker.stance[0, 2]) if height is None else -height * MM
+    strokes = {
+        leg.name: longest_stroke(walker, leg, math.radians(heading), floor, seed)
+        for leg in legs_of(walker)
+    }
+    length = min(stroke.length for stroke in strokes.values())
+    legs = {
+        name: {
+            key: [point.real / MM, point.imag / MM, floor / MM]
+            for key, point in zip(("start_mm", "end_mm"), stroke.shortened(length), strict=True)
+        }
+        for name, stroke in strokes.items()
+    }
+    if json:
+        print_json({"stride_mm": length / MM, "legs": legs})
+    else:
+        rows = (
+            [name, *(listed(point, 1) for point in ends.values())] for name, ends in legs.items()
+        )
+        print(f"stride {length / MM:.1f} mm\n{table(['limb', 'start mm', 'end mm'], rows)}")
+
+
+@app.command()
+def evolve(
+    robot: RobotName,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The gait file to write, in .toml.")],
+    objective: Annotated[str, typer.Option(help="speed or efficiency.")] = "speed",
+    seed: _Seed = 0,
+    generations: Annotated[int, typer.Option(min=1, metavar="N")] = 60,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    json: Json = False,
+) -> None:
+    """Evolve a gait in physics, on all cores. Ctrl-C keeps the best so far."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from limbcast.evolution import Evolved
+    from limbcast.trials import trial_report
+
+    if out.suffix.lower() != ".toml":
+        raise BadInput(f"a gait file's name ends in .toml, and {out} does not")
+    if out.exists() and not force:
+        raise BadInput(f"{out} exists: choose another name, or pass --force")
+    # Redrawn by hand: a refreshing thread must not be running when the workers are forked.
+    with Progress(console=Console(stderr=True), auto_refresh=False) as bar:
+        task = bar.add_task("evolving", total=generations)
+
+        def show(best: Evolved) -> None:
+            about = f"best {best.measured.vx / MM:.0f} mm/s, {best.measured.power:.1f} W"
+            bar.update(task, completed=best.generations, description=about, refresh=True)
+
+        result = limbcast.evolve(
+            robot, out, objective=objective, seed=seed, generations=generations, progress=show
+        )
+    report = trial_report(result.measured)
+    del report["notice"]
+    report |= {"command_mm_s": round(result.command / MM, 1), "generations": result.generations}
+    if json:
+        print_json(report | {"file": str(out)})
+    else:
+        print(table(["measured in MuJoCo", ""], report.items()))
+        print(f"\nTry it: limbcast trial {robot} --gait {out} --vx {result.command / MM:.0f}")

@@ -1,0 +1,53 @@
+"""Which legs walk, and what becomes of those that are left out."""
+
+import numpy as np
+
+from limbcast_gaits import lameness
+from limbcast_gaits.walker import Walker, joints_of, legs_of
+from limbcast_master.roster import Roster
+from limbcast_master.track import Track
+from limbcast_master.walking import moves
+from limbcast_master.walking.footwork import sitting
+from limbcast_master.walking.plan import Plan
+from limbcast_shared.errors import Fault
+from limbcast_shared.robot import RobotModel
+
+_RISE_PER_HEIGHT = 0.14  # A leg that cannot be tucked is carried clear of the floor instead.
+
+
+class Legs:
+    def __init__(self, robot: RobotModel, roster: Roster) -> None:
+        self._robot, self._roster = robot, roster
+        self._whole = self.walker = Walker(robot)
+        self.without: list[str] = []
+        self.tucks: dict[str, Track] = {}
+        """In joint space, for each leg that is left out but still answers."""
+
+    def require(self, names: list[str], now: float) -> None:
+        if trouble := self._roster.troubles(names, now):
+            raise Fault(trouble)
+
+    def arranged(self, without: list[str], now: float) -> Walker:
+        """The walker without these legs. Raises unless all its own are well."""
+        self.require([name for name in self._whole.names if name not in without], now)
+        if not without:
+            return self._whole
+        stuck = self._roster.troubles(without, now) is not None
+        rise = -_RISE_PER_HEIGHT * float(self._whole.stance[0, 2]) if stuck else 0.0
+        return lameness.without(self._whole, without, rise)
+
+    def names(self, given: list[str]) -> list[str]:
+        chosen = {self._robot.limb(name).name for name in given}
+        return [name for name in self._whole.names if name in chosen]
+
+    def get_up(self, now: float, step: int, *, stay_down: bool) -> tuple[Track, Plan]:
+        self.require(self.walker.names, now)
+        measured = np.array([self._roster.joints(name) for name in self.walker.names])
+        folded = joints_of(self._whole, sitting(self._whole))
+        self.tucks = {
+            leg.name: moves.approach([leg], np.array([self._roster.joints(leg.name)]), goal, step)
+            for leg, goal in zip(legs_of(self._whole), folded, strict=True)
+            if leg.name in self.without and self._roster.trouble(leg.name, now) is None
+        }
+        earliest = max((tuck.end for tuck in self.tucks.values()), default=step)
+        return moves.get_up(self.walker, measured, step, earliest, stay_down=stay_down)
