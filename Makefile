@@ -21,10 +21,10 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format .
 
 test-install: $(VENV)/.dev
-	$(BIN)/pytest -q -m install
+	$(BIN)/pytest -q -rs -m install tests/deploy
 
 test-compose: $(VENV)/.dev
-	$(BIN)/pytest -q -m compose
+	$(BIN)/pytest -q -rs -m compose tests/deploy
 
 clean:
 	rm -rf $(VENV) build dist

@@ -12,8 +12,6 @@ from limbcast_shared import wire
 from limbcast_shared.messages import Command, Frame, Hello, Reply, Welcome
 from support import LIMBCAST, cli, cli_json, wait_for
 
-_WATCH = 1.0  # How long strangers go on trying after the friend has been served.
-
 
 class Peer:
     """Tries all three: to command, to pose as a limb, and to listen."""
@@ -69,11 +67,11 @@ def test_only_a_listed_key_commands_serves_a_limb_or_listens(tmp_path):
             Peer(context, address, "right_front", "estop", friend, other[0]),
         ]
         welcome = Peer(context, address, "right_rear", "ping", friend, master)
-        wait_for(lambda: [p.attempt() for p in (welcome, *strangers)][0] == {Welcome, Reply, Frame})
-        deadline = time.monotonic() + _WATCH
-        wait_for(lambda: any([p.attempt() for p in strangers]) or time.monotonic() > deadline)
+        wait_for(lambda: welcome.attempt() == {Welcome, Reply, Frame})
+        for _ in range(20):
+            assert [peer.attempt() for peer in strangers] == [set()] * 4
+            time.sleep(0.05)
 
-        assert [peer.heard for peer in strangers] == [set()] * 4
         status = cli_json("status", *keyed)
         assert status["state"] != "estop"
         assert [name for name, limb in status["limbs"].items() if limb["slave"]] == ["right_rear"]
