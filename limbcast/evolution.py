@@ -29,7 +29,6 @@ from limbcast_shared.transforms import Array
 from limbcast_shared.user_files import write_atomically
 from limbcast_sim.simulator import Simulator
 
-GENERATIONS = 60
 _POPULATION = 24
 _OBJECTIVES = ("speed", "efficiency")
 _FLAT_OUT = Velocity(vx=10.0)  # The planner slows it to the fastest that the gait can make.
@@ -65,7 +64,7 @@ def evolve(
     *,
     objective: str = "speed",
     seed: int = 0,
-    generations: int = GENERATIONS,
+    generations: int = 40,
     executor: Executor | None = None,
     progress: Callable[[Evolved], None] | None = None,
 ) -> Evolved:

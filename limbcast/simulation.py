@@ -16,3 +16,14 @@ class Simulation:
         `tilt`, `feet_down`, `energy`, and `max_tilt` and `min_margin` since the last `reset`.
         """
         return self._request("measure", reset=reset)
+
+    def inject(
+        self,
+        fault: str,
+        limb: str | None = None,
+        joint: str | None = None,
+        *,
+        chance: float | None = None,
+    ) -> None:
+        """Break the simulated hardware, until the fault "clear". docs/faults.md lists them."""
+        self._request("inject", fault=fault, limb=limb, joint=joint, chance=chance)

@@ -63,7 +63,7 @@ def evolve(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The gait file to write, in .toml.")],
     objective: Annotated[str, typer.Option(help="speed or efficiency.")] = "speed",
     seed: _Seed = 0,
-    generations: Annotated[int, typer.Option(min=1, metavar="N")] = 60,
+    generations: Annotated[int, typer.Option(min=1, metavar="N")] = 40,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
     json: Json = False,
 ) -> None:

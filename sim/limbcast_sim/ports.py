@@ -2,8 +2,10 @@
 
 import os
 import socket
+import tempfile
 import tty
 from contextlib import suppress
+from pathlib import Path
 from typing import Protocol
 
 from limbcast_shared.errors import Fault
@@ -27,12 +29,15 @@ class Port(Protocol):
 
 
 class TerminalPort:
-    def __init__(self) -> None:
+    """Reached through a link, so that its name outlasts unplugging, like /dev/serial/by-id."""
+
+    def __init__(self, link: Path) -> None:
         # We keep the slave's end open too, or the terminal would hang up between two slaves.
         self._ours, self._theirs = os.openpty()
         tty.setraw(self._theirs)
         os.set_blocking(self._ours, False)
-        self.name = os.ttyname(self._theirs)
+        link.symlink_to(os.ttyname(self._theirs))
+        self.name = str(link)
 
     def descriptors(self) -> list[int]:
         return [self._ours]
@@ -47,6 +52,7 @@ class TerminalPort:
             os.write(self._ours, data)
 
     def close(self) -> None:
+        Path(self.name).unlink(missing_ok=True)
         os.close(self._ours)
         os.close(self._theirs)
 
@@ -94,3 +100,27 @@ class SocketPort:
         self._listener.close()
         if self._peer is not None:
             self._peer.close()
+
+
+class Ports:
+    """One port for each line. An unplugged one is really gone, and comes back under its name."""
+
+    def __init__(self, count: int, host: str, first_tcp_port: int | None) -> None:
+        self._count, self._host, self._first = count, host, first_tcp_port
+        self._folder = tempfile.TemporaryDirectory(prefix="limbcast-")
+        self.plugged: dict[int, Port] = {}
+
+    def plug(self, but: set[int]) -> None:
+        for index in range(self._count):
+            if index in but and index in self.plugged:
+                self.plugged.pop(index).close()
+            elif index not in but and index not in self.plugged:
+                self.plugged[index] = (
+                    TerminalPort(Path(self._folder.name, f"tty{index}"))
+                    if self._first is None
+                    else SocketPort(self._host, self._first + index)
+                )
+
+    def close(self) -> None:
+        self.plug(but=set(range(self._count)))
+        self._folder.cleanup()

@@ -5,7 +5,7 @@ import select
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from itertools import count
 from typing import Any
 
@@ -15,9 +15,11 @@ from limbcast_shared import wire
 from limbcast_shared.errors import BadInput, LimbcastError
 from limbcast_shared.messages import Command, Reply
 from limbcast_shared.sockets import Network, Socket, drain, send
-from limbcast_sim.ports import Port, SocketPort, TerminalPort
+from limbcast_sim.injection import Injector
+from limbcast_sim.ports import Ports
 from limbcast_sim.simulator import Simulator
 
+_RUN = "simulator"
 _STEP = 0.006
 _IDLE_STEP = 0.02
 
@@ -35,54 +37,57 @@ def serve(
             "socket:// ports take no keys: pass --insecure to offer them beyond loopback"
         )
     controls = network.bind(zmq.ROUTER, network.address.simulator)
-    with ExitStack() as stack:
-        ports: list[Port] = []
-        for index in range(len(simulator.lines)):
-            port: Port = (
-                TerminalPort()
-                if first_tcp_port is None
-                else SocketPort(network.address.host, first_tcp_port + index)
-            )
-            ports.append(stack.enter_context(closing(port)))
-        wiring = zip(simulator.lines, ports, strict=True)
-        offer = {
-            "physics": simulator.physics,
-            "ports": {limb.name: port.name for line, port in wiring for limb in line},
+    injector = Injector(simulator)
+    with closing(Ports(len(simulator.lines), network.address.host, first_tcp_port)) as ports:
+        ports.plug(but=set())
+        names = {
+            limb.name: ports.plugged[index].name
+            for index, line in enumerate(simulator.lines)
+            for limb in line
         }
+        offer = {"physics": simulator.physics, "ports": names}
         ready(offer)
 
+        def control(command: Command) -> dict[str, Any]:
+            if command.name in ("ping", "ports"):
+                return offer
+            if command.name != "inject":
+                return simulator.control(command.name, command.args)
+            injector.inject(command.args)
+            ports.plug(but=injector.unplugged)
+            return {}
+
         started, order = time.monotonic(), count()
-        replies: list[tuple[float, int, Port, bytes]] = []
+        replies: list[tuple[float, int, int, bytes]] = []
         while not stop.is_set():
             due = min(simulator.time + _IDLE_STEP, replies[0][0] if replies else float("inf"))
-            waiting = {number: i for i, port in enumerate(ports) for number in port.descriptors()}
-            readable, _, _ = select.select(
-                waiting, [], [], max(started + due - time.monotonic(), 0)
-            )
+            waiting = {n: i for i, port in ports.plugged.items() for n in port.descriptors()}
+            pause = max(started + due - time.monotonic(), 0)
+            readable, _, _ = select.select(waiting, [], [], pause)
             now = time.monotonic() - started
             if now >= simulator.time + _STEP:
                 simulator.advance_to(now)
-                _obey(controls, simulator, offer)
-            for index in {waiting[number] for number in readable}:
-                for arrival, data in simulator.devices[index].feed(ports[index].read(), now):
-                    heapq.heappush(replies, (arrival, next(order), ports[index], data))
+                _obey(controls, control, now)
+            for index in {waiting[number] for number in readable} & ports.plugged.keys():
+                heard = ports.plugged[index].read()
+                for arrival, data in simulator.devices[index].feed(heard, now):
+                    heapq.heappush(replies, (arrival, next(order), index, data))
             while replies and replies[0][0] <= now:
-                _, _, port, data = heapq.heappop(replies)
-                port.write(data)
+                _, _, index, data = heapq.heappop(replies)
+                if index in ports.plugged:
+                    ports.plugged[index].write(data)
 
 
-def _obey(controls: Socket, simulator: Simulator, offer: dict[str, Any]) -> None:
+def _obey(controls: Socket, control: Callable[[Command], dict[str, Any]], now: float) -> None:
     for peer, *parts in drain(controls, 10):
         try:
             command = wire.decode(parts[-1])
         except BadInput:
             continue
         if isinstance(command, Command):
-            reply = Reply(id=command.id, run="simulator", time=simulator.time)
             try:
-                asks_ports = command.name in ("ping", "ports")
-                result = offer if asks_ports else simulator.control(command.name, command.args)
-                reply = reply.model_copy(update={"result": result})
+                reply = Reply(id=command.id, run=_RUN, time=now, result=control(command))
             except LimbcastError as error:
-                reply = reply.model_copy(update={"error": error.kind, "reason": str(error)[:2000]})
+                reason = str(error)[:2000]
+                reply = Reply(id=command.id, run=_RUN, time=now, error=error.kind, reason=reason)
             send(controls, peer, wire.encode(reply))

@@ -1,0 +1,35 @@
+"""Breaking the simulated hardware on purpose."""
+
+from contextlib import closing
+from typing import Annotated
+
+import typer
+
+from limbcast.cli.options import Master
+from limbcast_shared.address import DEFAULT, Address
+
+app = typer.Typer()
+
+
+@app.command()
+def inject(
+    fault: Annotated[
+        str,
+        typer.Argument(
+            help="Of a servo: silent, overload, overheat, brown-out, reset-id, jam. "
+            "Of a line: noise, lost, short, late, low-battery, unplug. Or clear."
+        ),
+    ],
+    limb: Annotated[str | None, typer.Argument(help="By default, every limb's line.")] = None,
+    joint: Annotated[str | None, typer.Argument(help="For a servo's fault.")] = None,
+    chance: Annotated[
+        float | None, typer.Option(help="That a reply is hit; 0.05 if unsaid.")
+    ] = None,
+    master: Master = DEFAULT,
+) -> None:
+    """Give the simulator that runs beside a master a fault, to try your program against it."""
+    from limbcast.launcher import simulator_channel
+    from limbcast.simulation import Simulation
+
+    with closing(simulator_channel(Address.parse(master))) as channel:
+        Simulation(channel.request).inject(fault, limb, joint, chance=chance)
