@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import pytest
 
-from limbcast_shared.dynamixel import AX_12, model_numbered, servo_model
+from limbcast_shared.dynamixel import AX_12, MODELS, model_numbered, servo_model
 from limbcast_shared.errors import BadInput
 from limbcast_shared.robot import Servo
 
@@ -40,8 +40,33 @@ def test_the_direction_applies_before_the_offset():
     assert AX_12.joint_angle(servo, 171) == pytest.approx(math.radians(120))
 
 
-def test_registers_do_not_overlap_and_hold_their_defaults():
-    registers = list(AX_12.registers.values())
+@pytest.mark.parametrize(
+    ("name", "number", "protocol", "goal", "factory_baud", "degrees"),
+    [
+        ("ax-18a", 18, 1, 30, 1_000_000, 300),
+        ("MX-28", 29, 1, 30, 57600, 360),
+        ("MX-64", 310, 1, 30, 57600, 360),
+        ("MX-28 (2.0)", 30, 2, 116, 57600, 360),
+        ("MX-64(2.0)", 311, 2, 116, 57600, 360),
+        ("XL320", 350, 2, 30, 1_000_000, 300),
+        ("XL430", 1060, 2, 116, 57600, 360),
+        ("XM430", 1020, 2, 116, 57600, 360),
+        ("XM430-W210", 1030, 2, 116, 57600, 360),
+        ("XL330", 1200, 2, 116, 57600, 360),
+        ("XL330-M077", 1190, 2, 116, 57600, 360),
+    ],
+)
+def test_each_model_is_as_in_the_e_manual(name, number, protocol, goal, factory_baud, degrees):
+    model = servo_model(name)
+    assert model is model_numbered(number)
+    assert (model.protocol, model.registers["goal_position"].address) == (protocol, goal)
+    assert model.baud_value(factory_baud) == model.registers["baud"].default
+    assert math.degrees(model.travel[1] - model.travel[0]) == pytest.approx(degrees, abs=0.1)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
+def test_registers_do_not_overlap_and_hold_their_defaults(model):
+    registers = sorted(model.registers.values(), key=lambda register: register.address)
     assert all(first.end <= second.address for first, second in pairwise(registers))
     for register in registers:
         if register.limits:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from limbcast_shared.dynamixel import AX_12, Status
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_slave.drivers.dynamixel import ServoBus
+from servo_support import ScriptedLine
 
 frame = bytes.fromhex
 TEMPERATURE = ["present_temperature"]
@@ -19,31 +20,6 @@ IS_32_DEGREES = frame("FF FF 01 03 00 20 DB")
 def reply(servo_id, error, *data):
     body = [servo_id, len(data) + 2, error, *data]
     return bytes([255, 255, *body, 255 - sum(body) % 256])
-
-
-class ScriptedLine:
-    """Answers each write with the next reply, on a virtual clock."""
-
-    name = "script"
-
-    def __init__(self, *replies, echo=False):
-        self.replies, self.echo = list(replies), echo
-        self.time, self.reads = 0.0, 0
-        self.sent, self.input = [], b""
-
-    def now(self):
-        return self.time
-
-    def write(self, data):
-        self.sent.append(data)
-        self.input += (data if self.echo else b"") + (self.replies.pop(0) if self.replies else b"")
-
-    def read(self, size, timeout):
-        self.reads += 1
-        data, self.input = self.input[:size], self.input[size:]
-        if not data:
-            self.time += timeout
-        return data
 
 
 def bus_on(line):

@@ -7,70 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from limbcast_shared.errors import BadInput, Fault
-from limbcast_shared.robot_file import load_robot
-from limbcast_sim.dynamixel import DynamixelBus, LineFaults, motors_for
+from limbcast_sim.dynamixel import LineFaults
 from limbcast_slave.drivers.dynamixel import DynamixelDriver
-
-ROBOT = load_robot("cmbot")
-LEG, OTHER = "left_front", "left_middle"  # Servos 4, 5, 6 and 10, 11, 12.
-POSE = (0.2, -0.4, 1.0)
-MOVED = (0.3, -0.3, 1.1)
-TICK = 0.02
-COUNT = math.radians(300 / 1023)
-
-
-class Rig:
-    """The line between a driver and emulated servos, which stand still at `POSE`."""
-
-    name = "rig"
-
-    def __init__(self, limbs=None):
-        limbs = limbs or [ROBOT.limb(LEG), ROBOT.limb(OTHER)]
-        self.motors = {limb.name: motors_for(limb) for limb in limbs}
-        self.bus = DynamixelBus(limbs, self.motors)
-        for motors in self.motors.values():
-            for motor, angle in zip(motors, POSE, strict=True):
-                motor.position = angle
-        self.time, self.sent, self.coming, self.closed = 0.0, [], [], False
-        self.driver = DynamixelDriver(limbs, self)
-
-    def now(self):
-        return self.time
-
-    def write(self, data):
-        self.sent.append(data)
-        self.coming += self.bus.feed(data, self.time)
-
-    def read(self, size, timeout):
-        if not self.coming or self.coming[0][0] > self.time + timeout:
-            self.time += timeout
-            return b""
-        due, data = self.coming.pop(0)
-        self.time = max(self.time, due)
-        return data[:size]
-
-    def close(self):
-        self.closed = True
-
-    def run(self, seconds, goals=None):
-        """Tick as a slave does. Gives the last readings, and keeps every fault seen."""
-        self.faults, end = set(), self.time + seconds
-        while self.time < end:
-            start = self.time
-            self.driver.write(goals or {})
-            readings = self.driver.read(TICK / 2)
-            self.faults |= {reading.fault for reading in readings.values()} - {None}
-            self.time = max(self.time, start + TICK)
-        return readings
-
-    def goals(self, limb=LEG):
-        return pytest.approx(tuple(motor.goal for motor in self.motors[limb]), abs=COUNT)
-
-    def strengths(self, limb=LEG):
-        return [motor.strength for motor in self.motors[limb]]
-
-    def writes(self):
-        return [packet for packet in self.sent if packet[4] not in (1, 2)]
+from servo_support import COUNT, LEG, MOVED, OTHER, POSE, ROBOT, TICK, Rig
 
 
 @pytest.fixture
@@ -100,7 +39,8 @@ def test_without_a_budget_each_read_takes_the_next_servo(stiff):
     for _ in range(7):
         stiff.time += 2 * TICK
         stiff.driver.read(0.0)
-    assert [packet[2] for packet in stiff.sent] == [4, 5, 6, 10, 11, 12, 4]
+    asked = [packet[2] for packet in stiff.sent]
+    assert (sorted(asked[:6]), asked[6]) == ([4, 5, 6, 10, 11, 12], asked[0])
 
 
 def test_eighteen_servos_share_the_budget_and_health_is_read_seldom():
@@ -119,7 +59,7 @@ def test_eighteen_servos_share_the_budget_and_health_is_read_seldom():
 
 def test_the_goal_is_set_before_the_torque_and_never_in_eeprom(rig):
     rig.driver.stiffen(LEG, rig.run(0.1)[LEG].joints)
-    assert [packet[5] for packet in rig.writes()] == [30, 30, 30, 24, 24, 24]
+    assert [packet[5] for packet in rig.writes()] == [30, 30, 30, *[34, 24] * 3]
     assert rig.goals() == POSE
     assert (rig.strengths(), rig.strengths(OTHER)) == ([1, 1, 1], [0, 0, 0])
 
@@ -132,7 +72,7 @@ def test_torque_waits_for_a_goal_that_got_lost(rig):
     rig.sent.clear()
     rig.run(0.2)
     for servo_id in (4, 5, 6):
-        assert [packet[5] for packet in rig.writes() if packet[7] == servo_id] == [30, 24]
+        assert [packet[5] for packet in rig.writes() if packet[7] == servo_id] == [30, 34, 24]
     assert (rig.goals(), rig.strengths()) == (POSE, [1, 1, 1])
 
 
@@ -215,7 +155,7 @@ def test_a_dead_bus_points_to_power_and_baud(rig):
 @pytest.mark.parametrize(
     ("register", "value", "words"),
     [
-        ("model_number", 29, "expected AX-12, found model number 29"),
+        ("model_number", 29, "expected AX-12, found MX-28"),
         ("max_position", 0, "wheel mode"),
         ("max_position", 600, "angle limits of 0 to 600"),
         ("max_torque", 0, "Max Torque"),

@@ -30,6 +30,8 @@ class LineFaults:
         return chance > 0 and self._random.random() < chance
 
     def damage(self, reply: bytes) -> bytes:
+        if not (self.lost or self.short or self.noise):
+            return reply
         if self.strikes(self.lost):
             return b""
         if self.strikes(self.short):

@@ -1,68 +1,79 @@
-"""One emulated AX servo: its control table, its instructions and its ways to fail.
+"""One emulated servo of any model: its instructions, its alarms and its ways to fail.
 
-The ROBOTIS e-manual leaves some things open. Here a goal switches the torque on, as users report;
-a refused write changes nothing; an alarm lasts as long as its cause; and wheel mode drives nothing.
+The ROBOTIS e-manual leaves some things open. Here a goal switches the torque on in every model
+with a torque limit, as users report; a refused write changes nothing; a Protocol 1.0 alarm lasts
+as long as its cause; and only position mode drives anything. Having no clock, a servo finds that
+its bus watchdog has tripped when the next packet comes, and holds from then on where it is.
 """
 
 import math
 
 from limbcast_shared.dynamixel import (
+    BAUD_TOLERANCE,
     CLOCKWISE,
+    DELAY_UNIT,
     FACTORY_ID,
-    FULL_DRIVE,
     VOLTS_PER_UNIT,
+    WATCHDOG_TRIPPED,
+    WATCHDOG_UNIT,
     Status,
     servo_model,
 )
+from limbcast_shared.errors import BadInput
 from limbcast_shared.robot import Servo
 from limbcast_sim.dynamixel.packets import Instruction
+from limbcast_sim.dynamixel.table import ControlTable, Refusal
 from limbcast_sim.motor import Motor
 
-FIRMWARE = 24
 NORMAL_TEMPERATURE = 32
-BAUD_CLOCK = 2_000_000
-BAUD_TOLERANCE = 0.03
-DELAY_UNIT = 2e-6
+REBOOT_TIME = 0.3
+_GOAL_ENGAGES = 0x08  # A bit of `drive_mode`.
+_LEVELS: dict[int, int] = {Instruction.PING: 0, Instruction.READ: 1}
+"""The status return level from which an instruction is answered. All others need 2."""
+_KEPT = {b"\x01": ("id",), b"\x02": ("id", "baud")}
+"""What a Protocol 2.0 factory reset spares."""
 
 
 class EmulatedServo:
     """Registers are read and set by name, past all checks: `servo["max_position"] = 0`."""
 
     def __init__(self, servo: Servo, motor: Motor, baud: int, voltage: float) -> None:
-        self.model = servo_model(servo.model)
+        self.model = model = servo_model(servo.model)
         self.motor = motor
         self.silent = False
         """While set it neither hears nor answers, as with a broken data wire. It keeps holding."""
 
-        self._servo = servo
-        self._baud = min(max(round(BAUD_CLOCK / baud) - 1, 0), 254)
-        self._voltage = voltage
+        if (value := model.baud_value(baud)) is None:
+            raise BadInput(f"the {model.name} cannot talk at {baud} baud: try 1000000")
+        self._servo, self._baud, self._voltage = servo, value, voltage
         self._temperature = NORMAL_TEMPERATURE
         self._overloaded = False
-        self._alarms = 0
-        self._staged: bytes | None = None
-        self._registers = self.model.registers
-        self._names = {register.address: name for name, register in self._registers.items()}
-        self._table = bytearray(max(register.end for register in self._registers.values()))
+        self._staged: tuple[int, bytes] | None = None
+        self._heard = self._deaf_until = -math.inf
+        self._table = ControlTable(model)
+        self._goal = model.registers["goal_position"]
+        self._width = model.protocol
+        self._position_read = b"".join(
+            number.to_bytes(self._width, "little")
+            for number in (model.registers["present_position"].address, self._goal.size)
+        )
         self._restart(0)
         self.clear_faults()
 
     def __getitem__(self, name: str) -> int:
-        register = self._registers[name]
-        low = self._table[register.address]
-        return low if register.size == 1 else low | self._table[register.address + 1] << 8
+        return self._table[name]
 
     def __setitem__(self, name: str, value: int) -> None:
-        self._store(name, value)
+        self._table[name] = value
         self._act()
 
     def overheat(self, on: bool = True) -> None:
-        """Run hot, with an alarm shutdown, or cool down again. The torque limit stays at 0."""
+        """Run hot, with an alarm shutdown, or cool down again. The shutdown stays."""
         self._temperature = min(self["temperature_limit"] + 10, 255) if on else NORMAL_TEMPERATURE
         self._act()
 
     def overload(self, on: bool = True) -> None:
-        """Raise the overload alarm, with its shutdown, or end it. The torque limit stays at 0."""
+        """Raise the overload alarm, with its shutdown, or end its cause. The shutdown stays."""
         self._overloaded = on
         self._act()
 
@@ -72,150 +83,161 @@ class EmulatedServo:
 
     def reset_id(self, on: bool = True) -> None:
         """Restart as id 1, or with the id from the robot file again."""
-        self._store("id", FACTORY_ID if on else self._servo.id)
+        self._table["id"] = FACTORY_ID if on else self._servo.id
         self.brown_out()
 
     def clear_faults(self) -> None:
         """Remove every cause. What a shutdown or a restart did is left for the driver to mend."""
         self.silent = False
-        self._store("id", self._servo.id)
-        self._store("baud", self._baud)
-        self.overheat(False)
-        self.overload(False)
+        self._table["id"], self._table["baud"] = self._servo.id, self._baud
+        self._temperature, self._overloaded = NORMAL_TEMPERATURE, False
+        self._act()
 
     def supply(self, voltage: float) -> None:
         self._voltage = voltage
         self._act()
 
-    @property
-    def return_delay(self) -> float:
-        return self["return_delay"] * DELAY_UNIT
-
-    def hears(self, baud: int) -> bool:
-        return not self.silent and abs(BAUD_CLOCK / (self["baud"] + 1) / baud - 1) < BAUD_TOLERANCE
+    def hears(self, baud: int, now: float) -> bool:
+        """Whether it understands a packet that is meant for it. That feeds its watchdog."""
+        if self.silent or now < self._deaf_until or abs(self._rate / baud - 1) >= BAUD_TOLERANCE:
+            return False
+        if now - self._heard > self._patience:
+            self._measure()
+            self._table["goal_position"] = self["present_position"]
+            self["bus_watchdog"] = WATCHDOG_TRIPPED
+        self._heard = now
+        return True
 
     def obey(self, instruction: int, params: bytes, intact: bool) -> tuple[int, bytes] | None:
         """Carry out a request. Gives the reply's error byte and data, if a reply is due."""
-        # The write that lowers the level is still answered.
-        level = self["status_return_level"]
-        error, data = self._run(instruction, params) if intact else (Status.CHECKSUM, b"")
-        needed = (
-            0 if instruction == Instruction.PING else 1 if instruction == Instruction.READ else 2
-        )
-        return (int(error) | self._alarms, data) if level >= needed else None
+        level = self._level  # The write that lowers it is still answered.
+        result = self._run(instruction, params) if intact else Refusal.CHECKSUM
+        if level < _LEVELS.get(instruction, 2):
+            return None
+        if isinstance(result, Refusal):
+            return result.value[self.model.protocol - 1] | self._error, b""
+        return self._error, result or b""
 
-    def _run(self, instruction: int, params: bytes) -> tuple[int, bytes]:
-        error = 0
+    def write(self, address: int, data: bytes) -> Refusal | None:
+        table, goal = self._table, self._goal
+        if address == goal.address and len(data) == goal.size:
+            # Nearly every write: a good goal for a servo that is driving changes nothing else.
+            count = int.from_bytes(data, "little")
+            if count in self._quick_goals:
+                table.bytes[address : goal.end] = data
+                self.motor.goal = self.model.joint_angle(self._servo, count)
+                return None
+        if refusal := table.refusal(address, data):
+            return refusal
+        table.bytes[address : address + len(data)] = data
+        drive_mode = table.get("drive_mode")
+        engages = drive_mode is None or drive_mode & _GOAL_ENGAGES
+        if engages and address <= goal.address < address + len(data):
+            table["torque_enable"] = 1
+        self._act()
+        return None
+
+    def _run(self, instruction: int, params: bytes) -> bytes | Refusal | None:
+        address, rest = int.from_bytes(params[: self._width], "little"), params[self._width :]
+        if instruction == Instruction.READ:
+            end = address + int.from_bytes(rest, "little")
+            if len(rest) != self._width or end > len(self._table.bytes):
+                return Refusal.ACCESS
+            self._measure(whole=params != self._position_read)
+            return bytes(self._table.bytes[address:end])
         match instruction:
-            case Instruction.READ:
-                if len(params) != 2 or sum(params) > len(self._table):
-                    return Status.RANGE, b""
-                self._measure()
-                return 0, bytes(self._table[params[0] : sum(params)])
             case Instruction.WRITE:
-                error = self._write(params)
+                return self.write(address, rest)
             case Instruction.REG_WRITE:
-                error = self._refusal(params)
-                if not error:
-                    self._staged = params
+                if refusal := self._table.refusal(address, rest):
+                    return refusal
+                self._staged = address, rest
             case Instruction.ACTION if self._staged is not None:
-                error, self._staged = self._write(self._staged), None
+                staged, self._staged = self._staged, None
+                return self.write(*staged)
             case Instruction.FACTORY_RESET:
+                kept = {name: self[name] for name in _KEPT.get(params, ())}
                 self._restart(0)
+                for name, value in kept.items():
+                    self[name] = value
+            case Instruction.REBOOT if self.model.protocol == 2:
+                self.brown_out()
+                self._deaf_until = self._heard + REBOOT_TIME
             case Instruction.PING:
-                pass
+                if self.model.protocol == 2:
+                    return bytes((*self._table.bytes[:2], self["firmware"]))
             case _:
-                error = Status.INSTRUCTION
-        return error, b""
-
-    def _write(self, params: bytes) -> int:
-        if error := self._refusal(params):
-            return error
-        start, end = params[0], params[0] + len(params) - 1
-        self._table[start:end] = params[1:]
-        goal = self._registers["goal_position"]
-        if start <= goal.address < end:
-            self._store("torque_enable", 1)
-        if (start, end) == (goal.address, goal.end):  # Nearly every write: it raises no alarm.
-            self._drive()
-        else:
-            self._act()
-        return 0
-
-    def _refusal(self, params: bytes) -> int:
-        """The error bits that a write earns. It must cover whole, writable registers."""
-        if len(params) < 2:
-            return Status.RANGE
-        address, data = params[0], params[1:]
-        unlocked = range(self.model.ram_start, self._registers["torque_limit"].end)
-        while data:
-            name = self._names.get(address)
-            if name is None or (self["lock"] and address not in unlocked):
-                return Status.RANGE
-            register = self._registers[name]
-            value = int.from_bytes(data[: register.size], "little")
-            if register.limits is None or len(data) < register.size:
-                return Status.RANGE
-            if not register.limits[0] <= value <= register.limits[1]:
-                return Status.RANGE
-            if (
-                name == "goal_position"
-                and not self["min_position"] <= value <= self["max_position"]
-            ):
-                return Status.ANGLE_LIMIT
-            address, data = register.end, data[register.size :]
-        return 0
-
-    def _store(self, name: str, value: int) -> None:
-        register = self._registers[name]
-        self._table[register.address] = value & 0xFF
-        if register.size == 2:
-            self._table[register.address + 1] = value >> 8
+                return Refusal.INSTRUCTION
+        return None
 
     def _restart(self, first_address: int) -> None:
-        for name, register in self._registers.items():
-            if register.address >= first_address:
-                self._store(name, register.default)
-        self._store("model_number", self.model.number)
-        self._store("firmware", FIRMWARE)
-        self._store("torque_limit", self["max_torque"])
+        table = self._table
+        table.reset(first_address)
+        if "torque_limit" in self.model.registers:
+            table["torque_limit"] = table["max_torque"]
         self._staged = None
         self._measure()
-        self._store("goal_position", self["present_position"])
+        table["goal_position"] = table["present_position"]
         self._act()
 
-    def _measure(self) -> None:
-        motor, direction = self.motor, self._servo.direction
-        speed = _signed(direction * motor.velocity / self.model.speed_unit)
-        self._store("present_position", self.model.joint_count(self._servo, motor.position))
-        self._store("present_speed", speed)
-        self._store("present_load", _signed(direction * motor.load * FULL_DRIVE))
-        self._store("registered", self._staged is not None)
-        self._store("moving", speed != 0 and motor.strength > 0)
+    def _measure(self, whole: bool = True) -> None:
+        table, model, motor = self._table, self.model, self.motor
+        table["present_position"] = model.joint_count(self._servo, motor.position)
+        if whole:
+            speed = self._signed(motor.velocity / model.speed_unit)
+            table["present_speed"] = speed
+            table["present_load"] = self._signed(motor.load * model.full_load)
+            table["registered"] = self._staged is not None
+            table["moving"] = speed != 0 and motor.strength > 0
+
+    def _signed(self, value: float) -> int:
+        """A joint's speed or load as the servo gives it."""
+        value *= self._servo.direction
+        if self.model.registers["present_load"].signed:
+            return round(min(max(value, -32767), 32767))
+        size = round(min(abs(value), CLOCKWISE - 1))
+        return size | CLOCKWISE if value < 0 and size else size
 
     def _act(self) -> None:
-        """Raise or end the alarms, and set the motor as the table says."""
-        voltage = min(max(round(self._voltage / VOLTS_PER_UNIT), 0), 255)
-        self._store("present_voltage", voltage)
-        self._store("present_temperature", self._temperature)
-        self._alarms = Status.OVERLOAD.value if self._overloaded else 0
-        if self._temperature > self["temperature_limit"]:
-            self._alarms |= Status.OVERHEAT.value
-        if not self["min_voltage"] <= voltage <= self["max_voltage"]:
-            self._alarms |= Status.VOLTAGE.value
-        if self._alarms & self["shutdown"]:
-            self._store("torque_limit", 0)
+        """Bring the alarms, the motor and all that is kept at hand into line with the table."""
+        table = self._table
+        self._raise_alarms()
         self._drive()
+        self.id = table["id"]
+        self.return_delay = table["return_delay"] * DELAY_UNIT
+        self._rate = self.model.bauds.get(table["baud"], 0.0)
+        self._level = table["status_return_level"]
+        on, watchdog = table["torque_enable"], table.get("bus_watchdog") or 0
+        self._patience: float = watchdog * WATCHDOG_UNIT if on and watchdog > 0 else math.inf
+        goals = range(table["min_position"], table["max_position"] + 1)
+        self._quick_goals = goals if on and watchdog != WATCHDOG_TRIPPED else range(0)
+
+    def _raise_alarms(self) -> None:
+        table = self._table
+        voltage = min(max(round(self._voltage / VOLTS_PER_UNIT), 0), 255)
+        table["present_voltage"], table["present_temperature"] = voltage, self._temperature
+        causes = {
+            Status.OVERLOAD: self._overloaded,
+            Status.OVERHEAT: self._temperature > table["temperature_limit"],
+            Status.VOLTAGE: not table["min_voltage"] <= voltage <= table["max_voltage"],
+        }
+        self._error = alarms = sum(self.model.alarm_bits[a] for a, on in causes.items() if on)
+        if self.model.protocol == 2:
+            table["hardware_error"] = alarms = alarms | table["hardware_error"]
+            self._error = Status.ALERT.value if alarms else 0
+        if alarms & table["shutdown"]:
+            table["torque_limit" if "torque_limit" in self.model.registers else "torque_enable"] = 0
 
     def _drive(self) -> None:
-        driving = self["torque_enable"] and (self["min_position"] or self["max_position"])
-        self.motor.goal = self.model.joint_angle(self._servo, self["goal_position"])
-        self.motor.speed_limit = (
-            self["moving_speed"] % CLOCKWISE * self.model.speed_unit or math.inf
-        )
-        self.motor.strength = self["torque_limit"] / FULL_DRIVE if driving else 0.0
-
-
-def _signed(value: float) -> int:
-    size = round(min(abs(value), CLOCKWISE - 1))
-    return size | CLOCKWISE if value < 0 and size else size
+        table, model, motor = self._table, self.model, self.motor
+        if (mode := table.get("operating_mode")) is None:
+            positioning = bool(table["min_position"] or table["max_position"])
+        else:
+            positioning = mode == model.registers["operating_mode"].default
+        speed, name = table["moving_speed"], "max_torque"
+        if "torque_limit" in model.registers:
+            speed, name = speed % CLOCKWISE, "torque_limit"
+        motor.goal = model.joint_angle(self._servo, table["goal_position"])
+        motor.speed_limit = speed * model.speed_unit or math.inf
+        strength = min(table[name] / model.registers["max_torque"].default, 1.0)
+        motor.strength = strength if positioning and table["torque_enable"] else 0.0

@@ -4,16 +4,20 @@ import math
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
-from limbcast_shared.dynamixel import CLOCKWISE, FULL_DRIVE, VOLTS_PER_UNIT, Status
+from limbcast_shared.dynamixel import VOLTS_PER_UNIT, WATCHDOG_TRIPPED, Status
 from limbcast_shared.messages import Health
 from limbcast_shared.robot import Joint, Limb, Servo
 from limbcast_slave.drivers.dynamixel import findings
-from limbcast_slave.drivers.dynamixel.bus import ServoBus
+from limbcast_slave.drivers.dynamixel.alert import Alert
+from limbcast_slave.drivers.dynamixel.bus import Answer, ServoBus
+from limbcast_slave.drivers.dynamixel.orders import Orders, state_registers
 
 PATIENCE = 0.5
 """Seconds of failure before a fault, so that a stall of the host or the adapter is none."""
 SILENT_MISSES = 3
 ORDER_TRIES = 5
+POSITION_PERIOD = 0.028
+"""A servo is asked no more often. Reads cost most of a slave's time, and 25 a second will do."""
 STATE_PERIOD = 0.2
 SETUP_PERIOD = 0.5
 """Seconds between looks at a servo that is set up wrongly."""
@@ -23,19 +27,8 @@ NOTICE_TIME = 1.0
 LOW_READINGS = 3
 """In a row, since a healthy battery sags for a moment under load."""
 RECOVERY_VOLTS = 0.3
-SPEED_HEADROOM = 1.5
-"""The servo's speed limit over the joint's, so that it can catch up with its goal."""
 
-_HOLD = ("goal_position", "moving_speed", "torque_limit")
 _POSITION = ("present_position",)
-_STATE = (
-    "torque_enable",
-    *_HOLD,
-    *_POSITION,
-    "present_load",
-    "present_voltage",
-    "present_temperature",
-)
 
 
 class Torque(Enum):
@@ -68,12 +61,12 @@ class Actuator:
         self.health = Health(id=servo.id)
         self.misses = 0
         self.silent = False
-        self.visited = -math.inf
+        self.visited = self.measured = -math.inf
 
         self._joint, self._servo, self._bus, self._now = joint, servo, bus, now
-        # Never 0, which it is after power-on: so the speed also tells of a restart.
-        # Torque Enable cannot, because the next goal switches it on again.
-        self._speed = min(math.ceil(SPEED_HEADROOM * joint.speed / self.model.speed_unit), 1023)
+        self._orders = Orders(self.model, servo.id, joint.speed, bus)
+        self._alert = Alert(self.model)
+        self._state = state_registers(self.model)
         self._setup: Mapping[str, int] = {}
         self._setup_problem: str | None = None
         self._ready = False
@@ -89,7 +82,7 @@ class Actuator:
     @property
     def ready(self) -> bool:
         """Whether it is known to be the right servo, rightly set up."""
-        return self._ready
+        return self._ready and not self._alert.restarting(self._now())
 
     @property
     def driven(self) -> bool:
@@ -103,6 +96,14 @@ class Actuator:
     def unconfirmed(self) -> bool:
         return self._torque in _UNCONFIRMED
 
+    def due(self, now: float) -> bool:
+        """Whether a visit would tell anything new."""
+        if self.misses:
+            return True
+        return now >= self.visited + POSITION_PERIOD and (
+            now >= self.measured + POSITION_PERIOD or now >= self._state_due or self.unconfirmed
+        )
+
     def aim(self, angle: float) -> int:
         """Take a joint angle as the goal, and give the count to send for it."""
         count = self.model.joint_count(self._servo, angle)
@@ -113,13 +114,18 @@ class Actuator:
         self.aim(angle)
         self._notice_until = -math.inf
         self._order(Torque.AIMING)
-        self._send_hold()
+        self._orders.aim(self._goal)
 
     def relax(self) -> None:
         self._order(Torque.RELEASING)
         # In another model's table, the same address can be anything.
         if self._setup.get("model_number") == self.model.number:
-            self._send_torque(0)
+            self._orders.release()
+
+    def leave(self) -> None:
+        """A watchdog that trips later would make the servo refuse the next program's goals."""
+        if self.driven:
+            self._orders.disarm()
 
     def notify(self, notice: str) -> None:
         self._notice, self._notice_until = notice, self._now() + NOTICE_TIME
@@ -128,7 +134,7 @@ class Actuator:
         """What is wrong with a servo that answers."""
         if self._setup_problem:
             return [self._setup_problem]
-        found = findings.alarms(self.model, self._status)
+        found = findings.alarms(self.model, self._alert.alarms or self._status)
         if self._low_readings >= LOW_READINGS and self.health.voltage is not None:
             found.append(findings.low_battery(self.model, self.health.voltage))
         if self.releasing and self._order_failed():
@@ -143,9 +149,27 @@ class Actuator:
         if self._setup_problem and not self.misses and now < self.visited + SETUP_PERIOD:
             return True
         self.visited = now
-        if self._ask():
+        if self._alert.restarting(now):
+            return True
+        if self._ask(now):
             self.misses, self.silent = 0, False
             return True
+        self.miss(now)
+        return False
+
+    def take(self, answer: Answer, now: float) -> bool:
+        """Note the position in an answer to a request made at `now`, if it can be one."""
+        count = self.model.position(answer.values["present_position"])
+        if count is None:
+            return False
+        if answer.status is not self._status and self.model.protocol == 2:
+            self._state_due = -math.inf  # An alert does not name its cause.
+        self._status, self.measured = answer.status, now
+        self.position = self.model.joint_angle(self._servo, count)
+        return True
+
+    def miss(self, now: float) -> None:
+        """Note that a request made at `now` went unanswered."""
         if not self.misses:
             self._first_miss = now
         self.misses += 1
@@ -154,36 +178,41 @@ class Actuator:
             self._forget()
         if self.releasing:
             self.relax()  # It may still hear.
-        return False
 
-    def _ask(self) -> bool:
+    def _ask(self, now: float) -> bool:
         if not self._ready:
             if not self._identify():
                 return False
             if self._setup_problem:
                 return True
         # After a miss, a restart is the first thing to rule out.
-        whole = self.unconfirmed or self.misses > 0 or self._now() >= self._state_due
-        answer = self._bus.read(self.id, self.model, _STATE if whole else _POSITION)
-        if answer is None or answer.values["present_position"] > self.model.max_count:
+        whole = self.misses > 0 or now >= self._state_due or self.unconfirmed
+        answer = self._bus.read(self.id, self.model, self._state if whole else _POSITION)
+        if answer is None or not self.take(answer, now):
             return False
-        self._status = answer.status
-        self.position = self.model.joint_angle(self._servo, answer.values["present_position"])
         if whole:
             self._state_due = self._now() + STATE_PERIOD
             self._note_health(answer.values)
             self._check_torque(answer.values)
+            if self._alert.review(answer.values, self._setup, now):
+                self._torque = Torque.UNTOUCHED
+                self._bus.reboot(self.id)
         return True
 
     def _identify(self) -> bool:
-        answer = self._bus.read(self.id, self.model, findings.SETUP)
+        # Another model may refuse to read this one's addresses, so the number comes first.
+        answer = self._bus.read(self.id, self.model, ("model_number",))
         if answer is None:
             return False
-        self._setup = answer.values
-        self._setup_problem = findings.setup_problem(
-            self.model, self._joint, self._servo, self._setup
-        )
-        self._ready = self._setup_problem is None
+        problem = findings.wrong_model(self.model, answer.values["model_number"])
+        if problem is None:
+            answer = self._bus.read(self.id, self.model, findings.setup_registers(self.model))
+            if answer is None:
+                return False
+            self._orders.adapt(answer.values)
+            if cause := findings.setup_problem(self.model, self._joint, self._servo, answer.values):
+                problem = f"{cause}: end the slave, and run `limbcast check` for the fix"
+        self._setup, self._setup_problem, self._ready = answer.values, problem, problem is None
         if self.releasing:
             self.relax()
         return True
@@ -198,12 +227,10 @@ class Actuator:
             self._torque = Torque.UNTOUCHED
 
     def _note_health(self, state: Mapping[str, int]) -> None:
-        raw = state["present_load"]
-        load = raw % CLOCKWISE / FULL_DRIVE * (-1 if raw & CLOCKWISE else 1)
         voltage = round(state["present_voltage"] * VOLTS_PER_UNIT, 1)
         self.health = Health(
             id=self.id,
-            load=self._servo.direction * load,
+            load=self._servo.direction * self.model.load(state["present_load"]),
             voltage=voltage,
             temperature=state["present_temperature"],
         )
@@ -215,23 +242,26 @@ class Actuator:
     def _check_torque(self, state: Mapping[str, int]) -> None:
         on = bool(state["torque_enable"])
         if self._torque is Torque.HOLDING:
-            if state["moving_speed"] != self._speed:
+            if state["moving_speed"] != self._orders.speed:
                 self._give_up(findings.BROWNED_OUT)
-            elif not state["torque_limit"]:
+            elif state.get("torque_limit") == 0 or (not on and state.get("hardware_error")):
                 self._give_up(findings.SHUT_DOWN)
+            elif state.get("bus_watchdog") == WATCHDOG_TRIPPED:
+                self._give_up(findings.WATCHDOG)
             elif not on:
                 self._give_up(findings.WENT_LIMP)
         elif self.releasing:
             if on:
                 self._tries += 1
-                self._send_torque(0)
+                self._orders.release()
             else:
                 self._torque = Torque.UNTOUCHED
         elif self.driven:
-            self._continue_stiffening(on, tuple(state[name] for name in _HOLD) == self._hold())
+            self._continue_stiffening(state)
 
-    def _continue_stiffening(self, on: bool, aimed: bool) -> None:
-        if self._torque is Torque.ENGAGING and aimed and on:
+    def _continue_stiffening(self, state: Mapping[str, int]) -> None:
+        aimed = self._orders.aimed(state, self._goal)
+        if self._torque is Torque.ENGAGING and aimed and self._orders.engaged(state):
             self._torque = Torque.HOLDING
             return
         self._tries += 1
@@ -239,9 +269,9 @@ class Actuator:
             self._give_up(findings.STAYS_LIMP)
         elif aimed:  # Only now is it certain that the servo will not jump to an old goal.
             self._torque = Torque.ENGAGING
-            self._send_torque(1)
+            self._orders.engage()
         else:
-            self._send_hold()
+            self._orders.aim(self._goal)
 
     def _order(self, torque: Torque) -> None:
         if torque is not self._torque:
@@ -253,13 +283,3 @@ class Actuator:
     def _give_up(self, notice: str) -> None:
         self._torque = Torque.UNTOUCHED
         self.notify(notice)
-
-    def _hold(self) -> tuple[int, int, int]:
-        return self._goal, self._speed, self._setup["max_torque"]
-
-    def _send_hold(self) -> None:
-        """In one packet, so that the torque limit never comes back without the goal."""
-        self._bus.sync_write(self.model, _HOLD, {self.id: self._hold()})
-
-    def _send_torque(self, on: int) -> None:
-        self._bus.sync_write(self.model, ("torque_enable",), {self.id: (on,)})

@@ -1,26 +1,68 @@
-"""Protocol 1.0 requests and their replies, with registers by name."""
+"""Requests and their replies in either protocol, with registers by name."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import struct
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
-from dynamixel_sdk import COMM_SUCCESS, INST_PING, Protocol1PacketHandler
+import dynamixel_sdk as sdk
 
-from limbcast_shared.dynamixel import AX_REGISTERS, MAX_ID, Register, ServoModel, Status
+from limbcast_shared.dynamixel import AX_12, BROADCAST_ID, DELAY_UNIT, MAX_ID, ServoModel, Status
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_slave.drivers.dynamixel.port import LATENCY, LinePort
+from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS, Reply
 from limbcast_slave.drivers.interface import Line
 
-_ID, _LENGTH, _ERROR, _DATA = 2, 3, 4, 5
-_REPLY_OVERHEAD = 6
-_MAX_SYNC_DATA = 242
-"""The SDK sends no packet over 250 bytes, and a sync write needs 8 for itself."""
+LONGEST_DELAY = 254 * DELAY_UNIT
+_USB_FRAME = 0.001
+"""Seconds by which an adapter may put off sending."""
+_NO_PACKET = bytes(4)
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     status: Status
     values: Mapping[str, int]
+
+
+class _Span:
+    """Some registers of a model, and the stretch of its table that holds them all."""
+
+    def __init__(self, model: ServoModel, names: tuple[str, ...]) -> None:
+        self._written = [(name, model.registers[name]) for name in names]
+        self._names = sorted(names, key=lambda name: model.registers[name].address)
+        self.adjacent = all(a.end == b.address for (_, a), (_, b) in pairwise(self._written))
+        start = end = model.registers[self._names[0]].address
+        layout = "<"
+        for register in map(model.registers.__getitem__, self._names):
+            code = {1: "B", 2: "H", 4: "I"}[register.size]
+            layout += f"{register.address - end}x{code.lower() if register.signed else code}"
+            end = register.end
+        self._struct = struct.Struct(layout)
+        self.size = end - start
+        width = PROTOCOLS[model.protocol].field_size
+        self.address = start.to_bytes(width, "little")
+        self.extent = self.address + self.size.to_bytes(width, "little")
+
+    def decode(self, reply: Reply) -> Answer:
+        values = self._struct.unpack(reply.data)
+        return Answer(reply.status, dict(zip(self._names, values, strict=True)))
+
+    def encode(self, values: Sequence[int]) -> bytes:
+        """The SDK would wrap what does not fit: a goal of -1 is the far end of the travel."""
+        if not self.adjacent:
+            raise BadInput(f"{', '.join(self._names)} are not adjacent: write them one by one")
+        for (name, register), value in zip(self._written, values, strict=True):
+            if register.limits is None:
+                raise BadInput(f"{name} is read-only")
+            low, high = register.limits
+            if not low <= value <= high or value != int(value):
+                cause = f"give a whole number from {low} to {high}"
+                raise BadInput(f"{name} cannot be {value}: {cause}")
+        return self._struct.pack(*map(int, values))
+
+
+_span = cache(_Span)
 
 
 class ServoBus:
@@ -31,144 +73,166 @@ class ServoBus:
 
     def __init__(self, line: Line, baud: int, latency: float = LATENCY) -> None:
         self._port = LinePort(line, baud, latency)
-        self._packets = Protocol1PacketHandler()
+        self._latency = latency
         self._overdue: set[int] = set()
         self._echoes: bool | None = None
 
-    def ping(self, servo_id: int) -> Answer | None:
+    def ping(self, servo_id: int, protocol: int = 1) -> Answer | None:
         # The SDK's ping goes on to read the model, which not every servo will answer.
-        packet = [0, 0, servo_id, 2, INST_PING, 0]
-        reply = self._exchange(servo_id, 0, self._packets.txPacket, packet)
-        return None if reply is None else Answer(reply[0], {})
-
-    def read(self, servo_id: int, model: ServoModel, names: Sequence[str]) -> Answer | None:
-        """Read the named registers in one request."""
-        registers = [model.registers[name] for name in names]
-        start = min(register.address for register in registers)
-        size = max(register.end for register in registers) - start
-        if not self._catch_up(servo_id):
-            return None
-        reply = self._exchange(servo_id, size, self._packets.readTx, servo_id, start, size)
+        reply = self._exchange(
+            protocol, servo_id, sdk.INST_PING, b"", PROTOCOLS[protocol].ping_size
+        )
         if reply is None:
             return None
-        status, data = reply
-        values = {
-            name: int.from_bytes(data[register.address - start : register.end - start], "little")
-            for name, register in zip(names, registers, strict=True)
-        }
-        return Answer(status, values)
+        told = struct.unpack("<HB", reply.data) if reply.data else ()
+        return Answer(reply.status, dict(zip(("model_number", "firmware"), told, strict=False)))
+
+    def read(self, servo_id: int, model: ServoModel, names: Iterable[str]) -> Answer | None:
+        """Read the named registers in one request."""
+        span = _span(model, tuple(names))
+        if servo_id in self._overdue and not self._catch_up(servo_id, model.protocol):
+            return None
+        reply = self._exchange(model.protocol, servo_id, sdk.INST_READ, span.extent, span.size)
+        return None if reply is None else span.decode(reply)
+
+    def read_positions(self, model: ServoModel, ids: Sequence[int]) -> dict[int, Answer]:
+        """A Protocol 2.0 sync read. A missing servo may silence those behind it, but no others.
+
+        It reads no other register, so a late reply can only be an older position.
+        """
+        span, protocol = _span(model, ("present_position",)), PROTOCOLS[2]
+        params = span.extent + bytes(_checked_id(servo_id, 2) for servo_id in ids)
+        answers: dict[int, Answer] = {}
+        try:
+            self._send(2, BROADCAST_ID, sdk.INST_SYNC_READ, params)
+            size = len(ids) * (span.size + protocol.reply_overhead)
+            self._port.setPacketTimeout(size, len(ids) * LONGEST_DELAY)
+            while ids[-1] not in answers and not self._port.isPacketTimeout():
+                reply = protocol.receive(self._port)
+                if reply is not None and reply.id in ids and len(reply.data) == span.size:
+                    answers[reply.id] = span.decode(reply)
+        finally:
+            self._overdue.update(ids - answers.keys())
+        return answers
 
     def write(self, servo_id: int, model: ServoModel, values: Mapping[str, int]) -> Answer | None:
         """Write adjacent registers of one servo, and wait for it to acknowledge."""
-        registers = _adjacent(model, list(values))
-        data = _encode(list(values), registers, list(values.values()))
-        if not self._catch_up(servo_id):
+        span = _span(model, tuple(values))
+        params = span.address + span.encode(list(values.values()))
+        if servo_id in self._overdue and not self._catch_up(servo_id, model.protocol):
             return None
-        request = (servo_id, registers[0].address, len(data), data)
-        reply = self._exchange(servo_id, 0, self._packets.writeTxOnly, *request)
-        return None if reply is None else Answer(reply[0], {})
+        reply = self._exchange(model.protocol, servo_id, sdk.INST_WRITE, params, 0)
+        return None if reply is None else Answer(reply.status, {})
 
     def sync_write(
-        self, model: ServoModel, names: Sequence[str], rows: Mapping[int, Sequence[int]]
+        self, model: ServoModel, names: Iterable[str], rows: Mapping[int, Sequence[int]]
     ) -> None:
         """Write the same adjacent registers of many servos, by id. Nobody acknowledges this."""
-        registers = _adjacent(model, names)
-        start, size = registers[0].address, registers[-1].end - registers[0].address
-        data: list[int] = []
-        for servo_id, values in rows.items():
-            data += [_checked_id(servo_id), *_encode(names, registers, values)]
-        step = _MAX_SYNC_DATA - _MAX_SYNC_DATA % (size + 1)
-        for first in range(0, len(data), step):
-            part = data[first : first + step]
-            self._send(self._packets.syncWriteTxOnly, start, size, part, len(part))
+        span, protocol = _span(model, tuple(names)), model.protocol
+        parts = [
+            bytes((_checked_id(servo_id, protocol),)) + span.encode(values)
+            for servo_id, values in rows.items()
+        ]
+        step = (PROTOCOLS[protocol].max_params - len(span.extent)) // (span.size + 1)
+        for first in range(0, len(parts), step):
+            params = span.extent + b"".join(parts[first : first + step])
+            self._send(protocol, BROADCAST_ID, sdk.INST_SYNC_WRITE, params)
+
+    def reboot(self, servo_id: int) -> Answer | None:
+        """Restart a Protocol 2.0 servo. It goes limp, and forgets its alarms and all its RAM."""
+        reply = self._exchange(2, servo_id, sdk.INST_REBOOT, b"", 0)
+        return None if reply is None else Answer(reply.status, {})
+
+    def stirs(self, ids: Iterable[int], protocol: int) -> bool:
+        """Whether pinging these ids brings anything back, even garbage.
+
+        It waits out the adapter's latency only once, so it is far quicker than a `ping` for each.
+        """
+        port, form = self._port, PROTOCOLS[protocol]
+        if self._echoes is None:
+            port.clearPort()
+            heard = port.heard
+            port.writePort(_NO_PACKET)
+            port.listen(0, self._latency)
+            self._echoes = port.heard - heard == len(_NO_PACKET)
+        port.clearPort()
+        expected = port.heard
+        for servo_id in ids:
+            self._send(protocol, _checked_id(servo_id, protocol), sdk.INST_PING, b"")
+            expected += len(port.sent) * self._echoes
+            port.listen(form.reply_overhead + form.ping_size, LONGEST_DELAY + _USB_FRAME)
+        port.listen(0, self._latency)
+        return port.heard > expected
+
+    def pause(self, seconds: float) -> None:
+        """Keep the line quiet, as while a servo writes its EEPROM or restarts."""
+        self._port.listen(0, seconds)
 
     def close(self) -> None:
         self._port.closePort()
 
-    def _catch_up(self, servo_id: int) -> bool:
+    def _catch_up(self, servo_id: int, protocol: int) -> bool:
         """Get past a reply that the servo may still owe, lest it pass for the next one.
 
         Replies do not say what they answer, but they come in order. So once the servo has told
-        its own id, nothing older can follow.
+        its own id, or answered a Protocol 2.0 ping, nothing older can follow.
         """
-        if servo_id not in self._overdue:
-            return True
-        request = (servo_id, AX_REGISTERS["id"].address, 1)
-        reply = self._exchange(servo_id, 1, self._packets.readTx, *request)
-        if reply is None or reply[1][0] != servo_id:
-            return False
-        self._overdue.remove(servo_id)
-        return True
+        if protocol == 2:
+            caught_up = self.ping(servo_id, 2) is not None
+        else:
+            reply = self._exchange(1, servo_id, sdk.INST_READ, _span(AX_12, ("id",)).extent, 1)
+            caught_up = reply is not None and reply.data[0] == servo_id
+        if caught_up:
+            self._overdue.remove(servo_id)
+        return caught_up
 
     def _exchange(
-        self, servo_id: int, size: int, send: Callable[..., int], *request: object
-    ) -> tuple[Status, bytes] | None:
-        _checked_id(servo_id)
+        self, protocol: int, servo_id: int, instruction: int, params: bytes, size: int
+    ) -> Reply | None:
+        _checked_id(servo_id, protocol)
         reply = None
         try:
-            self._send(send, *request)
-            reply = self._receive(servo_id, size)
+            self._send(protocol, servo_id, instruction, params)
+            reply = self._receive(protocol, servo_id, size)
         finally:
             if reply is None:
                 self._overdue.add(servo_id)
         return reply
 
-    def _send(self, send: Callable[..., int], *request: object) -> None:
+    def _send(self, protocol: int, servo_id: int, instruction: int, params: bytes) -> None:
         try:
-            result = send(self._port, *request)
+            sent = PROTOCOLS[protocol].send(self._port, servo_id, instruction, params)
         finally:
             # After an exception the SDK would refuse everything from then on, torque-off included.
             self._port.is_using = False
-        if result != COMM_SUCCESS:
-            cause = self._packets.getTxRxResult(result)
-            raise Fault(f"cannot send on {self._port.port_name} ({cause}): restart the slave")
+        if not sent:
+            raise Fault(f"the SDK refused a packet for {self._port.port_name}: restart the slave")
 
-    def _receive(self, servo_id: int, size: int) -> tuple[Status, bytes] | None:
+    def _receive(self, protocol: int, servo_id: int, size: int) -> Reply | None:
         """Skip noise, echoes and stray replies until the right one or the deadline comes."""
-        request = self._port.sent
-        # A ping or a two-byte read can equal its own reply, byte for byte.
-        ambiguous = len(request) == size + _REPLY_OVERHEAD
+        port, form = self._port, PROTOCOLS[protocol]
+        request = port.sent
+        # A Protocol 1.0 ping or two-byte read can equal its own reply, byte for byte.
+        ambiguous = protocol == 2 or len(request) == size + form.reply_overhead
         echo_due = self._echoes is not False or not ambiguous
-        self._port.setPacketTimeout(size + _REPLY_OVERHEAD)
-        while not self._port.isPacketTimeout():
-            packet, result = self._packets.rxPacket(self._port)
-            if result != COMM_SUCCESS:
+        port.setPacketTimeout(size + form.reply_overhead)
+        while not port.isPacketTimeout():
+            reply = form.receive(port)
+            if reply is None:
                 continue
-            if echo_due and bytes(packet) == request:
+            if echo_due and form.is_echo(reply, request):
                 echo_due = False
                 if not ambiguous:
                     self._echoes = True
             # The SDK does not compare lengths, and would hand out a checksum as data.
-            elif packet[_ID] == servo_id and packet[_LENGTH] == size + 2:
+            elif reply.id == servo_id and len(reply.data) == size:
                 if self._echoes is None and not ambiguous:
                     self._echoes = False
-                return Status(packet[_ERROR]), bytes(packet[_DATA : _DATA + size])
+                return reply
         return None
 
 
-def _checked_id(servo_id: int) -> int:
-    if not 0 <= servo_id <= MAX_ID:
-        raise BadInput(f"no servo can have id {servo_id}: ids run from 0 to {MAX_ID}")
+def _checked_id(servo_id: int, protocol: int) -> int:
+    if not 0 <= servo_id <= MAX_ID[protocol]:
+        raise BadInput(f"no servo can have id {servo_id}: ids run from 0 to {MAX_ID[protocol]}")
     return servo_id
-
-
-def _adjacent(model: ServoModel, names: Sequence[str]) -> list[Register]:
-    registers = [model.registers[name] for name in names]
-    if any(first.end != second.address for first, second in pairwise(registers)):
-        raise BadInput(f"{', '.join(names)} are not adjacent: write them one by one")
-    return registers
-
-
-def _encode(
-    names: Sequence[str], registers: Sequence[Register], values: Sequence[int]
-) -> list[int]:
-    """The SDK wraps what does not fit, which turns a goal of -1 into the far end of the travel."""
-    data: list[int] = []
-    for name, register, value in zip(names, registers, values, strict=True):
-        if register.limits is None:
-            raise BadInput(f"{name} is read-only")
-        low, high = register.limits
-        if not low <= value <= high or value != int(value):
-            raise BadInput(f"{name} cannot be {value}: give a whole number from {low} to {high}")
-        data += int(value).to_bytes(register.size, "little")
-    return data

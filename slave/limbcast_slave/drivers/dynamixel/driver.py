@@ -5,20 +5,20 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from limbcast_shared.dynamixel import FACTORY_ID, ServoModel
+from limbcast_shared.dynamixel import BITS_PER_BYTE, FACTORY_ID, ServoModel
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.robot import Limb
 from limbcast_slave.drivers.dynamixel import findings
-from limbcast_slave.drivers.dynamixel.actuator import SILENT_MISSES, Actuator
-from limbcast_slave.drivers.dynamixel.bus import ServoBus
+from limbcast_slave.drivers.dynamixel.actuator import POSITION_PERIOD, SILENT_MISSES, Actuator
+from limbcast_slave.drivers.dynamixel.bus import LONGEST_DELAY, ServoBus
 from limbcast_slave.drivers.interface import Line, Reading
 
 DOUBTFUL_MISSES = 2
 """After so many in a row a servo leaves the round, as each miss costs a whole timeout."""
 RETRY_PAUSE = 0.1
 """Seconds after a vain retry before the next, however many servos are missing."""
-POSITION_PERIOD = 0.028
-"""A servo is asked no more often. Reads cost most of a slave's time, and 25 a second will do."""
+SYNC_REPLY_BYTES = 16
+"""What one more servo adds to a sync read."""
 STRAY_PERIOD = 2.0
 CONFIRM_TIME = 0.015
 """Seconds that `stiffen` and `relax` spend on confirming. `read` finishes what is left."""
@@ -45,18 +45,24 @@ class DynamixelDriver:
         }
         self._servos = {servo.id: servo for servos in self._limbs.values() for servo in servos}
         self._round = deque(self._servos.values())
+        self._groups: dict[ServoModel, list[Actuator]] = {}
+        """The servos that know the sync read."""
+        for servo in self._round:
+            if servo.model.protocol == 2:
+                self._groups.setdefault(servo.model, []).append(servo)
         self._retry_due = self._stray_due = -math.inf
         self._stray = False
 
     def read(self, budget: float) -> Mapping[str, Reading]:
         deadline = self._line.now() + budget
         self._retry_doubtful(deadline)
-        for _ in range(len(self._round)):
-            servo = self._round[0]
-            if not servo.misses and self._line.now() < servo.visited + POSITION_PERIOD:
-                break
-            self._round.rotate(-1)
-            if servo.misses < DOUBTFUL_MISSES and not self._visit(servo, deadline):
+        for model, servos in self._groups.items():
+            self._read_together(model, servos, deadline)
+        now = self._line.now()
+        for passed, servo in enumerate(self._round, 1):
+            due = servo.misses < DOUBTFUL_MISSES and servo.due(now)
+            if due and not self._visit(servo, deadline):
+                self._round.rotate(-passed)
                 break
         return {name: self._reading(servos) for name, servos in self._limbs.items()}
 
@@ -96,8 +102,28 @@ class DynamixelDriver:
                 for servo in list(self._round) * CONFIRM_ROUNDS:
                     if servo.releasing and not servo.silent and self._line.now() < deadline:
                         servo.visit()
+                for servo in self._round:
+                    servo.leave()
         finally:
             self._bus.close()
+
+    def _read_together(self, model: ServoModel, servos: list[Actuator], deadline: float) -> None:
+        """One request for the oldest positions, as many as there is time for."""
+        now = self._line.now()
+        due = [
+            servo
+            for servo in servos
+            if now >= servo.measured + POSITION_PERIOD and servo.ready and not servo.misses
+        ]
+        each = SYNC_REPLY_BYTES * BITS_PER_BYTE / self._baud + LONGEST_DELAY
+        due.sort(key=lambda servo: servo.measured)
+        del due[max(int((deadline - now) / each), 0) :]
+        if len(due) < 2:
+            return
+        answers = self._bus.read_positions(model, [servo.id for servo in due])
+        missed = [s for s in due if not (s.id in answers and s.take(answers[s.id], now))]
+        if missed:  # The others may only have been waiting for this one.
+            missed[0].miss(now)
 
     def _visit(self, servo: Actuator, deadline: float) -> bool:
         """Visit a servo, and tell whether there is time for another such visit."""
@@ -120,7 +146,8 @@ class DynamixelDriver:
             return
         missing = any(servo.misses >= SILENT_MISSES for servo in doubtful)
         if missing and FACTORY_ID not in self._servos and now >= self._stray_due:
-            self._stray = self._bus.ping(FACTORY_ID) is not None
+            protocols = {servo.model.protocol for servo in doubtful}
+            self._stray = any(self._bus.ping(FACTORY_ID, protocol) for protocol in protocols)
             self._stray_due = now + STRAY_PERIOD
         else:
             for servo in sorted(doubtful, key=lambda servo: servo.visited):
@@ -154,7 +181,7 @@ class DynamixelDriver:
         factory = self._servos.get(FACTORY_ID)
         others = [servo for servo in self._round if servo is not factory]
         if self._stray:
-            remedy = "a stray id 1 answers, so a servo has probably reset: give it its id back"
+            remedy = "a stray id 1 answers, so a servo has probably reset: run `limbcast check`"
         elif all(servo.misses for servo in self._round):
             remedy = f"check the power, the cable, and that the servos run at {self._baud} baud"
         elif factory and factory.misses and any(servo.silent for servo in others):

@@ -7,12 +7,26 @@ from limbcast_shared.dynamixel import MAX_ID, ServoModel, Status, model_numbered
 from limbcast_shared.errors import BadInput
 from limbcast_shared.robot import Joint, Limb, Servo
 
-SETUP = ("model_number", "min_position", "max_position", "max_torque")
-"""The registers that `setup_problem` judges."""
+TIME_PROFILE = 0x04
+"""The bit of `drive_mode` that would turn the speed limit into a duration."""
+_SETUP = (
+    "model_number",
+    "firmware",
+    "min_position",
+    "max_position",
+    "max_torque",
+    "temperature_limit",
+    "min_voltage",
+    "max_voltage",
+    "drive_mode",
+    "operating_mode",
+    "velocity_limit",
+)
 
 BROWNED_OUT = "restarted, as after a brown-out: check the battery and the power leads, then resume"
 SHUT_DOWN = "shut its torque down after an alarm: let it cool and lighten its load, then resume"
 WENT_LIMP = "lost its torque: check its power, and that nothing else drives the bus, then resume"
+WATCHDOG = "stopped itself when the bus fell silent: check its cable, then resume"
 STAYS_LIMP = "does not take its goal and torque: check its cable, cycle its power, then resume"
 STAYS_STIFF = "does not switch its torque off: cut its power"
 NOT_READY = "was not ready when its limb was to stiffen: resume once it answers"
@@ -30,8 +44,10 @@ def fitting_model(limb: Limb, joint: Joint, servo: Servo) -> ServoModel:
         model = servo_model(servo.model)
     except BadInput as error:
         raise BadInput(f"{who}: {error}") from None
-    if not 0 <= servo.id <= MAX_ID:
-        raise BadInput(f"{who}: give it an id from 0 to {MAX_ID}")
+    if not 0 <= servo.id <= MAX_ID[model.protocol]:
+        raise BadInput(f"{who}: give it an id from 0 to {MAX_ID[model.protocol]}")
+    if model.baud_value(limb.bus.baud) is None:
+        raise BadInput(f"{who}: the {model.name} cannot talk at {limb.bus.baud} baud: try 1000000")
     if joint.prismatic:
         raise BadInput(f"{who}: the {model.name} turns, so it cannot drive a prismatic joint")
     low, high = sorted(servo.direction * end + servo.offset for end in (joint.lower, joint.upper))
@@ -45,33 +61,64 @@ def fitting_model(limb: Limb, joint: Joint, servo: Servo) -> ServoModel:
     return model
 
 
+def setup_registers(model: ServoModel) -> list[str]:
+    return [name for name in _SETUP if name in model.registers]
+
+
+def wrong_model(model: ServoModel, number: int) -> str | None:
+    if number == model.number:
+        return None
+    found = model_numbered(number)
+    return (
+        f"is another model: expected {model.name}, found "
+        f"{found.name if found else f'model number {number}'}; correct `servo` in the robot file"
+    )
+
+
+def joint_mode(model: ServoModel, setup: Mapping[str, int]) -> dict[str, int]:
+    """The settings with which a servo follows position goals over its whole travel."""
+    names = ("operating_mode", "min_position", "max_position")
+    wanted = {name: model.registers[name].default for name in names if name in setup}
+    if "drive_mode" in setup:
+        wanted["drive_mode"] = setup["drive_mode"] & ~TIME_PROFILE
+    if not setup["max_torque"]:
+        wanted["max_torque"] = model.registers["max_torque"].default
+    return wanted
+
+
+def wrong_mode(model: ServoModel, setup: Mapping[str, int]) -> str | None:
+    mode, limits = setup.get("operating_mode"), (setup["min_position"], setup["max_position"])
+    if mode == 1 or (mode is None and limits == (0, 0)):
+        return "is in wheel mode"
+    if mode is None and limits == (model.max_count, model.max_count):
+        return "is in multi-turn mode"
+    if mode is not None and mode != model.registers["operating_mode"].default:
+        return f"is in operating mode {mode}, not in position mode"
+    if setup.get("drive_mode", 0) & TIME_PROFILE:
+        return "has a time-based profile"
+    return None
+
+
 def setup_problem(
     model: ServoModel, joint: Joint, servo: Servo, setup: Mapping[str, int]
 ) -> str | None:
-    """Why a servo with these `SETUP` values must not be driven, if there is a reason."""
-    number = setup["model_number"]
-    if number != model.number:
-        found = model_numbered(number)
-        return (
-            f"is another model: expected {model.name}, found "
-            f"{found.name if found else f'model number {number}'}; correct the robot file"
-        )
+    """Why a servo of the right model must not be driven, if there is a reason.
+
+    `joint_mode` mends each of them.
+    """
+    if mode := wrong_mode(model, setup):
+        return mode
     low, high = setup["min_position"], setup["max_position"]
-    if low == high == 0:
-        return f"is in wheel mode: set its angle limits to 0 and {model.max_count}"
     first, last = sorted(model.joint_count(servo, end) for end in (joint.lower, joint.upper))
     if first < low or last > high:
-        return (
-            f"has angle limits of {low} to {high} counts, but the joint needs {first} to {last}: "
-            "widen the servo's limits or narrow the joint's"
-        )
+        return f"has angle limits of {low} to {high} counts, but the joint needs {first} to {last}"
     if setup["max_torque"] == 0:
-        return "has its Max Torque set to 0: raise it"
+        return "has its Max Torque or PWM Limit set to 0"
     return None
 
 
 def alarms(model: ServoModel, status: Status) -> list[str]:
-    """Every hardware alarm in a reply's error byte. The SDK would name only the first."""
+    """Every hardware alarm in `status`. The SDK would name only the first."""
     if not status:
         return []
     low, high = model.supply
@@ -79,6 +126,8 @@ def alarms(model: ServoModel, status: Status) -> list[str]:
         Status.OVERLOAD: "is overloaded: free the joint, and cycle its power if the alarm stays",
         Status.OVERHEAT: "is overheated: let it cool",
         Status.VOLTAGE: f"has a voltage outside its limits: supply {low:g} to {high:g} V",
+        Status.ENCODER: "has an encoder fault: replace it if the alarm comes back",
+        Status.ELECTRICAL: "has an electrical fault: check its supply and its motor",
     }
     return [text for bit, text in texts.items() if bit in status]
 

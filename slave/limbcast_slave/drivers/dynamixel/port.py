@@ -22,6 +22,8 @@ class LinePort(PortHandler):  # type: ignore[misc]
         self.is_open = True
         self.baudrate = baud
         self.sent = b""
+        self.heard = 0
+        """How many bytes `clearPort` and `listen` have thrown away."""
         self._line = line
         self._latency = latency
         self._byte_time = BITS_PER_BYTE / baud
@@ -36,7 +38,7 @@ class LinePort(PortHandler):  # type: ignore[misc]
 
     def clearPort(self) -> None:
         self._input.clear()
-        self._line.read(MAX_INPUT, 0.0)
+        self.heard += len(self._line.read(MAX_INPUT, 0.0))
 
     def writePort(self, packet: Sequence[int]) -> int:
         self.sent = bytes(packet)
@@ -45,10 +47,16 @@ class LinePort(PortHandler):  # type: ignore[misc]
         self._line.write(self.sent)
         return len(packet)
 
-    def setPacketTimeout(self, packet_length: int) -> None:
+    def setPacketTimeout(self, packet_length: int, delay: float = 0.0) -> None:
         start = max(self._sent_by, self._line.now())
-        self._deadline = start + packet_length * self._byte_time + self._latency
+        self._deadline = start + packet_length * self._byte_time + delay + self._latency
         self._room = MAX_INPUT
+
+    def listen(self, size: int, delay: float) -> None:
+        """Count what comes in the time of `size` bytes and `delay` seconds."""
+        self.setPacketTimeout(size, delay - self._latency)
+        while not self.isPacketTimeout():
+            self.heard += len(self.readPort(MAX_INPUT))
 
     def readPort(self, length: int) -> bytes:
         if length <= 0:  # The SDK asks for that after a header with an impossible length.

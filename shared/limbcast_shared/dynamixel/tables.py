@@ -1,0 +1,181 @@
+"""The control tables. A register that does the same job has the same name in each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import IntFlag
+from functools import cached_property
+
+FACTORY_ID = 1
+MAX_ID = {1: 253, 2: 252}
+"""By protocol."""
+BROADCAST_ID = 254
+BITS_PER_BYTE = 10
+"""On the wire, with the start and the stop bit."""
+
+VOLTS_PER_UNIT = 0.1
+DELAY_UNIT = 2e-6
+WATCHDOG_UNIT = 0.02
+WATCHDOG_TRIPPED = -1
+FULL_DRIVE = 1023
+"""What the torque limit holds at 100 %."""
+CLOCKWISE = 1 << 10
+"""The sign bit of speed and load, where they are not `signed`. Counts rise counter-clockwise."""
+
+
+class Status(IntFlag):
+    """What a servo complains of. The first seven are the error byte of a Protocol 1.0 reply."""
+
+    VOLTAGE = 0x01
+    ANGLE_LIMIT = 0x02
+    OVERHEAT = 0x04
+    RANGE = 0x08
+    CHECKSUM = 0x10
+    OVERLOAD = 0x20
+    INSTRUCTION = 0x40
+    ALERT = 0x80
+    """Protocol 2.0: the `hardware_error` register has the cause, until the servo restarts."""
+    ENCODER = 0x100
+    ELECTRICAL = 0x200
+
+
+@dataclass(frozen=True)
+class Register:
+    """A little-endian value in a servo's control table."""
+
+    address: int
+    size: int
+    limits: tuple[int, int] | None = None
+    """The lowest and highest value that may be written; None if it is read-only."""
+    default: int = 0
+    signed: bool = False
+    """In two's complement."""
+
+    @cached_property
+    def end(self) -> int:
+        return self.address + self.size
+
+
+Table = Mapping[str, Register]
+
+
+def with_defaults(table: Table, **defaults: int) -> Table:
+    return {**table, **{name: replace(table[name], default=v) for name, v in defaults.items()}}
+
+
+AX: Table = {
+    "model_number": Register(0, 2),
+    "firmware": Register(2, 1, default=24),
+    "id": Register(3, 1, (0, MAX_ID[1]), FACTORY_ID),
+    "baud": Register(4, 1, (0, 254), 1),
+    "return_delay": Register(5, 1, (0, 254), 250),
+    "min_position": Register(6, 2, (0, 1023)),
+    "max_position": Register(8, 2, (0, 1023), 1023),
+    "temperature_limit": Register(11, 1, (0, 150), 70),
+    "min_voltage": Register(12, 1, (50, 250), 60),
+    "max_voltage": Register(13, 1, (50, 250), 140),
+    "max_torque": Register(14, 2, (0, FULL_DRIVE), FULL_DRIVE),
+    "status_return_level": Register(16, 1, (0, 2), 2),
+    "alarm_led": Register(17, 1, (0, 127), 36),
+    "shutdown": Register(18, 1, (0, 127), 36),
+    "torque_enable": Register(24, 1, (0, 1)),
+    "led": Register(25, 1, (0, 1)),
+    "cw_margin": Register(26, 1, (0, 255), 1),
+    "ccw_margin": Register(27, 1, (0, 255), 1),
+    "cw_slope": Register(28, 1, (0, 254), 32),
+    "ccw_slope": Register(29, 1, (0, 254), 32),
+    "goal_position": Register(30, 2, (0, 1023)),
+    "moving_speed": Register(32, 2, (0, 2047)),
+    "torque_limit": Register(34, 2, (0, FULL_DRIVE), FULL_DRIVE),
+    "present_position": Register(36, 2),
+    "present_speed": Register(38, 2),
+    "present_load": Register(40, 2),
+    "present_voltage": Register(42, 1),
+    "present_temperature": Register(43, 1),
+    "registered": Register(44, 1),
+    "moving": Register(46, 1),
+    "lock": Register(47, 1, (0, 1)),
+    "punch": Register(48, 2, (32, 1023), 32),
+}
+
+MX: Table = {
+    **{name: register for name, register in AX.items() if not name.startswith(("cw_", "ccw_"))},
+    "firmware": Register(2, 1, default=40),
+    "baud": Register(4, 1, (0, 252), 34),
+    "min_position": Register(6, 2, (0, 4095)),
+    "max_position": Register(8, 2, (0, 4095), 4095),
+    "temperature_limit": Register(11, 1, (0, 150), 80),
+    "min_voltage": Register(12, 1, (50, 160), 60),
+    "max_voltage": Register(13, 1, (50, 160), 160),
+    "d_gain": Register(26, 1, (0, 254)),
+    "i_gain": Register(27, 1, (0, 254)),
+    "p_gain": Register(28, 1, (0, 254), 32),
+    "goal_position": Register(30, 2, (0, 4095)),
+    "present_position": Register(36, 2, signed=True),
+    "punch": Register(48, 2, (0, 1023)),
+    "acceleration": Register(73, 1, (0, 254)),
+}
+
+XL_320: Table = {
+    **{name: register for name, register in AX.items() if register.address < 10},
+    "id": Register(3, 1, (0, MAX_ID[2]), FACTORY_ID),
+    "baud": Register(4, 1, (0, 3), 3),
+    "operating_mode": Register(11, 1, (1, 2), 2),
+    "temperature_limit": Register(12, 1, (0, 150), 65),
+    "min_voltage": Register(13, 1, (50, 250), 60),
+    "max_voltage": Register(14, 1, (50, 250), 90),
+    "max_torque": Register(15, 2, (0, FULL_DRIVE), FULL_DRIVE),
+    "status_return_level": Register(17, 1, (0, 2), 2),
+    "shutdown": Register(18, 1, (0, 7), 3),
+    "torque_enable": Register(24, 1, (0, 1)),
+    "led": Register(25, 1, (0, 7)),
+    "d_gain": Register(27, 1, (0, 254)),
+    "i_gain": Register(28, 1, (0, 254)),
+    "p_gain": Register(29, 1, (0, 254), 32),
+    "goal_position": Register(30, 2, (0, 1023)),
+    "moving_speed": Register(32, 2, (0, 2047)),
+    "torque_limit": Register(35, 2, (0, FULL_DRIVE), FULL_DRIVE),
+    "present_position": Register(37, 2),
+    "present_speed": Register(39, 2),
+    "present_load": Register(41, 2),
+    "present_voltage": Register(45, 1),
+    "present_temperature": Register(46, 1),
+    "registered": Register(47, 1),
+    "moving": Register(49, 1),
+    "hardware_error": Register(50, 1),
+    "punch": Register(51, 2, (0, 1023), 32),
+}
+
+X: Table = {
+    "model_number": Register(0, 2),
+    "firmware": Register(6, 1, default=46),
+    "id": Register(7, 1, (0, MAX_ID[2]), FACTORY_ID),
+    "baud": Register(8, 1, (0, 7), 1),
+    "return_delay": Register(9, 1, (0, 254), 250),
+    "drive_mode": Register(10, 1, (0, 15)),
+    "operating_mode": Register(11, 1, (0, 16), 3),
+    "homing_offset": Register(20, 4, (-1_044_479, 1_044_479), signed=True),
+    "temperature_limit": Register(31, 1, (0, 100), 80),
+    "max_voltage": Register(32, 2, (31, 160), 160),
+    "min_voltage": Register(34, 2, (31, 160), 95),
+    "max_torque": Register(36, 2, (0, 885), 885),  # PWM Limit
+    "velocity_limit": Register(44, 4, (0, 2047), 350),
+    "max_position": Register(48, 4, (0, 4095), 4095),
+    "min_position": Register(52, 4, (0, 4095)),
+    "shutdown": Register(63, 1, (0, 63), 52),
+    "torque_enable": Register(64, 1, (0, 1)),
+    "led": Register(65, 1, (0, 1)),
+    "status_return_level": Register(68, 1, (0, 2), 2),
+    "registered": Register(69, 1),
+    "hardware_error": Register(70, 1),
+    "bus_watchdog": Register(98, 1, (0, 127), signed=True),
+    "goal_velocity": Register(104, 4, (-2047, 2047), signed=True),
+    "acceleration": Register(108, 4, (0, 32767)),  # Profile Acceleration
+    "moving_speed": Register(112, 4, (0, 32767)),  # Profile Velocity
+    "goal_position": Register(116, 4, (0, 4095), signed=True),
+    "moving": Register(122, 1),
+    "present_load": Register(126, 2, signed=True),  # Present Current, where it is measured
+    "present_speed": Register(128, 4, signed=True),
+    "present_position": Register(132, 4, signed=True),
+    "present_voltage": Register(144, 2),
+    "present_temperature": Register(146, 1),
+}
