@@ -88,7 +88,7 @@ class Stack:
                 controls = self._open(simulator_channel(self._address))
                 simulation = Simulation(controls.request)
                 offered = self._ask(controls, "ports")["ports"]
-                wiring = {name: offered[name] for name in names}
+                wiring = {name: offered.get(name) or _no_port(name) for name in names}
             for share in _shares(wiring, slaves):
                 flags = [f for name in share for f in (f"--limb={name}", f"--port={wiring[name]}")]
                 self._spawn("slave", f"--master={self._address}", *flags)
@@ -130,7 +130,9 @@ class Stack:
         deadline = time.monotonic() + _START_SECONDS
         while time.monotonic() < deadline:
             limbs = self._ask(channel, "status")["limbs"]
-            waiting = [limbs[name] for name in names if not limbs[name]["ready"]]
+            waiting = [
+                limbs[n] for n in names if not (limbs[n]["ready"] or limbs[n]["needs_homing"])
+            ]
             if not waiting:
                 break
             if all(limb["fault"] for limb in waiting):
@@ -165,12 +167,19 @@ def _wiring(model: RobotModel, names: list[str], ports: Sequence[str]) -> dict[s
         raise BadInput(f"give one port for all {len(names)} limbs, or one for each")
     wiring = {}
     for index, name in enumerate(names):
-        if (port := ports[index % len(ports)] if ports else model.limb(name).bus.port) is None:
+        bus = model.limb(name).bus
+        port = _no_port(name) if bus.virtual else ports[index % len(ports)] if ports else bus.port
+        if port is None:
             raise BadInput(
                 f"{name} has no port: pass --sim or --port, or set one in the robot file"
             )
         wiring[name] = port
     return wiring
+
+
+def _no_port(limb: str) -> str:
+    """Stands in for a virtual limb's port, so that it gets a slave of its own."""
+    return f"virtual:{limb}"
 
 
 def _shares(wiring: dict[str, str], slaves: int | None) -> list[list[str]]:

@@ -90,7 +90,8 @@ class Node:
 
     def restart(self) -> None:
         """Replace the process with a new one."""
-        ports = [self._rig.lines[limb].name for limb in self.limbs]
+        lines = self._rig.lines
+        ports = [lines[limb].name if limb in lines else "virtual" for limb in self.limbs]
         self.slave = Slave(self.limbs, ports, partial(open_driver, connect=self._rig.open_line))
         self.inbox: list[bytes] = []
         self.running = True
@@ -107,7 +108,7 @@ class Node:
             now = self.clock(rig.time)
             for message in [*self.slave.tick(now), *self.slave.call(now)]:
                 rig.post(self, True, partial(rig.to_master, self, wire.encode(message)))
-        busy = max(rig.lines[limb].now() for limb in self.limbs)
+        busy = max([rig.time, *(rig.lines[n].now() for n in self.limbs if n in rig.lines)])
         wait = self.slave.next_tick(self.clock(busy)) - self.clock(busy)
         rig.at(busy + (max(wait, 1e-4) if self.running else _MASTER_TURN), self.turn)
 
@@ -132,11 +133,12 @@ class Rig:
         self._events: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
         self.lines: dict[str, VirtualLine] = {}
-        """By limb name."""
+        """By limb name. A virtual limb has none."""
         for limbs, device in zip(simulator.lines, simulator.devices, strict=True):
             line = VirtualLine(self, f"the line of {limbs[0].name}", device)
             self.lines |= {limb.name: line for limb in limbs}
-        shares = shares or [[limb.name for limb in limbs] for limbs in simulator.lines]
+        virtual = [[limb] for limb in model.limbs if limb.bus.virtual]
+        shares = shares or [[limb.name for limb in limbs] for limbs in simulator.lines + virtual]
         self.nodes = [Node(self, share) for share in shares]
         self.restart_master()
         self.every(_MASTER_TURN, self._master_turn)

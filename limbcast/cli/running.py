@@ -44,6 +44,7 @@ def demo(
     json: Json = False,
 ) -> None:
     """Start simulator, master and slaves, run a short tour, and report what was measured."""
+    from limbcast.arm_tour import arm_tour
     from limbcast.demo import walking_tour
     from limbcast.launcher import Stack, free_address
 
@@ -51,7 +52,8 @@ def demo(
     with _progress() as say:
         say("starting simulator, master and slaves")
         with stack.start(physics=physics, slaves=slaves) as client:
-            rows = walking_tour(client, say)
+            tour = walking_tour if stack.model.body else arm_tour
+            rows = tour(client, say)
             in_physics = client.sim.measure()["physics"]
             count = sum(child.role == "slave" for child in stack.children)
     if json:
@@ -59,15 +61,17 @@ def demo(
             {"robot": stack.model.name, "physics": in_physics, "slaves": count, "tour": rows}
         )
         return
-    print(f"\n{stack.model.name}: one master and {count} slave(s), on emulated serial lines.")
-    print(f"Measured in {_WORLDS[in_physics]}:\n")
+    drivers = {limb.bus.driver for limb in stack.model.limbs}
+    devices = "with virtual joints" if drivers == {"virtual"} else "on emulated serial lines"
+    print(f"\n{stack.model.name}: one master and {count} slave(s), {devices}.")
+    print("" if drivers == {"virtual"} else f"Measured in {_WORLDS[in_physics]}:\n")
     columns = [
         key
         for key in dict.fromkeys(k for r in rows for k in r)
         if any(r.get(key) is not None for r in rows)
     ]
     print(table(columns, ([row.get(key) for key in columns] for row in rows)))
-    if not in_physics:
+    if not in_physics and drivers == {"dynamixel"}:
         print("\nFor physics: pip install 'limbcast[sim]'")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from limbcast_master.jobs import Job, Result
 from limbcast_shared.messages import Run
@@ -59,3 +59,11 @@ class Planner(Protocol):
 
     def status(self, now: float) -> Result:
         """Has at least `state`."""
+
+
+@runtime_checkable
+class Ordering(Protocol):
+    """A planner that has more to tell its limbs than their runs."""
+
+    def orders(self, now: float) -> Mapping[str, Mapping[str, Any]]:
+        """By limb: the fields of its frame that the planner sets, engaged or not."""

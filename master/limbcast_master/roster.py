@@ -59,6 +59,10 @@ class Roster:
                 seat.heard, seat.peer, seat.report = measured, peer, report
                 seat.round_trip, seat.late_ticks = telemetry.round_trip, telemetry.late_ticks
 
+    def session(self, limb: str, now: float) -> str | None:
+        """Stands for the limb's slave, if one is alive."""
+        return self._seats[limb].session if self._alive(limb, now) else None
+
     def report(self, limb: str) -> LimbReport | None:
         return self._seats[limb].report if limb in self._seats else None
 
@@ -101,7 +105,7 @@ class Roster:
             "ready": self.trouble(limb, now) is None,
             "round_trip": seat.round_trip if seat else None,
             "late_ticks": seat.late_ticks if seat else 0,
-            **report.model_dump(exclude={"limb", "spent"}),
+            **report.model_dump(exclude={"limb", "spent", "following", "retreating", "answer"}),
         }
 
     def _alive(self, limb: str, now: float) -> bool:

@@ -7,8 +7,9 @@ import logging
 import secrets
 from pathlib import Path
 
+from limbcast_master.arms.planner import ArmPlanner
 from limbcast_master.jobs import Job, Result
-from limbcast_master.planner import Handler, Planner, Request
+from limbcast_master.planner import Handler, Ordering, Planner, Request
 from limbcast_master.roster import Roster
 from limbcast_master.walking.planner import WalkingPlanner
 from limbcast_master.worker import Worker
@@ -50,7 +51,12 @@ class Supervisor:
         self.run = secrets.token_hex(6)
         self.bad_messages = 0
         self._roster = Roster(robot)
-        self._planner: Planner = WalkingPlanner(robot, self._roster, worker, gaits_folder)
+        self._planner: Planner = (
+            ArmPlanner(robot, self._roster, worker)
+            if robot.body is None
+            else WalkingPlanner(robot, self._roster, worker, gaits_folder)
+        )
+        self._ordering = self._planner if isinstance(self._planner, Ordering) else None
         self._handlers = {
             "ping": Handler(lambda _: {}, moves=False),
             "describe": Handler(lambda _: robot.model_dump(), moves=False),
@@ -63,10 +69,13 @@ class Supervisor:
         self._jobs: dict[int, Job] = {}
         self._last_job = 0
         self._latch: tuple[str, str] | None = None  # The state that it shows as, and why.
-        self._limp = False
+        self._limp: frozenset[str] = frozenset()
+        self._in_zone: set[str] = set()
         self._closing = False
         self._engaged = False
         self._epoch = self._seq = 0
+        self._epochs = dict.fromkeys(robot.limb_names, 0)
+        self._planned: set[str] = set()  # The limbs that the planner last had targets for.
         self._sent_at = -float("inf")
         self._sent_for: object = None
 
@@ -95,6 +104,7 @@ class Supervisor:
         """Advance to `now`. Gives each limb's frame when one is due, or when anything changed."""
         self._notice_stall(now)
         self._watch_limbs(now)
+        self._watch_zones(now)
         self._planner.step(now)
         self._count_epoch()
         content = (self._planner.revision, self._engaged, self._limp)
@@ -103,17 +113,14 @@ class Supervisor:
         self._sent_at, self._sent_for = now, content
         self._seq += 1
         runs = self._planner.runs(now) if self._engaged else {}
-        return [
-            Frame(
-                run=self.run,
-                seq=self._seq,
-                limb=limb,
-                epoch=self._epoch,
-                mode="limp" if self._limp else "follow" if limb in runs else "hold",
-                motion=runs.get(limb),
-            )
-            for limb in self.robot.limb_names
-        ]
+        orders = self._ordering.orders(now) if self._ordering else {}
+        self._limp -= {limb for limb, order in orders.items() if "homing" in order}
+        frames = []
+        for limb, epoch in self._epochs.items():
+            mode = "limp" if limb in self._limp else "follow" if limb in runs else "hold"
+            word: Result = {"mode": mode, "motion": runs.get(limb), **orders.get(limb, {})}
+            frames.append(Frame(run=self.run, seq=self._seq, limb=limb, epoch=epoch, **word))
+        return frames
 
     def close(self, now: float) -> bool:
         """Bring the robot to rest for good. Keep stepping and calling this until it gives True."""
@@ -144,12 +151,24 @@ class Supervisor:
             return
         for limb in self._planner.limbs:
             trouble, report = self._roster.trouble(limb, now), self._roster.report(limb)
-            if trouble is None and report is not None and report.spent >= self._epoch:
+            if trouble is None and report is not None and report.spent >= self._epochs[limb]:
                 trouble = f"{limb} heard no frames and stopped by itself: check the network"
             if trouble is not None:
                 self._planner.halt(now)
                 self._set_latch("fault", trouble)
                 return
+
+    def _watch_zones(self, now: float) -> None:
+        """The alarm sounds on entering, so that after `resume` the arm can be moved out."""
+        for limb in self._epochs:
+            report = self._roster.report(limb)
+            if report is None or report.zone is None:
+                self._in_zone.discard(limb)
+            elif limb not in self._in_zone:
+                self._in_zone.add(limb)
+                if not self._latch:
+                    self._planner.halt(now)
+                    self._set_latch("fault", f"{limb}: {report.zone}")
 
     def _notice_stall(self, now: float) -> None:
         """After a freeze of this process, the slaves have long played out their tails."""
@@ -159,10 +178,14 @@ class Supervisor:
             self._set_latch("fault", f"the master stalled for {silence}, and the limbs stopped")
 
     def _count_epoch(self) -> None:
-        if self._planner.engaged and not self._engaged:
+        """A limb that joins a plan under way begins an epoch of its own."""
+        planned = set(self._planner.limbs) if self._planner.engaged else set()
+        if joining := planned - self._planned:
             self._epoch += 1
-            self._limp = False
-        self._engaged = self._planner.engaged
+            self._epochs |= dict.fromkeys(joining if self._engaged else self._epochs, self._epoch)
+            # An arm that nobody asked to move stays limp; a walker's limbs all wake together.
+            self._limp = self._limp - joining if self._ordering else frozenset()
+        self._engaged, self._planned = self._planner.engaged, planned
 
     # Clients
 
@@ -207,9 +230,10 @@ class Supervisor:
         return {"done": job.done, "result": job.outcome}
 
     def _estop(self, request: Request) -> Result:
-        self._limp |= request.parse(_Estop).limp
+        if request.parse(_Estop).limp:
+            self._limp = frozenset(self._epochs)
         self._set_latch("estop", "the emergency stop was pressed")
-        self._planner.let_go(limp=self._limp)
+        self._planner.let_go(limp=self._limp == set(self._epochs))
         return {}
 
     def _resume(self, request: Request) -> Result:

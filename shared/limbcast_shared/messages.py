@@ -10,7 +10,7 @@ from limbcast_shared.values import Name, Positive, Value
 Count = Annotated[int, Field(ge=0)]
 Text = Annotated[str, Field(max_length=4000)]
 Joints = Annotated[tuple[float, ...], Field(max_length=MAX_JOINTS)]
-Space = Literal["point", "joints"]
+Space = Literal["point", "pose", "joints"]
 
 LINK_TIMEOUT = 0.45
 """Seconds of silence after which either side takes the other for gone."""
@@ -64,7 +64,30 @@ class Run(Value):
     planned: Count
     """How many targets come before the tail."""
     targets: bytes
-    """Little-endian doubles, one target after another."""
+    """Little-endian doubles, one target after another. With a tool, each ends in the grip."""
+
+
+class Proposal(Value):
+    """A whole move, for the slave to check. Nothing moves until frames carry it as a run."""
+
+    id: Count
+    start: Joints
+    end: Joints
+    motion: Run
+
+
+class Homing(Value):
+    id: Count
+    until: float
+    """On the master's clock. Each frame puts it off, so homing ends when frames do."""
+
+
+class Answer(Value):
+    """To a proposal or a homing: heard, and later done."""
+
+    id: Count
+    done: bool = False
+    refusal: Text | None = None
 
 
 class Frame(Value):
@@ -77,6 +100,8 @@ class Frame(Value):
     """Counts the times that motion began anew from measured positions."""
     mode: Literal["hold", "follow", "limp"]
     motion: Run | None = None
+    proposal: Proposal | None = None
+    homing: Homing | None = None
 
 
 class Health(Value):
@@ -89,6 +114,14 @@ class Health(Value):
     temperature: float | None = None
 
 
+class ToolReport(Value):
+    grip: float
+    """Measured, from 0 (open) to 1 (closed)."""
+    holding: bool | None = None
+    """None if the tool cannot tell."""
+    sensors: Annotated[tuple[Count, ...], Field(max_length=64)] = ()
+
+
 class LimbReport(Value):
     limb: Name
     joints: Joints | None = None
@@ -99,6 +132,14 @@ class LimbReport(Value):
     """The last epoch that this limb has dropped out of."""
     fault: Text | None = None
     servos: Annotated[tuple[Health, ...], Field(max_length=2 * MAX_JOINTS)] = ()
+    following: bool = False
+    retreating: bool = False
+    """It is backing off from a collision by itself."""
+    needs_homing: bool = False
+    zone: Text | None = None
+    """Names a link that is measured inside a forbidden zone."""
+    tool: ToolReport | None = None
+    answer: Answer | None = None
 
 
 class Telemetry(Value):

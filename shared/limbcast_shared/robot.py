@@ -36,14 +36,17 @@ class Joint(Value):
     """Of the link that this joint moves."""
 
 
-class Encoder(Value):
-    """An incremental encoder, which is homed against a stop. Count zero is servo angle zero."""
+class KatanaMotor(Value):
+    """A motor whose incremental encoder is homed against a stop. Count 0 is servo angle 0."""
 
     counts_per_turn: Positive
     stops: tuple[int, int]
     """The counts at the stop that it is homed against, and at the other one."""
     order: int
     """Lower numbers are homed first."""
+    max_pwm: int | None = None
+    max_speed: int | None = None
+    """In the controller's own units. None leaves its setting as it is."""
 
 
 class Servo(Value):
@@ -56,7 +59,7 @@ class Servo(Value):
     model: str
     direction: Literal[-1, 1] = 1
     offset: float = 0.0
-    encoder: Encoder | None = None
+    motor: KatanaMotor | None = None
 
 
 class Tool(Value):
@@ -101,6 +104,11 @@ class Bus(Value):
     baud: int
     rate: Positive
     """Goals per second."""
+
+    @property
+    def virtual(self) -> bool:
+        """Whether the slave only pretends, so that there is no port and nothing to emulate."""
+        return self.driver == "virtual"
 
 
 class Limb(Value):

@@ -15,8 +15,8 @@ from limbcast_shared.robot import (
     MAX_JOINTS,
     Body,
     Bus,
-    Encoder,
     Joint,
+    KatanaMotor,
     Limb,
     RobotModel,
     Servo,
@@ -30,6 +30,7 @@ from limbcast_shared.user_files import TomlFile, read_text
 
 BUILT_IN = Path(__file__).with_name("robots")
 MM = 1e-3
+DRIVERS = ("dynamixel", "katana", "virtual")
 _DH_KEYS = {"theta_deg", "d_mm", "a_mm", "alpha_deg"}
 _TRANSFORM_KEYS = {"xyz_mm", "rpy_deg", "axis"}
 _SHORTEST_LIMB = 0.01  # Below this, the lengths were typed in metres.
@@ -109,6 +110,10 @@ class _LimbReader:
         table = self.table
         if not table.joints:
             raise self.error("joints", "list the limb's joints, or name a template that has them")
+        try:
+            driver = pick_name("driver", table.driver, DRIVERS)
+        except BadInput as error:
+            raise self.error("driver", str(error)) from None
         joints, carried = [], np.eye(4)
         for index, row in enumerate(table.joints):
             before, after = self._around(index, row)
@@ -122,7 +127,7 @@ class _LimbReader:
             joints=tuple(joints),
             tip=tf.to_rows(carried @ _pose(table.tip_mm, table.tip_rpy_deg)),
             servos=self._servos(),
-            bus=Bus(driver=table.driver, port=table.port, baud=table.baud, rate=table.rate_hz),
+            bus=Bus(driver=driver, port=table.port, baud=table.baud, rate=table.rate_hz),
             stance=table.stance_mm and _metres(table.stance_mm),
         )
         if (length := Chain(limb).length) < _SHORTEST_LIMB:
@@ -154,7 +159,7 @@ class _LimbReader:
             "standstill": standstill,
         }
         arm = limb.model_copy(update=extras)
-        self._check_encoders(arm.actuated())
+        self._check_motors(arm.actuated())
         return arm
 
     def _home(self, limb: Limb) -> tuple[float, ...] | None:
@@ -175,7 +180,7 @@ class _LimbReader:
             return None
         if row.open_deg == row.closed_deg:
             raise self.error("tool", "open_deg and closed_deg must differ")
-        if row.id is None and self.table.driver == "dynamixel":
+        if row.id is None and limb.bus.driver == "dynamixel":
             raise self.error("tool", "give the `id` of the tool's servo")
         if len(limb.joints) == MAX_JOINTS:
             raise self.error("tool", f"a limb has {MAX_JOINTS} servos at most, with its tool's")
@@ -183,7 +188,7 @@ class _LimbReader:
         model = row.servo or limb.servos[-1].model
         return Tool(
             kind=row.kind,
-            servo=Servo(id=id_, model=model, encoder=self._encoder(id_)),
+            servo=Servo(id=id_, model=model, motor=self._motor(id_)),
             open=math.radians(row.open_deg),
             closed=math.radians(row.closed_deg),
             speed=math.radians(row.speed_deg_s),
@@ -196,26 +201,26 @@ class _LimbReader:
         pose = tf.to_rows(_pose(row.centre_mm, row.rpy_deg))
         return Zone(name=name, pose=pose, size=_metres(row.size_mm), radius=row.radius_mm * MM)
 
-    def _encoder(self, id_: int) -> Encoder | None:
-        for order, row in enumerate(self.table.encoders):
+    def _motor(self, id_: int) -> KatanaMotor | None:
+        for order, row in enumerate(self.table.motors):
             if row.id == id_:
-                return Encoder(counts_per_turn=row.counts_per_turn, stops=row.stops, order=order)
+                return KatanaMotor(order=order, **row.model_dump(exclude={"id"}))
         return None
 
-    def _check_encoders(self, limb: Limb) -> None:
-        if limb.bus.driver.casefold() != "katana":
+    def _check_motors(self, limb: Limb) -> None:
+        if limb.bus.driver != "katana":
             return
         for joint, servo in zip(limb.joints, limb.servos, strict=True):
             if not 1 <= servo.id <= 6:
                 raise self.error("ids", f"a Katana's motors are 1 to 6, not {servo.id}")
-            if servo.encoder is None:
-                raise self.error("encoders", f"motor {servo.id} ({joint.name}) needs an entry")
-            low, high = sorted(servo.encoder.stops)
+            if servo.motor is None:
+                raise self.error("motors", f"motor {servo.id} ({joint.name}) needs an entry")
+            low, high = sorted(servo.motor.stops)
             for limit in (joint.lower, joint.upper):
                 turns = (servo.direction * limit + servo.offset) / math.tau
-                if not low <= (count := round(turns * servo.encoder.counts_per_turn)) <= high:
+                if not low <= (count := round(turns * servo.motor.counts_per_turn)) <= high:
                     cause = f"{joint.name} has a limit at count {count}, beyond its stops"
-                    raise self.error("encoders", cause, servo.encoder.order)
+                    raise self.error("motors", cause, servo.motor.order)
 
     def _around(self, index: int, row: JointTable) -> tuple[Array, Array]:
         """The fixed transforms before and after the joint's own motion."""
@@ -278,7 +283,7 @@ class _LimbReader:
                 model=model,
                 direction=direction,
                 offset=math.radians(offset),
-                encoder=self._encoder(id_),
+                motor=self._motor(id_),
             )
             for id_, model, direction, offset in zip(ids, models, directions, offsets, strict=True)
         )

@@ -48,10 +48,12 @@ class ToolTable(Value):
     speed_deg_s: Positive = 180
 
 
-class EncoderTable(Value):
+class MotorTable(Value):
     id: _Id
     counts_per_turn: Positive
     stops: tuple[_Stop, _Stop]
+    max_pwm: Annotated[int, Field(ge=1, le=127)] | None = None
+    max_speed: Annotated[int, Field(ge=1, le=180)] | None = None
 
 
 class ZoneTable(Value):
@@ -89,7 +91,7 @@ class LimbTable(Value):
     ids: list[_Id] = []
     directions: list[Literal[-1, 1]] = []
     offsets_deg: list[float] = []
-    encoders: list[EncoderTable] = []
+    motors: list[MotorTable] = []
 
 
 class BodyTable(Value):

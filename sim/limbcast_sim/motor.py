@@ -16,6 +16,9 @@ class Motor:
     free_speed: float
     band: float
 
+    travel: tuple[float, float] = (-math.inf, math.inf)
+    """Between its mechanical stops."""
+
     # Set by the device.
     goal: float = 0.0
     speed_limit: float = math.inf
@@ -23,6 +26,8 @@ class Motor:
     """The fraction of the stall torque that it may use; 0 is limp."""
 
     # Set by the world.
+    obstacle: float | None = None
+    """A position that it cannot pass, as something is in the way."""
     position: float = 0.0
     velocity: float = 0.0
     load: float = 0.0

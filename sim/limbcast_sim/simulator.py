@@ -4,13 +4,12 @@ import importlib.util
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
-from limbcast_shared.errors import pick_name, require, unknown
+from limbcast_shared.errors import BadInput, pick_name, require, unknown
 from limbcast_shared.robot import Limb, RobotModel
-from limbcast_sim.dynamixel import DynamixelBus, motors_for
+from limbcast_shared.values import Name, Value, checked
+from limbcast_sim import dynamixel, katana
 from limbcast_sim.motor import Motor
 from limbcast_sim.world import Motors, ServoWorld, World
-
-_INSIDE_LIMITS = 0.1  # Of a joint's range: how far from its stops it starts.
 
 
 class Device(Protocol):
@@ -22,7 +21,16 @@ class Device(Protocol):
 
 _EMULATORS: dict[
     str, tuple[Callable[[Limb], list[Motor]], Callable[[Sequence[Limb], Motors], Device]]
-] = {"dynamixel": (motors_for, DynamixelBus)}
+] = {
+    "dynamixel": (dynamixel.motors_for, dynamixel.DynamixelBus),
+    "katana": (katana.motors_for, katana.KatanaController),
+}
+
+
+class _Block(Value):
+    limb: Name
+    joint: Name
+    position: float | None = None
 
 
 def has_physics() -> bool:
@@ -30,7 +38,10 @@ def has_physics() -> bool:
 
 
 class Simulator:
-    """The robot lies limp at first, its joints near zero unless `start` gives their positions."""
+    """The robot lies limp at first, in its rest pose unless `start` gives the joints' positions.
+
+    Virtual limbs have no device, so they are left out. A Katana has no model in physics.
+    """
 
     def __init__(
         self,
@@ -40,9 +51,12 @@ class Simulator:
         one_bus: bool = False,
         start: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
-        self.physics = physics
+        limbs = tuple(limb.actuated() for limb in robot.limbs if not limb.bus.virtual)
+        robot = robot.model_copy(update={"limbs": limbs})
+        self.physics = physics and {limb.bus.driver for limb in limbs} == {"dynamixel"}
         self.time = 0.0
-        self.lines = [list(robot.limbs)] if one_bus else robot.lines()
+        self.lines = [list(limbs)] if one_bus and limbs else robot.lines()
+        self._limbs = {limb.name: limb for limb in limbs}
         self.motors: dict[str, list[Motor]] = {}
         self.devices: list[Device] = []
         for line in self.lines:
@@ -51,12 +65,13 @@ class Simulator:
             ]
             for limb in line:
                 self.motors[limb.name] = make_motors(limb)
-                positions = (start or {}).get(limb.name) or _near_zero(limb)
+                given = (start or {}).get(limb.name, ())
+                positions = [*given, *limb.rest[len(given) :]]
                 for motor, position in zip(self.motors[limb.name], positions, strict=True):
                     motor.position = motor.goal = position
             self.devices.append(make_device(line, self.motors))
         self.world: World
-        if physics:
+        if self.physics:
             require("mujoco", "sim")
             from limbcast_sim.physics import PhysicsWorld
 
@@ -71,8 +86,10 @@ class Simulator:
 
     def control(self, name: str, args: Mapping[str, Any]) -> dict[str, Any]:
         """A command from the simulator's user."""
+        if name == "block":
+            return self._block(checked(_Block, args))
         if name != "measure":
-            raise unknown("simulator command", name, ["measure"])
+            raise unknown("simulator command", name, ["measure", "block"])
         joints = {limb: [m.position for m in motors] for limb, motors in self.motors.items()}
         result = {
             "physics": self.physics,
@@ -84,7 +101,12 @@ class Simulator:
             self.world.reset_extremes()
         return result
 
-
-def _near_zero(limb: Limb) -> list[float]:
-    rooms = [(joint, _INSIDE_LIMITS * (joint.upper - joint.lower)) for joint in limb.joints]
-    return [min(max(0.0, joint.lower + room), joint.upper - room) for joint, room in rooms]
+    def _block(self, block: _Block) -> dict[str, Any]:
+        """Put something in a joint's way, or between the fingers (joint `tool`), or take it away."""
+        if self.physics:
+            raise BadInput("a joint can only be blocked without physics")
+        limb = self._limbs[pick_name("emulated limb", block.limb, self._limbs)]
+        names = [joint.name for joint in limb.joints]
+        index = names.index(pick_name("joint", block.joint, names))
+        self.motors[limb.name][index].obstacle = block.position
+        return {}

@@ -9,6 +9,8 @@ from limbcast_sim.motor import Motor
 Motors = Mapping[str, Sequence[Motor]]
 """By limb name, one for each joint."""
 
+_TOUCH = 1e-6  # A motor stops this short of an obstacle, and so stays on its side of it.
+
 
 class World(Protocol):
     def advance(self, seconds: float) -> None:
@@ -33,6 +35,12 @@ class ServoWorld:
             motor.load = max(-motor.strength, min(error / motor.band, motor.strength))
             speed = min(abs(motor.load) * motor.free_speed, motor.speed_limit)
             move = max(-speed * seconds, min(error, speed * seconds))
+            low, high = motor.travel
+            if motor.obstacle is not None and motor.obstacle > motor.position:
+                high = min(high, motor.obstacle - _TOUCH)
+            elif motor.obstacle is not None:
+                low = max(low, motor.obstacle + _TOUCH)
+            move = min(max(move, low - motor.position), high - motor.position)
             motor.position += move
             motor.velocity = move / seconds
 

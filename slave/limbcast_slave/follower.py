@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.turret import Turret
-from limbcast_shared.messages import Frame
+from limbcast_shared.messages import Frame, Space
 from limbcast_shared.robot import Limb
-from limbcast_shared.runs import Timeline
+from limbcast_shared.runs import Timeline, width_of
 from limbcast_shared.transforms import to_rows
 
 _APPROACH_SHARE = 0.15  # Of the speed limits, until the goal has met the plan.
@@ -62,10 +62,9 @@ class Follower:
             self._epoch = frame.epoch
             self.drop_out()
             return
-        if frame.motion is None or (frame.motion.space == "point" and self._turret is None):
+        if frame.motion is None or not self._understands(frame.motion.space):
             raise BadInput(f"{self.limb.name} cannot follow this frame")
-        width = 3 if frame.motion.space == "point" else len(self.limb.joints)
-        timeline = Timeline(frame.motion, width)
+        timeline = Timeline(frame.motion, width_of(self.limb, frame.motion.space))
         if now is None:
             return
         self._notice_silence(now)
@@ -101,6 +100,9 @@ class Follower:
         ):
             self._timeline = None
         return self.goal
+
+    def _understands(self, space: Space) -> bool:
+        return space == "joints" or (space == "point" and self._turret is not None)
 
     def _target(self, timeline: Timeline, now: float, goal: list[float]) -> Sequence[float]:
         target = timeline.at(now)

@@ -53,7 +53,7 @@ class Chain:
         return self.global_from_base @ self.tip(positions)
 
     def global_frames(self, path: Array) -> Array:
-        """`frames` in the global frame for many rows of positions: shape (rows, joints + 1, 4, 4)."""
+        """Global `frames` for many rows of positions: shape (rows, joints + 1, 4, 4)."""
         frames, frame = [], self.global_from_base
         for joint, origin, values in zip(self.joints, self.origins, path.T, strict=True):
             twist, values = np.zeros((4, 4)), values[:, None, None]

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from limbcast_shared.errors import BadInput, Unreachable, pick_name
+from limbcast_shared.errors import Unreachable, pick_name
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.closed_forms import form_of
 from limbcast_shared.kinematics.iterative import descend, seeds
@@ -53,8 +53,7 @@ class Solver:
         to move, a search gives a few.
         """
         wanted = branch and pick_name("branch", branch, self.branches)
-        if not np.abs(target.point).max() < _FARTHEST:
-            raise BadInput("the point is not a finite number, or is kilometres away")
+        _check_size(target)
         near, found, candidates = list(near), [], []
         closed = self.form is not None and self.form.decides(target)
         if self.form is not None and closed:
@@ -77,6 +76,7 @@ class Solver:
 
     def follow(self, target: Target, near: Sequence[float]) -> tuple[float, ...]:
         """The solution that continues from `near`: it never escapes a limit by another branch."""
+        _check_size(target)
         near = list(near)
         closed = self.form is not None and self.form.decides(target)
         if self.form is not None and closed:
@@ -190,3 +190,8 @@ class Solver:
             "orientation: the arm reaches the point, but misses the orientation by "
             f"{math.degrees(angle):.3g}°"
         )
+
+
+def _check_size(target: Target) -> None:
+    if not np.abs(target.point).max() < _FARTHEST:
+        raise Unreachable("out of reach: the point is kilometres away, or is no number")

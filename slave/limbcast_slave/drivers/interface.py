@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from limbcast_shared.messages import Health
 
@@ -16,6 +16,13 @@ class Reading:
     fault: str | None = None
     """Names the limb, the servo and the remedy, for as long as the cause lasts."""
     servos: tuple[Health, ...] = ()
+    stale: bool = False
+    """The positions are old, but may yet be refreshed."""
+    needs_homing: bool = False
+    homing: bool = False
+    holding: bool | None = None
+    """Whether the tool has hold of something, if it can tell."""
+    sensors: tuple[int, ...] = ()
 
 
 class Line(Protocol):
@@ -37,6 +44,8 @@ class Line(Protocol):
 class Driver(Protocol):
     """Drives all limbs on one line, in joint coordinates. Limbs are addressed by name.
 
+    A limb's tool is its last joint here: see `Limb.actuated`.
+
     Trouble with one limb shows in its `Reading`, so the others can still be brought to rest.
     `Fault` is raised only when the whole line is lost; the slave then builds a new driver.
     Building one moves nothing and leaves the torque as it is.
@@ -56,3 +65,14 @@ class Driver(Protocol):
 
     def close(self) -> None:
         """Release the line. The joints keep holding."""
+
+
+@runtime_checkable
+class Homed(Protocol):
+    """A driver for an arm with a controller of its own, which must be homed after power-on."""
+
+    def home(self, limb: str) -> None:
+        """Begin. Readings say `homing` until it has ended, and then have a fault if it failed."""
+
+    def freeze(self, limb: str) -> None:
+        """Stop where the joints are, homing or not, and keep the grip. `stiffen` comes next."""

@@ -1,0 +1,76 @@
+"""One arm as the master sees it: its own timeline, its grip, and what its slave is asked."""
+
+from typing import Any
+
+import numpy as np
+
+from limbcast_gaits.cycle import STEP
+from limbcast_master.arms.paths import Motion
+from limbcast_master.track import PLANNED_STEPS, Track, first_free_step, step_at
+from limbcast_shared import runs
+from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.messages import LINK_TIMEOUT, Homing, Proposal, Run, Space
+from limbcast_shared.robot import Limb
+from limbcast_shared.transforms import Array
+
+
+class Arm:
+    def __init__(self, limb: Limb) -> None:
+        self.limb, self.name, self.chain = limb, limb.name, Chain(limb)
+        self.track: Track | None = None
+        """Its joints over time, while it is engaged."""
+        self.grip: float | None = None
+        """Outlives the track, so that nothing is dropped after a stop or a fault."""
+        self.limp = False
+        self.proposal: Proposal | None = None
+        self.homing: int | None = None
+        self._space: Space = "joints"
+        self._slowing = 0  # Zero while the track is a stop itself.
+
+    def rests(self, now: float) -> bool:
+        return self.track is None or self.track.rests_from(step_at(now))
+
+    def hold(self, joints: Array, now: float) -> None:
+        self.track, self.limp = Track.once(step_at(now), joints[None]), False
+
+    def propose(self, number: int, motion: Motion) -> None:
+        start, end = motion.joints[[0, -1]].tolist()
+        run = self._packed(motion.space, 0, len(motion.joints), motion.joints)
+        self.proposal = Proposal(id=number, start=start, end=end, motion=run)
+
+    def commit(self, motion: Motion, step: int) -> None:
+        self.track = Track.once(step, motion.joints)
+        self._space, self._slowing = motion.space, motion.slowing
+
+    def brake(self, now: float) -> None:
+        if self.track is not None and self._slowing and not self.rests(now):
+            step = first_free_step(now)
+            # A move that has not begun is dropped whole.
+            slowing = self._slowing if step > self.track.start else 0
+            stop = self.track.braked(step, max(slowing, 1), slowing + 1)
+            self.track = Track.once(step, stop).after(self.track, step_at(now))
+            self._slowing = 0
+
+    def run(self, now: float) -> Run:
+        assert self.track is not None
+        track, first = self.track, step_at(now)
+        last = first + PLANNED_STEPS
+        if self._slowing and not track.rests_from(last):
+            tail = track.braked(last, self._slowing, self._slowing + 1)
+        else:
+            tail = track.window(last, max(track.end - last, 0) + 1)
+        joints = np.concatenate([track.window(first, PLANNED_STEPS), tail])
+        space = "joints" if self.rests(now) else self._space
+        return self._packed(space, first * STEP, PLANNED_STEPS + 1, joints)
+
+    def orders(self, now: float) -> dict[str, Any]:
+        """What its frames say besides the run."""
+        if self.homing is not None:
+            return {"mode": "hold", "homing": Homing(id=self.homing, until=now + LINK_TIMEOUT)}
+        return {"proposal": self.proposal} | ({"mode": "limp"} if self.limp else {})
+
+    def _packed(self, space: Space, start: float, planned: int, joints: Array) -> Run:
+        targets = runs.poses_of(self.chain, joints) if space == "pose" else joints
+        if self.limb.tool is not None:
+            targets = np.column_stack([targets, np.full(len(targets), self.grip or 0.0)])
+        return runs.pack(space, start, STEP, planned, targets)

@@ -1,0 +1,242 @@
+"""What arms can be asked to do, each written as the sequence of steps that it is.
+
+An operation is a generator. It yields whenever it has to wait, and the planner resumes it at
+each of the master's steps. It is cancelled by closing it.
+"""
+
+import math
+from collections.abc import Callable, Generator, Mapping, Sequence
+from functools import partial
+from itertools import count
+from typing import Any, TypeVar
+
+import numpy as np
+
+from limbcast_gaits.cycle import STEP
+from limbcast_master.arms.arm import Arm
+from limbcast_master.arms.paths import Goal, Motion, plan_all
+from limbcast_master.jobs import Result
+from limbcast_master.roster import Roster
+from limbcast_master.track import first_free_step
+from limbcast_master.worker import Worker
+from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
+from limbcast_shared.messages import Answer, LimbReport
+from limbcast_shared.robot import RobotModel
+from limbcast_shared.transforms import Array
+
+T = TypeVar("T")
+Operation = Generator[None, None, T]
+
+_NOTICE_STEPS = 6  # Between the commit and the start: time for three frames, in case some are lost.
+_ANSWER_SECONDS = 3.0
+_PLANNING_SECONDS = 60.0
+_HOMING_SECONDS = 600.0  # The slave has its own limit for each motor.
+_SETTLE_SECONDS = 0.8
+_ARRIVED = math.radians(0.2)
+_SAG = math.radians(3)  # An arm this close to its goal goes on from the goal, so it never creeps.
+_GRIPPED = 0.02
+
+
+class Cell:
+    def __init__(self, robot: RobotModel, roster: Roster, worker: Worker) -> None:
+        self.arms = {limb.name: Arm(limb) for limb in robot.limbs}
+        self.now = 0.0
+        self.revision = 0
+        self._roster, self._worker = roster, worker
+        self._numbers = count(1)
+        self._planning = False
+        self._unclaimed = False  # The worker is busy with a call that was cancelled.
+
+    def move(self, goals: Mapping[str, Goal]) -> Operation[Result]:
+        """All or none: plan, have every slave check its part, then start them at one time."""
+        arms = [self.arms[name] for name in goals]
+        parts = [(arm.limb, self.start_of(arm), goals[arm.name]) for arm in arms]
+        motions = yield from self.work(partial(plan_all, parts))
+        return (yield from self.perform(motions))
+
+    def perform(self, motions: Mapping[str, Motion]) -> Operation[Result]:
+        arms = [self.arms[name] for name in motions]
+        yield from self._approve(motions)
+        yield from self._engage({name: motion.joints[0] for name, motion in motions.items()})
+        step = first_free_step(self.now) + _NOTICE_STEPS
+        for arm in arms:
+            arm.commit(motions[arm.name], step)
+        self.revision += 1
+        while not all(arm.rests(self.now) for arm in arms):
+            yield
+        ends = {name: motion.joints[-1] for name, motion in motions.items()}
+        # Long enough for a slave to notice an arm that is blocked just short of its end.
+        patience = max(arm.limb.standstill.seconds if arm.limb.standstill else 0 for arm in arms)
+        yield from self._wait(
+            lambda: all(self._is_at(arm, ends[arm.name]) for arm in arms),
+            _SETTLE_SECONDS + patience,
+        )
+        return {arm.name: self._arrival(arm, motions[arm.name]) for arm in arms}
+
+    def grip(self, arm: Arm, grip: float) -> Operation[Result]:
+        if (tool := arm.limb.tool) is None:
+            raise BadInput(f"{arm.name} has no tool: give it one in the robot file")
+        yield from self._engage({arm.name: self.start_of(arm)})
+        closing, arm.grip = grip >= (arm.grip or 0) and grip > 0, grip
+        self.revision += 1
+
+        def state() -> Result:
+            report = self._report(arm).tool
+            return report.model_dump() if report else {"grip": math.inf, "holding": None}
+
+        def done() -> bool:
+            holding, there = state()["holding"], abs(state()["grip"] - grip) < _GRIPPED
+            return there or bool(closing and holding)
+
+        seconds = abs(tool.closed - tool.open) / tool.speed + _ANSWER_SECONDS / 2
+        # Fingers without sensors that stop short have met something, which is no fault.
+        if not (yield from self._wait(done, seconds)) and not closing:
+            raise Fault(f"the tool of {arm.name} does not open: free it")
+        yield from self._wait(lambda: closing or not state()["holding"], _SETTLE_SECONDS)
+        return state()
+
+    def calibrate(self, arm: Arm) -> Operation[Result]:
+        if (report := self._roster.report(arm.name)) is None or not report.needs_homing:
+            self.start_of(arm)
+        number = arm.homing = next(self._numbers)
+        arm.track, arm.grip, arm.limp = None, None, False
+        self.revision += 1
+        try:
+            answer = yield from self._answer(arm, number, _HOMING_SECONDS)
+        finally:
+            arm.homing = None
+            self.revision += 1
+        if answer.refusal:
+            raise Fault(answer.refusal)
+        return {"joints": self._measured(arm).tolist()}
+
+    def limp(self, arm: Arm) -> Operation[Result]:
+        arm.track, arm.grip, arm.limp = None, None, True
+        self.revision += 1
+        if not (yield from self._wait(lambda: self._report(arm).goal is None, _ANSWER_SECONDS)):
+            raise Fault(f"{arm.name} did not go limp: check the network")
+        return {}
+
+    def freeze(self, arm: Arm) -> Operation[Result]:
+        yield from self._engage({arm.name: self.start_of(arm)})
+        return {}
+
+    def work(self, call: Callable[[], T]) -> Operation[T]:
+        """The worker's result, once it is this operation's turn."""
+        deadline = self.now + _PLANNING_SECONDS
+        while self._planning or self._unclaimed or not self._worker.ready:
+            if self._unclaimed and self._worker.poll() is not None:
+                self._unclaimed = False
+            elif self.now > deadline:
+                if self._unclaimed:
+                    self._worker.abandon()
+                    self._unclaimed = False
+                raise Fault("the planning process is busy: try again")
+            yield
+        self._worker.submit(call)
+        self._planning = True
+        outcome: Any = None
+        try:
+            while (outcome := self._worker.poll()) is None:
+                if self.now > deadline:
+                    raise Refused(f"planning took over {_PLANNING_SECONDS:.0f} s: split the move")
+                yield
+        finally:
+            self._planning, self._unclaimed = False, outcome is None
+        if isinstance(outcome, LimbcastError):
+            raise outcome
+        result: T = outcome
+        return result
+
+    def start_of(self, arm: Arm) -> Array:
+        """Where the arm's next move begins. Raises if the arm cannot move."""
+        if trouble := self._roster.trouble(arm.name, self.now):
+            report = self._roster.report(arm.name)
+            raise (Refused if report and report.needs_homing else Fault)(trouble)
+        measured = self._measured(arm)
+        goal = self._report(arm).goal if arm.track is None else arm.track.loop[0]
+        if goal is not None and (arm.track or np.abs(measured - goal).max() < _SAG):
+            return np.array(goal)
+        return measured
+
+    def _approve(self, motions: Mapping[str, Motion]) -> Operation[None]:
+        number, arms = next(self._numbers), [self.arms[name] for name in motions]
+        try:
+            for arm in arms:
+                arm.propose(number, motions[arm.name])
+            self.revision += 1
+            for arm in arms:
+                rows = len(motions[arm.name].joints)
+                answer = yield from self._answer(arm, number, _ANSWER_SECONDS + rows * 4 * STEP)
+                if answer.refusal:
+                    raise Refused(f"{arm.name} refused the move: {answer.refusal}")
+        finally:
+            for arm in arms:
+                arm.proposal = None
+
+    def _answer(self, arm: Arm, number: int, seconds: float) -> Operation[Answer]:
+        """Frames repeat the question until it is heard, and reports repeat the answer."""
+        asked, session = self.now, self._roster.session(arm.name, self.now)
+        while True:
+            if session is None or self._roster.session(arm.name, self.now) != session:
+                raise Fault(f"the slave of {arm.name} is gone: check its process and the network")
+            answer = self._report(arm).answer
+            heard = answer is not None and answer.id == number
+            if answer is not None and heard:
+                arm.proposal = None
+                if answer.done:
+                    return answer
+            if self.now - asked > (seconds if heard else _ANSWER_SECONDS):
+                raise Fault(f"the slave of {arm.name} does not answer: check the network")
+            yield
+
+    def _engage(self, starts: Mapping[str, Array]) -> Operation[None]:
+        """Have the arms hold still under the master's frames."""
+        arms = [self.arms[name] for name in starts]
+        for arm in arms:
+            if np.abs(self.start_of(arm) - starts[arm.name]).max() > _SAG:
+                raise Refused(f"{arm.name} has been moved meanwhile: hold it still, and try again")
+        for arm in arms:
+            if arm.track is None:
+                if arm.grip is None and (tool := self._report(arm).tool) is not None:
+                    arm.grip = 1.0 if tool.holding else tool.grip
+                arm.hold(starts[arm.name], self.now)
+        self.revision += 1
+        if not (yield from self._wait(partial(self._following, arms), _ANSWER_SECONDS)):
+            raise Fault(f"{', '.join(starts)} did not take up the frames: check the network")
+
+    def _is_at(self, arm: Arm, end: Array) -> bool:
+        goal = self._report(arm).goal
+        if goal is None or np.abs(end - goal).max() > _ARRIVED / 1000:
+            return False
+        return bool(np.abs(self._measured(arm) - end).max() < _ARRIVED)
+
+    def _following(self, arms: Sequence[Arm]) -> bool:
+        return all(r.following and r.goal is not None for r in map(self._report, arms))
+
+    def _wait(self, condition: Callable[[], bool], seconds: float) -> Operation[bool]:
+        deadline = self.now + seconds
+        while not condition():
+            if self.now > deadline:
+                return False
+            yield
+        return True
+
+    def _report(self, arm: Arm) -> LimbReport:
+        return self._roster.report(arm.name) or LimbReport(limb=arm.name)
+
+    def _measured(self, arm: Arm) -> Array:
+        if (joints := self._roster.joints(arm.name)) is None:
+            raise Fault(self._roster.trouble(arm.name, self.now))
+        return np.array(joints)
+
+    def _arrival(self, arm: Arm, motion: Motion) -> Result:
+        measured = self._measured(arm)
+        reached, wanted = (arm.chain.global_tip(q)[:3, 3] for q in (measured, motion.joints[-1]))
+        return {
+            "joints": measured.tolist(),
+            "xyz": reached.tolist(),
+            "miss": math.dist(reached, wanted),
+            "branch": motion.branch,
+            "seconds": (len(motion.joints) - 1) * STEP,
+        }

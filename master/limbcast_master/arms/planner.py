@@ -1,0 +1,195 @@
+"""The arm planner: commands in, timed poses and joints out. Each arm has its own timeline."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from limbcast_master.arms.arm import Arm
+from limbcast_master.arms.cell import Cell, Operation
+from limbcast_master.arms.paths import Goal
+from limbcast_master.jobs import Job, Result
+from limbcast_master.planner import Handler, Request
+from limbcast_master.roster import Roster
+from limbcast_master.worker import Worker
+from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
+from limbcast_shared.messages import Run
+from limbcast_shared.robot import MAX_LIMBS, RobotModel
+from limbcast_shared.values import Name, Value
+
+_LONGEST_RETREAT = 2.0  # Seconds that a halt waits for an arm that is backing off.
+
+
+class _Move(Value):
+    goals: Annotated[dict[Name, Goal], Field(min_length=1, max_length=MAX_LIMBS)]
+
+
+class _One(Value):
+    limb: Name
+
+
+class _Grip(_One):
+    grip: Annotated[float, Field(ge=0, le=1)]
+
+
+@dataclass(frozen=True)
+class _Task:
+    doing: str
+    arms: Sequence[Arm]
+    operation: Operation[Result]
+    job: Job
+
+
+class ArmPlanner:
+    """An arm does one thing at a time; different arms do theirs at once."""
+
+    def __init__(self, robot: RobotModel, roster: Roster, worker: Worker) -> None:
+        self._robot, self._roster = robot, roster
+        self._cell = cell = Cell(robot, roster, worker)
+        self._arms = list(cell.arms.values())
+        self._tasks: list[_Task] = []
+        self._stops: list[Job] = []
+        self._halted_at: float | None = None
+        self.revision = 0
+        self.handlers: Mapping[str, Handler] = {
+            "move": Handler(self._move),
+            "grip": Handler(self._grip),
+            "calibrate": Handler(partial(self._alone, "homing", cell.calibrate)),
+            "limp": Handler(partial(self._alone, "going limp", cell.limp)),
+            "freeze": Handler(partial(self._alone, "freezing", cell.freeze)),
+            "stop": Handler(self._stop, moves=False),
+        }
+
+    @property
+    def limbs(self) -> list[str]:
+        return [arm.name for arm in self._arms if arm.track is not None]
+
+    @property
+    def engaged(self) -> bool:
+        return bool(self.limbs)
+
+    def step(self, now: float) -> None:
+        self._cell.now = now
+        for task in list(self._tasks):
+            self._advance(task)
+        if all(arm.rests(now) or self._doing(arm) for arm in self._arms):
+            for job in self._stops:
+                job.end({})
+            self._stops = []
+            if self._halted_at is not None and not self._retreating(now - self._halted_at):
+                self.let_go(limp=False)
+        self.revision = self._cell.revision
+
+    def runs(self, now: float) -> Mapping[str, Run]:
+        return {arm.name: arm.run(now) for arm in self._arms if arm.track is not None}
+
+    def orders(self, now: float) -> Mapping[str, Mapping[str, Any]]:
+        return {arm.name: arm.orders(now) for arm in self._arms}
+
+    def halt(self, now: float) -> None:
+        self._brake(now, None)
+        if self.engaged and self._halted_at is None:
+            self._halted_at = now
+
+    def let_go(self, *, limp: bool) -> None:
+        self._cancel(None)
+        for arm in self._arms:
+            arm.track, arm.grip = None, None if limp else arm.grip
+        self._halted_at = None
+        self._cell.revision += 1
+
+    def resume(self, request: Request) -> Result:
+        if request.args:
+            raise BadInput("only a walker can go on without some of its limbs")
+        # An arm that only lacks its calibration must not block `calibrate`.
+        reports = [self._roster.report(arm.name) for arm in self._arms]
+        names = [report.limb for report in reports if report and not report.needs_homing]
+        if trouble := self._roster.troubles(names, request.now):
+            raise Fault(f"cannot resume: {trouble}")
+        return {}
+
+    def status(self, now: float) -> Result:
+        arms = {arm.name: self._state(arm, now) for arm in self._arms}
+        order = ["halting", "moving", "homing", "gripping", "stopping", "holding"]
+        state = next((state for state in order if state in arms.values()), "idle")
+        return {"state": state, "arms": arms}
+
+    # Commands
+
+    def _move(self, request: Request) -> Job:
+        given = request.parse(_Move).goals
+        goals = {self._arm(name).name: goal for name, goal in given.items()}
+        if len(goals) < len(given):
+            raise BadInput("an arm is named twice")
+        arms = [self._arm(name) for name in goals]
+        return self._begin("moving", arms, self._cell.move(goals), request.now)
+
+    def _grip(self, request: Request) -> Job:
+        wish = request.parse(_Grip)
+        arm = self._arm(wish.limb)
+        return self._begin("gripping", [arm], self._cell.grip(arm, wish.grip), request.now)
+
+    def _alone(
+        self, doing: str, start: Callable[[Arm], Operation[Result]], request: Request
+    ) -> Job:
+        arm = self._arm(request.parse(_One).limb)
+        return self._begin(doing, [arm], start(arm), request.now)
+
+    def _stop(self, request: Request) -> Job:
+        self._brake(request.now, Refused("overruled by `stop`"))
+        self._stops.append(Job())
+        return self._stops[-1]
+
+    # Tasks
+
+    def _arm(self, name: str) -> Arm:
+        return self._cell.arms[self._robot.limb(name).name]
+
+    def _begin(self, doing: str, arms: list[Arm], operation: Operation[Result], now: float) -> Job:
+        for arm in arms:
+            if self._doing(arm) or not arm.rests(now) or self._halted_at is not None:
+                raise Refused(f"{arm.name} is {self._state(arm, now)}: wait, or `stop` it first")
+        self._cell.now = now
+        self._tasks.append(task := _Task(doing, arms, operation, Job()))
+        self._advance(task)
+        return task.job
+
+    def _advance(self, task: _Task) -> None:
+        try:
+            next(task.operation)
+            return
+        except StopIteration as end:
+            task.job.end(end.value)
+        except LimbcastError as error:
+            task.job.end(error)
+        self._tasks.remove(task)
+
+    def _brake(self, now: float, cause: LimbcastError | None) -> None:
+        self._cancel(cause)
+        for arm in self._arms:
+            arm.brake(now)
+        self._cell.revision += 1
+
+    def _cancel(self, cause: LimbcastError | None) -> None:
+        """Without a cause, the supervisor ends the jobs with the one that it knows."""
+        for task in self._tasks:
+            task.operation.close()
+            if cause is not None:
+                task.job.end(cause)
+        self._tasks = []
+
+    def _retreating(self, waited: float) -> bool:
+        reports = [self._roster.report(name) for name in self.limbs]
+        return waited < _LONGEST_RETREAT and any(r and r.retreating for r in reports)
+
+    def _doing(self, arm: Arm) -> str | None:
+        return next((task.doing for task in self._tasks if arm in task.arms), None)
+
+    def _state(self, arm: Arm, now: float) -> str:
+        if arm.track is None:
+            return self._doing(arm) or ("limp" if arm.limp else "idle")
+        if self._halted_at is not None:
+            return "halting"
+        return self._doing(arm) or ("holding" if arm.rests(now) else "stopping")
