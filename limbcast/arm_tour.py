@@ -62,7 +62,7 @@ class _Tour:
             fresh = [q for q in tries if self._solver.branch_of(q.tolist()) not in seen]
             if not fresh:
                 return
-            joints = min(fresh, key=lambda q: abs(self._solver.travel(here, q) - 0.8))
+            joints = min(fresh, key=lambda q: abs(self._solver.travel(here.tolist(), q) - 0.8))
             seen.add(branch := self._solver.branch_of(joints.tolist()))
             pose = chain.global_tip(joints)
             with suppress(Refused):  # A zone may be in the way.

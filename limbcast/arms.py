@@ -69,7 +69,7 @@ class Arms(Session):
         return self._go(arm, goal, watch)
 
     def grip(self, amount: float = 1.0, *, limb: str | None = None) -> bool | None:
-        """Close the fingers or the valve. Tells whether they hold something, if they can sense it."""
+        """Close the fingers or the valve. Tells whether they hold something, or None if unknown."""
         holding: bool | None = self._act("grip", limb, grip=number("amount", amount))["holding"]
         return holding
 
@@ -79,7 +79,8 @@ class Arms(Session):
 
     def calibrate(self, *, limb: str | None = None) -> None:
         """Home a Katana against its stops, by default every one. It sweeps its whole range."""
-        for arm in self._model.limbs if limb is None else [self.describe_arm(limb)]:
+        katanas = [arm for arm in self._model.limbs if arm.bus.driver == "katana"]
+        for arm in [self.describe_arm(limb)] if limb else katanas or self._model.limbs:
             self._act("calibrate", arm.name)
 
     def limp(self, *, limb: str | None = None) -> None:

@@ -114,6 +114,8 @@ def teach(
             return
         _ask("Hold the arm: it will go limp. Press Enter when you are ready.")
         at = _presses() if seconds is None else None
+        if seconds is not None:
+            print(f"recording for {seconds:g} s; Ctrl-C ends it early", file=sys.stderr)
         count = robot.teach(file, seconds=seconds, at=at, limb=arm.name)
     if json:
         print_json({"file": str(file), "positions": count})
@@ -163,9 +165,10 @@ def calibrate(
             running.calibrate(limb=name)
 
 
-def _ask(prompt: str) -> str:
-    print(prompt, file=sys.stderr, flush=True)
-    return sys.stdin.readline() if sys.stdin.isatty() else ""
+def _ask(prompt: str) -> None:
+    if sys.stdin.isatty():
+        print(prompt, file=sys.stderr, flush=True)
+        sys.stdin.readline()
 
 
 def _presses() -> Iterator[None]:

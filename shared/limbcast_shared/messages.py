@@ -117,6 +117,7 @@ class Health(Value):
 class ToolReport(Value):
     grip: float
     """Measured, from 0 (open) to 1 (closed)."""
+    goal: float | None = None
     holding: bool | None = None
     """None if the tool cannot tell."""
     sensors: Annotated[tuple[Count, ...], Field(max_length=64)] = ()
@@ -127,12 +128,14 @@ class LimbReport(Value):
     joints: Joints | None = None
     """Measured; None until every servo has answered."""
     goal: Joints | None = None
-    """None while the limb is limp."""
+    """None while the slave sends it none."""
     spent: Count = 0
     """The last epoch that this limb has dropped out of."""
     fault: Text | None = None
     servos: Annotated[tuple[Health, ...], Field(max_length=2 * MAX_JOINTS)] = ()
     following: bool = False
+    limp: bool = False
+    """Its torque has been switched off on request."""
     retreating: bool = False
     """It is backing off from a collision by itself."""
     needs_homing: bool = False

@@ -73,7 +73,8 @@ def turn_of(matrix: Array) -> Array:
     """A rotation's axis times its angle, accurate from no turn to half a turn."""
     w, *axis = quaternions(matrix)
     size = math.hypot(*axis)
-    return np.array(axis) * (2 * math.atan2(size, abs(w)) / math.copysign(size or 1.0, w))
+    turn: Array = np.array(axis) * (2 * math.atan2(size, abs(w)) / math.copysign(size or 1.0, w))
+    return turn
 
 
 def from_turn(turn: Array) -> Array:

@@ -25,9 +25,13 @@ class Motor:
     strength: float = 0.0
     """The fraction of the stall torque that it may use; 0 is limp."""
 
-    # Set by the world.
+    # Set by whoever makes trouble.
+    jammed: bool = False
+    """It is held where it is, whatever the drive."""
     obstacle: float | None = None
     """A position that it cannot pass, as something is in the way."""
+
+    # Set by the world.
     position: float = 0.0
     velocity: float = 0.0
     load: float = 0.0

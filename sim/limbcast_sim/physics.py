@@ -13,6 +13,7 @@ from limbcast_sim.world import Motors
 
 _TOUCHING = 0.001  # A foot this close to the floor supports the robot.
 _WATCH_PERIOD = 0.02
+_JAM_DAMPING = 1e5  # N·m·s
 
 
 class PhysicsWorld:
@@ -23,6 +24,7 @@ class PhysicsWorld:
         joints = self.model.actuator_trnid[:, 0]
         self._positions = self.model.jnt_qposadr[joints]
         self._velocities = self.model.jnt_dofadr[joints]
+        self._damping = self.model.dof_damping[self._velocities]
         self._stall = np.array([motor.stall_torque for motor in self._motors])
         self._free_speed = np.array([motor.free_speed for motor in self._motors])
         self._feet = {
@@ -49,9 +51,10 @@ class PhysicsWorld:
             return
         self._owed -= count * TIMESTEP
         data, elapsed = self.data, count * TIMESTEP
-        goal, speed, strength = np.array(
-            [(m.goal, m.speed_limit, m.strength) for m in self._motors]
+        goal, speed, strength, jammed = np.array(
+            [(m.goal, m.speed_limit, m.strength, m.jammed) for m in self._motors]
         ).T
+        self.model.dof_damping[self._velocities] = self._damping + jammed * _JAM_DAMPING
         aim = np.where(strength > 0, data.ctrl, data.qpos[self._positions])
         data.ctrl[:] = aim + np.clip(goal - aim, -speed * elapsed, speed * elapsed) * (strength > 0)
         self.model.actuator_forcerange[:] = np.outer(strength * self._stall, (-1, 1))

@@ -102,7 +102,7 @@ class Simulator:
         return result
 
     def _block(self, block: _Block) -> dict[str, Any]:
-        """Put something in a joint's way, or between the fingers (joint `tool`), or take it away."""
+        """Put something in a joint's way or between the fingers (`tool`), or take it away."""
         if self.physics:
             raise BadInput("a joint can only be blocked without physics")
         limb = self._limbs[pick_name("emulated limb", block.limb, self._limbs)]

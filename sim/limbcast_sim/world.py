@@ -35,7 +35,7 @@ class ServoWorld:
             motor.load = max(-motor.strength, min(error / motor.band, motor.strength))
             speed = min(abs(motor.load) * motor.free_speed, motor.speed_limit)
             move = max(-speed * seconds, min(error, speed * seconds))
-            low, high = motor.travel
+            low, high = (motor.position, motor.position) if motor.jammed else motor.travel
             if motor.obstacle is not None and motor.obstacle > motor.position:
                 high = min(high, motor.obstacle - _TOUCH)
             elif motor.obstacle is not None:

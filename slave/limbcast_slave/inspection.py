@@ -14,7 +14,8 @@ from limbcast_shared.robot import Limb
 from limbcast_shared.runs import MAX_PROPOSED, Timeline, joints_for, width_of
 from limbcast_shared.transforms import Array
 
-_SLICE = {"joints": 25, "point": 4, "pose": 4}  # Targets a tick: a few milliseconds' work.
+# Targets a tick, for a few milliseconds' work: with no IK, in closed form, and by iteration.
+_JOINTS, _CLOSED, _ITERATED = 25, 8, 3
 _START_GAP = math.radians(8)  # The arm may be this far from where the move begins.
 _END_GAP = 1e-3
 _ROUNDING = 1e-6
@@ -46,7 +47,8 @@ class Inspection:
         if np.abs(start - measured).max() > _START_GAP:
             raise Refused("it is not where the move begins: hold it still, and try again")
         timeline = Timeline(run, width_of(limb, run.space), MAX_PROPOSED)
-        recent, size = np.array([start, start]), _SLICE[run.space]
+        size = _JOINTS if run.space == "joints" else _CLOSED if self._solver.form else _ITERATED
+        recent = np.array([start, start])
         for first in range(0, len(timeline), size):
             rows = list(recent[-2:])
             for index in range(first, min(first + size, len(timeline))):

@@ -74,6 +74,7 @@ class Station:
                 fault=self._readings[name].fault or follower.fault,
                 servos=self._readings[name].servos,
                 following=follower.following,
+                limp=name in self._relaxed and not self._readings[name].stale,
                 **(self._arm_report(name) if name in self._arms else {}),
             )
             for name, follower in self.followers.items()
@@ -102,7 +103,9 @@ class Station:
         tool = None
         if arm.limb.tool is not None and reading.joints:
             grip = arm.limb.tool.grip(reading.joints[-1])
-            tool = ToolReport(grip=grip, holding=reading.holding, sensors=reading.sensors)
+            tool = ToolReport(
+                grip=grip, goal=arm.grip, holding=reading.holding, sensors=reading.sensors
+            )
         return {
             "retreating": arm.retreating,
             "needs_homing": reading.needs_homing,

@@ -96,6 +96,8 @@ class Cell:
         return state()
 
     def calibrate(self, arm: Arm) -> Operation[Result]:
+        if arm.limb.bus.driver != "katana":
+            raise BadInput(f"{arm.name} is no Katana, and needs no homing")
         if (report := self._roster.report(arm.name)) is None or not report.needs_homing:
             self.start_of(arm)
         number = arm.homing = next(self._numbers)
@@ -113,7 +115,7 @@ class Cell:
     def limp(self, arm: Arm) -> Operation[Result]:
         arm.track, arm.grip, arm.limp = None, None, True
         self.revision += 1
-        if not (yield from self._wait(lambda: self._report(arm).goal is None, _ANSWER_SECONDS)):
+        if not (yield from self._wait(lambda: self._report(arm).limp, _ANSWER_SECONDS)):
             raise Fault(f"{arm.name} did not go limp: check the network")
         return {}
 
@@ -139,7 +141,9 @@ class Cell:
         try:
             while (outcome := self._worker.poll()) is None:
                 if self.now > deadline:
-                    raise Refused(f"planning took over {_PLANNING_SECONDS:.0f} s: split the move")
+                    self._worker.abandon()
+                    outcome = Refused(f"planning took over {_PLANNING_SECONDS:.0f} s: split it up")
+                    break
                 yield
         finally:
             self._planning, self._unclaimed = False, outcome is None
@@ -167,7 +171,7 @@ class Cell:
             self.revision += 1
             for arm in arms:
                 rows = len(motions[arm.name].joints)
-                answer = yield from self._answer(arm, number, _ANSWER_SECONDS + rows * 4 * STEP)
+                answer = yield from self._answer(arm, number, _ANSWER_SECONDS + rows * 5 * STEP)
                 if answer.refusal:
                     raise Refused(f"{arm.name} refused the move: {answer.refusal}")
         finally:
@@ -199,7 +203,7 @@ class Cell:
         for arm in arms:
             if arm.track is None:
                 if arm.grip is None and (tool := self._report(arm).tool) is not None:
-                    arm.grip = 1.0 if tool.holding else tool.grip
+                    arm.grip = tool.grip if tool.goal is None else tool.goal
                 arm.hold(starts[arm.name], self.now)
         self.revision += 1
         if not (yield from self._wait(partial(self._following, arms), _ANSWER_SECONDS)):

@@ -24,6 +24,7 @@ _ROUNDING = 1e-5  # Near a singularity, rounding may leave a joint this far off.
 _SINGULAR = 1e-5
 _SEEDS, _MORE_SEEDS = 6, 60
 _FARTHEST = 1e6
+_ARM_WEIGHT = 30
 
 
 class Solver:
@@ -81,7 +82,11 @@ class Solver:
         closed = self.form is not None and self.form.decides(target)
         if self.form is not None and closed:
             options = [self._wound(q, near) for _, q in self.form.candidates(target, near)]
-            options = sorted(options, key=lambda joints: math.dist(joints, near))[:1]
+            # A wrist may have to swing far, and that is no reason to turn the elbow over.
+            options.sort(
+                key=lambda q: _ARM_WEIGHT * math.dist(q[:3], near[:3]) + math.dist(q, near)
+            )
+            del options[1:]
         else:
             options = [descend(self.chain, target, near).tolist()]
         for joints in options:
@@ -180,7 +185,7 @@ class Solver:
         point = Target(target.point)
         placed = [descend(chain, point, seed, limited=False) for seed in starts]
         if (gap := min(self.misses(joints, point)[0] for joints in placed)) > _ROUNDING:
-            return f"out of reach: the tip stays {gap * 1000:.4g} mm from the point"
+            return f"out of reach: the tip stays {_rounded(gap * 1000):g} mm from the point"
         # Searching for both splits the miss between them, so the point is then met once more.
         tried = tried or [descend(chain, target, q, limited=False).tolist() for q in placed]
         placed += [descend(chain, point, joints, limited=False) for joints in tried]
@@ -195,3 +200,8 @@ class Solver:
 def _check_size(target: Target) -> None:
     if not np.abs(target.point).max() < _FARTHEST:
         raise Unreachable("out of reach: the point is kilometres away, or is no number")
+
+
+def _rounded(value: float) -> float:
+    """To the three digits that a search can vouch for."""
+    return float(f"{value:.3g}")

@@ -55,7 +55,12 @@ class Zones:
         return f"{link} would {how} the forbidden zone {zone!r}: go round it in several moves"
 
     def _corners(self, path: Array) -> Array:
-        return self._chain.global_frames(path)[..., :3, 3]
+        corners = self._chain.global_frames(path)[..., :3, 3]
+        # The last rod's round end is where the tip is, so that a tool can get close to a table.
+        last = corners[:, -1] - corners[:, -2]
+        length = np.maximum(np.linalg.norm(last, axis=-1, keepdims=True), 1e-9)
+        corners[:, -1] -= last * np.minimum(self._limb.link_radius / length, 1)
+        return corners
 
     def _gaps(self, corners: Array) -> Array:
         """The clearance for each row, link and zone; negative inside."""
@@ -71,7 +76,8 @@ class Zones:
             outside = np.linalg.norm(np.maximum(beyond, 0), axis=-1)
             distance = outside + np.minimum(beyond.max(axis=-1), 0) - zone.radius
             gaps.append(np.minimum.reduceat(distance, np.cumsum([0, *counts[:-1]]), axis=1))
-        return np.stack(gaps, axis=-1) - self._limb.link_radius
+        clearance: Array = np.stack(gaps, axis=-1) - self._limb.link_radius
+        return clearance
 
     def _names(self, link: np.intp, zone: np.intp) -> tuple[str, str]:
         return f"the link after {self._limb.joints[link].name}", self._limb.zones[zone].name

@@ -17,7 +17,7 @@ class Reading:
     """Names the limb, the servo and the remedy, for as long as the cause lasts."""
     servos: tuple[Health, ...] = ()
     stale: bool = False
-    """The positions are old, but may yet be refreshed."""
+    """The line is behind: the positions are old, or an order has yet to go out."""
     needs_homing: bool = False
     homing: bool = False
     holding: bool | None = None

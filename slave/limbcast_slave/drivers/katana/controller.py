@@ -18,7 +18,7 @@ _NEAR_ZERO = 100
 
 class MotorState(NamedTuple):
     status: int
-    count: int
+    position: int
     velocity: int
     pwm: int
 
@@ -34,7 +34,6 @@ class Controller:
 
     def greet(self, servos: Sequence[Servo]) -> Step[None]:
         """Learn the protocol's sizes, and find and set up the motors. Nothing moves."""
-        self.counts, self._targets = {}, {}
         yield from self.link.learn_sizes()
         version = yield from self.link.ask(b"B")
         text = (yield from self.link.ask(IDENTITY)).decode("ascii", "replace")
@@ -44,6 +43,9 @@ class Controller:
             yield from self._about(servo.id, bytes([*b"V", servo.id, _VERSION]))
             yield from self.state(servo.id)
             yield from self._set_up(servo)
+
+    def forget(self) -> None:
+        self.counts, self._targets = {}, {}
 
     def positions(self) -> Step[dict[int, int]]:
         return self._trust((yield from self.link.ask(_POSITIONS)))

@@ -60,7 +60,8 @@ class KatanaDriver:
                 else None,
                 fault=self._fault(),
                 servos=tuple(Health(id=s.id, load=self._loads.get(s.id)) for s in limb.servos),
-                stale=self._line.now() - self._controller.counted_at > _STALE,
+                stale=self._order is not None
+                or self._line.now() - self._controller.counted_at > _STALE,
                 needs_homing=self._greeted and not self._calibrated,
                 homing=self._homing,
                 holding=None if self._sensors is None else self._holding,
@@ -118,12 +119,15 @@ class KatanaDriver:
         while True:
             try:
                 if not self._greeted:
+                    if self._order is not None and ord("C") in self._link.sizes:
+                        yield from self._obey((yield from self._controller.positions()))
                     yield from self._controller.greet(self._limb.servos)
                     self._greeted = True
                     log.info("found %s", self._controller.identity)
                 yield from self._home() if self._homing else self._round()
             except Trouble as trouble:
                 self.freeze(self._limb.name)
+                self._controller.forget()
                 self._calibrated = self._greeted = False
                 self._cause, self._sensors = str(trouble), None
             yield
@@ -144,12 +148,7 @@ class KatanaDriver:
             low, high = sorted(motor_of(servo).stops)
             if self._calibrated and not low - _SLIPPED < counts[servo.id] < high + _SLIPPED:
                 raise Trouble(f"counts {joint.name} beyond its stop")
-        if (order := self._order) is not None:
-            self._sent.clear()
-            for servo in self._limb.servos:
-                if not (order == Flag.FREEZE and servo.id == self._gripper and self._holding):
-                    yield from self._controller.command(servo.id, order, counts[servo.id])
-            self._order = None if self._order == order else self._order
+        yield from self._obey(counts)
         gripping = self._gripper in self._goals and self._gripper_moves()
         for servo in self._limb.servos:
             goal = self._goals.get(servo.id)
@@ -162,6 +161,15 @@ class KatanaDriver:
         if slow and self._order is None:
             yield from self._watch()
             self._slow_due = self._line.now() + _SLOW_PERIOD
+
+    def _obey(self, counts: Mapping[int, int]) -> Step[None]:
+        if (order := self._order) is None:
+            return
+        self._sent.clear()
+        for servo in self._limb.servos:
+            if not (order == Flag.FREEZE and servo.id == self._gripper and self._holding):
+                yield from self._controller.command(servo.id, order, counts[servo.id])
+        self._order = None if self._order == order else self._order
 
     def _gripper_moves(self) -> bool:
         motor = self._gripper or 0
@@ -181,7 +189,7 @@ class KatanaDriver:
         held = self._holding
         self._sensors = yield from self._controller.sensors()
         if self._holding and not held and gripper in self._goals and self._squeezes(gripper):
-            count = (yield from self._controller.state(gripper)).count
+            count = (yield from self._controller.state(gripper)).position
             self._sent.pop(gripper, None)
             yield from self._controller.command(gripper, Flag.FREEZE, count)
 
