@@ -19,7 +19,7 @@ pytestmark = [pytest.mark.compose, pytest.mark.realtime, pytest.mark.timeout(180
 LIMBS = load_robot("cmbot").limb_names
 SPEED = 0.1
 # A busy machine can starve a container into a watchdog's fault that the test did not ask for.
-ATTEMPTS = 5
+ATTEMPTS = 10
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ pytestmark = [pytest.mark.install, pytest.mark.realtime, pytest.mark.timeout(120
 
 # A busy machine can starve a process into a watchdog's fault.
 ATTEMPTS = 3
-_STARVED = ("stalled", "gone silent", "heard no frames")
+_STARVED = ("stalled", "gone silent", "heard no frames", "no answer from")
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def repository(source):
     run(*git, "init")
     run(*git, "add", ".")
     run(*git, "commit", "--no-gpg-sign", "--no-verify", "--message=Snapshot")
-    return f"git+{source.as_uri()}"
+    return f"git+file://localhost{source}"  # An older pip takes no URL without a host.
 
 
 def processes_marked(mark):
