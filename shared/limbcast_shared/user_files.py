@@ -5,11 +5,13 @@ import os
 import re
 import tempfile
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from limbcast_shared.errors import BadInput, unknown
 from limbcast_shared.values import V
@@ -18,15 +20,33 @@ MAX_BYTES = 16 << 20
 Place = Sequence[str | int]
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
+_LEGACY = "latin-1"
+"""It gives every byte back as it was, whichever code page was really meant."""
 
 
 def read_text(path: Path) -> str:
     """The file's text with Unix line ends. Bytes that are no UTF-8 are read as Windows-1252."""
+    _, encoding, text = _decoded(path)
+    if encoding == _LEGACY:
+        text = text.encode(_LEGACY).decode("cp1252", errors="replace")
+    return _unix(text)
+
+
+def edit_text(path: Path, change: Callable[[str], str]) -> None:
+    """Rewrite a file, keeping its byte-order mark, its encoding and its line ends."""
+    mark, encoding, text = _decoded(path)
+    line_end = next((end for end in ("\r\n", "\n", "\r") if end in text), "\n")
+    write_atomically(path, mark + change(_unix(text)).replace("\n", line_end).encode(encoding))
+
+
+def _decoded(path: Path) -> tuple[bytes, str, str]:
+    """The file's byte-order mark, its encoding and its text."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -34,14 +54,20 @@ def read_text(path: Path) -> str:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise BadInput(f"{path} is larger than {MAX_BYTES >> 20} MB: is it the right file?")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in data[:2]:
+    mark, encoding = next((pair for pair in _MARKS if data.startswith(pair[0])), (b"", "utf-8"))
+    if not mark and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    data = data.removeprefix(mark)
     try:
-        text = data.decode(encoding)
+        return mark, encoding, data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        if encoding != "utf-8":
+            raise BadInput(f"{path} is cut off or is no text: save it again as UTF-8") from None
+        return mark, _LEGACY, data.decode(_LEGACY)
+
+
+def _unix(text: str) -> str:
+    return re.sub(r"\r+\n|\r", "\n", text)
 
 
 def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
@@ -85,10 +111,14 @@ class TomlFile:
             return cls.model_validate(self.data)
         except ValidationError as error:
             problems = error.errors(include_url=False)
+        if self._mend_letter_case(problems):
+            return self.parse(cls)
         # A misspelt key also leaves a required one missing; the misspelling is the cause.
         first = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
         place = first["loc"]
-        if first["type"] == "extra_forbidden":
+        if "[key]" in place:
+            place, cause = place[:-1], "a name takes only letters from a to z, digits, _, - and ."
+        elif first["type"] == "extra_forbidden":
             cause = str(unknown("key", str(place[-1]), _keys_at(cls, place[:-1])))
         elif first["type"] == "missing":
             cause = "a value is missing"
@@ -98,6 +128,8 @@ class TomlFile:
             cause = first["msg"].removeprefix("Value error, ")
             if isinstance(first["input"], str | int | float):
                 cause += f" (found {first['input']!r})"
+            if re.fullmatch(r"[-+]?\d+,\d+", str(first["input"])):
+                cause += ": decimals take a point, not a comma"
         raise self.error(place, cause)
 
     def error(self, place: Place, cause: str) -> BadInput:
@@ -105,6 +137,23 @@ class TomlFile:
         line = self._line_of(place)
         where = f"{self.source}, line {line}" if line else self.source
         return BadInput(f"{where}: {path[1:]}: {cause}" if path else f"{where}: {cause}")
+
+    def _mend_letter_case(self, problems: list[ErrorDetails]) -> bool:
+        """Spell each choice as the schema does: `"DH"` is `"dh"`. True if there was one."""
+        mended = False
+        for problem in problems:
+            given = problem["input"]
+            if problem["type"] != "literal_error" or not isinstance(given, str):
+                continue
+            if repr(given.lower()) in problem["ctx"]["expected"]:
+                *tables, key = problem["loc"]
+                with suppress(LookupError, TypeError):  # In a union, the place names no key.
+                    table: Any = self.data
+                    for step in tables:
+                        table = table[step]
+                    table[key] = given.lower()
+                    mended |= given != given.lower()
+        return mended
 
     def _line_of(self, place: Place) -> int | None:
         """Follow the keys down the text, as far as they are written."""
@@ -135,6 +184,8 @@ class TomlFile:
         line = self._lines[int(number[1]) - 1].partition("#")[0] if number else ""
         if re.search(r"=\s*[-+]?\d+,\d", line):
             return ": decimals take a point, not a comma"
+        if re.search(r"=\s*[-+]?[\d.]+\s*(mm|cm|m|deg|°|g|kg|s)(\W|$)", line):
+            return ": write the number alone; its unit is in the key"
         if re.search("[“”„‘’−–\u00a0]", line):
             return ": the line has typographic quotes, dashes or spaces; type plain ones"
         return ""

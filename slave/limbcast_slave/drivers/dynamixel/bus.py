@@ -10,7 +10,7 @@ import dynamixel_sdk as sdk
 
 from limbcast_shared.dynamixel import AX_12, BROADCAST_ID, DELAY_UNIT, MAX_ID, ServoModel, Status
 from limbcast_shared.errors import BadInput, Fault
-from limbcast_slave.drivers.dynamixel.port import LATENCY, LinePort
+from limbcast_slave.drivers.dynamixel.port import LinePort
 from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS, Reply
 from limbcast_slave.drivers.interface import Line
 
@@ -71,9 +71,8 @@ class ServoBus:
     Only the loss of the line raises `Fault`.
     """
 
-    def __init__(self, line: Line, baud: int, latency: float = LATENCY) -> None:
-        self._port = LinePort(line, baud, latency)
-        self._latency = latency
+    def __init__(self, line: Line, baud: int) -> None:
+        self._port = LinePort(line, baud)
         self._overdue: set[int] = set()
         self._echoes: bool | None = None
 
@@ -153,7 +152,7 @@ class ServoBus:
             port.clearPort()
             heard = port.heard
             port.writePort(_NO_PACKET)
-            port.listen(0, self._latency)
+            port.listen(0, port.latency)
             self._echoes = port.heard - heard == len(_NO_PACKET)
         port.clearPort()
         expected = port.heard
@@ -161,7 +160,7 @@ class ServoBus:
             self._send(protocol, _checked_id(servo_id, protocol), sdk.INST_PING, b"")
             expected += len(port.sent) * self._echoes
             port.listen(form.reply_overhead + form.ping_size, LONGEST_DELAY + _USB_FRAME)
-        port.listen(0, self._latency)
+        port.listen(0, port.latency)
         return port.heard > expected
 
     def pause(self, seconds: float) -> None:

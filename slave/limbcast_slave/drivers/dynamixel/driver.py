@@ -55,7 +55,6 @@ class DynamixelDriver:
 
     def read(self, budget: float) -> Mapping[str, Reading]:
         deadline = self._line.now() + budget
-        self._retry_doubtful(deadline)
         for model, servos in self._groups.items():
             self._read_together(model, servos, deadline)
         now = self._line.now()
@@ -64,6 +63,8 @@ class DynamixelDriver:
             if due and not self._visit(servo, deadline):
                 self._round.rotate(-passed)
                 break
+        # Last, since the first request of a tick is the likeliest to be late again.
+        self._retry_doubtful(deadline)
         return {name: self._reading(servos) for name, servos in self._limbs.items()}
 
     def stiffen(self, limb: str, joints: Sequence[float]) -> None:

@@ -9,6 +9,8 @@ from limbcast_slave.drivers.interface import Line
 
 LATENCY = 0.025
 """Seconds that a reply may take beyond its wire time. FTDI adapters need up to 16 ms."""
+NETWORK_LATENCY = 0.06
+"""The same for a socket, which crosses a network to a program that may be busy."""
 
 MAX_INPUT = 4096
 """Bytes taken in for one request. Any more can only be noise."""
@@ -17,7 +19,7 @@ MAX_INPUT = 4096
 class LinePort(PortHandler):  # type: ignore[misc]
     """Sleeps where the SDK's own port spins, and keeps its deadline whatever arrives."""
 
-    def __init__(self, line: Line, baud: int, latency: float = LATENCY) -> None:
+    def __init__(self, line: Line, baud: int) -> None:
         super().__init__(line.name)
         self.is_open = True
         self.baudrate = baud
@@ -25,7 +27,7 @@ class LinePort(PortHandler):  # type: ignore[misc]
         self.heard = 0
         """How many bytes `clearPort` and `listen` have thrown away."""
         self._line = line
-        self._latency = latency
+        self.latency = NETWORK_LATENCY if "://" in line.name else LATENCY
         self._byte_time = BITS_PER_BYTE / baud
         self._input = bytearray()
         self._room = 0
@@ -49,12 +51,12 @@ class LinePort(PortHandler):  # type: ignore[misc]
 
     def setPacketTimeout(self, packet_length: int, delay: float = 0.0) -> None:
         start = max(self._sent_by, self._line.now())
-        self._deadline = start + packet_length * self._byte_time + delay + self._latency
+        self._deadline = start + packet_length * self._byte_time + delay + self.latency
         self._room = MAX_INPUT
 
     def listen(self, size: int, delay: float) -> None:
         """Count what comes in the time of `size` bytes and `delay` seconds."""
-        self.setPacketTimeout(size, delay - self._latency)
+        self.setPacketTimeout(size, delay - self.latency)
         while not self.isPacketTimeout():
             self.heard += len(self.readPort(MAX_INPUT))
 

@@ -1,0 +1,1 @@
+"""Bringing up your own robot: finding, setting and calibrating servos, and writing its file."""

@@ -1,0 +1,162 @@
+"""Measuring each servo's offset and direction, with the torque off and the user's hands."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from limbcast.bringup.bench import Bench, wiring
+from limbcast.bringup.poses import described_pose, nudge, reference_pose
+from limbcast_shared.dynamixel import servo_model
+from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.robot import Limb, Servo
+from limbcast_shared.robot_file import BUILT_IN, load_robot, parse_robot, robot_path
+from limbcast_shared.user_files import edit_text
+from limbcast_slave.drivers.dynamixel import findings
+
+Ask = Callable[[str], str]
+"""Shows a prompt, and gives the line that the user then types."""
+Say = Callable[[str], None]
+
+_LEAST_NUDGE = math.radians(8)
+_MOST_NUDGE = math.radians(100)
+_TRIES = 3
+
+
+def calibrate(robot: str, ports: Sequence[str], only: str | None, ask: Ask, say: Say) -> None:
+    """Each limb is saved as soon as it is done, so breaking off loses at most one."""
+    path = robot_path(robot)
+    model = load_robot(path)
+    lines = wiring(model, ports)
+    if path.resolve().parent == BUILT_IN.resolve():
+        copy = f"limbcast init my-{path.stem}.toml --from {path.stem}"
+        raise BadInput(f"{path.stem} is built in: calibrate a copy, made with `{copy}`")
+    wanted = model.limbs if only is None else [model.limb(only)]
+    for port, limbs in lines.items():
+        if not (chosen := [limb for limb in limbs if limb in wanted]):
+            continue
+        with Bench(port) as bench:
+            _go_limp(bench, limbs, ask)
+            for limb in chosen:
+                servos = _measure(bench, limb, limbs, ask, say)
+                if servos is not None:
+                    _save(path, limb.name, servos)
+                    _tell(limb, servos, say)
+    say(f"Done. Next: limbcast check {robot}")
+
+
+def _go_limp(bench: Bench, limbs: list[Limb], ask: Ask) -> None:
+    """Once every servo is known to be the one that the file expects."""
+    baud, holding = limbs[0].bus.baud, []
+    for limb in limbs:
+        for joint, servo in zip(limb.joints, limb.servos, strict=True):
+            model = servo_model(servo.model)
+            found = bench.look(servo.id, baud, model.protocol, _TRIES)
+            if found is None or found.model is not model or not found.values:
+                cause = f"does not answer as an {model.name}"
+            elif mode := findings.wrong_mode(model, found.values):
+                cause = mode
+            else:
+                holding += [servo] * found.values["torque_enable"]
+                continue
+            raise Fault(f"{findings.label(limb, joint, servo)} {cause}: run `limbcast check` first")
+    if holding:
+        ask("The torque will go off. Support the robot so that nothing falls, then press Enter.")
+    for servo in holding:
+        for _ in range(_TRIES):
+            bench.bus(baud).sync_write(servo_model(servo.model), ["torque_enable"], {servo.id: [0]})
+            if not _read(bench, baud, servo, "torque_enable"):
+                break
+        else:
+            raise Fault(f"servo {servo.id} {findings.STAYS_STIFF}")
+
+
+def _measure(bench: Bench, limb: Limb, line: list[Limb], ask: Ask, say: Say) -> list[Servo] | None:
+    """The limb's servos as they really are. None if the user skips it."""
+    labels = {
+        servo: findings.label(other, joint, servo)
+        for other in line
+        for joint, servo in zip(other.joints, other.servos, strict=True)
+    }
+
+    def angles() -> dict[Servo, float]:
+        return {servo: _angle(bench, limb.bus.baud, servo) for servo in labels}
+
+    say(f"\n{limb.name}: hold it in the reference pose. Directions are the robot's own.")
+    for text in described_pose(limb):
+        say(f"  {text}")
+    if _skips(ask("Press Enter while you hold it (or type s to skip this limb).")):
+        return None
+    reference, servos = angles(), []
+    for index, (servo, position) in enumerate(zip(limb.servos, reference_pose(limb), strict=True)):
+        sign, words = nudge(limb, index)
+        while True:
+            prompt = f"From that pose, turn {labels[servo]} about 20° {words}. Hold it, and Enter."
+            if _skips(ask(prompt)):
+                return None
+            moves = {s: math.remainder(now - reference[s], math.tau) for s, now in angles().items()}
+            if _LEAST_NUDGE <= abs(moves[servo]) <= _MOST_NUDGE:
+                break
+            say(f"It turned by {abs(math.degrees(moves[servo])):.0f}°. Try again, or type s.")
+            most = max(moves, key=lambda other: abs(moves[other]))
+            if most != servo and abs(moves[most]) >= _LEAST_NUDGE:
+                say(f"If you did turn it, its id may be that of {labels[most]}: see `ids`.")
+        direction = int(np.sign(moves[servo] * sign))
+        offset = reference[servo] - direction * position
+        servos.append(servo.model_copy(update={"direction": direction, "offset": offset}))
+    return servos
+
+
+def _skips(answer: str) -> bool:
+    return answer.strip().casefold() in ("s", "skip")
+
+
+def _angle(bench: Bench, baud: int, servo: Servo) -> float:
+    model = servo_model(servo.model)
+    count = model.position(_read(bench, baud, servo, "present_position"))
+    if count is None:
+        raise Fault(f"servo {servo.id} reports a position outside its travel: run `limbcast check`")
+    return model.angle(count)
+
+
+def _read(bench: Bench, baud: int, servo: Servo, name: str) -> int:
+    for _ in range(_TRIES):
+        if answer := bench.bus(baud).read(servo.id, servo_model(servo.model), [name]):
+            return answer.values[name]
+    raise Fault(f"servo {servo.id} stopped answering: check its cable, and calibrate again")
+
+
+def _save(path: Path, limb: str, servos: list[Servo]) -> None:
+    columns: dict[str, list[float]] = {
+        "directions": [servo.direction for servo in servos],
+        "offsets_deg": [round(math.degrees(servo.offset), 1) + 0.0 for servo in servos],
+    }
+
+    def changed(text: str) -> str:
+        document: Any = tomlkit.parse(text)
+        table = document["limbs"][limb]
+        for key, values in columns.items():
+            if table.get(key):
+                for index, value in enumerate(values):  # One by one, past comments in the list.
+                    table[key][index] = value
+            else:
+                table[key] = values
+        result = tomlkit.dumps(document)
+        parse_robot(result, str(path))
+        return result
+
+    edit_text(path, changed)
+
+
+def _tell(limb: Limb, servos: list[Servo], say: Say) -> None:
+    for joint, old, new in zip(limb.joints, limb.servos, servos, strict=True):
+        turned = " (reversed)" if new.direction != old.direction else ""
+        offsets = f"{math.degrees(new.offset):z.1f}° (was {math.degrees(old.offset):z.1f}°)"
+        say(f"  saved {joint.name}: direction {new.direction:+d}{turned}, offset {offsets}")
+        try:
+            findings.fitting_model(limb, joint, new)
+        except BadInput as error:
+            say(f"  {error}, by remounting its horn")

@@ -1,0 +1,1 @@
+"""From a URDF file to a robot file. Meshes are never needed."""
