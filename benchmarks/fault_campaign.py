@@ -125,7 +125,7 @@ class Campaign:
 
         mend = self.strike(kind)
         live(0.2 if kind == "200 ms silence" else 1.0 if kind in HARMLESS else 1.6)
-        # A jam shows only once the goal has got far from the joint, which a short stroke never does.
+        # A jam shows only once the goal gets far from the joint, as in a short stroke it may not.
         walking = rig.master_running and self.robot.status()["state"] == "walking"
         if kind == "jam" and not walking:
             live(0.6)

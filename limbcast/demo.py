@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from limbcast.channel import Result
 from limbcast.robot import Robot
 from limbcast.trials import measure_walk, trial_report
+from limbcast_shared.errors import Fault, Refused
 
 Say = Callable[[str], None]
 
@@ -14,28 +15,53 @@ Say = Callable[[str], None]
 @dataclass(frozen=True)
 class _Leg:
     title: str
+    gait: str
     velocity: tuple[float, float, float]
     seconds: float
 
 
+# The gaits are swapped in mid-stride: the robot does not stop between these.
 _WALK = (
-    _Leg("forward", (0.15, 0, 0), 4),
-    _Leg("sideways", (0, 0.08, 0), 3.5),
-    _Leg("turning", (0, 0, math.radians(20)), 3.5),
-    _Leg("curve", (0.1, 0, math.radians(-15)), 3.5),
+    _Leg("forward", "tripod", (0.15, 0, 0), 3),
+    _Leg("sideways", "tripod", (0, 0.08, 0), 3),
+    _Leg("turning", "tripod", (0, 0, math.radians(20)), 3),
+    _Leg("curve", "ripple", (0.07, 0, math.radians(-5)), 3.5),
+    _Leg("forward", "wave", (0.06, 0, 0), 4),
+    _Leg("forward", "evolutionary", (0.06, 0, 0), 6.5),
 )
+_LAME = _Leg("a leg short", "wave", (0.045, 0, 0), 3.5)
 
 
 def walking_tour(robot: Robot, say: Say) -> list[Result]:
     """Gives a row for each leg of the tour, in the command line's units."""
     say("standing up")
     robot.stand()
-    rows = [_walk(robot, leg, say) for leg in _WALK]
-    say("stopping")
-    robot.stop()
+    rows = []
+    for leg in _WALK:
+        try:
+            robot.use_gait(leg.gait)
+            rows.append(_walk(robot, leg, say))
+        except Refused as error:  # Not every robot can walk every gait.
+            say(f"skipped: {error}")
+    if len(robot.status()["limbs"]) >= 6:
+        _lose_a_leg(robot, say)
+        rows.append(_walk(robot, _LAME, say))
     say("sitting down")
     robot.sit()
     return rows
+
+
+def _lose_a_leg(robot: Robot, say: Say) -> None:
+    limb = robot.describe()["limbs"][1]
+    robot.sim.inject("overload", limb["name"], limb["joints"][0]["name"])
+    try:
+        robot.wait(3)
+    except Fault as fault:
+        say(f"an injected fault stops the robot: {fault}")
+    robot.sim.inject("clear")
+    robot.resume()
+    say(f"tucking {limb['name']} away, to spare it")
+    robot.resume(without=limb["name"])
 
 
 def _walk(robot: Robot, leg: _Leg, say: Say) -> Result:

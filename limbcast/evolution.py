@@ -87,7 +87,9 @@ def evolve(
     if best.measured is None:
         raise Refused(f"{model.name} cannot walk its default gait: see why with `limbcast trial`")
 
-    def keep(done: int) -> Evolved:
+    kept: list[Evolved] = []
+
+    def keep(done: int) -> None:
         assert best.gait is not None
         assert best.measured is not None
         comment = (
@@ -99,11 +101,11 @@ def evolve(
         evolved = Evolved(gait_text(best.gait, comment), best.command, best.measured, done)
         if out is not None:
             write_atomically(Path(out), evolved.text)
+        kept[:] = [evolved]
         if progress is not None:
             progress(evolved)
-        return evolved
 
-    result = keep(0)
+    keep(0)
     rng = np.random.default_rng(seed)
     options = {
         "popsize": _POPULATION,
@@ -126,10 +128,10 @@ def evolve(
                 scored = list(executor.map(score, genomes))
                 search.tell(genomes, [-each.score for each in scored])
                 best = max([best, *scored], key=lambda each: each.score)
-                result = keep(generation)
+                keep(generation)
         except KeyboardInterrupt:
             pass
-    return result
+    return kept[0]
 
 
 # How much one unit of each gene changes its parameter. Lengths are shares of the body's height.

@@ -50,6 +50,10 @@ class Session:
         """The master's state, any latched fault, and each limb's link, joints and servos."""
         return self._channel.request("status")
 
+    def describe(self) -> Result:
+        """The master's robot file as plain data: limbs, joints, limits and servos."""
+        return self._channel.request("describe")
+
     def stop(self) -> None:
         """Make the planned stop, and return once the robot is at rest."""
         self._holding = self._lost = None

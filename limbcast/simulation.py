@@ -27,3 +27,10 @@ class Simulation:
     ) -> None:
         """Break the simulated hardware, until the fault "clear". docs/faults.md lists them."""
         self._request("inject", fault=fault, limb=limb, joint=joint, chance=chance)
+
+    def block(self, limb: str, joint: str, position: float | None) -> None:
+        """Put something in a joint's way, or between the fingers (the joint "tool").
+
+        None takes it away. This works only without physics.
+        """
+        self._request("block", limb=limb, joint=joint, position=position)

@@ -10,7 +10,7 @@ from limbcast_gaits.walker import Velocity, Walker, legs_of
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
 
-# The published front points, from a leg's hip axis: (forward, outward, up). The back points
+# The published front points, from a leg's mount: (forward, outward, up). The back points
 # mirror them.
 _DOWN = (0.055052, 0.095353, -0.129104)
 _UP = (0.086945, 0.150594, -0.052891)
@@ -47,11 +47,11 @@ def four_point(walker: Walker, velocity: Velocity) -> Cycle:
 
 def _published(walker: Walker) -> Array:
     """One leg's points serve all: mirrored to the other side, and shifted from mount to mount."""
-    hips = np.array([leg.hip for leg in legs_of(walker)])
-    sides = np.ones_like(hips)
+    mounts = np.array([leg.chain.global_from_base[:3, 3] for leg in legs_of(walker)])
+    sides = np.ones_like(mounts)
     sides[walker.right, 1] = -1
     back = np.array([-1, 1, 1])
-    points: Array = hips + np.array([_DOWN, back * _DOWN, back * _UP, _UP])[:, None] * sides
+    points: Array = mounts + np.array([_DOWN, back * _DOWN, back * _UP, _UP])[:, None] * sides
     return points
 
 

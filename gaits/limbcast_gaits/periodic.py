@@ -6,15 +6,18 @@ from typing import Literal
 
 import numpy as np
 
+from limbcast_gaits.course import on_ground
 from limbcast_gaits.cycle import STEP, Cycle, steps
+from limbcast_gaits.feasibility import speed_shares
 from limbcast_gaits.stability import MIN_MARGIN, margins
-from limbcast_gaits.walker import Mask, Points, Velocity, Walker, flat, outward, raised
+from limbcast_gaits.walker import Velocity, Walker, flat, joints_of, outward, raised
 from limbcast_shared.errors import BadInput, Refused, pick_name
 from limbcast_shared.transforms import Array
 
 Pattern = Literal["tripod", "wave", "ripple"]
 
 _SWING_SECONDS = {"tripod": 0.36, "ripple": 0.36, "wave": 0.32}
+_LIFTING_SHARE = 0.7  # Of the joints' speed. The rest is for getting somewhere.
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,8 @@ class Periodic:
         progress = np.minimum(since_lift / swing, 1.0)
         # A planted foot is carried back all the time; its swing wins a whole period back.
         seconds = (since_lift + (count - swing) / 2 - count * self._eased(progress)) * STEP
-        stance = flat(walker.stance) + self.spread * outward(walker, flat(walker.stance))
-        carried = flat(walker.carry(raised(stance, 0), velocity, seconds))
-        airborne = (progress > 0) & (progress < 1)
-        lift = walker.lift if self.lift is None else self.lift
-        heights = np.where(airborne, lift * np.sin(math.pi * progress), 0.0)
-        points = carried + self.flare * heights * outward(walker, carried)
-        floor = walker.stance[:, 2] + self.crouch
-        return Cycle(raised(_leaning(points, ~airborne), floor + heights))
+        feet = self._arcs(walker, walker.carry(self._stance(walker), velocity, seconds), progress)
+        return Cycle(_leaning(walker, feet))
 
     def timing(self, walker: Walker) -> tuple[float, float, Array]:
         """The period, the duty, and each leg's phase of lift-off."""
@@ -78,8 +75,26 @@ class Periodic:
             except BadInput as error:
                 raise Refused(f"its phases are for other legs: {error}") from None
         duty = duty if self.duty is None else self.duty
-        period = self.period or _SWING_SECONDS[self.pattern] / (1 - duty)
-        return period, duty, phases % 1
+        return self.period or self._swing_seconds(walker) / (1 - duty), duty, phases % 1
+
+    def _swing_seconds(self, walker: Walker) -> float:
+        """The pattern's own, or longer if slow joints cannot lift a foot in that time."""
+        seconds = _SWING_SECONDS[self.pattern]
+        progress = np.linspace(0, 1, steps(seconds) + 1)[:, None]
+        lifts = joints_of(walker, self._arcs(walker, self._stance(walker), progress))
+        haste = float(speed_shares(walker, lifts).max()) / _LIFTING_SHARE
+        return seconds * haste if haste > 1 else seconds  # NaN is left for the checks to name.
+
+    def _stance(self, walker: Walker) -> Array:
+        feet = flat(walker.stance)
+        return raised(feet + self.spread * outward(walker, feet), walker.stance[:, 2] + self.crouch)
+
+    def _arcs(self, walker: Walker, feet: Array, progress: Array) -> Array:
+        """Feet on the ground, lifted as far as their swings have come."""
+        lift = walker.lift if self.lift is None else self.lift
+        heights = lift * np.sin(math.pi * progress) * (progress < 1)
+        points = flat(feet) + self.flare * heights * outward(walker, flat(feet))
+        return raised(points, feet[..., 2] + heights)
 
     def _eased(self, progress: Array) -> Array:
         """From 0 to 1 at a speed that rises, holds and falls."""
@@ -96,17 +111,17 @@ def _must_lean(walker: Walker) -> bool:
     return bool(margins(feet, ~np.eye(count, dtype=bool)).min() < 3 * MIN_MARGIN)
 
 
-def _leaning(feet: Points, down: Mask) -> Points:
+def _leaning(walker: Walker, feet: Array) -> Array:
     """Sway the body toward the supporting feet, as little as keeps it stable."""
-    resting = down.all(axis=1)
-    wanted = 2 * MIN_MARGIN
-    if margins(feet, down).min() >= wanted or not resting.any() or down.sum(axis=1).min() < 3:
+    points, down = flat(feet), on_ground(feet)
+    resting, wanted = down.all(axis=1), 2 * MIN_MARGIN
+    if margins(points, down).min() >= wanted or not resting.any() or down.sum(axis=1).min() < 3:
         return feet
     # Lean toward the middle of the support during a swing; move over while all feet are down.
-    times, period = np.arange(len(feet)), len(feet)
-    middles = (feet.mean(axis=0) * down).sum(axis=1) / down.sum(axis=1)
-    lean = np.interp(times, times[~resting], middles[~resting], period=period)[:, None]
-    swayed = [feet - share * lean for share in np.linspace(0, 1, 11)]
-    results = [margins(candidate, down).min() for candidate in swayed]
-    best: Points = swayed[int(np.argmax(np.minimum(results, wanted)))]
-    return best
+    times = np.arange(len(feet))
+    middles = (points.mean(axis=0) * down).sum(axis=1) / down.sum(axis=1)
+    lean = raised(np.interp(times, times[~resting], middles[~resting], period=len(feet)), 0)
+    swayed = [feet - share * lean[:, None] for share in np.linspace(0.1, 1, 10)]
+    options = [feet, *(option for option in swayed if walker.reaches(option).all())]
+    results = [margins(flat(option), down).min() for option in options]
+    return options[int(np.argmax(np.minimum(results, wanted)))]

@@ -92,6 +92,11 @@ def status_text(report: dict[str, Any]) -> str:
         for name, limb in report["limbs"].items()
     ]
     notes = [report["fault"], report.get("notice"), *(v["fault"] for v in report["limbs"].values())]
+    for name, limb in report["limbs"].items():
+        if limb["needs_homing"]:
+            notes.append(f"{name} is not calibrated: run `limbcast calibrate`")
+        if limb["zone"]:
+            notes.append(limb["zone"])
     columns = ["limb", "link", "trip ms", "joints °", "min V", "max °C", "max load %"]
     return "\n".join([headline, table(columns, rows), *dict.fromkeys(filter(None, notes))])
 

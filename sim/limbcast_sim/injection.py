@@ -9,7 +9,9 @@ from pydantic import Field
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.values import Value, checked
 from limbcast_sim.dynamixel import DynamixelBus
+from limbcast_sim.dynamixel.faults import LineFaults
 from limbcast_sim.dynamixel.servo import EmulatedServo
+from limbcast_sim.katana import KatanaController
 from limbcast_sim.simulator import Simulator
 
 _FLAT_BATTERY = 0.7  # Of the normal supply.
@@ -23,7 +25,7 @@ _OF_A_SERVO: dict[str, Callable[[EmulatedServo], None]] = {
     "reset-id": EmulatedServo.reset_id,
 }
 _OF_REPLIES = ("noise", "lost", "short", "late")
-FAULTS = (*_OF_A_SERVO, "jam", *_OF_REPLIES, "low-battery", "unplug", "clear")
+FAULTS = (*_OF_A_SERVO, "jam", *_OF_REPLIES, "low-battery", "power-cycle", "unplug", "clear")
 
 
 class _Order(Value):
@@ -64,6 +66,8 @@ class Injector:
             _OF_A_SERVO[fault](self._bus(index, fault).servo(limb.servos[number].id))
 
     def _strike_line(self, index: int, fault: str, chance: float | None) -> None:
+        device = self._simulator.devices[index]
+        assert isinstance(device, DynamixelBus | KatanaController)
         if fault == "unplug":
             self.unplugged.add(index)
         elif fault == "clear":
@@ -71,13 +75,20 @@ class Injector:
             for limb in self._simulator.lines[index]:
                 for motor in self._simulator.motors[limb.name]:
                     motor.jammed = False
-            self._bus(index, fault).clear_faults()
+            device.faults = LineFaults()
+            if isinstance(device, DynamixelBus):
+                device.clear_faults()
         elif fault == "low-battery":
             self._bus(index, fault).voltage *= _FLAT_BATTERY
+        elif fault == "power-cycle" and isinstance(device, KatanaController):
+            device.power_cycle(self._simulator.time)
+        elif fault == "power-cycle":
+            for limb in self._simulator.lines[index]:
+                for servo in limb.servos:
+                    self._bus(index, fault).servo(servo.id).brown_out()
         else:
-            bus = self._bus(index, fault)
             change: dict[str, Any] = {fault: _USUAL_CHANCE if chance is None else chance}
-            bus.faults = replace(bus.faults, **change)
+            device.faults = replace(device.faults, **change)
 
     def _bus(self, index: int, fault: str) -> DynamixelBus:
         device = self._simulator.devices[index]

@@ -1,7 +1,9 @@
 """Where slaves reach an emulated device: a pseudo-terminal, or a TCP port for containers."""
 
+import fcntl
 import os
 import socket
+import sys
 import tempfile
 import tty
 from contextlib import suppress
@@ -11,6 +13,7 @@ from typing import Protocol
 from limbcast_shared.errors import Fault
 
 _CHUNK = 4096
+_TCGETS2 = 0x802C542A  # Reads a termios2, whose last field is the output rate in baud.
 
 
 class Port(Protocol):
@@ -21,6 +24,9 @@ class Port(Protocol):
         """To wait on until `read` has something to do."""
 
     def read(self) -> bytes: ...
+
+    def baud(self) -> int | None:
+        """The rate that the host has set, where that can be told."""
 
     def write(self, data: bytes) -> None:
         """Bytes that nobody takes are lost, as on a wire."""
@@ -46,6 +52,12 @@ class TerminalPort:
         with suppress(BlockingIOError):
             return os.read(self._ours, _CHUNK)
         return b""
+
+    def baud(self) -> int | None:
+        if sys.platform != "linux":
+            return None
+        settings = fcntl.ioctl(self._ours, _TCGETS2, bytes(44))
+        return int.from_bytes(settings[40:], sys.byteorder)
 
     def write(self, data: bytes) -> None:
         with suppress(BlockingIOError):
@@ -90,6 +102,9 @@ class SocketPort:
             else:
                 newcomer.close()
         return data
+
+    def baud(self) -> int | None:
+        return None
 
     def write(self, data: bytes) -> None:
         if self._peer is not None:

@@ -15,6 +15,7 @@ from limbcast_shared import wire
 from limbcast_shared.errors import BadInput, LimbcastError
 from limbcast_shared.messages import Command, Reply
 from limbcast_shared.sockets import Network, Socket, drain, send
+from limbcast_sim.dynamixel import DynamixelBus
 from limbcast_sim.injection import Injector
 from limbcast_sim.ports import Ports
 from limbcast_sim.simulator import Simulator
@@ -69,8 +70,10 @@ def serve(
                 simulator.advance_to(now)
                 _obey(controls, control, now)
             for index in {waiting[number] for number in readable} & ports.plugged.keys():
-                heard = ports.plugged[index].read()
-                for arrival, data in simulator.devices[index].feed(heard, now):
+                port, device = ports.plugged[index], simulator.devices[index]
+                if isinstance(device, DynamixelBus):
+                    device.baud = port.baud() or device.baud
+                for arrival, data in device.feed(port.read(), now):
                     heapq.heappush(replies, (arrival, next(order), index, data))
             while replies and replies[0][0] <= now:
                 _, _, index, data = heapq.heappop(replies)

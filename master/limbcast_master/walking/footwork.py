@@ -14,6 +14,7 @@ from limbcast_gaits.walker import (
     belly_of,
     flat,
     joints_of,
+    outward,
     posture_of,
     raised,
 )
@@ -23,7 +24,8 @@ from limbcast_shared.transforms import Array, smoothstep
 BODY_SPEED = 0.07  # m/s, of the body over planted feet
 _TILT_SPEED = math.radians(25)
 _STEP_SECONDS = 0.36
-_SPEED_SHARE = 0.7
+_SPEED_SHARE = 0.5
+_FLARE = 0.5  # A rising foot goes outward, which spares the ankle.
 _IN_PLACE = 1e-6
 _FOOT_ROOM = 0.003  # Sitting, the feet hover this far above the floor.
 
@@ -93,9 +95,11 @@ def _step(walker: Walker, path: Array, goal: Array, group: list[int]) -> tuple[A
 
     def arc(progress: Array) -> Array:
         feet = start + ~down[:, None] * smoothstep(progress)[:, None, None] * (goal - start)
-        feet[1:-1, group, 2] += walker.lift * np.sin(math.pi * progress[1:-1, None])
-        result: Array = feet
-        return result
+        heights = (
+            ~down * walker.lift * np.sin(math.pi * progress[:, None]) * (progress < 1)[:, None]
+        )
+        points = flat(feet) + _FLARE * heights * outward(walker, flat(feet))
+        return raised(points, feet[..., 2] + heights)
 
     return joined(path, glide(walker, path[-1], start), _paced(walker, _STEP_SECONDS, arc)), goal
 

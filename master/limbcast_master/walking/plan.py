@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from limbcast_gaits.walker import Posture, Walker, flat, posed, raised
+from limbcast_gaits.feasibility import speed_shares
+from limbcast_gaits.walker import Posture, Walker, flat, joints_of, posed, raised
 from limbcast_master.track import Track
 from limbcast_shared.transforms import Array, smoothstep
 
 SLOWING_STEPS = 12
-_TAIL_STEPS = 22
-_LOWERED = smoothstep((np.arange(_TAIL_STEPS) - 6) / (_TAIL_STEPS - 7))[:, None]
-"""How far the feet have come down at each step of a tail. They start half-way through braking."""
+_LOWERING_FROM = 6  # Feet start down half-way through the braking.
+_LOWERING_STEPS = (15, 20, 28, 40, 60)  # The first that the joints are fast enough for.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,19 @@ class Plan:
         """
         if self.rests_from(step):
             return self.window(step, 1)
-        feet = self.feet.braked(step, SLOWING_STEPS, _TAIL_STEPS)
-        postures = self.postures.braked(step, SLOWING_STEPS, _TAIL_STEPS)
-        landed = set_down(posed(walker, Posture(*postures[-1])), feet[-1])
-        floor = feet[..., 2].min(axis=1, keepdims=True)
-        points = flat(feet) + _LOWERED * flat(landed - feet[-1])
-        return raised(points, feet[..., 2] + _LOWERED * (floor - feet[..., 2])), postures
+        longest = _LOWERING_FROM + _LOWERING_STEPS[-1] + 1
+        braked = self.feet.braked(step, SLOWING_STEPS, longest)
+        postures = self.postures.braked(step, SLOWING_STEPS, longest)
+        way_down = set_down(posed(walker, Posture(*postures[-1])), braked[-1]) - braked[-1]
+        for lowering in _LOWERING_STEPS:
+            feet = braked[: _LOWERING_FROM + lowering + 1]
+            share = smoothstep((np.arange(len(feet)) - _LOWERING_FROM) / lowering)[:, None]
+            heights = feet[..., 2] - feet[..., 2].min(axis=1, keepdims=True)
+            feet = raised(flat(feet) + share * flat(way_down), feet[..., 2] - share * heights)
+            joints = joints_of(walker, feet, postures[: len(feet)])
+            if not speed_shares(walker, joints).max() > 1:
+                break
+        return feet, postures[: len(feet)]
 
 
 def set_down(walker: Walker, feet: Array) -> Array:

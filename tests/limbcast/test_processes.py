@@ -1,0 +1,141 @@
+"""Real processes, terminals and signals."""
+
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import limbcast
+from limbcast.launcher import Stack, free_address
+from limbcast.trials import measure_walk
+from support import LIMBCAST, cli, cli_json, wait_for
+
+pytestmark = pytest.mark.realtime
+
+
+def marked(marker):
+    """The living processes that have inherited this environment variable."""
+    found = []
+    for path in Path("/proc").glob("[0-9]*/environ"):
+        try:
+            found += [path.parent.name] * (marker.encode() in path.read_bytes())
+        except OSError:
+            continue
+    return found
+
+
+def test_six_slaves_walk_as_the_trial_does_and_outlive_signals():
+    expected = limbcast.trial("cmbot", vx=0.2, seconds=3)
+    stack = Stack("cmbot", free_address(), quiet=True)
+    with stack.start() as robot:
+        master, _, slave, *_ = (child.process for child in stack.children)
+        assert len({limb["slave"] for limb in robot.status()["limbs"].values()}) == 6
+        robot.stand()
+        assert measure_walk(robot, (0.2, 0, 0), 3).vx == pytest.approx(expected.vx, rel=0.1)
+
+        for process, words in ((slave, "left_front"), (master, "master stalled")):
+            process.send_signal(signal.SIGSTOP)
+            frozen = robot.sim.measure()["time"]
+            wait_for(lambda end=frozen + 1.2: robot.sim.measure()["time"] > end)
+            process.send_signal(signal.SIGCONT)
+            assert words in wait_for(lambda: robot.status()["fault"])
+            robot.resume()
+            robot.drive(0.2)
+            robot.wait(0.5)
+
+        robot.sim.inject("unplug", "right_rear")
+        with pytest.raises(limbcast.Fault, match="right_rear"):
+            robot.wait(30)
+        robot.sim.inject("clear")
+        robot.resume()
+        robot.drive(0.2)
+        robot.wait(1)
+
+        wait_for(lambda: len(robot.sim.measure(reset=True)["feet_down"]) == 3)
+        master.kill()
+        killed = robot.sim.measure()["time"]
+        after = wait_for(lambda: (now := robot.sim.measure())["time"] > killed + 1 and now)
+        assert len(after["feet_down"]) == 6
+        assert after["max_tilt"] < 0.05
+        assert after["position"][2] > 0.09
+
+
+def test_processes_start_in_any_order_and_the_commands_drive_them(tmp_path):
+    address = str(free_address())
+    environment = os.environ | {"LIMBCAST_MASTER": address, "TEST_MARKER": str(tmp_path)}
+    started = []
+
+    def start(*arguments, **options):
+        started.append(
+            subprocess.Popen([*LIMBCAST, *arguments], env=environment, text=True, **options)
+        )
+        return started[-1]
+
+    def run(*arguments, status=0):
+        return cli(*arguments, env=environment, status=status)
+
+    try:
+        sim = start("sim", "cmbot", "--one-bus", "--bind", address, stdout=subprocess.PIPE)
+        rows = [sim.stdout.readline().split() for _ in range(8)][2:]
+        names, port = [name for name, _ in rows], rows[0][1]
+        slave = start("slave", "--limb", *names, "--port", port)
+        master = start("master", "cmbot", "--bind", address)
+        wait_for(lambda: subprocess.run([*LIMBCAST, "status"], env=environment).returncode == 0)
+        assert "run `stand` first" in run("drive", "--vx", 50, status=3).stderr
+        run("stand", "--timeout", 60)
+        assert "running there already" in run("master", "cmbot", "--bind", address, status=4).stderr
+        run("gait", "ripple")
+        run("pose", "--z", -10)
+        assert "slowed to" in run("drive", "--vx", 900, "--seconds", 0.5).stderr
+        status = cli_json("status", env=environment)
+        assert (status["state"], status["gait"], status["pose_mm"]) == (
+            "standing",
+            "ripple",
+            [0, 0, -10],
+        )
+        assert status["limbs"]["left_rear"]["servos"][0]["voltage_v"] == 12
+
+        with limbcast.connect(address) as robot:
+            driver = start("drive", "--vx", "50")
+            wait_for(lambda: robot.status()["state"] == "walking")
+            driver.kill()
+            wait_for(lambda: robot.status()["state"] == "standing")
+            assert "went quiet" in robot.status()["notice"]
+        run("estop")
+        run("sit", status=3)
+        run("resume")
+        for process in (master, slave, sim):
+            process.terminate()
+            assert process.wait(30) == 0
+    finally:
+        for process in started:
+            process.kill()
+            process.communicate()
+    wait_for(lambda: not marked(str(tmp_path)))
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_up_leaves_no_process_behind(tmp_path, ending):
+    address = str(free_address())
+    command = [
+        *LIMBCAST,
+        "up",
+        "cmbot",
+        "--sim",
+        "--no-physics",
+        "--slaves",
+        "3",
+        "--bind",
+        address,
+    ]
+    environment = os.environ | {"TEST_MARKER": str(tmp_path)}
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as up:
+        try:
+            assert "without physics" in up.stdout.readline()
+            assert len(marked(str(tmp_path))) == 7  # With the master's planning process.
+        finally:
+            up.send_signal(ending)
+        assert up.wait(30) == (0 if ending == signal.SIGINT else -ending)
+    wait_for(lambda: not marked(str(tmp_path)))
