@@ -30,17 +30,16 @@ def calibrate(robot: str, ports: Sequence[str], only: str | None, ask: Ask, say:
     """Each limb is saved as soon as it is done, so breaking off loses at most one."""
     path = robot_path(robot)
     model = load_robot(path)
+    if only is not None:
+        model = model.model_copy(update={"limbs": (model.limb(only),)})
     lines = wiring(model, ports)
     if path.resolve().parent == BUILT_IN.resolve():
         copy = f"limbcast init my-{path.stem}.toml --from {path.stem}"
         raise BadInput(f"{path.stem} is built in: calibrate a copy, made with `{copy}`")
-    wanted = model.limbs if only is None else [model.limb(only)]
     for port, limbs in lines.items():
-        if not (chosen := [limb for limb in limbs if limb in wanted]):
-            continue
         with Bench(port) as bench:
             _go_limp(bench, limbs, ask)
-            for limb in chosen:
+            for limb in limbs:
                 servos = _measure(bench, limb, limbs, ask, say)
                 if servos is not None:
                     _save(path, limb.name, servos)
@@ -56,7 +55,7 @@ def _go_limp(bench: Bench, limbs: list[Limb], ask: Ask) -> None:
             model = servo_model(servo.model)
             found = bench.look(servo.id, baud, model.protocol, _TRIES)
             if found is None or found.model is not model or not found.values:
-                cause = f"does not answer as an {model.name}"
+                cause = f"does not answer as the {model.name} that it should be"
             elif mode := findings.wrong_mode(model, found.values):
                 cause = mode
             else:

@@ -9,8 +9,8 @@ from typing import Any
 
 from limbcast.bringup.stance import standing_torque, workable_lift, workable_stances
 from limbcast_shared.dynamixel import ServoModel
-from limbcast_shared.robot_file import MM, parse_robot
-from limbcast_shared.robot_schema import FORMAT
+from limbcast_shared.robot_file import parse_robot
+from limbcast_shared.robot_schema import FORMAT, MM
 
 Table = dict[str, Any]
 

@@ -8,6 +8,7 @@ from limbcast_shared.robot import MAX_JOINTS, MAX_LIMBS, MAX_ZONES
 from limbcast_shared.values import Name, Positive, Value, Vector
 
 FORMAT = 1
+MM = 1e-3
 ZERO = (0.0, 0.0, 0.0)
 
 _Id = Annotated[int, Field(ge=0, le=253)]

@@ -9,6 +9,7 @@ import pytest
 
 from bringup_support import PORT, Workbench, run, run_advice, run_json
 from limbcast import LimbcastError
+from limbcast.cli.bringup import calibrate_servos
 from limbcast.rig import Rig
 from limbcast.trials import measure_walk
 from limbcast_shared.kinematics.chain import Chain
@@ -151,6 +152,15 @@ def test_swapped_ids_are_named_and_breaking_off_keeps_the_finished_limbs(monkeyp
     after = load_robot(mine)
     assert after.limbs[0] != before.limbs[0]
     assert after.limbs[1:] == before.limbs[1:]
+
+
+def test_one_limb_can_be_calibrated_alone(monkeypatch, mine, truth):
+    desk, before = Workbench(monkeypatch, truth), load_robot(mine)
+    desk.bus.servo(1).silent = True
+    Hands(desk, monkeypatch)
+    calibrate_servos(str(mine), [], "Right_Rear")
+    changed = set(load_robot(mine).limbs) - set(before.limbs)
+    assert [limb.name for limb in changed] == ["right_rear"]
 
 
 def test_the_pose_is_described_in_the_robots_own_directions(monkeypatch, mine):

@@ -195,10 +195,6 @@ def test_any_chain_agrees_with_mujoco(tmp_path_factory, steps):
 
 def test_a_missing_foot_or_an_unclear_tip_is_asked_for_by_flag(imported):
     assert "--foot X,Y,Z" in imported(spider(shin=""), status=2)
-    robot = load_robot(imported(spider(shin=""), "--foot", "120,0,0", "--foot", "shina1=125,0,0"))
-    assert [math.hypot(*leg.tip[3::4]) for leg in robot.limbs[:2]] == pytest.approx(
-        [0.125, 0.12], 0.01
-    )
     ends = [
         joint(name, "reach", f"{x} 0 0", kind="fixed") for name, x in (("pen", 0.1), ("lamp", 0.2))
     ]
@@ -213,7 +209,7 @@ def test_a_missing_foot_or_an_unclear_tip_is_asked_for_by_flag(imported):
     [
         ("", [], "no XML"),
         ("<sdf/>", [], "begins with <robot>"),
-        (urdf(), [], "one tree"),
+        (urdf(), [], "no joints"),
         (urdf(joint("a", "nowhere")), [], "is no link"),
         (urdf(*ARM, joint("lift", "base")), [], "two parents"),
         (urdf(joint("a", "base", "${length} 0 0")), [], "xacro"),
@@ -233,6 +229,18 @@ def test_a_missing_foot_or_an_unclear_tip_is_asked_for_by_flag(imported):
 def test_a_bad_file_is_answered_with_its_cause(imported, tmp_path, text, options, words):
     assert words in imported(text, *options, status=2)
     assert not (tmp_path / "out.toml").exists()
+
+
+def test_a_foot_that_was_measured_on_one_leg_serves_the_others(imported):
+    text = spider(shin="").replace(
+        '"0.07 0 -0.015" rpy="0 0.7 0"', '"0.07 0 -0.015" rpy="0 2 0"', 1
+    )
+    assert "--foot shina1=X,Y,Z" in imported(text, "--foot", "120,0,0", status=2)
+    robot = load_robot(imported(text, "--foot", "shinb1=120,5,0"))
+    for leg in robot.limbs:
+        side = 1 if leg.name.startswith("left") else -1
+        expected = (0.12 * math.cos(0.7), 0.005 * side, -0.12 * math.sin(0.7))
+        assert leg.tip[3::4] == pytest.approx(expected, abs=2e-4)
 
 
 def test_names_stay_text(imported):

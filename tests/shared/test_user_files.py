@@ -1,6 +1,7 @@
 """Files as people save them, and the place of each mistake."""
 
 import codecs
+import re
 
 import pytest
 
@@ -61,6 +62,9 @@ def test_a_name_may_be_in_any_letter_case(tmp_path):
         ('"AX-12"', "“AX-12”", "typographic"),
         ("[147, 0, -90]", "[300, 0, -90]", "too far"),
         ("[limbs.left_rear]", '[limbs."hinten links"]', "a name takes only"),
+        ("[0, 14, -48]", "[0, 14,5, -48]", "a point, not a comma"),
+        ("[240, 120, 45]", "[0.24, 0.12, 0.045]", "not metres"),
+        ('"AX-12"', '"AX-21"', "unknown servo model 'AX-21'"),
         ("format = 1", "format = 2", "newer limbcast"),
     ],
 )
@@ -74,6 +78,13 @@ def test_a_mistake_gives_the_file_the_line_and_the_cause(tmp_path, old, new, wor
 def test_lengths_in_metres_are_noticed(tmp_path):
     edits = [(f"a_mm = {mm},", f"a_mm = {mm / 1000},") for mm in (52, 66, 133)]
     with pytest.raises(BadInput, match=r"line \d+: templates\.leg\.joints.*not metres"):
+        load_robot(edited(tmp_path, *edits))
+
+
+def test_mounts_in_metres_are_noticed(tmp_path):
+    mounts = re.findall(r"mount_mm = \[(\S+), (\S+), 0", CLEAN)
+    edits = [(f"[{x}, {y}, 0]", f"[{x}e-3, {y}e-3, 0]") for x, y in mounts]
+    with pytest.raises(BadInput, match=r"limbs\.left_front\.mount_mm.*not metres"):
         load_robot(edited(tmp_path, *edits))
 
 

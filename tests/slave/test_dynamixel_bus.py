@@ -52,6 +52,12 @@ def test_write_matches_the_manual(values, sent, answer, status):
     assert line.sent == [frame(sent)]
 
 
+def test_the_checksum_matches_the_manuals_example():
+    line = ScriptedLine()
+    bus_on(line).write(1, AX_12, {"min_voltage": 0x64, "max_voltage": 0xAA})
+    assert line.sent == [frame("FF FF 01 05 03 0C 64 AA DC")]
+
+
 def test_sync_write_matches_the_manual():
     line = ScriptedLine()
     rows = {0: (0x010, 0x150), 1: (0x220, 0x360)}

@@ -12,7 +12,8 @@ from limbcast.bringup.urdf.tree import Link, Part, Urdf
 from limbcast_shared import transforms as tf
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.robot import MAX_JOINTS
-from limbcast_shared.robot_file import MM, parse_robot
+from limbcast_shared.robot_file import parse_robot
+from limbcast_shared.robot_schema import MM
 from limbcast_shared.transforms import Array
 
 _SNAP = 2e-5
@@ -103,7 +104,7 @@ def _wrist(urdf: Urdf, part: Part) -> Part:
         if not onward:
             return part
         child = (long or onward)[0]
-        if not child.children and _FINGER.search(axis_of(child).name):
+        if len(part.path()) >= 3 and not child.children and _FINGER.search(axis_of(child).name):
             return part
         part = child
 

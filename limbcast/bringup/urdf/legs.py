@@ -1,18 +1,18 @@
 """Finding a walker's legs in a URDF, and squaring them up."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from limbcast.bringup.draft import Draft, Table, leg_names, plain_name, rounded
+from limbcast.bringup.urdf.feet import Leg, find_feet, leg_frame
 from limbcast.bringup.urdf.rows import axis_of, joint_row
 from limbcast.bringup.urdf.tree import Link, Part, Urdf
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
-from limbcast_shared.robot_file import MM
+from limbcast_shared.robot_schema import MM
 from limbcast_shared.transforms import Array
 
 FEWEST_LEGS = 4
@@ -21,10 +21,7 @@ _SKEW = math.radians(2)
 """Axes this near to square or parallel were meant to be, and only rounded."""
 _ROUNDING_DEG = 0.2
 _SHORTEST = 0.01
-_FOOT = re.compile("foot|toe|tip|paw", re.IGNORECASE)
-
-Leg = list[Part]
-"""From the hip outwards."""
+_WIDE = 1.2
 
 
 def find_legs(urdf: Urdf, tips: Sequence[Link]) -> list[Leg]:
@@ -35,7 +32,7 @@ def find_legs(urdf: Urdf, tips: Sequence[Link]) -> list[Leg]:
         return [path[shared:] for path in paths] if len(tips) >= FEWEST_LEGS else []
     for hub in urdf.root.subtree():
         chains = [_longest(child) for child in hub.children]
-        chains = [chain for chain in chains if len(chain) > 1]
+        chains = [chain for chain in chains if len(chain) > 1 and not axis_of(chain[0]).prismatic]
         usual = Counter(map(len, chains)).most_common(1)
         # A hand has such chains too, but at the end of an arm.
         if usual and usual[0][1] >= FEWEST_LEGS and not _on_an_arm(hub):
@@ -54,18 +51,22 @@ def walker_draft(
     for name in feet.keys() - {""}:
         if not any(urdf.link(name).part in leg for leg in legs):
             raise BadInput(f"--foot names {name!r}, which is in no leg")
+    for leg in legs:
+        _check_square(urdf, leg)
     hips = np.array([axis_of(leg[0]).point for leg in legs])
     centre, extent = (hips.max(axis=0) + hips.min(axis=0)) / 2, np.ptp(hips, axis=0)
     if extent[2] > extent[:2].min():
         raise urdf.error("its hips do not lie level: turn it upright with --rpy, as in 90,0,0")
     draft = Draft(plain_name(urdf.name), [], {})
+    if extent[1] > _WIDE * extent[0]:
+        draft.notes.append("It is wider than long. If its x is not forward, pass --rpy 0,0,-90.")
+    points = find_feet(urdf, legs, tips, feet, draft.notes)
     for side, sign in (("left", 1), ("right", -1)):
         own = [i for i, hip in enumerate(hips - centre) if (hip[1] > -1e-6) == (sign > 0)]
         own.sort(key=lambda i: -hips[i, 0])
         for name, index in zip(leg_names(side, len(own)), own, strict=True):
             leg = legs[index]
-            foot = _foot(urdf, leg, tips, feet, draft)
-            draft.limbs[name] = _table(urdf, leg, foot, centre)
+            draft.limbs[name] = _table(leg, points[index], centre)
             draft.remarks[name] = "Joints " + ", ".join(axis_of(part).name for part in leg[:3])
 
     limbs = {part for leg in legs for part in leg[0].subtree()}
@@ -94,44 +95,7 @@ def _on_an_arm(hub: Part) -> bool:
     return sum(part.mass > 0.01 for part in hub.path()[:-1]) >= 2
 
 
-def _foot(
-    urdf: Urdf, leg: Leg, tips: Sequence[Link], feet: Mapping[str, Array], draft: Draft
-) -> Array:
-    knee, last = axis_of(leg[2]), leg[-1].links[0]
-    links = [link for part in leg[2].subtree() for link in part.links]
-    for link in links:
-        if link.name in feet:
-            return tf.apply(link.pose, feet[link.name])
-    named = [tip for tip in tips if tip in links]
-    if "" in feet:
-        return tf.apply((named or [last])[0].pose, feet[""])
-
-    def reach(point: Array) -> float:
-        return float(np.linalg.norm(np.cross(point - knee.point, knee.direction)))
-
-    beyond = [link for link in links if reach(link.point) > _SHORTEST]
-    marked = [link for link in named if link in beyond] or [
-        link for link in beyond if _FOOT.search(link.name.rpartition("/")[2])
-    ]
-    if marked:
-        return max((link.point for link in marked), key=reach)
-    shapes = [end for link in links for end in link.ends]
-    # The origin of a link that a joint moves is that joint, not the end of the leg.
-    leaves = [link.point for link in beyond if link.leaf and link is not link.part.links[0]]
-    foot = max([*shapes, *leaves], key=reach, default=knee.point)
-    thigh = reach(axis_of(leg[1]).point)
-    if reach(foot) < max(_SHORTEST, thigh / 3):  # A shape this small is the knee's servo.
-        raise urdf.error(
-            f"nothing but a mesh tells where the foot is on {last.name!r}: "
-            "give it as --foot X,Y,Z, in millimetres in that link's frame"
-        )
-    note = "The feet are the far ends of the last links' shapes. --foot sets others."
-    if not any(foot is leaf for leaf in leaves) and note not in draft.notes:
-        draft.notes.append(note)
-    return foot
-
-
-def _table(urdf: Urdf, leg: Leg, foot: Array, centre: Array) -> Table:
+def _check_square(urdf: Urdf, leg: Leg) -> None:
     joints = [axis_of(part) for part in leg[:3]]
     hip, second, third = (joint.direction for joint in joints)
     skew = max(abs(float(hip @ second)), math.hypot(*np.cross(second, third)))
@@ -140,7 +104,13 @@ def _table(urdf: Urdf, leg: Leg, foot: Array, centre: Array) -> Table:
             f"{joints[1].name} and {joints[2].name} must be parallel, and square to "
             f"{joints[0].name}, but they are {math.degrees(math.asin(min(skew, 1))):.1f}° off"
         )
-    rpy = _mount_rpy(hip, second, joints[1].point - joints[0].point + 0.01 * (foot - centre))
+
+
+def _table(leg: Leg, foot: Array, centre: Array) -> Table:
+    joints = [axis_of(part) for part in leg[:3]]
+    angles = np.degrees(tf.rpy_of(leg_frame(leg, centre)))
+    whole = np.abs(angles - angles.round()) < _ROUNDING_DEG
+    rpy = rounded(np.where(whole, angles.round(), angles), 2)
     leg_from_root = tf.from_xyz_rpy((0, 0, 0), np.radians(rpy))[:3, :3].T
     points = [joints[0].point, *(joint.point for joint in joints), foot]
     shifts = np.diff(points, axis=0) @ leg_from_root.T
@@ -157,21 +127,3 @@ def _table(urdf: Urdf, leg: Leg, foot: Array, centre: Array) -> Table:
         "mount_mm": rounded((joints[0].point - centre) / MM, 2),
         "mount_rpy_deg": rpy,
     }
-
-
-def _mount_rpy(hip: Array, second: Array, outward: Array) -> list[float]:
-    """A frame that has both axes along its own: z as near to up as can be, x out or forward."""
-    square = second - hip * (hip @ second)
-    square /= np.linalg.norm(square)
-    normal = np.cross(square, hip)
-    triad = [sign * axis for axis in (hip, square, normal) for sign in (1, -1)]
-    z = max(triad, key=lambda axis: axis[2])
-    if abs(z @ hip) > 0.5:
-        x = normal * math.copysign(1, normal @ outward)
-    else:
-        x = max((axis for axis in triad if abs(axis @ z) < 0.5), key=lambda axis: axis[0])
-    frame = np.eye(4)
-    frame[:3, :3] = np.column_stack([x, np.cross(z, x), z])
-    angles = np.degrees(tf.rpy_of(frame))
-    whole = np.abs(angles - angles.round()) < _ROUNDING_DEG
-    return rounded(np.where(whole, angles.round(), angles), 2)

@@ -5,7 +5,7 @@ import math
 from limbcast.bringup.draft import Table, rounded
 from limbcast.bringup.urdf.tree import Axis, Part
 from limbcast_shared.errors import BadInput
-from limbcast_shared.robot_file import MM
+from limbcast_shared.robot_schema import MM
 from limbcast_shared.transforms import Array
 
 _LIGHTEST_G = 10

@@ -93,6 +93,8 @@ class Urdf:
             children.add(child)
             below[parent].append((joint, child))
         roots = [name for name in elements if name not in children and below[name]]
+        if not children:
+            raise self.error("it has no joints")
         if len(roots) != 1:
             raise self.error(f"its joints must form one tree, but there are {len(roots)} roots")
 
