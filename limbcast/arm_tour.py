@@ -108,14 +108,14 @@ class _Tour:
         assert tool is not None
         senses = self._limb.bus.driver == "katana"
         if senses:
-            robot.sim._request("block", limb=name, joint="tool", position=tool.angle(0.5))
+            robot.sim.block(name, "tool", tool.angle(0.5))
         for step, amount in (("grip", 1), ("release", 0)):
             self._say(step)
             holding = robot.grip(amount, limb=name)
             grip = robot.status()["limbs"][name]["tool"]["grip"]
             yield {"step": step, "grip": round(grip, 2), "holding": holding}
         if senses:
-            robot.sim._request("block", limb=name, joint="tool")
+            robot.sim.block(name, "tool", None)
 
     def _move(self, step: str, end: tf.Array, **goal: Any) -> Result:
         self._say(step)

@@ -145,7 +145,7 @@ def calibrate(
         if all(each.bus.driver == "dynamixel" for each in limbs):
             from limbcast.cli.bringup import calibrate_servos
 
-            calibrate_servos(robot, port or [])
+            calibrate_servos(robot, port or [], limb)
             return
     if port:
         raise BadInput("a Katana is homed by its slave: start `limbcast up ROBOT --port DEVICE`")

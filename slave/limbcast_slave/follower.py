@@ -16,6 +16,7 @@ _TAIL_GRACE = 0.15  # Seconds into a tail after which the limb no longer rejoins
 _LAG_ANGLE = math.radians(25)
 _LAG_DISTANCE = 0.03
 _LAG_SECONDS = 0.6
+_JAM_GAP, _JAM_PLAY = math.radians(10), math.radians(1.5)
 
 
 class Follower:
@@ -39,6 +40,7 @@ class Follower:
         self._seq = -1
         self._caught_up = False
         self._lagging_since: float | None = None
+        self._stuck: dict[int, tuple[float, float]] = {}  # By joint: where, and for how long.
 
     @property
     def following(self) -> bool:
@@ -79,6 +81,8 @@ class Follower:
         assert self.goal is not None
         self._notice_silence(now)
         self._notice_lag(now, measured)
+        if self.limb.standstill is None:  # An arm has a rule of its own.
+            self._notice_jam(seconds, measured)
         if self._timeline is None:
             return self.goal
         target = self._target(self._timeline, now, self.goal)
@@ -137,3 +141,22 @@ class Follower:
                     )
                 return
         self._lagging_since = None
+
+    def _notice_jam(self, seconds: float, measured: Sequence[float] | None) -> None:
+        """A walking leg's goal keeps passing a jammed joint, so its lag never lasts."""
+        assert self.goal is not None
+        if self._timeline is None or measured is None:
+            self._stuck.clear()
+            return
+        for index, (goal, position) in enumerate(zip(self.goal, measured, strict=True)):
+            place, strained = self._stuck.get(index, (position, 0.0))
+            if abs(position - place) > _JAM_PLAY:
+                place, strained = position, 0.0
+            strained += seconds * (abs(goal - position) > _JAM_GAP)
+            self._stuck[index] = place, strained
+            if strained > _LAG_SECONDS and self.fault is None:
+                self.fault = (
+                    f"{self.limb.name} {self.limb.joints[index].name} "
+                    f"(id {self.limb.servos[index].id}) stands still and lags behind its goal: "
+                    "free the limb, and check the servo's horn and supply"
+                )

@@ -15,7 +15,7 @@ from limbcast_shared.runs import MAX_PROPOSED, Timeline, joints_for, width_of
 from limbcast_shared.transforms import Array
 
 # Targets a tick, for a few milliseconds' work: with no IK, in closed form, and by iteration.
-_JOINTS, _CLOSED, _ITERATED = 25, 8, 3
+_JOINTS, _CLOSED, _ITERATED = 15, 8, 3
 _START_GAP = math.radians(8)  # The arm may be this far from where the move begins.
 _END_GAP = 1e-3
 _ROUNDING = 1e-6

@@ -97,22 +97,19 @@ class Slave:
             station.write(tick / self._rate, min(max(passed, 0), 2) / self._rate)
         for station in self._stations:
             station.read(now, _READ_SHARE / self._rate / len(self._stations))
-        if not (self._seated and self._clock.known) or now < self._reported + _TELEMETRY_PERIOD:
+        recent = abs(now - self._reported) < _TELEMETRY_PERIOD
+        if recent or not (self._seated and self._clock.known):
             return []
         self._reported = now
         return [self._telemetry(master_time)]
 
     def call(self, now: float) -> list[Value]:
         """A hello or a ping, if one is due. Send it at once: it times the round trip."""
-        if self._clock.known and now < self._pinged + _PING_PERIOD:
+        recent = abs(now - self._pinged) < _PING_PERIOD  # Our clock may have been stepped back.
+        if recent and (self._clock.known or not self._seated):
             return []
-        if not self._seated:
-            if now < self._pinged + _PING_PERIOD:
-                return []
-            self._pinged = now
-            return [self._hello]
         self._pinged = now
-        return [Ping(session=self._hello.session, sent=now)]
+        return [Ping(session=self._hello.session, sent=now) if self._seated else self._hello]
 
     def leave(self) -> bool:
         """Ask the master to stop the robot. Keep ticking and calling this until it gives True."""

@@ -31,7 +31,7 @@ class Station:
         self._readings = {limb.name: Reading(None) for limb in limbs}
         self._relaxed: set[str] = set()
         self._faulted: set[str] = set()  # Since they were last stiffened.
-        self._next_attempt = -float("inf")
+        self._attempted = -float("inf")
 
     def write(self, now: float, seconds: float) -> None:
         """Send the goals for master time `now`, `seconds` after the last ones."""
@@ -53,8 +53,8 @@ class Station:
     def read(self, now: float, budget: float) -> None:
         """Refresh the readings; `now` is local time."""
         try:
-            if self._driver is None and now >= self._next_attempt:
-                self._next_attempt = now + _REOPEN_PERIOD
+            if self._driver is None and abs(now - self._attempted) >= _REOPEN_PERIOD:
+                self._attempted = now
                 self._driver = self._open_driver(self._limbs, self._port)
                 self._homed = self._driver if isinstance(self._driver, Homed) else None
             if self._driver is not None:
@@ -73,7 +73,7 @@ class Station:
                 spent=follower.spent,
                 fault=self._readings[name].fault or follower.fault,
                 servos=self._readings[name].servos,
-                following=follower.following,
+                following=follower.following and not self._readings[name].stale,
                 limp=name in self._relaxed and not self._readings[name].stale,
                 **(self._arm_report(name) if name in self._arms else {}),
             )

@@ -267,3 +267,22 @@ def test_dynamixel_arms_move_and_switch_their_valves_in_physics():
     *joints, valve = robot.sim.measure()["joints"]["left"]
     assert sum(joints[1:]) == pytest.approx(math.pi, abs=0.03)
     assert valve == pytest.approx(math.radians(60), abs=0.03)
+
+
+def test_a_slave_whose_clock_steps_back_is_heard_again():
+    rig, robot = arm_rig(PUMA)
+    rig.run(1)
+    rig.nodes[0].clock = lambda time: time - 100
+    rig.run(2)
+    assert robot.move(joints=FAR)["miss"] < 1e-5
+
+
+def test_a_walking_leg_with_a_jammed_joint_is_a_fault():
+    rig = rig_of("cmbot")
+    robot = rig.client()
+    robot.stand()
+    robot.drive(vx=0.15)
+    robot.wait(1.5)
+    rig.simulator.motors["left_middle"][0].jammed = True
+    with pytest.raises(Fault, match=r"left_middle hip .* stands still"):
+        robot.wait(6)

@@ -35,7 +35,7 @@ class Katana:
 
     def block(self, joint, degrees):
         position = None if degrees is None else math.radians(degrees)
-        self.rig.simulator.control("block", {"limb": "arm", "joint": joint, "position": position})
+        self.robot.sim.block("arm", joint, position)
 
 
 def test_the_tour_homes_moves_in_several_configurations_and_grips():

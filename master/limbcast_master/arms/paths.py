@@ -116,7 +116,7 @@ class _Path:
         solutions = solver.solve(target, near, branch=goal.branch, cost=cost)
         ends = [np.array(solution.joints) for solution in solutions]
         # An oriented line does not depend on the branch in which its end was found.
-        return ends[:1] if goal.linear and len(near) >= 6 else ends
+        return ends[: 1 if len(near) >= 6 else 2] if goal.linear else ends
 
     def _roll(self, roll: float) -> float:
         if self._goal.rpy is not None:

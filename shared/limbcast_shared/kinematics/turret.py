@@ -13,6 +13,7 @@ import numpy as np
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.robot import Joint
 from limbcast_shared.transforms import Array
 
 BRANCHES = {
@@ -163,14 +164,16 @@ class Turret:
     def why_not(self, point: Sequence[float], turn_on_axis: float) -> str:
         if not all(map(math.isfinite, point)):
             return "the point is not a finite number"
-        misses = []
-        for _, angles in self.branches(point, turn_on_axis):
+        misses: list[tuple[float, float, Joint]] = []
+        for branch, angles in self.branches(point, turn_on_axis):
             beyond = []
             for joint, angle in zip(self._joints, angles, strict=True):
                 middle = (joint.lower + joint.upper) / 2
                 angle = middle + math.remainder(angle - middle, math.tau)
                 beyond.append((max(joint.lower - angle, angle - joint.upper), angle, joint))
-            misses.append(max(beyond, key=lambda miss: miss[0]))
+            # That the turret cannot turn its back on the point is no news.
+            if BRANCHES[branch][0] > 0 or beyond[0][0] <= 0 or misses:
+                misses.append(max(beyond, key=lambda miss: miss[0]))
         if misses:
             excess, angle, joint = min(misses, key=lambda miss: miss[0])
             limit = joint.upper if angle > joint.upper else joint.lower

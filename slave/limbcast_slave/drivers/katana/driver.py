@@ -37,7 +37,7 @@ class KatanaDriver:
         self._link = Link(line)
         self._controller = Controller(self._link)
         self._gripper = self._limb.tool.servo.id if self._limb.tool else None
-        self._greeted = self._calibrated = self._homing = self._stiff = False
+        self._greeted = self._calibrated = self._homing = self._stiff = self._stiffening = False
         self._cause: str | None = None  # Why the calibration was lost.
         self._alarm = "", -math.inf
         self._order: Flag | None = None  # To freeze or go limp.
@@ -60,8 +60,7 @@ class KatanaDriver:
                 else None,
                 fault=self._fault(),
                 servos=tuple(Health(id=s.id, load=self._loads.get(s.id)) for s in limb.servos),
-                stale=self._order is not None
-                or self._line.now() - self._controller.counted_at > _STALE,
+                stale=self._behind,
                 needs_homing=self._greeted and not self._calibrated,
                 homing=self._homing,
                 holding=None if self._sensors is None else self._holding,
@@ -70,7 +69,7 @@ class KatanaDriver:
         }
 
     def stiffen(self, limb: str, joints: Sequence[float]) -> None:
-        self._stiff = self._calibrated
+        self._stiff = self._stiffening = self._calibrated
         self.write({limb: joints})
 
     def write(self, goals: Mapping[str, Sequence[float]]) -> None:
@@ -100,12 +99,18 @@ class KatanaDriver:
                 next(self._conversation)
 
     @property
+    def _behind(self) -> bool:
+        waiting = self._order is not None or self._stiffening
+        return waiting or self._line.now() - self._controller.counted_at > _STALE
+
+    @property
     def _holding(self) -> bool:
         sensors = self._sensors
         return sensors is not None and any(sensors[i] >= HOLDING_FORCE for i in FORCE_SENSORS)
 
     def _halt(self, order: Flag | None) -> None:
-        self._order, self._goals, self._stiff, self._homing = order, {}, False, False
+        self._order, self._goals = order, {}
+        self._stiff = self._stiffening = self._homing = False
 
     def _fault(self) -> str | None:
         name, (alarm, until) = f"{self._limb.name}: the Katana", self._alarm
@@ -155,6 +160,7 @@ class KatanaDriver:
             if goal not in (None, self._sent.get(servo.id)) and not self._squeezes(servo.id):
                 self._sent[servo.id] = self._goals[servo.id]
                 yield from self._controller.command(servo.id, Flag.ON, self._sent[servo.id])
+        self._stiffening &= any(m not in self._sent and not self._squeezes(m) for m in self._goals)
         slow = self._line.now() >= self._slow_due
         if self._gripper is not None and self._order is None and (gripping or slow):
             yield from self._feel(self._gripper)
@@ -178,7 +184,7 @@ class KatanaDriver:
     def _squeezes(self, motor: int) -> bool:
         """Whether the goal would close fingers that hold something already."""
         tool = self._limb.tool
-        if tool is None or motor != self._gripper or not self._holding:
+        if tool is None or motor != self._gripper or motor not in self._goals or not self._holding:
             return False
         now, wanted = (
             angle_of(tool.servo, c[motor]) for c in (self._controller.counts, self._goals)
@@ -188,7 +194,7 @@ class KatanaDriver:
     def _feel(self, gripper: int) -> Step[None]:
         held = self._holding
         self._sensors = yield from self._controller.sensors()
-        if self._holding and not held and gripper in self._goals and self._squeezes(gripper):
+        if self._holding and not held and self._squeezes(gripper):
             count = (yield from self._controller.state(gripper)).position
             self._sent.pop(gripper, None)
             yield from self._controller.command(gripper, Flag.FREEZE, count)
