@@ -54,6 +54,7 @@ def trial(
 ) -> Trial:
     """Walk in physics through master, slaves and serial bytes, faster than real time.
 
+    The walk lasts longer than `seconds` if that holds no whole cycle at full speed.
     `friction` and `mass_scale` change the simulated world; the planner does not know of them.
     """
     model = load_robot(robot)
@@ -71,7 +72,7 @@ def trial(
         if gait:
             client.use_gait(path.absolute() if path.suffix else path.name)
         client.stand()
-        return measure_walk(client, (vx, vy, turn), seconds)
+        return measure_walk(client, (vx, vy, turn), seconds, whole_cycle=True)
 
 
 def altered(model: RobotModel, friction: float | None, mass_scale: float) -> RobotModel:
@@ -92,18 +93,25 @@ def measure_walk(
     velocity: tuple[float, float, float],
     seconds: float,
     watch: Callable[[Result], None] = lambda sample: None,
+    *,
+    whole_cycle: bool = False,
 ) -> Trial:
-    """Drive a robot in physics for `seconds`, and leave it walking."""
+    """Drive a robot in physics for `seconds`, and leave it walking.
+
+    With `whole_cycle` it goes on, if need be, until it has made one cycle at full speed.
+    """
     start = robot.sim.measure(reset=True)
     robot.drive(*velocity)
-    samples, steady = [start], 0
-    while samples[-1]["time"] < start["time"] + seconds - 1e-6:
+    samples, steady, end = [start], 0, start["time"] + seconds
+    while samples[-1]["time"] < end - 1e-6:
         robot.wait(_SAMPLE)
         status = robot.status()
         samples.append(robot.sim.measure())
         watch(samples[-1])
         if status["blending"]:
             steady = len(samples) - 1
+            if whole_cycle:
+                end = max(end, samples[-1]["time"] + status["period"])
     return summary(_whole_cycles(samples, steady, status["period"]), status["notice"])
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from limbcast_gaits.course import Course
 from limbcast_gaits.cycle import STEP, Cycle
 from limbcast_gaits.feasibility import CLEARANCE, objection, speed_shares
 from limbcast_gaits.stride_search import longest_stroke
@@ -23,6 +24,7 @@ _SHORTENINGS = np.linspace(0.9, 0.1, 17)
 _LONGEST_STEP_SECONDS = 4.0  # Slower than this, the stroke shrinks instead.
 _SPEED_SHARE = 0.85
 _BRISKEST = 0.16  # Seconds. No move is quicker, however short it is.
+_ACCELERATION = 1.0  # m/s², of the body
 _PROBES = 24
 
 Move = Callable[[Array], Array]
@@ -98,10 +100,13 @@ def _sequence(walker: Walker, centres: Array, velocity: Velocity, seconds: float
 
 
 def _timed(walker: Walker, sketch: Array, period: float) -> list[int]:
-    """Steps for each move: as few as its fastest joint allows, stretched to fill the period."""
+    """Steps for each move: as few as joints and balance allow, stretched to fill the period."""
     shares = speed_shares(walker, joints_of(walker, sketch)).max(axis=(1, 2))
     peaks = shares.reshape(-1, _PROBES).max(axis=1)
-    fewest = np.ceil(np.maximum(peaks * _PROBES / _SPEED_SHARE, _BRISKEST / STEP))
+    # At a stroke's ends the body is near the edge of its support, and a jolt would tip it.
+    travels = np.abs(Course(sketch).ground.shifts).reshape(-1, _PROBES).sum(axis=1)
+    gentle = np.maximum(np.sqrt(6 * travels / _ACCELERATION), _BRISKEST)
+    fewest = np.ceil(np.maximum(peaks * _PROBES / _SPEED_SHARE, gentle / STEP))
     spare = max(period / STEP - fewest.sum(), 0)
     extra = np.diff(np.round(np.cumsum(fewest) / fewest.sum() * spare), prepend=0)
     return [int(count) for count in fewest + extra]
