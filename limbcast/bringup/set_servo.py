@@ -22,7 +22,7 @@ class Change:
 
 
 def set_servos(bench: Bench, ids: list[int], baud: int | None, change: Change) -> list[Found]:
-    """Gives the servos as they answer afterwards. Every refusal comes before the first change."""
+    """Gives the servos as they answer afterwards. If one is refused, none gets the `change`."""
     if change.id is not None and len(ids) > 1:
         raise BadInput("--new-id is for one servo at a time")
     if change.baud is not None and bench.fixed_rate:

@@ -281,7 +281,7 @@ def _status() -> Iterator[Callable[[str], None]]:
     from rich.console import Console
     from rich.text import Text
 
-    console = Console(stderr=True)
+    console = Console(stderr=True, soft_wrap=True)
     with console.status("") as spinner:
         show = spinner.update if console.is_terminal else console.print
         yield lambda text: show(Text(text))

@@ -115,13 +115,14 @@ class TomlFile:
             return self.parse(cls)
         # A misspelt key also leaves a required one missing; the misspelling is the cause.
         first = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
-        place = first["loc"]
-        if "[key]" in place:
-            place, cause = place[:-1], "a name takes only letters from a to z, digits, _, - and ."
+        place: Place = first["loc"]
+        if "[key]" in place or first["type"] == "string_pattern_mismatch":
+            place = [step for step in place if step != "[key]"]
+            cause = "a name takes only letters from a to z, digits, _, - and ."
         elif first["type"] == "extra_forbidden":
             cause = str(unknown("key", str(place[-1]), _keys_at(cls, place[:-1])))
         elif first["type"] == "missing":
-            cause = "a value is missing"
+            raise self.error(place, "a value is missing", written=place[:-1])
         elif first["type"] == "too_long" and isinstance(first["input"], list):
             cause = f"{first['msg']} (decimals take a point, not a comma)"
         else:
@@ -132,9 +133,10 @@ class TomlFile:
                 cause += ": decimals take a point, not a comma"
         raise self.error(place, cause)
 
-    def error(self, place: Place, cause: str) -> BadInput:
+    def error(self, place: Place, cause: str, written: Place | None = None) -> BadInput:
+        """`written` is the part of the place that stands in the file, if not all of it does."""
         path = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place)
-        line = self._line_of(place)
+        line = self._line_of(place if written is None else written)
         where = f"{self.source}, line {line}" if line else self.source
         return BadInput(f"{where}: {path[1:]}: {cause}" if path else f"{where}: {cause}")
 

@@ -65,6 +65,7 @@ def test_a_name_may_be_in_any_letter_case(tmp_path):
         ("[0, 14, -48]", "[0, 14,5, -48]", "a point, not a comma"),
         ("[240, 120, 45]", "[0.24, 0.12, 0.045]", "not metres"),
         ('"AX-12"', '"AX-21"', "unknown servo model 'AX-21'"),
+        ('"phantomx"', '"Käfer"', "a name takes only"),
         ("format = 1", "format = 2", "newer limbcast"),
     ],
 )
@@ -79,6 +80,11 @@ def test_lengths_in_metres_are_noticed(tmp_path):
     edits = [(f"a_mm = {mm},", f"a_mm = {mm / 1000},") for mm in (52, 66, 133)]
     with pytest.raises(BadInput, match=r"line \d+: templates\.leg\.joints.*not metres"):
         load_robot(edited(tmp_path, *edits))
+
+
+def test_a_missing_key_is_not_blamed_on_a_namesake(tmp_path):
+    with pytest.raises(BadInput, match=r"robot\.toml: name: a value is missing"):
+        load_robot(edited(tmp_path, ('name = "phantomx"', "")))
 
 
 def test_mounts_in_metres_are_noticed(tmp_path):
