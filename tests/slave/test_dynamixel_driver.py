@@ -182,6 +182,23 @@ def test_a_silent_limb_starves_neither_reads_nor_goals(stiff):
     assert sum(packet[2] == 11 for packet in stiff.sent) >= 24  # Of 25 a second.
 
 
+def test_a_line_that_is_merely_slow_is_no_fault():
+    rig = Rig([ROBOT.limb(LEG)])
+    rig.driver.stiffen(LEG, rig.run(0.1)[LEG].joints)
+    feed = rig.bus.feed
+    rig.bus.feed = lambda data, now: [(at + 0.08, reply) for at, reply in feed(data, now)]
+    rig.run(4, {LEG: MOVED})
+    assert (rig.faults, rig.goals()) == (set(), MOVED)
+
+
+def test_a_dead_line_gets_one_long_wait_and_not_one_for_each_servo(stiff):
+    stiff.bus.faults.unheard = 1.0
+    waits, read = [], stiff.read
+    stiff.read = lambda size, timeout: waits.append(timeout) or read(size, timeout)
+    assert all("no answer" in reading.fault for reading in stiff.run(3).values())
+    assert sum(wait > 0.1 for wait in waits) == 1
+
+
 def test_a_stall_of_400_ms_is_no_fault(stiff):
     stiff.bus.faults = LineFaults(late=1.0, delay=0.4)
     stiff.run(TICK, {LEG: POSE})

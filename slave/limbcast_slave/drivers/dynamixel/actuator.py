@@ -104,6 +104,12 @@ class Actuator:
             now >= self.measured + POSITION_PERIOD or now >= self._state_due or self.unconfirmed
         )
 
+    def at_stake(self, by: float) -> bool:
+        """Whether it has worked, and one more miss at the time `by` would make it silent."""
+        return (
+            self._ready and self.misses + 1 >= SILENT_MISSES and by - self._first_miss >= PATIENCE
+        )
+
     def aim(self, angle: float) -> int:
         """Take a joint angle as the goal, and give the count to send for it."""
         count = self.model.joint_count(self._servo, angle)

@@ -1,7 +1,8 @@
 """Requests and their replies in either protocol, with registers by name."""
 
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -162,6 +163,15 @@ class ServoBus:
             port.listen(form.reply_overhead + form.ping_size, LONGEST_DELAY + _USB_FRAME)
         port.listen(0, port.latency)
         return port.heard > expected
+
+    @contextmanager
+    def patience(self, seconds: float) -> Iterator[None]:
+        """Wait this long for each reply, for a while."""
+        usual, self._port.latency = self._port.latency, seconds
+        try:
+            yield
+        finally:
+            self._port.latency = usual
 
     def pause(self, seconds: float) -> None:
         """Keep the line quiet, as while a servo writes its EEPROM or restarts."""

@@ -19,6 +19,10 @@ RETRY_PAUSE = 0.1
 """Seconds after a vain retry before the next, however many servos are missing."""
 SYNC_REPLY_BYTES = 16
 """What one more servo adds to a sync read."""
+LAST_CHANCE = 0.15
+"""Seconds to wait for a servo before it is called silent: the host or the adapter may be slow."""
+LAST_CHANCE_PAUSE = 1.0
+"""Seconds after such a wait was in vain before the next, however many servos are missing."""
 STRAY_PERIOD = 2.0
 CONFIRM_TIME = 0.015
 """Seconds that `stiffen` and `relax` spend on confirming. `read` finishes what is left."""
@@ -50,7 +54,7 @@ class DynamixelDriver:
         for servo in self._round:
             if servo.model.protocol == 2:
                 self._groups.setdefault(servo.model, []).append(servo)
-        self._retry_due = self._stray_due = -math.inf
+        self._retry_due = self._stray_due = self._last_chance_due = -math.inf
         self._stray = False
 
     def read(self, budget: float) -> Mapping[str, Reading]:
@@ -152,13 +156,23 @@ class DynamixelDriver:
             self._stray_due = now + STRAY_PERIOD
         else:
             for servo in sorted(doubtful, key=lambda servo: servo.visited):
-                if not servo.visit():
+                if not self._retry(servo):
                     break
                 if self._line.now() >= deadline:
                     return
             else:
                 return
         self._retry_due = self._line.now() + RETRY_PAUSE
+
+    def _retry(self, servo: Actuator) -> bool:
+        now = self._line.now()
+        if now < self._last_chance_due or not servo.at_stake(now + LAST_CHANCE):
+            return servo.visit()
+        with self._bus.patience(LAST_CHANCE):
+            answered = servo.visit()
+        if not answered:
+            self._last_chance_due = now + LAST_CHANCE_PAUSE
+        return answered
 
     def _reading(self, servos: Sequence[Actuator]) -> Reading:
         joints = tuple(servo.position for servo in servos if servo.position is not None)
