@@ -11,6 +11,8 @@ Count = Annotated[int, Field(ge=0)]
 Text = Annotated[str, Field(max_length=4000)]
 Joints = Annotated[tuple[float, ...], Field(max_length=MAX_JOINTS)]
 Space = Literal["point", "pose", "joints"]
+Task = Literal["position", "level", "pose"]
+ObjectiveName = Literal["leyko", "nelson-khosla", "product", "manipulability", "mid-range"]
 
 LINK_TIMEOUT = 0.45
 """Seconds of silence after which either side takes the other for gone."""
@@ -54,6 +56,24 @@ class Pong(Value):
     """False asks for a new `Hello`."""
 
 
+class Steering(Value):
+    """How an arm's own controller is to track poses."""
+
+    task: Task
+    """What counts: the place alone, also the way that the tool points, or the whole pose."""
+    objective: ObjectiveName = "leyko"
+    open_loop: bool = False
+
+
+class Control(Value):
+    """Hands a run of poses to the slave's controller, which finds the joints as it goes."""
+
+    id: Count
+    steering: Steering
+    until: float | None = None
+    """On the master's clock. From then on the arm brakes, even if it has not caught up."""
+
+
 class Run(Value):
     """Evenly spaced targets for one limb, which end in a safe stop."""
 
@@ -65,6 +85,7 @@ class Run(Value):
     """How many targets come before the tail."""
     targets: bytes
     """Little-endian doubles, one target after another. With a tool, each ends in the grip."""
+    control: Control | None = None
 
 
 class Proposal(Value):
@@ -82,12 +103,22 @@ class Homing(Value):
     """On the master's clock. Each frame puts it off, so homing ends when frames do."""
 
 
+class Sample(Value):
+    """One tick of tracking."""
+
+    time: float
+    goal: Joints
+    joints: Joints
+
+
 class Answer(Value):
-    """To a proposal or a homing: heard, and later done."""
+    """To a proposal, a homing or a control: heard, and later done."""
 
     id: Count
     done: bool = False
     refusal: Text | None = None
+    samples: Annotated[tuple[Sample, ...], Field(max_length=64)] = ()
+    """The last few ticks under a control."""
 
 
 class Frame(Value):

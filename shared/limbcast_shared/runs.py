@@ -11,13 +11,15 @@ from limbcast_shared.errors import BadInput
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import Solver
 from limbcast_shared.kinematics.target import Target
-from limbcast_shared.messages import Run, Space
+from limbcast_shared.messages import Control, Run, Space
 from limbcast_shared.robot import Limb
 from limbcast_shared.transforms import Array
 
 MAX_TARGETS = 2000
 MAX_PROPOSED = 7500
 """The targets of a whole move. With sixteen numbers each, they still fit into one message."""
+MAX_TRACKED = 16_000
+"""The poses of a whole path, which also fit into one message."""
 
 
 def width_of(limb: Limb, space: Space) -> int:
@@ -44,9 +46,16 @@ def joints_for(
     return solver.follow(wanted.seen_from(solver.chain.base_from_global), near)
 
 
-def pack(space: Space, start: float, step: float, planned: int, targets: Array) -> Run:
+def pack(
+    space: Space,
+    start: float,
+    step: float,
+    planned: int,
+    targets: Array,
+    control: Control | None = None,
+) -> Run:
     data = np.ascontiguousarray(targets, "<f8").tobytes()
-    return Run(space=space, start=start, step=step, planned=planned, targets=data)
+    return Run(space=space, start=start, step=step, planned=planned, targets=data, control=control)
 
 
 class Timeline:
@@ -58,7 +67,9 @@ class Timeline:
             raise BadInput(f"{len(run.targets)} bytes are no run of {width} numbers a target")
         if not np.isfinite(np.frombuffer(run.targets, "<f8")).all():
             raise BadInput("a target is not a finite number")
-        self.space = run.space
+        if run.control is not None and run.space != "pose":
+            raise BadInput("only poses can be tracked")
+        self.space, self.control = run.space, run.control
         self.tail_start = run.start + (run.planned - 1) * run.step
         self.end = run.start + (count - 1) * run.step
         self._run, self._last = run, count - 1

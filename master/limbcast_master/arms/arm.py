@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
+from limbcast_master.arms.feeds import Feed
 from limbcast_master.arms.paths import Motion
 from limbcast_master.track import PLANNED_STEPS, Track, first_free_step, step_at
 from limbcast_shared import runs
@@ -19,6 +20,8 @@ class Arm:
         self.limb, self.name, self.chain = limb, limb.name, Chain(limb)
         self.track: Track | None = None
         """Its joints over time, while it is engaged."""
+        self.feed: Feed | None = None
+        """Stands in for the track while the slave tracks poses by itself."""
         self.grip: float | None = None
         """Outlives the track, so that nothing is dropped after a stop or a fault."""
         self.limp = False
@@ -28,7 +31,7 @@ class Arm:
         self._slowing = 0  # Zero while the track is a stop itself.
 
     def rests(self, now: float) -> bool:
-        return self.track is None or self.track.rests_from(step_at(now))
+        return self.feed is None and (self.track is None or self.track.rests_from(step_at(now)))
 
     def hold(self, joints: Array, now: float) -> None:
         self.track, self.limp = Track.once(step_at(now), joints[None]), False
@@ -43,7 +46,9 @@ class Arm:
         self._space, self._slowing = motion.space, motion.slowing
 
     def brake(self, now: float) -> None:
-        if self.track is not None and self._slowing and not self.rests(now):
+        if self.feed is not None:
+            self.feed.brake(now)
+        elif self.track is not None and self._slowing and not self.rests(now):
             step = first_free_step(now)
             # A move that has not begun is dropped whole.
             slowing = self._slowing if step > self.track.start else 0
@@ -52,6 +57,8 @@ class Arm:
             self._slowing = 0
 
     def run(self, now: float) -> Run:
+        if self.feed is not None:
+            return self.feed.run(now, None if self.limb.tool is None else self.grip or 0.0)
         assert self.track is not None
         track, first = self.track, step_at(now)
         last = first + PLANNED_STEPS

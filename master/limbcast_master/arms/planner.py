@@ -10,6 +10,7 @@ from pydantic import Field
 from limbcast_master.arms.arm import Arm
 from limbcast_master.arms.cell import Cell, Operation
 from limbcast_master.arms.paths import Goal
+from limbcast_master.arms.tracking import Tracking
 from limbcast_master.jobs import Job, Result
 from limbcast_master.planner import Handler, Request
 from limbcast_master.roster import Roster
@@ -52,6 +53,7 @@ class ArmPlanner:
         self._tasks: list[_Task] = []
         self._stops: list[Job] = []
         self._halted_at: float | None = None
+        self._tracking = Tracking(cell, roster, self._arm, self._begin)
         self.revision = 0
         self.handlers: Mapping[str, Handler] = {
             "move": Handler(self._move),
@@ -60,6 +62,7 @@ class ArmPlanner:
             "limp": Handler(partial(self._alone, "going limp", cell.limp)),
             "freeze": Handler(partial(self._alone, "freezing", cell.freeze)),
             "stop": Handler(self._stop, moves=False),
+            **self._tracking.handlers,
         }
 
     @property
@@ -72,6 +75,7 @@ class ArmPlanner:
 
     def step(self, now: float) -> None:
         self._cell.now = now
+        self._tracking.step(now)
         for task in list(self._tasks):
             self._advance(task)
         if all(arm.rests(now) or self._doing(arm) for arm in self._arms):
@@ -96,7 +100,7 @@ class ArmPlanner:
     def let_go(self, *, limp: bool) -> None:
         self._cancel(None)
         for arm in self._arms:
-            arm.track, arm.grip = None, None if limp else arm.grip
+            arm.track, arm.feed, arm.grip = None, None, None if limp else arm.grip
         self._halted_at = None
         self._cell.revision += 1
 
@@ -112,7 +116,7 @@ class ArmPlanner:
 
     def status(self, now: float) -> Result:
         arms = {arm.name: self._state(arm, now) for arm in self._arms}
-        order = ["halting", "moving", "homing", "gripping", "stopping", "holding"]
+        order = ["halting", "moving", "tracking", "homing", "gripping", "stopping", "holding"]
         state = next((state for state in order if state in arms.values()), "idle")
         return {"state": state, "arms": arms}
 
