@@ -71,7 +71,10 @@ def from_rows(rows: Sequence[float]) -> Array:
 
 def turn_of(matrix: Array) -> Array:
     """A rotation's axis times its angle, accurate from no turn to half a turn."""
-    w, *axis = quaternions(matrix)
+    (a, b, c), (d, e, f), (g, h, i) = matrix[:3, :3].tolist()
+    w, *axis = 1 + a + e + i, h - f, c - g, d - b  # A multiple of the quaternion, and quick.
+    if w < 1:
+        w, *axis = quaternions(matrix)
     size = math.hypot(*axis)
     turn: Array = np.array(axis) * (2 * math.atan2(size, abs(w)) / math.copysign(size or 1.0, w))
     return turn

@@ -1,4 +1,4 @@
-"""What an arm needs beyond a leg: poses, a tool, checked moves, zones and collisions."""
+"""What an arm needs beyond a leg: poses, a tool, checked moves, tracking, zones and collisions."""
 
 import math
 from collections.abc import Sequence
@@ -12,9 +12,11 @@ from limbcast_shared.kinematics.zones import Zones
 from limbcast_shared.messages import Answer, Frame, Homing, Space
 from limbcast_shared.robot import Limb, Standstill
 from limbcast_shared.runs import Timeline, between, joints_for, pack
+from limbcast_slave.controller import Controller
 from limbcast_slave.follower import Follower
 from limbcast_slave.inspection import Inspection
 from limbcast_slave.standstill import StandstillWatch
+from limbcast_slave.tracker import Tracker
 
 _RETREAT_STEP = 0.1  # Seconds for each degree of backing off.
 _REACTIONS = {"freeze": "frozen", "release": "gone limp", "back-off": "backed off"}
@@ -29,6 +31,8 @@ class ArmFollower(Follower):
         self.answer: Answer | None = None
         self.zones = Zones(limb)
         self._solver = Solver(Chain(limb))
+        self._controller = Controller(self._solver.chain, limb.bus.rate)
+        self._tracker: Tracker | None = None
         self._watch = StandstillWatch(rule)
         self._inspection: Inspection | None = None
         self._retreat: Timeline | None = None
@@ -40,6 +44,7 @@ class ArmFollower(Follower):
 
     def restart(self, epoch: int) -> None:
         super().restart(epoch)
+        self._tracker = None
         self._newest, self.homing, self.answer, self._inspection = -1, None, None, None
 
     def accept(self, frame: Frame, now: float | None) -> None:
@@ -93,7 +98,24 @@ class ArmFollower(Follower):
     def _understands(self, space: Space) -> bool:
         return True
 
-    def _target(self, timeline: Timeline, now: float, goal: list[float]) -> Sequence[float]:
+    def _is_over(self, timeline: Timeline, now: float) -> bool:
+        return now > timeline.end and (self._tracker is None or self._tracker.stopped)
+
+    def _target(
+        self,
+        timeline: Timeline,
+        now: float,
+        seconds: float,
+        goal: list[float],
+        measured: Sequence[float] | None,
+    ) -> Sequence[float]:
+        if (control := timeline.control) is not None:
+            if self._tracker is None or self._tracker.id != control.id:
+                self._tracker = Tracker(self._solver.chain, self._controller, self.zones, control)
+            following = self._tracker.advance(timeline, now, seconds, goal, measured)
+            self.answer = self._tracker.answer
+            return following
+        self._tracker = None
         # Joints are interpolated, not poses: between two poses that an arm of few joints can
         # reach lie some that it cannot.
         before, after, fraction = timeline.around(now)

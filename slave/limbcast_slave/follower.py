@@ -85,7 +85,7 @@ class Follower:
             self._notice_jam(seconds, measured)
         if self._timeline is None:
             return self.goal
-        target = self._target(self._timeline, now, self.goal)
+        target = self._target(self._timeline, now, seconds, self.goal, measured)
         # All joints slow down alike, so that a limited move keeps its direction.
         allowed = seconds * (1.0 if self._caught_up else _APPROACH_SHARE)
         moves = [
@@ -96,19 +96,24 @@ class Follower:
         share = 1.0 if needed <= allowed else allowed / needed
         self._caught_up |= share == 1.0
         self.goal = [goal + share * move for goal, move in zip(self.goal, moves, strict=True)]
-        if (
-            now > self._timeline.end
-            and self._caught_up
-            and self.spent == self._epoch
-            and share == 1
-        ):
+        if share == 1 and self.spent == self._epoch and self._is_over(self._timeline, now):
             self._timeline = None
         return self.goal
 
     def _understands(self, space: Space) -> bool:
         return space == "joints" or (space == "point" and self._turret is not None)
 
-    def _target(self, timeline: Timeline, now: float, goal: list[float]) -> Sequence[float]:
+    def _is_over(self, timeline: Timeline, now: float) -> bool:
+        return now > timeline.end
+
+    def _target(
+        self,
+        timeline: Timeline,
+        now: float,
+        seconds: float,
+        goal: list[float],
+        measured: Sequence[float] | None,
+    ) -> Sequence[float]:
         target = timeline.at(now)
         if timeline.space == "joints":
             return target if all(map(math.isfinite, target)) else goal

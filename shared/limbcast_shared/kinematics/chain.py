@@ -72,7 +72,7 @@ class Chain:
         """The geometric Jacobian: the tip's velocity (rows 0-2) and spin (3-5) per joint rate."""
         return self.jacobian_of(self.frames(positions))
 
-    def jacobian_of(self, frames: Sequence[Array]) -> Array:
+    def jacobian_of(self, frames: Sequence[Array] | Array) -> Array:
         """The same, where the `frames` are at hand."""
         moved = np.array(frames[:-1])
         axes = np.einsum("nij,nj->in", moved[:, :3, :3], self.axes)

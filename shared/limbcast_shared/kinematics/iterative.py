@@ -29,12 +29,9 @@ def descend(chain: Chain, target: Target, seed: ArrayLike, *, limited: bool = Tr
     for _ in range(_STEPS):
         if miss < _DONE or idle > _PATIENCE:
             break
-        jacobian = weights[:, None] * chain.jacobian_of(frames)
-        if target.approach is not None:  # Turning about the tool's own axis changes nothing.
-            pointing = frames[-1][:3, :3] @ chain.approach
-            jacobian[3:] -= np.outer(pointing, pointing @ jacobian[3:])
-        elif target.rotation is None:
-            jacobian[3:] = 0
+        jacobian = weights[:, None] * target.rows(
+            chain.jacobian_of(frames), frames[-1], chain.approach
+        )
         slope = jacobian.T @ error
         jacobian[:, ((joints <= lower) & (slope < 0)) | ((joints >= upper) & (slope > 0))] = 0
         left, gains, right = np.linalg.svd(jacobian, full_matrices=False)

@@ -106,7 +106,7 @@ class Solver:
         error = target.error(self.chain.tip(joints), self.chain.approach).tolist()
         return math.hypot(*error[:3]), math.hypot(*error[3:])
 
-    def _reaches(self, joints: Sequence[float] | Array, target: Target) -> bool:
+    def reaches(self, joints: Sequence[float] | Array, target: Target) -> bool:
         distance, angle = self.misses(joints, target)
         # A wrist that uses the slack swings the tip with it.
         swing = angle * self._length if target.slack > EXACT and len(joints) > 5 else 0
@@ -117,11 +117,11 @@ class Solver:
         if self.chain.excess(joints).max() > _ROUNDING:
             return None
         inside = np.clip(joints, self.chain.lower, self.chain.upper)
-        if not self._reaches(inside, target):
+        if not self.reaches(inside, target):
             if max(self.misses(inside, target)) > 10 * _ROUNDING:
                 return None
             inside = descend(self.chain, target, inside)
-            if not self._reaches(inside, target):
+            if not self.reaches(inside, target):
                 return None
         return tuple(inside.tolist())
 
@@ -179,7 +179,7 @@ class Solver:
             tried = [descend(chain, target, seed, limited=False).tolist() for seed in starts]
         middle = ((chain.lower + chain.upper) / 2).tolist()
         loose = replace(target, slack=max(target.slack, _ROUNDING))
-        if hits := [self._wound(q, middle) for q in tried if self._reaches(q, loose)]:
+        if hits := [self._wound(q, middle) for q in tried if self.reaches(q, loose)]:
             best = min(hits, key=lambda joints: chain.excess(joints).max())
             return chain.beyond_limits(best) or "found no solution, though others reach the target"
         point = Target(target.point)

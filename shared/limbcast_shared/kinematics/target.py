@@ -9,6 +9,7 @@ import numpy as np
 
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
+from limbcast_shared.messages import Task
 from limbcast_shared.transforms import Array
 
 EXACT = 1e-9
@@ -48,12 +49,32 @@ class Target:
             turn = tf.turn_of(self.rotation @ pose[:3, :3].T)
         elif self.approach is not None:
             pointing = pose[:3, :3] @ tool_axis
-            normal = np.cross(pointing, self.approach)
+            (a, b, c), (x, y, z) = pointing.tolist(), self.approach.tolist()
+            normal = np.array([b * z - c * y, c * x - a * z, a * y - b * x])
             size = math.hypot(*normal)
             angle = math.atan2(size, pointing @ self.approach)
             # Pointing exactly the wrong way, any square axis will do.
             turn = angle * (normal / size if size else np.linalg.svd(pointing[None])[2][1])
         return np.concatenate([self.point - pose[:3, 3], turn])
+
+    def rows(self, jacobian: Array, pose: Array, tool_axis: Array) -> Array:
+        """The Jacobian at a pose, without the spin that this target does not care about."""
+        if self.rotation is not None:
+            return jacobian
+        kept = jacobian.copy()
+        if self.approach is None:
+            kept[3:] = 0
+        else:
+            pointing = pose[:3, :3] @ tool_axis
+            kept[3:] -= pointing[:, None] * (pointing @ jacobian[3:])
+        return kept
+
+
+def task_target(task: Task, pose: Array, tool_axis: Array, slack: float = EXACT) -> Target:
+    """The part of a pose that counts for a tracking task."""
+    rotation = pose[:3, :3]
+    approach = rotation @ tool_axis if task == "level" else None
+    return Target(pose[:3, 3], rotation if task == "pose" else None, approach, slack)
 
 
 def typed_target(

@@ -20,12 +20,13 @@ class Zones:
 
     def __init__(self, limb: Limb) -> None:
         self._limb, self._chain = limb, Chain(limb)
+        self.any = bool(limb.zones)
         self.margin = self._chain.length / _POINTS
         self._from_global = [tf.inverse(tf.from_rows(zone.pose)) for zone in limb.zones]
 
     def entered(self, joints: tuple[float, ...]) -> str | None:
         """Names a link that is inside a zone."""
-        if not self._limb.zones:
+        if not self.any:
             return None
         gaps = self._gaps(self._corners(np.array([joints])))[0]
         if gaps.min() >= 0:
@@ -38,7 +39,30 @@ class Zones:
 
         An arm that starts too close may move, as long as it comes no closer.
         """
-        if not self._limb.zones:
+        if (worst := self._closest(path, start)) is None:
+            return None
+        link, zone, gap = worst
+        how = f"go {-gap:.0f} mm into" if gap < -0.5 else f"come within {abs(gap):.0f} mm of"
+        return f"{link} would {how} the forbidden zone {zone!r}: go round it in several moves"
+
+    def in_the_way(self, path: Array, start: Array) -> tuple[str, str] | None:
+        """The same as the names of a link and a zone, and quick while no zone is near."""
+        corners = self._corners(path)
+        travel = np.linalg.norm(np.diff(corners, axis=0), axis=-1).max()
+        if self._gaps(corners).min() > self.margin + travel:
+            return None
+        worst = self._closest(path, start)
+        return worst and worst[:2]
+
+    def around(self, points: Array) -> tuple[int, str] | None:
+        """The first of some global points that lies inside a zone, and the zone's name."""
+        if not self.any or not len(hits := np.argwhere(self._distances(points) < 0)):
+            return None
+        return int(hits[0, 0]), self._limb.zones[hits[0, 1]].name
+
+    def _closest(self, path: Array, start: Array) -> tuple[str, str, float] | None:
+        """The link and zone that come too close, and their gap in millimetres."""
+        if not self.any:
             return None
         travel = np.linalg.norm(np.diff(self._corners(path), axis=0), axis=-1).max(axis=-1)
         marks = np.concatenate([[0], np.cumsum(np.maximum(np.ceil(travel / self.margin), 1))])
@@ -49,10 +73,7 @@ class Zones:
         if (gaps >= needed).all():
             return None
         worst = np.unravel_index(np.where(gaps < needed, gaps, np.inf).argmin(), gaps.shape)
-        link, zone = self._names(*worst)
-        gap = gaps[worst] * 1000
-        how = f"go {-gap:.0f} mm into" if gap < -0.5 else f"come within {abs(gap):.0f} mm of"
-        return f"{link} would {how} the forbidden zone {zone!r}: go round it in several moves"
+        return *self._names(*worst), gaps[worst] * 1000
 
     def _corners(self, path: Array) -> Array:
         corners = self._chain.global_frames(path)[..., :3, 3]
@@ -70,14 +91,18 @@ class Zones:
         owners = np.repeat(np.arange(len(counts)), counts)
         shares = np.concatenate([np.linspace(0, 1, count) for count in counts])
         points = corners[:, owners] + shares[:, None] * links[:, owners]
-        gaps = []
+        gaps = np.minimum.reduceat(self._distances(points), np.cumsum([0, *counts[:-1]]), axis=1)
+        clearance: Array = gaps - self._limb.link_radius
+        return clearance
+
+    def _distances(self, points: Array) -> Array:
+        """From each point to each zone; negative inside."""
+        distances = []
         for zone, from_global in zip(self._limb.zones, self._from_global, strict=True):
             beyond = np.abs(tf.apply(from_global, points)) - np.divide(zone.size, 2)
             outside = np.linalg.norm(np.maximum(beyond, 0), axis=-1)
-            distance = outside + np.minimum(beyond.max(axis=-1), 0) - zone.radius
-            gaps.append(np.minimum.reduceat(distance, np.cumsum([0, *counts[:-1]]), axis=1))
-        clearance: Array = np.stack(gaps, axis=-1) - self._limb.link_radius
-        return clearance
+            distances.append(outside + np.minimum(beyond.max(axis=-1), 0) - zone.radius)
+        return np.stack(distances, axis=-1)
 
     def _names(self, link: np.intp, zone: np.intp) -> tuple[str, str]:
         return f"the link after {self._limb.joints[link].name}", self._limb.zones[zone].name

@@ -1,5 +1,6 @@
 """Arms with no hardware behind them: each joint is wherever its last goal was."""
 
+import operator
 from collections.abc import Mapping, Sequence
 
 from limbcast_shared.robot import Limb
@@ -7,17 +8,22 @@ from limbcast_slave.drivers.interface import Reading
 
 
 class VirtualDriver:
-    def __init__(self, limbs: Sequence[Limb]) -> None:
+    def __init__(self, limbs: Sequence[Limb], sag: float = 0.0) -> None:
+        """Every turning joint ends up `sag` radians past its goal, to try out feedback."""
+        self._sags = {
+            limb.name: [0.0 if joint.prismatic else sag for joint in limb.joints] for limb in limbs
+        }
         self._joints = {limb.name: limb.rest for limb in limbs}
 
     def read(self, budget: float) -> Mapping[str, Reading]:
         return {name: Reading(joints) for name, joints in self._joints.items()}
 
     def stiffen(self, limb: str, joints: Sequence[float]) -> None:
-        self._joints[limb] = tuple(joints)
+        self.write({limb: joints})
 
     def write(self, goals: Mapping[str, Sequence[float]]) -> None:
-        self._joints |= {name: tuple(joints) for name, joints in goals.items()}
+        for name, joints in goals.items():
+            self._joints[name] = tuple(map(operator.add, joints, self._sags[name]))
 
     def relax(self, limb: str) -> None:
         """Nothing has weight here, so the arm stays."""
