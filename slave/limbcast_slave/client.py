@@ -25,13 +25,17 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
     frames = network.connect(zmq.SUB, network.address.frames)
     log.info("looking for the master at %s", network.address)
     subscribed: set[str] = set()
+    asked = False
     give_up: float | None = None
     with closing(slave):
         while True:
             for name in {limb.name for limb in slave.limbs} - subscribed:
                 frames.subscribe(wire.topic(name))
                 subscribed.add(name)
-            _wait_for_tick(slave, requests)
+            # Waking up is most of a slave's cost, so it listens only when it has asked.
+            due = slave.next_tick(time.monotonic())
+            asked = asked and not _await_answer(slave, requests, due)
+            time.sleep(max(due - time.monotonic(), 0.0))
             # Of a backlog only the newest frames matter, so the rest is not even decoded.
             waiting = (parts[-1] for parts in drain(frames, _MOST_AT_ONCE))
             for data in {data.partition(b"\0")[0]: data for data in waiting}.values():
@@ -40,6 +44,7 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
                 send(requests, wire.encode(message))
             for message in slave.call(time.monotonic()):
                 send(requests, wire.encode(message))
+                asked = True
             if stop.is_set():
                 give_up = give_up or time.monotonic() + _LONGEST_GOODBYE
                 if slave.leave() or time.monotonic() > give_up:
@@ -60,15 +65,11 @@ def deliver(slave: Slave, data: bytes, now: float) -> None:
             raise
 
 
-def _wait_for_tick(slave: Slave, requests: Socket) -> None:
-    """Take answers as they arrive, since their arrival times the clock."""
-    due = slave.next_tick(time.monotonic())
-    while True:
-        # ZeroMQ waits in whole milliseconds, so the last of them is slept instead.
-        if requests.poll(max(int((due - time.monotonic()) * 1000) - 1, 0)):
-            for parts in drain(requests, 50):
-                deliver(slave, parts[-1], time.monotonic())
-            if time.monotonic() < due:
-                continue
-        time.sleep(max(due - time.monotonic(), 0.0))
-        return
+def _await_answer(slave: Slave, requests: Socket, due: float) -> bool:
+    """Take an answer the moment that it comes, since that times the clock. False if none did."""
+    # ZeroMQ waits in whole milliseconds, and must not overrun the tick.
+    if not requests.poll(max(int((due - time.monotonic()) * 1000) - 1, 0)):
+        return False
+    for parts in drain(requests, 50):
+        deliver(slave, parts[-1], time.monotonic())
+    return True
