@@ -82,8 +82,8 @@ def _split(text: str) -> list[_Row]:
             cells = [re.sub(r"(?<=\d) (?=\d{3}\b)", "", cell.strip()) for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
-                rows.append(_Row(number, cells))
+            if cells and not _is_comment(row := _Row(number, cells)):
+                rows.append(row)
         return rows
 
     def fitting(separator: str) -> int:
@@ -99,11 +99,18 @@ def _split(text: str) -> list[_Row]:
 def _named(cell: str) -> tuple[str, str]:
     """`X [mm]` and `x_mm` are both ("x", "mm")."""
     name, *unit = re.findall(r"[^\W_]+|°", cell.casefold()) or [""]
-    return "time" if name == "t" else name, " ".join(word for word in unit if word != "in")
+    words = dict.fromkeys(word for word in unit if word != "in")
+    return "time" if name == "t" else name, " ".join(words)
 
 
 def _is_header(row: _Row) -> bool:
     return sum(_named(cell)[0] in _UNITS for cell in row.cells) > 2
+
+
+def _is_comment(row: _Row) -> bool:
+    """Not so a spreadsheet's #DIV/0! or ####, nor the header that numpy writes."""
+    failed = re.fullmatch(r"#+|#[A-ZÀ-Ý/0]+[!?]?", row.cells[0]) and row.numbers
+    return row.cells[0].startswith("#") and not failed and not (_is_header(row) and row.cells[3:])
 
 
 def _columns(header: _Row, data: list[_Row]) -> list[_Column]:
@@ -137,6 +144,9 @@ def _values(data: list[_Row], header: _Row | None) -> Array:
                 f"it has {len(data[0].cells)} cells: give time, x, y, z and maybe roll, pitch, yaw",
             )
         header = _Row(0, list(_UNITS)[: len(data[0].cells)])
+    elif not data[0].numbers and len(data[0].cells) == len(header.cells):  # A row of units.
+        cells = [f"{name} {unit}" for name, unit in zip(header.cells, data[0].cells, strict=True)]
+        header, data = _Row(data[0].number, cells), data[1:]
     columns, mark = _columns(header, data), _decimal_mark(data)
     path: list[list[float]] = []
     for row in data:

@@ -122,7 +122,7 @@ class Follower:
         a, b, c, d, e, f, g, h, i, j, k, m = self._base_from_global
         local = (a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m)
         try:
-            return self._turret.solve(local, near=goal)[0].joints
+            return self._turret.nearest(local, goal)
         except Unreachable:
             return goal
 

@@ -28,17 +28,17 @@ class Form:
     branches = tuple(BRANCHES)
 
     def __init__(self, chain: Chain, turret: Turret, wrist: Array) -> None:
-        self._chain, self._turret = chain, turret
+        self._chain, self.turret = chain, turret
         self._axes, self._places, tip = _at_zero(chain)
-        self._tip_rotation = tip[:3, :3]
-        self._wrist = tf.apply(tf.inverse(tip), wrist)  # In the tip's frame.
+        self.tip_rotation = tip[:3, :3]
+        self.wrist = tf.apply(tf.inverse(tip), wrist)  # In the tip's frame.
 
     def decides(self, target: Target) -> bool:
         """Whether the target leaves the arm a few solutions, and not a family of them."""
         return target.approach is None
 
     def candidates(self, target: Target, near: Sequence[float]) -> Candidates:
-        for branch, angles in self._turret.branches(target.point.tolist(), near[0]):
+        for branch, angles in self.turret.branches(target.point.tolist(), near[0]):
             rolls = near[3:]
             if rolls and target.rotation is not None:
                 rolls = [_angle_about(self._axes[3], self._left(angles, target.rotation))]
@@ -46,13 +46,13 @@ class Form:
 
     def why_none(self, target: Target, near: Sequence[float]) -> str | None:
         """Why there is no candidate, if this form can tell."""
-        return self._turret.why_not(self._wrist_for(target).tolist(), near[0])
+        return self.turret.why_not(self._wrist_for(target).tolist(), near[0])
 
     def branch_of(self, joints: Sequence[float]) -> str:
-        return self._turret.branch_of(tf.apply(self._chain.tip(joints), self._wrist), joints)
+        return self.turret.branch_of(tf.apply(self._chain.tip(joints), self.wrist), joints)
 
     def _wrist_for(self, target: Target) -> Array:
-        return target.point + (0 if target.rotation is None else target.rotation @ self._wrist)
+        return target.point + (0 if target.rotation is None else target.rotation @ self.wrist)
 
     def _turned(self, angles: Sequence[float]) -> Array:
         """What the first joints add to the tip's rotation."""
@@ -63,7 +63,7 @@ class Form:
 
     def _left(self, angles: Sequence[float], rotation: Array) -> Array:
         """The turn that the first joints leave to the later ones."""
-        return self._turned(angles).T @ rotation @ self._tip_rotation.T
+        return self._turned(angles).T @ rotation @ self.tip_rotation.T
 
 
 class ThreeLinks(Form):
@@ -72,7 +72,7 @@ class ThreeLinks(Form):
     name = "turret and three links"
 
     def decides(self, target: Target) -> bool:
-        along = self._tip_rotation @ self._chain.approach
+        along = self.tip_rotation @ self._chain.approach
         if len(self._axes) == 5:
             usable = _parallel(along, self._axes[4])
         else:
@@ -84,14 +84,14 @@ class ThreeLinks(Form):
         # A direction that the tool carries, and where it is wanted, decide the pitch.
         if target.rotation is None:
             assert target.approach is not None
-            carried, wanted = self._tip_rotation @ self._chain.approach, target.approach
+            carried, wanted = self.tip_rotation @ self._chain.approach, target.approach
         else:
             carried = axes[4] if len(axes) == 5 else np.cross(axes[1], axes[0])
-            wanted = target.rotation @ self._tip_rotation.T @ carried
+            wanted = target.rotation @ self.tip_rotation.T @ carried
         for turn in self._turns(target, wanted, near[0]):
             pitch = _angle_between(axes[1], carried, self._turned([turn]).T @ wanted)
-            wrist = target.point + self._turned([turn, pitch]) @ self._tip_rotation @ self._wrist
-            for branch, angles in self._turret.branches_at(wrist, turn):
+            wrist = target.point + self._turned([turn, pitch]) @ self.tip_rotation @ self.wrist
+            for branch, angles in self.turret.branches_at(wrist, turn):
                 last = (pitch - angles[1] - angles[2] * (axes[2] @ axes[1])) * (axes[3] @ axes[1])
                 rolls = near[4:]
                 if rolls and target.rotation is not None:
@@ -104,10 +104,10 @@ class ThreeLinks(Form):
     def _turns(self, target: Target, wanted: Array, near: float) -> list[float]:
         axes, places = self._axes, self._places
         if np.linalg.norm(np.cross(target.point - places[0], axes[0])) > _ON_AXIS:
-            return self._turret.turns(target.point.tolist(), near)
+            return self.turret.turns(target.point.tolist(), near)
         # On the turret's axis, only the orientation can tell the plane.
         if target.rotation is not None and len(axes) == 4:
-            across = target.rotation @ self._tip_rotation.T @ axes[1]
+            across = target.rotation @ self.tip_rotation.T @ axes[1]
             return [_angle_between(axes[0], axes[1], across)]
         if _parallel(wanted, axes[0]):
             return [near]
@@ -124,9 +124,9 @@ class SphericalWrist(Form):
     def __init__(self, chain: Chain, turret: Turret, wrist: Array) -> None:
         super().__init__(chain, turret, wrist)
         z, y, last = self._axes[3:]
-        self._basis = np.column_stack([np.cross(y, z), y, z])
-        self._zero_bend = _angle_between(y, z, last)
-        self._bent_basis = self._basis @ tf.rotation(tf.Y, self._zero_bend)[:3, :3]
+        self.basis = np.column_stack([np.cross(y, z), y, z])
+        self.zero_bend = _angle_between(y, z, last)
+        self.bent_basis = self.basis @ tf.rotation(tf.Y, self.zero_bend)[:3, :3]
 
     def decides(self, target: Target) -> bool:
         return target.rotation is not None
@@ -135,8 +135,8 @@ class SphericalWrist(Form):
         assert target.rotation is not None
         fourth = self._chain.joints[3]
         kept = min(max(near[3], fourth.lower), fourth.upper)
-        for branch, angles in self._turret.branches(self._wrist_for(target).tolist(), near[0]):
-            euler = self._basis.T @ self._left(angles, target.rotation) @ self._bent_basis
+        for branch, angles in self.turret.branches(self._wrist_for(target).tolist(), near[0]):
+            euler = self.basis.T @ self._left(angles, target.rotation) @ self.bent_basis
             (a, b, x), (c, d, y), (_, _, z) = euler.tolist()
             # A straight wrist leaves the fourth joint free, so it stays where it is.
             straight = math.hypot(x, y) < target.slack / 4
@@ -144,11 +144,11 @@ class SphericalWrist(Form):
                 cos, sin = math.cos(twist), math.sin(twist)
                 bend = math.atan2(cos * x + sin * y, z)
                 roll = math.atan2(cos * c - sin * a, cos * d - sin * b)
-                wrist = _wrist_name(math.sin(near[4] + self._zero_bend) if straight else bend)
-                yield f"{branch}-{wrist}", [*angles, twist, bend - self._zero_bend, roll]
+                wrist = _wrist_name(math.sin(near[4] + self.zero_bend) if straight else bend)
+                yield f"{branch}-{wrist}", [*angles, twist, bend - self.zero_bend, roll]
 
     def branch_of(self, joints: Sequence[float]) -> str:
-        return f"{super().branch_of(joints)}-{_wrist_name(math.sin(joints[4] + self._zero_bend))}"
+        return f"{super().branch_of(joints)}-{_wrist_name(math.sin(joints[4] + self.zero_bend))}"
 
 
 def form_of(chain: Chain) -> Form | None:

@@ -10,8 +10,9 @@ import numpy as np
 from limbcast_shared.errors import Unreachable, pick_name
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.closed_forms import form_of
+from limbcast_shared.kinematics.industrial import Industrial
 from limbcast_shared.kinematics.iterative import descend, seeds
-from limbcast_shared.kinematics.target import EXACT, Target
+from limbcast_shared.kinematics.target import EXACT, ROUNDING, Target
 from limbcast_shared.kinematics.turret import Solution
 from limbcast_shared.transforms import Array
 
@@ -20,7 +21,6 @@ Cost = Callable[[Sequence[float], Sequence[float]], float]
 
 NUMERIC = "numeric"
 """The branch of an arm that has no closed form."""
-_ROUNDING = 1e-5  # Near a singularity, rounding may leave a joint this far off.
 _SINGULAR = 1e-5
 _SEEDS, _MORE_SEEDS = 6, 60
 _FARTHEST = 1e6
@@ -34,6 +34,7 @@ class Solver:
         self.chain = chain
         self.form = form_of(chain)
         self.branches = self.form.branches if self.form else (NUMERIC,)
+        self.quick = Industrial.of(chain, self.form)
         self._length = chain.length
 
     def travel(self, start: Sequence[float], end: Sequence[float]) -> float:
@@ -55,9 +56,10 @@ class Solver:
         """
         wanted = branch and pick_name("branch", branch, self.branches)
         _check_size(target)
-        near, found, candidates = list(near), [], []
+        near, candidates = list(near), []
+        found = [each for each in self._sure(target, near) if wanted in (None, each.branch)]
         closed = self.form is not None and self.form.decides(target)
-        if self.form is not None and closed:
+        if self.form is not None and closed and not found:
             candidates = [c for c in self.form.candidates(target, near) if wanted in (None, c[0])]
             for name, angles in candidates:
                 for joints in self._windings(angles, near):
@@ -70,13 +72,15 @@ class Solver:
             raise Unreachable(f"{cause} (on branch {wanted})" if wanted else cause)
         distinct: list[Solution] = []
         for solution in found:
-            if all(math.dist(solution.joints, other.joints) > _ROUNDING for other in distinct):
+            if all(math.dist(solution.joints, other.joints) > ROUNDING for other in distinct):
                 distinct.append(solution)
         price = cost or self.travel
         return sorted(distinct, key=lambda s: (price(near, s.joints), math.dist(near, s.joints)))
 
     def follow(self, target: Target, near: Sequence[float]) -> tuple[float, ...]:
         """The solution that continues from `near`: it never escapes a limit by another branch."""
+        if self.quick is not None and (beside := self.quick.beside(target, near)) is not None:
+            return beside
         _check_size(target)
         near = list(near)
         closed = self.form is not None and self.form.decides(target)
@@ -112,13 +116,27 @@ class Solver:
         swing = angle * self._length if target.slack > EXACT and len(joints) > 5 else 0
         return distance <= EXACT / 2 + swing and angle <= target.slack / 2
 
+    def _sure(self, target: Target, near: Sequence[float]) -> Iterator[Solution]:
+        """All solutions, if the quick form has no doubt about them; else none."""
+        if self.quick is None or target.rotation is None:
+            return
+        (rows,), (doubtful,) = self.quick.every(
+            target.point[None], target.rotation[None], target.slack
+        )
+        for name, angles in zip(self.branches, rows.tolist(), strict=True):
+            if not doubtful and not math.isnan(angles[0]):
+                for joints in self._windings(angles, near):
+                    inside = self.chain.excess(joints).max() <= 0
+                    if checked := tuple(joints) if inside else self._checked(joints, target):
+                        yield Solution(checked, name)
+
     def _checked(self, joints: Sequence[float], target: Target) -> tuple[float, ...] | None:
         """The joints, freed of rounding errors, if they are a solution."""
-        if self.chain.excess(joints).max() > _ROUNDING:
+        if self.chain.excess(joints).max() > ROUNDING:
             return None
         inside = np.clip(joints, self.chain.lower, self.chain.upper)
         if not self.reaches(inside, target):
-            if max(self.misses(inside, target)) > 10 * _ROUNDING:
+            if max(self.misses(inside, target)) > 10 * ROUNDING:
                 return None
             inside = descend(self.chain, target, inside)
             if not self.reaches(inside, target):
@@ -138,7 +156,7 @@ class Solver:
             self.chain.joints, self._wound(angles, near), near, strict=True
         ):
             turns = [angle + k * math.tau for k in ((0,) if joint.prismatic else (0, -1, 1, -2, 2))]
-            inside = [a for a in turns if joint.lower - _ROUNDING <= a <= joint.upper + _ROUNDING]
+            inside = [a for a in turns if joint.lower - ROUNDING <= a <= joint.upper + ROUNDING]
             inside.sort(key=lambda value: abs(value - close))
             choices.append(inside[:1] if joint.upper - joint.lower > 1.99 * math.tau else inside)
         return map(list, product(*choices))
@@ -178,19 +196,19 @@ class Solver:
         if not closed and thorough:
             tried = [descend(chain, target, seed, limited=False).tolist() for seed in starts]
         middle = ((chain.lower + chain.upper) / 2).tolist()
-        loose = replace(target, slack=max(target.slack, _ROUNDING))
+        loose = replace(target, slack=max(target.slack, ROUNDING))
         if hits := [self._wound(q, middle) for q in tried if self.reaches(q, loose)]:
             best = min(hits, key=lambda joints: chain.excess(joints).max())
             return chain.beyond_limits(best) or "found no solution, though others reach the target"
         point = Target(target.point)
         placed = [descend(chain, point, seed, limited=False) for seed in starts]
-        if (gap := min(self.misses(joints, point)[0] for joints in placed)) > _ROUNDING:
+        if (gap := min(self.misses(joints, point)[0] for joints in placed)) > ROUNDING:
             return f"out of reach: the tip stays {_rounded(gap * 1000):g} mm from the point"
         # Searching for both splits the miss between them, so the point is then met once more.
         tried = tried or [descend(chain, target, q, limited=False).tolist() for q in placed]
         placed += [descend(chain, point, joints, limited=False) for joints in tried]
         misses = [self.misses(joints, target) for joints in placed]
-        angle = min(angle for distance, angle in misses if distance <= _ROUNDING)
+        angle = min(angle for distance, angle in misses if distance <= ROUNDING)
         return (
             "orientation: the arm reaches the point, but misses the orientation by "
             f"{math.degrees(angle):.3g}°"

@@ -14,6 +14,8 @@ from limbcast_shared.transforms import Array
 
 EXACT = 1e-9
 """Metres and radians within which a solution reaches its target."""
+ROUNDING = 1e-5
+"""Near a singularity, rounding may leave a joint this far off."""
 TYPED = math.radians(0.02)
 """The slack for an orientation that a person has typed, and so rounded."""
 

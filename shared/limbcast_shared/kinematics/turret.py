@@ -6,9 +6,11 @@ chain at position zero, so bent links, sideways offsets and mirrored axes need n
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from math import acos, atan2, cos, pi, remainder, sin, sqrt, tau
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Unreachable
@@ -28,6 +30,8 @@ _SQUARE = 1e-9  # Axes count as square or parallel within this.
 _SLACK = 2e-9  # Rounding may leave an angle this far beyond its limit.
 _STRAIGHT = 1 - 1e-14  # Past this cosine the bend is rounding noise.
 _EDGE = 1e-12  # Rounding may leave a point this far beyond the reach.
+_CLEARLY_BENT = 1 - 1e-10
+_AMBIGUOUS = 0.05  # Radians by which a branch must be the nearest, to be taken unseen.
 
 
 class Solution(NamedTuple):
@@ -41,16 +45,20 @@ class Turret:
     def __init__(self, chain: Chain, turret_from_base: Array, points: Array, mirror: int) -> None:
         self._joints = chain.joints[:3]
         self._limits = [(joint.lower, joint.upper) for joint in self._joints]
-        self._turret_from_base = turret_from_base
+        self.turret_from_base = turret_from_base
         self._rows = tf.to_rows(turret_from_base)
-        self._mirror = mirror
+        self.mirror = mirror
         # In the links' plane, points are (outward + i·downward), so that joints turn them by +θ.
         shoulder, elbow, tip = (complex(x, -z) for x, _, z in points)
         self._shoulder = shoulder
         self._sideways = float(points[2, 1])
         self._upper, self._fore = abs(elbow - shoulder), abs(tip - elbow)
-        self._upper_angle = math.atan2((elbow - shoulder).imag, (elbow - shoulder).real)
+        self._upper_angle = atan2((elbow - shoulder).imag, (elbow - shoulder).real)
         self._zero_bend = float(np.angle((tip - elbow) / (elbow - shoulder)))
+        # For the code that runs at every tick: one tuple unpacks faster than attributes load.
+        links = self._upper, self._fore, self._upper_angle, self._zero_bend, float(mirror)
+        self._geometry = (*self._rows, self._sideways, shoulder.real, shoulder.imag, *links)
+        self._numbers = (*self._geometry, *(limit for pair in self._limits for limit in pair))
 
     @classmethod
     def of(cls, chain: Chain, point: Array | None = None) -> Self | None:
@@ -80,11 +88,11 @@ class Turret:
         for branch, angles in self.branches(point, near[0]):
             joints = []
             for angle, (lower, upper), wanted in zip(angles, self._limits, near, strict=False):
-                angle += math.tau * round((min(max(wanted, lower), upper) - angle) / math.tau)
+                angle += tau * round((min(max(wanted, lower), upper) - angle) / tau)
                 if angle > upper + _SLACK:
-                    angle -= math.tau
+                    angle -= tau
                 elif angle < lower - _SLACK:
-                    angle += math.tau
+                    angle += tau
                 if not lower - _SLACK <= angle <= upper + _SLACK:
                     break
                 joints.append(min(max(angle, lower), upper))
@@ -97,6 +105,97 @@ class Turret:
             solutions.sort(key=lambda solution: math.dist(solution.joints, near[:3]))
         return solutions
 
+    def nearest(self, point: Sequence[float], near: Sequence[float]) -> tuple[float, ...]:
+        """The joints of the first of `solve`, and far quicker if `near` is close to them."""
+        n1, n2, n3 = near
+        return self.beside(point, n1, n2, n3) or self.solve(point, near)[0].joints
+
+    def beside(
+        self, point: Sequence[float], n1: float, n2: float, n3: float
+    ) -> tuple[float, float, float] | None:
+        """The solution on the branch of the joints `n`, if it is valid and surely the nearest."""
+        (
+            a, b, c, d, e, f, g, h, i, j, k, m, sideways, out0, down0, upper, fore, upper_angle,
+            zero_bend, mirror, low1, high1, low2, high2, low3, high3,
+        ) = self._numbers  # fmt: skip
+        px, py, pz = point
+        x, y = a * px + b * py + c * pz + d, e * px + f * py + g * pz + h
+        if not (square := x * x + y * y - sideways * sideways) > _SQUARE:
+            return None
+        reach = sqrt(square)
+        apart = atan2(reach, sideways)  # Facing and turned away lie this far to either side.
+        aside = remainder(atan2(x, -y) - pi - n1, tau)
+        if aside > 0.0:
+            apart, reach = -apart, -reach
+        d1 = aside + apart
+        out, down = reach - out0, -(i * px + j * py + k * pz + m) - down0
+        cosine = (out * out + down * down - upper * upper - fore * fore) / (2.0 * upper * fore)
+        if not -1.0 < cosine < 1.0:
+            return None
+        bent = remainder(mirror * n3 + zero_bend, tau)
+        bend = acos(cosine) if bent > 0.0 else -acos(cosine)
+        lean = atan2(fore * sin(bend), upper + fore * cosine)
+        d2, d3 = remainder(atan2(down, out) - lean - upper_angle - n2, tau), mirror * (bend - bent)
+        q1, q2, q3 = n1 + d1, n2 + d2, n3 + d3
+        # Any other branch is twice `apart` or twice `bend` away, one way round or the other.
+        way = sqrt(d1 * d1 + d2 * d2 + d3 * d3) + _AMBIGUOUS
+        if (
+            way < abs(apart) < pi - way
+            and way < abs(bend) < pi - way
+            and low1 <= q1 <= high1
+            and low2 <= q2 <= high2
+            and low3 <= q3 <= high3
+        ):
+            return q1, q2, q3
+        return None
+
+    def miss(self, point: Sequence[float], q1: float, q2: float, q3: float) -> float:
+        """The squared distance by which joints miss a point."""
+        (
+            a, b, c, d, e, f, g, h, i, j, k, m, sideways, out0, down0, upper, fore, upper_angle,
+            zero_bend, mirror,
+        ) = self._geometry  # fmt: skip
+        px, py, pz = point
+        first = q2 + upper_angle
+        second = first + mirror * q3 + zero_bend
+        reach, c1, s1 = out0 + upper * cos(first) + fore * cos(second), cos(q1), sin(q1)
+        x = a * px + b * py + c * pz + d - c1 * reach + s1 * sideways
+        y = e * px + f * py + g * pz + h - s1 * reach - c1 * sideways
+        z = i * px + j * py + k * pz + m + down0 + upper * sin(first) + fore * sin(second)
+        return x * x + y * y + z * z
+
+    def every(self, points: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """`branches` for points of shape (3, n): angles (3, 4, n) or NaN, and the singular."""
+        sideways, out0, down0, upper, fore, upper_angle, zero_bend, mirror = self._geometry[12:]
+        x, y, z = self.turret_from_base[:3, :3] @ points + self.turret_from_base[:3, 3:]
+        square = x * x + y * y - sideways * sideways
+        reach = np.array([[1.0], [-1.0]]) * np.sqrt(square)
+        out, down = reach - out0, -z - down0
+        cosine = (out * out + down * down - upper * upper - fore * fore) / (2 * upper * fore)
+        size = np.arccos(cosine)
+        lean = np.arctan2(fore * np.sqrt(1 - cosine * cosine), upper + fore * cosine)
+        turn = np.arctan2(y, x) - np.arctan2(sideways, reach)
+        aim = np.arctan2(down, out) - upper_angle
+        angles = np.empty((3, 4, len(x)))
+        for index, (facing, bent) in enumerate(BRANCHES.values()):
+            side = int(facing < 0)
+            elbow = mirror * (bent * size[side] - zero_bend)
+            angles[:, index] = turn[side], aim[side] - bent * lean[side], elbow
+        straight = (np.abs(np.abs(cosine) - 1) < 1 - _CLEARLY_BENT).any(axis=0)
+        return angles, straight | (np.abs(square) <= _SQUARE)
+
+    def misses(self, points: Array, c1: Array, s1: Array, q2: Array, q3: Array) -> Array:
+        """`miss` for the answers of `every`, given the cosine and sine of the first joint."""
+        sideways, out0, down0, upper, fore, upper_angle, zero_bend, mirror = self._geometry[12:]
+        x, y, z = self.turret_from_base[:3, :3] @ points + self.turret_from_base[:3, 3:]
+        first = q2 + upper_angle
+        second = first + mirror * q3 + zero_bend
+        reach = out0 + upper * np.cos(first) + fore * np.cos(second)
+        down = down0 + upper * np.sin(first) + fore * np.sin(second)
+        x, y = x - c1 * reach + s1 * sideways, y - s1 * reach - c1 * sideways
+        squares: Array = x * x + y * y + (z + down) ** 2
+        return squares
+
     def _planes(
         self, point: Sequence[float], turn_on_axis: float
     ) -> Iterator[tuple[int, float, float, float]]:
@@ -108,12 +207,12 @@ class Turret:
         radius, sideways = math.hypot(x, y), self._sideways
         if not radius > abs(sideways) - _EDGE:
             return
-        reach = math.sqrt(max(radius * radius - sideways * sideways, 0.0))
+        reach = sqrt(max(radius * radius - sideways * sideways, 0.0))
         for facing in (1, -1):
             if radius < _EDGE:
                 turn = min(max(turn_on_axis, self._limits[0][0]), self._limits[0][1])
             else:
-                turn = math.atan2(y, x) - math.atan2(sideways, facing * reach)
+                turn = atan2(y, x) - atan2(sideways, facing * reach)
             yield facing, turn, facing * reach - self._shoulder.real, down
 
     def branches(
@@ -128,8 +227,8 @@ class Turret:
 
     def _seen_at(self, point: Array, turn: float) -> tuple[int, float, float, float]:
         """A point of the links' plane, for a given turret angle, in the form of `_planes`."""
-        x, y, z = tf.apply(self._turret_from_base, point).tolist()
-        reach = x * math.cos(turn) + y * math.sin(turn)
+        x, y, z = tf.apply(self.turret_from_base, point).tolist()
+        reach = x * cos(turn) + y * sin(turn)
         return 1 if reach >= 0 else -1, turn, reach - self._shoulder.real, -z - self._shoulder.imag
 
     def branches_at(
@@ -140,7 +239,7 @@ class Turret:
 
     def branch_of(self, point: Array, joints: Sequence[float]) -> str:
         """The name of the way in which these joints reach the point."""
-        bend = math.sin(self._mirror * joints[2] + self._zero_bend)
+        bend = sin(self.mirror * joints[2] + self._zero_bend)
         signs = self._seen_at(point, joints[0])[0], 1 if bend >= 0 else -1
         return next(name for name, own in BRANCHES.items() if own == signs)
 
@@ -153,12 +252,12 @@ class Turret:
             if not abs(upper - fore) - _EDGE <= distance <= upper + fore + _EDGE:
                 continue
             cosine = (distance * distance - upper * upper - fore * fore) / (2 * upper * fore)
-            size = math.acos(cosine if abs(cosine) < _STRAIGHT else math.copysign(1, cosine))
-            lean = math.atan2(fore * math.sin(size), upper + fore * math.cos(size))
-            aim = math.atan2(down, out) - self._upper_angle
+            size = acos(cosine if abs(cosine) < _STRAIGHT else math.copysign(1, cosine))
+            lean = atan2(fore * sin(size), upper + fore * cos(size))
+            aim = atan2(down, out) - self._upper_angle
             for branch, (side, bent) in BRANCHES.items():
                 if side == facing:
-                    elbow = self._mirror * (bent * size - self._zero_bend)
+                    elbow = self.mirror * (bent * size - self._zero_bend)
                     yield branch, (turn, aim - bent * lean, elbow)
 
     def why_not(self, point: Sequence[float], turn_on_axis: float) -> str:
@@ -169,7 +268,7 @@ class Turret:
             beyond = []
             for joint, angle in zip(self._joints, angles, strict=True):
                 middle = (joint.lower + joint.upper) / 2
-                angle = middle + math.remainder(angle - middle, math.tau)
+                angle = middle + remainder(angle - middle, tau)
                 beyond.append((max(joint.lower - angle, angle - joint.upper), angle, joint))
             # That the turret cannot turn its back on the point is no news.
             if BRANCHES[branch][0] > 0 or beyond[0][0] <= 0 or misses:
@@ -183,7 +282,7 @@ class Turret:
             )
         distances = [math.hypot(out, down) for *_, out, down in self._planes(point, turn_on_axis)]
         if not distances:
-            gap = abs(self._sideways) - math.hypot(*tf.apply(self._turret_from_base, point)[:2])
+            gap = abs(self._sideways) - math.hypot(*tf.apply(self.turret_from_base, point)[:2])
             return f"out of reach: {gap * 1000:.4g} mm too close to the {self._joints[0].name} axis"
         far = [distance - self._upper - self._fore for distance in distances]
         close = [abs(self._upper - self._fore) - distance for distance in distances]
@@ -202,13 +301,13 @@ class Turrets:
     def __init__(self, members: Sequence[tuple[Turret, str, Array]]) -> None:
         """Each member is a turret, its branch, and the map from the points' frame to its base."""
         turrets = [turret for turret, _, _ in members]
-        frames = np.array([turret._turret_from_base @ base for turret, _, base in members])
+        frames = np.array([turret.turret_from_base @ base for turret, _, base in members])
         self._axes, self._origins = frames[:, :3, :3].transpose(2, 0, 1), frames[:, :3, 3]
         self._facing, self._bent = np.array([BRANCHES[branch] for _, branch, _ in members]).T
         self._shoulder = np.array([turret._shoulder for turret in turrets])
         self._measures = np.array(
             [
-                (t._sideways, t._upper, t._fore, t._upper_angle, t._zero_bend, t._mirror)
+                (t._sideways, t._upper, t._fore, t._upper_angle, t._zero_bend, t.mirror)
                 for t in turrets
             ]
         ).T
@@ -229,6 +328,6 @@ class Turrets:
         angles[..., 0] = np.arctan2(y, x) - np.arctan2(sideways, reach)
         angles[..., 1] = np.arctan2(down, out) - lean - upper_angle
         angles[..., 2] = mirror * (bend - zero_bend)
-        angles -= math.tau * np.rint((angles - (self._lower + self._upper) / 2) / math.tau)
+        angles -= tau * np.rint((angles - (self._lower + self._upper) / 2) / tau)
         angles[~((angles >= self._lower) & (angles <= self._upper)).all(axis=-1)] = np.nan
         return angles
