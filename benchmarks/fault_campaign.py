@@ -1,6 +1,6 @@
 """Faults at random moments of a walk, on the virtual clock with physics.
 
-    python benchmarks/fault_campaign.py [COUNT] [SEED]
+    python benchmarks/fault_campaign.py [cmbot|eurobot] [COUNT] [SEED]
 
 The goals are judged from the serial bytes, and the body from MuJoCo.
 """
@@ -11,43 +11,18 @@ import random
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from functools import partial
 
+from arm_faults import ArmCampaign
 from limbcast.rig import Rig
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.robot_file import load_robot
-from limbcast_sim.injection import Injector
 from limbcast_sim.simulator import Simulator
+from saboteur import HARMLESS, KINDS, STOPPING, Outcome, Saboteur
 
 COUNT = math.radians(300 / 1023)
 FALLEN_TILT, FALLEN_HEIGHT = math.radians(15), 0.05
 BATCH = 25
-HARMLESS = (
-    "200 ms silence",
-    "delay and jitter",
-    "20 % loss",
-    "clock drift",
-    "noise",
-    "lost",
-    "short",
-    "late",
-)
-STOPPING = (
-    *("master killed", "master frozen", "slave killed", "slave frozen", "client killed", "estop"),
-    *("deaf slave", "mute slave", "backlog", "clock step"),
-    *("silent", "overload", "overheat", "brown-out", "reset-id", "jam", "low-battery", "unplug"),
-)
-KINDS = HARMLESS + STOPPING
-
-
-@dataclass
-class Outcome:
-    kind: str
-    tilt: float
-    stopped: bool
-    message: str | None
-    broken: list[str]
-    """The promises that did not hold."""
 
 
 class Watchman:
@@ -81,19 +56,17 @@ class Watchman:
                 self.broken.add("speed limit")
 
 
-class Campaign:
+class Campaign(Saboteur):
     """One robot that suffers fault after fault, and is resumed after each."""
 
+    kinds = KINDS
+
     def __init__(self, seed):
-        self.random = random.Random(seed)
         model = load_robot("cmbot")
         names = model.limb_names
-        shares = [
-            names[i::count] for count in [self.random.choice([6, 6, 3])] for i in range(count)
-        ]
-        self.rig = Rig(model, Simulator(model, physics=True), shares)
-        self.injector, self.watchman = Injector(self.rig.simulator), Watchman(self.rig)
-        self.robot = self.rig.client()
+        shares = [names[i::count] for count in [3 if seed % 3 == 2 else 6] for i in range(count)]
+        super().__init__(Rig(model, Simulator(model, physics=True), shares), seed)
+        self.watchman = Watchman(self.rig)
         self.robot.stand()
         self.set_off()
 
@@ -127,7 +100,7 @@ class Campaign:
         live(0.2 if kind == "200 ms silence" else 1.0 if kind in HARMLESS else 1.6)
         # A jam shows only once the goal gets far from the joint, as in a short stroke it may not.
         walking = rig.master_running and self.robot.status()["state"] == "walking"
-        if kind == "jam" and not walking:
+        if kind in ("jam", "client killed") and not walking:  # These stops begin or end late.
             live(0.6)
         at_rest = rig.time
         message = self.robot.status()["fault"] if rig.master_running else None
@@ -155,83 +128,28 @@ class Campaign:
             watchman.broken.add("fell")
         return Outcome(kind, tilt, stopped, message or status["fault"], sorted(watchman.broken))
 
-    def strike(self, kind):
-        """Cause the fault, and give the function that removes its cause."""
-        rig, chance = self.rig, self.random
-        node = chance.choice(rig.nodes)
-        delay, clock, began = node.delay, node.clock, rig.time
 
-        def network(nodes, delayed):
-            for each in nodes:
-                each.delay = delayed
-            return lambda: [setattr(each, "delay", delay) for each in nodes]
-
-        match kind:
-            case "master killed" | "master frozen":
-                rig.master_running = False
-                if kind == "master killed":
-                    return rig.restart_master
-                return lambda: setattr(rig, "master_running", True)
-            case "slave killed" | "slave frozen":
-                node.running = False
-                return (
-                    node.restart
-                    if kind == "slave killed"
-                    else lambda: setattr(node, "running", True)
-                )
-            case "client killed":
-                self.robot._channel.close()
-                self.robot = rig.client()
-                return lambda: rig.run(0.4) or setattr(self.watchman, "last_change", 0.0)
-            case "estop":
-                self.robot.estop()
-            case "200 ms silence":
-                return network(rig.nodes, lambda to_master: None)
-            case "delay and jitter":
-                return network(rig.nodes, lambda to_master: chance.uniform(0.01, 0.03))
-            case "20 % loss":
-                return network([node], lambda to_master: None if chance.random() < 0.2 else 0.001)
-            case "deaf slave" | "mute slave":
-                return network([node], lambda up: None if up == (kind == "mute slave") else 0.001)
-            case "backlog":
-                return network([node], lambda to_master: began + 1.7 - rig.time)
-            case "clock drift":
-                rate = chance.uniform(-500e-6, 500e-6)
-                node.clock = lambda time: clock(time) + rate * (time - began)
-            case "clock step":
-                step = chance.choice([-1, 1]) * 10 ** chance.uniform(0, 4)
-                node.clock = lambda time: clock(time) + step
-            case _:
-                limb = rig.model.limb(chance.choice(node.limbs))
-                joints = [j for j, s in zip(limb.joints, limb.servos, strict=True) if s.id != 1]
-                self.inject(fault=kind, limb=limb.name, joint=chance.choice(joints).name)
-                return lambda: self.inject(fault="clear")
-        return lambda: None
-
-    def inject(self, **order):
-        self.injector.inject(order)
-        for index, line in enumerate(self.rig.simulator.lines):
-            self.rig.lines[line[0].name].plugged = index not in self.injector.unplugged
-
-
-def run_batch(seed, kinds):
-    logging.disable()
-    campaign, outcomes = Campaign(seed), []
+def run_batch(seed, kinds, victim=Campaign):
+    campaign, outcomes = victim(seed), []
     for kind in kinds:
         outcomes.append(campaign.suffer(kind))
         if outcomes[-1].broken:  # The next fault gets a sound robot.
-            campaign = Campaign(seed + 10_000 * len(outcomes))
+            campaign = victim(seed + 10_000 * len(outcomes))
     return outcomes
 
 
-def main(count=1000, seed=0):
-    kinds = [KINDS[i % len(KINDS)] for i in range(count)]
+def main(robot="cmbot", count=1000, seed=0):
+    logging.disable()
+    victim, count, seed = {"cmbot": Campaign, "eurobot": ArmCampaign}[robot], int(count), int(seed)
+    kinds = [victim.kinds[i % len(victim.kinds)] for i in range(count)]
     random.Random(seed).shuffle(kinds)
     batches = [kinds[i : i + BATCH] for i in range(0, count, BATCH)]
     by_kind = defaultdict(list)
     with ProcessPoolExecutor() as pool:
         for outcomes in pool.map(
-            run_batch, range(seed * 1000, seed * 1000 + len(batches)), batches
+            partial(run_batch, victim=victim),
+            range(seed * 1000, seed * 1000 + len(batches)),
+            batches,
         ):
             for outcome in outcomes:
                 by_kind[outcome.kind].append(outcome)
@@ -249,4 +167,4 @@ def main(count=1000, seed=0):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*sys.argv[1:]))

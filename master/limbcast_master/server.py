@@ -9,6 +9,7 @@ from pathlib import Path
 
 import zmq
 
+from limbcast_master.ration import Ration
 from limbcast_master.supervisor import Supervisor
 from limbcast_master.worker import ProcessWorker
 from limbcast_shared import wire
@@ -28,7 +29,7 @@ def serve(robot: RobotModel, network: Network, gaits_folder: Path, stop: threadi
     requests = network.bind(zmq.ROUTER, network.address.requests)
     frames = network.bind(zmq.PUB, network.address.frames)
     with closing(ProcessWorker()) as worker:
-        supervisor = Supervisor(robot, worker, gaits_folder)
+        supervisor, ration = Supervisor(robot, worker, gaits_folder), Ration()
         log.info("master of %s listens on %s", robot.name, network.address)
         while not (stop.is_set() and supervisor.close(time.monotonic())):
             pause = _TURN / 2 if worker.busy else supervisor.frame_due - time.monotonic()
@@ -36,7 +37,9 @@ def serve(robot: RobotModel, network: Network, gaits_folder: Path, stop: threadi
             deadline = time.monotonic() + _TURN
             for peer, *parts in drain(requests, 10_000):
                 now = time.monotonic()
-                if (reply := answer(supervisor, parts[-1], peer, now)) is not None:
+                if not ration.allows(peer, len(parts[-1]), now):
+                    supervisor.bad_messages += 1
+                elif (reply := answer(supervisor, parts[-1], peer, now)) is not None:
                     send(requests, peer, wire.encode(reply))
                 if now > deadline:
                     break

@@ -36,6 +36,12 @@ def test_each_kind_of_fault_keeps_every_promise(half):
     assert [outcome for outcome in outcomes if outcome.broken] == []
 
 
+def test_arms_keep_the_promises_too():
+    kinds = ["delay and jitter", "master frozen", "deaf slave", "slave killed", "unplug"]
+    outcomes = fault_campaign.run_batch(0, kinds, fault_campaign.ArmCampaign)
+    assert [outcome for outcome in outcomes if outcome.broken] == []
+
+
 def test_a_short_silence_or_a_slow_network_leaves_the_walk_unchanged():
     chance, walks = random.Random(0), []
     for trouble in (None, "silence", "delay"):
