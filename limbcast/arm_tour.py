@@ -1,4 +1,4 @@
-"""The demo for arms. What it shows follows from each arm's shape, not from its name."""
+"""The demo for arms. Unless the robot has a task, what it shows follows from each arm's shape."""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ import numpy as np
 from limbcast.channel import Result
 from limbcast.demo import Say
 from limbcast.robot import Robot
+from limbcast.tasks.tour import demo_task, task_tour
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
@@ -23,7 +24,12 @@ _WRIST_BEND = math.radians(25)
 
 def arm_tour(robot: Robot, say: Say) -> list[Result]:
     """Gives a row for each step of the tour, in the command line's units."""
+    if (task := demo_task(robot)) is not None:
+        return task_tour(robot, task, say)
     names = list(robot.status()["arms"])
+    if any(robot.describe_arm(name).bus.driver == "katana" for name in names):
+        say("homing against the stops")
+        robot.calibrate()
     return [
         ({"limb": name} if len(names) > 1 else {}) | row
         for name in names
@@ -40,8 +46,6 @@ class _Tour:
 
     def rows(self) -> Iterator[Result]:
         if self._limb.bus.driver == "katana":
-            self._say("homing against the stops")
-            self._robot.calibrate(limb=self._limb.name)
             yield {"step": "homed", "miss_mm": _mm(self._true_miss(self._rest))}
         yield from self._configurations()
         if isinstance(self._solver.form, SphericalWrist):
@@ -65,7 +69,7 @@ class _Tour:
             joints = min(fresh, key=lambda q: abs(self._solver.travel(here.tolist(), q) - 0.8))
             seen.add(branch := self._solver.branch_of(joints.tolist()))
             pose = chain.global_tip(joints)
-            with suppress(Refused):  # A zone may be in the way.
+            with suppress(Refused):  # A zone or another arm may be in the way.
                 xyz, rpy = pose[:3, 3].tolist(), tf.rpy_of(pose)
                 yield self._move(f"to a point, {branch}", joints, xyz=xyz, rpy=rpy, branch=branch)
                 here = joints

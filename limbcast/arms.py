@@ -1,6 +1,7 @@
 """What a client can do with a robot that has arms."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -77,11 +78,19 @@ class Arms(Session):
         """Open the fingers or the valve."""
         self.grip(0, limb=limb)
 
-    def calibrate(self, *, limb: str | None = None) -> None:
-        """Home a Katana against its stops, by default every one. It sweeps its whole range."""
+    def calibrate(self, *, limb: str | None = None, together: bool = False) -> None:
+        """Home a Katana against its stops, by default every one. It sweeps its whole range.
+
+        Nothing is checked meanwhile, so home them `together` only if their sweeps cannot meet.
+        """
         katanas = [arm for arm in self._model.limbs if arm.bus.driver == "katana"]
-        for arm in [self.describe_arm(limb)] if limb else katanas or self._model.limbs:
-            self._act("calibrate", arm.name)
+        arms = [self.describe_arm(limb)] if limb else katanas or self._model.limbs
+        for group in [arms] if together else [[arm] for arm in arms]:
+            for arm in group:
+                self._await_arm(arm)
+            with self._guarded():
+                for reply in [self._channel.request("calibrate", limb=arm.name) for arm in group]:
+                    self._finish(reply)
 
     def limp(self, *, limb: str | None = None) -> None:
         """Switch an arm's torque off, to guide it by hand. It may fall."""
@@ -169,14 +178,19 @@ class Arms(Session):
     def _see_through(
         self, arm: Limb, command: str, args: Result, watch: Callable[[Result], object] | None = None
     ) -> Result:
-        """Ctrl-C, or an error in the user's function, stops the arm."""
         self._await_arm(arm)
-        try:
+        with self._guarded():
             reply = self._channel.request(command, **args)
             while watch and not self._channel.request("job", job=reply["job"])["done"]:
                 self._channel.sleep(_POLL)
                 watch(self.status()["limbs"][arm.name])
             return self._finish(reply)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Ctrl-C, or an error in the user's function, stops the arms."""
+        try:
+            yield
         except LimbcastError:
             raise
         except BaseException:

@@ -4,13 +4,14 @@ import os
 
 from limbcast.arms import Arms
 from limbcast.channel import SocketChannel
+from limbcast.tasks.client import Tasks
 from limbcast.tracking.client import Tracking
 from limbcast.walking import Walking
 from limbcast_shared.address import DEFAULT, Address
 from limbcast_shared.sockets import Network
 
 
-class Robot(Walking, Tracking, Arms):
+class Robot(Walking, Tracking, Tasks, Arms):
     """A client of one master, made by `connect` or `launch`. Use it in a `with`, or `close` it."""
 
 

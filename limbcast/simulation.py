@@ -1,8 +1,12 @@
 """A client's view of the simulator."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from limbcast.channel import Result
+
+if TYPE_CHECKING:
+    from limbcast.tasks.task import Task
 
 
 class Simulation:
@@ -14,8 +18,16 @@ class Simulation:
 
         Always `physics`, `time` and `joints`. For a walker in physics also `position`, `heading`,
         `tilt`, `feet_down`, `energy`, and `max_tilt` and `min_margin` since the last `reset`.
+        For arms in physics: `objects` with their `position`, `quaternion`, `held_by` and `bin`,
+        the mass in each of the `bins`, and the pairs of arms in `arm_contacts` since then.
         """
         return self._request("measure", reset=reset)
+
+    def place(self, task: "Task") -> None:
+        """Put a task's floor, objects, bins and obstacles into physics, instead of any others."""
+        from limbcast.tasks.task import scene_of
+
+        self._request("place", **scene_of(task))
 
     def inject(
         self,
@@ -31,6 +43,6 @@ class Simulation:
     def block(self, limb: str, joint: str, position: float | None) -> None:
         """Put something in a joint's way, or between the fingers (the joint "tool").
 
-        None takes it away. This works only without physics.
+        None takes it away. In physics this works only for the tool.
         """
         self._request("block", limb=limb, joint=joint, position=position)

@@ -69,6 +69,8 @@ class ArmReader(LimbReader):
             open=math.radians(row.open_deg),
             closed=math.radians(row.closed_deg),
             speed=math.radians(row.speed_deg_s),
+            opening=row.opening_mm * MM,
+            holding_load=row.holding_load_percent and row.holding_load_percent / 100,
         )
 
     def _zone(self, name: str) -> Zone:

@@ -70,6 +70,10 @@ class Tool(Value):
     open: float
     closed: float
     speed: Positive
+    opening: Positive = 0.08
+    """Between open fingers."""
+    holding_load: float | None = None
+    """The share of full load from which a suction cup's servo is pulling against a vacuum."""
 
     def angle(self, grip: float) -> float:
         return self.open + grip * (self.closed - self.open)

@@ -47,6 +47,8 @@ class ToolTable(Value):
     open_deg: float = 0
     closed_deg: float = 90
     speed_deg_s: Positive = 180
+    opening_mm: Annotated[float, Field(ge=1)] = 80
+    holding_load_percent: Annotated[float, Field(gt=0, le=100)] | None = None
 
 
 class MotorTable(Value):

@@ -25,7 +25,8 @@ _OF_A_SERVO: dict[str, Callable[[EmulatedServo], None]] = {
     "reset-id": EmulatedServo.reset_id,
 }
 _OF_REPLIES = ("noise", "lost", "short", "late")
-FAULTS = (*_OF_A_SERVO, "jam", *_OF_REPLIES, "low-battery", "power-cycle", "unplug", "clear")
+_OF_A_LINE = (*_OF_REPLIES, "low-battery", "power-cycle", "unplug")
+FAULTS = (*_OF_A_SERVO, "jam", "drop", *_OF_A_LINE, "clear")
 
 
 class _Order(Value):
@@ -51,6 +52,11 @@ class Injector:
         if order.limb is not None:
             name = pick_name("limb", order.limb, limbs)
             limbs = {name: limbs[name]}
+        if fault == "drop":
+            if (cell := self._simulator.cell) is None:
+                raise BadInput("only arms in physics hold objects that they could drop")
+            cell.drop(limbs)
+            return
         if fault not in (*_OF_A_SERVO, "jam"):
             for index in {index for index, _ in limbs.values()}:
                 self._strike_line(index, fault, order.chance)

@@ -13,18 +13,20 @@ from limbcast_sim.world import Motors
 
 _TOUCHING = 0.001  # A foot this close to the floor supports the robot.
 _WATCH_PERIOD = 0.02
-_JAM_DAMPING = 1e5  # N·m·s
+_JAM_FRICTION = 10  # Stall torques.
 
 
 class PhysicsWorld:
-    def __init__(self, robot: RobotModel, motors: Motors) -> None:
-        self.model = mujoco.MjModel.from_xml_string(model_xml(robot, motors))
+    def __init__(self, robot: RobotModel, motors: Motors, xml: str | None = None) -> None:
+        self.model = mujoco.MjModel.from_xml_string(xml or model_xml(robot, motors))
         self.data = mujoco.MjData(self.model)
         self._motors = [motor for limb in robot.limbs for motor in motors[limb.name]]
         joints = self.model.actuator_trnid[:, 0]
         self._positions = self.model.jnt_qposadr[joints]
         self._velocities = self.model.jnt_dofadr[joints]
-        self._damping = self.model.dof_damping[self._velocities]
+        self.model.dof_solimp[self._velocities, :2] = 0.9999  # So that a jam does not creep.
+        self._propped = np.full(len(joints), robot.body is None)
+        """An arm stays as it was put until its motors first get power."""
         self._stall = np.array([motor.stall_torque for motor in self._motors])
         self._free_speed = np.array([motor.free_speed for motor in self._motors])
         self._feet = {
@@ -54,7 +56,9 @@ class PhysicsWorld:
         goal, speed, strength, jammed = np.array(
             [(m.goal, m.speed_limit, m.strength, m.jammed) for m in self._motors]
         ).T
-        self.model.dof_damping[self._velocities] = self._damping + jammed * _JAM_DAMPING
+        self._propped &= strength == 0
+        stuck = np.maximum(jammed, self._propped)
+        self.model.dof_frictionloss[self._velocities] = stuck * _JAM_FRICTION * self._stall
         aim = np.where(strength > 0, data.ctrl, data.qpos[self._positions])
         data.ctrl[:] = aim + np.clip(goal - aim, -speed * elapsed, speed * elapsed) * (strength > 0)
         self.model.actuator_forcerange[:] = np.outer(strength * self._stall, (-1, 1))

@@ -2,14 +2,18 @@
 
 import importlib.util
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from limbcast_shared.errors import BadInput, pick_name, require, unknown
 from limbcast_shared.robot import Limb, RobotModel
+from limbcast_shared.scene import Scene
 from limbcast_shared.values import Name, Value, checked
 from limbcast_sim import dynamixel, katana
 from limbcast_sim.motor import Motor
 from limbcast_sim.world import Motors, ServoWorld, World
+
+if TYPE_CHECKING:
+    from limbcast_sim.cell_world import CellWorld
 
 
 class Device(Protocol):
@@ -40,7 +44,7 @@ def has_physics() -> bool:
 class Simulator:
     """The robot lies limp at first, in its rest pose unless `start` gives the joints' positions.
 
-    Virtual limbs have no device, so they are left out. A Katana has no model in physics.
+    Virtual limbs have no device, so they are left out.
     """
 
     def __init__(
@@ -51,9 +55,11 @@ class Simulator:
         one_bus: bool = False,
         start: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
-        limbs = tuple(limb.actuated() for limb in robot.limbs if not limb.bus.virtual)
+        emulated = tuple(limb for limb in robot.limbs if not limb.bus.virtual)
+        cell = robot.model_copy(update={"limbs": emulated})
+        limbs = tuple(limb.actuated() for limb in emulated)
         robot = robot.model_copy(update={"limbs": limbs})
-        self.physics = physics and {limb.bus.driver for limb in limbs} == {"dynamixel"}
+        self.physics = physics and bool(limbs)
         self.time = 0.0
         self.lines = [list(limbs)] if one_bus and limbs else robot.lines()
         self._limbs = {limb.name: limb for limb in limbs}
@@ -71,7 +77,14 @@ class Simulator:
                     motor.position = motor.goal = position
             self.devices.append(make_device(line, self.motors))
         self.world: World
-        if self.physics:
+        self.cell: CellWorld | None = None
+        """The world again, if it has arms in physics."""
+        if self.physics and robot.body is None:
+            require("mujoco", "sim")
+            from limbcast_sim import cell_world
+
+            self.world = self.cell = cell_world.CellWorld(cell, self.motors, Scene())
+        elif self.physics:
             require("mujoco", "sim")
             from limbcast_sim.physics import PhysicsWorld
 
@@ -88,8 +101,10 @@ class Simulator:
         """A command from the simulator's user."""
         if name == "block":
             return self._block(checked(_Block, args))
+        if name == "place":
+            return self._place(checked(Scene, args))
         if name != "measure":
-            raise unknown("simulator command", name, ["measure", "block"])
+            raise unknown("simulator command", name, ["measure", "block", "place"])
         joints = {limb: [m.position for m in motors] for limb, motors in self.motors.items()}
         result = {
             "physics": self.physics,
@@ -101,10 +116,18 @@ class Simulator:
             self.world.reset_extremes()
         return result
 
+    def _place(self, scene: Scene) -> dict[str, Any]:
+        if self.cell is None:
+            raise BadInput(
+                "objects need arms on emulated lines, in physics: pip install 'limbcast[sim]'"
+            )
+        self.world = self.cell = self.cell.with_scene(scene)
+        return {}
+
     def _block(self, block: _Block) -> dict[str, Any]:
         """Put something in a joint's way or between the fingers (`tool`), or take it away."""
-        if self.physics:
-            raise BadInput("a joint can only be blocked without physics")
+        if self.physics and block.joint.casefold() != "tool":
+            raise BadInput("in physics only a tool can be blocked: inject `jam`, or place a box")
         limb = self._limbs[pick_name("emulated limb", block.limb, self._limbs)]
         names = [joint.name for joint in limb.joints]
         index = names.index(pick_name("joint", block.joint, names))

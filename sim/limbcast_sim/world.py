@@ -31,21 +31,26 @@ class ServoWorld:
 
     def advance(self, seconds: float) -> None:
         for motor in self._motors:
-            error = motor.goal - motor.position
-            motor.load = max(-motor.strength, min(error / motor.band, motor.strength))
-            speed = min(abs(motor.load) * motor.free_speed, motor.speed_limit)
-            move = max(-speed * seconds, min(error, speed * seconds))
-            low, high = (motor.position, motor.position) if motor.jammed else motor.travel
-            if motor.obstacle is not None and motor.obstacle > motor.position:
-                high = min(high, motor.obstacle - _TOUCH)
-            elif motor.obstacle is not None:
-                low = max(low, motor.obstacle + _TOUCH)
-            move = min(max(move, low - motor.position), high - motor.position)
-            motor.position += move
-            motor.velocity = move / seconds
+            drive(motor, seconds)
 
     def measure(self) -> dict[str, Any]:
         return {}
 
     def reset_extremes(self) -> None:
         """It measures none."""
+
+
+def drive(motor: Motor, seconds: float) -> None:
+    """Move a motor that carries no weight."""
+    error = motor.goal - motor.position
+    motor.load = max(-motor.strength, min(error / motor.band, motor.strength))
+    speed = min(abs(motor.load) * motor.free_speed, motor.speed_limit)
+    move = max(-speed * seconds, min(error, speed * seconds))
+    low, high = (motor.position, motor.position) if motor.jammed else motor.travel
+    if motor.obstacle is not None and motor.obstacle > motor.position:
+        high = min(high, motor.obstacle - _TOUCH)
+    elif motor.obstacle is not None:
+        low = max(low, motor.obstacle + _TOUCH)
+    move = min(max(move, low - motor.position), high - motor.position)
+    motor.position += move
+    motor.velocity = move / seconds

@@ -263,7 +263,7 @@ def test_dynamixel_arms_move_and_switch_their_valves_in_physics():
     pytest.importorskip("mujoco")
     robot = rig_of("eurobot", physics=True).client()
     robot.move((0.23, 0.13, 0.1), approach=(0, 0, -1), limb="left")
-    assert robot.grip(limb="left") is None
+    assert robot.grip(limb="left") is False
     *joints, valve = robot.sim.measure()["joints"]["left"]
     assert sum(joints[1:]) == pytest.approx(math.pi, abs=0.03)
     assert valve == pytest.approx(math.radians(60), abs=0.03)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
+from limbcast_master.arms.bodies import Held
 from limbcast_master.arms.feeds import Feed
 from limbcast_master.arms.paths import Motion
 from limbcast_master.track import PLANNED_STEPS, Track, first_free_step, step_at
@@ -24,6 +25,10 @@ class Arm:
         """Stands in for the track while the slave tracks poses by itself."""
         self.grip: float | None = None
         """Outlives the track, so that nothing is dropped after a stop or a fault."""
+        self.held: Held | None = None
+        """What a task has made it take."""
+        self.about: str | None = None
+        """The object that it may touch on its present track."""
         self.limp = False
         self.proposal: Proposal | None = None
         self.homing: int | None = None

@@ -14,10 +14,13 @@ import numpy as np
 
 from limbcast_gaits.cycle import STEP
 from limbcast_master.arms.arm import Arm
+from limbcast_master.arms.bodies import body_of
+from limbcast_master.arms.holding import VACUUM_SECONDS, Stall, holding
 from limbcast_master.arms.paths import Goal, Motion, plan_all
+from limbcast_master.arms.traffic import Way, first_step, neighbours
 from limbcast_master.jobs import Result
 from limbcast_master.roster import Roster
-from limbcast_master.track import first_free_step
+from limbcast_master.track import first_free_step, step_at
 from limbcast_master.worker import Worker
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.messages import Answer, LimbReport
@@ -35,6 +38,7 @@ _SETTLE_SECONDS = 0.8
 _ARRIVED = math.radians(0.2)
 _SAG = math.radians(3)  # An arm this close to its goal goes on from the goal, so it never creeps.
 _GRIPPED = 0.02
+_PAST_STEPS = 15  # An arm may still be where its track was so long ago.
 
 
 class Cell:
@@ -55,45 +59,80 @@ class Cell:
         return (yield from self.perform(motions))
 
     def perform(self, motions: Mapping[str, Motion]) -> Operation[Result]:
-        arms = [self.arms[name] for name in motions]
+        yield from self.launch(motions)
+        return (yield from self.arrive(motions))
+
+    def launch(
+        self,
+        motions: Mapping[str, Motion],
+        about: str | None = None,
+        its_turn: Callable[[], bool] = lambda: True,
+    ) -> Operation[None]:
+        """Commit the arms to one start time, late enough to meet no other arm."""
         yield from self._approve(motions)
-        yield from self._engage({name: motion.joints[0] for name, motion in motions.items()})
-        step = first_free_step(self.now) + _NOTICE_STEPS
-        for arm in arms:
-            arm.commit(motions[arm.name], step)
+        yield from self._wait(its_turn, math.inf)
+        starts = {name: motion.joints[0] for name, motion in motions.items()}
+        if any(self.arms[name].track is None for name in motions):
+            yield from self._first_step(motions, about)  # A refused move leaves a limp arm limp.
+        yield from self.engage(starts)
+        step = yield from self._first_step(motions, about)
+        step = max(step, first_free_step(self.now) + _NOTICE_STEPS)
+        for name, motion in motions.items():
+            self.arms[name].commit(motion, step)
+            self.arms[name].about = about
         self.revision += 1
+
+    def arrive(
+        self, motions: Mapping[str, Motion], watch: Callable[[], None] = lambda: None
+    ) -> Operation[Result]:
+        arms = [self.arms[name] for name in motions]
         while not all(arm.rests(self.now) for arm in arms):
+            watch()
             yield
-        ends = {name: motion.joints[-1] for name, motion in motions.items()}
-        # Long enough for a slave to notice an arm that is blocked just short of its end.
-        patience = max(arm.limb.standstill.seconds if arm.limb.standstill else 0 for arm in arms)
-        yield from self._wait(
-            lambda: all(self._is_at(arm, ends[arm.name]) for arm in arms),
-            _SETTLE_SECONDS + patience,
-        )
+        for arm in arms:
+            yield from self._settle(arm, motions[arm.name].joints[-1])
+        watch()
         return {arm.name: self._arrival(arm, motions[arm.name]) for arm in arms}
+
+    def brake(self) -> None:
+        for arm in self.arms.values():
+            arm.brake(self.now)
+        self.revision += 1
 
     def grip(self, arm: Arm, grip: float) -> Operation[Result]:
         if (tool := arm.limb.tool) is None:
             raise BadInput(f"{arm.name} has no tool: give it one in the robot file")
-        yield from self._engage({arm.name: self.start_of(arm)})
+        yield from self.engage({arm.name: self.start_of(arm)})
         closing, arm.grip = grip >= (arm.grip or 0) and grip > 0, grip
         self.revision += 1
+        stall = Stall(arm.limb)
 
         def state() -> Result:
             report = self._report(arm).tool
-            return report.model_dump() if report else {"grip": math.inf, "holding": None}
+            told = report.model_dump() if report else {"grip": math.inf}
+            return told | {"holding": self.holding(arm)}
 
         def done() -> bool:
-            holding, there = state()["holding"], abs(state()["grip"] - grip) < _GRIPPED
-            return there or bool(closing and holding)
+            report = self._report(arm).tool
+            if closing and (squeeze := stall.squeeze(report, self.now)) is not None:
+                arm.grip = min(squeeze, grip)
+                self.revision += 1
+                return True
+            return abs(state()["grip"] - grip) < _GRIPPED or bool(
+                closing and report and report.holding
+            )
 
         seconds = abs(tool.closed - tool.open) / tool.speed + _ANSWER_SECONDS / 2
-        # Fingers without sensors that stop short have met something, which is no fault.
         if not (yield from self._wait(done, seconds)) and not closing:
             raise Fault(f"the tool of {arm.name} does not open: free it")
+        if closing and tool.kind == "suction":
+            yield from self._wait(lambda: False, VACUUM_SECONDS)
         yield from self._wait(lambda: closing or not state()["holding"], _SETTLE_SECONDS)
+        arm.held = arm.held if closing else None
         return state()
+
+    def holding(self, arm: Arm) -> bool | None:
+        return holding(arm.limb, self._report(arm))
 
     def calibrate(self, arm: Arm) -> Operation[Result]:
         if arm.limb.bus.driver != "katana":
@@ -120,8 +159,23 @@ class Cell:
         return {}
 
     def freeze(self, arm: Arm) -> Operation[Result]:
-        yield from self._engage({arm.name: self.start_of(arm)})
+        yield from self.engage({arm.name: self.start_of(arm)})
         return {}
+
+    def engage(self, starts: Mapping[str, Array]) -> Operation[None]:
+        """Have the arms hold still under the master's frames."""
+        arms = [self.arms[name] for name in starts]
+        for arm in arms:
+            if np.abs(self.start_of(arm) - starts[arm.name]).max() > _SAG:
+                raise Refused(f"{arm.name} has been moved meanwhile: hold it still, and try again")
+        for arm in arms:
+            if arm.track is None:
+                if arm.grip is None and (tool := self._report(arm).tool) is not None:
+                    arm.grip = tool.grip if tool.goal is None else tool.goal
+                arm.hold(starts[arm.name], self.now)
+        self.revision += 1
+        if not (yield from self._wait(partial(self._following, arms), _ANSWER_SECONDS)):
+            raise Fault(f"{', '.join(starts)} did not take up the frames: check the network")
 
     def work(self, call: Callable[[], T]) -> Operation[T]:
         """The worker's result, once it is this operation's turn."""
@@ -194,26 +248,53 @@ class Cell:
                 raise Fault(f"the slave of {arm.name} does not answer: check the network")
             yield
 
-    def _engage(self, starts: Mapping[str, Array]) -> Operation[None]:
-        """Have the arms hold still under the master's frames."""
-        arms = [self.arms[name] for name in starts]
-        for arm in arms:
-            if np.abs(self.start_of(arm) - starts[arm.name]).max() > _SAG:
-                raise Refused(f"{arm.name} has been moved meanwhile: hold it still, and try again")
-        for arm in arms:
-            if arm.track is None:
-                if arm.grip is None and (tool := self._report(arm).tool) is not None:
-                    arm.grip = tool.grip if tool.goal is None else tool.goal
-                arm.hold(starts[arm.name], self.now)
-        self.revision += 1
-        if not (yield from self._wait(partial(self._following, arms), _ANSWER_SECONDS)):
-            raise Fault(f"{', '.join(starts)} did not take up the frames: check the network")
+    def _first_step(self, motions: Mapping[str, Motion], about: str | None) -> Operation[int]:
+        own = [
+            Way(self.arms[n].limb, m.joints, self.arms[n].held, about) for n, m in motions.items()
+        ]
+        near = [
+            arm
+            for arm in self.arms.values()
+            if arm.name not in motions and any(neighbours(way, self._way(arm)) for way in own)
+        ]
+        if not near and len(own) == 1:
+            return 0
+        # Slaves that were started together report a moment apart.
+        yield from self._wait(
+            lambda: all(self._roster.report(a.name) for a in near), _ANSWER_SECONDS
+        )
+        slowing = max(motion.slowing for motion in motions.values())
+        while True:
+            seen = [(arm.track, arm.feed, arm.held) for arm in near]
+            step = yield from self.work(partial(first_step, own, [*map(self._way, near)], slowing))
+            if seen == [(arm.track, arm.feed, arm.held) for arm in near]:
+                return step
 
-    def _is_at(self, arm: Arm, end: Array) -> bool:
-        goal = self._report(arm).goal
-        if goal is None or np.abs(end - goal).max() > _ARRIVED / 1000:
-            return False
-        return bool(np.abs(self._measured(arm) - end).max() < _ARRIVED)
+    def _way(self, arm: Arm) -> Way:
+        if arm.track is None or arm.feed is not None:
+            joints = None if arm.feed else self._roster.joints(arm.name)
+            return Way(arm.limb, None if joints is None else np.array([joints]), arm.held)
+        first = min(step_at(self.now) - _PAST_STEPS, arm.track.end)
+        rows = arm.track.window(first, arm.track.end - first + 1)
+        return Way(arm.limb, rows, arm.held, arm.about if len(rows) > 1 else None, first)
+
+    def _settle(self, arm: Arm, end: Array) -> Operation[None]:
+        """Wait until the arm is at its end, or hangs just short of it under a load."""
+        # Long enough for a slave to notice an arm that is blocked just short of its end.
+        rule = arm.limb.standstill
+        deadline = self.now + _SETTLE_SECONDS + (rule.seconds if rule else 0)
+        quiet = 2 * (body_of(arm.limb).lag + 1) * STEP
+        place, since = self._measured(arm), self.now
+        while self.now < deadline:
+            goal, measured = self._report(arm).goal, self._measured(arm)
+            commanded = goal is not None and np.abs(end - goal).max() <= _ARRIVED / 1000
+            if not commanded or np.abs(measured - place).max() > _ARRIVED / 2:
+                place, since = measured, self.now
+            miss = np.abs(measured - end).max()
+            hangs = self.now - since > quiet and miss < min(_SAG, rule.gap if rule else _SAG)
+            if commanded and (miss < _ARRIVED or hangs):
+                return
+            yield
 
     def _following(self, arms: Sequence[Arm]) -> bool:
         return all(r.following and r.goal is not None for r in map(self._report, arms))

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import cycle, pairwise
 from typing import Annotated
 
 import numpy as np
@@ -36,6 +37,8 @@ class Goal(Value):
     """One of: `joints`, a place `xyz`, or the rows of a `path` (with `times` if recorded)."""
 
     joints: Joints | None = None
+    typed_joints: Joints | None = None
+    """The same in degrees, and millimetres for sliding joints, from a file that knows no robot."""
     xyz: Vector | None = None
     rpy: Vector | None = None
     approach: Vector | None = None
@@ -66,7 +69,7 @@ def plan_all(parts: Sequence[tuple[Limb, Array, Goal]]) -> Mapping[str, Motion]:
             motions[limb.name] = _Path(limb, start, goal).plan()
         except LimbcastError as error:
             raise type(error)(f"{limb.name}: {error}") from None
-    return motions
+    return together(motions)
 
 
 def ends_for(limb: Limb, start: Array, goal: Goal, cost: Cost) -> list[Array]:
@@ -74,11 +77,51 @@ def ends_for(limb: Limb, start: Array, goal: Goal, cost: Cost) -> list[Array]:
     return _Path(limb, start, goal).ends(cost)
 
 
+def motion_along(limb: Limb, rows: Array, space: Space = "joints") -> Motion:
+    """Raises if the rows are too many, or lead into a zone."""
+    if len(rows) > runs.MAX_PROPOSED:
+        raise too_long()
+    chain, zones = Chain(limb), Zones(limb)
+    for first in range(0, len(rows) - 1, 100):
+        if cause := zones.obstruction(rows[first : first + 101], rows[0]):
+            raise Refused(cause)
+    peak = np.abs(np.diff(rows, axis=0)).max(axis=0) / STEP
+    seconds = (peak / (chain.acceleration * (1 - ACCELERATION_SHARE))).max()
+    branch = _solver_of(limb).branch_of(rows[-1].tolist())
+    slowing = min(max(math.ceil(seconds / STEP), 1), runs.MAX_TARGETS // 2)
+    return Motion(rows, space, branch, slowing)
+
+
+def together(motions: Mapping[str, Motion]) -> dict[str, Motion]:
+    """Each slowed to last as long as the longest. They also brake alike, and so stay in step."""
+    count = max(len(motion.joints) for motion in motions.values())
+    slowing = max(motion.slowing for motion in motions.values())
+
+    def slowed(motion: Motion) -> Motion:
+        rows = motion.joints
+        if len(rows) == count:
+            return replace(motion, slowing=slowing)
+        at, steps = np.linspace(0, len(rows) - 1, count), np.arange(len(rows))
+        rows = np.column_stack([np.interp(at, steps, column) for column in rows.T])
+        return Motion(rows, "joints", motion.branch, slowing)
+
+    return {name: slowed(motion) for name, motion in motions.items()}
+
+
+@cache
+def _solver_of(limb: Limb) -> Solver:
+    return Solver(Chain(limb))
+
+
 class _Path:
     def __init__(self, limb: Limb, start: Array, goal: Goal) -> None:
+        if (typed := goal.typed_joints) is not None:
+            units = [1e-3 if joint.prismatic else math.radians(1) for joint in limb.joints]
+            joints = tuple(value * unit for value, unit in zip(typed, cycle(units)))
+            goal = goal.model_copy(update={"joints": joints})
         self._limb, self._start, self._goal = limb, start, goal
         self._chain = chain = Chain(limb)
-        self._solver, self._zones = Solver(chain), Zones(limb)
+        self._solver = _solver_of(limb)
         self._speed = chain.speed * SPEED_SHARE * goal.speed
         self._acceleration = chain.acceleration * ACCELERATION_SHARE
 
@@ -91,14 +134,16 @@ class _Path:
         if goal.tool_speed and not goal.linear:
             raise BadInput("only a linear move has a tool speed")
         if goal.path is not None:
-            return self._motion(self._through(goal.path), "joints")
+            return motion_along(self._limb, self._through(goal.path), "joints")
         refusals = []
         for end in self.ends():  # The cheapest whose way is clear.
             try:
                 if goal.linear:
                     rows = self._line(end)
-                    return self._motion(rows, "pose" if self._slave_agrees(rows) else "joints")
-                return self._motion(self._direct(self._start, end), "joints")
+                    return motion_along(
+                        self._limb, rows, "pose" if self._slave_agrees(rows) else "joints"
+                    )
+                return motion_along(self._limb, self._direct(self._start, end), "joints")
             except Refused as error:
                 refusals.append(error)
         raise refusals[0]
@@ -185,15 +230,3 @@ class _Path:
                     return False
             return len(joints) <= 6
         return False
-
-    def _motion(self, rows: Array, space: Space) -> Motion:
-        if len(rows) > runs.MAX_PROPOSED:
-            raise too_long()
-        for first in range(0, len(rows) - 1, 100):
-            if cause := self._zones.obstruction(rows[first : first + 101], self._start):
-                raise Refused(cause)
-        peak = np.abs(np.diff(rows, axis=0)).max(axis=0) / STEP
-        seconds = (peak / (self._chain.acceleration - self._acceleration)).max()
-        branch = self._solver.branch_of(rows[-1].tolist())
-        slowing = min(max(math.ceil(seconds / STEP), 1), runs.MAX_TARGETS // 2)
-        return Motion(rows, space, branch, slowing)

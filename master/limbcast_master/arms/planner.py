@@ -1,5 +1,6 @@
 """The arm planner: commands in, timed poses and joints out. Each arm has its own timeline."""
 
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,10 @@ from pydantic import Field
 
 from limbcast_master.arms.arm import Arm
 from limbcast_master.arms.cell import Cell, Operation
+from limbcast_master.arms.gripper import rehearse, run_task
+from limbcast_master.arms.ledger import Ledger
 from limbcast_master.arms.paths import Goal
+from limbcast_master.arms.task import Assignment, by_limb
 from limbcast_master.arms.tracking import Tracking
 from limbcast_master.jobs import Job, Result
 from limbcast_master.planner import Handler, Request
@@ -21,10 +25,21 @@ from limbcast_shared.robot import MAX_LIMBS, RobotModel
 from limbcast_shared.values import Name, Value
 
 _LONGEST_RETREAT = 2.0  # Seconds that a halt waits for an arm that is backing off.
+_LEDGERS_KEPT = 32
 
 
 class _Move(Value):
     goals: Annotated[dict[Name, Goal], Field(min_length=1, max_length=MAX_LIMBS)]
+
+
+class _Ticket(Value):
+    ticket: Name
+    """Drawn by the client, which asks after its task with it."""
+
+
+class _Run(_Ticket):
+    task: Assignment
+    dry_run: bool = False
 
 
 class _One(Value):
@@ -52,11 +67,15 @@ class ArmPlanner:
         self._arms = list(cell.arms.values())
         self._tasks: list[_Task] = []
         self._stops: list[Job] = []
+        self._ledgers: deque[Ledger] = deque(maxlen=_LEDGERS_KEPT)
         self._halted_at: float | None = None
         self._tracking = Tracking(cell, roster, self._arm, self._begin)
         self.revision = 0
         self.handlers: Mapping[str, Handler] = {
             "move": Handler(self._move),
+            "run": Handler(self._run),
+            "progress": Handler(self._progress, moves=False),
+            "cancel": Handler(self._call_off, moves=False),
             "grip": Handler(self._grip),
             "calibrate": Handler(partial(self._alone, "homing", cell.calibrate)),
             "limp": Handler(partial(self._alone, "going limp", cell.limp)),
@@ -101,6 +120,7 @@ class ArmPlanner:
         self._cancel(None)
         for arm in self._arms:
             arm.track, arm.feed, arm.grip = None, None, None if limp else arm.grip
+            arm.held = None if limp else arm.held
         self._halted_at = None
         self._cell.revision += 1
 
@@ -118,17 +138,29 @@ class ArmPlanner:
         arms = {arm.name: self._state(arm, now) for arm in self._arms}
         order = ["halting", "moving", "tracking", "homing", "gripping", "stopping", "holding"]
         state = next((state for state in order if state in arms.values()), "idle")
-        return {"state": state, "arms": arms}
+        return {"state": state, "arms": arms, "task": self._scene()}
 
     # Commands
 
     def _move(self, request: Request) -> Job:
-        given = request.parse(_Move).goals
-        goals = {self._arm(name).name: goal for name, goal in given.items()}
-        if len(goals) < len(given):
-            raise BadInput("an arm is named twice")
+        goals = by_limb(self._robot, request.parse(_Move).goals)
         arms = [self._arm(name) for name in goals]
         return self._begin("moving", arms, self._cell.move(goals), request.now)
+
+    def _run(self, request: Request) -> Job:
+        wish = request.parse(_Run)
+        ledger = Ledger(wish.ticket, wish.task.for_robot(self._robot))
+        if wish.dry_run:
+            return self._begin("planning", self._arms, rehearse(self._cell, ledger), request.now)
+        job = self._begin("moving", self._arms, run_task(self._cell, ledger), request.now)
+        self._ledgers.append(ledger)
+        return job
+
+    def _progress(self, request: Request) -> Result:
+        return self._ledger(request).report()
+
+    def _call_off(self, request: Request) -> Job | Result:
+        return self._stop(request) if self._ledger(request).running else {}
 
     def _grip(self, request: Request) -> Job:
         wish = request.parse(_Grip)
@@ -151,6 +183,22 @@ class ArmPlanner:
     def _arm(self, name: str) -> Arm:
         return self._cell.arms[self._robot.limb(name).name]
 
+    def _ledger(self, request: Request) -> Ledger:
+        ticket = request.parse(_Ticket).ticket
+        if ledger := next((each for each in self._ledgers if each.ticket == ticket), None):
+            return ledger
+        raise Fault("the master does not know this task: was it restarted?")
+
+    def _scene(self) -> Result | None:
+        if not self._ledgers:
+            return None
+        held = {}
+        for arm in self._arms:
+            if arm.held and (joints := self._roster.joints(arm.name)):
+                centres = arm.held.centres(arm.chain.global_tip(joints)[None])
+                held[arm.name] = arm.held.name, centres[0].mean(axis=0)
+        return self._ledgers[-1].status(held)
+
     def _begin(self, doing: str, arms: list[Arm], operation: Operation[Result], now: float) -> Job:
         for arm in arms:
             if self._doing(arm) or not arm.rests(now) or self._halted_at is not None:
@@ -171,10 +219,9 @@ class ArmPlanner:
         self._tasks.remove(task)
 
     def _brake(self, now: float, cause: LimbcastError | None) -> None:
+        self._cell.now = now
         self._cancel(cause)
-        for arm in self._arms:
-            arm.brake(now)
-        self._cell.revision += 1
+        self._cell.brake()
 
     def _cancel(self, cause: LimbcastError | None) -> None:
         """Without a cause, the supervisor ends the jobs with the one that it knows."""

@@ -1,0 +1,157 @@
+"""Have two arms clear seeded scenes in MuJoCo, and count what physics found afterwards.
+
+python benchmarks/pick_scenes.py [SCENES [PAIRS]]
+
+Every tenth scene is for `katana-pair`, and the others for `eurobot`. PAIRS more scenes are each
+done twice, by both arms and by the left one alone.
+"""
+
+import logging
+import math
+import random
+import sys
+from collections import Counter
+from dataclasses import dataclass
+
+from limbcast.rig import Rig
+from limbcast.tasks.task import Task
+from limbcast_shared.robot_file import load_robot
+from limbcast_sim.simulator import Simulator
+
+Point = tuple[float, float]
+PATIENCE = 120.0  # Seconds after which a task counts as deadlocked.
+
+
+@dataclass(frozen=True)
+class Cell:
+    """An object is reachable if it lies in an arm's ring, and not if it is `beyond` both arms."""
+
+    robot: str
+    bases: tuple[Point, Point]
+    ring: tuple[float, float]
+    beyond: float
+    sizes: tuple[float, float]
+    spacing: float
+    count: int
+    bins: tuple[Point, Point]
+    shared_bin: Point
+    bin_size: tuple[float, float, float]
+
+
+EUROBOT = Cell(
+    robot="eurobot",
+    bases=((0.1, 0.11), (0.1, -0.11)),
+    ring=(0.08, 0.135),
+    beyond=0.3,
+    sizes=(0.025, 0.04),
+    spacing=0.06,
+    count=4,
+    bins=((0.1, 0.235), (0.1, -0.235)),
+    shared_bin=(-0.005, 0.0),
+    bin_size=(0.11, 0.13, 0.03),
+)
+KATANAS = Cell(
+    robot="katana-pair",
+    bases=((0.0, 0.38), (0.0, -0.38)),
+    ring=(0.28, 0.42),
+    beyond=0.6,
+    sizes=(0.035, 0.045),
+    spacing=0.13,
+    count=3,
+    bins=((0.33, 0.38), (0.33, -0.38)),
+    shared_bin=(-0.17, 0.0),
+    bin_size=(0.16, 0.16, 0.04),
+)
+
+
+def scene(cell: Cell, seed: int) -> Task:
+    """Balls and cubes between the arms, one far off, and a bin each or one for both."""
+    draw, task = random.Random(seed), Task()
+    bins = [cell.shared_bin] if draw.random() < 0.4 else cell.bins
+    for number, (x, y) in enumerate(bins):
+        task.bin(f"bin{number}", (x, y, 0), cell.bin_size)
+    (x0, width), places = cell.bases[0], list[Point]()
+    while len(places) < cell.count:
+        place = x0 + draw.uniform(-1, 1) * cell.ring[1], draw.uniform(-1, 1) * width
+        margins = [cell.bin_size[i] / 2 + cell.spacing * 0.7 for i in (0, 1)]
+        if (
+            cell.ring[0] < min(math.dist(place, base) for base in cell.bases) < cell.ring[1]
+            and all(any(abs(place[i] - b[i]) > margins[i] for i in (0, 1)) for b in bins)
+        ) and all(math.dist(place, other) > cell.spacing for other in places):
+            places.append(place)
+        elif draw.random() < 0.002:  # These leave no room for another.
+            places.clear()
+    far = x0 + cell.beyond + draw.uniform(0, 0.1), draw.uniform(-1, 1) * width
+    for name, (x, y) in {"far": far, **{f"near{i}": p for i, p in enumerate(places)}}.items():
+        size = draw.uniform(*cell.sizes)
+        if draw.random() < 0.6:
+            task.ball(name, (x, y, size / 2), size)
+        else:
+            task.box(name, (x, y, size / 2), (size,) * 3, yaw=draw.uniform(0, math.pi))
+        task.pick(name, into=[f"bin{number}" for number in range(len(bins))])
+    return task
+
+
+def even_scene(seed: int, limb: str | None) -> Task:
+    """Eight balls that either arm reaches, half in front of the arms and half behind them."""
+    draw, task = random.Random(seed), Task()
+    for side, (x, y) in zip(("left", "right"), EUROBOT.bins, strict=True):
+        task.bin(side, (x, y, 0), (0.15, 0.11, 0.03))
+    for number in range(8):
+        ahead = (0.07 + 0.04 * (number // 4)) * (1 if number % 2 else -1)
+        aside = 0.02 if number // 2 % 2 else -0.02
+        x, y = (value + draw.uniform(-0.004, 0.004) for value in (0.1 + ahead, aside))
+        task.ball(f"near{number}", (x, y, 0.0125), 0.025)
+        task.pick(f"near{number}", into=["left", "right"], limb=limb)
+    return task
+
+
+def play(robot_name: str, task: Task, title: str) -> tuple[Counter[str], float]:
+    model = load_robot(robot_name)
+    robot = Rig(model, Simulator(model, physics=True)).client()
+    robot.sim.place(task)
+    if robot_name == "katana-pair":
+        robot.calibrate(together=True)
+    handle, tally = robot.start(task), Counter[str]()
+    try:
+        report = handle.wait(PATIENCE)
+    except TimeoutError:
+        report, tally["deadlocks"] = handle.cancel(), 1
+    robot.wait(0.3)
+    world = robot.sim.measure()
+    tally["scenes with arm contact"] = bool(world["arm_contacts"])
+    for job in report["jobs"]:
+        arrived = world["objects"][job["job"]]["bin"] is not None
+        if job["job"] == "far":
+            tally.update({"unreachable": 1, "reported so": job["status"] == "unreachable"})
+            continue
+        tally.update({"reachable": 1, "arrived": arrived})
+        tally["wrongly called done"] += job["status"] == "done" and not arrived
+        if not arrived:
+            print(f"{title}: {job['job']} is {job['status']}: {job['reason']}", flush=True)
+    return tally, report["seconds"]
+
+
+def campaign(seeds: range) -> Counter[str]:
+    total = Counter[str]()
+    for seed in seeds:
+        cell = KATANAS if seed % 10 == 9 else EUROBOT
+        total.update(play(cell.robot, scene(cell, seed), f"scene {seed}")[0])
+    return total
+
+
+def times(seed: int) -> tuple[float, float]:
+    """The seconds that both arms take for an even scene, and that one takes."""
+    runs = [play("eurobot", even_scene(seed, limb), f"pair {seed}") for limb in (None, "left")]
+    if any(tally["arrived"] < 8 or tally["scenes with arm contact"] for tally, _ in runs):
+        return math.nan, math.nan
+    return runs[0][1], runs[1][1]
+
+
+if __name__ == "__main__":
+    logging.disable()
+    scenes, pairs = [*map(int, sys.argv[1:]), *(100, 5)[len(sys.argv) - 1 :]]
+    for what, count in campaign(range(scenes)).items():
+        print(f"{what}: {count}", flush=True)
+    for both, one in map(times, range(pairs)):
+        print(f"two arms {both:.1f} s, one arm {one:.1f} s: {both / one:.2f}", flush=True)

@@ -1,0 +1,177 @@
+"""Commands that have arms pick things up."""
+
+import math
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import limbcast
+from limbcast.cli.options import MM, Json, Master, listed, numbers, print_json, table
+from limbcast_shared.address import DEFAULT, Address
+from limbcast_shared.errors import BadInput, Fault, Refused
+
+if TYPE_CHECKING:
+    from limbcast.tasks.task import Task
+
+app = typer.Typer()
+
+_DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the schedule, and move nothing.")]
+_Place = Annotated[
+    bool,
+    typer.Option("--place", help="First put the objects into the simulator beside the master."),
+]
+_Robot = Annotated[
+    str | None,
+    typer.Option("--robot", metavar="ROBOT", help="For a dry run from home, without a master."),
+]
+_FALLING = 0.5  # Seconds for the last object to come to rest.
+
+
+@app.command()
+def run(
+    task: Annotated[Path, typer.Argument(metavar="TASK", help="A task file.")],
+    dry_run: _DryRun = False,
+    robot: _Robot = None,
+    place: _Place = False,
+    master: Master = DEFAULT,
+    json: Json = False,
+) -> None:
+    """Do a task file's jobs, with all arms at once."""
+    from limbcast.tasks.task import Task
+
+    _do(Task.load(task), master, robot, dry_run=dry_run, place=place, json=json)
+
+
+@app.command()
+def pick(
+    xyz: Annotated[str, typer.Option(metavar="X,Y,Z", help="The object's centre, in millimetres.")],
+    ball: Annotated[float | None, typer.Option(metavar="MM", help="A ball's diameter.")] = None,
+    box: Annotated[str | None, typer.Option(metavar="X,Y,Z", help="A box's sides.")] = None,
+    yaw: Annotated[float, typer.Option(metavar="DEG", help="How the box is turned.")] = 0,
+    pose: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y,DEG", help="The robot's pose, if --xyz is on a field."),
+    ] = None,
+    to: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z", help="Where to set it down; else it is kept.")
+    ] = None,
+    floor: Annotated[float, typer.Option(metavar="MM", help="The floor's height.")] = 0,
+    limb: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default, the best placed arm.")
+    ] = None,
+    dry_run: _DryRun = False,
+    robot: _Robot = None,
+    place: _Place = False,
+    master: Master = DEFAULT,
+    json: Json = False,
+) -> None:
+    """Pick up one ball or box."""
+    from limbcast.tasks.task import Task, single
+
+    if (ball is None) == (box is None):
+        raise BadInput("give either --ball or --box")
+    at, turn = tuple(_metres("--xyz", xyz)), math.radians(yaw)
+    if pose is not None:
+        x, y, heading = numbers("--pose", pose, 3)
+        at = Task.from_field(at, (x * MM, y * MM, math.radians(heading)))
+        turn -= math.radians(heading)
+    size = (ball or 0) * MM if box is None else _metres("--box", box)
+    task = single(at, size, yaw=turn, floor=floor * MM)
+    task.pick("object", to=None if to is None else _metres("--to", to), limb=limb)
+    _do(task, master, robot, dry_run=dry_run, place=place, json=json)
+
+
+def _do(
+    task: "Task", master: str, robot: str | None, *, dry_run: bool, place: bool, json: bool
+) -> None:
+    from limbcast.launcher import simulator_channel
+    from limbcast.simulation import Simulation
+    from limbcast.tasks.task import plan_at_home
+
+    if robot is not None and not dry_run:
+        raise BadInput("--robot is for --dry-run: a real run uses the master's robot")
+    if place and dry_run:
+        raise BadInput("a dry run moves nothing, so leave out --place")
+    if robot is not None:
+        _show(plan_at_home(task, robot), None, dry_run=True, json=json)
+        return
+    with limbcast.connect(master) as running:
+        if not place:
+            _show(running.run(task, dry_run=dry_run), None, dry_run=dry_run, json=json)
+            return
+        with closing(simulator_channel(Address.parse(master))) as channel:
+            simulation = Simulation(channel.request)
+            simulation.place(task)
+            report = running.run(task)
+            running.wait(_FALLING)
+            _show(report, simulation.measure(), dry_run=False, json=json)
+
+
+def _show(
+    report: dict[str, Any], world: dict[str, Any] | None, *, dry_run: bool, json: bool
+) -> None:
+    """Print the report, and end with an error unless every job is done, or can be."""
+    shown = {
+        "jobs": report["jobs"],
+        "seconds": None if dry_run else round(report["seconds"], 2),
+        "planned_seconds": round(report["planned_seconds"], 2),
+        "schedule": [
+            {"start_s": round(s.pop("start"), 2), "end_s": round(s.pop("end"), 2), **s}
+            for s in report["schedule"]
+        ],
+        "picks": [
+            {
+                **{key: frame[key] for key in ("object", "limb")},
+                "contact_mm": [round(value / MM, 1) for value in frame["contact"]],
+                "approach": [round(value, 3) for value in frame["approach"]],
+            }
+            for frame in report["picks"]
+        ],
+    }
+    if world is not None:
+        shown["bins_g"] = {name: round(mass * 1000, 1) for name, mass in world["bins"].items()}
+    if json:
+        print_json(shown)
+    else:
+        print(_text(shown, dry_run=dry_run))
+    failed = [job for job in report["jobs"] if job["status"] not in ("done", "waiting")]
+    if failed:
+        kind = (
+            Refused if all(job["status"] in ("unreachable", "aborted") for job in failed) else Fault
+        )
+        more = f" ({len(failed) - 1} more not done)" if failed[1:] else ""
+        raise kind(f"{failed[0]['job']}: {failed[0]['status']}: {failed[0]['reason']}{more}")
+
+
+def _text(shown: dict[str, Any], *, dry_run: bool) -> str:
+    parts = []
+    if dry_run and shown["schedule"]:
+        steps = (
+            (f"{s['start_s']:.1f}", f"{s['end_s']:.1f}", ", ".join(s["limbs"]), s["step"], s["job"])
+            for s in shown["schedule"]
+        )
+        parts.append(table(["start_s", "end_s", "limb", "step", "job"], steps))
+    if dry_run and shown["picks"]:
+        frames = (
+            (f["object"], f["limb"], listed(f["contact_mm"], 0), listed(f["approach"]))
+            for f in shown["picks"]
+        )
+        parts.append(table(["object", "limb", "contact_mm", "approach"], frames))
+    jobs = (
+        (j["job"], ", ".join(j["limbs"]) or None, j["status"], j["reason"]) for j in shown["jobs"]
+    )
+    parts.append(table(["job", "limb", "status", "reason"], jobs))
+    if dry_run:
+        parts.append(f"It would take about {shown['planned_seconds']:.0f} s. Nothing has moved.")
+    else:
+        found = "".join(
+            f" Physics finds {g:g} g in {n}." for n, g in shown.get("bins_g", {}).items()
+        )
+        parts.append(f"It took {shown['seconds']:.1f} s.{found}")
+    return "\n\n".join(parts)
+
+
+def _metres(option: str, text: str) -> list[float]:
+    return [value * MM for value in numbers(option, text, 3)]

@@ -1,0 +1,1 @@
+"""Tasks for arms: building them, reading them from files, and running them."""

@@ -1,0 +1,158 @@
+"""A task as users build it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from limbcast.channel import Result
+from limbcast_master.arms.ledger import Ledger
+from limbcast_master.arms.schedule import plan_task
+from limbcast_master.arms.task import Assignment, Move, Pick
+from limbcast_shared.errors import BadInput, pick_name
+from limbcast_shared.robot_file import load_robot
+from limbcast_shared.scene import Bin, Scene, Thing
+from limbcast_shared.values import checked
+
+
+class Task:
+    """Objects, bins and obstacles in the cell's frame, and jobs for the arms.
+
+    Args:
+        floor: The height of the floor or table. It counts once the task has an object.
+        retries: How often a grip that finds nothing is tried again.
+    """
+
+    def __init__(self, *, floor: float = 0.0, retries: int = 2) -> None:
+        self._floor, self._retries = floor, retries
+        self._scene = Scene()
+        self._jobs: list[Pick | Move] = []
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Task":
+        """Read a task file."""
+        from limbcast.tasks.file import read_task
+
+        return read_task(Path(path))
+
+    @staticmethod
+    def from_field(place: Sequence[float], robot: Sequence[float]) -> tuple[float, float, float]:
+        """A place on the field in the cell's frame, given the `robot`'s x, y and heading there."""
+        if len(place) != 3 or len(robot) != 3:
+            raise BadInput("give a place as x, y, z, and the robot's pose as x, y, heading")
+        x, y, heading = place[0] - robot[0], place[1] - robot[1], robot[2]
+        cos, sin = math.cos(heading), math.sin(heading)
+        return x * cos + y * sin, y * cos - x * sin, place[2]
+
+    def ball(self, name: str, at: Sequence[float], diameter: float, *, mass: float = 0.05) -> Self:
+        """An object to pick. `at` is its centre; the `mass` is for the simulator."""
+        ball = {"name": name, "centre": at, "size": [diameter] * 3, "ball": True, "mass": mass}
+        return self._with("objects", checked(Thing, ball))
+
+    def box(
+        self,
+        name: str,
+        at: Sequence[float],
+        size: Sequence[float],
+        *,
+        yaw: float = 0.0,
+        mass: float = 0.05,
+    ) -> Self:
+        """An upright box to pick."""
+        box = {"name": name, "centre": at, "size": size, "yaw": yaw, "mass": mass}
+        return self._with("objects", checked(Thing, box))
+
+    def obstacle(
+        self, name: str, at: Sequence[float], size: Sequence[float], *, yaw: float = 0.0
+    ) -> Self:
+        """A fixed box, which arms keep clear of and objects may lie on."""
+        box = {"name": name, "centre": at, "size": size, "yaw": yaw}
+        return self._with("obstacles", checked(Thing, box))
+
+    def bin(self, name: str, at: Sequence[float], size: Sequence[float]) -> Self:
+        """An open box. `at` is the middle of its bottom, and `size` is measured inside."""
+        return self._with("bins", checked(Bin, {"name": name, "centre": at, "size": size}))
+
+    def pick(
+        self,
+        name: str,
+        *,
+        into: str | Sequence[str] = (),
+        to: Sequence[float] | None = None,
+        limb: str | None = None,
+        hand_to: str | None = None,
+        carry: Sequence[str] | None = None,
+    ) -> Self:
+        """A job. With neither `into` nor `to`, the arm lifts the object and keeps it.
+
+        Args:
+            name: An object of this task.
+            into: A bin, or several of which any will do.
+            to: Where to set its centre down.
+            limb: The arm that picks. By default, the one with which the task ends soonest.
+            hand_to: The arm that takes it over and delivers it.
+            carry: Two arms that take a long box by its ends.
+        """
+        bins = [each.name for each in self._scene.bins]
+        job = {
+            "pick": pick_name("object", name, [thing.name for thing in self._scene.objects]),
+            "into": [
+                pick_name("bin", b, bins) for b in ([into] if isinstance(into, str) else into)
+            ],
+            "to": to,
+            "limb": limb,
+            "hand_to": hand_to,
+            "carry": carry,
+        }
+        if any(isinstance(other, Pick) and other.pick == job["pick"] for other in self._jobs):
+            raise BadInput(f"another job picks {name}: give each object one job")
+        self._jobs.append(checked(Pick, job))
+        return self
+
+    def move(self, goals: Mapping[str, Mapping[str, Any]]) -> Self:
+        """A job in which arms start and finish together. Goals are as for `Robot.move_together`."""
+        self._jobs.append(checked(Move, {"move": goals}))
+        return self
+
+    def _with(self, group: str, thing: Thing | Bin) -> Self:
+        more = {group: (*getattr(self._scene, group), thing)}
+        self._scene = checked(Scene, dict(self._scene) | more)
+        return self
+
+
+# For limbcast's own clients: functions, so that users see only the class above.
+
+
+def scene_of(task: Task) -> Result:
+    floor = task._floor if task._scene.objects else None
+    return checked(Scene, dict(task._scene) | {"floor": floor}).model_dump()
+
+
+def assignment_of(task: Task) -> Assignment:
+    if not task._jobs:
+        raise BadInput("the task has no jobs: add a pick or a move")
+    parts = {"scene": scene_of(task), "jobs": task._jobs, "retries": task._retries}
+    return checked(Assignment, parts)
+
+
+def single(at: Sequence[float], size: float | Sequence[float], *, yaw: float, floor: float) -> Task:
+    """A task with one ball or box, named "object", and no job yet."""
+    task = Task(floor=floor)
+    if isinstance(size, int | float):
+        return task.ball("object", at, size)
+    return task.box("object", at, size, yaw=yaw)
+
+
+def plan_at_home(task: Task, robot: str | PathLike[str]) -> Result:
+    """A dry run's report, with no master and every arm in its rest pose."""
+    model = load_robot(robot)
+    if model.body is not None:
+        raise BadInput(f"{model.name} walks, and has no arms")
+    ledger = Ledger("rehearsal", assignment_of(task).for_robot(model))
+    poses = {limb.name: np.array(limb.rest) for limb in model.limbs}
+    ledger.take_up(plan_task(model.limbs, poses, {}, ledger.task))
+    ledger.running = False
+    return ledger.report()

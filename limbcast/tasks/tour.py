@@ -1,0 +1,57 @@
+"""The demo for a built-in cell: its task, and what physics says came of it."""
+
+from pathlib import Path
+
+from limbcast.channel import Result
+from limbcast.demo import Say
+from limbcast.robot import Robot
+from limbcast.tasks.task import Task, scene_of
+
+_DEMOS = Path(__file__).with_name("demos")
+_FALLING = 0.5  # Seconds for the last object to come to rest.
+
+
+def demo_task(robot: Robot) -> Task | None:
+    """The task that goes with this robot, if it has one and physics to do it in."""
+    path = _DEMOS / f"{robot.status()['robot']}.toml"
+    return Task.load(path) if path.is_file() and robot.sim.measure()["physics"] else None
+
+
+def task_tour(robot: Robot, task: Task, say: Say) -> list[Result]:
+    robot.sim.place(task)
+    if any(limb["needs_homing"] for limb in robot.status()["limbs"].values()):
+        say("homing against the stops")
+        robot.calibrate(together=True)
+    say("planning")
+    handle, told = robot.start(task), set()
+    holders: dict[str, list[str]] = {}
+    while not handle.done:
+        robot.wait(0.1)
+        for name, state in robot.sim.measure()["objects"].items():
+            for limb in state["held_by"]:
+                if (name, limb) not in told:
+                    told.add((name, limb))
+                    holders.setdefault(name, []).append(limb)
+                    say(f"{limb} has {name}")
+    report = handle.wait()
+    robot.wait(_FALLING)
+    world = robot.sim.measure()
+    grams = {thing["name"]: round(thing["mass"] * 1000) for thing in scene_of(task)["objects"]}
+    rows: list[Result] = [
+        {
+            "object": (name := job["job"]),
+            "held_by": ", then ".join(holders.get(name, ())),
+            "status": job["status"],
+            "bin": world["objects"][name]["bin"],
+            "mass_g": grams[name],
+        }
+        for job in report["jobs"]
+        if job["job"] in grams
+    ]
+    total = {
+        "object": "in the bins",
+        "mass_g": round(sum(world["bins"].values()) * 1000),
+        "seconds": round(report["seconds"], 1),
+        "arm_contacts": len(world["arm_contacts"]),
+    }
+    return [*rows, total]
