@@ -21,7 +21,8 @@ HEARTBEAT = 0.1
 _TIMEOUT = 3.0
 _RESEND = 0.2
 _TOKEN_LIFE = 0.3
-_REPEATABLE = {"ping", "status", "describe", "job", "estop", "stop"}  # Twice does no harm.
+# Twice does no harm.
+_REPEATABLE = {"ping", "status", "describe", "job", "journal", "estop", "stop"}
 
 
 class Channel(Protocol):

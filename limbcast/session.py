@@ -142,6 +142,26 @@ class Session:
                     self._holding, self._lost = None, error
 
 
+# For limbcast's own clients: functions, so that users see only the class above.
+
+
+def channel_of(session: Session) -> Channel:
+    return session._channel
+
+
+def see_through(session: Session, name: str, args: Result, *, hold: bool = False) -> Result:
+    """Run a command to its end. Ctrl-C stops the robot, and with `hold` so does our death."""
+    try:
+        reply = session._channel.request(name, **args)
+        session._holding = object() if hold else None
+        return session._finish(reply)
+    except KeyboardInterrupt:
+        session.stop()
+        raise
+    finally:
+        session._holding = session._lost = None
+
+
 def number(name: str, value: float) -> float:
     """A user's number as a plain float."""
     if not isinstance(value, numbers.Real) or not math.isfinite(value):

@@ -1,6 +1,10 @@
 """Commands for any running robot."""
 
 import math
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Annotated, Any
 
 import typer
@@ -8,14 +12,27 @@ import typer
 import limbcast
 from limbcast.cli.options import MM, Json, Master, listed, print_json, table
 from limbcast_shared.address import DEFAULT
+from limbcast_shared.errors import NoConnection
 
 app = typer.Typer()
 
+_WATCH_PERIOD = 0.25
+
 
 @app.command()
-def status(master: Master = DEFAULT, json: Json = False) -> None:
+def status(
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Keep it up to date until Ctrl-C.")
+    ] = False,
+    master: Master = DEFAULT,
+    json: Json = False,
+) -> None:
     """Show the master's state, and every limb's link and servos."""
     with limbcast.connect(master) as robot:
+        if watch:
+            with suppress(KeyboardInterrupt):
+                _watch(lambda: status_report(robot.status()), json)
+            return
         report = status_report(robot.status())
     if json:
         print_json(report)
@@ -70,15 +87,19 @@ def status_report(status: dict[str, Any]) -> dict[str, Any]:
     return report
 
 
-def status_text(report: dict[str, Any]) -> str:
-    headline = f"{report['robot']}: {report['state']}"
+def headline(report: dict[str, Any]) -> str:
+    text = f"{report['robot']}: {report['state']}"
     if "gait" in report:
-        headline += f", {report['gait']} gait"
+        text += f", {report['gait']} gait"
     if report.get("without"):
-        headline += f", without {', '.join(report['without'])}"
+        text += f", without {', '.join(report['without'])}"
     if report["state"] == "walking":
         speeds = listed([report["vx_mm_s"], report["vy_mm_s"]], 0)
-        headline += f" at ({speeds}) mm/s and {report['turn_deg_s']:z.1f}°/s"
+        text += f" at ({speeds}) mm/s and {report['turn_deg_s']:z.1f}°/s"
+    return text
+
+
+def status_text(report: dict[str, Any]) -> str:
     rows = [
         [
             name,
@@ -98,7 +119,51 @@ def status_text(report: dict[str, Any]) -> str:
         if limb["zone"]:
             notes.append(limb["zone"])
     columns = ["limb", "link", "trip ms", "joints °", "min V", "max °C", "max load %"]
-    return "\n".join([headline, table(columns, rows), *dict.fromkeys(filter(None, notes))])
+    return "\n".join([headline(report), table(columns, rows), *dict.fromkeys(filter(None, notes))])
+
+
+def servo_text(report: dict[str, Any]) -> str:
+    """A row for each limb, so that eighteen servos fit on a small screen."""
+    forms = {"id": "3d", "load_percent": "4.0f", "voltage_v": "4.1f", "temperature_c": "3.0f"}
+
+    def each(servos: list[dict[str, Any]], key: str) -> str:
+        form = forms[key]
+        return " ".join(
+            "-".rjust(int(form[0])) if servo[key] is None else format(servo[key], form)
+            for servo in servos
+        )
+
+    rows = [
+        [name, *(each(limb["servos"], key) for key in forms)]
+        for name, limb in report["limbs"].items()
+        if limb["servos"]
+    ]
+    return table(["limb", "servo", "load %", "V", "°C"], rows) if rows else ""
+
+
+def _watch(fetch: Callable[[], dict[str, Any]], json: bool) -> None:
+    """A terminal is redrawn, and outlasts the master. A pipe gets one report after another."""
+    from rich.live import Live
+    from rich.text import Text
+
+    with ExitStack() as stack:
+        redrawn = sys.stdout.isatty() and not json
+        live = stack.enter_context(Live(auto_refresh=False)) if redrawn else None
+        while True:
+            try:
+                report = fetch()
+                text = f"{status_text(report)}\n\n{servo_text(report)}".rstrip()
+            except NoConnection as error:
+                if live is None:
+                    raise
+                text = str(error)
+            if live is not None:
+                live.update(Text(text), refresh=True)
+            elif json:
+                print_json(report)
+            else:
+                print(text, end="\n\n", flush=True)
+            time.sleep(_WATCH_PERIOD)
 
 
 def _limb_report(limb: dict[str, Any]) -> dict[str, Any]:

@@ -3,8 +3,6 @@
 import logging
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,50 +27,10 @@ _Ports = Annotated[
         "By default, as in the robot file.",
     ),
 ]
-_Slaves = Annotated[
+Slaves = Annotated[
     int | None, typer.Option(min=1, help="How many slave processes. By default, one for each port.")
 ]
-_WORLDS = {True: "MuJoCo physics", False: "a servo model alone, without physics"}
-
-
-@app.command()
-def demo(
-    robot: Annotated[str, typer.Argument(help="A built-in name, or a robot file.")] = "cmbot",
-    headless: Annotated[bool, typer.Option("--headless", help="Open no window or page.")] = False,
-    physics: Physics = None,
-    slaves: _Slaves = None,
-    json: Json = False,
-) -> None:
-    """Start simulator, master and slaves, run a short tour, and report what was measured."""
-    from limbcast.arm_tour import arm_tour
-    from limbcast.demo import walking_tour
-    from limbcast.launcher import Stack, free_address
-
-    stack = Stack(robot, free_address(), quiet=True)
-    with _progress() as say:
-        say("starting simulator, master and slaves")
-        with stack.start(physics=physics, slaves=slaves) as client:
-            tour = walking_tour if stack.model.body else arm_tour
-            rows = tour(client, say)
-            in_physics = client.sim.measure()["physics"]
-            count = sum(child.role == "slave" for child in stack.children)
-    if json:
-        print_json(
-            {"robot": stack.model.name, "physics": in_physics, "slaves": count, "tour": rows}
-        )
-        return
-    drivers = {limb.bus.driver for limb in stack.model.limbs}
-    devices = "with virtual joints" if drivers == {"virtual"} else "on emulated serial lines"
-    print(f"\n{stack.model.name}: one master and {count} slave(s), {devices}.")
-    print("" if drivers == {"virtual"} else f"Measured in {_WORLDS[in_physics]}:\n")
-    columns = [
-        key
-        for key in dict.fromkeys(k for r in rows for k in r)
-        if any(r.get(key) is not None for r in rows)
-    ]
-    print(table(columns, ([row.get(key) for key in columns] for row in rows)))
-    if not in_physics and drivers == {"dynamixel"}:
-        print("\nFor physics: pip install 'limbcast[sim]'")
+WORLDS = {True: "MuJoCo physics", False: "a servo model alone, without physics"}
 
 
 @app.command()
@@ -84,7 +42,7 @@ def up(
         list[str] | None, typer.Option(metavar="NAME", help="Serve only these limbs here.")
     ] = None,
     port: _Ports = None,
-    slaves: _Slaves = None,
+    slaves: Slaves = None,
     bind: Bind = DEFAULT,
     insecure: Insecure = False,
     gaits: _Gaits = Path(),
@@ -97,7 +55,7 @@ def up(
         sim=sim, physics=physics, ports=port or (), slaves=slaves, limbs=_names(limb), gaits=gaits
     ) as client:
         stop = stop_requested()
-        world = f", simulated in {_WORLDS[client.sim.measure()['physics']]}" if sim else ""
+        world = f", simulated in {WORLDS[client.sim.measure()['physics']]}" if sim else ""
         print(f"{stack.model.name} is up at {client.address}{world}. Ctrl-C ends it.", flush=True)
         watched = list(stack.children)
         while not stop.wait(0.2):
@@ -169,7 +127,7 @@ def sim(
     from limbcast_sim.simulator import Simulator, has_physics
 
     def announce(offer: dict[str, Any]) -> None:
-        print(f"simulating {model.name} in {_WORLDS[offer['physics']]}")
+        print(f"simulating {model.name} in {WORLDS[offer['physics']]}")
         print(table(["limb", "port"], offer["ports"].items()), flush=True)
 
     model = load_robot(robot)
@@ -187,23 +145,3 @@ def _names(given: list[str] | None) -> list[str]:
 def _serving(role: str) -> threading.Event:
     logging.basicConfig(level=logging.INFO, format=f"{role}: %(message)s", force=True)
     return stop_requested()
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str], None]]:
-    """Each new step gets a line. In a terminal, what follows a tab is kept up to date below."""
-    from rich.console import Console
-    from rich.text import Text
-
-    console, last = Console(stderr=True), ""
-    with console.status("") as spinner:
-
-        def say(text: str) -> None:
-            nonlocal last
-            step, _, detail = text.partition("\t")
-            if step != last:
-                console.print(Text(step))
-            last = step
-            spinner.update(Text(detail))
-
-        yield say

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from limbcast_master.arms.planner import ArmPlanner
 from limbcast_master.jobs import Job, Result
+from limbcast_master.journal import Journal
 from limbcast_master.planner import Handler, Ordering, Planner, Request
 from limbcast_master.roster import Roster
 from limbcast_master.walking.planner import WalkingPlanner
@@ -27,6 +28,7 @@ from limbcast_shared.messages import (
     Welcome,
 )
 from limbcast_shared.robot import RobotModel
+from limbcast_shared.transforms import Array
 from limbcast_shared.values import Value
 
 log = logging.getLogger(__name__)
@@ -50,7 +52,7 @@ class Supervisor:
         self.robot = robot
         self.run = secrets.token_hex(6)
         self.bad_messages = 0
-        self._roster = Roster(robot)
+        self._roster, self._journal = Roster(robot), Journal(robot, self.run)
         self._planner: Planner = (
             ArmPlanner(robot, self._roster, worker)
             if robot.body is None
@@ -62,6 +64,7 @@ class Supervisor:
             "describe": Handler(lambda _: robot.model_dump(), moves=False),
             "status": Handler(lambda request: self.status(request.now), moves=False),
             "job": Handler(self._job, moves=False),
+            "journal": Handler(self._journal.read, moves=False),
             "estop": Handler(self._estop, moves=False),
             **self._planner.handlers,
             "resume": Handler(self._resume),
@@ -90,6 +93,9 @@ class Supervisor:
         match message:
             case Telemetry():
                 self._roster.record(message, peer, now)
+                for report in message.limbs:
+                    if self._roster.report(report.limb) is report:
+                        self._journal.report(report, message, now)
                 return None
             case Ping():
                 known = self._roster.knows(message.session)
@@ -97,7 +103,9 @@ class Supervisor:
             case Hello():
                 return self._greet(message, peer, now)
             case Command():
-                return self._obey(message, now)
+                reply = self._obey(message, now)
+                self._journal.command(message, reply.reason or None, now)
+                return reply
         raise BadInput(f"a master takes no {type(message).__name__}")
 
     def step(self, now: float) -> list[Frame]:
@@ -113,6 +121,7 @@ class Supervisor:
         self._sent_at, self._sent_for = now, content
         self._seq += 1
         runs = self._planner.runs(now) if self._engaged else {}
+        self._journal.frame(runs, self._postures(now), now)
         orders = self._ordering.orders(now) if self._ordering else {}
         self._limp -= {limb for limb, order in orders.items() if "homing" in order}
         frames = []
@@ -126,8 +135,8 @@ class Supervisor:
         """Bring the robot to rest for good. Keep stepping and calling this until it gives True."""
         if not self._closing:
             self._closing = True
-            self._planner.halt(now)
             self._fail_jobs("the master is shutting down")
+            self._planner.halt(now)
         return not self._planner.engaged
 
     def status(self, now: float) -> Result:
@@ -135,6 +144,11 @@ class Supervisor:
         if self._latch:
             status["state"], status["fault"] = self._latch
         return status | {"bad_messages": self.bad_messages, "limbs": self._roster.status(now)}
+
+    def _postures(self, now: float) -> Array | None:
+        if isinstance(self._planner, WalkingPlanner) and self._journal.wanted(now):
+            return self._planner.postures(now)
+        return None
 
     # Slaves
 
@@ -154,8 +168,8 @@ class Supervisor:
             if trouble is None and report is not None and report.spent >= self._epochs[limb]:
                 trouble = f"{limb} heard no frames and stopped by itself: check the network"
             if trouble is not None:
+                self._set_latch("fault", trouble, now)  # First, so that jobs end with this cause.
                 self._planner.halt(now)
-                self._set_latch("fault", trouble)
                 return
 
     def _watch_zones(self, now: float) -> None:
@@ -167,15 +181,16 @@ class Supervisor:
             elif limb not in self._in_zone:
                 self._in_zone.add(limb)
                 if not self._latch:
+                    self._set_latch("fault", f"{limb}: {report.zone}", now)
                     self._planner.halt(now)
-                    self._set_latch("fault", f"{limb}: {report.zone}")
 
     def _notice_stall(self, now: float) -> None:
         """After a freeze of this process, the slaves have long played out their tails."""
         if self._planner.engaged and self._engaged and now - self._sent_at > LINK_TIMEOUT:
             self._planner.let_go(limp=False)
             silence = f"{now - self._sent_at:.1f} s"
-            self._set_latch("fault", f"the master stalled for {silence}, and the limbs stopped")
+            cause = f"the master stalled for {silence}, and the limbs stopped"
+            self._set_latch("fault", cause, now)
 
     def _count_epoch(self) -> None:
         """A limb that joins a plan under way begins an epoch of its own."""
@@ -232,7 +247,7 @@ class Supervisor:
     def _estop(self, request: Request) -> Result:
         if request.parse(_Estop).limp:
             self._limp = frozenset(self._epochs)
-        self._set_latch("estop", "the emergency stop was pressed")
+        self._set_latch("estop", "the emergency stop was pressed", request.now)
         self._planner.let_go(limp=self._limp == set(self._epochs))
         return {}
 
@@ -245,8 +260,9 @@ class Supervisor:
             log.info("resumed")
         return result
 
-    def _set_latch(self, state: str, cause: str) -> None:
+    def _set_latch(self, state: str, cause: str, now: float) -> None:
         log.warning("%s: %s", state, cause)
+        self._journal.fault(state, cause, now)
         self._latch = state, cause
         self._fail_jobs(cause)
 

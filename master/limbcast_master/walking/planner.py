@@ -12,23 +12,26 @@ from limbcast_gaits.walker import Posture, Velocity, Walker, posed
 from limbcast_master.jobs import Job, Result
 from limbcast_master.planner import Handler, Request
 from limbcast_master.roster import Roster
-from limbcast_master.track import Track, first_free_step, step_at
+from limbcast_master.track import PLANNED_STEPS, Track, first_free_step, step_at
 from limbcast_master.walking import arguments, moves
 from limbcast_master.walking.broadcast import joint_runs, point_runs
 from limbcast_master.walking.gait_source import find_gait
 from limbcast_master.walking.legs import Legs
 from limbcast_master.walking.plan import Plan
+from limbcast_master.walking.replay import Rehearsal
 from limbcast_master.walking.wishes import Granted, Wish, WishQueue
 from limbcast_master.worker import Worker
 from limbcast_shared.errors import Fault, LimbcastError, Refused
 from limbcast_shared.messages import Run
 from limbcast_shared.robot import RobotModel
+from limbcast_shared.transforms import Array
 
 log = logging.getLogger(__name__)
 
 LEASE = 0.5
 """Seconds that a velocity outlives its sender's last word."""
 _STILL = 1e-5  # Below this, in m/s and rad/s, a velocity is a stop.
+_ON_ITS_FEET = ("standing", "walking", "replaying", "stopping", "holding")
 _FIRST_GAITS = {True: "tripod", False: "wave"}  # By whether half the legs can carry the robot.
 
 
@@ -36,13 +39,13 @@ class WalkingPlanner:
     """Its states, each of the moving ones leading to the one after the arrow:
 
     idle (no plan, maybe limp), rising → standing, walking, stopping → standing,
-    lowering → sitting, halting → holding (no plan, but on its feet).
+    replaying → standing, lowering → sitting, halting → holding (no plan, but on its feet).
     """
 
     def __init__(self, robot: RobotModel, roster: Roster, worker: Worker, folder: Path) -> None:
         self._legs = Legs(robot, roster)
         self._folder = folder
-        self._wishes = WishQueue(worker)
+        self._wishes, self._rehearsal = WishQueue(worker), Rehearsal()
         self._wish = Wish(find_gait(_FIRST_GAITS[len(robot.limbs) >= 6], folder))
         self._gait_when_whole = self._wish.gait
         self._state = "idle"
@@ -61,6 +64,8 @@ class WalkingPlanner:
             "hold": Handler(self._hold),
             "gait": Handler(self._use_gait),
             "pose": Handler(self._pose),
+            "rehearse": Handler(lambda request: self._rehearsal.add(request, self._walker)),
+            "replay": Handler(self._replay),
             "stop": Handler(lambda request: self._stop(request.now), moves=False),
         }
 
@@ -96,6 +101,10 @@ class WalkingPlanner:
         for name, tuck in self._legs.tucks.items():
             runs |= joint_runs([name], tuck, now)
         return runs
+
+    def postures(self, now: float) -> Array | None:
+        """The body's posture at each planned step of `runs`."""
+        return self._plan.postures.window(step_at(now), PLANNED_STEPS + 1) if self._plan else None
 
     def halt(self, now: float) -> None:
         if self._approach:  # It is slow enough to end where it is.
@@ -173,7 +182,7 @@ class WalkingPlanner:
             self._notice = f"stopped: {cause}"
         if self._driver or self._state == "walking":
             self._drop_wishes(Refused(cause or "overruled by `stop`"))
-        if self._plan and self._state == "walking":
+        if self._plan and self._state in ("walking", "replaying"):
             step = first_free_step(now)
             try:
                 plan = moves.rest(posed(self._walker, self._wish.posture), self._plan, step)
@@ -188,7 +197,7 @@ class WalkingPlanner:
             raise Refused("another client is driving: `stop` the robot first")
         if self._state == "holding":
             self._get_up(request.now)
-        elif not self._driver:
+        elif not self._driver or self._state == "replaying":
             self._require_feet()
         if max(map(abs, velocity)) < _STILL:
             self._stop(request.now)
@@ -218,6 +227,16 @@ class WalkingPlanner:
         plan = moves.rest(posed(self._walker, posture), self._plan, step)
         self._wish = replace(self._wish, posture=posture)
         self._adopt(plan, self._state, request.now)
+        return self._arrival()
+
+    def _replay(self, request: Request) -> Job:
+        """Its sender holds it, like a velocity."""
+        if self._plan is None or self._state != "standing" or self._driver:
+            raise Refused(f"the robot is {self._state}: run `stand` first")
+        plan = self._rehearsal.plan(request, self._walker, self._plan, first_free_step(request.now))
+        self._wish, self._notice = replace(self._wish, posture=Posture()), None
+        self._adopt(plan, "replaying", request.now)
+        self._driver = request.client, request.now
         return self._arrival()
 
     # Changes of plan
@@ -272,6 +291,8 @@ class WalkingPlanner:
     def _arrive(self) -> None:
         if self._state == "halting":
             self.let_go(limp=False)
+        if self._state == "replaying":
+            self._state, self._driver = "standing", None
         self._state = {"rising": "standing", "stopping": "standing", "lowering": "sitting"}.get(
             self._state, self._state
         )
@@ -290,9 +311,7 @@ class WalkingPlanner:
     def _state_without_plan(self) -> str:
         if self._state == "halting":
             return self._halted_state
-        return (
-            "holding" if self._state in ("standing", "walking", "stopping", "holding") else "idle"
-        )
+        return "holding" if self._state in _ON_ITS_FEET else "idle"
 
 
 def _slowed(fitted: Fitted) -> str | None:

@@ -1,0 +1,1 @@
+"""The page: any robot in 3D, live or recorded."""
