@@ -12,6 +12,7 @@ from limbcast.recording.records import TARGETS, TELEMETRY
 from limbcast.robot import Robot
 from limbcast.session import channel_of, see_through
 from limbcast_gaits.cycle import STEP
+from limbcast_master.ration import BYTES_A_SECOND
 from limbcast_master.walking.arguments import PART_ROWS
 from limbcast_master.walking.replay import SHORTEST_TAKE
 from limbcast_shared import transforms as tf
@@ -25,6 +26,7 @@ _SAMPLE = 0.04
 _PAUSE_SAMPLES = 8  # Arms that rest for so long have ended a move.
 _LONGEST_MOVE = 750  # Samples: a move must fit into one message, even if it has to be slowed.
 _STILL = 1e-6
+_NUMBERS_A_SECOND = BYTES_A_SECOND / 12  # Each takes nine bytes of our ration.
 
 
 def send(robot: Robot, recording: Recording, start: float = 0, end: float = math.inf) -> None:
@@ -74,6 +76,7 @@ def _walk(robot: Robot, recording: Recording, start: float, end: float) -> None:
                 span = f"{time:.1f} to {time + len(rows) * STEP:.1f} s"
                 raise Refused(f"{recording.path}, {span}: {error}") from None
             number += 1
+            channel_of(robot).sleep(len(rows) * len(rows[0]) / _NUMBERS_A_SECOND)
     if robot.status()["state"] in ("walking", "replaying"):
         raise Refused("another client is driving: `stop` the robot first")
     robot.stand()

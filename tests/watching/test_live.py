@@ -27,6 +27,11 @@ from watching_support import started
 pytestmark = pytest.mark.realtime
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+# Without a graphics card, drawing would take all the processor's time.
+FEW_FRAMES = """
+    window.requestAnimationFrame = (draw) => setTimeout(() => draw(performance.now()), 400);
+    window.cancelAnimationFrame = clearTimeout.bind(window);
+"""
 
 
 @pytest.fixture(scope="module")
@@ -87,29 +92,28 @@ def test_the_page_drives_swaps_the_gait_and_stops(robot):
         tab.on("request", lambda request: fetched.append(request.url))
         tab.on("pageerror", lambda error: errors.append(error))
         tab.on("console", lambda m: "Content Security Policy" in m.text and errors.append(m.text))
+        tab.add_init_script(FEW_FRAMES)
         tab.goto(url)
         tab.get_by_text("right_rear").first.wait_for()
 
         insist(robot, drive, lambda: robot.status()["velocity"][0] > 0)
         insist(robot, choose_ripple, lambda: robot.status()["gait"] == "ripple")
 
+        # The tab freezes with the key down.
         insist(robot, drive, lambda: walks(robot))
+        tab.evaluate("for (const end = Date.now() + 800; Date.now() < end; );")
+        wait_for(lambda: not walks(robot))
+        robot.wait(0.5)
+        assert not walks(robot)
+
         tab.get_by_text("EMERGENCY STOP", exact=True).click(force=True)
         wait_for(lambda: robot.status()["state"] == "estop")
+        tab.get_by_text("Resume", exact=True).wait_for()
         tab.get_by_text("Resume", exact=True).click(force=True)
         wait_for(lambda: robot.status()["state"] == "holding")
 
-        # A tab that freezes with the key down, and one that is closed so.
         insist(robot, drive, lambda: walks(robot))
-        debugger = tab.context.new_cdp_session(tab)
-        debugger.send("Debugger.enable")
-        debugger.send("Debugger.pause")
-        wait_for(lambda: not walks(robot))
-        debugger.send("Debugger.resume")
-        robot.wait(0.5)
-        assert not walks(robot)
-        insist(robot, drive, lambda: walks(robot))
-        tab.close()
+        tab.close()  # With the key down.
         wait_for(lambda: not walks(robot))
 
         assert {address.removeprefix("blob:")[: len(url)] for address in fetched} <= {url}
