@@ -25,7 +25,8 @@ def run(amplitudes, seconds=10.0, sag=0.0, **options):
 
 def show(name, report):
     print(
-        f"{name}: max {report['max_error'] * 1000:.2f} mm, final {report['final_error'] * 1000:.3f} mm,",
+        f"{name}: max {report['max_error'] * 1000:.2f} mm,",
+        f"final {report['final_error'] * 1000:.3f} mm,",
         f"{math.degrees(report['limit_distance']):.2f}° to {report['limit_joint']}'s limit,",
         f"speed {report['speed_share']:.0%}, acceleration {report['acceleration_share']:.0%}",
         flush=True,

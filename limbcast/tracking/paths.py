@@ -64,7 +64,8 @@ def poses_along(path: Array, rpy: Sequence[float]) -> Array:
 def _eased(seconds: float) -> Array:
     """The path's time at each step. No arm can take up a path's first speed at once."""
     ramp = min(_RUN_UP, seconds)
-    steps = np.arange(math.ceil((seconds + ramp) / STEP - 1e-9) + 1) * STEP
+    count = math.ceil((seconds + ramp) / STEP - 1e-9)
+    steps = np.linspace(0, count * STEP, count + 1)
 
     def gained(time: Array) -> Array:
         return np.clip(time, 0, ramp) ** 2 / (2 * ramp) + np.maximum(time - ramp, 0)

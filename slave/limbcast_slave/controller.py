@@ -15,7 +15,7 @@ from limbcast_shared.messages import ObjectiveName
 from limbcast_shared.transforms import Array
 
 _FEEDBACK = 8.0  # Per second: how fast an error is taken up.
-_FEEDBACK_A_TICK = 0.2  # A slow bus gets less, or its late readings would make the arm swing.
+_FULL_RATE = 50.0  # A slower bus gets less, or its late readings would make the arm swing.
 _CLIMB = 0.05  # rad²/s: joint rate per slope of the objective's logarithm.
 _CLIMB_FLOOR = 0.02  # Added to the objective, so that its logarithm has a slope at zero.
 _CLIMB_SHARE = 0.3  # Of the speed limits.
@@ -30,7 +30,7 @@ _LEAST_DAMPING = 1e-7
 class Controller:
     def __init__(self, chain: Chain, rate: float) -> None:
         self._chain, self._objectives = chain, Objectives(chain)
-        self._feedback = min(_FEEDBACK, _FEEDBACK_A_TICK * rate)
+        self._feedback = _FEEDBACK * min(rate / _FULL_RATE, 1.0) ** 2
         self._tick = 1 / rate
         # Lengths are counted in levers, so that the same numbers suit an arm of any size.
         lever = _LEVER_SHARE * chain.length
@@ -119,7 +119,7 @@ class Controller:
 
 def least_within(matrix: Array, pull: Array, lowest: Array, highest: Array) -> Array:
     """The x within bounds that makes ½ xᵀ·matrix·x − pull·x least, by the active-set method."""
-    x: Array = np.linalg.solve(matrix, pull)
+    x: Array = np.asarray(np.linalg.solve(matrix, pull), float)
     held = (x < lowest) | (x > highest)
     if not held.any():
         return x

@@ -95,7 +95,7 @@ class Tracker:
 
     def _pace(self, timeline: Timeline, now: float, seconds: float) -> float:
         """The share of full speed allowed. In a stop it falls to zero, wherever the target is."""
-        until = timeline.control and timeline.control.until
+        until = timeline.control.until if timeline.control else None
         if now <= min(timeline.tail_start, now if until is None else until):
             self._braking = None
             return 1.0

@@ -75,6 +75,16 @@ def test_an_industrial_arm_is_solved_as_by_the_general_form(name):
     assert quick > 10
 
 
+def test_beside_a_straight_elbow_the_same_branch_is_followed():
+    chain = Chain(parse_robot(ARMS["puma560"]).limbs[0])
+    solver, general, random = Solver(chain), Solver(chain), np.random.default_rng(6)
+    general.quick = None
+    for joints, near in np.radians([10, -40, 92.7, 20, 30, 0]) + random.normal(0, 0.01, (25, 2, 6)):
+        target = Target.at(chain.tip(joints))
+        quick = solver.quick.beside(target, near.tolist())
+        assert quick == pytest.approx(general.follow(target, near), abs=1e-9)
+
+
 def test_a_batch_marks_what_is_out_of_reach_and_what_is_in_doubt():
     chain = Chain(parse_robot(ARMS["puma560"]).limbs[0])
     solver = Solver(chain)

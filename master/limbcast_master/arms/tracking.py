@@ -199,7 +199,7 @@ class Tracking:
         pursuit.wanted = {n: pose for n, pose in pursuit.wanted.items() if n > step - 50}
         pursuit.wanted |= enumerate(feed.track.window(step, 3), step)
         report = self._roster.report(arm.name)
-        answer = report and report.answer
+        answer = report.answer if report else None
         if answer is not None and answer.id != feed.control.id:
             answer = None
         for sample in answer.samples if answer else ():

@@ -5,7 +5,7 @@ arrays for all. Singular poses and those at a limit are left to the general solv
 """
 
 from collections.abc import Sequence
-from math import atan2, cos, pi, remainder, sin, sqrt, tau
+from math import atan2, cos, dist, inf, pi, remainder, sin, sqrt, tau
 from typing import Self
 
 import numpy as np
@@ -15,11 +15,13 @@ from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.closed_forms import Form, SphericalWrist
 from limbcast_shared.kinematics.target import EXACT, ROUNDING, Target
 from limbcast_shared.kinematics.turret import Turret
-from limbcast_shared.transforms import Array
+from limbcast_shared.transforms import Array, cos_sin
 
+ARM_WEIGHT = 30
+"""In following, a radian of the first three joints counts this much more than the wrist's."""
 _STRAIGHT = 1e-6  # Below this sine, the wrist counts as singular.
 _MISS = (EXACT / 4) ** 2
-_CHUNK = 1000  # Poses at a time, so that the arrays stay in the processor's cache.
+_CHUNK = 2000  # Poses at a time, so that the arrays stay in the processor's cache.
 
 
 class Industrial:
@@ -31,6 +33,7 @@ class Industrial:
     def __init__(self, chain: Chain, form: SphericalWrist) -> None:
         self._turret: Turret = form.turret
         self._lower, self._upper = chain.lower, chain.upper
+        self._limits = [(joint.lower, joint.upper) for joint in chain.joints]
         self._before = form.turret.turret_from_base[:3, :3]
         self._after = form.tip_rotation.T @ form.bent_basis
         self._plain = np.allclose([self._before, self._after], np.eye(3), rtol=0, atol=1e-15)
@@ -49,8 +52,13 @@ class Industrial:
                 return cls(chain, form)
         return None
 
-    def beside(self, target: Target, near: Sequence[float]) -> tuple[float, ...] | None:
-        """The solution on the branch of `near`, if it is valid and surely the nearest."""
+    def beside(
+        self, target: Target, near: Sequence[float], arm: Sequence[float] | None = None
+    ) -> tuple[float, ...] | None:
+        """The solution that continues from `near`, if that is certain and within the limits.
+
+        `arm` dictates the first three joints.
+        """
         if (rotation := target.rotation) is None:
             return None
         wx, wy, wz, mirror, pitch, twist0, bend0, low4, high4, low5, high5, low6, high6 = (
@@ -64,8 +72,8 @@ class Industrial:
             z + g * wx + h * wy + i * wz,
         )
         n1, n2, n3, n4, n5, n6 = near
-        if (arm := self._turret.beside(wrist, n1, n2, n3)) is None:
-            return None
+        if arm is None and (arm := self._turret.beside(wrist, n1, n2, n3)) is None:
+            return self._among_all(target, near, wrist)
         if not self._plain:
             (a, b, c), (d, e, f), (g, h, i) = self._before.dot(rotation).dot(self._after).tolist()
         q1, q2, q3 = arm
@@ -81,7 +89,7 @@ class Industrial:
             return None
         # The other wrist is half a turn away, and bent the other way.
         q4 = n4 + (d4 := remainder(atan2(f, c) - twist0 - n4, pi))
-        c4, s4 = cos(q4 + twist0), sin(q4 + twist0)
+        c4, s4 = cos(twist := q4 + twist0), sin(twist)
         q5 = n5 + (
             d5 := remainder(atan2(size if c4 * c + s4 * f > 0 else -size, i) - bend0 - n5, tau)
         )
@@ -95,8 +103,8 @@ class Industrial:
         ):
             return None
         # Forward again: the wrist's place, the last axis, and the turn about it.
-        s5 = sin(q5 + bend0)
-        c, f, i = c - c4 * s5, f - s4 * s5, i - cos(q5 + bend0)
+        s5 = sin(bend := q5 + bend0)
+        c, f, i = c - c4 * s5, f - s4 * s5, i - cos(bend)
         across, along = across - sin(q6), along - cos(q6)
         if (
             c * c + f * f + i * i + across * across + along * along < _MISS
@@ -104,6 +112,27 @@ class Industrial:
         ):
             return q1, q2, q3, q4, q5, q6
         return None
+
+    def _among_all(
+        self, target: Target, near: Sequence[float], wrist: Sequence[float]
+    ) -> tuple[float, ...] | None:
+        """Where two branches of the arm are about equally near, the wrist decides."""
+        arms = [
+            [n + remainder(angle - n, tau) for angle, n in zip(angles, near, strict=False)]
+            for _, angles in self._turret.branches(wrist, near[0])
+        ]
+        best, least = None, inf
+        for way, arm in sorted((dist(arm, near[:3]), arm) for arm in arms):
+            if (ARM_WEIGHT + 1) * way > least:
+                break
+            inside = all(
+                low <= q <= high for q, (low, high) in zip(arm, self._limits, strict=False)
+            )
+            if not inside or (joints := self.beside(target, near, arm)) is None:
+                return None
+            if (cost := ARM_WEIGHT * way + dist(joints, near)) < least:
+                best, least = joints, cost
+        return best
 
     def every(
         self, points: Array, rotations: Array, slack: float = EXACT
@@ -134,22 +163,23 @@ class Industrial:
         if not self._plain:
             axes = self._after.T @ np.tensordot(self._before, axes, 1)
         pitch = pitch0 + arm[1] + self._turret.mirror * arm[2]
-        c1, s1, cp, sp = np.cos(arm[0]), np.sin(arm[0]), np.cos(pitch), np.sin(pitch)
+        (c1, s1), (cp, sp) = cos_sin(arm[0]), cos_sin(pitch)
         xs, ys, zs = axes[:, :, None]
         xs, (d, e, f) = c1 * xs + s1 * ys, c1 * ys - s1 * xs
         (a, b, c), i = cp * xs - sp * zs, sp * xs[2] + cp * zs[2]
         size = np.sqrt(c * c + f * f)
         twist, bend = np.arctan2(f, c), np.arctan2(size, i)
-        c4, s4, s5 = np.cos(twist), np.sin(twist), np.sin(bend)
+        c4, s4 = cos_sin(twist)
         across, along = c4 * d - s4 * a, c4 * e - s4 * b
         roll = np.arctan2(across, along)
         # Forward again. The flipped wrist gives the same pose, so one check serves both.
-        miss = (c - c4 * s5) ** 2 + (f - s4 * s5) ** 2 + (i - np.cos(bend)) ** 2
-        miss += (across - np.sin(roll)) ** 2 + (along - np.cos(roll)) ** 2
+        (c5, s5), (c6, s6) = cos_sin(bend), cos_sin(roll)
+        miss = (c - c4 * s5) ** 2 + (f - s4 * s5) ** 2 + (i - c5) ** 2
+        miss += (across - s6) ** 2 + (along - c6) ** 2
         miss += self._turret.misses(wrists, c1, s1, arm[1], arm[2])
         doubtful |= ((miss > _MISS) | (size < _STRAIGHT + slack)).any(axis=0)
 
-        joints = np.empty((6, 4, 2, len(points)))
+        joints: Array = np.empty((6, 4, 2, len(points)))
         joints[:3] = arm[:, :, None]
         joints[3:, :, 0] = twist - twist0, bend - bend0, roll
         joints[3:, :, 1] = twist + (pi - twist0), -bend0 - bend, roll + pi

@@ -10,7 +10,7 @@ import numpy as np
 from limbcast_shared.errors import Unreachable, pick_name
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.closed_forms import form_of
-from limbcast_shared.kinematics.industrial import Industrial
+from limbcast_shared.kinematics.industrial import ARM_WEIGHT, Industrial
 from limbcast_shared.kinematics.iterative import descend, seeds
 from limbcast_shared.kinematics.target import EXACT, ROUNDING, Target
 from limbcast_shared.kinematics.turret import Solution
@@ -24,7 +24,6 @@ NUMERIC = "numeric"
 _SINGULAR = 1e-5
 _SEEDS, _MORE_SEEDS = 6, 60
 _FARTHEST = 1e6
-_ARM_WEIGHT = 30
 
 
 class Solver:
@@ -87,9 +86,7 @@ class Solver:
         if self.form is not None and closed:
             options = [self._wound(q, near) for _, q in self.form.candidates(target, near)]
             # A wrist may have to swing far, and that is no reason to turn the elbow over.
-            options.sort(
-                key=lambda q: _ARM_WEIGHT * math.dist(q[:3], near[:3]) + math.dist(q, near)
-            )
+            options.sort(key=lambda q: ARM_WEIGHT * math.dist(q[:3], near[:3]) + math.dist(q, near))
             del options[1:]
         else:
             options = [descend(self.chain, target, near).tolist()]

@@ -31,7 +31,7 @@ _SLACK = 2e-9  # Rounding may leave an angle this far beyond its limit.
 _STRAIGHT = 1 - 1e-14  # Past this cosine the bend is rounding noise.
 _EDGE = 1e-12  # Rounding may leave a point this far beyond the reach.
 _CLEARLY_BENT = 1 - 1e-10
-_AMBIGUOUS = 0.05  # Radians by which a branch must be the nearest, to be taken unseen.
+_AMBIGUOUS = 0.02  # Radians. A branch that is the nearest by less is not taken unseen.
 
 
 class Solution(NamedTuple):
@@ -58,7 +58,10 @@ class Turret:
         # For the code that runs at every tick: one tuple unpacks faster than attributes load.
         links = self._upper, self._fore, self._upper_angle, self._zero_bend, float(mirror)
         self._geometry = (*self._rows, self._sideways, shoulder.real, shoulder.imag, *links)
-        self._numbers = (*self._geometry, *(limit for pair in self._limits for limit in pair))
+        upper, fore = self._upper, self._fore
+        cosines = upper * upper + fore * fore, 2 * upper * fore, upper / fore
+        limits = (limit for pair in self._limits for limit in pair)
+        self._numbers = (*self._geometry[:15], *cosines, *links[2:], *limits)
 
     @classmethod
     def of(cls, chain: Chain, point: Array | None = None) -> Self | None:
@@ -115,8 +118,8 @@ class Turret:
     ) -> tuple[float, float, float] | None:
         """The solution on the branch of the joints `n`, if it is valid and surely the nearest."""
         (
-            a, b, c, d, e, f, g, h, i, j, k, m, sideways, out0, down0, upper, fore, upper_angle,
-            zero_bend, mirror, low1, high1, low2, high2, low3, high3,
+            a, b, c, d, e, f, g, h, i, j, k, m, sideways, out0, down0, squares, product, ratio,
+            upper_angle, zero_bend, mirror, low1, high1, low2, high2, low3, high3,
         ) = self._numbers  # fmt: skip
         px, py, pz = point
         x, y = a * px + b * py + c * pz + d, e * px + f * py + g * pz + h
@@ -125,23 +128,22 @@ class Turret:
         reach = sqrt(square)
         apart = atan2(reach, sideways)  # Facing and turned away lie this far to either side.
         aside = remainder(atan2(x, -y) - pi - n1, tau)
-        if aside > 0.0:
-            apart, reach = -apart, -reach
-        d1 = aside + apart
-        out, down = reach - out0, -(i * px + j * py + k * pz + m) - down0
-        cosine = (out * out + down * down - upper * upper - fore * fore) / (2.0 * upper * fore)
+        d1, out = (aside - apart, -reach - out0) if aside > 0.0 else (aside + apart, reach - out0)
+        up = i * px + j * py + k * pz + m + down0
+        cosine = (out * out + up * up - squares) / product
         if not -1.0 < cosine < 1.0:
             return None
         bent = remainder(mirror * n3 + zero_bend, tau)
-        bend = acos(cosine) if bent > 0.0 else -acos(cosine)
-        lean = atan2(fore * sin(bend), upper + fore * cosine)
-        d2, d3 = remainder(atan2(down, out) - lean - upper_angle - n2, tau), mirror * (bend - bent)
+        size = acos(cosine)
+        bend = size if bent > 0.0 else -size
+        lean = atan2(sin(bend), ratio + cosine)
+        d2, d3 = -remainder(atan2(up, out) + lean + upper_angle + n2, tau), mirror * (bend - bent)
         q1, q2, q3 = n1 + d1, n2 + d2, n3 + d3
-        # Any other branch is twice `apart` or twice `bend` away, one way round or the other.
+        # Any other branch is twice `apart` or twice `size` away, one way round or the other.
         way = sqrt(d1 * d1 + d2 * d2 + d3 * d3) + _AMBIGUOUS
         if (
-            way < abs(apart) < pi - way
-            and way < abs(bend) < pi - way
+            way < apart < pi - way
+            and way < size < pi - way
             and low1 <= q1 <= high1
             and low2 <= q2 <= high2
             and low3 <= q3 <= high3
@@ -190,8 +192,8 @@ class Turret:
         x, y, z = self.turret_from_base[:3, :3] @ points + self.turret_from_base[:3, 3:]
         first = q2 + upper_angle
         second = first + mirror * q3 + zero_bend
-        reach = out0 + upper * np.cos(first) + fore * np.cos(second)
-        down = down0 + upper * np.sin(first) + fore * np.sin(second)
+        (c2, s2), (c3, s3) = tf.cos_sin(first), tf.cos_sin(second)
+        reach, down = out0 + upper * c2 + fore * c3, down0 + upper * s2 + fore * s3
         x, y = x - c1 * reach + s1 * sideways, y - s1 * reach - c1 * sideways
         squares: Array = x * x + y * y + (z + down) ** 2
         return squares
