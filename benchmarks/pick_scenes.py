@@ -3,7 +3,7 @@
 python benchmarks/pick_scenes.py [SCENES [PAIRS]]
 
 Every tenth scene is for `katana-pair`, and the others for `eurobot`. PAIRS more scenes are each
-done twice, by both arms and by the left one alone.
+done twice, by both arms and by the left one alone, with the arms facing each other.
 """
 
 import logging
@@ -12,10 +12,12 @@ import random
 import sys
 from collections import Counter
 from dataclasses import dataclass
+from itertools import product
 
 from limbcast.rig import Rig
 from limbcast.tasks.task import Task
-from limbcast_shared.robot_file import load_robot
+from limbcast_shared.robot import RobotModel
+from limbcast_shared.robot_file import load_robot, parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
 
 Point = tuple[float, float]
@@ -92,25 +94,34 @@ def scene(cell: Cell, seed: int) -> Task:
     return task
 
 
+def facing_arms() -> RobotModel:
+    """The Eurobot's arms, turned toward each other and mounted lower, so that they share more."""
+    text = robot_path("eurobot").read_text().replace("110, 130]", "110, 70]")
+    text = text.replace("home_deg = [0,", "home_deg = [90,")
+    for yaw in (-90, 90):
+        text = text.replace("[-90, -90, 0]", f"[-90, -90, {yaw}]", 1)
+    return parse_robot(text)
+
+
 def even_scene(seed: int, limb: str | None) -> Task:
-    """Eight balls that either arm reaches, half in front of the arms and half behind them."""
-    draw, task = random.Random(seed), Task()
-    for side, (x, y) in zip(("left", "right"), EUROBOT.bins, strict=True):
-        task.bin(side, (x, y, 0), (0.15, 0.11, 0.03))
-    for number in range(8):
-        ahead = (0.07 + 0.04 * (number // 4)) * (1 if number % 2 else -1)
-        aside = 0.02 if number // 2 % 2 else -0.02
+    """Eight balls that either arm reaches, four on each side of the line between the arms."""
+    draw, task, bins = random.Random(seed), Task(), []
+    for x, y in product((-0.035, 0.235), (-0.14, 0.14)):
+        bins.append(f"bin{len(bins)}")
+        task.bin(bins[-1], (x, y, 0), (0.09, 0.09, 0.03))
+    places = list(product((-0.125, -0.087, 0.087, 0.125), (-0.019, 0.019)))
+    draw.shuffle(places)
+    for number, (ahead, aside) in enumerate(places):
         x, y = (value + draw.uniform(-0.004, 0.004) for value in (0.1 + ahead, aside))
         task.ball(f"near{number}", (x, y, 0.0125), 0.025)
-        task.pick(f"near{number}", into=["left", "right"], limb=limb)
+        task.pick(f"near{number}", into=bins, limb=limb)
     return task
 
 
-def play(robot_name: str, task: Task, title: str) -> tuple[Counter[str], float]:
-    model = load_robot(robot_name)
+def play(model: RobotModel, task: Task, title: str) -> tuple[Counter[str], float]:
     robot = Rig(model, Simulator(model, physics=True)).client()
     robot.sim.place(task)
-    if robot_name == "katana-pair":
+    if model.name == "katana-pair":
         robot.calibrate(together=True)
     handle, tally = robot.start(task), Counter[str]()
     try:
@@ -136,13 +147,13 @@ def campaign(seeds: range) -> Counter[str]:
     total = Counter[str]()
     for seed in seeds:
         cell = KATANAS if seed % 10 == 9 else EUROBOT
-        total.update(play(cell.robot, scene(cell, seed), f"scene {seed}")[0])
+        total.update(play(load_robot(cell.robot), scene(cell, seed), f"scene {seed}")[0])
     return total
 
 
 def times(seed: int) -> tuple[float, float]:
     """The seconds that both arms take for an even scene, and that one takes."""
-    runs = [play("eurobot", even_scene(seed, limb), f"pair {seed}") for limb in (None, "left")]
+    runs = [play(facing_arms(), even_scene(seed, limb), f"pair {seed}") for limb in (None, "left")]
     if any(tally["arrived"] < 8 or tally["scenes with arm contact"] for tally, _ in runs):
         return math.nan, math.nan
     return runs[0][1], runs[1][1]

@@ -22,6 +22,7 @@ from limbcast_shared import wire
 from limbcast_shared.errors import Fault, NoConnection
 from limbcast_shared.messages import Command, Reply
 from limbcast_shared.robot import RobotModel
+from limbcast_sim.injection import Injector
 from limbcast_sim.simulator import Device, Simulator
 from limbcast_slave.client import deliver
 from limbcast_slave.drivers import open_driver
@@ -130,6 +131,7 @@ class Rig:
     ) -> None:
         self.model, self.simulator, self._gaits = model, simulator, gaits
         self.time = 0.0
+        self._injector = Injector(simulator)
         self._events: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
         self.lines: dict[str, VirtualLine] = {}
@@ -153,7 +155,12 @@ class Rig:
         """The public API on this rig. Its waiting is what moves the rig's time."""
 
         def control(name: str, /, **args: Any) -> Result:
-            return self.simulator.control(name, args)
+            if name != "inject":
+                return self.simulator.control(name, args)
+            self._injector.inject(args)
+            for index, limbs in enumerate(self.simulator.lines):
+                self.lines[limbs[0].name].plugged = index not in self._injector.unplugged
+            return {}
 
         return Robot(_VirtualChannel(self, f"client{next(self._order)}"), "", Simulation(control))
 

@@ -19,7 +19,7 @@ def demo_task(robot: Robot) -> Task | None:
 
 def task_tour(robot: Robot, task: Task, say: Say) -> list[Result]:
     robot.sim.place(task)
-    if any(limb["needs_homing"] for limb in robot.status()["limbs"].values()):
+    if any(limb["bus"]["driver"] == "katana" for limb in robot.describe()["limbs"]):
         say("homing against the stops")
         robot.calibrate(together=True)
     say("planning")

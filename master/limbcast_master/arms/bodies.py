@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,8 @@ CLEARANCE = 0.005
 """From obstacles. Two arms keep twice as much."""
 _LAGS = {"katana": 0.24, "dynamixel": 0.06}  # Seconds by which a joint may trail its goal.
 _COVER = math.hypot(1, 0.5)  # Balls a radius apart must be this much larger to hold their capsule.
-_MOST_BALLS = 24  # For an object.
+_MOST_BALLS = 16  # Along an object.
+_GRAZING = 0.001  # The clearance on a slow, straight line.
 _DEEP = 1000.0  # The floor is a box of this size.
 _ROUNDING = 1e-4
 
@@ -39,10 +41,10 @@ class Held:
 
     @classmethod
     def of(cls, thing: Thing, tip: Array, *, swivels: bool = False) -> Self:
-        size, along = np.array(thing.size), int(np.argmax(thing.size))
-        count = min(round(size[along] / np.median(size)), _MOST_BALLS)
-        size[along] /= count
-        centres = np.outer(np.arange(count) - (count - 1) / 2, np.eye(3)[along] * size)
+        size = np.array(thing.size)
+        counts = np.clip(np.round(2 * size / np.median(size)), 1, 1 if thing.ball else _MOST_BALLS)
+        shares = [(np.arange(count) + 0.5) / count - 0.5 for count in counts]
+        centres, size = np.array(list(product(*shares))) * size, size / counts
         offsets = tf.apply(pose_of(thing), centres) - tip[:3, 3]
         radius = size[0] / 2 if thing.ball else math.hypot(*size) / 2
         return cls(thing.name, offsets if swivels else offsets @ tip[:3, :3], radius, swivels)
@@ -178,18 +180,17 @@ class Obstacles:
     def hit(self, sweep: Sweep, *, landing: bool = False) -> str | None:
         """Says what would hit what. A part that starts too close may move, but no closer.
 
-        A `landing` may end close to things, and its load may end on them.
+        A `landing` may come close to things, and its load may end on them.
         """
         middle, reach = (sweep.low + sweep.high) / 2, math.dist(sweep.low, sweep.high) / 2
         for box in self._boxes:
             if box.distances(middle) > reach + CLEARANCE:
                 continue
             gaps = box.distances(sweep.centres) - sweep.radii
-            needed = np.minimum(gaps[0], CLEARANCE)
+            needed = np.minimum(gaps[0], _GRAZING if landing else CLEARANCE)
             if landing:
-                last, own = gaps[-1].copy(), len(sweep.body.parts)
-                last[:own] = np.maximum(last[:own], 0)
-                needed = np.minimum(needed, last)
+                own = len(sweep.body.parts)
+                needed[own:] = np.minimum(needed[own:], gaps[-1, own:])
             shortfall = (needed - gaps).max(axis=0)
             if shortfall.max() > _ROUNDING:
                 return f"{sweep.part(int(shortfall.argmax()))} would hit {box.name}"

@@ -90,8 +90,9 @@ def _closing_lines(reach: Reach, joints: Array, thing: Thing, taken: Array | Non
     approach = reach.pointing(joints)
     if taken is not None:
         return [np.cross(approach, taken)]
-    if not thing.ball:
-        return list(pose_of(thing)[:3, :3].T[np.argsort(thing.size[:2])])
     level = np.cross(approach, DOWN)
     level = level if np.linalg.norm(level) > 1e-3 else reach.across(joints)
-    return [level, np.cross(approach, level)]
+    if thing.ball:
+        return [level, np.cross(approach, level)]
+    # Fingers that meet a box askew turn it square, if it fits between them.
+    return [*pose_of(thing)[:3, :3].T[np.argsort(thing.size[:2])], level]

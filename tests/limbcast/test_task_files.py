@@ -1,0 +1,62 @@
+"""Task files, and the commands that need no master."""
+
+import pytest
+
+from limbcast.tasks.task import Task, scene_of
+from limbcast_shared.errors import BadInput
+from support import ROOT, cli, cli_json
+
+TASK = """format = 1
+ahead_mm = 230
+[field]
+robot_mm = [1000, 500]
+heading_deg = 90
+[objects]
+tomato = { diameter_mm = 100, sideways_mm = -80 }
+orange = { diameter_mm = 100, field_mm = [880, 720, 50] }
+[[jobs]]
+pick = "orange"
+"""
+
+
+def test_fruit_is_found_from_the_infrared_bar_and_from_the_field(tmp_path):
+    (path := tmp_path / "task.toml").write_text(TASK)
+    tomato, orange = scene_of(Task.load(path))["objects"]
+    assert tomato["centre"] == pytest.approx((0.23, -0.08, 0.05))
+    # Facing along the field's y axis, smaller x is to the left.
+    assert orange["centre"] == pytest.approx((0.22, 0.12, 0.05))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"orange"', '"ornge"', r"line 9: jobs\[1\]: unknown object 'ornge': did you mean"),
+        ("ahead_mm = 230", "", "line 7: objects.tomato: sideways_mm needs ahead_mm"),
+        ("720, 50", "720, 0", "line 8: .* sunk into the floor"),
+        ("diameter_mm = 100, s", "diameter_mm = 0.1, s", "line 7: objects.tomato.diameter_mm"),
+        ("diameter_mm = 100, s", "diameter = 100, s", "did you mean 'diameter_mm'"),
+        ('"orange"', '"orange"\ninto = "box"', "unknown bin 'box'"),
+        ('"orange"', '"orange"\ncarry = ["left", "right"]', "a carry takes two arms and a place"),
+        ('"orange"', '"orange"\n[[jobs]]\npick = "Orange"', "another job picks Orange"),
+        ('pick = "orange"', "move.left = { linear = true }", "either joints_deg or xyz_mm"),
+        ("tomato =", "Orange =", "two things are named 'orange'"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(tmp_path, old, new, cause):
+    (path := tmp_path / "task.toml").write_text(TASK.replace(old, new))
+    with pytest.raises(BadInput, match=cause):
+        Task.load(path)
+
+
+def test_a_dry_run_prints_the_schedule():
+    example = ROOT / "examples/tasks/katana-sort.toml"
+    report = cli_json("run", example, "--dry-run", "--robot=katana-pair")
+    assert [job["limbs"] for job in report["jobs"]] == [["left"], ["right"], ["left", "right"]]
+    first, second = report["schedule"][:2]
+    assert first["limbs"] != second["limbs"]
+    assert second["start_s"] < first["end_s"]
+
+
+def test_pick_exits_with_3_for_what_no_arm_reaches():
+    result = cli("pick", "--xyz=900,0,50", "--ball=100", "--dry-run", "--robot=eurobot", status=3)
+    assert "cannot reach it" in result.stderr
