@@ -91,9 +91,11 @@ class Draft:
     def sweep(self, name: str, rows: Array, about: str | None = None) -> Sweep:
         return Sweep(self.limbs[name], rows, self.held.get(name), about)
 
-    def checked(self, name: str, rows: Array, but: str | None = None) -> Array:
-        """A line, if it hits no obstacle."""
-        if cause := self.obstacles(name, but).hit(self.sweep(name, rows), landing=True):
+    def checked(
+        self, name: str, rows: Array, but: str | None = None, *, landing: bool = True
+    ) -> Array:
+        """The rows, if they hit no obstacle."""
+        if cause := self.obstacles(name, but).hit(self.sweep(name, rows), landing=landing):
             raise Refused(cause)
         return rows
 

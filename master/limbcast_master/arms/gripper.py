@@ -144,7 +144,8 @@ class _Crew:
                 yield from self._perform({arm.name: motion}, step)
         ledger.mark(step.job, "missed", f"{arm.name} took hold of nothing in {tries} tries")
         for other in cell.arms.values():
-            if other.held and other.held.name == step.about and not other.held.swivels:
+            offers = other.held and other.held.name == step.about and not other.held.swivels
+            if offers and cell.holding(other) is not False:
                 raise _LeftHolding(f"{other.name} still holds {step.about}")
 
     def _perform(self, motions: Mapping[str, Motion], step: Step) -> Operation[None]:

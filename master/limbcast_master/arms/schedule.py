@@ -64,7 +64,7 @@ def plan_task(
 def _move(draft: Draft, number: int, job: Move) -> None:
     try:
         motions = plan_all([(draft.limbs[n], draft.poses[n], goal) for n, goal in job.move.items()])
-        rows = {name: draft.checked(name, motion.joints) for name, motion in motions.items()}
+        rows = {n: draft.checked(n, motion.joints, landing=False) for n, motion in motions.items()}
         draft.go(Step(number, "move", tuple(rows)), rows)
     except Refused as error:
         raise type(error)(f"job {number + 1}: {error}") from None

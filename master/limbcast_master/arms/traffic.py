@@ -16,7 +16,7 @@ from limbcast_shared.transforms import Array
 
 APART = 2 * CLEARANCE
 _HEADWAY = round(LINK_TIMEOUT / STEP)  # The arm ahead may fail, and nobody know for so long.
-_LOAD_SPAN = 0.3  # Arms whose reaches are farther apart are not checked, unless they hold more.
+_MARGIN = 0.15  # Covers fingers and sway: arms whose reaches are farther apart are not checked.
 _PAIRS_AT_ONCE = 2_000_000
 _ROUNDING = 1e-4
 
@@ -93,7 +93,7 @@ def neighbours(one: Way, other: Way) -> bool:
     loads = [
         np.abs(w.held.offsets).sum(axis=1).max() + w.held.radius for w in (one, other) if w.held
     ]
-    return bool(math.dist(a.hub, b.hub) < a.span + b.span + sum(loads) + _LOAD_SPAN)
+    return bool(math.dist(a.hub, b.hub) < a.span + b.span + sum(loads) + _MARGIN)
 
 
 def first_step(own: Sequence[Way], others: Sequence[Way], slowing: int) -> int:

@@ -285,8 +285,7 @@ class Trip:
             starts = {name: draft.checked(name, legs[-1][name])[-1] for name in names}
         rows = {name: joined(limbs, [leg[name] for leg in legs]) for name in names}
         for name in names:
-            if cause := draft.obstacles(name).hit(draft.sweep(name, legs[1][name])):
-                raise Refused(cause)
+            draft.checked(name, legs[1][name], landing=False)
         draft.go(Step(self._number, "carry", tuple(names)), rows)
         released = [draft.work(Step(self._number, "release", (n,), lands=lands)) for n in names]
         for name, frame in zip(names, frames, strict=True):
