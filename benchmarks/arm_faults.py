@@ -22,6 +22,7 @@ class ArmCampaign(Saboteur):
     def __init__(self, seed):
         model = load_robot("eurobot")
         super().__init__(Rig(model, Simulator(model, physics=True)), seed)
+        self.too_fast = False
         self.names = model.limb_names
         self.limits = np.array(
             [[(j.lower, j.upper, j.speed) for j in a.joints] for a in model.limbs]
@@ -90,8 +91,8 @@ class ArmCampaign(Saboteur):
         try:
             self.robot.stop()
             self.robot.resume()
-            if kind in ("overload", "overheat", "brown-out", "reset-id"):
-                self.rig.run(4)  # A joint without torque sinks, and no move starts before it rests.
+            for name in self.names:  # A joint without torque sinks, and must be caught first.
+                self.robot.freeze(limb=name)
             if self.set_off() < 0.01:
                 broken.append("resumed, but did not move")
         except LimbcastError as error:
