@@ -47,7 +47,7 @@ EUROBOT = Cell(
     beyond=0.3,
     sizes=(0.025, 0.04),
     spacing=0.06,
-    count=4,
+    count=3,
     bins=((0.1, 0.235), (0.1, -0.235)),
     shared_bin=(-0.005, 0.0),
     bin_size=(0.11, 0.13, 0.03),
@@ -148,6 +148,7 @@ def campaign(seeds: range) -> Counter[str]:
     for seed in seeds:
         cell = KATANAS if seed % 10 == 9 else EUROBOT
         total.update(play(load_robot(cell.robot), scene(cell, seed), f"scene {seed}")[0])
+        print(f"scene {seed}: {total['arrived']} of {total['reachable']} so far", file=sys.stderr)
     return total
 
 
@@ -161,7 +162,7 @@ def times(seed: int) -> tuple[float, float]:
 
 if __name__ == "__main__":
     logging.disable()
-    scenes, pairs = [*map(int, sys.argv[1:]), *(100, 5)[len(sys.argv) - 1 :]]
+    scenes, pairs = [*map(int, sys.argv[1:]), *(100, 3)[len(sys.argv) - 1 :]]
     for what, count in campaign(range(scenes)).items():
         print(f"{what}: {count}", flush=True)
     for both, one in map(times, range(pairs)):

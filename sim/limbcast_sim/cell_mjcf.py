@@ -24,6 +24,7 @@ def cell_xml(robot: RobotModel, motors: Motors, scene: Scene) -> str:
     root = model_tree(robot, motors)
     world = next(root.iter("worldbody"))
     bodies = {body.attrib["name"]: body for body in world.iter("body")}
+    drives = {drive.attrib["joint"]: drive for drive in root.iter("position")}
     fixed = SubElement(world, "body", name="fixtures")
     if scene.floor is not None:
         SubElement(fixed, "geom", _SOLID, type="plane", size="0 0 1", pos=f"0 0 {scene.floor}")
@@ -40,9 +41,10 @@ def cell_xml(robot: RobotModel, motors: Motors, scene: Scene) -> str:
         solid = {"contype": str(own), "conaffinity": str((2 << _BITS) - 1 - own), **_FIRM}
         _flesh_out(world, limb, links, solid)
         for link, motor in zip(links, motors[limb.name], strict=False):
-            if np.isfinite(motor.travel).all():  # Hard stops, to home against.
-                stops = {"solreflimit": "0.004 1", "solimplimit": "0.99 0.99 0.001"}
-                link[0].attrib |= {"range": spaced(motor.travel), **stops}
+            if np.isfinite(motor.travel).all():
+                # Driving into a joint limit makes it chatter, so the drive ends at the stop too.
+                link[0].attrib["range"] = spaced(motor.travel)
+                drives[link.attrib["name"]].attrib["ctrlrange"] = spaced(motor.travel)
         # An arm may be mounted on the floor, or on an obstacle.
         SubElement(contacts, "exclude", body1="fixtures", body2=links[0].attrib["name"])
         for thing in scene.objects if limb.tool else ():

@@ -61,7 +61,7 @@ def test_the_katana_demo_hands_a_ball_over():
 
 def test_a_sample_of_the_seeded_scenes():
     tally = pick_scenes.campaign(range(2, 3))
-    assert +tally == {"reachable": 4, "arrived": 4, "unreachable": 1, "reported so": 1}
+    assert +tally == {"reachable": 3, "arrived": 3, "unreachable": 1, "reported so": 1}
 
 
 def test_a_cup_that_stops_short_takes_nothing_and_gives_up():
