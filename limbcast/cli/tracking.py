@@ -123,7 +123,10 @@ def _figures(arm: "Limb", report: dict[str, Any]) -> dict[str, Any]:
     sliding = any(j.prismatic for j in arm.joints if j.name == report["limit_joint"])
     room = report["limit_distance"]
     return {
-        **{key: report[key] for key in ("task", "objective", "open_loop", "seconds")},
+        **{
+            key: report[key]
+            for key in ("task", "objective", "open_loop", "seconds", "missed_ticks")
+        },
         **{f"{key}_error_mm": report[f"{key}_error"] / MM for key in ("max", "rms", "final")},
         "max_angle_error_deg": math.degrees(report["max_angle_error"]),
         "off_path_percent": 100 * report["share_off_path"],
@@ -159,6 +162,8 @@ def _describe(figures: dict[str, Any], master: str | None) -> None:
         + " away",
         "limits used     {speed_percent:.0f} % of speed, "
         "{acceleration_percent:.0f} % of acceleration",
+        "missed ticks    {missed_ticks}: the machine or the network was busy"
+        * bool(figures["missed_ticks"]),
         "Simulated, with virtual joints. To move a running robot, pass --master." * (not master),
     ]
     loop = "open" if figures["open_loop"] else "closed"

@@ -55,6 +55,7 @@ def report_of(limb: Limb, steering: Steering, data: bytes) -> Result:
         "limit_joint": limb.joints[nearest].name,
         "speed_share": float((np.abs(speeds) / chain.speed).max()),
         "acceleration_share": float((np.abs(accelerations) / chain.acceleration).max()),
+        "missed_ticks": round((times[-1] - times[0]) * limb.bus.rate) + 1 - len(times),
         "samples": {
             "time": times,
             "wanted": wanted[:, :3],

@@ -46,6 +46,7 @@ def tracking_tour(robot: Robot, say: Say) -> list[Result]:
                 "tilt_deg": round(math.degrees(report["max_angle_error"]), 2),
                 "to_limit_deg": round(math.degrees(report["limit_distance"]), 2),
                 "min_objective": round(report["min_objective"], 2),
+                "missed_ticks": report["missed_ticks"],
             }
         )
     return rows

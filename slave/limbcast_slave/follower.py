@@ -74,6 +74,7 @@ class Follower:
             return
         if frame.epoch != self._epoch:
             self._epoch, self._caught_up, self.fault = frame.epoch, False, None
+            self._stuck, self._lagging_since = {}, None
         self._seq, self._timeline, self.limp = frame.seq, timeline, False
 
     def advance(self, now: float, seconds: float, measured: Sequence[float] | None) -> list[float]:

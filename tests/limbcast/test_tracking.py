@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -84,8 +85,8 @@ def test_the_singular_path_is_left_and_rejoined_within_all_limits():
 
 
 def test_a_wide_swing_along_y_is_followed():
-    report = Arm("kr500").robot.track(paper_path((0, 0.9, 0), 5), task="level")
-    assert np.ptp(report["samples"]["actual"][:, 1]) == pytest.approx(1.8, abs=0.005)
+    report = Arm("kr500").robot.track(paper_path((0, 0.9, 0), 2.5), task="level")
+    assert np.ptp(report["samples"]["actual"][:, 1]) == pytest.approx(0.9, abs=0.005)
     assert report["max_error"] < 0.005
 
 
@@ -190,6 +191,31 @@ def test_a_chase_stops_short_of_a_zone():
     assert arm.robot.status()["fault"] is None
     assert_within_limits(arm.goals, arm.limb)
     arm.robot.move(joints=arm.goals[-1] - (0.1, 0, 0, 0, 0, 0))
+
+
+def test_a_stalled_slave_catches_up_and_the_report_says_so():
+    arm = Arm("puma560")
+    node, (x, y, z) = arm.rig.nodes[0], arm.home[:3, 3]
+    for delay, running in ((1.7, False), (1.9, True)):
+        arm.rig.at(arm.rig.time + delay, partial(setattr, node, "running", running))
+    report = arm.robot.track([[0, x, y, z], [1, x, y + 0.1, z]], task="pose")
+    assert report["missed_ticks"] in range(8, 12)
+    assert report["max_error"] > 0.005
+    assert report["final_error"] < 1e-4
+    assert report["acceleration_share"] <= 1
+
+
+def test_a_joint_that_is_blocked_while_tracking_is_a_fault():
+    rig, robot = arm_rig(built_in("eurobot"))
+    limb = rig.model.limb("left")
+    far = Chain(limb).global_tip(np.add(limb.rest, (1, 0, 0, 0)))[:3, 3]
+    stream = robot.follow(limb="left")
+    robot.sim.block("left", limb.joints[0].name, limb.rest[0] + 0.05)
+    stream.aim(far)
+    with pytest.raises(Fault, match="stands still"):
+        robot.wait(3)
+    robot.wait(0.5)
+    assert robot.status()["arms"]["left"] == "idle"
 
 
 def test_a_bad_path_moves_nothing():

@@ -14,6 +14,7 @@ from limbcast_shared.transforms import Array
 _STEPS = 80
 _FIRST_STEP, _LAST_STEP = 0.2, 1e-3
 _SEEDS = 6
+_NUDGE = 0.05
 _AS_GOOD = 0.999
 _GOOD_ENOUGH = 0.5  # Of the best at a target. No arm swings round to gain less than that.
 
@@ -43,6 +44,17 @@ class StartPoses:
 
     def climb(self, joints: Array, target: Target | None = None) -> Array:
         """Uphill from `joints`. With a target, only along the freedom that it leaves."""
+        top = self._ascend(joints, target)
+        # A symmetric pose can be a saddle, which the slope alone never leaves.
+        aside = np.clip(top + _NUDGE * ~self._chain.sliding, self._chain.lower, self._chain.upper)
+        if target is not None:
+            aside = descend(self._chain, target, aside)
+            if not self._solver.reaches(aside, target):
+                return top
+        other = self._ascend(aside, target)
+        return other if _AS_GOOD * self.rate(other).value > self.rate(top).value else top
+
+    def _ascend(self, joints: Array, target: Target | None) -> Array:
         chain, step, rating = self._chain, _FIRST_STEP, self.rate(joints)
         for _ in range(_STEPS):
             slope = rating.gradient
