@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format test-install test-compose clean
+.PHONY: demo test lint format test-install test-compose bench clean
 
 demo: $(VENV)/.sim
 	$(BIN)/limbcast demo
@@ -26,6 +26,9 @@ test-install: $(VENV)/.dev
 test-compose: $(VENV)/.dev
 	$(BIN)/pytest -q -rs -m compose tests/deploy
 
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/run.py
+
 clean:
 	rm -rf $(VENV) build dist
 
@@ -34,6 +37,6 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 # One stamp per extra, so that the demo does not wait for the test tools.
-$(VENV)/.sim $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/.sim $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$*]'
 	@touch $@

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from limbcast.evolution import evolve
     from limbcast.launcher import launch
     from limbcast.robot import Robot, connect
+    from limbcast.tasks.client import Handle
+    from limbcast.tasks.task import Task
+    from limbcast.tracking.client import Stream
     from limbcast.trials import trial
     from limbcast_gaits.cycle import Cycle
     from limbcast_gaits.walker import Velocity, Walker
@@ -32,6 +35,9 @@ if TYPE_CHECKING:
 # Loaded on first use, so that a command pays only for what it needs.
 _HOMES = {
     "Cycle": "limbcast_gaits.cycle",
+    "Handle": "limbcast.tasks.client",
+    "Stream": "limbcast.tracking.client",
+    "Task": "limbcast.tasks.task",
     "Robot": "limbcast.robot",
     "Velocity": "limbcast_gaits.walker",
     "Walker": "limbcast_gaits.walker",
@@ -45,10 +51,13 @@ __all__ = [
     "BadInput",
     "Cycle",
     "Fault",
+    "Handle",
     "LimbcastError",
     "NoConnection",
     "Refused",
     "Robot",
+    "Stream",
+    "Task",
     "Unreachable",
     "Velocity",
     "Walker",

@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 # Every module here that has an `app` adds its commands; `--help` lists these groups first.
-_FIRST = ["running", "control", "walking"]
+_FIRST = ["demo", "running", "control", "walking"]
 for _name in dict.fromkeys(_FIRST + [module.name for module in pkgutil.iter_modules(__path__)]):
     if group := getattr(importlib.import_module(f"{__name__}.{_name}"), "app", None):
         app.add_typer(group)
