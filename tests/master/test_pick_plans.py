@@ -115,3 +115,12 @@ def test_a_move_into_the_other_arm_refuses_the_whole_task():
     inward = {"left": {"joints": (-1.57, 1.2, 0.5, 0)}, "right": {"joints": (1.57, 1.2, 0.5, 0)}}
     with pytest.raises(Refused, match=r"job 1: .* of left would hit .* of right"):
         plan_at_home(Task().move(inward), "eurobot")
+
+
+def test_two_katanas_carry_a_bar_with_their_fingers_across_it():
+    model, task = load_robot("katana-pair"), Task().box("bar", (0.04, 0, 0.02), (0.04, 0.2, 0.04))
+    plan = planned(model, task.pick("bar", carry=("left", "right"), to=(-0.04, 0.02, 0.02)))
+    [carry] = [step.motions for step in plan.steps if step.action == "carry"]
+    left, right = (Chain(a).global_frames(carry[a.name].joints)[:, -1] for a in model.limbs)
+    assert np.ptp(np.linalg.norm(left[:, :3, 3] - right[:, :3, 3], axis=1)) < 0.001
+    assert abs(left[0, 1, 1]) < 0.2  # The fingers close along the tip's y axis.

@@ -177,7 +177,7 @@ def test_a_thin_wall_stops_a_link_between_two_distant_targets():
         (built_in("katana").replace('driver = "katana"', 'driver = "katna"'), "mean 'katana'"),
         (built_in("puma560").replace("[0, -60,", "[0, 60,"), "home_deg: joint limit: shoulder"),
         (built_in("puma560", "[zones.a]\ncentre_mm = [0, 0, 0]"), "give size_mm"),
-        (built_in("eurobot").replace("id = 5", "id = 4"), "duplicate id 4"),
+        (built_in("eurobot").replace("id = 6", "id = 4"), "duplicate id 4"),
         (built_in("cmbot", 'on_standstill = "release"'), "belongs to an arm"),
         (arm_text("a_mm = 99, endless = true, limits_deg = [0, 9]"), "has no limits"),
     ],

@@ -1,5 +1,6 @@
 """One arm as the master sees it: its own timeline, its grip, and what its slave is asked."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ from limbcast_gaits.cycle import STEP
 from limbcast_master.arms.bodies import Held
 from limbcast_master.arms.feeds import Feed
 from limbcast_master.arms.paths import Motion
+from limbcast_master.arms.traffic import Way
 from limbcast_master.track import PLANNED_STEPS, Track, first_free_step, step_at
 from limbcast_shared import runs
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.messages import LINK_TIMEOUT, Homing, Proposal, Run, Space
 from limbcast_shared.robot import Limb
 from limbcast_shared.transforms import Array
+
+_PAST_STEPS = 15  # An arm may still be where its track was so long ago.
 
 
 class Arm:
@@ -37,6 +41,15 @@ class Arm:
 
     def rests(self, now: float) -> bool:
         return self.feed is None and (self.track is None or self.track.rests_from(step_at(now)))
+
+    def way(self, now: float, measured: Sequence[float] | None) -> Way:
+        """What other arms must keep clear of."""
+        if self.feed is not None or self.track is None:
+            known = self.feed is None and measured is not None
+            return Way(self.limb, np.array([measured]) if known else None, self.held)
+        first = min(step_at(now) - _PAST_STEPS, self.track.end)
+        rows = self.track.window(first, self.track.end - first + 1)
+        return Way(self.limb, rows, self.held, self.about if len(rows) > 1 else None, first)
 
     def hold(self, joints: Array, now: float) -> None:
         self.track, self.limp = Track.once(step_at(now), joints[None]), False

@@ -20,7 +20,7 @@ from limbcast_master.arms.paths import Goal, Motion, plan_all
 from limbcast_master.arms.traffic import Way, first_step, neighbours
 from limbcast_master.jobs import Result
 from limbcast_master.roster import Roster
-from limbcast_master.track import first_free_step, step_at
+from limbcast_master.track import first_free_step
 from limbcast_master.worker import Worker
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.messages import Answer, LimbReport
@@ -38,7 +38,6 @@ _SETTLE_SECONDS = 0.8
 _ARRIVED = math.radians(0.2)
 _SAG = math.radians(3)  # An arm this close to its goal goes on from the goal, so it never creeps.
 _GRIPPED = 0.02
-_PAST_STEPS = 15  # An arm may still be where its track was so long ago.
 
 
 class Cell:
@@ -271,12 +270,7 @@ class Cell:
                 return step
 
     def _way(self, arm: Arm) -> Way:
-        if arm.track is None or arm.feed is not None:
-            joints = None if arm.feed else self._roster.joints(arm.name)
-            return Way(arm.limb, None if joints is None else np.array([joints]), arm.held)
-        first = min(step_at(self.now) - _PAST_STEPS, arm.track.end)
-        rows = arm.track.window(first, arm.track.end - first + 1)
-        return Way(arm.limb, rows, arm.held, arm.about if len(rows) > 1 else None, first)
+        return arm.way(self.now, self._roster.joints(arm.name))
 
     def _settle(self, arm: Arm, end: Array) -> Operation[None]:
         """Wait until the arm is at its end, or hangs just short of it under a load."""

@@ -34,7 +34,7 @@ class PickFrame:
 def pick_frames(
     limb: Limb, thing: Thing, near: Array, taken: Array | None = None
 ) -> Iterator[PickFrame]:
-    """The best first. Raises if there is none. Fingers avoid the line `taken` by other fingers."""
+    """The best first. Raises if there is none. Fingers close across a line that is `taken`."""
     if limb.tool is None:
         raise Refused(f"{limb.name} has no tool")
     fingers = limb.tool.kind == "fingers"

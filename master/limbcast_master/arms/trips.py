@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import islice, product
 from typing import TypeVar
 
 import numpy as np
 
-from limbcast_master.arms.bodies import CLEARANCE, Held, body_of, pose_of
+from limbcast_master.arms.bodies import Held, body_of, pose_of
 from limbcast_master.arms.draft import Draft, Step
+from limbcast_master.arms.drops import Drop, drops, moved, spots
 from limbcast_master.arms.paths import motion_along
 from limbcast_master.arms.picks import PickFrame, pick_frames
 from limbcast_master.arms.reach import DOWN, reach_of
@@ -23,17 +23,8 @@ T = TypeVar("T")
 
 _LIFT = 0.03
 _CARRY_LIFTS = 0.03, 0.06, 0.12
-_SET_DOWN = 0.002  # An object is let go this far above its place.
-_UPRIGHT = math.cos(math.radians(25))  # A box that leans less falls back on its base.
 _FRAMES, _STANCES = 5, 8  # That are tried for a pick, and for a release.
-_MOST_SPOTS = 5  # Along each side of a bin.
 _MEETING_SHARES, _MEETING_RISES = (0.5, 0.4, 0.6), (0.3, 0.0, -0.2, -0.4)
-
-
-@dataclass(frozen=True, eq=False)
-class _Drop:
-    joints: Array
-    lands: Thing
 
 
 class Trip:
@@ -48,7 +39,7 @@ class Trip:
         frame = next(pick_frames(limb, self._thing, np.array(limb.rest)))
         if not (self._job.into or self._job.to):
             return frame.joints, frame.joints
-        return frame.joints, next(self._drops(draft, name, frame)).joints
+        return frame.joints, next(drops(draft, name, self._job, self._thing, frame)).joints
 
     def joins(self, draft: Draft, giver: str, taker: str) -> bool:
         """Whether a hand-over may help: one reaches the object, and the other where it goes."""
@@ -58,8 +49,8 @@ class Trip:
         try:
             frame = next(self._frames(draft, giver, self._thing))
             reach, home = reach_of(draft.limbs[taker], frame.depth), draft.poses[taker]
-            spots = self._spots(draft, taker)
-            return any(next(reach.stances(point, home), None) is not None for point, _ in spots)
+            places = spots(draft, taker, self._job, self._thing)
+            return any(next(reach.stances(point, home), None) is not None for point, _ in places)
         except Refused:
             return False
 
@@ -85,8 +76,11 @@ class Trip:
         half = pose_of(thing)[:3, along] * (thing.size[along] - size[0]) / 2
         hubs = [body_of(draft.limbs[name]).hub for name in names]
         half *= math.copysign(1, half @ (hubs[0] - hubs[1]))
-        ends = [_moved(thing, thing.centre + side * half, size=size) for side in (1, -1)]
-        choices = [islice(self._frames(draft, n, e), 2) for n, e in zip(names, ends, strict=True)]
+        ends = [moved(thing, thing.centre + side * half, size=size) for side in (1, -1)]
+        choices = [
+            islice(self._frames(draft, name, end, taken=half), 2)
+            for name, end in zip(names, ends, strict=True)
+        ]
 
         def attempt(draft: Draft, frames: Sequence[PickFrame]) -> Draft:
             for name, frame in zip(names, frames, strict=True):
@@ -158,7 +152,7 @@ class Trip:
                 draft.go(Step(self._number, "deliver", (name,)), {name: legs[0]})
             return draft
 
-        def attempt(draft: Draft, drop: _Drop) -> Draft:
+        def attempt(draft: Draft, drop: Drop) -> Draft:
             lower = []
             if self._job.to:
                 lower = [draft.checked(name, line(limb, drop.joints, -DOWN * _LIFT)[::-1])]
@@ -170,56 +164,9 @@ class Trip:
                 self._withdraw(draft, name, frame)
             return draft
 
-        return _first(draft, islice(self._drops(draft, name, frame), _STANCES), attempt)
-
-    def _drops(self, draft: Draft, name: str, frame: PickFrame) -> Iterator[_Drop]:
-        reach, thing, found = reach_of(draft.limbs[name], frame.depth), self._thing, False
-        before = reach.chain.global_tip(frame.joints)[:3, :3]
-        for point, lands in self._spots(draft, name):
-            for joints in islice(reach.stances(point, frame.joints, frame.approach), 3):
-                if thing.ball or not self._job.to:
-                    found = True
-                    yield _Drop(reach.levelled(joints), lands)
-                    continue
-                axes = reach.chain.global_tip(joints)[:3, :3] @ before.T @ pose_of(thing)[:3, :3]
-                rise = (np.abs(axes[2]) @ thing.size - thing.size[2]) / 2
-                yaw = math.atan2(axes[1, 0], axes[0, 0])
-                higher = reach.solve(point - DOWN * rise, reach.pointing(joints), joints)
-                if axes[2, 2] > _UPRIGHT and higher:
-                    found = True
-                    yield _Drop(higher[0], _moved(lands, lands.centre, yaw=yaw))
-        if not found:
-            place = " or ".join(self._job.into) or "the place to put it" + " upright" * (
-                not thing.ball
-            )
-            raise Unreachable(f"{name} cannot reach {place}")
-
-    def _spots(self, draft: Draft, name: str) -> list[tuple[Array, Thing]]:
-        """Where to let go, and where the object then lies. In bins, free and near spots first."""
-        thing, spots = self._thing, []
-        if (to := self._job.to) is not None:
-            point = to - DOWN * _SET_DOWN
-            if other := draft.obstacles(name, thing.name).around(point, min(thing.size) / 2):
-                raise Refused(f"the place to put it is inside {other}: give its centre")
-            return [(point, _moved(thing, to))]
-        width = thing.size[0] if thing.ball else math.hypot(*thing.size)
-        others = [other.centre for other in draft.lying.values() if other.name != thing.name]
-        hub = body_of(draft.limbs[name]).hub
-        for each in (each for each in draft.scene.bins if each.name in self._job.into):
-            if min(each.size[:2]) < (width if thing.ball else math.hypot(*thing.size[:2])):
-                continue
-            counts = [min(max(int(s / (width + CLEARANCE)), 1), _MOST_SPOTS) for s in each.size[:2]]
-            shares = [(np.arange(count) + 0.5) / count - 0.5 for count in counts]
-            for x, y in product(*shares):
-                bottom = each.centre + np.array([x, y, 0]) * each.size
-                lands = _moved(thing, bottom - DOWN * thing.size[2] / 2)
-                taken = sum(math.dist(lands.centre, other) < 0.9 * width for other in others)
-                point = bottom - DOWN * (each.size[2] + width / 2 + 2 * CLEARANCE)
-                far = math.dist(point, thing.centre) + math.dist(point, hub)
-                spots.append((taken, far, point, lands))
-        if not spots:
-            raise Refused(f"it does not fit into {' or '.join(self._job.into)}")
-        return [spot[2:] for spot in sorted(spots, key=lambda spot: spot[:2])]
+        return _first(
+            draft, islice(drops(draft, name, self._job, self._thing, frame), _STANCES), attempt
+        )
 
     def _withdraw(
         self, draft: Draft, name: str, frame: PickFrame, needs: Sequence[int] = ()
@@ -255,7 +202,7 @@ class Trip:
         pose = reach.chain.global_tip(offer)
         axes = pose[:3, :3] @ reach.chain.global_tip(frame.joints)[:3, :3].T
         axes = axes @ pose_of(self._thing)[:3, :3]
-        thing = _moved(self._thing, pose[:3, 3], yaw=math.atan2(axes[1, 0], axes[0, 0]))
+        thing = moved(self._thing, pose[:3, 3], yaw=math.atan2(axes[1, 0], axes[0, 0]))
         taken = reach.across(offer) if reach.hand.opening else None
         frames = list(self._frames(draft, taker, thing, taken))
         if not reach_of(draft.limbs[taker], 0.0).hand.opening:  # A cup comes from the far side.
@@ -275,7 +222,7 @@ class Trip:
         self, draft: Draft, names: Sequence[str], frames: Sequence[PickFrame], lift: float
     ) -> Draft:
         limbs, starts = [draft.limbs[name] for name in names], draft.poses
-        [(point, lands)] = self._spots(draft, names[0])
+        [(point, lands)] = spots(draft, names[0], self._job, self._thing)
         start = np.array(self._thing.centre)
         top = max(start[2], point[2]) + lift
         corners = np.array([start, [*start[:2], top], [*point[:2], top], point])
@@ -302,7 +249,3 @@ def _first(draft: Draft, choices: Iterable[T], attempt: Callable[[Draft, T], Dra
         except Refused as error:
             refusals.append(error)
     raise refusals[0]
-
-
-def _moved(thing: Thing, centre: Iterable[float], **changes: object) -> Thing:
-    return thing.model_copy(update={"centre": tuple(map(float, centre)), **changes})
