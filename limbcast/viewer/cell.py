@@ -66,7 +66,7 @@ class Furniture:
 
     def _add_solid(self, name: str, thing: Result, colour: shapes.Colour) -> viser.SceneNodeHandle:
         if thing["ball"]:
-            return self._scene.add_icosphere(name, thing["size"][0] / 2, colour, subdivisions=2)
+            return self._scene.add_icosphere(name, thing["size"][0] / 2, colour)
         return self._scene.add_box(name, colour, thing["size"])
 
     def _add_zone(self, name: str, zone: Zone) -> None:

@@ -94,8 +94,7 @@ class ArmsPanel:
         self._handles: list[tuple[Limb, viser.TransformControlsHandle]] = []
         server.on_client_disconnect(lambda _: self._touched.clear())
         with gui.add_folder("Arms"):
-            shown = gui.add_checkbox("Drag targets", True)
-            shown.on_update(lambda _: self._show(shown.value))
+            self._shown = gui.add_checkbox("Drag targets", True)
             self._linear = gui.add_checkbox("Straight line", False)
             self._speed = gui.add_slider("Speed %", 5, 100, 5, 30, marks=())
             for limb in model.limbs:
@@ -112,16 +111,16 @@ class ArmsPanel:
                 self._handles.append((limb, handle))
 
     def update(self) -> None:
-        """A handle that nobody holds goes back to its tool."""
+        """A handle that nobody holds goes back to its tool, and hides while others use the arm."""
+        status, ours = self._scene.snapshot.status, self._pilot.busy("move")
+        working = status.get("task", {}).get("running")
         for limb, handle in self._handles:
+            free = status.get("arms", {}).get(limb.name) in ("idle", "holding", "limp")
+            handle.visible = self._shown.value and (ours or (free and not working))
             left = time.monotonic() > self._touched.get(limb.name, -math.inf) + _SETTLE
-            if left and not self._pilot.busy("move"):
+            if left and not ours:
                 tip = self._scene.frames(limb)[-1]
                 shapes.place(handle, tip if len(limb.joints) >= 6 else tf.translation(tip[:3, 3]))
-
-    def _show(self, visible: bool) -> None:
-        for _, handle in self._handles:
-            handle.visible = visible
 
     def _drag(self, limb: Limb, event: viser.TransformControlsEvent) -> None:
         if event.phase != "update":

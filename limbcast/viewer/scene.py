@@ -20,6 +20,7 @@ from limbcast_shared.transforms import Array
 TRAIL_SECONDS = 4.0
 _TRAIL_POINTS = 120
 _TOUCHING = 0.004  # Without targets to say so, a foot this near the floor is on it.
+_FINGER = 2.5  # Its length, in link radii.
 _WHITE = np.array([255, 255, 255])
 
 
@@ -59,6 +60,8 @@ class Scene:
         self._rods = Batch(scene, "/floor/rods", shapes.ROD)
         self._balls = Batch(scene, "/floor/balls", shapes.BALL)
         self._trail_lines = shapes.lines(scene, "/floor/trails", TARGET, 2.5)
+        # viser's page cannot go from one colour to many once it has drawn the lines.
+        self._trail_lines.colors = np.zeros((1, 2, 3), np.uint8)
         self._furniture = Furniture(scene, model, self.reach)
         if model.body:
             self._add_chassis(np.array(model.body.size))
@@ -93,11 +96,16 @@ class Scene:
             self._draw_limb(limb, limb_frames)
             aim = targets.get(limb.name)
             point = tf.apply(floor_from_body, aim["xyz"]) if aim else limb_frames[-1, :3, 3]
-            self._balls.ball(point, self._thickness * (1.0 if aim else 1e-3), TARGET)
+            size = 1e-3 if aim is None else 1.0 if body else 0.55  # Of a foot, or between fingers.
+            self._balls.ball(point, size * self._thickness, TARGET)
         outlines = [_segments(limb_frames[:, None, :3, 3] * (1, 1, 0)) for limb_frames in frames]
         self._shadows.points = np.concatenate(outlines, dtype=np.float32)
         self._draw_trails(np.array([limb_frames[-1, :3, 3] for limb_frames in frames]))
-        self._furniture.draw(self.snapshot.status.get("task", {}))
+        task = self.snapshot.status.get("task", {})
+        self._furniture.draw(task)
+        floor = task.get("floor", 0)
+        self._grid.position = (*self._grid.position[:2], floor)
+        self._shadows.position = (0, 0, floor - self._thickness)
         self._rods.flush()
         self._balls.flush()
 
@@ -108,13 +116,16 @@ class Scene:
             link = ALARM
         elif "joints" not in report:
             link = joint = ABSENT
-        points, radius = frames[:, :3, 3], self._thickness
+        points, radius = frames[:, :3, 3].copy(), self._thickness
+        if limb.tool and limb.tool.kind == "fingers":  # The tip lies between them, past the palm.
+            at_tip = np.linalg.norm(points - points[-1], axis=1) < radius
+            points[at_tip] -= (_FINGER + 1) * radius * (frames[-1, :3, :3] @ limb.approach)
         if limb.stance is None:  # An arm stands on a post.
             self._rods.rod(points[0] * (1, 1, 0), points[0], 2.2 * radius, BODY)
         self._rods.rod(points[0], points[1], 1.5 * radius, link)
         for index, (frame, part) in enumerate(zip(frames[1:], limb.joints, strict=False)):
             radius = self._thickness * (1.25 - 0.55 * index / len(limb.joints))
-            start, end, axis = frame[:3, 3], points[index + 2], frame[:3, :3] @ part.axis
+            start, end, axis = points[index + 1], points[index + 2], frame[:3, :3] @ part.axis
             self._rods.rod(
                 start - 1.5 * radius * axis, start + 1.5 * radius * axis, 1.45 * radius, joint
             )
@@ -124,22 +135,22 @@ class Scene:
                 self._rods.rod(a, b, radius, link)
                 self._balls.ball(b, radius if b is bend else 0.8 * radius, link)
         if limb.tool:
-            self._draw_tool(limb, frames[-1], report.get("tool", {}), radius)
+            self._draw_tool(limb, frames[-1], report.get("tool", {}), self._thickness)
 
     def _draw_tool(self, limb: Limb, tip: Array, tool: dict[str, float], radius: float) -> None:
         assert limb.tool is not None
         point, along = tip[:3, 3], tip[:3, :3] @ limb.approach
         colour = SUPPORT if tool.get("holding") else BODY
         if limb.tool.kind == "suction":
-            self._rods.rod(point - 0.9 * radius * along, point, 1.8 * radius, colour)
+            self._rods.rod(point - 0.9 * radius * along, point, 1.4 * radius, colour)
             return
         across = tip[:3, int(np.argmin(np.abs(limb.approach)))]
-        gap, root = radius * (2.8 - 1.6 * tool.get("grip", 0)), point - 3 * radius * along
+        gap, root = radius * (2.8 - 1.6 * tool.get("grip", 0)), point - _FINGER * radius * along
         self._rods.rod(
-            root - 3.2 * radius * across, root + 3.2 * radius * across, 0.6 * radius, JOINT
+            root - 3.2 * radius * across, root + 3.2 * radius * across, 0.5 * radius, JOINT
         )
         for side in (-gap * across, gap * across):
-            self._rods.rod(root + side, point + radius * along + side, 0.4 * radius, colour)
+            self._rods.rod(root + side, point + radius * along + side, 0.3 * radius, colour)
 
     def _draw_body(self, floor_from_body: Array, frames: list[Array], mass: float) -> None:
         centre = floor_from_body[:3, 3]
@@ -212,7 +223,7 @@ class Scene:
         else:
             points = np.concatenate([points, points * (1, 1, 0)])
             middle = (points.min(axis=0) + points.max(axis=0)) / 2
-            size = max(0.8 * float(np.linalg.norm(np.ptp(points, axis=0))), 0.7 * self.reach)
+            size = max(0.85 * float(np.linalg.norm(np.ptp(points, axis=0))), 0.7 * self.reach)
         middle = middle + size * np.array([0.14, 0.2, 0])  # The panel covers the right edge.
         camera = server.initial_camera
         camera.look_at, camera.position = middle, middle + size * np.array([2.1, -1.45, 1.05])

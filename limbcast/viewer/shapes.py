@@ -60,7 +60,6 @@ class Batch:
             np.array(column, np.float32) for column in zip(*self._copies, strict=True)
         )
         turns /= np.linalg.norm(turns, axis=1, keepdims=True)
-        colours = linear(colours)
         self._copies = []
         if self._handle is None or len(self._handle.batched_positions) != len(places):
             self._handle = self._scene.add_batched_meshes_simple(
@@ -69,13 +68,13 @@ class Batch:
                 turns,
                 places,
                 batched_scales=scales,
-                batched_colors=colours,
+                batched_colors=linear(colours),
                 lod="off",
             )
         else:
             self._handle.batched_positions, self._handle.batched_wxyzs = places, turns
             self._handle.batched_scales = scales
-            self._handle.batched_colors = colours
+            self._handle.batched_colors = linear(colours)
 
 
 def linear(colours: ArrayLike) -> NDArray[np.uint8]:

@@ -83,7 +83,11 @@ def test_the_page_drives_swaps_the_gait_and_stops(robot):
         started("view", "--master", robot.address, "--port", 0, "--no-open") as viewer,
         sync_playwright() as playwright,
     ):
-        flags = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+        flags = [
+            "--use-angle=swiftshader",
+            "--enable-unsafe-swiftshader",
+            "--disable-gpu-compositing",
+        ]
         browser = playwright.chromium.launch(executable_path=BROWSER, args=flags)
         url = next(word for word in viewer.stdout.readline().split() if "://" in word)
         tab = browser.new_page(viewport={"width": 800, "height": 400}, device_scale_factor=0.25)

@@ -3,16 +3,18 @@
 import http.client
 import json
 import socket
-from contextlib import closing
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import pytest
 import viser
+import viser.transforms
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
+from limbcast.cli.demo import _show_page
 from limbcast.recording.feed import Feed
 from limbcast.recording.reader import Recording
 from limbcast.recording.records import STATUS, Record, Snapshot
@@ -163,3 +165,24 @@ def test_a_dropped_handle_moves_the_arm_and_the_recording_of_it_can_be_scrubbed(
             assert page.scene.frames(arm)[-1] == pytest.approx(wanted, abs=1e-3)
         player.advance(2.5)
         assert page.scene.frames(arm)[-1] == pytest.approx(end, abs=1e-3)
+
+
+def test_without_viser_the_demo_says_how_to_get_it_and_carries_on():
+    said = []
+    with mock.patch("importlib.util.find_spec", return_value=None), ExitStack() as running:
+        _show_page("tcp://127.0.0.1:1", running, said.append)
+    assert said == ["no 3D page: this needs viser: pip install 'limbcast[view]'"]
+
+
+def test_a_tasks_objects_are_drawn_where_the_master_has_them(page):
+    thing = {"name": "can", "ball": False, "centre": [0.4, 0, 0.1], "size": [0.1] * 3, "yaw": 0}
+    pick = {"contact": [0.35, 0, 0.1], "approach": [1, 0, 0]}
+    for centre in ([0.4, 0, 0.1], [0.2, 0.3, 0.5]):
+        task = {"objects": [thing | {"centre": centre}], "picks": [pick]}
+        page.scene.add(Record(0, STATUS, {"task": task}))
+        page.draw()
+        assert page.server.scene.get_handle_by_name("/task/object 0").position == pytest.approx(
+            centre
+        )
+    frame = page.server.scene.get_handle_by_name("/task/pick 0")
+    assert viser.transforms.SO3(frame.wxyz).as_matrix()[:, 2] == pytest.approx([-1, 0, 0])

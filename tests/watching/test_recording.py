@@ -1,12 +1,14 @@
 """Recordings of a robot on the virtual clock, and their replay in physics."""
 
 import csv
+import errno
 import json
 import math
 import pickle
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -137,15 +139,16 @@ def test_a_replay_from_mid_stride_approaches_slowly_and_jumps_nowhere(rig, walk)
 
 @pytest.mark.parametrize("ending", ["client", "master"])
 def test_a_replay_that_is_cut_off_ends_on_all_feet(rig, walk, ending):
-    robot, other, heights = standing(rig), rig.client(), []
+    robot, other = standing(rig), rig.client()
 
     def spread():
         joints = other.sim.measure()["joints"]
         return np.ptp([Chain(leg).global_tip(joints[leg.name])[2, 3] for leg in rig.model.limbs])
 
     def cut():
-        heights.append(spread())
-        if ending == "client":
+        if spread() < 0.015:  # Wait until feet are in the air.
+            rig.at(rig.time + 0.02, cut)
+        elif ending == "client":
             channel_of(robot).close()
         else:
             rig.master_running = False
@@ -154,7 +157,6 @@ def test_a_replay_that_is_cut_off_ends_on_all_feet(rig, walk, ending):
     with pytest.raises(Fault):
         send(robot, Recording(walk.path))
     rig.run(2.5 if ending == "client" else 1.2)
-    assert heights[0] > 0.005
     assert spread() < 0.004
     assert ending != "client" or other.status()["state"] == "standing"
 
@@ -342,3 +344,17 @@ def test_a_recording_survives_odd_commands_and_the_masters_end(tmp_path):
         record(rig.client(), path, lambda _: False, force=False)
     commands = [item.data for item in Recording(path).records(topic="/commands")]
     assert [sorted(command) for command in commands] == [["client", "name", "refusal"]] * 3
+
+
+def test_a_full_disk_leaves_what_was_saved(walk, tmp_path):
+    original, path = Recording(walk.path), tmp_path / "full.mcap"
+    with closing(RecordingWriter(path, original.model, 100)) as writer:
+        for item in original.records(0, 1):
+            writer.add(item)
+        writer.save()
+        saved = path.read_bytes()
+        writer.add(next(original.records(2)))
+        full = OSError(errno.ENOSPC, "No space left on device")
+        with mock.patch("os.fsync", side_effect=full), pytest.raises(Fault, match="No space"):
+            writer.save()
+    assert path.read_bytes() == saved
