@@ -16,6 +16,7 @@ from itertools import product
 
 from limbcast.rig import Rig
 from limbcast.tasks.task import Task
+from limbcast_shared.errors import LimbcastError
 from limbcast_shared.robot import RobotModel
 from limbcast_shared.robot_file import load_robot, parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
@@ -123,11 +124,13 @@ def play(model: RobotModel, task: Task, title: str) -> tuple[Counter[str], float
     robot.sim.place(task)
     if model.name == "katana-pair":
         robot.calibrate(together=True)
-    handle, tally = robot.start(task), Counter[str]()
+    handle, tally = robot.start(task), Counter({"deadlocks": 0, "broken off": 0})
     try:
         report = handle.wait(PATIENCE)
     except TimeoutError:
         report, tally["deadlocks"] = handle.cancel(), 1
+    except LimbcastError:
+        report, tally["broken off"] = handle.report(), 1
     robot.wait(0.3)
     world = robot.sim.measure()
     tally["scenes with arm contact"] = bool(world["arm_contacts"])

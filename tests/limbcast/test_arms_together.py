@@ -34,7 +34,7 @@ def test_a_move_keeps_out_of_reach_of_an_arm_that_is_not_homed():
     _, robot = arm_rig(
         built_in("katana-pair").replace('"katana"', '"virtual"') + 'driver = "katana"'
     )
-    robot.move(joints=[0.5, -1.7, -1.5, 0], limb="left")
+    robot.move(joints=[-0.9, -1.75, -1.6, 2], limb="left")
     with pytest.raises(Refused, match="within reach of right, whose way is not known"):
         robot.move(joints=[-1.5, -1.7, -1.5, 0], limb="left")
 

@@ -60,7 +60,7 @@ def test_the_katana_demo_hands_a_ball_over():
 
 
 def test_a_sample_of_the_seeded_scenes():
-    tally = pick_scenes.campaign(range(2, 3))
+    tally = pick_scenes.campaign(range(31, 32))  # One arm's load is in the other's way at the bin.
     assert +tally == {"reachable": 3, "arrived": 3, "unreachable": 1, "reported so": 1}
 
 

@@ -45,7 +45,7 @@ class Step:
     needs: Sequence[int] = ()
     """Other arms' steps that must have ended."""
     after: list[int] = field(default_factory=list)
-    """Steps whose ways it crosses, and which must be under way."""
+    """Steps whose ways it crosses, which must be under way; a grip or a release, ended."""
     takes: Held | None = None
     frame: PickFrame | None = None
     lands: Thing | None = None
@@ -137,12 +137,13 @@ class Draft:
 
     def work(self, step: Step) -> int:
         """Add a grip or a release."""
-        [name], sweeps = step.limbs, []
+        [name] = step.limbs
         if step.takes is not None:
             self.held[name] = step.takes
             self.lying.pop(step.takes.name, None)
             sweeps = [self.sweep(name, step.motions[name].joints)]
         else:
+            sweeps = [self.sweep(name, self.poses[name][None])]  # Its load is in the way till then.
             del self.held[name]
         if step.lands is not None:
             self.lying[step.lands.name] = step.lands
@@ -185,7 +186,7 @@ class Draft:
         ends = [*(self.free[name] for name in step.limbs), *(self.steps[i].end for i in step.needs)]
         start, settled = max(ends), set(step.limbs)
         slowing = max((motion.slowing for motion in step.motions.values()), default=0)
-        for index in reversed(range(len(self.steps) if sweeps else 0)):
+        for index in reversed(range(len(self.steps) if step.motions else 0)):
             earlier = self.steps[index]
             theirs = [sweep for sweep in self._sweeps[index] if sweep.name not in settled]
             meetings = [Meeting(own, other, _APART) for own in sweeps for other in theirs]
@@ -193,7 +194,8 @@ class Draft:
                 step.after.append(index)
                 settled |= set(earlier.limbs)  # An arm's steps keep their order anyway.
                 lead = max(0, *(meeting.lead(slowing) or 0 for meeting in meetings)) * STEP
-                start = max(start, earlier.end if earlier.takes else earlier.start + lead)
+                works = earlier.action in ("grip", "release")
+                start = max(start, earlier.end if works else earlier.start + lead)
         lag = max(body_of(self.limbs[name]).lag for name in step.limbs) * STEP
         step.start, step.end = start, start + seconds + lag + _OVERHEAD
         self.free |= dict.fromkeys(step.limbs, step.end)

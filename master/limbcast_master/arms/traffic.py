@@ -107,7 +107,7 @@ def first_step(own: Sequence[Way], others: Sequence[Way], slowing: int) -> int:
         for sweep in sweeps:
             if way.rows is None:
                 gaps = np.linalg.norm(sweep.centres - body.hub, axis=-1) - sweep.radii
-                if gaps.min() < body.span + APART:
+                if gaps.min() < min(body.span + APART, gaps[0].min() - _ROUNDING):
                     raise Refused(
                         f"{sweep.name} would be within reach of {name}, whose way is not known: "
                         f"start or calibrate {name}, or end its tracking"
