@@ -1,7 +1,7 @@
 """Commands that have arms pick things up."""
 
 import math
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,9 +10,10 @@ import typer
 import limbcast
 from limbcast.cli.options import MM, Json, Master, listed, numbers, print_json, table
 from limbcast_shared.address import DEFAULT, Address
-from limbcast_shared.errors import BadInput, Fault, Refused
+from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
 
 if TYPE_CHECKING:
+    from limbcast.robot import Robot
     from limbcast.tasks.task import Task
 
 app = typer.Typer()
@@ -94,25 +95,41 @@ def _do(
         raise BadInput("--robot is for --dry-run: a real run uses the master's robot")
     if place and dry_run:
         raise BadInput("a dry run moves nothing, so leave out --place")
+    world = None
     if robot is not None:
-        _show(plan_at_home(task, robot), None, dry_run=True, json=json)
-        return
-    with limbcast.connect(master) as running:
-        if not place:
-            _show(running.run(task, dry_run=dry_run), None, dry_run=dry_run, json=json)
-            return
-        with closing(simulator_channel(Address.parse(master))) as channel:
-            simulation = Simulation(channel.request)
-            simulation.place(task)
-            report = running.run(task)
-            running.wait(_FALLING)
-            _show(report, simulation.measure(), dry_run=False, json=json)
+        report = plan_at_home(task, robot)
+    else:
+        with limbcast.connect(master) as running, ExitStack() as channels:
+            if place:
+                channel = channels.enter_context(closing(simulator_channel(Address.parse(master))))
+                simulation = Simulation(channel.request)
+                simulation.place(task)
+            report = running.run(task, dry_run=True) if dry_run else _run(running, task, json=json)
+            if place:
+                running.wait(_FALLING)
+                world = simulation.measure()
+    _show(report, world, dry_run=dry_run, json=json)
+    if failed := [job for job in report["jobs"] if job["status"] not in ("done", "waiting")]:
+        lost = any(job["status"] in ("missed", "dropped") for job in failed)
+        more = f" ({len(failed) - 1} more not done)" if failed[1:] else ""
+        cause = f"{failed[0]['job']}: {failed[0]['status']}: {failed[0]['reason']}{more}"
+        raise (Fault if lost else Refused)(cause)
+
+
+def _run(robot: "Robot", task: "Task", *, json: bool) -> dict[str, Any]:
+    handle = robot.start(task)
+    try:
+        return handle.wait()
+    except NoConnection:
+        raise
+    except Fault:  # Whoever clears up needs to know which jobs were done.
+        _show(handle.report(), None, dry_run=False, json=json)
+        raise
 
 
 def _show(
     report: dict[str, Any], world: dict[str, Any] | None, *, dry_run: bool, json: bool
 ) -> None:
-    """Print the report, and end with an error unless every job is done, or can be."""
     shown = {
         "jobs": report["jobs"],
         "seconds": None if dry_run else round(report["seconds"], 2),
@@ -136,13 +153,6 @@ def _show(
         print_json(shown)
     else:
         print(_text(shown, dry_run=dry_run))
-    failed = [job for job in report["jobs"] if job["status"] not in ("done", "waiting")]
-    if failed:
-        kind = (
-            Refused if all(job["status"] in ("unreachable", "aborted") for job in failed) else Fault
-        )
-        more = f" ({len(failed) - 1} more not done)" if failed[1:] else ""
-        raise kind(f"{failed[0]['job']}: {failed[0]['status']}: {failed[0]['reason']}{more}")
 
 
 def _text(shown: dict[str, Any], *, dry_run: bool) -> str:
