@@ -48,7 +48,9 @@ def run(
 @app.command()
 def pick(
     xyz: Annotated[str, typer.Option(metavar="X,Y,Z", help="The object's centre, in millimetres.")],
-    ball: Annotated[float | None, typer.Option(metavar="MM", help="A ball's diameter.")] = None,
+    ball: Annotated[
+        float | None, typer.Option(min=1, metavar="MM", help="A ball's diameter.")
+    ] = None,
     box: Annotated[str | None, typer.Option(metavar="X,Y,Z", help="A box's sides.")] = None,
     yaw: Annotated[float, typer.Option(metavar="DEG", help="How the box is turned.")] = 0,
     pose: Annotated[

@@ -125,8 +125,6 @@ def _add_object(task: Task, table: _TaskTable, name: str, row: _Object) -> None:
         if table.ahead_mm is None:
             raise BadInput("sideways_mm needs ahead_mm, at the top of the file")
         place = table.ahead_mm, row.sideways_mm, table.floor_mm + size[2] / 2
-    if place[2] < table.floor_mm + size[2] / 2 - 1:
-        raise BadInput("it would be sunk into the floor: give its centre, or set floor_mm")
     if row.size_mm is None:
         task.ball(name, _m(place), size[0] * MM, mass=row.mass_g / 1000)
     else:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from limbcast.channel import Result
+from limbcast.session import number
 from limbcast_master.arms.ledger import Ledger
 from limbcast_master.arms.schedule import plan_task
 from limbcast_master.arms.task import Assignment, Move, Pick
@@ -16,6 +17,8 @@ from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.robot_file import load_robot
 from limbcast_shared.scene import Bin, Scene, Thing
 from limbcast_shared.values import checked
+
+_SUNK = 0.001
 
 
 class Task:
@@ -27,7 +30,7 @@ class Task:
     """
 
     def __init__(self, *, floor: float = 0.0, retries: int = 2) -> None:
-        self._floor, self._retries = floor, retries
+        self._floor, self._retries = number("floor", floor), retries
         self._scene = Scene()
         self._jobs: list[Pick | Move] = []
 
@@ -118,6 +121,10 @@ class Task:
         return self
 
     def _with(self, group: str, thing: Thing | Bin) -> Self:
+        if group == "objects" and thing.centre[2] - thing.size[2] / 2 < self._floor - _SUNK:
+            raise BadInput(
+                "it would be sunk into the floor: give its centre, or the floor's height"
+            )
         more = {group: (*getattr(self._scene, group), thing)}
         self._scene = checked(Scene, dict(self._scene) | more)
         return self
