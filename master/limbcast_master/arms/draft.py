@@ -17,7 +17,7 @@ from limbcast_gaits.cycle import STEP
 from limbcast_master.arms.bodies import Held, Obstacles, Sweep, body_of
 from limbcast_master.arms.paths import Motion, motion_along, together
 from limbcast_master.arms.picks import PickFrame
-from limbcast_master.arms.routes import routes
+from limbcast_master.arms.routes import folded, routes
 from limbcast_master.arms.traffic import APART, Meeting
 from limbcast_shared.errors import Refused
 from limbcast_shared.robot import Limb
@@ -175,11 +175,11 @@ class Draft:
 
     def _parks(self, name: str) -> Iterator[Array]:
         """Folded as at home, with the first joint turned ever farther from where it is."""
-        here, rest = self.poses[name], np.array(self.limbs[name].rest)
-        chain = body_of(self.limbs[name]).chain
-        yield (here + rest) / 2
-        for first in [*(here[0] + _SWINGS), rest[0]]:
-            yield np.clip(np.append(first, rest[1:]), chain.lower, chain.upper)
+        limb, here = self.limbs[name], self.poses[name]
+        chain, tucked = body_of(limb).chain, folded(limb, here)
+        yield (here + np.append(limb.rest[0], tucked[1:])) / 2
+        for first in [*(here[0] + _SWINGS), limb.rest[0]]:
+            yield np.clip(np.append(first, tucked[1:]), chain.lower, chain.upper)
 
     def _add(self, step: Step, sweeps: list[Sweep], seconds: float) -> int:
         step.needs = [*step.needs, *self._gate]

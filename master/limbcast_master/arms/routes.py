@@ -1,7 +1,6 @@
 """The legs of a trip, timed: ways through the open, and short straight lines."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from limbcast_shared.transforms import Array
 _LINE_SPEED = 0.15  # Metres a second, near objects.
 _LINE_TRAIL = 0.016  # Metres by which a tool may trail on a line: this slows a sluggish arm.
 _RISES = 0.12, 0.25  # Of the arm's span.
+_SAME_CONFIGURATION = np.pi / 2  # An arm that must turn a joint more has flipped over.
 _GUESSES = 16
 
 
@@ -59,15 +59,23 @@ def joined(limbs: Sequence[Limb], legs: Sequence[Array]) -> Array:
     return np.concatenate([*padded, legs[-1]])
 
 
+def folded(limb: Limb, joints: Array) -> Array:
+    """As at home, but for the first joint and a last one that only rolls the tool."""
+    pose = np.array([joints[0], *limb.rest[1:]])
+    if body_of(limb).hand.rolls:
+        pose[-1] = joints[-1]
+    return pose
+
+
 def _courses(limb: Limb, start: Array, end: Array) -> Iterator[tuple[list[Array], float]]:
     """Each with its share of full speed: a slow arm keeps closer to its path."""
     yield [start, end], 1
-    body, rest = body_of(limb), np.array(limb.rest)
+    body = body_of(limb)
     for rise in _RISES:
         first, last = (_raised(limb, joints, rise * body.span) for joints in (start, end))
         yield [start, _between(first, last, 0.5), end], 1
         yield [start, _between(first, last, 0.15), _between(first, last, 0.85), end], 1
-    first, last = (np.append(joints[0], rest[1:]) for joints in (start, end))
+    first, last = folded(limb, start), folded(limb, end)
     yield [start, _between(first, last, 0.5), end], 1
     yield [start, _between(first, last, 0.1), _between(first, last, 0.9), end], 1
     yield [start, end], 0.4
@@ -75,7 +83,7 @@ def _courses(limb: Limb, start: Array, end: Array) -> Iterator[tuple[list[Array]
     random, chain = np.random.default_rng(0), body.chain
     room = np.minimum(chain.upper - chain.lower, np.pi) / 2
     for index in range(_GUESSES):
-        aside = random.uniform(-1, 1, len(rest)) * room * (0.4 + 0.6 * index / _GUESSES)
+        aside = random.uniform(-1, 1, len(start)) * room * (0.4 + 0.6 * index / _GUESSES)
         shares = [0.5] if index % 2 else [0.15, 0.85]
         vias = [_between(start, end, share) + aside for share in shares]
         inside = np.clip(vias, chain.lower + room / 8, chain.upper - room / 8)
@@ -84,10 +92,11 @@ def _courses(limb: Limb, start: Array, end: Array) -> Iterator[tuple[list[Array]
 
 def _raised(limb: Limb, joints: Array, height: float) -> Array:
     reach = reach_of(limb, 0.0)
-    with suppress(StopIteration):
-        point = reach.chain.global_tip(joints)[:3, 3] - DOWN * height
-        return next(reach.stances(point, joints, reach.pointing(joints)))
-    return np.append(joints[0], limb.rest[1:])
+    point = reach.chain.global_tip(joints)[:3, 3] - DOWN * height
+    for raised in reach.stances(point, joints, reach.pointing(joints)):
+        if np.abs(raised - joints).max() < _SAME_CONFIGURATION:
+            return raised
+    return folded(limb, joints)
 
 
 def _between(start: Array, end: Array, share: float) -> Array:
