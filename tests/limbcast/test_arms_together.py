@@ -53,7 +53,8 @@ def test_a_move_waits_until_the_other_arm_has_passed():
 def test_a_katana_and_a_dynamixel_arm_start_and_end_within_a_tick():
     small = built_in("eurobot")
     small = small[small.index("[templates.arm]") : small.index("[limbs.right]")]
-    rig, robot = arm_rig(built_in("katana") + small.replace("[100, 110,", "[0, 600,"))
+    quickly_homed = built_in("katana").replace("[0, -100, -90, 0]", "[-170, -128, -123, 158]")
+    rig, robot = arm_rig(quickly_homed + small.replace("[100, 110,", "[0, 600,"))
     robot.calibrate()
     changes = {"arm": [], "left": []}
     for node in rig.nodes:
@@ -67,7 +68,7 @@ def test_a_katana_and_a_dynamixel_arm_start_and_end_within_a_tick():
         follower.advance = advance
     robot.freeze(limb="arm"), robot.freeze(limb="left"), robot.wait(0.3)
     changes["arm"].clear(), changes["left"].clear()
-    robot.move_together(together({"arm": [-1.2, -1.5, -1.4, 0], "left": HOME + 0.2}))
+    robot.move_together(together({"arm": [-1.7, -1.9, -1.6, 2], "left": HOME + 0.2}))
     for index in (0, -1):
         assert abs(changes["arm"][index] - changes["left"][index]) <= 1 / 25
     assert changes["left"][-1] - changes["left"][0] > 1.3

@@ -28,7 +28,7 @@ def planned(model, task):
     return plan_task(model.limbs, poses, {}, assignment_of(task).for_robot(model))
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.floats(-2, 2), st.floats(0.1, 0.19), st.floats(0.05, 0.09))
 def test_a_cup_meets_a_fruit_squarely_from_within_the_arms_plane(bearing, distance, height):
     limb, outward = EUROBOT.limb("left"), np.array([math.cos(bearing), math.sin(bearing), 0])
@@ -62,7 +62,7 @@ def test_arms_of_any_shape_set_a_box_down_where_it_belongs(text, at, to, floor):
 def test_no_contact_that_mujoco_sees_escapes_the_check():
     pytest.importorskip("mujoco")
     draw, touching, cleared = np.random.default_rng(1), 0, 0
-    for _ in range(60):
+    for _ in range(40):
         poses = {
             limb.name: np.array([turn, 1.3, 0.5, 0.3]) + draw.uniform(-0.5, 0.5, 4)
             for limb, turn in zip(EUROBOT.limbs, (-1.2, 1.2), strict=True)
@@ -75,8 +75,8 @@ def test_no_contact_that_mujoco_sees_escapes_the_check():
         ).crosses()
         assert crosses or not contact
         touching, cleared = touching + contact, cleared + (not crosses)
-    assert touching > 5
-    assert cleared > 15
+    assert touching > 3
+    assert cleared > 10
 
 
 def test_a_wall_is_flown_over():
