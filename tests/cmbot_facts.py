@@ -17,6 +17,8 @@ LEGS = {
 LOWER, UPPER = np.array([-45, -90, 0]), np.array([45, 90, 130])
 COUNT = 300 / 1023
 TOP_SPEED = 354
+STANDING = {name: np.radians([0, 22.03, 77.01]).tolist() for name in LEGS}
+"""A simulator that starts like this spares a test the getting up."""
 
 
 def local_foot(joints):

@@ -130,10 +130,7 @@ def spoiled(change):
             "left_front cannot reach",
         ),
         (spoiled(lambda feet: np.add(feet[5, 3, 0], 0.003, out=feet[5, 3, :1])), "is dragged"),
-        (
-            Periodic("tripod", duty=0.5, phases=(("left_middle", 0.0), ("right_middle", 0.5))),
-            "unstable",
-        ),
+        (spoiled(lambda feet: np.add(feet[:, 0, 2], 0.005, out=feet[:, 0, 2])), "unstable"),
         (lambda walker, velocity: Cycle(np.tile(walker.stance, (9, 1, 1))), "never steps"),
         (lambda walker, velocity: walker.stance, "not a limbcast.Cycle"),
         (lambda walker, velocity: Cycle(np.zeros((9, 4, 3))), "poses of 6 feet"),

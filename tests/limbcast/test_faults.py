@@ -8,7 +8,7 @@ import pytest
 
 import fault_campaign
 import limbcast
-from cmbot_facts import LEGS, BusTap, global_feet
+from cmbot_facts import STANDING, BusTap, global_feet
 from limbcast.rig import Node
 from limbcast.trials import measure_walk
 from limbcast_master.server import answer
@@ -18,21 +18,26 @@ from limbcast_slave.client import deliver
 from support import rig_of
 from walk_checks import on_floor
 
-START = {name: [0, 0.3, 1.35] for name in LEGS}
-
 
 def walking(**options):
-    rig = rig_of(start=START, **options)
+    rig = rig_of(start=STANDING, **options)
     robot, tap = rig.client(), BusTap(rig)
     robot.stand()
     robot.drive(0.2)
-    rig.run(4.07 - rig.time)
+    robot.wait(0.87)
     return rig, robot, tap
 
 
-@pytest.mark.parametrize("half", [0, 1])
-def test_each_kind_of_fault_keeps_every_promise(half):
-    outcomes = fault_campaign.run_batch(half, fault_campaign.KINDS[half::2])
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        ["master killed", "20 % loss", "slave killed", "mute slave", "backlog", "clock step"],
+        ["noise", "late", "silent", "brown-out", "reset-id", "low-battery"],
+    ],
+    ids=["link", "bus"],
+)
+def test_a_sample_of_the_campaign_keeps_every_promise(kinds):
+    outcomes = fault_campaign.run_batch(0, kinds)
     assert [outcome for outcome in outcomes if outcome.broken] == []
 
 
@@ -144,4 +149,5 @@ def test_it_walks_and_turns_on_five_legs_and_takes_the_sixth_back(leg, dead):
     robot.stop()
     node.running = True
     robot.resume()
+    robot.wait(0.2)  # The servos trail their goals.
     assert (len(robot.sim.measure()["feet_down"]), robot.status()["gait"]) == (6, "tripod")

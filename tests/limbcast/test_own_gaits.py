@@ -6,12 +6,12 @@ from contextlib import closing
 import pytest
 
 import limbcast
+from cmbot_facts import STANDING
 from limbcast_master import worker
 from limbcast_master.supervisor import Supervisor
 from support import ROOT, rig_of
 
 EXAMPLE = (ROOT / "examples/caterpillar_gait.py").read_text()
-START = {name: [0, 0.3, 1.35] for name in rig_of().model.limb_names}
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def misbehaving(line):
 
 
 def test_a_file_is_loaded_again_after_an_edit_and_not_before(folder):
-    robot = walking(rig_of(gaits=folder, start=START))
+    robot = walking(rig_of(gaits=folder, start=STANDING))
     (folder / "mine.py").write_text(EXAMPLE)
     robot.use_gait("./mine.py")
     (folder / "mine.py").write_text(EXAMPLE.replace("PERIOD = 1.8", "PERIOD = 2.2"))
@@ -60,7 +60,7 @@ def test_no_code_is_run_from_outside_the_gaits_folder(folder):
 
 
 def test_a_broken_file_is_refused_and_the_walk_goes_on(folder):
-    robot = walking(rig_of(gaits=folder, start=START))
+    robot = walking(rig_of(gaits=folder, start=STANDING))
     for text, words in [
         ("def gait(:", "SyntaxError"),
         ("x = 1", "must define `gait"),
@@ -84,7 +84,7 @@ def test_a_broken_file_is_refused_and_the_walk_goes_on(folder):
 )
 def test_a_gait_that_fails_in_mid_walk_ends_in_a_safe_stop(folder, monkeypatch, line, words):
     (folder / "mine.py").write_text(misbehaving(line))
-    rig = rig_of(start=START)
+    rig = rig_of(start=STANDING)
     with closing(worker.BlockingWorker()) as child:
         rig.master = Supervisor(rig.model, child, folder)
         robot = walking(rig)
@@ -107,7 +107,7 @@ def test_an_installed_gait_is_found_by_its_entry_point(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: bugs\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text("[limbcast.gaits]\ncaterpillar = bugs:gait\n")
     monkeypatch.syspath_prepend(os.fspath(tmp_path))
-    robot = walking(rig_of(start=START))
+    robot = walking(rig_of(start=STANDING))
     robot.use_gait("caterpillar")
     assert (robot.status()["gait"], robot.status()["period"]) == ("caterpillar", pytest.approx(1.8))
     del sys.modules["bugs"]

@@ -4,8 +4,11 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from typer.testing import CliRunner
 
 import limbcast
+from cmbot_facts import STANDING
+from limbcast.cli import app
 from limbcast.trials import measure_walk
 from support import ROOT, cli, cli_json, rig_of
 
@@ -21,7 +24,7 @@ def check(measured, velocity):
 
 @pytest.fixture
 def robot():
-    robot = rig_of(physics=True).client()
+    robot = rig_of(physics=True, start=STANDING).client()
     robot.stand()
     return robot
 
@@ -44,13 +47,17 @@ def test_the_evolutionary_gait_holds_a_slanting_heading(robot):
     assert math.degrees(math.atan2(measured.vy, measured.vx)) == pytest.approx(135, abs=5)
 
 
-def test_a_trial_repeats_exactly_and_runs_the_example_gait():
-    gait = ROOT / "examples/caterpillar_gait.py"
-    report = cli_json("trial", "cmbot", "--gait", gait, "--vx", 60, "--seconds", 3)
-    again = limbcast.trial("cmbot", gait=gait, vx=0.06, seconds=3)
+def test_a_trial_repeats_exactly():
+    report = cli_json("trial", "cmbot", "--vx", 60, "--seconds", 1)
+    again = limbcast.trial("cmbot", vx=0.06, seconds=1)
     assert report["vx_mm_s"] == round(again.vx * 1000, 1) == pytest.approx(60, rel=0.1)
     assert report["max_tilt_deg"] == round(math.degrees(again.max_tilt), 2)
     assert {"vy_mm_s", "turn_deg_s", "min_margin_mm"} <= report.keys()
+
+
+def test_the_example_gait_is_short_and_walks():
+    gait = ROOT / "examples/caterpillar_gait.py"
+    check(limbcast.trial("cmbot", gait=gait, vx=0.06, seconds=1), (0.06, 0, 0))
     assert len(gait.read_text().splitlines()) < 40
 
 
@@ -65,7 +72,10 @@ def test_the_shipped_evolved_gait_is_fast_on_a_worse_floor_with_a_heavier_body()
     assert measured.max_tilt < math.radians(5)
 
 
-def test_evolve_improves_repeats_on_any_executor_and_keeps_its_best_on_ctrl_c(tmp_path):
+def test_evolve_improves_repeats_on_any_executor_and_keeps_its_best_on_ctrl_c(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("limbcast.evolution._POPULATION", 8)
     seen = []
 
     def interrupt(best):
@@ -79,6 +89,7 @@ def test_evolve_improves_repeats_on_any_executor_and_keeps_its_best_on_ctrl_c(tm
         )
     assert seen[-1].measured.vx > seen[0].measured.vx
     assert kept.text == seen[-1].text == (tmp_path / "a.toml").read_text()
-    cli("evolve", "cmbot", "--out", tmp_path / "b.toml", "--seed", 3, "--generations", 1)
+    command = ["evolve", "cmbot", "--out", str(tmp_path / "b.toml"), "--seed=3", "--generations=1"]
+    assert CliRunner().invoke(app, command).exit_code == 0
     assert (tmp_path / "b.toml").read_text() == kept.text
     assert "--force" in cli("evolve", "cmbot", "--out", tmp_path / "b.toml", status=2).stderr

@@ -7,7 +7,7 @@ import pytest
 
 import cmbot_facts
 import limbcast
-from cmbot_facts import COUNT, LEGS, BusTap, assert_within_limits, global_feet
+from cmbot_facts import COUNT, LEGS, STANDING, BusTap, assert_within_limits, global_feet
 from support import rig_of
 from walk_checks import body_velocities, on_floor, supported
 
@@ -17,7 +17,7 @@ STANCE = np.array([(x, y + math.copysign(120, y), -100) for x, y, *_ in LEGS.val
 
 
 def standing(**options):
-    rig = rig_of(start={name: [0, 0.3, 1.35] for name in NAMES}, **options)
+    rig = rig_of(start=STANDING, **options)
     robot = rig.client()
     robot.stand()
     return rig, robot, BusTap(rig)

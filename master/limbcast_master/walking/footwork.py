@@ -26,6 +26,7 @@ _TILT_SPEED = math.radians(25)
 _STEP_SECONDS = 0.36
 _SPEED_SHARE = 0.5
 _FLARE = 0.5  # A rising foot goes outward, which spares the ankle.
+_PLAY = 0.0015  # Feet this close to the stance need no step: the gears have more play.
 _IN_PLACE = 1e-6
 _FOOT_ROOM = 0.003  # Sitting, the feet hover this far above the floor.
 
@@ -60,6 +61,8 @@ def sitting(walker: Walker) -> Array:
 def to_stance(walker: Walker, feet: Array) -> Array:
     """From any way of standing on all feet back to the stance, without dragging one."""
     stance, cause = walker.stance, None
+    if np.abs(flat(feet - stance)).max() < _PLAY:
+        return glide(walker, feet, stance)
     singly = [[leg] for leg in np.argsort(-np.abs(flat(feet - stance)), kind="stable").tolist()]
     for groups in (walker.tripods, walker.tripods[::-1], singly):
         # Step at the stance's height if the feet can get there, else at the present one.
