@@ -6,6 +6,7 @@ from pathlib import Path
 
 from limbcast.channel import Result
 from limbcast.session import SLAVE_PATIENCE, Session, number
+from limbcast_shared.errors import LimbcastError
 
 log = logging.getLogger("limbcast")
 
@@ -32,7 +33,11 @@ class Walking(Session):
         velocity = {"vx": number("vx", vx), "vy": number("vy", vy), "turn": number("turn", turn)}
         reply = self._channel.request("drive", **velocity)
         self._holding, self._lost = (object() if "job" in reply else None), None
-        vx, vy, turn = self._noted(reply)["velocity"]
+        try:
+            vx, vy, turn = self._noted(reply)["velocity"]
+        except LimbcastError:
+            self._holding = self._lost = None  # Or the next `wait` would raise it again.
+            raise
         return vx, vy, turn
 
     def use_gait(self, gait: str | PathLike[str]) -> None:
