@@ -3,8 +3,6 @@
 import random
 from dataclasses import dataclass
 
-from limbcast_sim.injection import Injector
-
 HARMLESS = (
     "200 ms silence",
     "delay and jitter",
@@ -36,7 +34,7 @@ class Outcome:
 class Saboteur:
     def __init__(self, rig, seed):
         self.rig, self.random = rig, random.Random(seed)
-        self.injector, self.robot = Injector(rig.simulator), rig.client()
+        self.robot = rig.client()
 
     def strike(self, kind):
         """Cause the fault, and give the function that removes its cause."""
@@ -86,11 +84,6 @@ class Saboteur:
             case _:
                 limb = rig.model.limb(chance.choice(node.limbs))
                 joints = [j for j, s in zip(limb.joints, limb.servos, strict=True) if s.id != 1]
-                self.inject(fault=kind, limb=limb.name, joint=chance.choice(joints).name)
-                return lambda: self.inject(fault="clear")
+                self.robot.sim.inject(kind, limb.name, chance.choice(joints).name)
+                return lambda: self.robot.sim.inject("clear")
         return lambda: None
-
-    def inject(self, **order):
-        self.injector.inject(order)
-        for index, line in enumerate(self.rig.simulator.lines):
-            self.rig.lines[line[0].name].plugged = index not in self.injector.unplugged

@@ -13,7 +13,6 @@ from limbcast.rig import Node
 from limbcast.trials import measure_walk
 from limbcast_master.server import answer
 from limbcast_shared.messages import Command
-from limbcast_sim.injection import Injector
 from limbcast_slave.client import deliver
 from support import rig_of
 from walk_checks import on_floor
@@ -118,13 +117,12 @@ def test_bad_messages_are_counted_and_another_version_is_told_why():
 
 def test_a_fault_is_latched_and_names_limb_servo_and_remedy():
     rig, robot, _ = walking()
-    injector = Injector(rig.simulator)
-    injector.inject({"fault": "overheat", "limb": "right_rear", "joint": "knee"})
+    robot.sim.inject("overheat", "right_rear", "knee")
     with pytest.raises(limbcast.Fault, match=r"right_rear knee \(servo 14\).*let it cool"):
         robot.wait(1)
     with pytest.raises(limbcast.Fault, match="let it cool"):
         robot.resume()
-    injector.inject({"fault": "clear"})
+    robot.sim.inject("clear")
     rig.run(1.5)
     with pytest.raises(limbcast.Fault, match="Run `resume`"):
         robot.stand()

@@ -1,0 +1,47 @@
+"""The examples and the manual's Python run as written, on the virtual clock."""
+
+import re
+
+import pytest
+
+import limbcast
+from support import ROOT, rig_of
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PROGRAMS = {
+    **{
+        path.name: path.read_text()
+        for path in sorted(ROOT.glob("examples/*.py"))
+        if "launch(" in path.read_text()
+    },
+    **{
+        f"{page.name} {number}": code
+        for page in PAGES
+        for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.S), 1)
+    },
+}
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_a_program_moves_its_robot_and_ends_without_a_fault(name, monkeypatch):
+    rigs = []
+
+    def launch(robot):
+        rigs.append(rig_of(robot, physics=True))
+        return rigs[-1].client()
+
+    monkeypatch.setattr(limbcast, "launch", launch, raising=False)
+    exec(compile(PROGRAMS[name], name, "exec"), {"limbcast": limbcast})
+    [rig] = rigs
+    status = rig.master.status(rig.time)
+    assert status["fault"] is None
+    moved = [
+        status["limbs"][limb.name]["goal"] not in (None, limb.rest) for limb in rig.model.limbs
+    ]
+    assert any(moved)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
