@@ -156,7 +156,7 @@ class Arms(Session):
     def describe_arm(self, limb: str | None = None) -> Limb:
         """The arm's `joints` with their names and limits, its `tool` and its `zones`."""
         if limb is None and len(self._model.limbs) > 1:
-            raise BadInput(f"name the limb: {', '.join(self._model.limb_names)}")
+            raise BadInput(f"name the limb (--limb): {', '.join(self._model.limb_names)}")
         return self._model.limbs[0] if limb is None else self._model.limb(limb)
 
     @cached_property

@@ -64,10 +64,9 @@ def objection(
     if shares.size and shares.max() > speed_share:
         _, index, number = np.unravel_index(shares.argmax(), shares.shape)
         joint = legs[index].chain.joints[number]
+        allowed = math.degrees(speed_share * joint.speed)
         return (
-            f"{legs[index].name} {joint.name} would turn at "
-            f"{math.degrees(shares.max() * joint.speed):.0f}°/s, and plans may use "
-            f"{math.degrees(speed_share * joint.speed):.0f}°/s"
+            f"{legs[index].name} {joint.name} would turn faster than the {allowed:.0f}°/s allowed"
         )
 
     course = Course(feet)

@@ -23,7 +23,7 @@ def inject(
     limb: Annotated[str | None, typer.Argument(help="By default, every limb's line.")] = None,
     joint: Annotated[str | None, typer.Argument(help="For a servo's fault.")] = None,
     chance: Annotated[
-        float | None, typer.Option(help="That a reply is hit; 0.05 if unsaid.")
+        float | None, typer.Option(min=0, max=1, help="That a reply is hit; 0.05 if unsaid.")
     ] = None,
     master: Master = DEFAULT,
 ) -> None:

@@ -105,7 +105,7 @@ def best_pose(
 
     model = load_robot(robot)
     if limb is None and len(model.limbs) > 1:
-        raise BadInput(f"name the limb: {', '.join(model.limb_names)}")
+        raise BadInput(f"name the limb (--limb): {', '.join(model.limb_names)}")
     arm = model.limb(limb) if limb else model.limbs[0]
     start = arm.rest if near is None else joints_in(arm, "--near", near)
     search = StartPoses(Chain(arm))

@@ -1,6 +1,7 @@
 """Commands for robots that walk."""
 
 import math
+import sys
 from typing import Annotated
 
 import typer
@@ -107,6 +108,8 @@ def trial(
         mass_scale=mass_scale,
     )
     report = trial_report(result)
+    if result.min_margin < 0:
+        print("the robot tipped: at times its feet did not carry it", file=sys.stderr)
     if json:
         print_json(report)
     else:

@@ -14,7 +14,7 @@ from limbcast_master.planner import Handler, Ordering, Planner, Request
 from limbcast_master.roster import Roster
 from limbcast_master.walking.planner import WalkingPlanner
 from limbcast_master.worker import Worker
-from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused, unknown
+from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.messages import (
     LINK_TIMEOUT,
     Command,
@@ -224,7 +224,8 @@ class Supervisor:
     def _dispatch(self, command: Command, now: float) -> Result | Job:
         handler = self._handlers.get(command.name)
         if handler is None:
-            raise unknown(f"command for {self.robot.name}", command.name, self._handlers)
+            kind = "walks, and has no arms" if self.robot.body else "has arms, and does not walk"
+            raise BadInput(f"`{command.name}` is no command for {self.robot.name}, which {kind}")
         if handler.moves:
             if command.run != self.run or not 0 <= now - command.seen < _FRESH:
                 raise Refused("the command was delayed or meant for an earlier master: repeat it")

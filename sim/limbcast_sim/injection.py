@@ -99,5 +99,5 @@ class Injector:
     def _bus(self, index: int, fault: str) -> DynamixelBus:
         device = self._simulator.devices[index]
         if not isinstance(device, DynamixelBus):
-            raise BadInput(f"{self._simulator.lines[index][0].name}'s device knows no {fault}")
+            raise BadInput(f"{fault} is a fault of Dynamixels, and this limb has none")
         return device

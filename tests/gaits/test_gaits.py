@@ -39,7 +39,7 @@ def test_a_cycle_is_sound_and_goes_the_wanted_way(name, wanted):
 
 def test_an_impossible_velocity_is_slowed_to_nearly_the_fastest():
     slowed = fit(WALKER, BUILT_IN["tripod"], Velocity(vx=5))
-    assert "would turn at" in slowed.limit
+    assert "would turn faster" in slowed.limit
     assert fit(WALKER, BUILT_IN["tripod"], slowed.velocity.scaled(0.99)).limit is None
     assert fit(WALKER, BUILT_IN["tripod"], slowed.velocity.scaled(1.03)).limit
 

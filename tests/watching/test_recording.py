@@ -162,7 +162,7 @@ def test_a_replay_that_is_cut_off_ends_on_all_feet(rig, walk, ending):
 
 
 @pytest.mark.parametrize(
-    ("axis", "shift", "words"), [(0, 1.0, "cannot reach"), (0, 0.05, "would turn at")]
+    ("axis", "shift", "words"), [(0, 1.0, "cannot reach"), (0, 0.05, "would turn faster")]
 )
 def test_a_replay_with_one_impossible_step_moves_nothing(walk, tmp_path, axis, shift, words):
     def change(item):

@@ -59,7 +59,7 @@ def find_gait(name: str, folder: Path, hint: str | None = None) -> GaitSource:
             "copy it there, or start the master with --gaits"
         )
     if found is None:
-        raise BadInput(f"the master finds no {name} in its gaits folder {folder}: copy it there")
+        raise BadInput(f"there is no {name} in the gaits folder {folder}")
     return GaitSource(found.name, found, read_text(found))
 
 

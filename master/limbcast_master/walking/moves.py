@@ -39,8 +39,10 @@ def rest(walker: Walker, plan: Plan, step: int) -> Plan:
     feet, postures = plan.tail(walker, step)
     feet = joined(feet, to_stance(posed(walker, Posture(*postures[-1])), feet[-1]))
     leaning = lean(postures[-1], posture_of(walker))
-    if cause := objection(walker, np.tile(walker.stance, (len(leaning), 1, 1)), leaning):
-        raise Refused(cause)
+    # The end first, so that a refusal says how far off the wish is, and not where the way failed.
+    for part in (leaning[-1:], leaning):
+        if cause := objection(walker, np.tile(walker.stance, (len(part), 1, 1)), part):
+            raise Refused(cause)
     waiting = Track.once(0, postures).window(0, len(feet))
     return Plan.once(step, feet, joined(waiting, leaning))
 
