@@ -20,7 +20,8 @@ WIDTH = 24
 
 def table():
     print(
-        "| Gait | Top speed, mm/s | Least margin, mm | Most tilt, ° | Power, W |\n|---|---|---|---|---|"
+        "| Gait | Top speed, mm/s | Least margin, mm | Most tilt, ° | Power, W |\n"
+        "|---|---|---|---|---|"
     )
     for gait in [*BUILT_IN, EVOLVED]:
         walk = limbcast.trial("cmbot", gait=gait, vx=9, seconds=8)

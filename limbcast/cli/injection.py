@@ -17,7 +17,8 @@ def inject(
         str,
         typer.Argument(
             help="Of a servo: silent, overload, overheat, brown-out, reset-id, jam. "
-            "Of a line: noise, lost, short, late, low-battery, power-cycle, unplug. Of a tool: drop. Or clear."
+            "Of a line: noise, lost, short, late, low-battery, power-cycle, unplug. "
+            "Of a tool: drop. Or clear."
         ),
     ],
     limb: Annotated[str | None, typer.Argument(help="By default, every limb's line.")] = None,

@@ -224,8 +224,8 @@ class Supervisor:
     def _dispatch(self, command: Command, now: float) -> Result | Job:
         handler = self._handlers.get(command.name)
         if handler is None:
-            kind = "walks, and has no arms" if self.robot.body else "has arms, and does not walk"
-            raise BadInput(f"`{command.name}` is no command for {self.robot.name}, which {kind}")
+            nature = "walks, and has no arms" if self.robot.body else "has arms, and does not walk"
+            raise BadInput(f"`{command.name}` is no command for {self.robot.name}, which {nature}")
         if handler.moves:
             if command.run != self.run or not 0 <= now - command.seen < _FRESH:
                 raise Refused("the command was delayed or meant for an earlier master: repeat it")
