@@ -6,6 +6,7 @@ import tempfile
 import numpy as np
 
 from limbcast.launcher import Stack, free_address
+from limbcast_shared.errors import Fault
 from limbcast_shared.robot_file import robot_path
 from workbench import cpu_shares
 
@@ -43,7 +44,13 @@ def late_ticks(robot):
 
 
 def rows():
-    (master6, slave6, _), (master60, slave60, late) = measure(6), measure(60)
+    master6, slave6, _ = measure(6)
+    try:
+        master60, slave60, late = measure(60)
+    except Fault as fault:
+        cost = f"with 6, the master takes {master6:.1%} of a core and a slave {slave6:.1%}"
+        measured = f"no walk, as {str(fault).partition(':')[0]}; {cost}"
+        return [("60 limbs against 6", "linear cost, < 1 % late", measured, False)]
     master = f"{master60:.1%} of a core against {master6:.1%}: {master60 / master6:.1f} ×"
     slave = f"{slave60:.1%} against {slave6:.1%}: {slave60 / slave6:.2f} ×"
     return [
