@@ -18,7 +18,7 @@ from limbcast.trials import Trial, summary
 from limbcast_gaits.cycle import STEP, steps
 from limbcast_gaits.fitting import fit
 from limbcast_gaits.gait_file import gait_text, parse_gait
-from limbcast_gaits.periodic import Periodic
+from limbcast_gaits.periodic import Periodic, default_pattern
 from limbcast_gaits.walker import Velocity, Walker, joints_of
 from limbcast_master.walking import moves
 from limbcast_master.walking.plan import Plan
@@ -150,7 +150,7 @@ _PHASE_SCALE = 0.01
 
 def _gait_of(walker: Walker, genome: Array) -> tuple[Periodic, float]:
     """The gait that a genome stands for, and the share of its top speed to walk at."""
-    start = Periodic("tripod" if len(walker.names) >= 6 else "wave")
+    start = Periodic(default_pattern(walker))
     period, duty, phases = start.timing(walker)
     genes = {
         name: float(scale * gene)

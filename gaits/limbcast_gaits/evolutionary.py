@@ -14,7 +14,16 @@ from limbcast_gaits.course import Course
 from limbcast_gaits.cycle import STEP, Cycle
 from limbcast_gaits.feasibility import CLEARANCE, objection, speed_shares
 from limbcast_gaits.stride_search import longest_stroke
-from limbcast_gaits.walker import Mask, Velocity, Walker, flat, joints_of, legs_of, outward, raised
+from limbcast_gaits.walker import (
+    Mask,
+    Velocity,
+    Walker,
+    flat,
+    joints_of,
+    legs_of,
+    lifted,
+    raised,
+)
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array, smoothstep
 
@@ -68,19 +77,14 @@ def _sequence(walker: Walker, centres: Array, velocity: Velocity, seconds: float
     """The seven steps, once for each tripod. A stroke covers `seconds` of the velocity."""
     lift = -_LIFT_PER_HEIGHT * walker.stance[0, 2]
 
-    def move(
-        front: Mask, along: tuple[float, float], lifted: Mask, up: tuple[float, float]
-    ) -> Move:
+    def move(front: Mask, along: tuple[float, float], idle: Mask, up: tuple[float, float]) -> Move:
         """`front` goes along its strokes (0 is the start), while the others wait at their ends."""
 
         def feet_at(progress: Array) -> Array:
             eased = smoothstep(progress)[:, None]
             done = np.where(front, np.interp(eased, (0, 1), along), 1.0)
-            points = flat(walker.carry(centres, velocity, (done - 0.5) * seconds))
-            heights = lift * lifted * np.interp(eased, (0, 1), up)
-            return raised(
-                points + _FLARE * heights * outward(walker, points), centres[:, 2] + heights
-            )
+            feet = walker.carry(centres, velocity, (done - 0.5) * seconds)
+            return lifted(walker, feet, lift * idle * np.interp(eased, (0, 1), up), _FLARE)
 
         return feet_at
 

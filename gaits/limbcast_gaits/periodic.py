@@ -10,7 +10,7 @@ from limbcast_gaits.course import on_ground
 from limbcast_gaits.cycle import STEP, Cycle, steps
 from limbcast_gaits.feasibility import speed_shares
 from limbcast_gaits.stability import MIN_MARGIN, margins
-from limbcast_gaits.walker import Velocity, Walker, flat, joints_of, outward, raised
+from limbcast_gaits.walker import Velocity, Walker, flat, joints_of, lifted, outward, raised
 from limbcast_shared.errors import BadInput, Refused, pick_name
 from limbcast_shared.transforms import Array
 
@@ -93,8 +93,7 @@ class Periodic:
         """Feet on the ground, lifted as far as their swings have come."""
         lift = walker.lift if self.lift is None else self.lift
         heights = lift * np.sin(math.pi * progress) * (progress < 1)
-        points = flat(feet) + self.flare * heights * outward(walker, flat(feet))
-        return raised(points, feet[..., 2] + heights)
+        return lifted(walker, feet, heights, self.flare)
 
     def _eased(self, progress: Array) -> Array:
         """From 0 to 1 at a speed that rises, holds and falls."""
@@ -102,6 +101,11 @@ class Periodic:
         falling = np.maximum(progress - (1 - self.ease), 0.0)
         distance = progress - rising + (rising**2 - falling**2) / (2 * self.ease)
         return np.asarray(distance / (1 - self.ease))
+
+
+def default_pattern(walker: Walker) -> Pattern:
+    """Half the legs can carry the robot only if there are six or more."""
+    return "tripod" if len(walker.names) >= 6 else "wave"
 
 
 def _must_lean(walker: Walker) -> bool:

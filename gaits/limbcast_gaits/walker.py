@@ -172,6 +172,12 @@ def outward(walker: Walker, feet: Points) -> Points:
     return np.asarray(np.exp(1j * np.angle(feet - walker._hips)))
 
 
+def lifted(walker: Walker, feet: Array, heights: Array, flare: float) -> Array:
+    """Feet raised by `heights`, and `flare` times as far outward, which spares the ankle."""
+    points = flat(feet)
+    return raised(points + flare * heights * outward(walker, points), feet[..., 2] + heights)
+
+
 def joints_of(walker: Walker, feet: Array, postures: Array | None = None) -> Array:
     """Joint angles (..., legs, 3) for the feet; NaN for a foot out of reach."""
     return walker._solver.solve(in_body(feet, walker._posture if postures is None else postures))

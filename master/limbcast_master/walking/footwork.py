@@ -14,7 +14,7 @@ from limbcast_gaits.walker import (
     belly_of,
     flat,
     joints_of,
-    outward,
+    lifted,
     posture_of,
     raised,
 )
@@ -25,7 +25,7 @@ BODY_SPEED = 0.07  # m/s, of the body over planted feet
 _TILT_SPEED = math.radians(25)
 _STEP_SECONDS = 0.36
 _SPEED_SHARE = 0.5
-_FLARE = 0.5  # A rising foot goes outward, which spares the ankle.
+_FLARE = 0.5
 _PLAY = 0.0015  # Feet this close to the stance need no step: the gears have more play.
 _IN_PLACE = 1e-6
 _FOOT_ROOM = 0.003  # Sitting, the feet hover this far above the floor.
@@ -101,8 +101,7 @@ def _step(walker: Walker, path: Array, goal: Array, group: list[int]) -> tuple[A
         heights = (
             ~down * walker.lift * np.sin(math.pi * progress[:, None]) * (progress < 1)[:, None]
         )
-        points = flat(feet) + _FLARE * heights * outward(walker, flat(feet))
-        return raised(points, feet[..., 2] + heights)
+        return lifted(walker, feet, heights, _FLARE)
 
     return joined(path, glide(walker, path[-1], start), _paced(walker, _STEP_SECONDS, arc)), goal
 

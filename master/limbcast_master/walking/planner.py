@@ -8,6 +8,7 @@ from pathlib import Path
 
 from limbcast_gaits.cycle import STEP
 from limbcast_gaits.fitting import Fitted
+from limbcast_gaits.periodic import default_pattern
 from limbcast_gaits.walker import Posture, Velocity, Walker, posed
 from limbcast_master.jobs import Job, Result
 from limbcast_master.planner import Handler, Request
@@ -32,7 +33,6 @@ LEASE = 0.5
 """Seconds that a velocity outlives its sender's last word."""
 _STILL = 1e-5  # Below this, in m/s and rad/s, a velocity is a stop.
 _ON_ITS_FEET = ("standing", "walking", "replaying", "stopping", "holding")
-_FIRST_GAITS = {True: "tripod", False: "wave"}  # By whether half the legs can carry the robot.
 
 
 class WalkingPlanner:
@@ -46,7 +46,7 @@ class WalkingPlanner:
         self._legs = Legs(robot, roster)
         self._folder = folder
         self._wishes, self._rehearsal = WishQueue(worker), Rehearsal()
-        self._wish = Wish(find_gait(_FIRST_GAITS[len(robot.limbs) >= 6], folder))
+        self._wish = Wish(find_gait(default_pattern(self._walker), folder))
         self._gait_when_whole = self._wish.gait
         self._state = "idle"
         self._halted_state = "idle"
