@@ -14,6 +14,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import product
 
+from limbcast.arms import home_together
 from limbcast.rig import Rig
 from limbcast.tasks.task import Task
 from limbcast_shared.errors import LimbcastError
@@ -122,13 +123,13 @@ def even_scene(seed: int, limb: str | None) -> Task:
 def play(model: RobotModel, task: Task, title: str) -> tuple[Counter[str], float]:
     robot = Rig(model, Simulator(model, physics=True)).client()
     robot.sim.place(task)
-    if model.name == "katana-pair":
-        robot.calibrate(together=True)
+    home_together(robot)
     handle, tally = robot.start(task), Counter({"deadlocks": 0, "broken off": 0})
     try:
         report = handle.wait(PATIENCE)
     except TimeoutError:
-        report, tally["deadlocks"] = handle.cancel(), 1
+        handle.cancel()
+        report, tally["deadlocks"] = handle.report(), 1
     except LimbcastError:
         report, tally["broken off"] = handle.report(), 1
     robot.wait(0.3)

@@ -1,4 +1,4 @@
-"""The demo for arms. Unless the robot has a task, what it shows follows from each arm's shape."""
+"""The demo for arms: a cell's task, a motion simulator's paths, or what each arm's shape allows."""
 
 import math
 from collections.abc import Iterator
@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from limbcast.arms import POLL, command, katanas, model_of
 from limbcast.channel import Result
 from limbcast.demo import Say
 from limbcast.robot import Robot
+from limbcast.session import channel_of
 from limbcast.tasks.tour import demo_task, task_tour
+from limbcast.tracking.tour import suits, tracking_tour
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
@@ -26,14 +29,15 @@ def arm_tour(robot: Robot, say: Say) -> list[Result]:
     """Gives a row for each step of the tour, in the command line's units."""
     if (task := demo_task(robot)) is not None:
         return task_tour(robot, task, say)
-    names = list(robot.status()["arms"])
-    if any(robot.describe_arm(name).bus.driver == "katana" for name in names):
+    if suits(model := model_of(robot)):
+        return tracking_tour(robot, say)
+    if katanas(model):
         say("homing against the stops")
         robot.calibrate()
     return [
-        ({"limb": name} if len(names) > 1 else {}) | row
-        for name in names
-        for row in _Tour(robot, robot.describe_arm(name), say).rows()
+        ({"limb": arm.name} if len(model.limbs) > 1 else {}) | row
+        for arm in model.limbs
+        for row in _Tour(robot, arm, say).rows()
     ]
 
 
@@ -90,16 +94,14 @@ class _Tour:
             return
         yield self._move("to the start of a line", np.array(start), joints=start)
         a, b = (self._chain.global_tip(joints)[:3, 3] for joints in (start, end))
-        seen: list[list[float]] = []
-        row = self._move(
-            "line through q5 = 0",
-            np.array(end),
-            xyz=b,
-            linear=True,
-            speed=0.3,
-            watch=lambda limb: seen.append(limb["joints"]),
-        )
-        path = np.array([start, *seen])
+        self._say(step := "line through q5 = 0")
+        channel, name, seen = channel_of(self._robot), self._limb.name, [start]
+        line = {"xyz": b.tolist(), "linear": True, "speed": 0.3}
+        job = channel.request("move", goals={name: line})["job"]
+        while not (answer := channel.request("job", job=job))["done"]:
+            channel.sleep(POLL)
+            seen.append(self._robot.status()["limbs"][name]["joints"])
+        path, row = np.array(seen), self._row(step, np.array(end), answer["result"][name])
         aside = np.cross(self._chain.global_frames(path)[:, -1, :3, 3] - a, b - a)
         yield row | {
             "off_line_mm": _mm(np.linalg.norm(aside, axis=1).max() / math.dist(a, b)),
@@ -113,17 +115,18 @@ class _Tour:
         senses = self._limb.bus.driver == "katana"
         if senses:
             robot.sim.block(name, "tool", tool.angle(0.5))
-        for step, amount in (("grip", 1), ("release", 0)):
+        for step in ("grip", "release"):
             self._say(step)
-            holding = robot.grip(amount, limb=name)
-            grip = robot.status()["limbs"][name]["tool"]["grip"]
-            yield {"step": step, "grip": round(grip, 2), "holding": holding}
+            state = command(robot, "grip", name, grip=float(step == "grip"))
+            yield {"step": step, "grip": round(state["grip"], 2), "holding": state["holding"]}
         if senses:
             robot.sim.block(name, "tool", None)
 
     def _move(self, step: str, end: tf.Array, **goal: Any) -> Result:
         self._say(step)
-        arrival = self._robot.move(limb=self._limb.name, **goal)
+        return self._row(step, end, self._robot.move(limb=self._limb.name, **goal))
+
+    def _row(self, step: str, end: tf.Array, arrival: Result) -> Result:
         return {
             "step": step,
             "branch": self._solver.branch_of(arrival["joints"]),

@@ -1,22 +1,15 @@
 """What a client can do with a robot that has arms."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
-from typing import Any
 
 from limbcast.channel import Result
-from limbcast.session import SLAVE_PATIENCE, Session, number
-from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
+from limbcast.session import SLAVE_PATIENCE, Session, number, see_through
+from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.robot import Limb, RobotModel
 from limbcast_shared.values import checked
 
-Cost = Callable[[Sequence[float], Sequence[float]], float]
-
-_POLL = 0.05
-_LONGEST_LESSON = 120.0
+POLL = 0.05
 
 
 class Arms(Session):
@@ -34,8 +27,7 @@ class Arms(Session):
         speed: float = 1.0,
         tool_speed: float | None = None,
         branch: str | None = None,
-        cost: Cost | None = None,
-        watch: Callable[[Result], object] | None = None,
+        cost: Callable[[Sequence[float], Sequence[float]], float] | None = None,
         limb: str | None = None,
     ) -> Result:
         """Move the tool to a global place, or the arm to `joints`, and return once it is there.
@@ -50,191 +42,128 @@ class Arms(Session):
             speed: The share of the joints' speed to use, up to 1.
             tool_speed: A limit (m/s) along the line.
             branch: The configuration to end in. By default, the cheapest whose way is clear.
-            cost: Prices the way from the present joints to a solution's; the cheapest is taken.
-            watch: Is shown the arm's part of `status` again and again while it moves.
+            cost: Prices the way from the present joints to a solution's.
 
         Returns the measured `joints` and `xyz`, their `miss` (m), the `branch` and the `seconds`.
         Raises `Refused`, with nothing moved, if any part of the way is impossible.
         """
-        arm = self.describe_arm(limb)
-        vectors = {"xyz": xyz, "rpy": rpy, "approach": approach, "joints": joints}
+        arm = arm_of(self, limb)
+        vectors = {"xyz": xyz, "rpy": rpy, "approach": approach}
         scalars = {"roll": roll, "speed": speed, "tool_speed": tool_speed}
         goal: Result = {
-            **{key: _numbers(key, value) for key, value in vectors.items() if value is not None},
+            **{key: numbers(key, value, 3) for key, value in vectors.items() if value is not None},
             **{key: number(key, value) for key, value in scalars.items() if value is not None},
+            "joints": None if joints is None else numbers("joints", joints, len(arm.joints)),
             "branch": branch,
             "linear": bool(linear),
         }
-        if cost is not None:
-            goal = self._cheapest(arm, goal, cost)
-        return self._go(arm, goal, watch)
+        if cost is not None:  # A function cannot travel to the master, so it is applied here.
+            from limbcast_master.arms.paths import Goal, by_cost
 
-    def grip(self, amount: float = 1.0, *, limb: str | None = None) -> bool | None:
+            goal = by_cost(arm, joints_of(self, arm), checked(Goal, goal), cost).model_dump()
+        return reach(self, arm, goal)
+
+    def grip(self, *, limb: str | None = None) -> bool | None:
         """Close the fingers or the valve. Tells whether they hold something, or None if unknown."""
-        holding: bool | None = self._act("grip", limb, grip=number("amount", amount))["holding"]
+        holding: bool | None = command(self, "grip", limb, grip=1.0)["holding"]
         return holding
 
     def release(self, *, limb: str | None = None) -> None:
         """Open the fingers or the valve."""
-        self.grip(0, limb=limb)
+        command(self, "grip", limb, grip=0.0)
 
-    def calibrate(self, *, limb: str | None = None, together: bool = False) -> None:
-        """Home a Katana against its stops, by default every one. It sweeps its whole range.
-
-        Nothing is checked meanwhile, so home them `together` only if their sweeps cannot meet.
-        """
-        katanas = [arm for arm in self._model.limbs if arm.bus.driver == "katana"]
-        arms = [self.describe_arm(limb)] if limb else katanas or self._model.limbs
-        for group in [arms] if together else [[arm] for arm in arms]:
-            for arm in group:
-                self._await_arm(arm)
-            with self._guarded():
-                for reply in [self._channel.request("calibrate", limb=arm.name) for arm in group]:
-                    self._finish(reply)
+    def calibrate(self, *, limb: str | None = None) -> None:
+        """Home a Katana against its stops, by default each in turn. It sweeps its whole range."""
+        model = self._model
+        for name in [limb] if limb else katanas(model) or model.limb_names:
+            command(self, "calibrate", name)
 
     def limp(self, *, limb: str | None = None) -> None:
         """Switch an arm's torque off, to guide it by hand. It may fall."""
-        self._act("limp", limb)
+        command(self, "limp", limb)
 
     def freeze(self, *, limb: str | None = None) -> None:
         """Make a limp arm hold where it is."""
-        self._act("freeze", limb)
-
-    def teach(
-        self,
-        path: str | PathLike[str],
-        *,
-        seconds: float | None = None,
-        at: Iterable[object] | None = None,
-        limb: str | None = None,
-    ) -> int:
-        """Let the arm go limp, write where a hand guides it to a file, and freeze it again.
-
-        Records the motion for `seconds`, or one position for each item that `at` yields.
-        Ctrl-C ends it early and keeps what there is. Returns the number of positions.
-        """
-        from limbcast.lessons import Lesson, write_lesson
-
-        arm, file = self.describe_arm(limb), Path(path)
-        if (seconds is None) == (at is None):
-            raise BadInput("give either seconds, or `at` for single positions")
-        if seconds is not None and not 0.2 <= number("seconds", seconds) <= _LONGEST_LESSON:
-            raise BadInput(f"a motion may last from 0.2 to {_LONGEST_LESSON:.0f} seconds")
-        if file.is_dir() or not file.resolve().parent.is_dir():
-            raise BadInput(f"cannot write {file}: name a file in a folder that exists")
-        self._joints(arm)
-        self.limp(limb=arm.name)
-        started, times, rows = self._channel.now(), [], []
-        try:
-            for _ in self._ticks(started + (seconds or 0)) if at is None else at:
-                rows.append(self._joints(arm))
-                times.append(self._channel.now() - started)
-        except KeyboardInterrupt:
-            pass
-        finally:
-            timed = at is None and len(rows) > 1
-            try:
-                if rows:
-                    write_lesson(file, arm, Lesson(rows, times if timed else None))
-            finally:
-                if not self.status()["fault"]:
-                    self.freeze(limb=arm.name)
-        return len(rows)
-
-    def play(
-        self, path: str | PathLike[str], *, speed: float = 1.0, limb: str | None = None
-    ) -> Result:
-        """Play back what `teach` wrote. All of it is checked first, as for `move`."""
-        from limbcast.lessons import read_lesson
-
-        arm = self.describe_arm(limb)
-        lesson = read_lesson(Path(path), arm)
-        return self._go(
-            arm, {"path": lesson.rows, "times": lesson.times, "speed": number("speed", speed)}
-        )
-
-    def describe_arm(self, limb: str | None = None) -> Limb:
-        """The arm's `joints` with their names and limits, its `tool` and its `zones`."""
-        if limb is None and len(self._model.limbs) > 1:
-            raise BadInput(f"name the limb (--limb): {', '.join(self._model.limb_names)}")
-        return self._model.limbs[0] if limb is None else self._model.limb(limb)
+        command(self, "freeze", limb)
 
     @cached_property
     def _model(self) -> RobotModel:
-        model = checked(RobotModel, self._channel.request("describe"))
-        if model.body is not None:
-            raise BadInput(f"{model.name} walks, and has no arms")
-        return model
-
-    def _go(
-        self, arm: Limb, goal: Result, watch: Callable[[Result], object] | None = None
-    ) -> Result:
-        return dict(self._see_through(arm, "move", {"goals": {arm.name: goal}}, watch)[arm.name])
-
-    def _act(self, command: str, limb: str | None, **args: Any) -> Result:
-        arm = self.describe_arm(limb)
-        return self._see_through(arm, command, {"limb": arm.name, **args})
-
-    def _see_through(
-        self, arm: Limb, command: str, args: Result, watch: Callable[[Result], object] | None = None
-    ) -> Result:
-        self._await_arm(arm)
-        with self._guarded():
-            reply = self._channel.request(command, **args)
-            while watch and not self._channel.request("job", job=reply["job"])["done"]:
-                self._channel.sleep(_POLL)
-                watch(self.status()["limbs"][arm.name])
-            return self._finish(reply)
-
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        """Ctrl-C, or an error in the user's function, stops the arms."""
-        try:
-            yield
-        except LimbcastError:
-            raise
-        except BaseException:
-            self.stop()
-            raise
-
-    def _await_arm(self, arm: Limb) -> None:
-        """Give its slave time to turn up. The command that follows names what is amiss."""
-        deadline = self._channel.now() + SLAVE_PATIENCE
-        while self._channel.now() < deadline:
-            status = self.status()
-            limb = status["limbs"][arm.name]
-            busy = status["arms"][arm.name] == "homing"
-            if status["fault"] or busy or limb["ready"] or limb["needs_homing"]:
-                return
-            self._channel.sleep(_POLL)
-
-    def _joints(self, arm: Limb) -> list[float]:
-        self._await_arm(arm)
-        status = self.status()
-        limb = status["limbs"][arm.name]
-        if status["fault"] or not limb["ready"]:
-            cause = status["fault"] or limb["fault"] or f"{arm.name} has no joint readings"
-            raise (Refused if limb["needs_homing"] or status["state"] == "estop" else Fault)(cause)
-        return list(limb["joints"])
-
-    def _ticks(self, end: float) -> Iterable[None]:
-        while self._channel.now() < end:
-            yield
-            self._channel.sleep(_POLL)
-
-    def _cheapest(self, arm: Limb, goal: Result, cost: Cost) -> Result:
-        """The user's function cannot travel to the master, so the choice is made here."""
-        import numpy as np
-
-        from limbcast_master.arms.paths import Goal, ends_for
-
-        if "xyz" not in goal or goal["linear"]:
-            raise BadInput("a cost chooses among the ways to reach xyz point to point")
-        ends = ends_for(arm, np.array(self._joints(arm)), checked(Goal, goal), cost)
-        return {"joints": ends[0].tolist(), "speed": goal["speed"]}
+        return with_arms(checked(RobotModel, self._channel.request("describe")))
 
 
-def _numbers(name: str, values: Sequence[float]) -> list[float]:
-    if not isinstance(values, Iterable):
-        raise BadInput(f"{name} must be a list of numbers, not {values!r}")
-    return [number(name, value) for value in values]
+# For limbcast's own clients: functions, so that users see only the class above.
+
+
+def with_arms(model: RobotModel) -> RobotModel:
+    if model.body is not None:
+        raise BadInput(f"{model.name} walks, and has no arms")
+    return model
+
+
+def arm_in(model: RobotModel, limb: str | None) -> Limb:
+    if len(with_arms(model).limbs) > 1 and limb is None:
+        raise BadInput(f"name the limb (--limb): {', '.join(model.limb_names)}")
+    return model.limbs[0] if limb is None else model.limb(limb)
+
+
+def katanas(model: RobotModel) -> list[str]:
+    return [arm.name for arm in model.limbs if arm.bus.driver == "katana"]
+
+
+def model_of(robot: Arms) -> RobotModel:
+    return robot._model
+
+
+def arm_of(robot: Arms, limb: str | None) -> Limb:
+    return arm_in(robot._model, limb)
+
+
+def await_arms(robot: Arms, names: Sequence[str]) -> Result:
+    """Give their slaves time to turn up, and then the status. The next command names a cause."""
+    deadline = robot._channel.now() + SLAVE_PATIENCE
+    while True:
+        status = robot.status()
+        limbs, doing = status["limbs"], status["arms"]
+        there = (
+            limbs[n]["ready"] or limbs[n]["needs_homing"] or doing[n] == "homing" for n in names
+        )
+        if status["fault"] or all(there) or robot._channel.now() >= deadline:
+            return status
+        robot._channel.sleep(POLL)
+
+
+def joints_of(robot: Arms, arm: Limb) -> list[float]:
+    """As measured."""
+    status = await_arms(robot, [arm.name])
+    limb = status["limbs"][arm.name]
+    if status["fault"] or not limb["ready"]:
+        cause = status["fault"] or limb["fault"] or f"{arm.name} has no joint readings"
+        raise (Refused if limb["needs_homing"] or status["state"] == "estop" else Fault)(cause)
+    return list(limb["joints"])
+
+
+def command(robot: Arms, name: str, limb: str | None, **args: object) -> Result:
+    """Run a command for one arm to its end."""
+    limb = arm_of(robot, limb).name
+    await_arms(robot, [limb])
+    return see_through(robot, name, {"limb": limb, **args})
+
+
+def reach(robot: Arms, arm: Limb, goal: Result) -> Result:
+    """Make one move, given as the master's `Goal`."""
+    await_arms(robot, [arm.name])
+    return dict(see_through(robot, "move", {"goals": {arm.name: goal}})[arm.name])
+
+
+def home_together(robot: Arms) -> None:
+    """Home all Katanas at once. Nothing is checked, so their sweeps must not be able to meet."""
+    await_arms(robot, names := katanas(robot._model))
+    for reply in [robot._channel.request("calibrate", limb=name) for name in names]:
+        robot._finish(reply)
+
+
+def numbers(name: str, values: Iterable[float], count: int) -> list[float]:
+    """A user's numbers as plain floats."""
+    if not isinstance(values, Iterable) or len(parts := list(values)) != count:
+        raise BadInput(f"{name} takes {count} numbers, not {values!r}")
+    return [number(name, part) for part in parts]

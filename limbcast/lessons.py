@@ -1,27 +1,22 @@
-"""The files that `teach` writes: positions, or a timed motion."""
+"""Teaching an arm by hand: recording positions or a timed motion to a file, and playing it."""
 
 import json
-import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
+from limbcast.arms import POLL, Arms, joints_of, reach
+from limbcast.channel import Channel, Result
+from limbcast.session import channel_of
 from limbcast_shared.robot import Limb
 from limbcast_shared.user_files import TomlFile, read_text, write_atomically
 from limbcast_shared.values import Name, Value
 
 FORMAT = 1
 _MOST_POSITIONS = 5000
-
-
-@dataclass(frozen=True)
-class Lesson:
-    rows: list[list[float]]
-    times: list[float] | None
-    """None if the arm goes from each position to the next in its own time."""
 
 
 class _Position(Value):
@@ -34,21 +29,56 @@ class _LessonTable(Value):
     positions: Annotated[list[_Position], Field(min_length=1, max_length=_MOST_POSITIONS)]
 
 
-def write_lesson(path: Path, limb: Limb, lesson: Lesson) -> None:
+def teach(robot: Arms, arm: Limb, path: Path, moments: float | Iterable[object]) -> int:
+    """Let the arm go limp, write where a hand guides it, and freeze it again.
+
+    `moments` is a motion's seconds, or yields whenever a single position is to be kept.
+    Ctrl-C ends it early and keeps what there is. Gives the number of positions.
+    """
+    clock, rows = channel_of(robot), []
+    joints_of(robot, arm)  # An arm that cannot be read must not be dropped first.
+    robot.limp(limb=arm.name)
+    started = clock.now()
+    try:
+        for _ in moments if isinstance(moments, Iterable) else _ticks(clock, started + moments):
+            rows.append((joints_of(robot, arm), clock.now() - started))
+    except KeyboardInterrupt:
+        pass
+    finally:
+        try:
+            if rows:
+                _write(path, arm, rows, timed=not isinstance(moments, Iterable))
+        finally:
+            if not robot.status()["fault"]:
+                robot.freeze(limb=arm.name)
+    return len(rows)
+
+
+def play(robot: Arms, arm: Limb, path: Path, speed: float = 1.0) -> Result:
+    """All of it is checked first, as for `move`."""
+    return reach(robot, arm, _read(path, arm) | {"speed": speed})
+
+
+def _ticks(clock: Channel, end: float) -> Iterator[None]:
+    while clock.now() < end:
+        yield
+        clock.sleep(POLL)
+
+
+def _write(path: Path, limb: Limb, rows: list[tuple[list[float], float]], *, timed: bool) -> None:
     lines = [
         "# Written by `limbcast teach`. Play it with `limbcast teach FILE --play`.",
         f"format = {FORMAT}",
         f"joints = {json.dumps([joint.name for joint in limb.joints])}",
         "positions = [",
     ]
-    for index, row in enumerate(lesson.rows):
-        values = [round(value / unit, 3) for value, unit in zip(row, _units(limb), strict=True)]
-        time = "" if lesson.times is None else f"time_s = {lesson.times[index]:.3f}, "
-        lines.append(f"    {{ {time}joints_deg = {values} }},")
+    for row, time in rows:
+        values = [round(q / joint.unit, 3) for q, joint in zip(row, limb.joints, strict=True)]
+        lines.append(f"    {{ {f'time_s = {time:.3f}, ' * timed}joints_deg = {values} }},")
     write_atomically(path, "\n".join([*lines, "]", ""]))
 
 
-def read_lesson(path: Path, limb: Limb) -> Lesson:
+def _read(path: Path, limb: Limb) -> Result:
     file = TomlFile(read_text(path), str(path), FORMAT)
     table, names = file.parse(_LessonTable), [joint.name for joint in limb.joints]
     if table.joints != names:
@@ -64,11 +94,7 @@ def read_lesson(path: Path, limb: Limb) -> Lesson:
         if after <= before:
             raise file.error(["positions", index], "time_s must rise")
     rows = [
-        [value * unit for value, unit in zip(position.joints_deg, _units(limb), strict=True)]
+        [value * joint.unit for value, joint in zip(position.joints_deg, limb.joints, strict=True)]
         for position in table.positions
     ]
-    return Lesson(rows, times if len(times) > 1 else None)
-
-
-def _units(limb: Limb) -> list[float]:
-    return [1e-3 if joint.prismatic else math.radians(1) for joint in limb.joints]
+    return {"path": rows, "times": times if len(times) > 1 else None}

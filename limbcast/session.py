@@ -153,13 +153,15 @@ def see_through(session: Session, name: str, args: Result, *, hold: bool = False
     """Run a command to its end. Ctrl-C stops the robot, and with `hold` so does our death."""
     try:
         reply = session._channel.request(name, **args)
-        session._holding = object() if hold else None
+        if hold:
+            session._holding = object()
         return session._finish(reply)
     except KeyboardInterrupt:
         session.stop()
         raise
     finally:
-        session._holding = session._lost = None
+        if hold:  # Or it would end the heartbeat of another arm's stream.
+            session._holding = session._lost = None
 
 
 def number(name: str, value: float) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from limbcast.arms import await_arms
 from limbcast.rig import Rig
 from limbcast_shared.robot_file import parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
@@ -66,7 +67,7 @@ def arm_rig(text, **simulated):
 
 def begin(robot, limb="arm", **goal):
     """Start a move without waiting for it. Gives a function that does the waiting."""
-    robot._await_arm(robot.describe_arm(limb))
+    await_arms(robot, [limb])
     reply = robot._channel.request("move", goals={limb: goal})
     return lambda: robot._finish(reply)
 

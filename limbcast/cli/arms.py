@@ -9,8 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import limbcast
-from limbcast.cli.kinematics import Approach, Branch, Rpy, joints_in, joints_out
-from limbcast.cli.options import MM, Json, Master, listed, numbers, print_json
+from limbcast.cli.kinematics import (
+    Approach,
+    Arm,
+    Branch,
+    Rpy,
+    joints_in,
+    joints_out,
+    metres,
+    orientation,
+)
+from limbcast.cli.options import MM, Json, Master, listed, print_json
 from limbcast_shared.address import DEFAULT
 from limbcast_shared.errors import BadInput
 
@@ -19,9 +28,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_Limb = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The arm, if there is more than one.")
-]
 _Speed = Annotated[float, typer.Option(min=0.1, max=100, metavar="PERCENT", help="Of full speed.")]
 
 
@@ -44,18 +50,19 @@ def move(
         float | None, typer.Option(metavar="MM_S", help="A limit along the line.")
     ] = None,
     branch: Branch = None,
-    limb: _Limb = None,
+    limb: Arm = None,
     master: Master = DEFAULT,
     json: Json = False,
 ) -> None:
     """Move an arm to a pose or to joint angles. The whole way is checked first."""
+    from limbcast.arms import arm_of
+
     if (xyz is None) == (joints is None):
         raise BadInput("give either --xyz or --joints")
-    place = None if xyz is None else [value * MM for value in numbers("--xyz", xyz, 3)]
-    angles = None if rpy is None else list(map(math.radians, numbers("--rpy", rpy, 3)))
-    direction = None if approach is None else numbers("--approach", approach, 3)
+    place = None if xyz is None else metres("--xyz", xyz)
+    angles, direction = orientation(rpy, approach)
     with limbcast.connect(master) as robot:
-        arm = robot.describe_arm(limb)
+        arm = arm_of(robot, limb)
         arrival = robot.move(
             place,
             angles,
@@ -72,7 +79,7 @@ def move(
 
 
 @app.command()
-def grip(limb: _Limb = None, master: Master = DEFAULT, json: Json = False) -> None:
+def grip(limb: Arm = None, master: Master = DEFAULT, json: Json = False) -> None:
     """Close an arm's fingers, or its suction valve."""
     with limbcast.connect(master) as robot:
         holding = robot.grip(limb=limb)
@@ -83,7 +90,7 @@ def grip(limb: _Limb = None, master: Master = DEFAULT, json: Json = False) -> No
 
 
 @app.command()
-def release(limb: _Limb = None, master: Master = DEFAULT) -> None:
+def release(limb: Arm = None, master: Master = DEFAULT) -> None:
     """Open an arm's fingers, or its suction valve."""
     with limbcast.connect(master) as robot:
         robot.release(limb=limb)
@@ -93,30 +100,38 @@ def release(limb: _Limb = None, master: Master = DEFAULT) -> None:
 def teach(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     seconds: Annotated[
-        float | None, typer.Option(metavar="S", help="Record a motion, not single positions.")
+        float | None,
+        typer.Option(min=0.2, max=120, metavar="S", help="Record a motion, not single positions."),
     ] = None,
     play: Annotated[bool, typer.Option("--play", help="Play the file back.")] = False,
     speed: _Speed = 100,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
-    limb: _Limb = None,
+    limb: Arm = None,
     master: Master = DEFAULT,
     json: Json = False,
 ) -> None:
     """Guide a limp arm by hand and record it, or play a recording back."""
+    from limbcast import lessons
+    from limbcast.arms import arm_of
+    from limbcast.session import number
+    from limbcast_shared.user_files import check_writable
+
     if play and seconds is not None:
         raise BadInput("give --seconds to record, or --play, not both")
-    if not play and file.exists() and not force:
-        raise BadInput(f"{file} exists: pass --play to play it, or --force to replace it")
+    if not play:
+        check_writable(file)
+        if file.exists() and not force:
+            raise BadInput(f"{file} exists: pass --play to play it, or --force to replace it")
+    moments = _presses() if seconds is None else number("--seconds", seconds)
     with limbcast.connect(master) as robot:
-        arm = robot.describe_arm(limb)
+        arm = arm_of(robot, limb)
         if play:
-            _report(arm, robot.play(file, speed=speed / 100, limb=arm.name), json=json)
+            _report(arm, lessons.play(robot, arm, file, speed / 100), json=json)
             return
         _ask("Hold the arm: it will go limp. Press Enter when you are ready.")
-        at = _presses() if seconds is None else None
         if seconds is not None:
             print(f"recording for {seconds:g} s; Ctrl-C ends it early", file=sys.stderr)
-        count = robot.teach(file, seconds=seconds, at=at, limb=arm.name)
+        count = lessons.teach(robot, arm, file, moments)
     if json:
         print_json({"file": str(file), "positions": count})
     else:
@@ -133,10 +148,12 @@ def calibrate(
         list[str] | None,
         typer.Option(metavar="DEVICE", help="For Dynamixels: one for all limbs, or one for each."),
     ] = None,
-    limb: _Limb = None,
+    limb: Arm = None,
     master: Master = DEFAULT,
 ) -> None:
     """Home a running Katana against its stops, or find the offsets of a robot's Dynamixels."""
+    from limbcast.arms import arm_of, katanas, model_of
+
     if robot is not None:
         from limbcast_shared.robot_file import load_robot
 
@@ -153,14 +170,15 @@ def calibrate(
         status = running.status()
         if robot is not None and status["robot"] != model.name:
             raise BadInput(f"the master at {master} runs {status['robot']}, not {model.name}")
-        names = [limb] if limb else list(status.get("arms", ()))
-        katanas = [a.name for a in map(running.describe_arm, names) if a.bus.driver == "katana"]
-        if not katanas:
+        names = katanas(model_of(running)) if "arms" in status else []
+        if not (
+            names := [name for name in names if not limb or name == arm_of(running, limb).name]
+        ):
             raise BadInput(
                 f"{status['robot']} has no Katana to home. For Dynamixels, "
                 "end the running robot and use `limbcast calibrate ROBOT --port DEVICE`"
             )
-        for name in katanas:
+        for name in names:
             print(f"homing {name}: keep its whole range clear", file=sys.stderr)
             running.calibrate(limb=name)
 

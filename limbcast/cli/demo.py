@@ -78,9 +78,8 @@ def _show_page(master: str, running: ExitStack, say: _Say) -> None:
 def _tour(stack: "Stack", client: "Robot", say: _Say, *, stay: bool) -> list[dict[str, Any]]:
     from limbcast.arm_tour import arm_tour
     from limbcast.demo import walking_tour
-    from limbcast.tracking.tour import suits, tracking_tour
 
-    tour = walking_tour if stack.model.body else tracking_tour if suits(stack.model) else arm_tour
+    tour = walking_tour if stack.model.body else arm_tour
     try:
         return tour(client, say)
     except LimbcastError as error:

@@ -22,6 +22,7 @@ Approach = Annotated[
     str | None, typer.Option(metavar="X,Y,Z", help="Only the way the tool points: 0,0,-1 is down.")
 ]
 Branch = Annotated[str | None, typer.Option(metavar="NAME", help="Only this configuration.")]
+Arm = Annotated[str | None, typer.Option(metavar="NAME", help="The arm, if there are several.")]
 
 
 @app.command()
@@ -69,11 +70,7 @@ def ik(
 
     model = load_robot(robot).limb(limb)
     chain = Chain(model)
-    target = typed_target(
-        [value * MM for value in numbers("--xyz", xyz, 3)],
-        None if rpy is None else list(map(math.radians, numbers("--rpy", rpy, 3))),
-        None if approach is None else numbers("--approach", approach, 3),
-    )
+    target = typed_target(metres("--xyz", xyz), *orientation(rpy, approach))
     if not local:
         target = target.seen_from(chain.base_from_global)
     start = joints_in(model, "--near", near) if near else model.home or [0.0] * len(model.joints)
@@ -85,12 +82,24 @@ def ik(
         print(table(["branch", "joints °"], ((branch, listed(q, 3)) for branch, q in found)))
 
 
+def metres(option: str, text: str) -> list[float]:
+    return [value * MM for value in numbers(option, text, 3)]
+
+
+def orientation(
+    rpy: str | None, approach: str | None
+) -> tuple[list[float] | None, list[float] | None]:
+    return (
+        None if rpy is None else list(map(math.radians, numbers("--rpy", rpy, 3))),
+        None if approach is None else numbers("--approach", approach, 3),
+    )
+
+
 def joints_in(limb: "Limb", option: str, text: str) -> list[float]:
     """Typed joint positions in SI units. They are in degrees, or in millimetres if they slide."""
     values = zip(limb.joints, numbers(option, text, len(limb.joints)), strict=True)
-    return [value * MM if joint.prismatic else math.radians(value) for joint, value in values]
+    return [value * joint.unit for joint, value in values]
 
 
 def joints_out(limb: "Limb", positions: Sequence[float]) -> list[float]:
-    values = zip(limb.joints, positions, strict=True)
-    return [value / MM if joint.prismatic else math.degrees(value) for joint, value in values]
+    return [value / joint.unit for joint, value in zip(limb.joints, positions, strict=True)]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import limbcast
+from limbcast.cli.kinematics import metres
 from limbcast.cli.options import MM, Json, Master, listed, numbers, print_json, table
 from limbcast_shared.address import DEFAULT, Address
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
@@ -53,7 +54,7 @@ def pick(
     ] = None,
     box: Annotated[str | None, typer.Option(metavar="X,Y,Z", help="A box's sides.")] = None,
     yaw: Annotated[float, typer.Option(metavar="DEG", help="How the box is turned.")] = 0,
-    pose: Annotated[
+    field: Annotated[
         str | None,
         typer.Option(metavar="X,Y,DEG", help="The robot's pose, if --xyz is on a field."),
     ] = None,
@@ -71,18 +72,21 @@ def pick(
     json: Json = False,
 ) -> None:
     """Pick up one ball or box."""
-    from limbcast.tasks.task import Task, single
+    from limbcast.tasks.task import Task
 
     if (ball is None) == (box is None):
         raise BadInput("give either --ball or --box")
-    at, turn = tuple(_metres("--xyz", xyz)), math.radians(yaw)
-    if pose is not None:
-        x, y, heading = numbers("--pose", pose, 3)
+    at, turn = tuple(metres("--xyz", xyz)), math.radians(yaw)
+    if field is not None:
+        x, y, heading = numbers("--field", field, 3)
         at = Task.from_field(at, (x * MM, y * MM, math.radians(heading)))
         turn -= math.radians(heading)
-    size = (ball or 0) * MM if box is None else _metres("--box", box)
-    task = single(at, size, yaw=turn, floor=floor * MM)
-    task.pick("object", to=None if to is None else _metres("--to", to), limb=limb)
+    task = Task(floor=floor * MM)
+    if box is None:
+        task.ball("object", at, (ball or 0) * MM)
+    else:
+        task.box("object", at, metres("--box", box), yaw=turn)
+    task.pick("object", to=None if to is None else metres("--to", to), limb=limb)
     _do(task, master, robot, dry_run=dry_run, place=place, json=json)
 
 
@@ -183,7 +187,3 @@ def _text(shown: dict[str, Any], *, dry_run: bool) -> str:
         )
         parts.append(f"It took {shown['seconds']:.1f} s.{found}")
     return "\n\n".join(parts)
-
-
-def _metres(option: str, text: str) -> list[float]:
-    return [value * MM for value in numbers(option, text, 3)]

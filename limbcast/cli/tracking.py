@@ -2,23 +2,17 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import limbcast
-from limbcast.cli.kinematics import joints_in, joints_out
+from limbcast.cli.kinematics import Arm, joints_in, joints_out
 from limbcast.cli.options import MM, Json, RobotName, listed, print_json
 from limbcast_shared.errors import BadInput
 
-if TYPE_CHECKING:
-    from limbcast_shared.robot import Limb
-
 app = typer.Typer()
 
-_Limb = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The arm, if there is more than one.")
-]
 _MOST_SAG = 2.5
 
 
@@ -53,7 +47,7 @@ def track(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the run into a .png, .svg or .pdf.")
     ] = None,
-    limb: _Limb = None,
+    limb: Arm = None,
     master: Annotated[
         str | None,
         typer.Option(
@@ -65,26 +59,31 @@ def track(
     json: Json = False,
 ) -> None:
     """Follow a timed path with an arm, in closed loop, and report how it went."""
+    from limbcast.arms import arm_of, with_arms
     from limbcast.tracking.dry_run import tracking_rig
     from limbcast.tracking.path_file import read_path
+    from limbcast.tracking.plot import check_plot, write_plot
     from limbcast_shared.robot_file import load_robot
 
-    model, rows = load_robot(robot), read_path(path).tolist()
+    model, rows = with_arms(load_robot(robot)), read_path(path).tolist()
+    if plot is not None:
+        check_plot(plot)
     if not abs(sag) <= _MOST_SAG or (sag and master):
         raise BadInput(f"--sag takes up to {_MOST_SAG} degrees, and only without --master")
     client = limbcast.connect(master) if master else tracking_rig(model, math.radians(sag)).client()
     with client:
         if (running := client.status()["robot"]) != model.name:
             raise BadInput(f"the master at {master} runs {running}, not {model.name}")
-        arm = client.describe_arm(limb)
-        report = client.track(
-            rows, task=task, objective=objective, open_loop=open_loop, plot=plot, limb=arm.name
-        )
-    figures = {"robot": model.name, "simulated": not master, **_figures(arm, report)}
+        arm = arm_of(client, limb)
+        report = client.track(rows, task=task, objective=objective, open_loop=open_loop, limb=limb)
+    joint = next(joint for joint in arm.joints if joint.name == report["limit_joint"])
+    figures = {"robot": model.name, "simulated": not master, **_figures(report, joint.unit)}
     if json:
         print_json(figures)
     else:
-        _describe(figures, master)
+        _describe(figures, master, sliding=joint.prismatic)
+    if plot is not None:
+        write_plot(plot, report)
 
 
 @app.command()
@@ -93,20 +92,18 @@ def best_pose(
     near: Annotated[
         str | None, typer.Option(metavar="A,B,...", help="Where the search starts, in degrees.")
     ] = None,
-    limb: _Limb = None,
+    limb: Arm = None,
     json: Json = False,
 ) -> None:
     """Search for the pose that is farthest from singularities and joint limits."""
     import numpy as np
 
+    from limbcast.arms import arm_in
     from limbcast_shared.kinematics.chain import Chain
     from limbcast_shared.kinematics.start_pose import StartPoses
     from limbcast_shared.robot_file import load_robot
 
-    model = load_robot(robot)
-    if limb is None and len(model.limbs) > 1:
-        raise BadInput(f"name the limb (--limb): {', '.join(model.limb_names)}")
-    arm = model.limb(limb) if limb else model.limbs[0]
+    arm = arm_in(load_robot(robot), limb)
     start = arm.rest if near is None else joints_in(arm, "--near", near)
     search = StartPoses(Chain(arm))
     best = search.best(start)
@@ -118,10 +115,8 @@ def best_pose(
         print(f"joints {listed(joints, 1)}°; the start reaches {share:.0f} % of this pose's ω")
 
 
-def _figures(arm: "Limb", report: dict[str, Any]) -> dict[str, Any]:
-    """The report in the command line's units."""
-    sliding = any(j.prismatic for j in arm.joints if j.name == report["limit_joint"])
-    room = report["limit_distance"]
+def _figures(report: dict[str, Any], unit: float) -> dict[str, Any]:
+    """The report in the command line's units. `unit` is that of the joint nearest to a limit."""
     return {
         **{
             key: report[key]
@@ -129,22 +124,18 @@ def _figures(arm: "Limb", report: dict[str, Any]) -> dict[str, Any]:
         },
         **{f"{key}_error_mm": report[f"{key}_error"] / MM for key in ("max", "rms", "final")},
         "max_angle_error_deg": math.degrees(report["max_angle_error"]),
-        "off_path_percent": 100 * report["share_off_path"],
+        "off_path_percent": 100 * report["off_path_share"],
         **{
             key: report[key]
             for key in ("min_manipulability", "mean_manipulability", "min_objective", "limit_joint")
         },
-        **(
-            {"limit_distance_mm": room / MM}
-            if sliding
-            else {"limit_distance_deg": math.degrees(room)}
-        ),
+        "limit_distance_deg": report["limit_distance"] / unit,
         "speed_percent": 100 * report["speed_share"],
         "acceleration_percent": 100 * report["acceleration_share"],
     }
 
 
-def _describe(figures: dict[str, Any], master: str | None) -> None:
+def _describe(figures: dict[str, Any], master: str | None, *, sliding: bool) -> None:
     lines = [
         "{robot}: task {task}, objective {objective}, {loop} loop, {seconds:.1f} s",
         "error           at most {max_error_mm:.2f} mm, rms {rms_error_mm:.2f} mm, "
@@ -153,13 +144,7 @@ def _describe(figures: dict[str, Any], master: str | None) -> None:
         "orientation     at most {max_angle_error_deg:.2f}° off" * (figures["task"] != "position"),
         "manipulability  at least {min_manipulability:.3g}, on average {mean_manipulability:.3g}",
         "objective       at least {min_objective:.2f}",
-        "nearest limit   {limit_joint}, "
-        + (
-            "{limit_distance_mm:.1f} mm"
-            if "limit_distance_mm" in figures
-            else "{limit_distance_deg:.2f}°"
-        )
-        + " away",
+        "nearest limit   {limit_joint}, {limit_distance_deg:.2f}{unit} away",
         "limits used     {speed_percent:.0f} % of speed, "
         "{acceleration_percent:.0f} % of acceleration",
         "missed ticks    {missed_ticks}: the machine or the network was busy"
@@ -167,4 +152,6 @@ def _describe(figures: dict[str, Any], master: str | None) -> None:
         "Simulated, with virtual joints. To move a running robot, pass --master." * (not master),
     ]
     loop = "open" if figures["open_loop"] else "closed"
-    print("\n".join(filter(None, lines)).format(**figures, loop=loop))
+    print(
+        "\n".join(filter(None, lines)).format(**figures, loop=loop, unit=" mm" if sliding else "°")
+    )

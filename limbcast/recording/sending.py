@@ -137,7 +137,7 @@ def _move_arms(robot: Robot, recording: Recording, start: float, end: float) -> 
             robot.wait(max(began + (first - events[index - 1][0]) * _SAMPLE - clock.now(), 0))
         began = clock.now()
         if limb:
-            robot.grip(grip, limb=limb)
+            see_through(robot, "grip", {"limb": limb, "grip": grip})
             continue
         span = slice(first, last + 1)
         goals = {

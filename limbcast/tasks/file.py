@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from limbcast.tasks.task import Task
+from limbcast.tasks.task import Task, add_move
 from limbcast_master.arms.task import MAX_JOBS
 from limbcast_shared.errors import BadInput
 from limbcast_shared.robot_schema import MM
@@ -133,7 +133,7 @@ def _add_object(task: Task, table: _TaskTable, name: str, row: _Object) -> None:
 
 def _add_job(task: Task, job: _Job) -> None:
     if job.move is not None and job.model_fields_set == {"move"}:
-        task.move({name: _goal(goal) for name, goal in job.move.items()})
+        add_move(task, {name: _goal(goal) for name, goal in job.move.items()})
     elif job.pick is not None and job.move is None:
         to = job.to_mm and _m(job.to_mm)
         task.pick(

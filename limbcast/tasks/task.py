@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from limbcast.arms import numbers, with_arms
 from limbcast.channel import Result
 from limbcast.session import number
 from limbcast_master.arms.ledger import Ledger
@@ -19,6 +20,7 @@ from limbcast_shared.scene import Bin, Scene, Thing
 from limbcast_shared.values import checked
 
 _SUNK = 0.001
+_GOAL_KEYS = "xyz", "rpy", "joints", "approach", "roll", "linear", "speed", "tool_speed", "branch"
 
 
 class Task:
@@ -44,16 +46,15 @@ class Task:
     @staticmethod
     def from_field(place: Sequence[float], robot: Sequence[float]) -> tuple[float, float, float]:
         """A place on the field in the cell's frame, given the `robot`'s x, y and heading there."""
-        if len(place) != 3 or len(robot) != 3:
-            raise BadInput("give a place as x, y, z, and the robot's pose as x, y, heading")
+        place, robot = numbers("place", place, 3), numbers("robot", robot, 3)
         x, y, heading = place[0] - robot[0], place[1] - robot[1], robot[2]
         cos, sin = math.cos(heading), math.sin(heading)
         return x * cos + y * sin, y * cos - x * sin, place[2]
 
     def ball(self, name: str, at: Sequence[float], diameter: float, *, mass: float = 0.05) -> Self:
         """An object to pick. `at` is its centre; the `mass` is for the simulator."""
-        ball = {"name": name, "centre": at, "size": [diameter] * 3, "ball": True, "mass": mass}
-        return self._with("objects", checked(Thing, ball))
+        size = [number("diameter", diameter)] * 3
+        return self._with("objects", Thing, name, at, size, ball=True, mass=mass)
 
     def box(
         self,
@@ -65,19 +66,17 @@ class Task:
         mass: float = 0.05,
     ) -> Self:
         """An upright box to pick."""
-        box = {"name": name, "centre": at, "size": size, "yaw": yaw, "mass": mass}
-        return self._with("objects", checked(Thing, box))
+        return self._with("objects", Thing, name, at, size, yaw=yaw, mass=mass)
 
     def obstacle(
         self, name: str, at: Sequence[float], size: Sequence[float], *, yaw: float = 0.0
     ) -> Self:
         """A fixed box, which arms keep clear of and objects may lie on."""
-        box = {"name": name, "centre": at, "size": size, "yaw": yaw}
-        return self._with("obstacles", checked(Thing, box))
+        return self._with("obstacles", Thing, name, at, size, yaw=yaw)
 
     def bin(self, name: str, at: Sequence[float], size: Sequence[float]) -> Self:
         """An open box. `at` is the middle of its bottom, and `size` is measured inside."""
-        return self._with("bins", checked(Bin, {"name": name, "centre": at, "size": size}))
+        return self._with("bins", Bin, name, at, size)
 
     def pick(
         self,
@@ -105,7 +104,7 @@ class Task:
             "into": [
                 pick_name("bin", b, bins) for b in ([into] if isinstance(into, str) else into)
             ],
-            "to": to,
+            "to": None if to is None else numbers("to", to, 3),
             "limb": limb,
             "hand_to": hand_to,
             "carry": carry,
@@ -116,21 +115,42 @@ class Task:
         return self
 
     def move(self, goals: Mapping[str, Mapping[str, Any]]) -> Self:
-        """A job in which arms start and finish together. Goals are as for `Robot.move_together`."""
-        self._jobs.append(checked(Move, {"move": goals}))
+        """A job in which arms start and finish together: all of them, or none.
+
+        Each arm's goal has the keywords of `Robot.move`, except `cost` and `limb`:
+        `{"left": {"xyz": (0.2, 0.1, 0.1)}, "right": {"joints": home}}`.
+        """
+        for goal in goals.values():
+            for key in goal if isinstance(goal, Mapping) else ():
+                pick_name("keyword", str(key), _GOAL_KEYS)
+        add_move(self, goals)
         return self
 
-    def _with(self, group: str, thing: Thing | Bin) -> Self:
-        if group == "objects" and thing.centre[2] - thing.size[2] / 2 < self._floor - _SUNK:
+    def _with(
+        self,
+        group: str,
+        kind: type[Thing] | type[Bin],
+        name: str,
+        at: Sequence[float],
+        size: Sequence[float],
+        **rest: object,
+    ) -> Self:
+        at, size = numbers("at", at, 3), numbers("size", size, 3)
+        if group == "objects" and at[2] - size[2] / 2 < self._floor - _SUNK:
             raise BadInput(
                 "it would be sunk into the floor: give its centre, or the floor's height"
             )
+        thing = checked(kind, {"name": name, "centre": at, "size": size, **rest})
         more = {group: (*getattr(self._scene, group), thing)}
         self._scene = checked(Scene, dict(self._scene) | more)
         return self
 
 
 # For limbcast's own clients: functions, so that users see only the class above.
+
+
+def add_move(task: Task, goals: Mapping[str, Mapping[str, Any]]) -> None:
+    task._jobs.append(checked(Move, {"move": goals}))
 
 
 def scene_of(task: Task) -> Result:
@@ -145,21 +165,10 @@ def assignment_of(task: Task) -> Assignment:
     return checked(Assignment, parts)
 
 
-def single(at: Sequence[float], size: float | Sequence[float], *, yaw: float, floor: float) -> Task:
-    """A task with one ball or box, named "object", and no job yet."""
-    task = Task(floor=floor)
-    if isinstance(size, int | float):
-        return task.ball("object", at, size)
-    return task.box("object", at, size, yaw=yaw)
-
-
 def plan_at_home(task: Task, robot: str | PathLike[str]) -> Result:
     """A dry run's report, with no master and every arm in its rest pose."""
-    model = load_robot(robot)
-    if model.body is not None:
-        raise BadInput(f"{model.name} walks, and has no arms")
+    model = with_arms(load_robot(robot))
     ledger = Ledger("rehearsal", assignment_of(task).for_robot(model))
     poses = {limb.name: np.array(limb.rest) for limb in model.limbs}
     ledger.take_up(plan_task(model.limbs, poses, {}, ledger.task))
-    ledger.running = False
     return ledger.report()

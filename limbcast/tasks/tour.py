@@ -1,7 +1,9 @@
 """The demo for a built-in cell: its task, and what physics says came of it."""
 
+from collections import defaultdict
 from pathlib import Path
 
+from limbcast.arms import home_together, katanas, model_of
 from limbcast.channel import Result
 from limbcast.demo import Say
 from limbcast.robot import Robot
@@ -19,19 +21,17 @@ def demo_task(robot: Robot) -> Task | None:
 
 def task_tour(robot: Robot, task: Task, say: Say) -> list[Result]:
     robot.sim.place(task)
-    if any(limb["bus"]["driver"] == "katana" for limb in robot.describe()["limbs"]):
+    if katanas(model_of(robot)):
         say("homing against the stops")
-        robot.calibrate(together=True)
+        home_together(robot)
     say("planning")
-    handle, told = robot.start(task), set()
-    holders: dict[str, list[str]] = {}
+    handle, holders = robot.start(task), defaultdict[str, list[str]](list)
     while not handle.done:
         robot.wait(0.1)
         for name, state in robot.sim.measure()["objects"].items():
             for limb in state["held_by"]:
-                if (name, limb) not in told:
-                    told.add((name, limb))
-                    holders.setdefault(name, []).append(limb)
+                if limb not in holders[name]:
+                    holders[name].append(limb)
                     say(f"{limb} has {name}")
     report = handle.wait()
     robot.wait(_FALLING)
@@ -40,7 +40,7 @@ def task_tour(robot: Robot, task: Task, say: Say) -> list[Result]:
     rows: list[Result] = [
         {
             "object": (name := job["job"]),
-            "held_by": ", then ".join(holders.get(name, ())),
+            "held_by": ", then ".join(holders[name]),
             "status": job["status"],
             "bin": world["objects"][name]["bin"],
             "mass_g": grams[name],

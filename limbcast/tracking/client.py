@@ -7,9 +7,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self, get_args
 
-from limbcast.arms import Arms
+from limbcast.arms import Arms, arm_of, command, joints_of, numbers, reach
 from limbcast.channel import Result
-from limbcast.session import number
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable, pick_name
 from limbcast_shared.messages import ObjectiveName, Steering, Task
 from limbcast_shared.robot import Limb
@@ -26,7 +25,6 @@ class Tracking(Arms):
         task: str | None = None,
         objective: str = "leyko",
         open_loop: bool = False,
-        plot: str | PathLike[str] | None = None,
         limb: str | None = None,
     ) -> Result:
         """Move to the best pose for a path's first point, follow the path, and report.
@@ -36,34 +34,27 @@ class Tracking(Arms):
             task: What counts: `position`, `level` or `pose`. By default, all that the path gives.
             objective: What spare freedom is used for.
             open_loop: Ignore the measured joints, for comparison.
-            plot: A picture to write.
 
         Raises `Refused`, with nothing moved, if the first point is out of reach or the path
         enters a zone. Later points that are out of reach only show as error in the report.
         """
         from limbcast.tracking.path_file import read_path
         from limbcast.tracking.paths import checked_rows, default_rpy, poses_along
-        from limbcast.tracking.plot import check_plot, write_plot
         from limbcast_shared.kinematics.chain import Chain
         from limbcast_shared.kinematics.zones import Zones
 
-        arm = self.describe_arm(limb)
+        arm = arm_of(self, limb)
         rows = checked_rows(read_path(Path(path)) if isinstance(path, str | PathLike) else path)
         task = task or ("pose" if rows.shape[1] == 7 else "position")
         steering = _steering(task, objective, open_loop=open_loop)
-        if plot is not None:
-            check_plot(Path(plot))
-        poses = poses_along(rows, default_rpy(Chain(arm), self._joints(arm), steering.task))
+        poses = poses_along(rows, default_rpy(Chain(arm), joints_of(self, arm), steering.task))
         if inside := Zones(arm).around(poses[:, :3]):
             place = ", ".join(f"{part * 1000:.0f}" for part in poses[inside[0], :3])
             raise Refused(f"the path enters the forbidden zone {inside[1]!r} at ({place}) mm")
         self._go_to_start(arm, steering.task, poses[0].tolist())
         data = poses.astype("<f8").tobytes()
-        self._act("track", arm.name, steering=steering.model_dump(), poses=data)
-        report = self._tracked(arm, steering)
-        if plot is not None:
-            write_plot(Path(plot), report)
-        return report
+        command(self, "track", arm.name, steering=steering.model_dump(), poses=data)
+        return self._tracked(arm, steering)
 
     def follow(
         self,
@@ -77,17 +68,7 @@ class Tracking(Arms):
 
         If this program dies or loses the master for 0.5 s, the arm stops.
         """
-        return Stream(
-            self, self.describe_arm(limb), _steering(task, objective, open_loop=open_loop)
-        )
-
-    def best_pose(self, *, limb: str | None = None) -> list[float]:
-        """The joints that are farthest from singularities and limits, to `move` to."""
-        from limbcast_shared.kinematics.chain import Chain
-        from limbcast_shared.kinematics.start_pose import StartPoses
-
-        arm = self.describe_arm(limb)
-        return list(StartPoses(Chain(arm)).best(self._joints(arm)).tolist())
+        return Stream(self, arm_of(self, limb), _steering(task, objective, open_loop=open_loop))
 
     def _go_to_start(self, arm: Limb, task: Task, first: Sequence[float]) -> None:
         from limbcast_shared.kinematics.chain import Chain
@@ -95,22 +76,14 @@ class Tracking(Arms):
         from limbcast_shared.kinematics.target import TYPED, task_target
         from limbcast_shared.transforms import from_xyz_quaternion
 
-        chain, refusals = Chain(arm), []
+        chain = Chain(arm)
         pose = chain.base_from_global @ from_xyz_quaternion(first)
         target = task_target(task, pose, chain.approach, TYPED)
         try:
-            starts = StartPoses(chain).reaching(target, self._joints(arm))
+            starts = StartPoses(chain).reaching(target, joints_of(self, arm))
         except Unreachable as error:
             raise Unreachable(f"the path's first point: {error}") from None
-        for joints in starts:  # The best whose way is clear.
-            try:
-                self.move(joints=joints.tolist(), limb=arm.name)
-                return
-            except Refused as error:
-                if "forbidden zone" not in str(error):  # Above all, never go on after a `stop`.
-                    raise
-                refusals.append(error)
-        raise refusals[0]
+        reach(self, arm, {"choices": [joints.tolist() for joints in starts]})
 
     def _tracked(self, arm: Limb, steering: Steering) -> Result:
         from limbcast.tracking.report import report_of
@@ -131,7 +104,7 @@ class Stream:
         from limbcast_shared.kinematics.chain import Chain
 
         self._robot, self._arm, self._steering = robot, arm, steering
-        self._rpy: Sequence[float] = default_rpy(Chain(arm), robot._joints(arm), steering.task)
+        self._rpy: Sequence[float] = default_rpy(Chain(arm), joints_of(robot, arm), steering.task)
         self._job = robot._channel.request("follow", limb=arm.name, steering=steering.model_dump())
         self._open = True
         # The streams of one client share its heartbeat.
@@ -153,7 +126,7 @@ class Stream:
             raise Refused("this stream is closed: begin another with `follow`")
         if rpy is not None and self._steering.task == "position":
             raise BadInput("rpy counts only with the task 'pose' or 'level'")
-        place, angles = _three("xyz", xyz), self._rpy if rpy is None else _three("rpy", rpy)
+        place, angles = numbers("xyz", xyz, 3), self._rpy if rpy is None else numbers("rpy", rpy, 3)
         self._robot._channel.request("aim", limb=self._arm.name, xyz=place, rpy=list(angles))
         self._rpy = angles
 
@@ -187,9 +160,3 @@ def _steering(task: str, objective: str, *, open_loop: bool) -> Steering:
             "open_loop": bool(open_loop),
         },
     )
-
-
-def _three(name: str, values: Sequence[float]) -> list[float]:
-    if not isinstance(values, Iterable) or len(parts := list(values)) != 3:
-        raise BadInput(f"{name} must be three numbers, not {values!r}")
-    return [number(name, part) for part in parts]

@@ -1,7 +1,6 @@
 """Tracking with no running robot: master, slave and driver on the virtual clock."""
 
 from limbcast.rig import Rig
-from limbcast_shared.errors import BadInput
 from limbcast_shared.robot import RobotModel
 from limbcast_sim.simulator import Simulator
 from limbcast_slave.drivers.virtual import VirtualDriver
@@ -10,8 +9,6 @@ from limbcast_slave.slave import Slave
 
 def tracking_rig(model: RobotModel, sag: float = 0.0) -> Rig:
     """Every joint is virtual, and ends up `sag` radians past its goal."""
-    if model.body is not None:
-        raise BadInput(f"{model.name} walks, and has no arms")
     limbs = [
         limb.model_copy(update={"bus": limb.bus.model_copy(update={"driver": "virtual"})})
         for limb in model.limbs

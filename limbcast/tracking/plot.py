@@ -5,7 +5,7 @@ from pathlib import Path
 
 from limbcast.channel import Result
 from limbcast_shared.errors import BadInput, require
-from limbcast_shared.user_files import write_atomically
+from limbcast_shared.user_files import check_writable, write_atomically
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -15,8 +15,7 @@ def check_plot(file: Path) -> None:
     require("matplotlib", "plot")
     if file.suffix[1:].lower() not in _FORMATS:
         raise BadInput(f"cannot draw {file}: end its name in .png, .svg or .pdf")
-    if file.is_dir() or not file.resolve().parent.is_dir():
-        raise BadInput(f"cannot write {file}: name a file in a folder that exists")
+    check_writable(file)
 
 
 def write_plot(file: Path, report: Result) -> None:

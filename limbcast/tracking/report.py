@@ -47,7 +47,7 @@ def report_of(limb: Limb, steering: Steering, data: bytes) -> Result:
         "rms_error": float(np.sqrt((errors**2).mean())),
         "final_error": float(errors[-1]),
         "max_angle_error": float(angles.max()),
-        "share_off_path": float((errors > _ON_PATH).mean()),
+        "off_path_share": float((errors > _ON_PATH).mean()),
         "min_manipulability": float(manipulability.min()),
         "mean_manipulability": float(manipulability.mean()),
         "min_objective": min(ratings),

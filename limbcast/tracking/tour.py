@@ -25,7 +25,7 @@ def paper_path(amplitudes: tuple[float, float, float], seconds: float = _PERIOD)
 
 def suits(model: RobotModel) -> bool:
     """Whether it is one arm that rests with a level seat near the middle of the paper's paths."""
-    if model.body is not None or len(model.limbs) > 1:
+    if len(model.limbs) > 1:
         return False
     chain = Chain(model.limbs[0])
     seat = chain.global_tip(model.limbs[0].rest)
@@ -42,9 +42,9 @@ def tracking_tour(robot: Robot, say: Say) -> list[Result]:
             {
                 "step": f"{name} path",
                 "max_error_mm": round(report["max_error"] * 1000, 2),
-                "off_path_percent": round(report["share_off_path"] * 100),
-                "tilt_deg": round(math.degrees(report["max_angle_error"]), 2),
-                "to_limit_deg": round(math.degrees(report["limit_distance"]), 2),
+                "off_path_percent": round(report["off_path_share"] * 100),
+                "max_angle_error_deg": round(math.degrees(report["max_angle_error"]), 2),
+                "limit_distance_deg": round(math.degrees(report["limit_distance"]), 2),
                 "min_objective": round(report["min_objective"], 2),
                 "missed_ticks": report["missed_ticks"],
             }

@@ -5,14 +5,7 @@ import math
 from limbcast_shared import transforms as tf
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.limb_reader import LimbReader, metres, pose_of
-from limbcast_shared.robot import (
-    MAX_JOINTS,
-    Limb,
-    Servo,
-    Standstill,
-    Tool,
-    Zone,
-)
+from limbcast_shared.robot import MAX_JOINTS, Limb, Servo, Standstill, Tool, Zone
 from limbcast_shared.robot_schema import MM
 
 
@@ -43,10 +36,7 @@ class ArmReader(LimbReader):
             return None
         if len(given) != len(limb.joints):
             raise self.error("home_deg", f"{len(limb.joints)} joints need as many values")
-        home = tuple(
-            value * MM if joint.prismatic else math.radians(value)
-            for joint, value in zip(limb.joints, given, strict=True)
-        )
+        home = tuple(value * joint.unit for joint, value in zip(limb.joints, given, strict=True))
         if cause := Chain(limb).beyond_limits(home):
             raise self.error("home_deg", cause)
         return home

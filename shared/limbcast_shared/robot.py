@@ -3,6 +3,7 @@
 This is what a robot file is read into, and what the master sends to slaves and clients.
 """
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field
@@ -34,6 +35,11 @@ class Joint(Value):
     acceleration: Positive
     mass: Positive
     """Of the link that this joint moves."""
+
+    @property
+    def unit(self) -> float:
+        """What a 1 means where users type its position: a millimetre or a degree."""
+        return 1e-3 if self.prismatic else math.radians(1)
 
 
 class KatanaMotor(Value):

@@ -70,6 +70,12 @@ def _unix(text: str) -> str:
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
+def check_writable(path: Path) -> None:
+    """Say now, before a robot has done the work, that its result would have nowhere to go."""
+    if path.is_dir() or not path.resolve().parent.is_dir():
+        raise BadInput(f"cannot write {path}: name a file in a folder that exists")
+
+
 def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
     """Replace the file whole or not at all. It keeps its permissions unless `mode` is given."""
     path = path.resolve()

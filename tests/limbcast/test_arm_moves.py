@@ -119,6 +119,17 @@ def test_the_branch_is_chosen_by_name_or_by_the_users_cost():
     assert robot.move(**place, cost=lambda _, end: -end[2])["joints"][2] > math.pi / 2
 
 
+def test_the_users_cheapest_branch_gives_way_to_one_whose_way_is_clear():
+    place = {"xyz": (0.45, 0.15, 0.4), "rpy": (0, 1.4, 0), "cost": lambda _, end: -abs(end[0])}
+    assert arm_rig(PUMA)[1].move(**place)["branch"].startswith("away")
+    fenced = PUMA + POST + POST.replace("post", "other").replace("450", "-450")
+    assert (
+        arm_rig(fenced.replace("450, 300", "250, 300"))[1]
+        .move(**place)["branch"]
+        .startswith("facing")
+    )
+
+
 @pytest.mark.parametrize(
     ("goal", "error", "cause"),
     [
@@ -128,7 +139,8 @@ def test_the_branch_is_chosen_by_name_or_by_the_users_cost():
         ({"xyz": (-0.5, -0.15, 0.3), "linear": True}, Unreachable, "along the line|joint limit"),
         ({"joints": SWUNG}, Refused, "forbidden zone 'post'"),
         ({"joints": FAR, "speed": 0.001}, Refused, "would take over 150 s"),
-        ({"joints": [0, 0]}, BadInput, "give 6 joint positions"),
+        ({"joints": [0, 0]}, BadInput, "joints takes 6 numbers"),
+        ({"xyz": (0.5, 0)}, BadInput, "xyz takes 3 numbers"),
         ({"joints": [math.nan] * 6}, BadInput, "finite"),
         ({"joints": FAR, "xyz": (0, 0, 0)}, BadInput, "either joints or xyz"),
         ({"joints": FAR, "speed": 2}, BadInput, "speed"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from arm_support import arm_rig, assert_within_limits, begin, built_in, goals_of
-from limbcast_shared.errors import Fault, Refused
+from limbcast import BadInput, Fault, Refused, Task
 from limbcast_shared.kinematics.chain import Chain
 from support import rig_of
 
@@ -16,14 +16,14 @@ ASIDE = {"left": [1, 1.2, 0.5, 0], "right": [-1, 1.2, 0.5, 0]}
 
 
 def together(goals, **more):
-    return {name: {"joints": joints, **more} for name, joints in goals.items()}
+    return Task().move({name: {"joints": joints, **more} for name, joints in goals.items()})
 
 
 def test_a_move_into_a_resting_arm_or_a_moving_one_is_refused():
     rig, robot = arm_rig(built_in("eurobot"))
-    right = goals_of(rig, "right")
+    right, goals = goals_of(rig, "right"), {name: {"joints": q} for name, q in ACROSS.items()}
     with pytest.raises(Refused, match=r"of left would hit .* of right: move one after the other"):
-        robot.move_together(together(ACROSS))
+        robot._finish(robot._channel.request("move", goals=goals))
     robot.move(joints=[-1.57, 0.9, 1.2, 1], limb="left")
     with pytest.raises(Refused, match=r"of right would hit .* of left: move left away first"):
         robot.move(joints=ACROSS["right"], limb="right")
@@ -68,7 +68,7 @@ def test_a_katana_and_a_dynamixel_arm_start_and_end_within_a_tick():
         follower.advance = advance
     robot.freeze(limb="arm"), robot.freeze(limb="left"), robot.wait(0.3)
     changes["arm"].clear(), changes["left"].clear()
-    robot.move_together(together({"arm": [-1.7, -1.9, -1.6, 2], "left": HOME + 0.2}))
+    robot.run(together({"arm": [-1.7, -1.9, -1.6, 2], "left": HOME + 0.2}))
     for index in (0, -1):
         assert abs(changes["arm"][index] - changes["left"][index]) <= 1 / 25
     assert changes["left"][-1] - changes["left"][0] > 1.3
@@ -80,7 +80,7 @@ def test_if_one_arm_fails_in_a_joint_move_all_stop_on_their_paths_and_keep_their
     left = goals_of(rig, "left")
     rig.at(rig.time + 1, lambda: setattr(rig.lines["right"], "plugged", False))
     with pytest.raises(Fault, match=r"right: .* plug the adapter in"):
-        robot.move_together(together(ASIDE, speed=0.2))
+        robot.run(together(ASIDE, speed=0.2))
     robot.wait(1)
     shares = (np.array(left) - left[0]) / (ASIDE["left"] - left[0])
     assert np.ptp(shares, axis=1).max() < 1e-9
@@ -95,7 +95,11 @@ def test_lines_made_together_stay_straight_when_one_is_slowed():
     left, chain = goals_of(rig, "left"), Chain(rig.model.limbs[0])
     x, y, z = chain.global_tip(HOME)[:3, 3]
     line = {"approach": (0, 0, -1), "linear": True}
-    robot.move_together(
-        {"left": {"xyz": (x, y, z - 0.02), **line}, "right": {"xyz": (x, -y, z - 0.09), **line}}
-    )
+    ends = {"left": (x, y, z - 0.02), "right": (x, -y, z - 0.09)}
+    robot.run(Task().move({name: {"xyz": xyz, **line} for name, xyz in ends.items()}))
     assert np.ptp(chain.global_frames(np.array(left))[:, -1, :2, 3], axis=0).max() < 5e-4
+
+
+def test_a_joint_move_takes_only_the_keywords_of_move():
+    with pytest.raises(BadInput, match="unknown keyword 'typed_joints'"):
+        Task().move({"left": {"typed_joints": HOME}})

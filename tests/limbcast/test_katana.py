@@ -9,6 +9,7 @@ import pytest
 from arm_support import arm_rig, begin, built_in
 from limbcast import BadInput, Fault, Refused, launch
 from limbcast.arm_tour import arm_tour
+from limbcast.lessons import play, teach
 from limbcast_sim.dynamixel.faults import LineFaults
 from support import ROOT, cli, cli_json
 
@@ -23,7 +24,7 @@ class Katana:
     def __init__(self, text=QUICK, *, homed=True, **simulated):
         self.rig, self.robot = arm_rig(text, **simulated)
         self.device, self.motors = self.rig.simulator.devices[0], self.rig.simulator.motors["arm"]
-        self.sent = []
+        self.limb, self.sent = self.rig.model.limbs[0], []
         self.rig.lines["arm"].tap = lambda time, data: self.sent.append(data[3:-2])
         if homed:
             self.robot.calibrate()
@@ -253,11 +254,11 @@ def test_a_hand_guided_motion_is_played_back_smoothly(tmp_path):
             arm.motors[0].position = math.radians(-165 + 20 * swing + random.normal(0, 0.2))
 
     arm.rig.every(0.01, hand)
-    assert arm.robot.teach(file, seconds=4) > 70
+    assert teach(arm.robot, arm.limb, file, 4) > 70
     assert arm.motors[0].strength == 1
     goals = []
     arm.rig.every(0.2, lambda: goals.append(arm.robot.status()["limbs"]["arm"]["goal"][0]))
-    assert 4 < arm.robot.play(file)["seconds"] < 6
+    assert 4 < play(arm.robot, arm.limb, file)["seconds"] < 6
     assert math.degrees(max(goals)) == pytest.approx(-125, abs=1)
 
 
@@ -270,15 +271,15 @@ def test_taught_positions_are_visited_in_order(tmp_path):
             arm.rig.run(0.4)
             yield
 
-    assert arm.robot.teach(file, at=places()) == 3
+    assert teach(arm.robot, arm.limb, file, places()) == 3
     seen = []
     arm.rig.every(0.02, lambda: seen.append(math.degrees(arm.joints[0])))
-    arm.robot.play(file)
+    play(arm.robot, arm.limb, file)
     assert np.argmax(seen) < np.argmin(seen)
     assert [max(seen), min(seen), seen[-1]] == pytest.approx([-140, -170, -150], abs=0.5)
     file.write_text(file.read_text().replace('"tower"', '"waist"'))
     with pytest.raises(BadInput, match="line 3: joints: taught on another arm"):
-        arm.robot.play(file)
+        play(arm.robot, arm.limb, file)
 
 
 @pytest.mark.realtime

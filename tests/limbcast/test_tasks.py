@@ -122,8 +122,8 @@ def test_an_interrupted_task_is_aborted_and_the_object_kept(how):
 def test_dynamixel_fingers_feel_a_box_and_set_it_down():
     text = EUROBOT[: EUROBOT.index("[limbs.right]")].replace('"suction"', '"fingers"')
     at, size, to = (0.22, 0.11, 0.02), (0.04,) * 3, (0.19, 0.19, 0.02)
-    _, robot = cell(text, Task().box("ball", at, size))
-    assert robot.pick(at, size, to=to)["status"] == "done"
+    _, robot = cell(text, task := Task().box("ball", at, size).pick("ball", to=to))
+    assert robot.run(task)["jobs"][0]["status"] == "done"
     assert ball(robot)["position"] == pytest.approx(to, abs=0.005)
     assert robot.grip() is False
 

@@ -134,6 +134,14 @@ def test_live_targets_are_followed_and_a_move_goes_on_from_there():
     assert_within_limits(arm.goals, arm.limb)
 
 
+def test_a_stream_outlives_commands_to_another_arm():
+    _, robot = arm_rig(built_in("eurobot"))
+    with robot.follow(limb="left"):
+        robot.grip(limb="right")
+        robot.wait(0.6)
+        assert robot.status()["arms"]["left"] == "tracking"
+
+
 def chasing(extra=""):
     """A PUMA at speed, far behind a live target."""
     arm = Arm("puma560", extra=extra)
@@ -227,7 +235,6 @@ def test_a_bad_path_moves_nothing():
         ([good[0], [1, math.nan, 0, 0]], {}, BadInput, "no number"),
         ([good[0], [999, 0.6, 0, 0.2]], {}, BadInput, "split it"),
         (good, {"objective": "leiko"}, BadInput, "did you mean 'leyko'"),
-        (good, {"plot": "nowhere/plot.png"}, BadInput, "folder that exists|pip install"),
     ]:
         with pytest.raises(error, match=cause):
             arm.robot.track(path, **options)
@@ -256,6 +263,8 @@ def test_the_command_reports_and_draws(tmp_path):
     assert figures["max_error_mm"] > 50
     assert 0 < figures["limit_distance_deg"] < 58
     assert "wanted" in plot.read_text()
+    result = CliRunner().invoke(app, [*arguments, f"--plot={tmp_path}/nowhere/run.png"])
+    assert "folder that exists" in str(result.exception)
 
 
 def test_only_the_motion_simulator_tours_the_papers_paths():

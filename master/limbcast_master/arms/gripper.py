@@ -26,7 +26,6 @@ def rehearse(cell: Cell, ledger: Ledger) -> Operation[Result]:
         except LimbcastError:
             poses[name] = np.array(arm.limb.rest)
     yield from _planned(cell, ledger, poses)
-    ledger.running = False
     return ledger.report()
 
 

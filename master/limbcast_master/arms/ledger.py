@@ -61,7 +61,6 @@ class Ledger:
         ]
         return {
             "jobs": [dict(job) for job in self._jobs],
-            "running": self.running,
             "stopped": self._stopped,
             "seconds": self.seconds,
             "planned_seconds": max((step.end for step in steps), default=0.0),
@@ -80,7 +79,6 @@ class Ledger:
         ]
         return {
             **scene.model_dump(exclude={"objects"}),
-            "ticket": self.ticket,
             "running": self.running,
             "objects": objects,
             "picks": self._picks(),

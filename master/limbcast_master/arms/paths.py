@@ -34,11 +34,13 @@ _MOST_ROWS = 10_000
 
 
 class Goal(Value):
-    """One of: `joints`, a place `xyz`, or the rows of a `path` (with `times` if recorded)."""
+    """One of: `joints`, `choices`, a place `xyz`, or a `path` (with `times` if recorded)."""
 
     joints: Joints | None = None
     typed_joints: Joints | None = None
     """The same in degrees, and millimetres for sliding joints, from a file that knows no robot."""
+    choices: Annotated[tuple[Joints, ...], Field(min_length=1, max_length=_MOST_ROWS)] | None = None
+    """Joints to end at, of which the first whose way is clear is taken."""
     xyz: Vector | None = None
     rpy: Vector | None = None
     approach: Vector | None = None
@@ -72,9 +74,12 @@ def plan_all(parts: Sequence[tuple[Limb, Array, Goal]]) -> Mapping[str, Motion]:
     return together(motions)
 
 
-def ends_for(limb: Limb, start: Array, goal: Goal, cost: Cost) -> list[Array]:
-    """The joints at which the goal is met, cheapest first."""
-    return _Path(limb, start, goal).ends(cost)
+def by_cost(limb: Limb, start: Sequence[float], goal: Goal, cost: Cost) -> Goal:
+    """The goal as the joints that meet it, cheapest first."""
+    if goal.xyz is None or goal.joints or goal.linear or goal.tool_speed:
+        raise BadInput("a cost chooses among the ways to reach xyz point to point")
+    ends = _Path(limb, np.array(start), goal).ends(cost)
+    return Goal(choices=tuple(tuple(end.tolist()) for end in ends), speed=goal.speed)
 
 
 def motion_along(limb: Limb, rows: Array, space: Space = "joints") -> Motion:
@@ -116,8 +121,7 @@ def _solver_of(limb: Limb) -> Solver:
 class _Path:
     def __init__(self, limb: Limb, start: Array, goal: Goal) -> None:
         if (typed := goal.typed_joints) is not None:
-            units = [1e-3 if joint.prismatic else math.radians(1) for joint in limb.joints]
-            joints = tuple(value * unit for value, unit in zip(typed, cycle(units)))
+            joints = tuple(value * joint.unit for value, joint in zip(typed, cycle(limb.joints)))
             goal = goal.model_copy(update={"joints": joints})
         self._limb, self._start, self._goal = limb, start, goal
         self._chain = chain = Chain(limb)
@@ -127,7 +131,7 @@ class _Path:
 
     def plan(self) -> Motion:
         goal = self._goal
-        if [goal.joints, goal.xyz, goal.path].count(None) != 2:
+        if [goal.joints, goal.choices, goal.xyz, goal.path].count(None) != 3:
             raise BadInput("give either joints or xyz")
         if goal.xyz is None and (goal.rpy, goal.approach, goal.roll, goal.branch) != (None,) * 4:
             raise BadInput("rpy, approach, roll and branch need xyz")
@@ -151,7 +155,7 @@ class _Path:
     def ends(self, cost: Cost | None = None) -> list[Array]:
         goal, solver, near = self._goal, self._solver, self._start.tolist()
         if goal.xyz is None:
-            return [self._allowed(goal.joints or ())]
+            return [self._allowed(joints) for joints in goal.choices or [goal.joints or ()]]
         target = typed_target(goal.xyz, goal.rpy, goal.approach)
         target = target.seen_from(self._chain.base_from_global)
         if goal.roll is not None:

@@ -157,7 +157,8 @@ class ArmPlanner:
         return job
 
     def _progress(self, request: Request) -> Result:
-        return self._ledger(request).report()
+        ledger = self._ledger(request)
+        return {"running": ledger.running, "report": ledger.report()}
 
     def _call_off(self, request: Request) -> Job | Result:
         return self._stop(request) if self._ledger(request).running else {}
