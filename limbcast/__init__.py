@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from limbcast.tasks.client import Handle
     from limbcast.tasks.task import Task
     from limbcast.tracking.client import Stream
-    from limbcast.trials import trial
+    from limbcast.trials import Trial, trial
     from limbcast_gaits.cycle import Cycle
     from limbcast_gaits.walker import Velocity, Walker
 
@@ -39,6 +39,7 @@ _HOMES = {
     "Stream": "limbcast.tracking.client",
     "Task": "limbcast.tasks.task",
     "Robot": "limbcast.robot",
+    "Trial": "limbcast.trials",
     "Velocity": "limbcast_gaits.walker",
     "Walker": "limbcast_gaits.walker",
     "evolve": "limbcast.evolution",
@@ -58,6 +59,7 @@ __all__ = [
     "Robot",
     "Stream",
     "Task",
+    "Trial",
     "Unreachable",
     "Velocity",
     "Walker",

@@ -1,7 +1,9 @@
 """The demo: a short tour through real processes, and what was measured on it."""
 
+import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from limbcast.channel import Result
@@ -32,6 +34,17 @@ _WALK = (
 _LAME = _Leg("a leg short", "wave", (0.045, 0, 0), 3.5)
 
 
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """A new gait slows the velocity of the leg before, which is about to end and is no news."""
+    log = logging.getLogger("limbcast")
+    before, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = before
+
+
 def walking_tour(robot: Robot, say: Say) -> list[Result]:
     """Gives a row for each leg of the tour, in the command line's units."""
     say("standing up")
@@ -39,7 +52,8 @@ def walking_tour(robot: Robot, say: Say) -> list[Result]:
     rows = []
     for leg in _WALK:
         try:
-            robot.use_gait(leg.gait)
+            with _unlogged():
+                robot.use_gait(leg.gait)
             rows.append(_walk(robot, leg, say))
         except Refused as error:  # Not every robot can walk every gait.
             say(f"skipped: {error}")

@@ -14,12 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from limbcast.trials import Trial, summary
+from limbcast.trials import Trial, summary, tipped
 from limbcast_gaits.cycle import STEP, steps
 from limbcast_gaits.fitting import fit
 from limbcast_gaits.gait_file import gait_text, parse_gait
 from limbcast_gaits.periodic import Periodic, default_pattern
-from limbcast_gaits.walker import Velocity, Walker, joints_of
+from limbcast_gaits.walker import Velocity, Walker, joints_of, scaled
 from limbcast_master.walking import moves
 from limbcast_master.walking.plan import Plan
 from limbcast_shared.errors import BadInput, Refused, pick_name, require
@@ -39,73 +39,60 @@ _GRAVITY = 9.81
 
 
 @dataclass(frozen=True)
-class Evolved:
-    """The best gait of a search."""
-
-    text: str
-    """Its gait file."""
-    command: float
-    """The forward speed to ask of it, in m/s."""
+class _Walked:
+    gait: Periodic
     measured: Trial
-    generations: int
-
-
-@dataclass(frozen=True)
-class _Scored:
-    score: float
-    gait: Periodic | None = None
-    command: float = 0.0
-    measured: Trial | None = None
 
 
 def evolve(
     robot: str | PathLike[str],
-    out: str | PathLike[str] | None = None,
+    out: str | PathLike[str],
     *,
     objective: str = "speed",
     seed: int = 0,
     generations: int = 40,
     executor: Executor | None = None,
-    progress: Callable[[Evolved], None] | None = None,
-) -> Evolved:
-    """Search for the fastest forward walk, or for the one that takes least energy a metre.
+    progress: Callable[[int, Trial], None] | None = None,
+) -> Trial:
+    """Search for a forward gait, and give the best one's walk. Ask it for the `planned` velocity.
 
-    The same seed gives the same gait on any `executor`; by default that is all cores. `out` is
-    rewritten after each generation, and Ctrl-C ends the search with the best gait so far.
+    Args:
+        robot: A built-in name, or the path of a robot file.
+        out: The gait file, which is replaced after each generation.
+        objective: "speed", or "efficiency" for the least energy a metre.
+        seed: The same seed gives the same gait on any executor.
+        generations: Ctrl-C ends the search sooner, with the best gait so far.
+        executor: Where the candidates walk; by default, on all cores.
+        progress: Is told how many generations are done, from 0, and the best walk so far.
     """
+    model, objective = load_robot(robot), pick_name("objective", objective, _OBJECTIVES)
+    size = len(_SCALES) + len(Walker(model).names) - 1
+    if generations < 1 or seed < 0:
+        raise BadInput("give at least one generation, and a seed that is not negative")
+    if Path(out).suffix.lower() != ".toml":
+        raise BadInput(f"a gait file's name ends in .toml, and {out} does not")
     require("mujoco", "sim")
     require("cma", "sim")
     with warnings.catch_warnings(action="ignore"):  # It warns if it cannot plot.
         import cma
 
-    model, objective = load_robot(robot), pick_name("objective", objective, _OBJECTIVES)
-    if generations < 1 or seed < 0:
-        raise BadInput("give at least one generation, and a seed that is not negative")
     score = partial(_score, model, objective)
-    size = len(_SCALES) + len(Walker(model).names) - 1
-    best = score(np.zeros(size))
-    if best.measured is None:
+    record, best = score(np.zeros(size))
+    if best is None:
         raise Refused(f"{model.name} cannot walk its default gait: see why with `limbcast trial`")
 
-    kept: list[Evolved] = []
-
-    def keep(done: int) -> None:
-        assert best.gait is not None
-        assert best.measured is not None
+    def keep(done: int, best: _Walked) -> None:
         comment = (
             f"limbcast evolve {model.name} --objective {objective} --seed {seed} "
             f"--generations {done}\n"
-            f"Ask for {best.command * 1000:.0f} mm/s. "
+            f"Ask for {best.measured.planned.vx * 1000:.0f} mm/s. "
             f"MuJoCo measured {best.measured.vx * 1000:.0f} mm/s."
         )
-        evolved = Evolved(gait_text(best.gait, comment), best.command, best.measured, done)
-        if out is not None:
-            write_atomically(Path(out), evolved.text)
-        kept[:] = [evolved]
+        write_atomically(Path(out), gait_text(best.gait, comment))
         if progress is not None:
-            progress(evolved)
+            progress(done, best.measured)
 
-    keep(0)
+    keep(0, best)
     rng = np.random.default_rng(seed)
     options = {
         "popsize": _POPULATION,
@@ -126,12 +113,14 @@ def evolve(
             for generation in range(1, generations + 1):
                 genomes = search.ask()
                 scored = list(executor.map(score, genomes))
-                search.tell(genomes, [-each.score for each in scored])
-                best = max([best, *scored], key=lambda each: each.score)
-                keep(generation)
+                search.tell(genomes, [-merit for merit, _ in scored])
+                for merit, walked in scored:
+                    if walked is not None and merit > record:
+                        record, best = merit, walked
+                keep(generation, best)
         except KeyboardInterrupt:
             pass
-    return kept[0]
+    return best.measured
 
 
 # How much one unit of each gene changes its parameter. Lengths are shares of the body's height.
@@ -173,7 +162,8 @@ def _gait_of(walker: Walker, genome: Array) -> tuple[Periodic, float]:
     return gait, 1 / (1 + math.exp(-4 * genes["pace"]))
 
 
-def _score(model: RobotModel, objective: str, genome: Array) -> _Scored:
+def _score(model: RobotModel, objective: str, genome: Array) -> tuple[float, _Walked | None]:
+    """Higher is better. A gait that the planner refuses has no walk."""
     walker = Walker(model)
     gait, pace = _gait_of(walker, genome)
     # Phases that leave a gap in the support are paid for with a longer stance, not with death.
@@ -184,7 +174,7 @@ def _score(model: RobotModel, objective: str, genome: Array) -> _Scored:
         try:
             fitted = fit(walker, candidate, _FLAT_OUT)
             if objective == "efficiency":
-                fitted = fit(walker, candidate, fitted.velocity.scaled(pace))
+                fitted = fit(walker, candidate, scaled(fitted.velocity, pace))
             plan = moves.walk(
                 walker, Plan.once(0, walker.stance[None], np.zeros((1, 6))), 0, fitted.feet
             )
@@ -192,19 +182,17 @@ def _score(model: RobotModel, objective: str, genome: Array) -> _Scored:
         except Refused:
             continue
     else:
-        return _Scored(-1 - float(np.abs(genome).mean()))
-    measured, load = _walk(model, walker, plan)
+        return -1 - float(np.abs(genome).mean()), None
+    measured, load = _walk(model, walker, plan, fitted.velocity)
     straight = measured.vx - abs(measured.vy) - abs(measured.turn) * 0.5
     assert model.body is not None
     weight = _GRAVITY * (model.body.mass + sum(j.mass for limb in model.limbs for j in limb.joints))
     merit = straight if objective == "speed" else straight * weight / max(measured.power, 1e-6)
-    excess = (
-        max(measured.max_tilt / _TILT - 1, 0) + max(load / _LOAD - 1, 0) + (measured.min_margin < 0)
-    )
-    return _Scored(merit / (1 + 4 * excess), candidate, fitted.velocity.vx, measured)
+    excess = max(measured.max_tilt / _TILT - 1, 0) + max(load / _LOAD - 1, 0) + tipped(measured)
+    return merit / (1 + 4 * excess), _Walked(candidate, measured)
 
 
-def _walk(model: RobotModel, walker: Walker, plan: Plan) -> tuple[Trial, float]:
+def _walk(model: RobotModel, walker: Walker, plan: Plan, planned: Velocity) -> tuple[Trial, float]:
     """What physics makes of the plan's joint goals, and the hardest-worked servo's mean load."""
     period = len(plan.feet.loop)
     settling, measured = steps(0.2), period * math.ceil(_MEASURED_SECONDS / STEP / period)
@@ -217,6 +205,8 @@ def _walk(model: RobotModel, walker: Walker, plan: Plan) -> tuple[Trial, float]:
     for step, row in enumerate(goals.reshape(len(goals), -1).tolist()):
         for motor, goal in zip(motors, row, strict=True):
             motor.goal, motor.strength = goal, 1.0
+        # Power is sampled on each advance, and peaks after a new goal. `trial` samples as often.
+        simulator.advance_to((step + 0.5) * STEP)
         simulator.advance_to((step + 1) * STEP)
         left = len(goals) - 1 - step
         if step < settling:
@@ -225,4 +215,4 @@ def _walk(model: RobotModel, walker: Walker, plan: Plan) -> tuple[Trial, float]:
             loads.append([motor.load for motor in motors])
             if left % period == 0:
                 samples.append({"time": simulator.time, **simulator.world.measure()})
-    return summary(samples), float(np.sqrt(np.square(loads).mean(axis=0)).max())
+    return summary(samples, planned), float(np.sqrt(np.square(loads).mean(axis=0)).max())

@@ -6,6 +6,9 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from os import PathLike, fspath
+from pathlib import Path
+
+import zmq
 
 from limbcast.channel import Result, SocketChannel
 from limbcast.processes import Child, end
@@ -57,7 +60,7 @@ class Stack:
         self.children: list[Child] = []
         self._file = str(robot_path(robot).resolve())
         self._quiet = quiet
-        self._bind = [f"--bind={address}", *["--insecure"] * insecure]
+        self._bind, self._insecure = address, insecure
         host = "127.0.0.1" if address.host == "0.0.0.0" else address.host
         self._address = Address(host, address.port)
         self._channels = ExitStack()
@@ -76,15 +79,21 @@ class Stack:
         names = [self.model.limb(name).name for name in limbs] or self.model.limb_names
         if sim and ports:
             raise BadInput("the simulator makes its own ports: name ports only for hardware")
+        if physics and not sim:
+            raise BadInput("physics is the simulator's: pass --sim too")
+        if not Path(gaits).is_dir():
+            raise BadInput(f"the gaits folder {fspath(gaits)} does not exist")
         if physics:
             require("mujoco", "sim")
         wiring = {} if sim else _wiring(self.model, names, ports)
+        self._try_ports(sim=sim)
+        bind = [f"--bind={self._bind}", *["--insecure"] * self._insecure]
         try:
-            self._spawn("master", self._file, *self._bind, f"--gaits={fspath(gaits)}")
+            self._spawn("master", self._file, *bind, f"--gaits={fspath(gaits)}")
             simulation = None
             if sim:
                 flag = {True: ["--physics"], False: ["--no-physics"], None: []}[physics]
-                self._spawn("sim", self._file, *self._bind, *flag)
+                self._spawn("sim", self._file, *bind, *flag)
                 controls = self._open(simulator_channel(self._address))
                 simulation = Simulation(controls.request)
                 offered = self._ask(controls, "ports")["ports"]
@@ -106,6 +115,12 @@ class Stack:
     def close(self) -> None:
         self._channels.close()
         end(self.children)
+
+    def _try_ports(self, *, sim: bool) -> None:
+        """Fail once and here, before our slaves could join another master on the address."""
+        with Network(self._bind, insecure=self._insecure) as network:
+            for endpoint in (self._bind.requests, self._bind.frames, *[self._bind.simulator] * sim):
+                network.bind(zmq.ROUTER, endpoint)
 
     def _spawn(self, *arguments: str) -> None:
         self.children.append(Child(*arguments, quiet=self._quiet))

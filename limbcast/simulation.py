@@ -10,14 +10,17 @@ if TYPE_CHECKING:
 
 
 class Simulation:
+    """What `robot.sim` gives: the simulated world, to measure and to meddle with."""
+
     def __init__(self, request: Callable[..., Result]) -> None:
         self._request = request
 
     def measure(self, *, reset: bool = False) -> Result:
         """What is true in the simulated world, as opposed to what was commanded.
 
-        Always `physics`, `time` and `joints`. For a walker in physics also `position`, `heading`,
-        `tilt`, `feet_down`, `energy`, and `max_tilt` and `min_margin` since the last `reset`.
+        Always `physics`, `time` and each limb's `joints`. For a walker in physics also `position`,
+        `heading`, `tilt`, `feet_down`, the `energy` used so far, and `max_tilt` and `min_margin`
+        (as in a `Trial`) since the last `reset`, which takes effect after this measurement.
         For arms in physics: `objects` with their `position`, `quaternion`, `held_by` and `bin`,
         the mass in each of the `bins`, and the pairs of arms in `arm_contacts` since then.
         """

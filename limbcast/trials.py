@@ -14,6 +14,7 @@ from limbcast.rig import Rig
 from limbcast.robot import Robot
 from limbcast.session import number
 from limbcast_gaits.catalogue import BUILT_IN
+from limbcast_gaits.walker import Velocity
 from limbcast_master.supervisor import Supervisor
 from limbcast_master.worker import BlockingWorker
 from limbcast_shared.errors import BadInput
@@ -27,18 +28,24 @@ _LONGEST = 3600.0
 
 @dataclass(frozen=True)
 class Trial:
-    """One walk, in SI units. The velocity is in the body's frame, once up to speed."""
+    """What physics made of a walk, in SI units.
+
+    Attributes:
+        vx, vy, turn: The body's velocity in its own frame, once up to speed.
+        max_tilt: Of the body, from level.
+        min_margin: The least distance of the centre of mass inside the polygon of the feet on the
+            floor. It is negative outside, and None if at some time fewer than two feet were down.
+        power: The mean that the motors drew, by the servo model.
+        planned: The velocity that the planner gave the gait: the wanted one, or a slower one.
+    """
 
     vx: float
     vy: float
     turn: float
     max_tilt: float
-    min_margin: float
-    """The least distance of the centre of mass inside the polygon of the feet on the floor."""
+    min_margin: float | None
     power: float
-    """The mean that the motors drew, by the servo model."""
-    notice: str | None
-    """Why the planner slowed the command, if it did."""
+    planned: Velocity
 
 
 def trial(
@@ -54,13 +61,14 @@ def trial(
 ) -> Trial:
     """Walk in physics through master, slaves and serial bytes, faster than real time.
 
+    `gait` is a name or a file. An impossible velocity is slowed, and a warning is logged.
     The walk lasts longer than `seconds` if that holds no whole cycle at full speed.
     `friction` and `mass_scale` change the simulated world; the planner does not know of them.
     """
     model = load_robot(robot)
     if not 1 <= number("seconds", seconds) <= _LONGEST:
         raise BadInput(f"a trial lasts from 1 to {_LONGEST:.0f} s, not {seconds} s")
-    simulator = Simulator(altered(model, friction, mass_scale), physics=True)
+    simulator = Simulator(_altered(model, friction, mass_scale), physics=True)
     # Whoever runs a trial is its master's operator, so a gait file's own folder is allowed.
     path = Path(gait or "")
     rig = Rig(model, simulator, gaits=path.parent)
@@ -75,7 +83,7 @@ def trial(
         return measure_walk(client, (vx, vy, turn), seconds, whole_cycle=True)
 
 
-def altered(model: RobotModel, friction: float | None, mass_scale: float) -> RobotModel:
+def _altered(model: RobotModel, friction: float | None, mass_scale: float) -> RobotModel:
     if model.body is None:
         raise BadInput(f"{model.name} does not walk: its file has no [body]")
     friction = model.body.friction if friction is None else friction
@@ -112,10 +120,10 @@ def measure_walk(
             steady = len(samples) - 1
             if whole_cycle:
                 end = max(end, samples[-1]["time"] + status["period"])
-    return summary(_whole_cycles(samples, steady, status["period"]), status["notice"])
+    return summary(_whole_cycles(samples, steady, status["period"]), Velocity(*status["velocity"]))
 
 
-def summary(samples: list[Result], notice: str | None = None) -> Trial:
+def summary(samples: list[Result], planned: Velocity) -> Trial:
     """From the simulator's measurements, first to last."""
     first, last = samples[0], samples[-1]
     elapsed = last["time"] - first["time"]
@@ -131,7 +139,7 @@ def summary(samples: list[Result], notice: str | None = None) -> Trial:
         max_tilt=last["max_tilt"],
         min_margin=last["min_margin"],
         power=(last["energy"] - first["energy"]) / elapsed,
-        notice=notice,
+        planned=planned,
     )
 
 
@@ -145,14 +153,25 @@ def _whole_cycles(samples: list[Result], steady: int, period: float | None) -> l
     return samples[first:]
 
 
+def tipped(result: Trial) -> bool:
+    """Whether its feet failed to carry the robot at some time."""
+    return result.min_margin is None or result.min_margin < 0
+
+
 def trial_report(result: Trial) -> Result:
     """In the command line's units."""
     return {
-        "vx_mm_s": round(result.vx * 1000, 1),
-        "vy_mm_s": round(result.vy * 1000, 1),
-        "turn_deg_s": round(math.degrees(result.turn), 2),
+        **velocity_report(result.vx, result.vy, result.turn),
         "max_tilt_deg": round(math.degrees(result.max_tilt), 2),
-        "min_margin_mm": round(result.min_margin * 1000, 1),
+        "min_margin_mm": result.min_margin and round(result.min_margin * 1000, 1),
         "power_w": round(result.power, 1),
-        "notice": result.notice,
+    }
+
+
+def velocity_report(vx: float, vy: float, turn: float) -> Result:
+    # Adding zero turns -0.0 into 0.0.
+    return {
+        "vx_mm_s": round(vx * 1000, 1) + 0,
+        "vy_mm_s": round(vy * 1000, 1) + 0,
+        "turn_deg_s": round(math.degrees(turn), 2) + 0,
     }

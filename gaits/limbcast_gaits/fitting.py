@@ -8,7 +8,7 @@ import numpy as np
 from limbcast_gaits.course import Course
 from limbcast_gaits.cycle import LONGEST_PERIOD, STEP, Cycle, Gait
 from limbcast_gaits.feasibility import objection
-from limbcast_gaits.walker import Velocity, Walker, flat, legs_of
+from limbcast_gaits.walker import Velocity, Walker, flat, legs_of, scaled
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
 
@@ -32,15 +32,15 @@ def fit(walker: Walker, gait: Gait, wanted: Velocity) -> Fitted:
     speed = math.hypot(wanted.vx, wanted.vy) + abs(wanted.turn) * radius
     beyond_any = max(leg.chain.length * leg.chain.speed.sum() for leg in legs_of(walker))
     fast = min(1.0, beyond_any / speed)
-    feet, limit = _attempt(walker, gait, wanted.scaled(fast))
+    feet, limit = _attempt(walker, gait, scaled(wanted, fast))
     if limit is not None:
         slow = min(fast, _CREEP / speed)
-        feet, hopeless = _attempt(walker, gait, wanted.scaled(slow))
+        feet, hopeless = _attempt(walker, gait, scaled(wanted, slow))
         if hopeless is not None:
             raise Refused(hopeless)
         while fast - slow > fast / 2**_HALVINGS:
             middle = (slow + fast) / 2
-            candidate, cause = _attempt(walker, gait, wanted.scaled(middle))
+            candidate, cause = _attempt(walker, gait, scaled(wanted, middle))
             if cause is None:
                 slow, feet = middle, candidate
             else:

@@ -27,9 +27,6 @@ class Velocity(NamedTuple):
     vy: float = 0.0
     turn: float = 0.0
 
-    def scaled(self, factor: float) -> "Velocity":
-        return Velocity(self.vx * factor, self.vy * factor, self.turn * factor)
-
 
 class Posture(NamedTuple):
     """The body's shift (m) and tilt (rad) away from its level place above the feet."""
@@ -40,6 +37,10 @@ class Posture(NamedTuple):
     roll: float = 0.0
     pitch: float = 0.0
     yaw: float = 0.0
+
+
+def scaled(velocity: Velocity, factor: float) -> Velocity:
+    return Velocity(*(part * factor for part in velocity))
 
 
 def flat(points: Array) -> Points:
@@ -89,6 +90,7 @@ class Walker:
     """The legs that walk. Feet are arrays of shape (..., legs, 3), in metres.
 
     They are given in the walking frame: x forward, y left, z up, at the centre of a level body.
+    A gait is handed its walker: making one is no part of the public API.
 
     Attributes:
         names: The legs' names, in the order of every array.

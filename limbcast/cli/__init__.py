@@ -10,6 +10,7 @@ import signal
 import sys
 
 import typer
+from typer.core import TyperGroup
 
 from limbcast.cli.security import key_option
 from limbcast_shared.errors import LimbcastError
@@ -23,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 # Every module here that has an `app` adds its commands; `--help` lists these groups first.
-_FIRST = ["demo", "running", "control", "walking"]
+_FIRST = ["demo", "running", "control", "walking", "gaits"]
 for _name in dict.fromkeys(_FIRST + [module.name for module in pkgutil.iter_modules(__path__)]):
     if group := getattr(importlib.import_module(f"{__name__}.{_name}"), "app", None):
         app.add_typer(group)
@@ -46,15 +47,21 @@ def _options(
     logging.basicConfig(format="%(message)s")
 
 
+def program() -> TyperGroup:
+    """All commands, with `--key` on each one that opens a socket."""
+    group, key = typer.main.get_group(app), key_option()
+    for command in group.commands.values():
+        command.short_help = (command.help or "").partition("\n\n")[0]  # Wrapped, and not cut off.
+        if any(parameter.name in ("master", "bind") for parameter in command.params):
+            command.params.append(key)
+    return group
+
+
 def main() -> None:
     # SIGTERM unwinds like Ctrl-C, so that every `with` stops its robot in order.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    program, key = typer.main.get_group(app), key_option()
-    for command in program.commands.values():
-        if any(parameter.name in ("master", "bind") for parameter in command.params):
-            command.params.append(key)
     try:
-        program(prog_name="limbcast")
+        program()(prog_name="limbcast")
     except LimbcastError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

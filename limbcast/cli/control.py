@@ -3,8 +3,8 @@
 import math
 import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Annotated, Any
 
 import typer
@@ -12,7 +12,7 @@ import typer
 import limbcast
 from limbcast.cli.options import MM, Json, Master, listed, print_json, table
 from limbcast_shared.address import DEFAULT
-from limbcast_shared.errors import NoConnection
+from limbcast_shared.errors import BadInput, NoConnection
 
 app = typer.Typer()
 
@@ -28,22 +28,20 @@ def status(
     json: Json = False,
 ) -> None:
     """Show the master's state, and every limb's link and servos."""
-    with limbcast.connect(master) as robot:
+    if watch and json:
+        raise BadInput("--json prints one object, so it does not go with --watch")
+    with commanded(master, json) as robot:
         if watch:
             with suppress(KeyboardInterrupt):
-                _watch(lambda: status_report(robot.status()), json)
-            return
-        report = status_report(robot.status())
-    if json:
-        print_json(report)
-    else:
-        print(status_text(report))
+                _watch(lambda: status_report(robot.status()))
+        elif not json:
+            print(status_text(status_report(robot.status())))
 
 
 @app.command()
-def stop(master: Master = DEFAULT) -> None:
+def stop(master: Master = DEFAULT, json: Json = False) -> None:
     """Make the planned stop, and return once the robot is at rest."""
-    with limbcast.connect(master) as robot:
+    with commanded(master, json) as robot:
         robot.stop()
 
 
@@ -51,9 +49,10 @@ def stop(master: Master = DEFAULT) -> None:
 def estop(
     limp: Annotated[bool, typer.Option("--limp", help="Drop the torque: it may fall.")] = False,
     master: Master = DEFAULT,
+    json: Json = False,
 ) -> None:
     """Freeze every limb at once. This is latched until `resume`."""
-    with limbcast.connect(master) as robot:
+    with commanded(master, json) as robot:
         robot.estop(limp=limp)
 
 
@@ -63,10 +62,20 @@ def resume(
         list[str] | None, typer.Option(metavar="LIMB", help="Walk on without this leg.")
     ] = None,
     master: Master = DEFAULT,
+    json: Json = False,
 ) -> None:
     """Clear an emergency stop or a fault, leave a leg out, or take it back."""
-    with limbcast.connect(master) as robot:
+    with commanded(master, json) as robot:
         robot.resume(without=without or ())
+
+
+@contextmanager
+def commanded(master: str, json: bool) -> Iterator["limbcast.Robot"]:
+    """The robot, for one command. Its report is the status that the command leaves behind."""
+    with limbcast.connect(master) as robot:
+        yield robot
+        if json:
+            print_json(status_report(robot.status()))
 
 
 def status_report(status: dict[str, Any]) -> dict[str, Any]:
@@ -141,14 +150,13 @@ def servo_text(report: dict[str, Any]) -> str:
     return table(["limb", "servo", "load %", "V", "°C"], rows) if rows else ""
 
 
-def _watch(fetch: Callable[[], dict[str, Any]], json: bool) -> None:
+def _watch(fetch: Callable[[], dict[str, Any]]) -> None:
     """A terminal is redrawn, and outlasts the master. A pipe gets one report after another."""
     from rich.live import Live
     from rich.text import Text
 
     with ExitStack() as stack:
-        redrawn = sys.stdout.isatty() and not json
-        live = stack.enter_context(Live(auto_refresh=False)) if redrawn else None
+        live = stack.enter_context(Live(auto_refresh=False)) if sys.stdout.isatty() else None
         while True:
             try:
                 report = fetch()
@@ -159,8 +167,6 @@ def _watch(fetch: Callable[[], dict[str, Any]], json: bool) -> None:
                 text = str(error)
             if live is not None:
                 live.update(Text(text), refresh=True)
-            elif json:
-                print_json(report)
             else:
                 print(text, end="\n\n", flush=True)
             time.sleep(_WATCH_PERIOD)

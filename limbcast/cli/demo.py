@@ -10,7 +10,7 @@ import typer
 
 from limbcast.cli.options import Json, Physics, print_json, table
 from limbcast.cli.running import WORLDS, Slaves
-from limbcast_shared.errors import LimbcastError
+from limbcast_shared.errors import LimbcastError, install_command
 from limbcast_shared.shutdown import stop_requested
 
 if TYPE_CHECKING:
@@ -91,6 +91,8 @@ def _tour(stack: "Stack", client: "Robot", say: _Say, *, stay: bool) -> list[dic
 
 
 def _print_report(report: dict[str, Any], drivers: set[str]) -> None:
+    from limbcast_sim.simulator import has_physics
+
     rows, virtual = report["tour"], drivers == {"virtual"}
     devices = "with virtual joints" if virtual else "on emulated serial lines"
     print(f"\n{report['robot']}: one master and {report['slaves']} slave(s), {devices}.")
@@ -99,8 +101,8 @@ def _print_report(report: dict[str, Any], drivers: set[str]) -> None:
         keys = dict.fromkeys(key for row in rows for key in row)
         columns = [key for key in keys if any(row.get(key) is not None for row in rows)]
         print(table(columns, ([row.get(key) for key in columns] for row in rows)))
-    if not (report["physics"] or virtual):
-        print("\nFor physics: pip install 'limbcast[sim]'")
+    if not (has_physics() or virtual):
+        print(f"\nFor physics: {install_command('sim')}")
     sys.stdout.flush()
 
 

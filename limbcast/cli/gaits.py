@@ -1,13 +1,16 @@
 """Commands for designing gaits, with no robot running."""
 
 import math
+import shlex
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import limbcast
-from limbcast.cli.options import MM, Json, RobotName, listed, print_json, table
+from limbcast.cli.options import MM, Force, Json, RobotName, listed, print_json, table
+from limbcast.cli.walking import print_trial
 from limbcast_shared.errors import BadInput
 
 app = typer.Typer()
@@ -64,36 +67,30 @@ def evolve(
     objective: Annotated[str, typer.Option(help="speed or efficiency.")] = "speed",
     seed: _Seed = 0,
     generations: Annotated[int, typer.Option(min=1, metavar="N")] = 40,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """Evolve a gait in physics, on all cores. Ctrl-C keeps the best so far."""
     from rich.console import Console
     from rich.progress import Progress
 
-    from limbcast.evolution import Evolved
-    from limbcast.trials import trial_report
-
-    if out.suffix.lower() != ".toml":
-        raise BadInput(f"a gait file's name ends in .toml, and {out} does not")
     if out.exists() and not force:
         raise BadInput(f"{out} exists: choose another name, or pass --force")
     # Redrawn by hand: a refreshing thread must not be running when the workers are forked.
-    with Progress(console=Console(stderr=True), auto_refresh=False) as bar:
-        task = bar.add_task("evolving", total=generations)
+    bar = Progress(console=Console(stderr=True), auto_refresh=False)
+    task = bar.add_task("", total=generations)
+    with ExitStack() as shown:
 
-        def show(best: Evolved) -> None:
-            about = f"best {best.measured.vx / MM:.0f} mm/s, {best.measured.power:.1f} W"
-            bar.update(task, completed=best.generations, description=about, refresh=True)
+        def show(done: int, best: limbcast.Trial) -> None:
+            about = f"best {best.vx / MM:.0f} mm/s, {best.power:.1f} W"
+            bar.update(task, completed=done, description=about, refresh=True)
+            if done == 0:  # Only now is it sure that there will be a search.
+                shown.enter_context(bar)
 
-        result = limbcast.evolve(
+        best = limbcast.evolve(
             robot, out, objective=objective, seed=seed, generations=generations, progress=show
         )
-    report = trial_report(result.measured)
-    del report["notice"]
-    report |= {"command_mm_s": round(result.command / MM, 1), "generations": result.generations}
-    if json:
-        print_json(report | {"file": str(out)})
-    else:
-        print(table(["measured in MuJoCo", ""], report.items()))
-        print(f"\nTry it: limbcast trial {robot} --gait {out} --vx {result.command / MM:.0f}")
+    print_trial(best, json, generations=bar.tasks[0].completed)
+    if not json:
+        words = ["trial", robot, "--gait", str(out), "--vx", f"{best.planned.vx / MM:.0f}"]
+        print(f"\nTry it: limbcast {shlex.join(words)}")

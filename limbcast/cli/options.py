@@ -21,6 +21,7 @@ Bind = Annotated[str, typer.Option(metavar="URL", help="The address to listen on
 Insecure = Annotated[
     bool, typer.Option("--insecure", help="Listen beyond loopback, open to anyone who gets there.")
 ]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Physics = Annotated[
     bool | None,

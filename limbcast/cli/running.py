@@ -46,6 +46,7 @@ def up(
     bind: Bind = DEFAULT,
     insecure: Insecure = False,
     gaits: _Gaits = Path(),
+    json: Json = False,
 ) -> None:
     """Run the master and this machine's slaves until Ctrl-C."""
     from limbcast.launcher import Stack
@@ -54,9 +55,13 @@ def up(
     with stack.start(
         sim=sim, physics=physics, ports=port or (), slaves=slaves, limbs=_names(limb), gaits=gaits
     ) as client:
-        stop = stop_requested()
-        world = f", simulated in {WORLDS[client.sim.measure()['physics']]}" if sim else ""
-        print(f"{stack.model.name} is up at {client.address}{world}. Ctrl-C ends it.", flush=True)
+        stop, name = stop_requested(), stack.model.name
+        in_physics = sim and client.sim.measure()["physics"]
+        if json:
+            print_json({"robot": name, "address": client.address, "physics": in_physics})
+        else:
+            world = f", simulated in {WORLDS[in_physics]}" if sim else ""
+            print(f"{name} is up at {client.address}{world}. Ctrl-C ends it.", flush=True)
         watched = list(stack.children)
         while not stop.wait(0.2):
             for child in list(watched):

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from limbcast.cli.options import Json, print_json
+
 app = typer.Typer()
 
 
@@ -15,13 +17,19 @@ def keygen(
         list[str], typer.Argument(help="One for each machine; `master` for the master.")
     ],
     folder: Annotated[Path, typer.Option(help="Where the keys are kept.")] = Path("keys"),
+    json: Json = False,
 ) -> None:
     """Make key pairs. A master admits those whose public key lies beside its own."""
     from limbcast_shared.keys import generate
 
+    made = {}
     for name in names:
         secret, public = generate(name, folder)
-        print(f"{secret} (for {name} alone), {public}")
+        made[name] = {"secret": str(secret), "public": str(public)}
+        if not json:
+            print(f"{secret} (for {name} alone), {public}")
+    if json:
+        print_json({"keys": made})
 
 
 def key_option() -> Any:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import limbcast
+from limbcast.cli.control import commanded
 from limbcast.cli.options import MM, Json, Master, RobotName, print_json, table
 from limbcast_shared.address import DEFAULT
 from limbcast_shared.errors import BadInput
@@ -22,16 +23,16 @@ _Timeout = Annotated[float, typer.Option(metavar="S", help="How long to wait for
 
 
 @app.command()
-def stand(timeout: _Timeout = 10, master: Master = DEFAULT) -> None:
+def stand(timeout: _Timeout = 10, master: Master = DEFAULT, json: Json = False) -> None:
     """Get up from wherever the legs are, and return once the robot stands."""
-    with limbcast.connect(master) as robot:
+    with commanded(master, json) as robot:
         robot.stand(timeout=timeout)
 
 
 @app.command()
-def sit(timeout: _Timeout = 10, master: Master = DEFAULT) -> None:
+def sit(timeout: _Timeout = 10, master: Master = DEFAULT, json: Json = False) -> None:
     """Stop, and lower the body to the floor."""
-    with limbcast.connect(master) as robot:
+    with commanded(master, json) as robot:
         robot.sit(timeout=timeout)
 
 
@@ -44,13 +45,15 @@ def drive(
         float | None, typer.Option(metavar="S", help="How long. By default, until Ctrl-C.")
     ] = None,
     master: Master = DEFAULT,
+    json: Json = False,
 ) -> None:
     """Walk, and return once the robot has stopped again."""
     if seconds is not None and not 0 < seconds < math.inf:
         raise BadInput(f"--seconds must be a number above zero, not {seconds}")
     if not (vx or vy or turn):
         raise BadInput("give a velocity: --vx, --vy or --turn")
-    with limbcast.connect(master) as robot:
+    _doubt_metres("mm/s", vx=vx, vy=vy)
+    with commanded(master, json) as robot:
         robot.drive(vx * MM, vy * MM, math.radians(turn))
         robot.wait(seconds or 1e9)
         robot.stop()
@@ -60,9 +63,10 @@ def drive(
 def gait(
     name: Annotated[str, typer.Argument(help="A name, or a file in the master's gaits folder.")],
     master: Master = DEFAULT,
+    json: Json = False,
 ) -> None:
     """Swap the gait, standing or walking."""
-    with limbcast.connect(master) as robot:
+    with commanded(master, json) as robot:
         robot.use_gait(name)
 
 
@@ -75,10 +79,12 @@ def pose(
     pitch: _Tilt = 0,
     yaw: _Tilt = 0,
     master: Master = DEFAULT,
+    json: Json = False,
 ) -> None:
     """Shift and tilt the body over its feet, standing or walking. No option levels it again."""
+    _doubt_metres("mm", x=x, y=y, z=z)
     roll, pitch, yaw = map(math.radians, (roll, pitch, yaw))
-    with limbcast.connect(master) as robot:
+    with commanded(master, json) as robot:
         robot.pose(x=x * MM, y=y * MM, z=z * MM, roll=roll, pitch=pitch, yaw=yaw)
 
 
@@ -95,8 +101,7 @@ def trial(
     json: Json = False,
 ) -> None:
     """Walk once in physics, faster than real time, and report what was measured."""
-    from limbcast.trials import trial_report
-
+    _doubt_metres("mm/s", vx=vx, vy=vy)
     result = limbcast.trial(
         robot,
         gait=gait,
@@ -107,11 +112,24 @@ def trial(
         friction=friction,
         mass_scale=mass_scale,
     )
+    print_trial(result, json)
+
+
+def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
+    from limbcast.trials import tipped, trial_report, velocity_report
+
     report = trial_report(result)
-    if result.min_margin < 0:
+    if tipped(result):
         print("the robot tipped: at times its feet did not carry it", file=sys.stderr)
     if json:
-        print_json(report)
+        print_json(report | {"planned": velocity_report(*result.planned), **more})
     else:
-        del report["notice"]  # It has been logged.
         print(table(["measured in MuJoCo", ""], report.items()))
+
+
+def _doubt_metres(unit: str, **options: float) -> None:
+    """The Python API takes metres, so its numbers find their way here."""
+    name, value = max(options.items(), key=lambda option: abs(option[1]))
+    if 0 < abs(value) < 1:
+        hint = f"for {value:g} {unit[1:]}, write --{name} {value / MM:g}"
+        print(f"note: --{name} is in {unit}; {hint}", file=sys.stderr)

@@ -2,6 +2,8 @@
 
 import difflib
 import importlib.util
+import shlex
+import sys
 from collections.abc import Iterable
 
 
@@ -65,7 +67,12 @@ def pick_name(what: str, name: str, valid: Iterable[str]) -> str:
     raise unknown(what, name, names)
 
 
+def install_command(extra: str) -> str:
+    """It names this environment's pip, which finds the extra in the installed limbcast."""
+    return f"{shlex.quote(sys.executable)} -m pip install 'limbcast[{extra}]'"
+
+
 def require(module: str, extra: str) -> None:
     """Answer a missing optional dependency with its install command."""
     if importlib.util.find_spec(module) is None:
-        raise BadInput(f"this needs {module}: pip install 'limbcast[{extra}]'")
+        raise BadInput(f"this needs {module}: {install_command(extra)}")

@@ -86,7 +86,7 @@ class PhysicsWorld:
             "tilt": self._tilt(),
             "feet_down": list(self._support()),
             "max_tilt": self._max_tilt,
-            "min_margin": self._min_margin,
+            "min_margin": self._min_margin if self._min_margin > -math.inf else None,
             "energy": self._energy,
         }
 
@@ -115,11 +115,11 @@ class PhysicsWorld:
 
 
 def _margin(feet: list[complex]) -> float:
-    """How far the origin is inside the feet's convex hull; negative outside, -1 m with no edge."""
+    """How far the origin is inside the feet's convex hull; negative outside, -∞ with no edge."""
     distances = []
     for a, b in combinations(feet, 2):
         along = (b - a).conjugate() / (abs(b - a) or 1)
         sides = [(along * (foot - a)).imag for foot in feet]
         origin = (along * -a).imag
         distances += [origin] * (min(sides) > -1e-9) + [-origin] * (max(sides) < 1e-9)
-    return min(distances, default=-1.0)
+    return min(distances, default=-math.inf)

@@ -118,9 +118,8 @@ class Simulator:
 
     def _place(self, scene: Scene) -> dict[str, Any]:
         if self.cell is None:
-            raise BadInput(
-                "objects need arms on emulated lines, in physics: pip install 'limbcast[sim]'"
-            )
+            require("mujoco", "sim")
+            raise BadInput("objects need arms on emulated lines, in physics")
         self.world = self.cell = self.cell.with_scene(scene)
         return {}
 

@@ -10,6 +10,7 @@ import pytest
 from deploy.containers import Containers, compose_programs
 from deploy.shell import run, snapshot
 from deploy.stand_in import base_image, download_wheels, engine_answers
+from limbcast import Velocity
 from limbcast.trials import summary
 from limbcast_shared.robot_file import load_robot
 from support import ROOT, wait_for
@@ -140,7 +141,7 @@ def test_the_documented_commands_walk_the_robot(robot):
     assert len({limb["slave"] for limb in report["limbs"].values()}) == 6
 
     with walking(robot, cycles=4) as (_, samples):
-        walk = summary(samples)
+        walk = summary(samples, Velocity(SPEED))
     print("measured:", walk)
     assert walk.vx == pytest.approx(SPEED, rel=0.1)
     assert abs(walk.vy) < 0.1 * SPEED
@@ -196,4 +197,4 @@ def test_an_outage_stops_the_robot_until_it_is_resumed(robot, service, outage):
     print(f"measured: {len(rest['feet_down'])} feet down, tilt up to {tilt:.2f}°")
     assert tilt < 5
     with walking(robot, cycles=1) as (_, samples):
-        assert summary(samples).vx > SPEED / 2
+        assert summary(samples, Velocity(SPEED)).vx > SPEED / 2

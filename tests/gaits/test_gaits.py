@@ -13,7 +13,7 @@ from limbcast_gaits.gait_file import gait_text, parse_gait
 from limbcast_gaits.periodic import Periodic
 from limbcast_gaits.stability import margins
 from limbcast_gaits.stride_search import longest_stroke
-from limbcast_gaits.walker import Velocity, Walker, legs_of
+from limbcast_gaits.walker import Velocity, Walker, legs_of, scaled
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.robot_file import load_robot, parse_robot, robot_path
 from walk_checks import assert_sound, body_velocities
@@ -40,8 +40,8 @@ def test_a_cycle_is_sound_and_goes_the_wanted_way(name, wanted):
 def test_an_impossible_velocity_is_slowed_to_nearly_the_fastest():
     slowed = fit(WALKER, BUILT_IN["tripod"], Velocity(vx=5))
     assert "would turn faster" in slowed.limit
-    assert fit(WALKER, BUILT_IN["tripod"], slowed.velocity.scaled(0.99)).limit is None
-    assert fit(WALKER, BUILT_IN["tripod"], slowed.velocity.scaled(1.03)).limit
+    assert fit(WALKER, BUILT_IN["tripod"], scaled(slowed.velocity, 0.99)).limit is None
+    assert fit(WALKER, BUILT_IN["tripod"], scaled(slowed.velocity, 1.03)).limit
 
 
 def test_four_point_visits_the_published_points_in_order():
