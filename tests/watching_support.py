@@ -3,9 +3,15 @@
 import subprocess
 from contextlib import closing, contextmanager
 
+import numpy as np
+
 from limbcast.recording.feed import Feed
+from limbcast.recording.reader import Recording
 from limbcast.recording.writer import RecordingWriter
-from support import LIMBCAST
+from support import LIMBCAST, ROOT
+
+SAMPLES = ROOT / "tests" / "watching" / "samples"
+"""Recordings in each format that was ever released. They are never made again."""
 
 
 @contextmanager
@@ -33,3 +39,31 @@ def started(*arguments, **options):
             yield process
         finally:
             process.kill()
+
+
+def standing(rig):
+    if not rig.master_running:
+        rig.restart_master()
+    robot = rig.client()
+    if robot.status()["fault"]:
+        robot.resume()
+    robot.stand()
+    return robot
+
+
+def travel(robot, action):
+    """As MuJoCo measured it: the way as x + iy, and the turn."""
+    before = robot.sim.measure()
+    action()
+    after = robot.sim.measure()
+    way = complex(*after["position"][:2]) - complex(*before["position"][:2])
+    return way * np.exp(-1j * before["heading"]), after["heading"] - before["heading"]
+
+
+def rewritten(walk, path, change):
+    original = Recording(walk.path)
+    with closing(RecordingWriter(path, original.model, 100)) as writer:
+        for item in original.records():
+            change(item)
+            writer.add(item)
+    return Recording(path)

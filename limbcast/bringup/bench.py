@@ -28,7 +28,7 @@ RATES = (
     *(250_000, 200_000, 2_250_000, 2_500_000, 4_500_000, 19_200, 9600),
 )
 """Those that the e-manual lists: the factory's first, and the slowest to search last."""
-_TRIES = 3
+TRIES = 3
 _ANY_MODEL = {1: AX_12, 2: servo_model("XL430")}
 """Every table begins with the model's number."""
 
@@ -127,9 +127,11 @@ class Bench:
             return False
         return True
 
-    def search(self, servo_id: int, settings: Iterable[tuple[int, int]]) -> Iterator[Found]:
+    def search(
+        self, servo_id: int, settings: Iterable[tuple[int, int]], tries: int = 1
+    ) -> Iterator[Found]:
         for baud, protocol in settings:
-            if self.can_do(baud) and (found := self.look(servo_id, baud, protocol)):
+            if self.can_do(baud) and (found := self.look(servo_id, baud, protocol, tries)):
                 yield found
 
     def look(self, servo_id: int, baud: int, protocol: int, tries: int = 1) -> Found | None:
@@ -139,7 +141,7 @@ class Bench:
             bus.stirs([servo_id], protocol) for _ in range(tries)
         ):
             return None
-        pong = next(filter(None, (bus.ping(servo_id, protocol) for _ in range(_TRIES))), None)
+        pong = next(filter(None, (bus.ping(servo_id, protocol) for _ in range(TRIES))), None)
         if pong is None:
             return self._garbled(servo_id, baud, protocol)
         number = pong.values.get("model_number")
@@ -168,14 +170,14 @@ class Bench:
     def _garbled(self, servo_id: int, baud: int, protocol: int) -> Found | None:
         """Noise comes whoever is asked. A collision comes every time, and only for this id."""
         bus = self.bus(baud)
-        if all(bus.stirs([servo_id], protocol) for _ in range(_TRIES)) and not bus.stirs([], 1):
+        if all(bus.stirs([servo_id], protocol) for _ in range(TRIES)) and not bus.stirs([], 1):
             return Found(servo_id, protocol, baud, garbled=True)
         return None
 
     def _read(self, servo_id: int, baud: int, model: ServoModel, count: int) -> Mapping[str, int]:
         """The first `count` registers."""
         names = sorted(model.registers, key=lambda name: model.registers[name].address)[:count]
-        answers = (self.bus(baud).read(servo_id, model, names) for _ in range(_TRIES))
+        answers = (self.bus(baud).read(servo_id, model, names) for _ in range(TRIES))
         return next((answer.values for answer in answers if answer), {})
 
 

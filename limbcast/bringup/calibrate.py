@@ -1,6 +1,7 @@
 """Measuring each servo's offset and direction, with the torque off and the user's hands."""
 
 import math
+import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,10 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from limbcast.bringup.bench import Bench, wiring
+from limbcast.bringup.bench import TRIES, Bench, wiring
 from limbcast.bringup.poses import described_pose, nudge, reference_pose
 from limbcast_shared.dynamixel import servo_model
-from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.robot import Limb, Servo
 from limbcast_shared.robot_file import BUILT_IN, load_robot, parse_robot, robot_path
 from limbcast_shared.user_files import edit_text
@@ -23,7 +24,6 @@ Say = Callable[[str], None]
 
 _LEAST_NUDGE = math.radians(8)
 _MOST_NUDGE = math.radians(100)
-_TRIES = 3
 
 
 def calibrate(robot: str, ports: Sequence[str], only: str | None, ask: Ask, say: Say) -> None:
@@ -42,9 +42,9 @@ def calibrate(robot: str, ports: Sequence[str], only: str | None, ask: Ask, say:
             for limb in limbs:
                 servos = _measure(bench, limb, limbs, ask, say)
                 if servos is not None:
-                    _save(path, limb.name, servos)
+                    _save(path, limb, servos)
                     _tell(limb, servos, say)
-    say(f"Done. Next: limbcast check {robot}")
+    say(f"Done. Next: limbcast check {shlex.join([robot, *(f'--port={p}' for p in ports)])}")
 
 
 def _go_limp(bench: Bench, limbs: list[Limb], ask: Ask) -> None:
@@ -53,7 +53,7 @@ def _go_limp(bench: Bench, limbs: list[Limb], ask: Ask) -> None:
     for limb in limbs:
         for joint, servo in zip(limb.joints, limb.servos, strict=True):
             model = servo_model(servo.model)
-            found = bench.look(servo.id, baud, model.protocol, _TRIES)
+            found = bench.look(servo.id, baud, model.protocol, TRIES)
             if found is None or found.model is not model or not found.values:
                 cause = f"does not answer as the {model.name} that it should be"
             elif mode := findings.wrong_mode(model, found.values):
@@ -65,7 +65,7 @@ def _go_limp(bench: Bench, limbs: list[Limb], ask: Ask) -> None:
     if holding:
         ask("The torque will go off. Support the robot so that nothing falls, then press Enter.")
     for servo in holding:
-        for _ in range(_TRIES):
+        for _ in range(TRIES):
             bench.bus(baud).sync_write(servo_model(servo.model), ["torque_enable"], {servo.id: [0]})
             if not _read(bench, baud, servo, "torque_enable"):
                 break
@@ -122,21 +122,23 @@ def _angle(bench: Bench, baud: int, servo: Servo) -> float:
 
 
 def _read(bench: Bench, baud: int, servo: Servo, name: str) -> int:
-    for _ in range(_TRIES):
+    for _ in range(TRIES):
         if answer := bench.bus(baud).read(servo.id, servo_model(servo.model), [name]):
             return answer.values[name]
     raise Fault(f"servo {servo.id} stopped answering: check its cable, and calibrate again")
 
 
-def _save(path: Path, limb: str, servos: list[Servo]) -> None:
+def _save(path: Path, limb: Limb, servos: list[Servo]) -> None:
     columns: dict[str, list[float]] = {
         "directions": [servo.direction for servo in servos],
         "offsets_deg": [round(math.degrees(servo.offset), 1) + 0.0 for servo in servos],
     }
 
     def changed(text: str) -> str:
+        if limb not in parse_robot(text, str(path)).limbs:
+            raise Refused(f"{limb.name} was changed in {path} meanwhile: calibrate it again")
         document: Any = tomlkit.parse(text)
-        table = document["limbs"][limb]
+        table = document["limbs"][limb.name]
         for key, values in columns.items():
             if table.get(key):
                 for index, value in enumerate(values):  # One by one, past comments in the list.

@@ -1,20 +1,20 @@
 """What a robot file expects, against what is on the line. It only pings and reads."""
 
 import math
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
 from typing import Literal, NamedTuple
 
-from limbcast.bringup.bench import Bench, Found
+from limbcast.bringup.bench import TRIES, Bench, Found
 from limbcast_shared.dynamixel import BITS_PER_BYTE, FACTORY_ID, ServoModel, servo_model
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.robot import Joint, Limb, Servo
 from limbcast_slave.drivers.dynamixel import findings
 from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS
 
-_TRIES = 3
 _TIMED_READS = 21
 _LOSSY = 2
 """Of the timed reads. So many failures are no chance."""
@@ -30,6 +30,7 @@ _WRITE_SHARE = 0.4
 """Of a tick. A slave reads in the rest."""
 _FEW_READINGS = 10.0
 """A second, for each servo."""
+_CORRECT_MODEL = "correct `servo` in the robot file"
 
 
 class Finding(NamedTuple):
@@ -97,7 +98,7 @@ def _error(message: str) -> Finding:
 
 
 def _examine(bench: Bench, places: list[_Place], report: LineReport) -> None:
-    seen = {p: bench.look(p.servo.id, report.baud, p.model.protocol, _TRIES) for p in places}
+    seen = {p: bench.look(p.servo.id, report.baud, p.model.protocol, TRIES) for p in places}
     report.findings += _absentees(bench, seen, report.baud)
     sound = {place: found for place, found in seen.items() if found and not found.garbled}
     report.found = sorted(found.id for found in sound.values())
@@ -161,9 +162,6 @@ def _absentees(bench: Bench, seen: dict[_Place, Found | None], baud: int) -> Ite
         if any(bench.search(FACTORY_ID, bench.settings([baud], protocols))):
             problem = "a stray id 1 answers, which the robot file does not have"
             yield Finding("warning", problem, "unplug it, or give it another id")
-
-
-_CORRECT_MODEL = "correct `servo` in the robot file"
 
 
 def _reset(
@@ -247,7 +245,7 @@ def _timing(
     report.read_time, latency = median(times), median(latencies)
     if latency > _SLOW_ADAPTER:
         timer = f"/sys/bus/usb-serial/devices/{Path(bench.port).resolve().name}/latency_timer"
-        fix = f"for an FTDI adapter, run `echo 1 | sudo tee {timer}`"
+        fix = f"for an FTDI adapter, run `echo 1 | sudo tee {shlex.quote(timer)}`"
         problem = f"the adapter holds each reply back for {latency * 1000:.0f} ms"
         yield Finding("warning", problem, "use a local port" if bench.fixed_rate else fix)
 

@@ -20,10 +20,7 @@ def adapters() -> dict[str, str]:
 
 
 def scan(
-    bench: Bench,
-    bauds: Sequence[int] = (),
-    protocols: Sequence[int] = (1, 2),
-    progress: Callable[[str], None] = lambda step: None,
+    bench: Bench, bauds: Sequence[int], protocols: Sequence[int], progress: Callable[[str], None]
 ) -> Iterator[Found]:
     """Every servo on the port, as soon as it is found. It only pings and reads."""
     settings = bench.settings(bauds, protocols)

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-from limbcast.bringup.bench import Bench, Found
+from limbcast.bringup.bench import TRIES, Bench, Found
 from limbcast_shared.dynamixel import AX_12, DELAY_UNIT, MAX_ID, ServoModel
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
 from limbcast_slave.drivers.dynamixel import findings
 
 _EEPROM_TIME = 0.06
 _RESTART_TIME = 1.0
-_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def _located(bench: Bench, servo_id: int, baud: int | None) -> tuple[Found, Serv
     if not found.values and (found.model or found.number is None):
         # It answers only pings. All Protocol 1.0 models have this register where the AX has it.
         _write(bench, found, found.model or AX_12, "status_return_level", 2)
-        found = bench.look(servo_id, found.baud, found.protocol, _TRIES) or found
+        found = bench.look(servo_id, found.baud, found.protocol, TRIES) or found
     if found.model is None or not found.values:
         raise Refused(f"limbcast cannot set id {servo_id}, a {found.name}: use ROBOTIS's own tools")
     return found, found.model
@@ -84,8 +83,8 @@ def _plan(bench: Bench, servo: Found, model: ServoModel, change: Change) -> dict
         raise Refused(f"servo {servo.id} has locked its settings: cycle its power first")
     # A new id must be free at every rate, or the twins would meet when the rates are made equal.
     settings = bench.settings([change.baud]) if change.baud and "baud" in writes else []
-    settings += bench.settings() if "id" in writes else []
-    for twin in bench.search(wanted.get("id", servo.id), settings):
+    settings += bench.settings([servo.baud]) + bench.settings() if "id" in writes else []
+    for twin in bench.search(wanted.get("id", servo.id), dict.fromkeys(settings), TRIES):
         raise Refused(
             f"id {twin.id} is taken at {twin.baud} baud, and two servos with one id garble each "
             "other: choose a free one with --new-id"
@@ -102,9 +101,9 @@ def _apply(
     for name, value in writes.items():
         servo_id = value if name == "id" else servo.id
         baud = change.baud if name == "baud" and change.baud else servo.baud
-        for _ in range(_TRIES):
+        for _ in range(TRIES):
             _write(bench, servo, model, name, value)
-            after = bench.look(servo_id, baud, servo.protocol, _TRIES)
+            after = bench.look(servo_id, baud, servo.protocol, TRIES)
             if after is not None and after.values.get(name) == value:
                 servo = after
                 break
@@ -113,7 +112,7 @@ def _apply(
                 f"servo {servo.id} did not confirm its new {name.replace('_', ' ')}: "
                 "check its cable and its supply, and find it again with `limbcast scan`"
             )
-    if (result := bench.look(servo.id, servo.baud, servo.protocol, _TRIES)) is None:
+    if (result := bench.look(servo.id, servo.baud, servo.protocol, TRIES)) is None:
         raise Fault(f"servo {servo.id} no longer answers: cycle its power, and run `limbcast scan`")
     return result
 

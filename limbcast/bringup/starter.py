@@ -22,14 +22,14 @@ _CORNER_DEG = {4: 45, 6: 45, 8: 54}
 class Measures:
     """In millimetres and grams. Length and width are between the corner hips' axes."""
 
-    legs: int
     coxa: float
     femur: float
     tibia: float
-    length: float
-    width: float
-    mass: float
-    servo: str
+    legs: int = 6
+    length: float | None = None
+    width: float | None = None
+    mass: float = 800
+    servo: str = "AX-12"
 
 
 def from_built_in(robot: str, name: str, port: str | None) -> str:
@@ -45,7 +45,10 @@ def from_built_in(robot: str, name: str, port: str | None) -> str:
 def from_measures(measures: Measures, name: str, port: str) -> Draft:
     _check(measures)
     model = servo_model(measures.servo)
-    rows = measures.legs // 2
+    rows, span = measures.legs // 2, measures.femur + measures.tibia
+    # By default, a body in the proportions of common kits.
+    length = measures.length or round(span * 0.2 * measures.legs)
+    width = measures.width or round(span * 0.65)
     along = np.linspace(1, -1, rows)
     limbs: dict[str, Table] = {}
     for side, sign in (("left", 1), ("right", -1)):
@@ -53,15 +56,14 @@ def from_measures(measures: Measures, name: str, port: str) -> Draft:
             yaw = sign * (90 - place * _CORNER_DEG[measures.legs])
             limbs[leg] = {
                 "joints": _joints(measures),
-                "mount_mm": rounded([place * measures.length / 2, sign * measures.width / 2, 0], 1),
+                "mount_mm": rounded([place * length / 2, sign * width / 2, 0], 1),
                 "mount_rpy_deg": rounded([0, 0, yaw], 1),
             }
     heading = [
         f"A walker with {measures.legs} legs. Lengths are from axis to axis.",
         "At zero, a leg points straight out and level. A positive femur or tibia is down.",
     ]
-    height = round(0.2 * (measures.femur + measures.tibia))
-    body = {"size_mm": [measures.length, measures.width, height], "mass_g": measures.mass}
+    body = {"size_mm": [length, width, round(0.2 * span)], "mass_g": measures.mass}
     draft = Draft(name, heading, limbs, body)
     draft.notes.append(
         "Mounts, limits, link masses and the body's height are guesses: correct them."
@@ -90,7 +92,7 @@ def _check(measures: Measures) -> None:
         raise BadInput(f"--legs takes 4, 6 or 8, not {measures.legs}")
     for option in ("femur", "tibia", "length", "width", "coxa"):
         value, least = getattr(measures, option), 0 if option == "coxa" else _SHORTEST_MM
-        if not least <= value <= _LONGEST_MM or 0 < value < 1:
+        if value is not None and (not least <= value <= _LONGEST_MM or 0 < value < 1):
             raise BadInput(f"--{option} takes millimetres, {least} to {_LONGEST_MM}, not {value:g}")
     if not 20 <= measures.mass < math.inf:
         raise BadInput(f"--mass takes grams, 20 or more, not {measures.mass:g}")

@@ -10,7 +10,7 @@ import typer
 
 import limbcast
 from limbcast.cli.control import headline, status_report
-from limbcast.cli.options import MM, Master
+from limbcast.cli.options import MM, Force, Master
 from limbcast_shared.address import DEFAULT
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.shutdown import stop_requested
@@ -23,21 +23,18 @@ _Port = Annotated[
     int,
     typer.Option(min=0, max=64000, help="The page's port on loopback, or the next free one."),
 ]
-_Open = Annotated[
-    bool, typer.Option("--open/--no-open", help="Open the page, where there is a screen.")
-]
-_Force = Annotated[bool, typer.Option("--force", help="Write over a file that exists.")]
+_NoOpen = Annotated[bool, typer.Option("--no-open", help="Only print the page's address.")]
 
 
 @app.command()
-def view(port: _Port = _PAGE_PORT, browser: _Open = True, master: Master = DEFAULT) -> None:
+def view(port: _Port = _PAGE_PORT, no_open: _NoOpen = False, master: Master = DEFAULT) -> None:
     """Show the robot in the browser, with panels to steer it, until Ctrl-C."""
     require("viser", "view")
     stop = stop_requested()
     with limbcast.connect(master) as robot:
         from limbcast.viewer import page
 
-        page.view(robot, port, _announcer(browser), stop)
+        page.view(robot, port, _announcer(no_open), stop)
 
 
 @app.command()
@@ -73,7 +70,7 @@ def record(
     seconds: Annotated[
         float | None, typer.Option(metavar="S", help="How long. By default, until Ctrl-C.")
     ] = None,
-    force: _Force = False,
+    force: Force = False,
     master: Master = DEFAULT,
 ) -> None:
     """Write commands, targets, telemetry and faults to an MCAP file."""
@@ -104,7 +101,7 @@ def replay(
     start: Annotated[float, typer.Option("--from", metavar="S", help="Begin here.")] = 0,
     end: Annotated[float | None, typer.Option("--to", metavar="S", help="End here.")] = None,
     port: _Port = _PAGE_PORT,
-    browser: _Open = True,
+    no_open: _NoOpen = False,
     master: Master = DEFAULT,
 ) -> None:
     """Show a recording in the browser, or send it to a robot."""
@@ -123,7 +120,7 @@ def replay(
     require("viser", "view")
     from limbcast.viewer.player import play
 
-    play(recording, (start, end), port, _announcer(browser), stop_requested())
+    play(recording, (start, end), port, _announcer(no_open), stop_requested())
 
 
 @app.command()
@@ -132,7 +129,7 @@ def export(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="By default, beside it as .csv.")
     ] = None,
-    force: _Force = False,
+    force: Force = False,
 ) -> None:
     """Write a recording as a CSV table."""
     require("mcap", "record")
@@ -148,12 +145,12 @@ def export(
     print(f"wrote {write_csv(recording, out)} rows to {out}")
 
 
-def _announcer(browser: bool) -> Callable[[str], None]:
+def _announcer(no_open: bool) -> Callable[[str], None]:
     from limbcast.viewer.address import open_page
 
     def announce(url: str) -> None:
         print(f"the page is at {url} until Ctrl-C", flush=True)
-        if browser:
+        if not no_open:
             open_page(url)
 
     return announce

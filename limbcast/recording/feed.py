@@ -52,9 +52,6 @@ class Feed:
             page = self._channel.request("journal", first=self._next)
             if page["run"] != self._run:
                 raise Restarted("the master was restarted")
-            if page["missed"]:
-                cause = "the recorder fell behind, and missed some of what came before"
-                records.append(Record(page["time"], FAULTS, {"kind": "gap", "cause": cause}))
             for kind, time, content in page["entries"]:
                 records += [Record(time, t, _tidy(data)) for t, data in self._read(kind, content)]
             self._next, self.time = page["next"], page["time"]
@@ -64,6 +61,8 @@ class Feed:
 
     def _new_status(self) -> list[Record]:
         status = self._channel.request("status")
+        del status["robot"]  # The model has its name.
+        status.pop("blending", None)
         status["links"] = {name: limb["link"] for name, limb in status.pop("limbs").items()}
         record = Record(self.time, STATUS, _tidy(status))
         if record.data == self._status.data and self.time < self._status.time + STATUS_PERIOD:

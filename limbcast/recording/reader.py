@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 from mcap.records import Channel, Message, Metadata
 from mcap.stream_reader import StreamReader
 
-from limbcast.recording.records import STATUS, TARGETS, TELEMETRY, Record
+from limbcast.recording.records import TARGETS, TELEMETRY, Record
 from limbcast.recording.schemas import schemas
 from limbcast_shared.errors import BadInput
 from limbcast_shared.robot import RobotModel
@@ -87,7 +87,8 @@ class Recording:
         if version is None:
             raise BadInput(f"{self.path} is no recording: make one with `limbcast record`")
         if version != str(FORMAT):
-            raise BadInput(f"{self.path} has format {version[:20]!r}: it needs a newer limbcast")
+            cause = f"format {version[:20]!r} needs a newer limbcast: upgrade it"
+            raise BadInput(f"{self.path}: {cause}")
         try:
             return checked(RobotModel, json.loads(self._metadata.get("robot", "")))
         except (ValueError, RecursionError, BadInput):
@@ -119,9 +120,7 @@ class Recording:
                 len(data[key]) == size for key, size in sizes.items() if key in data
             )
         # A command's arguments are whatever its sender made them.
-        return isinstance(data, dict) and _fits(
-            data if topic == STATUS else data | {"args": {}}, self._schemas[topic]
-        )
+        return isinstance(data, dict) and _fits(data | {"args": {}}, self._schemas[topic])
 
 
 def _fits(value: Any, schema: dict[str, Any]) -> bool:

@@ -14,17 +14,16 @@ _TEXT, _FLAG, _COUNT = {"type": "string"}, {"type": "boolean"}, {"type": "intege
 
 def schemas(model: RobotModel) -> dict[str, tuple[str, Result]]:
     """By topic: the schema's name, and the schema."""
-    names = model.limb_names
+    names, grip = model.limb_names, _number("0 is open, 1 closed")
+    pose = _numbers("x, y, z (m), roll, pitch, yaw (rad)")
     status = _object(
-        robot=_TEXT,
         state=_TEXT,
         fault=_TEXT,
         notice=_TEXT,
         gait=_TEXT,
         velocity=_numbers("vx, vy (m/s), turn (rad/s)"),
         period=_number("s"),
-        blending=_FLAG,
-        pose=_numbers("x, y, z (m), roll, pitch, yaw (rad)"),
+        pose=pose,
         without=_array(_TEXT),
         arms=_each(names, _TEXT),
         links=_each(names, _TEXT),
@@ -36,18 +35,15 @@ def schemas(model: RobotModel) -> dict[str, tuple[str, Result]]:
         xyz=_numbers("m, in the global frame"),
         quaternion=_numbers("w, x, y, z"),
         joints=_numbers("rad or m"),
-        grip=_number("0 is open, 1 closed"),
+        grip=grip,
     )
-    targets = _object(
-        posture=_numbers("x, y, z (m), roll, pitch, yaw (rad)"), limbs=_each(names, target)
-    )
+    targets = _object(posture=pose, limbs=_each(names, target))
     servo = _object(
         id=_COUNT,
         load=_number("of full drive"),
         voltage=_number("V"),
         temperature=_number("°C"),
     )
-    grip = _number("0 is open, 1 closed")
     telemetry = _object(
         joints=_numbers("rad or m, measured"),
         goal=_numbers("rad or m"),

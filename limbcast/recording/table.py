@@ -67,13 +67,13 @@ def _limb(limb: Limb, report: Result, target: Result) -> _Cells:
     health = {servo.get("id"): servo for servo in report.get("servos", ())}
     for index, joint in enumerate(limb.joints):
         unit = "mm" if joint.prismatic else "deg"
-        yield f"{joint.name}_{unit}", _scaled(report.get("joints", ()), index, unit)
-        yield f"{joint.name}_goal_{unit}", _scaled(report.get("goal", ()), index, unit)
+        yield f"{joint.name}.position_{unit}", _scaled(report.get("joints", ()), index, unit)
+        yield f"{joint.name}.goal_{unit}", _scaled(report.get("goal", ()), index, unit)
         if not limb.bus.virtual:
             servo = health.get(limb.servos[index].id, {})
-            yield f"{joint.name}_load_percent", servo["load"] * 100 if "load" in servo else None
-            yield f"{joint.name}_voltage_v", servo.get("voltage")
-            yield f"{joint.name}_temperature_c", servo.get("temperature")
+            yield f"{joint.name}.load_percent", servo["load"] * 100 if "load" in servo else None
+            yield f"{joint.name}.voltage_v", servo.get("voltage")
+            yield f"{joint.name}.temperature_c", servo.get("temperature")
 
 
 def _scaled(values: Sequence[float], index: int, unit: str) -> float | None:
@@ -83,9 +83,6 @@ def _scaled(values: Sequence[float], index: int, unit: str) -> float | None:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:z.3f}"
-    # A spreadsheet would run it as a formula.
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
-        else value
-    )
+    if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")):
+        return f"'{value}"  # A spreadsheet would run it as a formula.
+    return value

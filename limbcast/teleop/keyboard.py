@@ -16,8 +16,12 @@ hold  w s ↑ ↓  forward, back    a d ← →  turn      z c  sideways
       u  stand up   j  sit      g  next gait   + -  height   1…9  speed   q  quit"""
 
 _HELD = 0.7  # Longer than keyboards wait before they begin to repeat.
-_KEY = re.compile(r"\x1b[\[O][0-9;]*[A-Za-z~]|.", re.DOTALL)
-_ARROWS = {"A": "w", "B": "s", "C": "d", "D": "a"}
+_MOST_KEYS = 3  # Different ones at once. More were pasted, or typed while we were held up.
+# A special key is an escape sequence, which may arrive in pieces. None swallows an x.
+_BEGUN = r"\x1b(?:\[\[?[0-9;]*|O)"
+_UNFINISHED = re.compile(rf"(?:{_BEGUN}|\x1b)?\Z")
+_KEY = re.compile(rf"{_BEGUN}[A-Za-wyz~]|.", re.DOTALL)
+_ARROWS = {f"\x1b{a}{b}": key for a in "[O" for b, key in zip("ABCD", "wsda", strict=True)}
 _ORDERS = {" ": "stop", "x": "estop", "r": "resume", "u": "stand", "j": "sit"}
 _STRAIGHT = {"w": 1.0, "s": -1.0}
 _ASIDE = {"z": (1.0, 0.0), "c": (-1.0, 0.0), "a": (0.0, 1.0), "d": (0.0, -1.0)}
@@ -28,15 +32,21 @@ class Keyboard:
     def __init__(self, pilot: Pilot) -> None:
         self._pilot = pilot
         self._stick, self._pressed = CENTRE, 0.0
-        self._share = 1.0
+        self._share, self._unfinished = 1.0, ""
         self.quit = False
 
     def step(self, typed: str, now: float) -> None:
         if now - self._pressed > _HELD:
             self._stick = CENTRE
             self._steer()
-        for key in _KEY.findall(typed):
-            self._press(_ARROWS.get(key[-1], "") if len(key) > 1 else key.lower(), now)
+        text = self._unfinished + typed
+        whole = _UNFINISHED.sub("", text)
+        self._unfinished = text[len(whole) :]
+        keys = [_ARROWS.get(key, key.lower()) for key in _KEY.findall(whole)]
+        if len(set(keys)) > _MOST_KEYS:
+            keys = ["x" if "x" in keys else " "]
+        for key in keys:
+            self._press(key, now)
         self._steer()
 
     def _press(self, key: str, now: float) -> None:
@@ -52,7 +62,7 @@ class Keyboard:
             self._pilot.change_height(_HEIGHT[key])
         elif key == "g":
             self._pilot.next_gait()
-        elif key and key in "123456789":
+        elif len(key) == 1 and key in "123456789":
             self._share = int(key) / 9
         elif key in ("q", "\x04"):
             self.quit = True

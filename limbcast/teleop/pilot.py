@@ -78,6 +78,11 @@ class Pilot:
             except LimbcastError as error:
                 self.message = str(error)
 
+    def close(self) -> None:
+        """Stop whatever of ours still moves."""
+        if self.driving or self.busy("move"):
+            self.order("stop")
+
     @property
     def driving(self) -> bool:
         return bool(self._hand or self._sent)

@@ -22,7 +22,9 @@ def page_url(port: int) -> str:
 
 
 def open_page(url: str) -> bool:
-    """Hand it to the user's browser, if there is a screen."""
+    """Hand it to the user's browser, if there is a screen and the address is no secret."""
+    if page_path() != "/":  # Every user of the machine can read a browser's command line.
+        return False
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
         return False
     # Apart from us, so that the browser neither prints here nor ends with our Ctrl-C.

@@ -18,6 +18,7 @@ from limbcast.viewer.server import GuardedServer
 from limbcast.viewer.shapes import BODY
 from limbcast_shared.errors import Fault, NoConnection
 from limbcast_shared.robot import RobotModel
+from limbcast_shared.values import checked
 
 FRAME_PERIOD = 0.04
 _HEALTH_PERIOD = 0.5
@@ -45,14 +46,10 @@ class Page:
         if status.get("state") == "walking" and len(velocity := status.get("velocity", ())) == 3:
             vx, vy, turn = velocity
             state += [f"{math.hypot(vx, vy) * 1000:.0f} mm/s", f"{math.degrees(turn):z.0f}°/s"]
-        notes = [status.get("fault"), message or status.get("notice")]
-        self.controls.show(
-            " · ".join(filter(None, state)),
-            notes[1]
-            if notes[1] and (notes[0] or "") in notes[1]
-            else ". ".join(filter(None, notes)),
-            latched="fault" in status,
-        )
+        fault, note = status.get("fault", ""), message or status.get("notice", "")
+        if fault not in note:
+            note = f"{fault}. {note}" if note else fault
+        self.controls.show(" · ".join(filter(None, state)), note, latched="fault" in status)
         if abs(snapshot.time - self._health_shown) > _HEALTH_PERIOD:
             self._health.content = health_html(self._model, snapshot)
             self._health_shown = snapshot.time
@@ -63,17 +60,16 @@ class Page:
 
 def view(robot: Session, port: int, announce: Callable[[str], None], stop: threading.Event) -> None:
     """Serve the page until `stop` is set. It outlasts a restart of the same robot's master."""
-    feed: Feed | None = Feed(robot)
-    assert feed is not None
-    model = feed.model
+    model = checked(RobotModel, robot.describe())
     pilot = Pilot(robot, model)
-    with closing(Page(model, port, pilot)) as page:
+    with closing(Page(model, port, pilot)) as page, closing(pilot):
         panel = (
             WalkerPanel(page.server, page.scene, pilot)
             if model.body
             else ArmsPanel(page.server, page.scene, pilot, model)
         )
         announce(page.url)
+        feed: Feed | None = None
         while not stop.wait(FRAME_PERIOD - time.monotonic() % FRAME_PERIOD):
             if not page.controls.tabs:  # Nobody looks, so we cost the master nothing.
                 feed = None
@@ -82,9 +78,9 @@ def view(robot: Session, port: int, announce: Callable[[str], None], stop: threa
             try:
                 if feed is None:
                     feed = Feed(robot)
+                    if feed.model != model:
+                        raise Fault(f"another robot answers at {robot.address}: run `view` again")
                     page.scene.reset()
-                if feed.model != model:
-                    raise Fault(f"another robot answers at {robot.address}: run `view` again")
                 for record in feed.poll():
                     page.scene.add(record)
             except (NoConnection, Restarted) as error:
@@ -94,5 +90,3 @@ def view(robot: Session, port: int, announce: Callable[[str], None], stop: threa
             page.scene.snapshot.time = feed.time
             panel.update()
             page.draw(pilot.message)
-        if pilot.driving or pilot.busy("move"):
-            pilot.order("stop")

@@ -56,8 +56,9 @@ class WalkerPanel:
             gui.add_button("Level").on_click(lambda _: pilot.order("pose"))
 
     def update(self) -> None:
-        if self._posed:  # Once a turn, however fast the slider is dragged.
-            self._posed = False
+        # Once a turn, however fast the slider is dragged, and not at all if an outage held it up.
+        posed, self._posed = self._posed, False
+        if posed and time.monotonic() < self._touched + _SETTLE:
             values = (slider.value * unit for slider, unit in zip(self._pose, _UNITS, strict=True))
             self._pilot.order("pose", **dict(zip(POSE_AXES, values, strict=True)))
         status = self._scene.snapshot.status

@@ -27,6 +27,7 @@ _MOST_KEPT = 20_000
 _MOST_PER_REPLY = 60  # About a millisecond's work.
 _LONGEST_ARGS = 2000
 _UNREPORTED = {"spent", "answer"}
+_GAP = {"kind": "gap", "cause": "the recorder fell behind, and missed some of what came before"}
 _CHATTER = {"ping", "describe", "status", "job", "progress", "journal", "hold", "rehearse"}
 
 
@@ -51,18 +52,21 @@ class Journal:
 
     def read(self, request: Request) -> Result:
         """The entries from number `first` on, or from the oldest that is left."""
-        asked = request.parse(_Read).first
+        asked, now = request.parse(_Read).first, request.now
+        lapsed, self._read_at = not self.wanted(now), now
+        if lapsed:  # For readers from before; a new one begins after it.
+            self._note("fault", now, _GAP, now)
         oldest = self._count - len(self._entries)
         first = self._count if asked is None else min(max(asked, oldest), self._count)
         entries = list(islice(self._entries, first - oldest, first - oldest + _MOST_PER_REPLY))
-        missed = asked is not None and (first > asked or not self.wanted(request.now))
-        self._read_at = request.now
+        after = first + len(entries)
+        if asked is not None and asked < first:
+            entries.insert(0, ("fault", entries[0][1], _GAP))
         return {
             "run": self._run,
-            "time": request.now,
-            "missed": missed,
-            "next": first + len(entries),
-            "more": first + len(entries) < self._count,
+            "time": now,
+            "next": after,
+            "more": after < self._count,
             "entries": [(kind, time, _plain(content)) for kind, time, content in entries],
         }
 

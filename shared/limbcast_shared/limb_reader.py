@@ -9,13 +9,7 @@ from limbcast_shared import transforms as tf
 from limbcast_shared.dynamixel import servo_model
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.robot import (
-    Bus,
-    Joint,
-    KatanaMotor,
-    Limb,
-    Servo,
-)
+from limbcast_shared.robot import Bus, Joint, KatanaMotor, Limb, Servo
 from limbcast_shared.robot_schema import MM, JointTable, RobotTable
 from limbcast_shared.transforms import Array
 from limbcast_shared.user_files import TomlFile
@@ -25,7 +19,8 @@ _DH_KEYS = {"theta_deg", "d_mm", "a_mm", "alpha_deg"}
 _TRANSFORM_KEYS = {"xyz_mm", "rpy_deg", "axis"}
 _SHORTEST_LIMB = 0.01  # Below this, the lengths were typed in metres.
 _ENDLESS_DEG = (-36_000.0, 36_000.0)
-_ARM_KEYS = {"home_deg", "tool", "on_standstill", "standstill_deg", "standstill_s"}
+_ARM_KEYS = {"home_deg", "approach_axis", "link_radius_mm", "tool"}
+_ARM_KEYS |= {"on_standstill", "standstill_deg", "standstill_s"}
 
 
 class LimbReader:
@@ -55,6 +50,8 @@ class LimbReader:
 
     def limb(self) -> Limb:
         table = self.table
+        if table.stance_mm and not self._robot.body:
+            raise self.error("stance_mm", "belongs to a leg: give the robot a [body]")
         if not table.joints:
             raise self.error("joints", "list the limb's joints, or name a template that has them")
         try:
@@ -113,7 +110,10 @@ class LimbReader:
         if not (size := math.hypot(*row.axis)):
             raise self.error("joints", "an axis needs a direction", index, "axis")
         prismatic = row.limits_mm is not None
-        unit = MM if prismatic else math.radians(1)
+        unit, foreign = (MM, "_deg_s") if prismatic else (math.radians(1), "_mm_s")
+        if wrong := sorted(key for key in row.model_fields_set if foreign in key):
+            cause = f"does not belong to a joint that {'slides' if prismatic else 'turns'}"
+            raise self.error("joints", cause, index, wrong[0])
         x, y, z = row.axis
         return Joint(
             name=row.name,

@@ -10,11 +10,7 @@ from limbcast_shared.errors import LimbcastError, pick_name
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.turret import Turret
 from limbcast_shared.limb_reader import LimbReader, metres
-from limbcast_shared.robot import (
-    Body,
-    Limb,
-    RobotModel,
-)
+from limbcast_shared.robot import Body, Limb, RobotModel
 from limbcast_shared.robot_schema import FORMAT, MM, RobotTable
 from limbcast_shared.user_files import TomlFile, read_text
 

@@ -3,7 +3,7 @@
 import codecs
 import os
 import re
-import tempfile
+import stat
 import tomllib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -28,6 +28,7 @@ _MARKS = (
 )
 _LEGACY = "latin-1"
 """It gives every byte back as it was, whichever code page was really meant."""
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 
 
 def read_text(path: Path) -> str:
@@ -77,21 +78,29 @@ def check_writable(path: Path) -> None:
 
 
 def write_atomically(path: Path, content: str | bytes, mode: int | None = None) -> None:
-    """Replace the file whole or not at all. It keeps its permissions unless `mode` is given."""
-    path = path.resolve()
+    """Replace the file whole or not at all. It keeps its owner and, without `mode`, its mode."""
+    target = Path(os.path.realpath(path))
+    scratch = target.parent / f".limbcast-{os.urandom(6).hex()}"
     try:
-        if mode is None:
-            mode = path.stat().st_mode & 0o777 if path.exists() else 0o644
-        handle, scratch = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+        old = path.stat() if path.exists() else None
+        if old and not stat.S_ISREG(old.st_mode):
+            raise BadInput(f"cannot write {path}: it is a folder, a device or a pipe")
+        if old and mode is None:
+            mode = stat.S_IMODE(old.st_mode)
+        handle = os.open(scratch, _NEW_FILE, 0o666 if mode is None else 0o600)
         try:
             with os.fdopen(handle, "wb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
-                os.fchmod(handle, mode)
+                if old:  # People run the servo tools with sudo, to get at the port.
+                    with suppress(OSError):
+                        os.fchown(handle, old.st_uid, old.st_gid)
+                if mode is not None:
+                    os.fchmod(handle, mode)
                 os.fsync(handle)
-            Path(scratch).replace(path)
+            scratch.replace(target)
         finally:
-            Path(scratch).unlink(missing_ok=True)
+            scratch.unlink(missing_ok=True)
     except OSError as error:
         raise BadInput(f"cannot write {path}: {error.strerror}") from None
 
@@ -104,7 +113,7 @@ class TomlFile:
         self._lines = text.split("\n")
         try:
             self.data: dict[str, Any] = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+        except (ValueError, RecursionError) as error:
             raise BadInput(f"{source}: {error}{self._syntax_hint(str(error))}") from None
         version = self.data.pop("format", None)
         if type(version) is not int or version < 1:

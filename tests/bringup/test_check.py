@@ -99,7 +99,7 @@ def test_a_reset_servo_is_found_where_the_file_has_no_id_1(prepared):
 
 def test_the_rate_agrees_with_the_bytes_on_the_wire(prepared):
     _, path = prepared(delay=250)
-    (line,) = run_json("check", path)["lines"]
+    (line,) = run_json("check", path)["ports"]
     # 62 bytes of goals, then 18 reads of 16 bytes and 500 µs each, at 10 µs a byte.
     assert (line["read_ms"], line["max_rate_hz"]) == (0.66, pytest.approx(1 / 0.0125, abs=0.1))
 

@@ -9,7 +9,6 @@ import pytest
 
 from bringup_support import PORT, Workbench, run, run_advice, run_json
 from limbcast import LimbcastError
-from limbcast.cli.bringup import calibrate_servos
 from limbcast.rig import Rig
 from limbcast.trials import measure_walk
 from limbcast_shared.kinematics.chain import Chain
@@ -154,11 +153,40 @@ def test_swapped_ids_are_named_and_breaking_off_keeps_the_finished_limbs(monkeyp
     assert after.limbs[1:] == before.limbs[1:]
 
 
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "[limbs]\nturret = { ids = [1], KEYS }",
+        "limbs.turret.ids = [1]\nlimbs.turret.KEYS",
+        "[limbs.turret]\nids = [1]\n[[limbs.turret.joints]]\nname = 'pan'\nlimits_deg = [-9, 40]",
+    ],
+    ids=["inline", "dotted", "table of joints"],
+)
+def test_any_layout_of_the_file_takes_the_values(monkeypatch, tmp_path, layout):
+    keys = "joints = [{ name = 'pan', a_mm = 90, limits_deg = [-9, 40] }]"
+    text = layout.replace("KEYS", keys) + "\na_mm = 90" * ("KEYS" not in layout)
+    (path := tmp_path / "mine.toml").write_text(f"format = 1\nname = 'mine'\n{text}")
+    (motor,) = Workbench(monkeypatch, path).motors["turret"]
+    angles = iter([0.1, -0.2])
+    monkeypatch.setattr("builtins.input", lambda _: setattr(motor, "position", next(angles)) or "")
+    run("calibrate", path, "--port", PORT)
+    (servo,) = load_robot(path).limbs[0].servos
+    assert (servo.direction, servo.offset) == (-1, pytest.approx(0.1, abs=0.005))
+
+
+def test_a_limb_that_is_edited_meanwhile_is_not_written_over(monkeypatch, mine, truth):
+    hands = Hands(Workbench(monkeypatch, truth), monkeypatch)
+    edited = mine.read_text().replace("[1, 3, 5]", "[1, 5, 3]")
+    monkeypatch.setattr("builtins.input", lambda prompt: mine.write_text(edited) and hands(prompt))
+    assert "left_front was changed" in run("calibrate", mine, status=3)
+    assert mine.read_text() == edited
+
+
 def test_one_limb_can_be_calibrated_alone(monkeypatch, mine, truth):
     desk, before = Workbench(monkeypatch, truth), load_robot(mine)
     desk.bus.servo(1).silent = True
     Hands(desk, monkeypatch)
-    calibrate_servos(str(mine), [], "Right_Rear")
+    run("calibrate", mine, "--limb", "Right_Rear")
     changed = set(load_robot(mine).limbs) - set(before.limbs)
     assert [limb.name for limb in changed] == ["right_rear"]
 

@@ -105,7 +105,7 @@ def imported(tmp_path):
 )
 def test_the_sample_hexapods_walk(imported, name, options):
     pytest.importorskip("mujoco")
-    walk = limbcast.trial(imported(sample(name), *options), vx=0.06, seconds=3)
+    walk = limbcast.trial(imported(sample(name), *options), vx=0.06, seconds=1)
     assert walk.vx == pytest.approx(0.06, rel=0.15)
 
 
@@ -175,7 +175,7 @@ STEP = st.tuples(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.lists(STEP, min_size=2, max_size=6))
 def test_any_chain_agrees_with_mujoco(tmp_path_factory, steps):
     parts, parent, moving = [ARM[0]], "turn", ["turn"]

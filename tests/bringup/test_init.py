@@ -2,8 +2,9 @@ import math
 
 import pytest
 
-import limbcast
 from bringup_support import run
+from limbcast import Refused
+from limbcast.trials import measure_walk
 from limbcast_shared.robot_file import built_in_names, load_robot
 from support import rig_of
 
@@ -15,45 +16,46 @@ def path(tmp_path):
     return tmp_path / "my robot.toml"
 
 
-@pytest.mark.parametrize(
-    ("options", "speed", "seconds"),
-    [(("--legs", 4), 0.03, 7), (("--legs", 8), 0.06, 3), (("--servo", "xl430"), 0.06, 3)],
-    ids=["quadruped", "octopod", "protocol 2.0"],
-)
-def test_a_robot_from_a_few_measures_walks_in_physics(path, options, speed, seconds):
+def walked(path, speed, *options):
+    """A robot from a few measures, once it has walked in physics."""
     pytest.importorskip("mujoco")
     run("init", path, *LEG, *options)
     assert path.read_text().count("joints = [") == 1
-    walk = limbcast.trial(path, vx=speed, seconds=seconds)
+    rig = rig_of(path, physics=True)
+    robot = rig.client()
+    robot.stand()
+    walk = measure_walk(robot, (speed, 0, 0), 1, whole_cycle=True)
     assert walk.vx == pytest.approx(speed, rel=0.15)
     assert abs(walk.turn) < math.radians(1)
     assert walk.max_tilt < math.radians(3)
     assert walk.min_margin > 0
+    return rig, robot
 
 
-def test_a_quadruped_is_refused_a_tripod_with_the_reason(path):
-    run("init", path, *LEG, "--legs", 4)
-    with rig_of(path).client() as robot, pytest.raises(limbcast.Refused, match="only 2 feet"):
+def test_an_octopod_walks(path):
+    rig, _ = walked(path, 0.06, "--legs", 8)
+    assert len(rig.model.limbs) == 8
+
+
+def test_a_quadruped_walks_and_is_refused_a_tripod_with_the_reason(path):
+    _, robot = walked(path, 0.03, "--legs", 4)
+    with pytest.raises(Refused, match="only 2 feet"):
         robot.use_gait("tripod")
 
 
-def test_a_protocol_2_robot_whose_slave_died_holds_and_resumes(path):
-    run("init", path, *LEG, "--servo", "XM430")
-    rig = rig_of(path)
+def test_a_protocol_2_hexapod_walks_and_holds_and_resumes_if_its_slave_dies(path):
+    rig, robot = walked(path, 0.06, "--servo", "xl430")
     motors = [motor for limb in rig.simulator.motors.values() for motor in limb]
-    with rig.client() as robot:
-        robot.stand()
-        rig.nodes[0].running = False
-        rig.run(1.5)
-        rig.nodes[0].restart()
-        rig.run(0.8)
-        assert rig.simulator.devices[0].servo(2)["bus_watchdog"] == -1
-        assert all(motor.strength == 1 for motor in motors)
-        robot.resume()
-        robot.stand()
-        height = motors[1].position
-        robot.sit()
-        assert abs(motors[1].position - height) > 0.3
+    rig.nodes[0].running = False
+    rig.run(1.5)
+    rig.nodes[0].restart()
+    rig.run(0.8)
+    assert rig.simulator.devices[0].servo(2)["bus_watchdog"] == -1
+    assert all(motor.strength == 1 for motor in motors)
+    robot.resume()
+    height = motors[1].position
+    robot.sit()
+    assert abs(motors[1].position - height) > 0.3
 
 
 @pytest.mark.parametrize("name", built_in_names())
@@ -70,6 +72,7 @@ def test_a_copy_of_a_built_in_robot_keeps_its_measures_and_comments(path, name):
         ((), "--coxa, --femur and --tibia"),
         ((*LEG, "--legs", 5), "4, 6 or 8"),
         ((*LEG, "--femur", 0.07), "--femur takes millimetres"),
+        ((*LEG, "--tibia", "inf"), "--tibia takes millimetres"),
         ((*LEG, "--width", "nan"), "--width takes millimetres"),
         ((*LEG, "--mass", 1.2), "grams"),
         ((*LEG, "--servo", "SG90"), "unknown servo model"),

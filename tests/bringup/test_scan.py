@@ -77,8 +77,7 @@ def test_ctrl_c_keeps_what_was_found(desk):
         Workbench.write(desk, data)
 
     desk.write = write
-    result = run_json("scan", "--port", PORT, "--protocol", 1)
-    assert (len(result["servos"]), result["complete"]) == (18, False)
+    assert len(run_json("scan", "--port", PORT, "--protocol", 1, status=130)["servos"]) == 18
 
 
 def test_only_usb_ports_are_listed_and_one_that_fails_stops_no_other(desk, monkeypatch):
@@ -148,12 +147,27 @@ def test_what_is_refused_changes_nothing(desk, arguments, status, words):
     assert desk.only_looked()
 
 
+def test_a_twin_is_found_at_an_unusual_rate_and_despite_a_lost_ping(desk):
+    for servo_id in (3, 4):
+        desk.set_rate(servo_id, 333_333)
+    pings = []
+
+    def write(data):
+        pings.extend([data] * (data[2:5] == bytes([4, 2, 1])))
+        if pings != [data]:
+            Workbench.write(desk, data)
+
+    desk.write = write
+    options = ("--port", PORT, "--baud", 333_333, "--new-id", 4)
+    assert "id 4 is taken at 333333" in run("set-servo", 3, *options, status=3)
+    assert pings
+
+
 def test_a_write_that_does_not_take_is_a_fault(desk):
     desk.write = lambda data: None if data[4:5] == b"\x83" else Workbench.write(desk, data)
     assert "did not confirm its new id" in run("set-servo", 3, *AT_1M, "--new-id", 40, status=4)
 
 
-@pytest.mark.realtime
 def test_the_commands_work_on_a_pseudo_terminal(monkeypatch):
     monkeypatch.setattr(port, "LATENCY", 0.5)  # For a busy machine.
     leg = load_robot("phantomx").limbs[0]

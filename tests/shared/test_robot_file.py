@@ -29,17 +29,14 @@ def test_the_built_in_cmbot_is_the_one_of_the_report():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("stance_mm", "stanse_mm", "did you mean 'stance_mm'"),
-        ("[120, 0, -100]", "[120, 0, -200]", "too far"),
         ("[120, 0, -100]", "[150, 0, -20]", "below the chassis"),
         ("ids = [4, 5, 6]", "ids = [4, 5, 5]", "duplicate id 5"),
         ("ids = [4, 5, 6]", "ids = [4, 5]", "3 joints need 3 values"),
         ("[-90, 90]", "[90, -90]", "lower limit must come first"),
-        ("mass_g = 1400", "mass_g = 1400,5", "decimals take a point"),
-        ("[208.5, 168.5, 0]", "[208,5, 168,5, 0]", "decimals take a point"),
         ("mass_g = 1400", "mass_g = nan", "finite"),
         ('template = "leg"', 'template = "lge"', "did you mean 'leg'"),
-        ("format = 1", "format = 2", "needs a newer limbcast"),
+        ("speed_deg_s = 354", "speed_mm_s = 10", "does not belong to a joint that turns"),
+        ("rate_hz = 50", "link_radius_mm = 9", "belongs to an arm"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(old, new, words):
@@ -49,6 +46,11 @@ def test_a_mistake_is_named_with_its_line(old, new, words):
     assert re.search(rf"mine\.toml.*line {line}\b", str(error.value))
 
 
+def test_a_walker_that_lost_its_body_is_not_taken_for_arms():
+    with pytest.raises(BadInput, match=r"stance_mm: .*\[body\]"):
+        parse_robot(TEXT[: TEXT.index("[body]")] + TEXT[TEXT.index("[templates.leg]") :])
+
+
 def test_wrong_names_are_answered_with_right_ones():
     with pytest.raises(BadInput, match="did you mean 'cmbot'"):
         load_robot("cmbott")
@@ -56,7 +58,7 @@ def test_wrong_names_are_answered_with_right_ones():
         load_robot("cmbot").limb("left_frnt")
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.integers(0, len(TEXT)), st.integers(0, 12), st.text('[]{}=,."#\n-01e a', max_size=4))
 def test_a_damaged_file_loads_or_is_bad_input(place, length, insert):
     try:

@@ -1,13 +1,14 @@
 """Files as people save them, and the place of each mistake."""
 
 import codecs
+import os
 import re
 
 import pytest
 
 from limbcast_shared.errors import BadInput
 from limbcast_shared.robot_file import load_robot, robot_path
-from limbcast_shared.user_files import edit_text, read_text
+from limbcast_shared.user_files import edit_text, read_text, write_atomically
 
 CLEAN = robot_path("phantomx").read_text("utf-8") + "# Größe: 5 µm – ±1°\n"
 SAVED = {
@@ -98,3 +99,32 @@ def test_a_file_that_was_cut_off_is_named(tmp_path):
     (tmp_path / "cut").write_bytes(SAVED["utf-16"][:-1])
     with pytest.raises(BadInput, match="cut off"):
         read_text(tmp_path / "cut")
+
+
+def test_a_write_keeps_the_link_the_mode_and_the_owner(tmp_path):
+    real, link = tmp_path / ("long" * 63), tmp_path / "link"
+    real.touch(0o640)
+    link.symlink_to(real)
+    if os.geteuid() == 0:
+        os.chown(real, 1234, 1234)
+    before = real.stat()
+    write_atomically(link, "new")
+    after = real.stat()
+    assert (after.st_mode, after.st_uid) == (before.st_mode, before.st_uid)
+    assert (real.read_text(), set(tmp_path.iterdir())) == ("new", {real, link})
+
+
+def test_a_new_file_is_as_private_as_the_umask_says(tmp_path):
+    before = os.umask(0o077)
+    try:
+        write_atomically(tmp_path / "new", "")
+    finally:
+        os.umask(before)
+    assert (tmp_path / "new").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_pipe_is_not_replaced_by_a_file(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with pytest.raises(BadInput, match="a pipe"):
+        write_atomically(pipe, "text")
+    assert pipe.is_fifo()

@@ -1,5 +1,6 @@
 """A browser, a terminal and recorders around one robot's real processes."""
 
+import json
 import os
 import pty
 import select
@@ -15,6 +16,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 import zmq
 from mcap.reader import make_reader
+from websockets.sync.client import connect
 
 from limbcast.launcher import Stack, free_address
 from limbcast.recording.reader import Recording
@@ -154,7 +156,7 @@ def test_keys_in_a_terminal_steer_and_watch_shows_it(robot):
         wait_for(lambda: shows(ours, "emergency stop") and shows(screen, "phantomx: estop"))
         press("r", lambda status: status["state"] == "holding")
         os.write(ours, b"q")
-        watch.send_signal(signal.SIGINT)
+        watch.terminate()
         wait_for(lambda: shows(screen, "") and watch.poll() is not None)
         assert (teleop.wait(30), watch.returncode) == (0, 0)
     assert termios.tcgetattr(theirs) == before
@@ -192,9 +194,8 @@ def test_a_recorder_that_freezes_and_is_killed_costs_no_frame_and_leaves_its_fil
     assert robot.status()["fault"] is None
     with path.open("rb") as file:
         times = [message.log_time for _, _, message in make_reader(file).iter_messages("/targets")]
-    assert (
-        len(times) == 1 + round((times[-1] - times[0]) / 20e6) > 50
-    )  # None was lost in the freeze.
+    steps = 1 + round((times[-1] - times[0]) / 20e6)
+    assert len(times) == steps > 50  # None was lost in the freeze.
 
 
 def test_the_demo_opens_its_page_stays_and_leaves_no_process(tmp_path):
@@ -223,6 +224,9 @@ def test_the_demo_opens_its_page_stays_and_leaves_no_process(tmp_path):
         assert url.strip() in output
         with build_opener(ProxyHandler({})).open(url.strip()) as page:
             assert b"EMERGENCY STOP" in page.read()
+        origin = url.strip().rstrip("/")
+        with connect(f"ws{origin[4:]}/controls", origin=origin, proxy=None) as tab:
+            wait_for(lambda: json.loads(tab.recv(60))["state"].startswith("arm: "))
         demo.send_signal(signal.SIGINT)
         assert demo.wait(30) == 0
     wait_for(lambda: not family())

@@ -22,7 +22,7 @@ from limbcast.teleop.pilot import Pilot
 from limbcast.viewer import address, shapes
 from limbcast.viewer.health import health_html
 from limbcast.viewer.page import Page
-from limbcast.viewer.panels import ArmsPanel
+from limbcast.viewer.panels import ArmsPanel, WalkerPanel
 from limbcast.viewer.player import Player
 from limbcast_shared.keys import Keys
 from limbcast_shared.robot_file import load_robot
@@ -107,6 +107,10 @@ def test_with_a_key_the_address_holds_a_secret(monkeypatch):
     monkeypatch.setattr(Keys, "from_environment", lambda: SimpleNamespace(secret=b"s" * 40))
     with closing(Page(load_robot("puma560"), 0, None)) as page:
         path = address.page_path()
+        monkeypatch.setenv("DISPLAY", ":none")
+        with mock.patch("subprocess.Popen") as browser:  # Others could read its command line.
+            assert not address.open_page(page.url)
+        browser.assert_not_called()
         assert len(path) > 32
         assert page.url.endswith(path)
         assert (get(page).status, get(page, path).status) == (404, 200)
@@ -167,11 +171,26 @@ def test_a_dropped_handle_moves_the_arm_and_the_recording_of_it_can_be_scrubbed(
         assert page.scene.frames(arm)[-1] == pytest.approx(end, abs=1e-3)
 
 
+def test_a_pose_that_an_outage_held_up_is_dropped():
+    pilot = mock.Mock(spec=Pilot, speed=0.1)
+    with closing(Page(load_robot("phantomx"), 0, pilot)) as page:
+        panel = WalkerPanel(page.server, page.scene, pilot)
+        for delay in (5, 0.1):
+            with mock.patch("limbcast.viewer.panels.time") as clock:
+                clock.monotonic.return_value = 100
+                panel._want_pose()
+                clock.monotonic.return_value += delay
+                panel.update()
+            assert pilot.order.called == (delay < 1)
+
+
 def test_without_viser_the_demo_says_how_to_get_it_and_carries_on():
     said = []
     with mock.patch("importlib.util.find_spec", return_value=None), ExitStack() as running:
         _show_page("tcp://127.0.0.1:1", running, said.append)
-    assert said == ["no 3D page: this needs viser: pip install 'limbcast[view]'"]
+    [line] = said
+    assert line.startswith("no 3D page: this needs viser: ")
+    assert line.endswith(" -m pip install 'limbcast[view]'")
 
 
 def test_a_tasks_objects_are_drawn_where_the_master_has_them(page):

@@ -3,6 +3,7 @@
 import ctypes
 from contextlib import closing
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -87,6 +88,24 @@ def test_keys_walk_while_they_repeat(bench):
     assert typing("", 0.4)["velocity"] == [0, 0, 0]
     assert typing("3Z")["velocity"] == pytest.approx([0, 0.35 * bench.pilot.speed, 0])
     assert typing(" ", 0.1)["velocity"] == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("pieces", "orders", "stick"),
+    [
+        (["\x1b", "[", "A"], [], FORWARD),
+        (["\x1b[[A", "\x1bOP", "\x1b[15~"], [], CENTRE),  # Function keys.
+        (["\x1b", "x", "\x1b[", "x"], ["estop", "estop"], CENTRE),
+        (["run -w"], ["stop"], CENTRE),
+    ],
+)
+def test_torn_keys_and_pasted_text_start_nothing_else(pieces, orders, stick):
+    pilot = mock.Mock(spec=Pilot)
+    keys = Keyboard(pilot)
+    for piece in pieces:
+        keys.step(piece, 0)
+    assert pilot.order.mock_calls == list(map(mock.call, orders))
+    assert {call.args[1] for call in pilot.steer.mock_calls} == {CENTRE, stick}
 
 
 class VirtualPad:

@@ -1,0 +1,112 @@
+"""Commands that write a robot file."""
+
+import math
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from limbcast.cli.options import MM, Force, numbers
+from limbcast_shared.errors import BadInput
+
+app = typer.Typer()
+
+_USUAL_PORT = "/dev/ttyUSB0"
+_FilePort = Annotated[
+    str | None, typer.Option(metavar="DEVICE", help=f"The servos' port. By default, {_USUAL_PORT}.")
+]
+
+
+def _millimetres(what: str) -> Any:
+    return typer.Option(metavar="MM", help=what)
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The robot file to write.")],
+    built_in: Annotated[
+        str | None, typer.Option("--from", metavar="ROBOT", help="Copy this built-in robot.")
+    ] = None,
+    legs: Annotated[int | None, typer.Option(help="4, 6 or 8. By default, 6.")] = None,
+    coxa: Annotated[float | None, _millimetres("From the hip's axis to the femur's.")] = None,
+    femur: Annotated[float | None, _millimetres("From the femur's axis to the tibia's.")] = None,
+    tibia: Annotated[float | None, _millimetres("From the tibia's axis to the foot.")] = None,
+    length: Annotated[float | None, _millimetres("From the front hips to the rear ones.")] = None,
+    width: Annotated[float | None, _millimetres("From the left hips to the right ones.")] = None,
+    mass: Annotated[
+        float | None, typer.Option(metavar="G", help="Of the body alone. By default, 800.")
+    ] = None,
+    servo: Annotated[str | None, typer.Option(metavar="MODEL", help="By default, AX-12.")] = None,
+    port: _FilePort = None,
+    force: Force = False,
+) -> None:
+    """Write a commented robot file, from a few measures or from a built-in robot."""
+    from limbcast.bringup.draft import plain_name
+    from limbcast.bringup.starter import Measures, from_built_in, from_measures
+
+    name = plain_name(file.stem)
+    options = {"legs": legs, "length": length, "width": width, "mass": mass, "servo": servo}
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    if built_in is not None:
+        if given or {coxa, femur, tibia} != {None}:
+            raise BadInput("--from copies a robot as it is: give it or measures, not both")
+        _write(file, from_built_in(built_in, name, port), [], force)
+        return
+    if coxa is None or femur is None or tibia is None:
+        raise BadInput("give --coxa, --femur and --tibia in millimetres, or --from phantomx")
+    draft = from_measures(Measures(coxa, femur, tibia, **given), name, port or _USUAL_PORT)
+    _write(file, draft.text(), draft.notes, force)
+
+
+@app.command()
+def import_urdf(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The URDF file.")],
+    out: Annotated[Path, typer.Option(metavar="ROBOT", help="The robot file to write.")],
+    tip: Annotated[
+        list[str] | None, typer.Option(metavar="LINK", help="A limb's last link. Once for each.")
+    ] = None,
+    foot: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[LINK=]X,Y,Z", help="The foot in the frame of a leg's last link, in mm."
+        ),
+    ] = None,
+    rpy: Annotated[
+        str, typer.Option(metavar="R,P,Y", help="Degrees that turn it to x forward and z up.")
+    ] = "0,0,0",
+    servo: Annotated[str | None, typer.Option(metavar="MODEL", help="The joints' servo.")] = None,
+    port: _FilePort = None,
+    force: Force = False,
+) -> None:
+    """Find the legs or the arm in a URDF file, and write a robot file."""
+    import numpy as np
+
+    from limbcast.bringup.urdf import importer
+
+    feet = {}
+    for text in foot or []:
+        link, _, point = text.rpartition("=")
+        feet[link] = np.array(numbers("--foot", point, 3)) * MM
+        if 0 < np.linalg.norm(feet[link]) < MM:
+            raise BadInput(f"--foot takes millimetres, and {point} looks like metres")
+    turn = list(map(math.radians, numbers("--rpy", rpy, 3)))
+    draft = importer.import_urdf(
+        file, tips=tip or [], feet=feet, rpy=turn, servo=servo, port=port or _USUAL_PORT
+    )
+    if out.exists() and out.samefile(file):
+        raise BadInput("--out names the URDF file itself: choose another name")
+    _write(out, draft.text(), draft.notes, force)
+
+
+def _write(path: Path, text: str, notes: list[str], force: bool) -> None:
+    from limbcast_shared.robot_file import parse_robot
+    from limbcast_shared.user_files import write_atomically
+
+    robot = parse_robot(text, "the new robot")
+    if path.exists() and not force:
+        raise BadInput(f"{path} exists: choose another name, or pass --force")
+    write_atomically(path, text)
+    print(f"Wrote {path}, with {', '.join(robot.limb_names)}.", *notes, sep="\n")
+    name = shlex.quote(str(path))
+    print(f"Try it: limbcast {f'trial {name} --vx 60' if robot.body else f'up {name} --sim'}")
