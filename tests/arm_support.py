@@ -1,8 +1,12 @@
 """Arms on the virtual clock, and the odd arms that tests need."""
 
+import json
+
 import numpy as np
+from typer.testing import CliRunner
 
 from limbcast.arms import await_arms
+from limbcast.cli import app
 from limbcast.rig import Rig
 from limbcast_shared.robot_file import parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
@@ -63,6 +67,13 @@ def arm_rig(text, **simulated):
     model = parse_robot(text)
     rig = Rig(model, Simulator(model, physics=False, **simulated))
     return rig, rig.client()
+
+
+def command(*arguments, **options):
+    """Run a command in this process, and give its JSON if it is asked for any."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout) if "--json" in arguments else result.stdout
 
 
 def begin(robot, limb="arm", **goal):

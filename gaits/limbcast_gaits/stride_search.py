@@ -14,7 +14,7 @@ import numpy as np
 from limbcast_gaits.walker import Leg, Mask, Points, Walker, posture_of, raised
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Unreachable
-from limbcast_shared.kinematics.turret import Turrets
+from limbcast_shared.kinematics.turrets import Turrets
 from limbcast_shared.transforms import Array
 
 _FOUNDERS = 96

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.turret import Turret, Turrets
+from limbcast_shared.kinematics.turret import Turret
+from limbcast_shared.kinematics.turrets import Turrets
 from limbcast_shared.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 

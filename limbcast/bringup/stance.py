@@ -11,7 +11,8 @@ from limbcast_gaits.walker import Velocity, Walker
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.turret import BRANCHES, Turret, Turrets
+from limbcast_shared.kinematics.turret import BRANCHES, Turret
+from limbcast_shared.kinematics.turrets import Turrets
 from limbcast_shared.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 

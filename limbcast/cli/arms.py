@@ -19,7 +19,7 @@ from limbcast.cli.kinematics import (
     metres,
     orientation,
 )
-from limbcast.cli.options import MM, Json, Master, listed, print_json
+from limbcast.cli.options import MM, Force, Json, Master, listed, print_json
 from limbcast_shared.address import DEFAULT
 from limbcast_shared.errors import BadInput
 
@@ -105,7 +105,7 @@ def teach(
     ] = None,
     play: Annotated[bool, typer.Option("--play", help="Play the file back.")] = False,
     speed: _Speed = 100,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
     limb: Arm = None,
     master: Master = DEFAULT,
     json: Json = False,

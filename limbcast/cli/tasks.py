@@ -28,7 +28,6 @@ _Robot = Annotated[
     str | None,
     typer.Option("--robot", metavar="ROBOT", help="For a dry run from home, without a master."),
 ]
-_FALLING = 0.5  # Seconds for the last object to come to rest.
 
 
 @app.command()
@@ -95,7 +94,7 @@ def _do(
 ) -> None:
     from limbcast.launcher import simulator_channel
     from limbcast.simulation import Simulation
-    from limbcast.tasks.task import plan_at_home
+    from limbcast.tasks.task import FALLING, plan_at_home
 
     if robot is not None and not dry_run:
         raise BadInput("--robot is for --dry-run: a real run uses the master's robot")
@@ -112,7 +111,7 @@ def _do(
                 simulation.place(task)
             report = running.run(task, dry_run=True) if dry_run else _run(running, task, json=json)
             if place:
-                running.wait(_FALLING)
+                running.wait(FALLING)
                 world = simulation.measure()
     _show(report, world, dry_run=dry_run, json=json)
     if failed := [job for job in report["jobs"] if job["status"] not in ("done", "waiting")]:

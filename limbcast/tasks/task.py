@@ -19,6 +19,8 @@ from limbcast_shared.robot_file import load_robot
 from limbcast_shared.scene import Bin, Scene, Thing
 from limbcast_shared.values import checked
 
+FALLING = 0.5
+"""Seconds after a task, for its last object to come to rest."""
 _SUNK = 0.001
 _GOAL_KEYS = "xyz", "rpy", "joints", "approach", "roll", "linear", "speed", "tool_speed", "branch"
 

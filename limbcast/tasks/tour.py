@@ -7,10 +7,9 @@ from limbcast.arms import home_together, katanas, model_of
 from limbcast.channel import Result
 from limbcast.demo import Say
 from limbcast.robot import Robot
-from limbcast.tasks.task import Task, scene_of
+from limbcast.tasks.task import FALLING, Task, scene_of
 
 _DEMOS = Path(__file__).with_name("demos")
-_FALLING = 0.5  # Seconds for the last object to come to rest.
 
 
 def demo_task(robot: Robot) -> Task | None:
@@ -34,7 +33,7 @@ def task_tour(robot: Robot, task: Task, say: Say) -> list[Result]:
                     holders[name].append(limb)
                     say(f"{limb} has {name}")
     report = handle.wait()
-    robot.wait(_FALLING)
+    robot.wait(FALLING)
     world = robot.sim.measure()
     grams = {thing["name"]: round(thing["mass"] * 1000) for thing in scene_of(task)["objects"]}
     rows: list[Result] = [

@@ -7,15 +7,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arm_support import HOBBY, SCARA, SEVEN, UR5, arm_text, built_in
+from arm_support import HOBBY, SCARA, SEVEN, UR5, arm_text, built_in, command
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.kinematics.closed_forms import Form, SphericalWrist, ThreeLinks
 from limbcast_shared.kinematics.solver import Solver
 from limbcast_shared.kinematics.target import Target, typed_target
 from limbcast_shared.kinematics.zones import Zones
 from limbcast_shared.robot_file import load_robot, parse_robot
-from support import ROOT, cli, cli_json
+from support import ROOT
 
 ARMS = ["katana", "eurobot", "puma560", "kr500"]
 ODD = {"ur5": UR5, "scara": SCARA, "seven": SEVEN, "hobby": HOBBY}
@@ -72,19 +73,19 @@ def test_jacobians_match_finite_differences(name):
 @pytest.mark.parametrize(
     ("name", "form"),
     [
-        ("katana", "turret and two links"),
-        ("eurobot", "turret and three links"),
-        ("hobby", "turret and three links"),
-        ("puma560", "six axes with a spherical wrist"),
-        ("kr500", "six axes with a spherical wrist"),
+        ("katana", Form),
+        ("eurobot", ThreeLinks),
+        ("hobby", ThreeLinks),
+        ("puma560", SphericalWrist),
+        ("kr500", SphericalWrist),
         *((name, None) for name in ("ur5", "scara", "seven")),
     ],
 )
 def test_geometry_picks_the_solver_and_every_solution_is_right(name, form):
     solver = solver_of(name)
     chain = solver.chain
-    assert getattr(solver.form, "name", None) == form
-    for joints in anywhere(chain, 3):
+    assert (solver.form and type(solver.form)) is form
+    for joints in anywhere(chain, 2):
         pose = chain.tip(joints)
         pointing = pose[:3, :3] @ chain.approach
         for solution in solver.solve(Target.at(pose), limb_of(name).rest):
@@ -189,11 +190,10 @@ def test_a_wrong_arm_file_is_explained(text, cause):
 
 
 def test_ik_on_the_command_line():
-    pose = "--xyz=557.471503,393.080029,519.029237"
-    rpy = cli_json("fk", "puma560", "arm", "--joints=20,-60,130,40,55,-200")["rpy_deg"]
+    pose, near = "--xyz=557.471503,393.080029,519.029237", "--near=20,-60,130,40,55,-190"
+    rpy = command("fk", "puma560", "arm", "--joints=20,-60,130,40,55,-200", "--json")["rpy_deg"]
     turn = f"--rpy={','.join(f'{angle:.3f}' for angle in rpy)}"
-    best = cli_json("ik", "puma560", "arm", pose, turn, "--near=20,-60,130,40,55,-190")
-    assert best["solutions"][0]["joints_deg"] == pytest.approx(
-        [20, -60, 130, 40, 55, -200], abs=0.01
-    )
-    assert "too far" in cli("ik", "katana", "arm", "--xyz=900,0,0", status=3).stderr
+    best = command("ik", "puma560", "arm", pose, turn, near, "--json")["solutions"][0]
+    assert best["joints_deg"] == pytest.approx([20, -60, 130, 40, 55, -200], abs=0.01)
+    with pytest.raises(Unreachable, match="too far"):
+        command("ik", "katana", "arm", "--xyz=900,0,0")

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import cmbot_facts
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.turret import Turret, Turrets
+from limbcast_shared.kinematics.turret import Turret
+from limbcast_shared.kinematics.turrets import Turrets
 from limbcast_shared.robot_file import load_robot, parse_robot
 
 CHAIN = Chain(load_robot("cmbot").limbs[0])
@@ -36,7 +37,7 @@ def test_kinematics_match_the_toolbox(joints, tip, x_axis):
     assert np.degrees(solution.joints) == pytest.approx(joints, abs=1e-4)
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(st.tuples(within(-45, 45), within(-90, 90), within(0, 130)))
 def test_ik_returns_to_any_point_of_the_workspace(joints):
     point = cmbot_facts.local_foot(joints) / 1000

@@ -54,6 +54,11 @@ class Arm:
     def hold(self, joints: Array, now: float) -> None:
         self.track, self.limp = Track.once(step_at(now), joints[None]), False
 
+    def let_go(self, *, limp: bool) -> None:
+        """For homing or for a guiding hand, neither of which keeps the grip."""
+        self.track = self.grip = self.held = None
+        self.limp = limp
+
     def propose(self, number: int, motion: Motion) -> None:
         start, end = motion.joints[[0, -1]].tolist()
         run = self._packed(motion.space, 0, len(motion.joints), motion.joints)

@@ -8,12 +8,12 @@ from itertools import product
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from limbcast_gaits.cycle import STEP
 from limbcast_shared import transforms as tf
 from limbcast_shared.hand import Hand
 from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.kinematics.zones import Box
 from limbcast_shared.robot import Limb, Zone
 from limbcast_shared.scene import Thing
 from limbcast_shared.transforms import Array
@@ -143,35 +143,19 @@ class Sweep:
         return bool((gaps < np.minimum(gaps[0] - _ROUNDING, 0)).any())
 
 
-class _Box:
-    """With rounded edges; a ball is one of no size."""
-
-    def __init__(self, name: str, pose: Array, size: ArrayLike, radius: float = 0.0) -> None:
-        self.name, self._from_global = name, tf.inverse(pose)
-        self._half, self._radius = np.divide(size, 2), radius
-
-    def distances(self, points: Array) -> Array:
-        """Negative inside."""
-        beyond = np.abs(tf.apply(self._from_global, points)) - self._half
-        outside = np.linalg.norm(np.maximum(beyond, 0), axis=-1)
-        distances: Array = outside + np.minimum(beyond.max(axis=-1), 0) - self._radius
-        return distances
-
-
 @lru_cache(maxsize=1024)
-def _box_of(thing: Thing) -> _Box:
+def _box_of(thing: Thing) -> Box:
     if thing.ball:
-        return _Box(thing.name, pose_of(thing), (0, 0, 0), thing.size[0] / 2)
-    return _Box(thing.name, pose_of(thing), thing.size)
+        return Box(thing.name, pose_of(thing), (0, 0, 0), thing.size[0] / 2)
+    return Box(thing.name, pose_of(thing), thing.size)
 
 
 class Obstacles:
     def __init__(self, things: Sequence[Thing], zones: Sequence[Zone], floor: float | None) -> None:
-        self._boxes = [_box_of(thing) for thing in things]
-        self._boxes += [_Box(z.name, tf.from_rows(z.pose), z.size, z.radius) for z in zones]
+        self._boxes = [*map(_box_of, things), *map(Box.of, zones)]
         if floor is not None:
             below = tf.translation((0, 0, floor - _DEEP / 2))
-            self._boxes.append(_Box("the floor", below, [_DEEP] * 3))
+            self._boxes.append(Box("the floor", below, [_DEEP] * 3))
 
     def around(self, centre: Array, radius: float) -> str | None:
         """Names what a ball would be inside of."""

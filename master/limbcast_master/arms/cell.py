@@ -1,43 +1,33 @@
-"""What arms can be asked to do, each written as the sequence of steps that it is.
-
-An operation is a generator. It yields whenever it has to wait, and the planner resumes it at
-each of the master's steps. It is cancelled by closing it.
-"""
+"""Moving a cell's arms: all or none, approved by their slaves, and clear of each other."""
 
 import math
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import count
-from typing import Any, TypeVar
 
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
 from limbcast_master.arms.arm import Arm
 from limbcast_master.arms.bodies import body_of
-from limbcast_master.arms.holding import VACUUM_SECONDS, Stall, holding
+from limbcast_master.arms.operations import Operation, Planning, until
 from limbcast_master.arms.paths import Goal, Motion, plan_all
 from limbcast_master.arms.traffic import Way, first_step, neighbours
 from limbcast_master.jobs import Result
 from limbcast_master.roster import Roster
 from limbcast_master.track import first_free_step
 from limbcast_master.worker import Worker
-from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
+from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.messages import Answer, LimbReport
 from limbcast_shared.robot import RobotModel
 from limbcast_shared.transforms import Array
 
-T = TypeVar("T")
-Operation = Generator[None, None, T]
-
 _NOTICE_STEPS = 6  # Between the commit and the start: time for three frames, in case some are lost.
 _ANSWER_SECONDS = 3.0
-_PLANNING_SECONDS = 60.0
 _HOMING_SECONDS = 600.0  # The slave has its own limit for each motor.
 _SETTLE_SECONDS = 0.8
 _ARRIVED = math.radians(0.2)
 _SAG = math.radians(3)  # An arm this close to its goal goes on from the goal, so it never creeps.
-_GRIPPED = 0.02
 
 
 class Cell:
@@ -45,10 +35,8 @@ class Cell:
         self.arms = {limb.name: Arm(limb) for limb in robot.limbs}
         self.now = 0.0
         self.revision = 0
-        self._roster, self._worker = roster, worker
-        self._numbers = count(1)
-        self._planning = False
-        self._unclaimed = False  # The worker is busy with a call that was cancelled.
+        self.work = Planning(worker, lambda: self.now).run
+        self._roster, self._numbers = roster, count(1)
 
     def move(self, goals: Mapping[str, Goal]) -> Operation[Result]:
         """All or none: plan, have every slave check its part, then start them at one time."""
@@ -57,8 +45,8 @@ class Cell:
         motions = yield from self.work(partial(plan_all, parts))
         return (yield from self.perform(motions))
 
-    def perform(self, motions: Mapping[str, Motion]) -> Operation[Result]:
-        yield from self.launch(motions)
+    def perform(self, motions: Mapping[str, Motion], about: str | None = None) -> Operation[Result]:
+        yield from self.launch(motions, about)
         return (yield from self.arrive(motions))
 
     def launch(
@@ -69,7 +57,7 @@ class Cell:
     ) -> Operation[None]:
         """Commit the arms to one start time, late enough to meet no other arm."""
         yield from self._approve(motions)
-        yield from self._wait(its_turn, math.inf)
+        yield from until(its_turn)
         starts = {name: motion.joints[0] for name, motion in motions.items()}
         if any(self.arms[name].track is None for name in motions):
             yield from self._first_step(motions, about)  # A refused move leaves a limp arm limp.
@@ -98,48 +86,13 @@ class Cell:
             arm.brake(self.now)
         self.revision += 1
 
-    def grip(self, arm: Arm, grip: float) -> Operation[Result]:
-        if (tool := arm.limb.tool) is None:
-            raise BadInput(f"{arm.name} has no tool: give it one in the robot file")
-        yield from self.engage({arm.name: self.start_of(arm)})
-        closing, arm.grip = grip >= (arm.grip or 0) and grip > 0, grip
-        self.revision += 1
-        stall = Stall(arm.limb)
-
-        def state() -> Result:
-            report = self._report(arm).tool
-            told = report.model_dump() if report else {"grip": math.inf}
-            return told | {"holding": self.holding(arm)}
-
-        def done() -> bool:
-            report = self._report(arm).tool
-            if closing and (squeeze := stall.squeeze(report, self.now)) is not None:
-                arm.grip = min(squeeze, grip)
-                self.revision += 1
-                return True
-            return abs(state()["grip"] - grip) < _GRIPPED or bool(
-                closing and report and report.holding
-            )
-
-        seconds = abs(tool.closed - tool.open) / tool.speed + _ANSWER_SECONDS / 2
-        if not (yield from self._wait(done, seconds)) and not closing:
-            raise Fault(f"the tool of {arm.name} does not open: free it")
-        if closing and tool.kind == "suction":
-            yield from self._wait(lambda: False, VACUUM_SECONDS)
-        yield from self._wait(lambda: closing or not state()["holding"], _SETTLE_SECONDS)
-        arm.held = arm.held if closing else None
-        return state()
-
-    def holding(self, arm: Arm) -> bool | None:
-        return holding(arm.limb, self._report(arm))
-
     def calibrate(self, arm: Arm) -> Operation[Result]:
         if arm.limb.bus.driver != "katana":
             raise BadInput(f"{arm.name} is no Katana, and needs no homing")
         if (report := self._roster.report(arm.name)) is None or not report.needs_homing:
             self.start_of(arm)
         number = arm.homing = next(self._numbers)
-        arm.track, arm.grip, arm.limp = None, None, False
+        arm.let_go(limp=False)
         self.revision += 1
         try:
             answer = yield from self._answer(arm, number, _HOMING_SECONDS)
@@ -148,12 +101,12 @@ class Cell:
             self.revision += 1
         if answer.refusal:
             raise Fault(answer.refusal)
-        return {"joints": self._measured(arm).tolist()}
+        return {}
 
     def limp(self, arm: Arm) -> Operation[Result]:
-        arm.track, arm.grip, arm.limp = None, None, True
+        arm.let_go(limp=True)
         self.revision += 1
-        if not (yield from self._wait(lambda: self._report(arm).limp, _ANSWER_SECONDS)):
+        if not (yield from self.wait(lambda: self.report(arm).limp, _ANSWER_SECONDS)):
             raise Fault(f"{arm.name} did not go limp: check the network")
         return {}
 
@@ -169,41 +122,12 @@ class Cell:
                 raise Refused(f"{arm.name} has been moved meanwhile: hold it still, and try again")
         for arm in arms:
             if arm.track is None:
-                if arm.grip is None and (tool := self._report(arm).tool) is not None:
+                if arm.grip is None and (tool := self.report(arm).tool) is not None:
                     arm.grip = tool.grip if tool.goal is None else tool.goal
                 arm.hold(starts[arm.name], self.now)
         self.revision += 1
-        if not (yield from self._wait(partial(self._following, arms), _ANSWER_SECONDS)):
+        if not (yield from self.wait(partial(self._following, arms), _ANSWER_SECONDS)):
             raise Fault(f"{', '.join(starts)} did not take up the frames: check the network")
-
-    def work(self, call: Callable[[], T]) -> Operation[T]:
-        """The worker's result, once it is this operation's turn."""
-        deadline = self.now + _PLANNING_SECONDS
-        while self._planning or self._unclaimed or not self._worker.ready:
-            if self._unclaimed and self._worker.poll() is not None:
-                self._unclaimed = False
-            elif self.now > deadline:
-                if self._unclaimed:
-                    self._worker.abandon()
-                    self._unclaimed = False
-                raise Fault("the planning process is busy: try again")
-            yield
-        self._worker.submit(call)
-        self._planning = True
-        outcome: Any = None
-        try:
-            while (outcome := self._worker.poll()) is None:
-                if self.now > deadline:
-                    self._worker.abandon()
-                    outcome = Refused(f"planning took over {_PLANNING_SECONDS:.0f} s: split it up")
-                    break
-                yield
-        finally:
-            self._planning, self._unclaimed = False, outcome is None
-        if isinstance(outcome, LimbcastError):
-            raise outcome
-        result: T = outcome
-        return result
 
     def start_of(self, arm: Arm) -> Array:
         """Where the arm's next move begins. Raises if the arm cannot move."""
@@ -211,7 +135,7 @@ class Cell:
             report = self._roster.report(arm.name)
             raise (Refused if report and report.needs_homing else Fault)(trouble)
         measured = self._measured(arm)
-        goal = self._report(arm).goal if arm.track is None else arm.track.loop[0]
+        goal = self.report(arm).goal if arm.track is None else arm.track.loop[0]
         if goal is not None and (arm.track or np.abs(measured - goal).max() < _SAG):
             return np.array(goal)
         return measured
@@ -237,7 +161,7 @@ class Cell:
         while True:
             if session is None or self._roster.session(arm.name, self.now) != session:
                 raise Fault(f"the slave of {arm.name} is gone: check its process and the network")
-            answer = self._report(arm).answer
+            answer = self.report(arm).answer
             heard = answer is not None and answer.id == number
             if answer is not None and heard:
                 arm.proposal = None
@@ -259,7 +183,7 @@ class Cell:
         if not near and len(own) == 1:
             return 0
         # Slaves that were started together report a moment apart.
-        yield from self._wait(
+        yield from self.wait(
             lambda: all(self._roster.report(a.name) for a in near), _ANSWER_SECONDS
         )
         slowing = max(motion.slowing for motion in motions.values())
@@ -280,7 +204,7 @@ class Cell:
         quiet = 2 * (body_of(arm.limb).lag + 1) * STEP
         place, since = self._measured(arm), self.now
         while self.now < deadline:
-            goal, measured = self._report(arm).goal, self._measured(arm)
+            goal, measured = self.report(arm).goal, self._measured(arm)
             commanded = goal is not None and np.abs(end - goal).max() <= _ARRIVED / 1000
             if not commanded or np.abs(measured - place).max() > _ARRIVED / 2:
                 place, since = measured, self.now
@@ -291,9 +215,9 @@ class Cell:
             yield
 
     def _following(self, arms: Sequence[Arm]) -> bool:
-        return all(r.following and r.goal is not None for r in map(self._report, arms))
+        return all(r.following and r.goal is not None for r in map(self.report, arms))
 
-    def _wait(self, condition: Callable[[], bool], seconds: float) -> Operation[bool]:
+    def wait(self, condition: Callable[[], bool], seconds: float) -> Operation[bool]:
         deadline = self.now + seconds
         while not condition():
             if self.now > deadline:
@@ -301,7 +225,7 @@ class Cell:
             yield
         return True
 
-    def _report(self, arm: Arm) -> LimbReport:
+    def report(self, arm: Arm) -> LimbReport:
         return self._roster.report(arm.name) or LimbReport(limb=arm.name)
 
     def _measured(self, arm: Arm) -> Array:

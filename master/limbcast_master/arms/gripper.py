@@ -1,16 +1,17 @@
 """The gripper task: each arm works through its steps of a plan, and none blocks another."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from limbcast_master.arms.arm import Arm
-from limbcast_master.arms.cell import Cell, Operation
+from limbcast_master.arms.cell import Cell
 from limbcast_master.arms.draft import Step
+from limbcast_master.arms.holding import holding, set_grip
 from limbcast_master.arms.ledger import Ledger
-from limbcast_master.arms.paths import Motion
+from limbcast_master.arms.operations import Operation, until
 from limbcast_master.arms.schedule import Plan, plan_task
 from limbcast_master.arms.task import Pick
 from limbcast_master.jobs import Result
@@ -61,7 +62,7 @@ def _planned(cell: Cell, ledger: Ledger, poses: Mapping[str, np.ndarray]) -> Ope
     arms = cell.arms.values()
     if any(isinstance(job, Pick) for job in ledger.task.jobs):
         for arm in arms:
-            if cell.holding(arm) or (arm.held and cell.holding(arm) is None):
+            if holding(cell, arm) or (arm.held and holding(cell, arm) is None):
                 raise Refused(f"{arm.name} holds something: `release` it first")
             arm.held = None
     held = {arm.name: arm.held for arm in arms if arm.held}
@@ -92,15 +93,15 @@ class _Crew:
     def _lane(self, arm: Arm) -> Operation[None]:
         own = {n: step for n, step in enumerate(self._steps) if arm.name in step.limbs}
         if any(step.action == "grip" for step in own.values()):
-            yield from self._cell.grip(arm, 0)
+            yield from set_grip(self._cell, arm, 0)
         for number, step in own.items():
             self._at[arm.name] = number
             if arm.name == step.limbs[0]:  # It leads a step that several arms take together.
-                yield from _until(partial(self._may_begin, number))
+                yield from until(partial(self._may_begin, number))
                 yield from self._take(number, step)
                 self._under_way.add(number)
                 self._ended.add(number)
-            yield from _until(partial(self._ended.__contains__, number))
+            yield from until(partial(self._ended.__contains__, number))
 
     def _may_begin(self, number: int) -> bool:
         step = self._steps[number]
@@ -113,16 +114,16 @@ class _Crew:
         if step.action != "make way":
             ledger.mark(step.job, "running")
         if step.action == "grip":
-            yield from _until(its_turn)
+            yield from until(its_turn)
             yield from self._grip(arms[0], step)
         elif step.action == "release":
-            yield from cell.grip(arms[0], 0)
+            yield from set_grip(cell, arms[0], 0)
             if step.lands is not None and ledger.is_open(step.job):
                 ledger.objects[step.lands.name] = step.lands
         else:
             for arm in arms:
                 if step.action == "carry" and not ledger.is_open(step.job):
-                    yield from cell.grip(arm, 0)
+                    yield from set_grip(cell, arm, 0)
             yield from cell.launch(step.motions, step.about, its_turn)
             self._under_way.add(number)
             yield from cell.arrive(step.motions, partial(self._feel, arms, step))
@@ -135,32 +136,23 @@ class _Crew:
         back = replace(forth, joints=forth.joints[::-1])
         for left in reversed(range(tries if ledger.is_open(step.job) else 0)):
             ledger.count_grip(step.job)
-            if (yield from cell.grip(arm, 1))["holding"] is not False:
+            if (yield from set_grip(cell, arm, 1))["holding"] is not False:
                 arm.held = step.takes
                 return
-            yield from cell.grip(arm, 0)
+            yield from set_grip(cell, arm, 0)
             for motion in (back, forth) if left else ():
-                yield from self._perform({arm.name: motion}, step)
+                yield from cell.perform({arm.name: motion}, step.about)
         ledger.mark(step.job, "missed", f"{arm.name} took hold of nothing in {tries} tries")
         for other in cell.arms.values():
             offers = other.held and other.held.name == step.about and not other.held.swivels
-            if offers and cell.holding(other) is not False:
+            if offers and holding(cell, other) is not False:
                 raise _LeftHolding(f"{other.name} still holds {step.about}")
-
-    def _perform(self, motions: Mapping[str, Motion], step: Step) -> Operation[None]:
-        yield from self._cell.launch(motions, step.about)
-        yield from self._cell.arrive(motions)
 
     def _feel(self, arms: list[Arm], step: Step) -> None:
         for arm in arms:
-            if arm.held and step.action != "move" and self._cell.holding(arm) is False:
+            if arm.held and step.action != "move" and holding(self._cell, arm) is False:
                 reason = f"{arm.name} lost its hold"
                 self._ledger.mark(step.job, "dropped", reason)
                 arm.held = None
                 if step.action == "carry":
                     raise _LeftHolding(reason)
-
-
-def _until(condition: Callable[[], bool]) -> Operation[None]:
-    while not condition():
-        yield

@@ -1,17 +1,55 @@
-"""Whether a tool holds something, told by whatever its servo or its sensors give away."""
+"""Working a tool, and telling from whatever it gives away whether it holds something."""
 
-from limbcast_shared.messages import LimbReport, ToolReport
+from limbcast_master.arms.arm import Arm
+from limbcast_master.arms.cell import Cell
+from limbcast_master.arms.operations import Operation
+from limbcast_master.jobs import Result
+from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.messages import ToolReport
 from limbcast_shared.robot import Limb
 
-VACUUM_SECONDS = 0.35
-"""For a vacuum to build up, and for the servo's load to be read again once it rests."""
+_VACUUM_SECONDS = 0.35  # For a vacuum to build up, and for the servo's load to be read again.
+_SPARE_SECONDS, _LOOSENING_SECONDS = 1.5, 0.8
+_THERE = 0.02  # A grip this close to its goal has reached it.
 _SHUT = 0.8  # The grip of a valve that is closed.
 _SQUEEZE = 0.08  # Of their travel: how far fingers are sent past what they have met.
 _STILL, _STILL_SECONDS = 0.005, 0.2
 
 
-def holding(limb: Limb, report: LimbReport) -> bool | None:
+def set_grip(cell: Cell, arm: Arm, grip: float) -> Operation[Result]:
+    """Gives the `grip` that it came to, and whether it is `holding`."""
+    if (tool := arm.limb.tool) is None:
+        raise BadInput(f"{arm.name} has no tool: give it one in the robot file")
+    yield from cell.freeze(arm)
+    closing, arm.grip = grip >= (arm.grip or 0) and grip > 0, grip
+    cell.revision += 1
+    stall = _Stall(arm.limb)
+
+    def done() -> bool:
+        if (state := cell.report(arm).tool) is None:
+            return False
+        if closing and (squeeze := stall.squeeze(state, cell.now)) is not None:
+            arm.grip = min(squeeze, grip)
+            cell.revision += 1
+            return True
+        return abs(state.grip - grip) < _THERE or bool(closing and state.holding)
+
+    seconds = abs(tool.closed - tool.open) / tool.speed + _SPARE_SECONDS
+    in_time = yield from cell.wait(done, seconds)
+    if not closing:
+        if not in_time:
+            raise Fault(f"the tool of {arm.name} does not open: free it")
+        yield from cell.wait(lambda: not holding(cell, arm), _LOOSENING_SECONDS)
+        arm.held = None
+    elif tool.kind == "suction":
+        yield from cell.wait(lambda: False, _VACUUM_SECONDS)
+    state = cell.report(arm).tool
+    return {"grip": state and state.grip, "holding": holding(cell, arm)}
+
+
+def holding(cell: Cell, arm: Arm) -> bool | None:
     """None if the tool cannot tell."""
+    limb, report = arm.limb, cell.report(arm)
     tool, state = limb.tool, report.tool
     if tool is None or state is None or limb.bus.virtual:
         return None
@@ -25,7 +63,7 @@ def holding(limb: Limb, report: LimbReport) -> bool | None:
     return state.grip > _SHUT and abs(load or 0) >= tool.holding_load
 
 
-class Stall:
+class _Stall:
     """Notices that fingers without sensors have met something, before their servo overloads."""
 
     def __init__(self, limb: Limb) -> None:
@@ -35,9 +73,9 @@ class Stall:
         )
         self._place, self._since = -1.0, 0.0
 
-    def squeeze(self, state: ToolReport | None, now: float) -> float | None:
+    def squeeze(self, state: ToolReport, now: float) -> float | None:
         """The grip with which to hold it, once they have."""
-        if not self._applies or state is None or state.goal is None:
+        if not self._applies or state.goal is None:
             return None
         if abs(state.grip - self._place) > _STILL or state.goal - state.grip < _SQUEEZE / 2:
             self._place, self._since = state.grip, now

@@ -9,9 +9,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from limbcast_master.arms.arm import Arm
-from limbcast_master.arms.cell import Cell, Operation
+from limbcast_master.arms.cell import Cell
 from limbcast_master.arms.gripper import rehearse, run_task
+from limbcast_master.arms.holding import set_grip
 from limbcast_master.arms.ledger import Ledger
+from limbcast_master.arms.operations import Operation
 from limbcast_master.arms.paths import Goal
 from limbcast_master.arms.task import Assignment, by_limb
 from limbcast_master.arms.tracking import Tracking
@@ -111,6 +113,9 @@ class ArmPlanner:
     def orders(self, now: float) -> Mapping[str, Mapping[str, Any]]:
         return {arm.name: arm.orders(now) for arm in self._arms}
 
+    def postures(self, now: float) -> None:
+        """A cell has no body."""
+
     def halt(self, now: float) -> None:
         self._brake(now, None)
         if self.engaged and self._halted_at is None:
@@ -166,7 +171,7 @@ class ArmPlanner:
     def _grip(self, request: Request) -> Job:
         wish = request.parse(_Grip)
         arm = self._arm(wish.limb)
-        return self._begin("gripping", [arm], self._cell.grip(arm, wish.grip), request.now)
+        return self._begin("gripping", [arm], set_grip(self._cell, arm, wish.grip), request.now)
 
     def _alone(
         self, doing: str, start: Callable[[Arm], Operation[Result]], request: Request

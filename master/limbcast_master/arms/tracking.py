@@ -11,8 +11,9 @@ from pydantic import Field
 
 from limbcast_gaits.cycle import STEP
 from limbcast_master.arms.arm import Arm
-from limbcast_master.arms.cell import Cell, Operation
+from limbcast_master.arms.cell import Cell
 from limbcast_master.arms.feeds import Feed
+from limbcast_master.arms.operations import Operation
 from limbcast_master.jobs import Job, Result
 from limbcast_master.planner import Handler, Request
 from limbcast_master.roster import Roster
@@ -212,7 +213,7 @@ class Tracking:
         braking = float((arm.chain.speed / arm.chain.acceleration).max())
         if answer and answer.done and report.goal and report.following and pursuit.sampled > until:
             arm.hold(np.array(report.goal), now)
-        elif not report.following or now > until + 2 * braking + _PATIENCE:
+        elif now > until + (2 * braking + _PATIENCE if report.following else 0):
             arm.track = None
             pursuit.failure = Fault(f"{arm.name} did not report its stop: check the network")
         else:

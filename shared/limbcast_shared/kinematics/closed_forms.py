@@ -24,7 +24,6 @@ _ON_AXIS = 1e-7
 class Form:
     """A turret whose two links place the wrist: a point that later joints do not move."""
 
-    name = "turret and two links"
     branches = tuple(BRANCHES)
 
     def __init__(self, chain: Chain, turret: Turret, wrist: Array) -> None:
@@ -68,8 +67,6 @@ class Form:
 
 class ThreeLinks(Form):
     """A third link in the same plane, and maybe a roll. The tool points within that plane."""
-
-    name = "turret and three links"
 
     def decides(self, target: Target) -> bool:
         along = self.tip_rotation @ self._chain.approach
@@ -118,7 +115,6 @@ class ThreeLinks(Form):
 class SphericalWrist(Form):
     """Three more axes that meet in a point: their angles are Euler angles z, y, z."""
 
-    name = "six axes with a spherical wrist"
     branches = tuple(f"{arm}-{wrist}" for arm in BRANCHES for wrist in ("noflip", "flip"))
 
     def __init__(self, chain: Chain, turret: Turret, wrist: Array) -> None:

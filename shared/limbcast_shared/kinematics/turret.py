@@ -44,7 +44,7 @@ class Turret:
 
     def __init__(self, chain: Chain, turret_from_base: Array, points: Array, mirror: int) -> None:
         self._joints = chain.joints[:3]
-        self._limits = [(joint.lower, joint.upper) for joint in self._joints]
+        self.limits = [(joint.lower, joint.upper) for joint in self._joints]
         self.turret_from_base = turret_from_base
         self._rows = tf.to_rows(turret_from_base)
         self.mirror = mirror
@@ -57,10 +57,11 @@ class Turret:
         self._zero_bend = float(np.angle((tip - elbow) / (elbow - shoulder)))
         # For the code that runs at every tick: one tuple unpacks faster than attributes load.
         links = self._upper, self._fore, self._upper_angle, self._zero_bend, float(mirror)
-        self._geometry = (*self._rows, self._sideways, shoulder.real, shoulder.imag, *links)
+        self.measures = (self._sideways, shoulder.real, shoulder.imag, *links)
+        self._geometry = (*self._rows, *self.measures)
         upper, fore = self._upper, self._fore
         cosines = upper * upper + fore * fore, 2 * upper * fore, upper / fore
-        limits = (limit for pair in self._limits for limit in pair)
+        limits = (limit for pair in self.limits for limit in pair)
         self._numbers = (*self._geometry[:15], *cosines, *links[2:], *limits)
 
     @classmethod
@@ -90,7 +91,7 @@ class Turret:
         solutions: list[Solution] = []
         for branch, angles in self.branches(point, near[0]):
             joints = []
-            for angle, (lower, upper), wanted in zip(angles, self._limits, near, strict=False):
+            for angle, (lower, upper), wanted in zip(angles, self.limits, near, strict=False):
                 angle += tau * round((min(max(wanted, lower), upper) - angle) / tau)
                 if angle > upper + _SLACK:
                     angle -= tau
@@ -168,7 +169,7 @@ class Turret:
 
     def every(self, points: Array) -> tuple[Array, NDArray[np.bool_]]:
         """`branches` for points of shape (3, n): angles (3, 4, n) or NaN, and the singular."""
-        sideways, out0, down0, upper, fore, upper_angle, zero_bend, mirror = self._geometry[12:]
+        sideways, out0, down0, upper, fore, upper_angle, zero_bend, mirror = self.measures
         x, y, z = self.turret_from_base[:3, :3] @ points + self.turret_from_base[:3, 3:]
         square = x * x + y * y - sideways * sideways
         reach = np.array([[1.0], [-1.0]]) * np.sqrt(square)
@@ -188,7 +189,7 @@ class Turret:
 
     def misses(self, points: Array, c1: Array, s1: Array, q2: Array, q3: Array) -> Array:
         """`miss` for the answers of `every`, given the cosine and sine of the first joint."""
-        sideways, out0, down0, upper, fore, upper_angle, zero_bend, mirror = self._geometry[12:]
+        sideways, out0, down0, upper, fore, upper_angle, zero_bend, mirror = self.measures
         x, y, z = self.turret_from_base[:3, :3] @ points + self.turret_from_base[:3, 3:]
         first = q2 + upper_angle
         second = first + mirror * q3 + zero_bend
@@ -212,7 +213,7 @@ class Turret:
         reach = sqrt(max(radius * radius - sideways * sideways, 0.0))
         for facing in (1, -1):
             if radius < _EDGE:
-                turn = min(max(turn_on_axis, self._limits[0][0]), self._limits[0][1])
+                turn = min(max(turn_on_axis, self.limits[0][0]), self.limits[0][1])
             else:
                 turn = atan2(y, x) - atan2(sideways, facing * reach)
             yield facing, turn, facing * reach - self._shoulder.real, down
@@ -295,41 +296,3 @@ class Turret:
             if gap > 0
         )
         return f"out of reach: {gap * 1000:.4g} mm too {word}"
-
-
-class Turrets:
-    """Many turrets solved at once, each on one branch: for checking whole plans."""
-
-    def __init__(self, members: Sequence[tuple[Turret, str, Array]]) -> None:
-        """Each member is a turret, its branch, and the map from the points' frame to its base."""
-        turrets = [turret for turret, _, _ in members]
-        frames = np.array([turret.turret_from_base @ base for turret, _, base in members])
-        self._axes, self._origins = frames[:, :3, :3].transpose(2, 0, 1), frames[:, :3, 3]
-        self._facing, self._bent = np.array([BRANCHES[branch] for _, branch, _ in members]).T
-        self._shoulder = np.array([turret._shoulder for turret in turrets])
-        self._measures = np.array(
-            [
-                (t._sideways, t._upper, t._fore, t._upper_angle, t._zero_bend, t.mirror)
-                for t in turrets
-            ]
-        ).T
-        self._lower, self._upper = np.array([t._limits for t in turrets]).transpose(2, 0, 1)
-
-    def solve(self, points: Array) -> Array:
-        """Angles for points of shape (..., turrets, 3); NaN where a branch does not reach."""
-        sideways, upper, fore, upper_angle, zero_bend, mirror = self._measures
-        local = self._origins + sum(points[..., i, None] * self._axes[i] for i in range(3))
-        x, y, z = local[..., 0], local[..., 1], local[..., 2]
-        with np.errstate(invalid="ignore", over="ignore"):
-            reach = self._facing * np.sqrt(x * x + y * y - sideways**2)
-            out, down = reach - self._shoulder.real, -z - self._shoulder.imag
-            cosine = (out * out + down * down - upper * upper - fore * fore) / (2 * upper * fore)
-            bend = self._bent * np.arccos(cosine)
-        lean = np.arctan2(fore * np.sin(bend), upper + fore * cosine)
-        angles: Array = np.empty_like(local)
-        angles[..., 0] = np.arctan2(y, x) - np.arctan2(sideways, reach)
-        angles[..., 1] = np.arctan2(down, out) - lean - upper_angle
-        angles[..., 2] = mirror * (bend - zero_bend)
-        angles -= tau * np.rint((angles - (self._lower + self._upper) / 2) / tau)
-        angles[~((angles >= self._lower) & (angles <= self._upper)).all(axis=-1)] = np.nan
-        return angles

@@ -1,15 +1,36 @@
 """Keeping every link of an arm out of its forbidden zones."""
 
 import math
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from limbcast_shared import transforms as tf
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.robot import Limb
+from limbcast_shared.robot import Limb, Zone
 from limbcast_shared.transforms import Array
 
 _POINTS = 150  # Along the whole arm.
+
+
+class Box:
+    """With rounded edges; a ball is one of no size."""
+
+    def __init__(self, name: str, pose: Array, size: ArrayLike, radius: float = 0.0) -> None:
+        self.name, self._from_global = name, tf.inverse(pose)
+        self._half, self._radius = np.divide(size, 2), radius
+
+    @classmethod
+    def of(cls, zone: Zone) -> Self:
+        return cls(zone.name, tf.from_rows(zone.pose), zone.size, zone.radius)
+
+    def distances(self, points: Array) -> Array:
+        """Negative inside."""
+        beyond = np.abs(tf.apply(self._from_global, points)) - self._half
+        outside = np.linalg.norm(np.maximum(beyond, 0), axis=-1)
+        distances: Array = outside + np.minimum(beyond.max(axis=-1), 0) - self._radius
+        return distances
 
 
 class Zones:
@@ -22,7 +43,7 @@ class Zones:
         self._limb, self._chain = limb, Chain(limb)
         self.any = bool(limb.zones)
         self.margin = self._chain.length / _POINTS
-        self._from_global = [tf.inverse(tf.from_rows(zone.pose)) for zone in limb.zones]
+        self._boxes = [Box.of(zone) for zone in limb.zones]
 
     def entered(self, joints: tuple[float, ...]) -> str | None:
         """Names a link that is inside a zone."""
@@ -97,12 +118,7 @@ class Zones:
 
     def _distances(self, points: Array) -> Array:
         """From each point to each zone; negative inside."""
-        distances = []
-        for zone, from_global in zip(self._limb.zones, self._from_global, strict=True):
-            beyond = np.abs(tf.apply(from_global, points)) - np.divide(zone.size, 2)
-            outside = np.linalg.norm(np.maximum(beyond, 0), axis=-1)
-            distances.append(outside + np.minimum(beyond.max(axis=-1), 0) - zone.radius)
-        return np.stack(distances, axis=-1)
+        return np.stack([box.distances(points) for box in self._boxes], axis=-1)
 
     def _names(self, link: np.intp, zone: np.intp) -> tuple[str, str]:
         return f"the link after {self._limb.joints[link].name}", self._limb.zones[zone].name
