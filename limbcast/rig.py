@@ -107,7 +107,9 @@ class Node:
         if self.running:
             self._take_in()
             now = self.clock(rig.time)
-            for message in [*self.slave.tick(now), *self.slave.call(now)]:
+            self.slave.aim(now)
+            self.slave.write()
+            for message in [*self.slave.read(now), *self.slave.call(now)]:
                 rig.post(self, True, partial(rig.to_master, self, wire.encode(message)))
         busy = max([rig.time, *(rig.lines[n].now() for n in self.limbs if n in rig.lines)])
         wait = self.slave.next_tick(self.clock(busy)) - self.clock(busy)

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 from limbcast_master.jobs import Job, Result
 from limbcast_shared.messages import Run
+from limbcast_shared.transforms import Array
 from limbcast_shared.values import V, checked
 
 
@@ -48,6 +49,12 @@ class Planner(Protocol):
     def runs(self, now: float) -> Mapping[str, Run]:
         """While engaged: each limb's targets from now on, ending in a safe stop."""
 
+    def orders(self, now: float) -> Mapping[str, Mapping[str, Any]]:
+        """By limb: any other fields of its frame that the planner sets, engaged or not."""
+
+    def postures(self, now: float) -> Array | None:
+        """The body's posture at each planned step of `runs`, if there is a body."""
+
     def halt(self, now: float) -> None:
         """Make the safe stop, drop all that was asked for, and let go once at rest."""
 
@@ -59,11 +66,3 @@ class Planner(Protocol):
 
     def status(self, now: float) -> Result:
         """Has at least `state`."""
-
-
-@runtime_checkable
-class Ordering(Protocol):
-    """A planner that has more to tell its limbs than their runs."""
-
-    def orders(self, now: float) -> Mapping[str, Mapping[str, Any]]:
-        """By limb: the fields of its frame that the planner sets, engaged or not."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from limbcast_master.arms.planner import ArmPlanner
 from limbcast_master.jobs import Job, Result
 from limbcast_master.journal import Journal
-from limbcast_master.planner import Handler, Ordering, Planner, Request
+from limbcast_master.planner import Handler, Planner, Request
 from limbcast_master.roster import Roster
 from limbcast_master.walking.planner import WalkingPlanner
 from limbcast_master.worker import Worker
@@ -28,7 +28,6 @@ from limbcast_shared.messages import (
     Welcome,
 )
 from limbcast_shared.robot import RobotModel
-from limbcast_shared.transforms import Array
 from limbcast_shared.values import Value
 
 log = logging.getLogger(__name__)
@@ -58,7 +57,6 @@ class Supervisor:
             if robot.body is None
             else WalkingPlanner(robot, self._roster, worker, gaits_folder)
         )
-        self._ordering = self._planner if isinstance(self._planner, Ordering) else None
         self._handlers = {
             "ping": Handler(lambda _: {}, moves=False),
             "describe": Handler(lambda _: robot.model_dump(), moves=False),
@@ -121,9 +119,11 @@ class Supervisor:
         self._sent_at, self._sent_for = now, content
         self._seq += 1
         runs = self._planner.runs(now) if self._engaged else {}
-        self._journal.frame(runs, self._postures(now), now)
-        orders = self._ordering.orders(now) if self._ordering else {}
-        self._limp -= {limb for limb, order in orders.items() if "homing" in order}
+        postures = self._planner.postures(now) if self._journal.wanted(now) else None
+        self._journal.frame(runs, postures, now)
+        orders = self._planner.orders(now)
+        # A limb that nobody has asked to move stays limp.
+        self._limp -= {*runs, *(limb for limb, order in orders.items() if "homing" in order)}
         frames = []
         for limb, epoch in self._epochs.items():
             mode = "limp" if limb in self._limp else "follow" if limb in runs else "hold"
@@ -144,11 +144,6 @@ class Supervisor:
         if self._latch:
             status["state"], status["fault"] = self._latch
         return status | {"bad_messages": self.bad_messages, "limbs": self._roster.status(now)}
-
-    def _postures(self, now: float) -> Array | None:
-        if isinstance(self._planner, WalkingPlanner) and self._journal.wanted(now):
-            return self._planner.postures(now)
-        return None
 
     # Slaves
 
@@ -198,8 +193,6 @@ class Supervisor:
         if joining := planned - self._planned:
             self._epoch += 1
             self._epochs |= dict.fromkeys(joining if self._engaged else self._epochs, self._epoch)
-            # An arm that nobody asked to move stays limp; a walker's limbs all wake together.
-            self._limp = self._limp - joining if self._ordering else frozenset()
         self._engaged, self._planned = self._planner.engaged, planned
 
     # Clients

@@ -65,7 +65,7 @@ class Timeline:
         count, rest = divmod(len(run.targets), 8 * width)
         if rest or not max(run.planned, 1) <= count <= most:
             raise BadInput(f"{len(run.targets)} bytes are no run of {width} numbers a target")
-        if not np.isfinite(np.frombuffer(run.targets, "<f8")).all():
+        if not _finite(run.targets):
             raise BadInput("a target is not a finite number")
         if run.control is not None and run.space != "pose":
             raise BadInput("only poses can be tracked")
@@ -89,6 +89,13 @@ class Timeline:
 
     def at(self, time: float) -> list[float]:
         return between(*self.around(time))
+
+
+def _finite(doubles: bytes) -> bool:
+    """NaN and infinity end in the byte 7F or FF. Looking for those spares most calls numpy."""
+    ends = doubles[7::8]
+    suspect = 0x7F in ends or 0xFF in ends
+    return not suspect or bool(np.isfinite(np.frombuffer(doubles, "<f8")).all())
 
 
 def between(before: Sequence[float], after: Sequence[float], fraction: float) -> list[float]:

@@ -1,7 +1,6 @@
 """ZeroMQ sockets with the options that every process needs."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
@@ -15,6 +14,8 @@ from limbcast_shared.wire import MAX_BYTES
 
 Socket = zmq.Socket[bytes]
 _QUEUE = 500  # Messages kept for one slow peer; beyond it they are dropped.
+# Plain numbers, as enums and pyzmq's multipart helpers cost more than a small message does.
+_NOBLOCK, _SNDMORE, _RCVMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.RCVMORE)
 
 
 class Network:
@@ -96,14 +97,21 @@ class Network:
 
 def send(socket: Socket, *parts: bytes) -> None:
     """Send without ever blocking. Whatever matters is repeated until it is answered."""
-    with suppress(zmq.Again):
-        socket.send_multipart(parts, zmq.NOBLOCK)
+    try:
+        for part in parts[:-1]:
+            socket.send(part, _NOBLOCK | _SNDMORE)
+        socket.send(parts[-1], _NOBLOCK)
+    except zmq.Again:
+        return
 
 
 def drain(socket: Socket, most: int) -> Iterator[list[bytes]]:
     """The waiting messages, but no more than `most`, so that a flood cannot hold up a loop."""
     for _ in range(most):
         try:
-            yield socket.recv_multipart(zmq.NOBLOCK)
+            parts = [socket.recv(_NOBLOCK)]
         except zmq.Again:
             return
+        while socket.get(_RCVMORE):
+            parts.append(socket.recv())
+        yield parts

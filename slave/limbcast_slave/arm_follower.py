@@ -9,7 +9,7 @@ from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.chain import Chain, shown
 from limbcast_shared.kinematics.solver import Solver
 from limbcast_shared.kinematics.zones import Zones
-from limbcast_shared.messages import Answer, Frame, Homing, Space
+from limbcast_shared.messages import Frame, LimbReport, Space, ToolReport
 from limbcast_shared.robot import Limb, Standstill
 from limbcast_shared.runs import Timeline, between, joints_for, pack
 from limbcast_slave.controller import Controller
@@ -27,8 +27,6 @@ class ArmFollower(Follower):
         super().__init__(limb)
         self.grip: float | None = None
         """The tool's goal. It outlasts a stop or a fault, unless the arm goes limp."""
-        self.homing: Homing | None = None
-        self.answer: Answer | None = None
         self.zones = Zones(limb)
         self._solver = Solver(Chain(limb))
         self._controller = Controller(self._solver.chain, limb.bus.rate)
@@ -47,6 +45,9 @@ class ArmFollower(Follower):
         self._tracker = None
         self._newest, self.homing, self.answer, self._inspection = -1, None, None, None
 
+    def forget_goal(self) -> None:
+        self.goal = self.grip = None
+
     def accept(self, frame: Frame, now: float | None) -> None:
         super().accept(frame, now)
         if frame.seq <= self._newest:
@@ -56,19 +57,37 @@ class ArmFollower(Follower):
             self._inspection = Inspection(self.limb, self._solver, self.zones, frame.proposal)
             self.answer = self._inspection.answer
 
-    def inspect(self, measured: Sequence[float] | None) -> None:
-        """Spend a little of this tick on the move that waits for an answer."""
+    def actuated(self, joints: Sequence[float]) -> Sequence[float]:
+        tool, measured = self.limb.tool, self.reading.joints
+        if tool is None:
+            return joints
+        if self.grip is None:
+            self.grip = tool.grip(measured[-1]) if measured else 0.0
+        return [*joints, tool.angle(self.grip)]
+
+    def report(self) -> LimbReport:
+        reading, joints, tool = self.reading, self.measured, None
+        if self.limb.tool is not None and reading.joints:
+            grip = self.limb.tool.grip(reading.joints[-1])
+            tool = ToolReport(
+                grip=grip, goal=self.grip, holding=reading.holding, sensors=reading.sensors
+            )
+        zone = self.zones.entered(joints) if joints else None
+        more = {"retreating": self.retreating, "zone": zone, "tool": tool}
+        return super().report().model_copy(update=more)
+
+    def inspect(self) -> None:
         if self._inspection and self.answer and self.answer.id == self._inspection.answer.id:
-            self._inspection.step(measured)
+            self._inspection.step(self.measured)
             self.answer = self._inspection.answer
 
     def advance(self, now: float, seconds: float, measured: Sequence[float] | None) -> list[float]:
         assert self.goal is not None
         if not self.following:
             self._watch.reset()
-        elif not self.retreating:
-            blocked = self._watch.blocked(now, self.goal, measured)
-            if blocked is not None and measured is not None:
+        elif not self.retreating and measured is not None:
+            taken = now if self.reading.taken is None else self.reading.taken
+            if (blocked := self._watch.blocked(taken, self.goal, measured)) is not None:
                 self._collide(now, blocked, measured)
         tool, timeline = self.limb.tool, self._timeline
         if tool is not None and timeline is not None and self.grip is not None:
@@ -112,7 +131,8 @@ class ArmFollower(Follower):
         if (control := timeline.control) is not None:
             if self._tracker is None or self._tracker.id != control.id:
                 self._tracker = Tracker(self._solver.chain, self._controller, self.zones, control)
-            following = self._tracker.advance(timeline, now, seconds, goal, measured)
+            taken = self.reading.taken
+            following = self._tracker.advance(timeline, now, seconds, goal, measured, taken)
             self.answer = self._tracker.answer
             return following
         self._tracker = None

@@ -10,6 +10,7 @@ import zmq
 from limbcast_shared import wire
 from limbcast_shared.errors import BadInput
 from limbcast_shared.messages import Frame
+from limbcast_shared.robot import Limb
 from limbcast_shared.sockets import Network, Socket, drain, send
 from limbcast_slave.slave import Slave
 
@@ -17,6 +18,8 @@ log = logging.getLogger(__name__)
 
 _MOST_AT_ONCE = 2000
 _LONGEST_GOODBYE = 2.0
+_LEAD = 0.003  # Goals are worked out this long before their instant, and then only written.
+_COURTESY = 0.0005  # After it, so that slaves which share a core can write before any reads.
 
 
 def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
@@ -24,23 +27,28 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
     requests = network.connect(zmq.DEALER, network.address.requests)
     frames = network.connect(zmq.SUB, network.address.frames)
     log.info("looking for the master at %s", network.address)
-    subscribed: set[str] = set()
+    subscribed: tuple[Limb, ...] = ()
     asked = False
     give_up: float | None = None
     with closing(slave):
         while True:
-            for name in {limb.name for limb in slave.limbs} - subscribed:
-                frames.subscribe(wire.topic(name))
-                subscribed.add(name)
-            # Waking up is most of a slave's cost, so it listens only when it has asked.
+            if slave.limbs is not subscribed:
+                subscribed = slave.limbs
+                for limb in subscribed:
+                    frames.subscribe(wire.topic(limb.name))
             due = slave.next_tick(time.monotonic())
-            asked = asked and not _await_answer(slave, requests, due)
-            time.sleep(max(due - time.monotonic(), 0.0))
-            # Of a backlog only the newest frames matter, so the rest is not even decoded.
-            waiting = (parts[-1] for parts in drain(frames, _MOST_AT_ONCE))
-            for data in {data.partition(b"\0")[0]: data for data in waiting}.values():
-                deliver(slave, data, time.monotonic())
-            for message in slave.tick(time.monotonic()):
+            early = due - _LEAD * slave.wired
+            # Waking up is most of a slave's cost, so it listens only when it has asked.
+            asked = asked and not _await_answer(slave, requests, early)
+            _sleep_until(early)
+            _take_frames(slave, frames)
+            now = max(time.monotonic(), due)
+            slave.aim(now)
+            _sleep_until(due)
+            slave.write()
+            if slave.wired:
+                _sleep_until(due + _COURTESY)
+            for message in slave.read(now):
                 send(requests, wire.encode(message))
             for message in slave.call(time.monotonic()):
                 send(requests, wire.encode(message))
@@ -63,6 +71,20 @@ def deliver(slave: Slave, data: bytes, now: float) -> None:
     except BadInput:
         if not isinstance(message, Frame):
             raise
+
+
+def _take_frames(slave: Slave, frames: Socket) -> None:
+    """Of a backlog only the newest frames matter, so the rest is not even decoded."""
+    newest = {}
+    for *_, data in drain(frames, _MOST_AT_ONCE):
+        newest[data.partition(b"\0")[0]] = data
+    for data in newest.values():
+        deliver(slave, data, time.monotonic())
+
+
+def _sleep_until(moment: float) -> None:
+    if (left := moment - time.monotonic()) > 0:
+        time.sleep(left)
 
 
 def _await_answer(slave: Slave, requests: Socket, due: float) -> bool:

@@ -6,17 +6,15 @@ from collections.abc import Sequence
 from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.turret import Turret
-from limbcast_shared.messages import Frame, Space
+from limbcast_shared.messages import Answer, Frame, Homing, LimbReport, Space
 from limbcast_shared.robot import Limb
 from limbcast_shared.runs import Timeline, width_of
 from limbcast_shared.transforms import to_rows
+from limbcast_slave.drivers.interface import Reading
+from limbcast_slave.jam import JamWatch
 
 _APPROACH_SHARE = 0.15  # Of the speed limits, until the goal has met the plan.
 _TAIL_GRACE = 0.15  # Seconds into a tail after which the limb no longer rejoins the plan.
-_LAG_ANGLE = math.radians(25)
-_LAG_DISTANCE = 0.03
-_LAG_SECONDS = 0.6
-_JAM_GAP, _JAM_PLAY = math.radians(10), math.radians(1.5)
 
 
 class Follower:
@@ -30,8 +28,16 @@ class Follower:
         self.goal: list[float] | None = None
         """None while the limb is limp."""
         self.limp = False
+        """Whether it is to be limp."""
+        self.relaxed = False
+        """Whether the driver has been told so."""
         self.fault: str | None = None
         self.spent = 0
+        self.reading = Reading(None)
+        self.homing: Homing | None = None
+        self.answer: Answer | None = None
+        self._limits = [(joint.lower, joint.upper, joint.speed) for joint in limb.joints]
+        self._jam = JamWatch(limb)
         chain = Chain(limb)
         self._turret = Turret.of(chain) if len(limb.joints) == 3 else None
         self._base_from_global = to_rows(chain.base_from_global)
@@ -39,12 +45,16 @@ class Follower:
         self._epoch = 0
         self._seq = -1
         self._caught_up = False
-        self._lagging_since: float | None = None
-        self._stuck: dict[int, tuple[float, float]] = {}  # By joint: where, and for how long.
 
     @property
     def following(self) -> bool:
         return self._timeline is not None
+
+    @property
+    def measured(self) -> tuple[float, ...] | None:
+        """The joints, without a tool."""
+        joints = self.reading.joints
+        return joints and joints[: len(self._limits)]
 
     def restart(self, epoch: int) -> None:
         """A master has welcomed us: `epoch` began without us, and earlier frames mean nothing."""
@@ -54,6 +64,9 @@ class Follower:
     def drop_out(self) -> None:
         """Hold, and take no more frames of this epoch."""
         self._timeline, self.spent = None, self._epoch
+
+    def forget_goal(self) -> None:
+        self.goal = None
 
     def accept(self, frame: Frame, now: float | None) -> None:
         """`now` is on the master's clock, if that is known yet."""
@@ -74,32 +87,57 @@ class Follower:
             return
         if frame.epoch != self._epoch:
             self._epoch, self._caught_up, self.fault = frame.epoch, False, None
-            self._stuck, self._lagging_since = {}, None
+            self._jam.reset()
         self._seq, self._timeline, self.limp = frame.seq, timeline, False
 
     def advance(self, now: float, seconds: float, measured: Sequence[float] | None) -> list[float]:
         """The goal for `now`, which is `seconds` after the last one. The limb must be stiff."""
         assert self.goal is not None
         self._notice_silence(now)
-        self._notice_lag(now, measured)
-        if self.limb.standstill is None:  # An arm has a rule of its own.
-            self._notice_jam(seconds, measured)
+        if self._timeline is None or measured is None:
+            self._jam.reset()
+        else:
+            self.fault = self.fault or self._jam.fault(now, seconds, self.goal, measured)
         if self._timeline is None:
             return self.goal
         target = self._target(self._timeline, now, seconds, self.goal, measured)
+        moves, needed = [], 0.0
+        for index, (lower, upper, speed) in enumerate(self._limits):
+            goal, wanted = self.goal[index], target[index]
+            if not lower <= wanted <= upper:
+                wanted = min(max(wanted, min(lower, goal)), max(upper, goal))
+            moves.append(wanted - goal)
+            needed = max(needed, abs(wanted - goal) / speed)
         # All joints slow down alike, so that a limited move keeps its direction.
         allowed = seconds * (1.0 if self._caught_up else _APPROACH_SHARE)
-        moves = [
-            min(max(wanted, min(joint.lower, goal)), max(joint.upper, goal)) - goal
-            for joint, goal, wanted in zip(self.limb.joints, self.goal, target, strict=True)
-        ]
-        needed = max(abs(move) / j.speed for move, j in zip(moves, self.limb.joints, strict=True))
         share = 1.0 if needed <= allowed else allowed / needed
         self._caught_up |= share == 1.0
         self.goal = [goal + share * move for goal, move in zip(self.goal, moves, strict=True)]
         if share == 1 and self.spent == self._epoch and self._is_over(self._timeline, now):
             self._timeline = None
         return self.goal
+
+    def actuated(self, joints: Sequence[float]) -> Sequence[float]:
+        """What the driver is to be given for these joint goals."""
+        return joints
+
+    def inspect(self) -> None:
+        """Spend a little of this tick on a move that waits for an answer. A leg has none."""
+
+    def report(self) -> LimbReport:
+        reading = self.reading
+        return LimbReport(
+            limb=self.limb.name,
+            joints=self.measured,
+            goal=None if self.goal is None else tuple(self.goal),
+            spent=self.spent,
+            fault=reading.fault or self.fault,
+            servos=reading.servos,
+            following=self._timeline is not None and not reading.stale,
+            limp=self.relaxed and not reading.stale,
+            needs_homing=reading.needs_homing,
+            answer=self.answer,
+        )
 
     def _understands(self, space: Space) -> bool:
         return space == "joints" or (space == "point" and self._turret is not None)
@@ -130,39 +168,3 @@ class Follower:
     def _notice_silence(self, now: float) -> None:
         if self._timeline is not None and now > self._timeline.tail_start + _TAIL_GRACE:
             self.spent = self._epoch
-
-    def _notice_lag(self, now: float, measured: Sequence[float] | None) -> None:
-        assert self.goal is not None
-        joints = zip(self.limb.joints, self.limb.servos, self.goal, measured or (), strict=False)
-        for joint, servo, goal, position in joints:
-            lag = abs(goal - position)
-            if self._timeline and lag > (_LAG_DISTANCE if joint.prismatic else _LAG_ANGLE):
-                if self._lagging_since is None:
-                    self._lagging_since = now
-                elif now - self._lagging_since > _LAG_SECONDS and self.fault is None:
-                    gap = f"{lag * 1000:.0f} mm" if joint.prismatic else f"{math.degrees(lag):.0f}°"
-                    self.fault = (
-                        f"{self.limb.name} {joint.name} (id {servo.id}) lags {gap} behind its "
-                        "goal: free the limb, and check the servo's horn and supply"
-                    )
-                return
-        self._lagging_since = None
-
-    def _notice_jam(self, seconds: float, measured: Sequence[float] | None) -> None:
-        """A walking leg's goal keeps passing a jammed joint, so its lag never lasts."""
-        assert self.goal is not None
-        if self._timeline is None or measured is None:
-            self._stuck.clear()
-            return
-        for index, (goal, position) in enumerate(zip(self.goal, measured, strict=True)):
-            place, strained = self._stuck.get(index, (position, 0.0))
-            if abs(position - place) > _JAM_PLAY:
-                place, strained = position, 0.0
-            strained += seconds * (abs(goal - position) > _JAM_GAP)
-            self._stuck[index] = place, strained
-            if strained > _LAG_SECONDS and self.fault is None:
-                self.fault = (
-                    f"{self.limb.name} {self.limb.joints[index].name} "
-                    f"(id {self.limb.servos[index].id}) stands still and lags behind its goal: "
-                    "free the limb, and check the servo's horn and supply"
-                )

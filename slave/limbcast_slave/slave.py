@@ -45,6 +45,8 @@ class Slave:
         self._ports = list(ports) * len(limbs) if len(ports) == 1 else list(ports)
         self._open_driver = open_driver
         self.limbs: tuple[Limb, ...] = ()
+        self.wired = False
+        """Whether any of them is on a bus."""
         self._stations: list[Station] = []
         self._followers: dict[str, Follower] = {}
         self._clock = ClockOffset()
@@ -72,36 +74,40 @@ class Slave:
                 self._rejected(message, now)
 
     def next_tick(self, now: float) -> float:
-        """When `tick` is due. Ticks lie on the master's clock, so all slaves write together."""
+        """When the next tick is. Ticks lie on the master's clock, so all slaves write together."""
         offset = self._clock.offset
         due = math.floor((now + offset) * self._rate + 1e-6) + 1
         if self._tick is not None and abs(self._tick + 1 - due) <= 1:
             due = self._tick + 1
         return due / self._rate - offset
 
-    def tick(self, now: float) -> list[Value]:
-        """Write goals, read the buses, and give the messages for the master.
-
-        Missed ticks are skipped, not made up for.
-        """
-        master_time = now + self._clock.offset
-        tick = math.floor(master_time * self._rate + 0.25)
+    def aim(self, now: float) -> None:
+        """Work out the goals of the tick at `now`. Missed ticks are skipped, not made up for."""
+        tick = math.floor((now + self._clock.offset) * self._rate + 0.25)
         passed = 1 if self._tick is None else tick - self._tick
         self._tick = tick
-        if any(follower.following for follower in self._followers.values()):
-            self._late_ticks += max(passed - 1, 0)
+        if passed > 1 and self._following:
+            self._late_ticks += passed - 1
         if abs(passed) > LINK_TIMEOUT * self._rate:  # We were frozen, and the others have stopped.
             for follower in self._followers.values():
                 follower.drop_out()
         for station in self._stations:
-            station.write(tick / self._rate, min(max(passed, 0), 2) / self._rate)
+            station.aim(tick / self._rate, min(max(passed, 0), 2) / self._rate)
+
+    def write(self) -> None:
+        """Send the goals. It does as little as it can, since all slaves do this at one instant."""
+        for station in self._stations:
+            station.write()
+
+    def read(self, now: float) -> list[Value]:
+        """Read the buses for the rest of the tick at `now`, and give what to tell the master."""
         for station in self._stations:
             station.read(now, _READ_SHARE / self._rate / len(self._stations))
         recent = abs(now - self._reported) < _TELEMETRY_PERIOD
         if recent or not (self._seated and self._clock.known):
             return []
         self._reported = now
-        return [self._telemetry(master_time)]
+        return [self._telemetry(now + self._clock.offset)]
 
     def call(self, now: float) -> list[Value]:
         """A hello or a ping, if one is due. Send it at once: it times the round trip."""
@@ -114,17 +120,21 @@ class Slave:
     def leave(self) -> bool:
         """Ask the master to stop the robot. Keep ticking and calling this until it gives True."""
         self._leaving = True
-        return not any(follower.following for follower in self._followers.values())
+        return not self._following
 
     def close(self) -> None:
         for station in self._stations:
             station.close()
 
+    @property
+    def _following(self) -> bool:
+        return any(follower.following for follower in self._followers.values())
+
     def _master_time(self, now: float) -> float | None:
         return now + self._clock.offset if self._clock.known else None
 
     def _telemetry(self, master_time: float) -> Telemetry:
-        reports = [report for station in self._stations for report in station.reports()]
+        reports = [follower.report() for follower in self._followers.values()]
         if self._leaving:
             reports = [
                 report.model_copy(update={"fault": f"the slave of {report.limb} was shut down"})
@@ -140,7 +150,7 @@ class Slave:
 
     def _join(self, welcome: Welcome) -> None:
         # A new master waits until the last one's tail has been played out.
-        if self._seated or any(follower.following for follower in self._followers.values()):
+        if self._seated or self._following:
             return
         if len(welcome.limbs) != len(self._hello.limbs):
             raise Fault("the master described other limbs than this slave serves")
@@ -158,7 +168,7 @@ class Slave:
         lines: dict[str | None, list[Limb]] = {}
         for index, limb in enumerate(limbs):
             lines.setdefault(self._ports[index] if self._ports else limb.bus.port, []).append(limb)
-        self.limbs = limbs
+        self.limbs, self.wired = limbs, not all(limb.bus.virtual for limb in limbs)
         self._stations = [Station(own, port, self._open_driver) for port, own in lines.items()]
         self._followers = {n: f for station in self._stations for n, f in station.followers.items()}
         self._rate = min(limb.bus.rate for limb in limbs)

@@ -102,8 +102,10 @@ class WalkingPlanner:
             runs |= joint_runs([name], tuck, now)
         return runs
 
+    def orders(self, now: float) -> Mapping[str, Result]:
+        return {}
+
     def postures(self, now: float) -> Array | None:
-        """The body's posture at each planned step of `runs`."""
         return self._plan.postures.window(step_at(now), PLANNED_STEPS + 1) if self._plan else None
 
     def halt(self, now: float) -> None:

@@ -1,14 +1,12 @@
 """The one interface between a slave and whatever moves its joints."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from limbcast_shared.messages import Health
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """What is known of one limb."""
 
     joints: tuple[float, ...] | None
@@ -16,6 +14,9 @@ class Reading:
     fault: str | None = None
     """Names the limb, the servo and the remedy, for as long as the cause lasts."""
     servos: tuple[Health, ...] = ()
+    taken: float | None = None
+    """The line's time at which the oldest joint was read, with the goals before it delivered.
+    None means just now."""
     stale: bool = False
     """The line is behind: the positions are old, or an order has yet to go out."""
     needs_homing: bool = False

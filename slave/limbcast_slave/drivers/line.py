@@ -43,24 +43,21 @@ class _DescriptorLine:
         self._resources = resources
         self._remedy = remedy
 
-    def now(self) -> float:
-        return time.monotonic()
+    now = staticmethod(time.monotonic)
 
     def write(self, data: bytes) -> None:
         descriptor = self._open_descriptor()
         deadline = self.now() + WRITE_TIMEOUT
-        try:
-            while True:
-                with suppress(BlockingIOError):
-                    data = data[os.write(descriptor, data) :]
-                if not data:
-                    return
+        while data:
+            try:
+                data = data[os.write(descriptor, data) :]
+            except BlockingIOError:
                 left = deadline - self.now()
                 if left <= 0:
-                    raise self._lost("it takes no more data")
+                    raise self._lost("it takes no more data") from None
                 select.select([], [descriptor], [], left)
-        except _PORT_ERRORS as error:
-            raise self._lost(_cause(error)) from None
+            except _PORT_ERRORS as error:
+                raise self._lost(_cause(error)) from None
 
     def read(self, size: int, timeout: float) -> bytes:
         descriptor = self._open_descriptor()

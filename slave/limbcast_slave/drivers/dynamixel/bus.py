@@ -30,9 +30,10 @@ class _Span:
     """Some registers of a model, and the stretch of its table that holds them all."""
 
     def __init__(self, model: ServoModel, names: tuple[str, ...]) -> None:
-        self._written = [(name, model.registers[name]) for name in names]
+        registers = [model.registers[name] for name in names]
+        self._limits = [(name, model.registers[name].limits) for name in names]
         self._names = sorted(names, key=lambda name: model.registers[name].address)
-        self.adjacent = all(a.end == b.address for (_, a), (_, b) in pairwise(self._written))
+        self.adjacent = all(a.end == b.address for a, b in pairwise(registers))
         start = end = model.registers[self._names[0]].address
         layout = "<"
         for register in map(model.registers.__getitem__, self._names):
@@ -53,10 +54,10 @@ class _Span:
         """The SDK would wrap what does not fit: a goal of -1 is the far end of the travel."""
         if not self.adjacent:
             raise BadInput(f"{', '.join(self._names)} are not adjacent: write them one by one")
-        for (name, register), value in zip(self._written, values, strict=True):
-            if register.limits is None:
+        for (name, limits), value in zip(self._limits, values, strict=True):
+            if limits is None:
                 raise BadInput(f"{name} is read-only")
-            low, high = register.limits
+            low, high = limits
             if not low <= value <= high or value != int(value):
                 cause = f"give a whole number from {low} to {high}"
                 raise BadInput(f"{name} cannot be {value}: {cause}")

@@ -175,19 +175,24 @@ class DynamixelDriver:
         return answered
 
     def _reading(self, servos: Sequence[Actuator]) -> Reading:
-        joints = tuple(servo.position for servo in servos if servo.position is not None)
-        faults = [
-            f"{servo.label} {problem}"
-            for servo in servos
-            if not servo.silent
-            for problem in servo.problems()
-        ]
-        if silent := [servo for servo in servos if servo.silent]:
+        joints, healths, silent, faults = [], [], [], []
+        taken = math.inf
+        for servo in servos:
+            healths.append(servo.health)
+            taken = min(taken, servo.measured)
+            if servo.position is not None:
+                joints.append(servo.position)
+            if servo.silent:
+                silent.append(servo)
+            elif problems := servo.problems():
+                faults += [f"{servo.label} {problem}" for problem in problems]
+        if silent:
             faults.insert(0, self._silence(silent, servos))
         return Reading(
-            joints=joints if len(joints) == len(servos) else None,
-            fault="; ".join(faults[:MAX_FAULTS]) or None,
-            servos=tuple(servo.health for servo in servos),
+            tuple(joints) if len(joints) == len(servos) else None,
+            "; ".join(faults[:MAX_FAULTS]) or None,
+            tuple(healths),
+            taken,
         )
 
     def _silence(self, silent: Sequence[Actuator], servos: Sequence[Actuator]) -> str:
@@ -211,10 +216,12 @@ class DynamixelDriver:
 
 def _sound(servos: Sequence[Actuator], joints: Sequence[float]) -> bool:
     """Whether all these goals are numbers. A servo whose goal is none reports it."""
-    bad = [servo for servo, angle in zip(servos, joints, strict=True) if not math.isfinite(angle)]
-    for servo in bad:
-        servo.notify(findings.BAD_GOAL)
-    return not bad
+    if all(map(math.isfinite, joints)):
+        return True
+    for servo, angle in zip(servos, joints, strict=True):
+        if not math.isfinite(angle):
+            servo.notify(findings.BAD_GOAL)
+    return False
 
 
 def _check_wiring(limbs: Sequence[Limb]) -> None:
