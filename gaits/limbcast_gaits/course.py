@@ -71,6 +71,8 @@ class Course:
 
     def swings(self, leg: int) -> list[Swing]:
         """The leg's flights that end within the course. One under way counts from step 0."""
-        changes = np.diff(self.down[:, leg].astype(int), prepend=1)
-        lifts = np.maximum(np.flatnonzero(changes < 0) - 1, 0).tolist()
-        return list(map(Swing, lifts, np.flatnonzero(changes > 0).tolist()))
+        down = self.down[:, leg]
+        changes = np.flatnonzero(down[:-1] != down[1:])
+        if not down[0]:
+            changes = np.insert(changes, 0, 0)
+        return list(map(Swing, changes[::2].tolist(), (changes[1::2] + 1).tolist()))

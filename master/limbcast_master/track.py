@@ -52,6 +52,9 @@ class Track:
         looped = (index[~leading] - len(self.lead)) % len(self.loop)
         return np.concatenate([self.lead[index[leading]], self.loop[looped]])
 
+    def later(self, steps: int) -> "Track":
+        return Track(self.start + steps, self.lead, self.loop)
+
     def after(self, earlier: "Track", since: int) -> "Track":
         """This track, with `earlier` in front of it from step `since` on."""
         since = min(since, self.start)

@@ -36,6 +36,9 @@ class Plan:
     def window(self, first: int, count: int) -> tuple[Array, Array]:
         return self.feet.window(first, count), self.postures.window(first, count)
 
+    def later(self, steps: int) -> "Plan":
+        return Plan(self.feet.later(steps), self.postures.later(steps))
+
     def after(self, earlier: "Plan", since: int) -> "Plan":
         return Plan(
             self.feet.after(earlier.feet, since), self.postures.after(earlier.postures, since)

@@ -7,7 +7,7 @@ from functools import partial
 from limbcast_gaits.fitting import Fitted, fit
 from limbcast_gaits.walker import Posture, Velocity, Walker, posed
 from limbcast_master.jobs import Job
-from limbcast_master.track import first_free_step, step_at
+from limbcast_master.track import COMMITTED, first_free_step, step_at
 from limbcast_master.walking import moves
 from limbcast_master.walking.gait_source import GaitSource
 from limbcast_master.walking.plan import Plan
@@ -41,9 +41,9 @@ def grant(walker: Walker, wish: Wish, plan: Plan | None, step: int) -> Granted:
         raise Refused(f"gait {wish.gait.name}: {error}") from None
     if wish.velocity is None or plan is None:
         return Granted(None, None)
-    # The robot must be able to stop in this posture, too.
-    standing = Plan.once(0, walker.stance[None], plan.postures.window(step, 1))
-    moves.rest(walker, standing, 0)
+    if (posture := plan.postures.window(step, 1)).any() or any(wish.posture):
+        # The robot must be able to stop in this posture, too.
+        moves.rest(walker, Plan.once(0, walker.stance[None], posture), 0)
     return Granted(moves.walk(walker, plan, step, fitted.feet), fitted)
 
 
@@ -55,6 +55,7 @@ class _Order:
     """Extra seconds for the planning to take."""
     submitted: float = 0.0
     step: int = 0
+    from_rest: bool = False
     void: bool = False
 
 
@@ -98,7 +99,9 @@ class WishQueue:
             order = self._running = self._waiting
             self._waiting = None
             order.submitted, order.step = now, first_free_step(now + order.lead)
-            self._worker.submit(partial(grant, walker, order.wish, plan(), order.step))
+            present = plan()
+            order.from_rest = present is not None and present.rests_from(order.step)
+            self._worker.submit(partial(grant, walker, order.wish, present, order.step))
             self._collect(now, decide)
 
     def _collect(
@@ -115,9 +118,12 @@ class WishQueue:
         self._running = None
         if order.void:
             return
-        if isinstance(outcome, Granted) and outcome.plan and step_at(now + _DELIVERY) >= order.step:
-            # Its start has passed. Plan again, or plan what came since, for a later step.
-            newer = self._waiting or _Order(order.wish, [])
-            self._waiting = _Order(newer.wish, order.jobs + newer.jobs, lead=1.5 * elapsed)
-            return
+        missed = step_at(now + _DELIVERY) + 1 - order.step
+        if isinstance(outcome, Granted) and outcome.plan and missed > 0:
+            if not order.from_rest:
+                # The feet have moved on. Plan again, or plan what came since, for a later step.
+                newer, lead = self._waiting or _Order(order.wish, []), 1.5 * elapsed - COMMITTED
+                self._waiting = _Order(newer.wish, order.jobs + newer.jobs, max(lead, 0))
+                return
+            outcome = Granted(outcome.plan.later(missed), outcome.fitted)
         decide(order.wish, outcome, order.jobs, now)
