@@ -1,5 +1,6 @@
 """The master's process: sockets and sleeping around a `Supervisor`."""
 
+import gc
 import logging
 import math
 import threading
@@ -30,6 +31,7 @@ def serve(robot: RobotModel, network: Network, gaits_folder: Path, stop: threadi
     frames = network.bind(zmq.PUB, network.address.frames)
     with closing(ProcessWorker()) as worker:
         supervisor, ration = Supervisor(robot, worker, gaits_folder), Ration()
+        gc.freeze()  # Or a full collection would visit every module, which takes over a tick.
         log.info("master of %s listens on %s", robot.name, network.address)
         while not (stop.is_set() and supervisor.close(time.monotonic())):
             pause = _TURN / 2 if worker.busy else supervisor.frame_due - time.monotonic()

@@ -1,5 +1,6 @@
 """Heavy or untrusted planning, kept off the broadcast loop."""
 
+import gc
 import os
 import pickle
 import signal
@@ -151,10 +152,12 @@ def serve(descriptor: int, parent: int) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
     import limbcast_master.supervisor  # noqa: F401  Loaded now, so that no call waits for it.
 
+    gc.freeze()
     connection = Connection(descriptor)
     try:
         connection.send(True)
         while True:
             connection.send(outcome_of(connection.recv()))
+            gc.collect()  # Now, while nobody waits. It also empties Python's free lists.
     except (EOFError, OSError):
         return

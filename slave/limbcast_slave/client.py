@@ -1,5 +1,6 @@
 """The slave's process: sockets and sleeping around a `Slave`."""
 
+import gc
 import logging
 import threading
 import time
@@ -26,6 +27,7 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
     """Run the slave until `stop` is set and its limbs have come to rest."""
     requests = network.connect(zmq.DEALER, network.address.requests)
     frames = network.connect(zmq.SUB, network.address.frames)
+    gc.freeze()  # Or a full collection would visit every module, which takes over a tick.
     log.info("looking for the master at %s", network.address)
     subscribed: tuple[Limb, ...] = ()
     asked = False
