@@ -148,14 +148,17 @@ def mujoco_frame(text, joints, body):
     return data.body(body).xpos, data.body(body).xmat.reshape(3, 3)
 
 
-def test_awkward_legs_keep_their_shape(imported):
-    path = imported(spider(), "--servo", "AX-12", encoding="utf-16")
+def test_awkward_legs_keep_their_shape_and_names_stay_text(imported):
+    text = spider().replace("hipa1", "x&#10;[limbs.evil]&quot;").replace("made up", "a&quot;&#10;b")
+    path = imported(text, "--servo", "AX-12", encoding="utf-16")
+    robot = load_robot(path)
+    assert (robot.name, len(robot.limbs)) == ("a_b", 6)
     assert "Not driven, and taken to stay at zero: pan, tilt" in path.read_text()
     angles = [0.4, -0.5, 0.8]
     for name, n in (("left_front", "a1"), ("right_middle", "b-1"), ("right_rear", "c-1")):
         joints = dict(zip((f"hip{n}", f"thigh{n}", f"shin{n}"), angles, strict=True))
         knee, axes = mujoco_frame(spider(), joints, f"shin{n}")
-        foot = Chain(load_robot(path).limb(name)).global_tip(angles)[:3, 3]
+        foot = Chain(robot.limb(name)).global_tip(angles)[:3, 3]
         assert foot == pytest.approx(knee + 0.12 * axes[:, 0] - [0.3, 0, 0.2], abs=4e-4)
 
 
@@ -241,9 +244,3 @@ def test_a_foot_that_was_measured_on_one_leg_serves_the_others(imported):
         side = 1 if leg.name.startswith("left") else -1
         expected = (0.12 * math.cos(0.7), 0.005 * side, -0.12 * math.sin(0.7))
         assert leg.tip[3::4] == pytest.approx(expected, abs=2e-4)
-
-
-def test_names_stay_text(imported):
-    text = spider().replace("hipa1", "x&#10;[limbs.evil]&quot;").replace("made up", "a&quot;&#10;b")
-    robot = load_robot(imported(text))
-    assert (robot.name, len(robot.limbs)) == ("a_b", 6)

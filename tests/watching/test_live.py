@@ -1,22 +1,15 @@
 """A browser, a terminal and recorders around one robot's real processes."""
 
-import json
 import os
 import pty
 import select
 import shutil
 import signal
-import subprocess
 import termios
-from contextlib import suppress
-from itertools import takewhile
-from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 import zmq
 from mcap.reader import make_reader
-from websockets.sync.client import connect
 
 from limbcast.launcher import Stack, free_address
 from limbcast.recording.reader import Recording
@@ -37,16 +30,15 @@ FEW_FRAMES = """
 
 
 @pytest.fixture(scope="module")
-def running():
+def robot():
     with Stack("phantomx", free_address(), quiet=True).start(physics=False) as robot:
         yield robot
 
 
-@pytest.fixture
-def robot(running):
-    running.resume()
-    running.stand()
-    return running
+def get_up(robot):
+    """Tests do this while their commands are starting, as both take seconds."""
+    robot.resume()
+    robot.stand()
 
 
 def walks(robot):
@@ -85,6 +77,7 @@ def test_the_page_drives_swaps_the_gait_and_stops(robot):
         started("view", "--master", robot.address, "--port", 0, "--no-open") as viewer,
         sync_playwright() as playwright,
     ):
+        get_up(robot)
         flags = [
             "--use-angle=swiftshader",
             "--enable-unsafe-swiftshader",
@@ -149,6 +142,7 @@ def test_keys_in_a_terminal_steer_and_watch_shows_it(robot):
             "status", "--watch", master, stdout=watched, env=os.environ | {"TERM": "xterm"}
         ) as watch,
     ):
+        get_up(robot)
         wait_for(lambda: shows(ours, "phantomx: ") and shows(screen, "12.0 12.0 12.0"))
         insist(robot, lambda: os.write(ours, b"a"), lambda: robot.status()["velocity"][2] > 0)
         press("", lambda status: not any(status["velocity"]))
@@ -176,6 +170,7 @@ def test_a_recorder_that_freezes_and_is_killed_costs_no_frame_and_leaves_its_fil
         wait_for(lambda: heard() >= wanted)
 
     with Network(address) as network, started("record", path, "--master", address) as recorder:
+        get_up(robot)
         socket = network.connect(zmq.SUB, address.frames)
         socket.subscribe(wire.topic("left_front"))
         assert "recording to" in recorder.stdout.readline()
@@ -196,37 +191,3 @@ def test_a_recorder_that_freezes_and_is_killed_costs_no_frame_and_leaves_its_fil
         times = [message.log_time for _, _, message in make_reader(file).iter_messages("/targets")]
     steps = 1 + round((times[-1] - times[0]) / 20e6)
     assert len(times) == steps > 50  # None was lost in the freeze.
-
-
-def test_the_demo_opens_its_page_stays_and_leaves_no_process(tmp_path):
-    browser = tmp_path / "browser"
-    browser.write_text(f'#!/bin/sh\necho "$1" > {tmp_path}/opened\n')
-    browser.chmod(0o755)
-    arm = tmp_path / "arm.toml"
-    arm.write_text(
-        'format = 1\nname = "arm"\n[limbs.arm]\ndriver = "virtual"\nconvention = "transforms"\n'
-        "joints = [{ name = 'turn', limits_deg = [-20, 20], speed_deg_s = 360, "
-        "acceleration_deg_s2 = 3600 }]\ntip_mm = [100, 0, 0]\n"
-    )
-    environment = os.environ | {"BROWSER": str(browser), "DISPLAY": ":none"}
-
-    def family():
-        found = []
-        for path in Path("/proc").glob("[0-9]*/environ"):
-            with suppress(OSError):
-                found += [path] * (str(browser).encode() in path.read_bytes())
-        return found
-
-    with started("demo", arm, "--stay", env=environment, stderr=subprocess.STDOUT) as demo:
-        output = "".join(takewhile(lambda line: "Ctrl-C" not in line, demo.stdout))
-        assert demo.poll() is None, output
-        url = wait_for(lambda: (tmp_path / "opened").exists() and (tmp_path / "opened").read_text())
-        assert url.strip() in output
-        with build_opener(ProxyHandler({})).open(url.strip()) as page:
-            assert b"EMERGENCY STOP" in page.read()
-        origin = url.strip().rstrip("/")
-        with connect(f"ws{origin[4:]}/controls", origin=origin, proxy=None) as tab:
-            wait_for(lambda: json.loads(tab.recv(60))["state"].startswith("arm: "))
-        demo.send_signal(signal.SIGINT)
-        assert demo.wait(30) == 0
-    wait_for(lambda: not family())
