@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Container images often set this, and each of a robot's processes would then compile its sources.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint format test-install test-compose bench clean
 
