@@ -6,6 +6,9 @@ import sys
 import time
 from pathlib import Path
 
+from typer.testing import CliRunner
+
+from limbcast.cli import app
 from limbcast.rig import Rig
 from limbcast_shared.robot_file import load_robot
 from limbcast_sim.simulator import Simulator
@@ -30,6 +33,14 @@ def cli(*arguments, status=0, **options):
 
 def cli_json(*arguments, **options):
     return json.loads(cli(*arguments, "--json", **options).stdout)
+
+
+def cli_here(*arguments, **options):
+    """Run a command in this process, which is far cheaper. Its error is raised."""
+    words = list(map(str, arguments))
+    result = CliRunner().invoke(app, words, catch_exceptions=False, **options)
+    assert result.exit_code == 0, result.output
+    return result
 
 
 def wait_for(condition, seconds=60):

@@ -179,7 +179,7 @@ def _limb_report(limb: dict[str, Any]) -> dict[str, Any]:
     limb["servos"] = [
         {
             "id": servo["id"],
-            "load_percent": servo["load"] and round(servo["load"] * 100),
+            "load_percent": None if servo["load"] is None else round(servo["load"] * 100),
             "voltage_v": servo["voltage"] and round(servo["voltage"], 1),
             "temperature_c": servo["temperature"],
         }
@@ -189,7 +189,7 @@ def _limb_report(limb: dict[str, Any]) -> dict[str, Any]:
 
 
 def _degrees(angles: list[float] | None) -> list[float] | None:
-    return None if angles is None else [round(math.degrees(angle), 2) for angle in angles]
+    return None if angles is None else [round(math.degrees(angle), 2) + 0 for angle in angles]
 
 
 def _known(limb: dict[str, Any], key: str) -> list[float]:

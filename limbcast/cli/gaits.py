@@ -92,5 +92,5 @@ def evolve(
         )
     print_trial(best, json, generations=bar.tasks[0].completed)
     if not json:
-        words = ["trial", robot, "--gait", str(out), "--vx", f"{best.planned.vx / MM:.0f}"]
+        words = ["trial", robot, "--gait", str(out), "--vx", str(int(best.planned.vx / MM))]
         print(f"\nTry it: limbcast {shlex.join(words)}")

@@ -81,7 +81,7 @@ def pose(
     master: Master = DEFAULT,
     json: Json = False,
 ) -> None:
-    """Shift and tilt the body over its feet, standing or walking. No option levels it again."""
+    """Shift and tilt the body over its feet, standing or walking. With no options, level it."""
     _doubt_metres("mm", x=x, y=y, z=z)
     roll, pitch, yaw = map(math.radians, (roll, pitch, yaw))
     with commanded(master, json) as robot:

@@ -10,7 +10,7 @@ import zmq
 from limbcast.launcher import free_address
 from limbcast_shared import wire
 from limbcast_shared.messages import Command, Frame, Hello, Reply, Welcome
-from support import LIMBCAST, cli, cli_json, wait_for
+from support import LIMBCAST, cli_here, cli_json, wait_for
 
 
 class Peer:
@@ -39,7 +39,7 @@ class Peer:
 
 @pytest.mark.realtime
 def test_only_a_listed_key_commands_serves_a_limb_or_listens(tmp_path):
-    cli("keygen", "master", "friend", "--folder", tmp_path)
+    cli_here("keygen", "master", "friend", "--folder", tmp_path)
     master, *friend = (
         (tmp_path / name).read_bytes().strip()
         for name in ("master.pub", "friend.pub", "friend.secret")
@@ -75,5 +75,4 @@ def test_only_a_listed_key_commands_serves_a_limb_or_listens(tmp_path):
         status = cli_json("status", *keyed)
         assert status["state"] != "estop"
         assert [name for name, limb in status["limbs"].items() if limb["slave"]] == ["right_rear"]
-        cli("estop", *keyed)
-        assert cli_json("status", *keyed)["state"] == "estop"
+        assert cli_json("estop", *keyed)["state"] == "estop"

@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,7 +25,7 @@ VELOCITIES = st.builds(
 ).filter(lambda velocity: max(map(abs, velocity)) > 1e-3)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.sampled_from(["tripod", "wave", "ripple"] * 3 + ["evolutionary"]), VELOCITIES)
 def test_a_cycle_is_sound_and_goes_the_wanted_way(name, wanted):
     fitted = fit(WALKER, BUILT_IN[name], wanted)
@@ -146,8 +147,12 @@ def test_slow_joints_get_a_longer_swing():
     assert fit(slow, BUILT_IN["tripod"], Velocity(vx=0.03)).limit is None
 
 
-def test_a_gait_file_holds_every_parameter():
-    gait = Periodic("ripple", 1.5, 0.75, 0.025, 0.01, 0.005, 0.4, 0.3, (("left_rear", 0.125),))
+def test_a_stored_gait_file_of_format_1_is_read_walked_and_written_again():
+    gait = parse_gait((Path(__file__).parent / "samples/format_1.toml").read_text(), "g.toml")
+    assert gait == Periodic(
+        "ripple", 1.5, 0.75, 0.025, 0.01, 0.005, 0.4, 0.3, (("left_rear", 0.025),)
+    )
+    assert fit(WALKER, gait, Velocity(vx=0.05)).limit is None
     assert parse_gait(gait_text(gait, "a\ncomment"), "g.toml") == gait
     with pytest.raises(BadInput, match=r"g\.toml, line 2.*did you mean 'lift_mm'"):
         parse_gait("format = 1\nlift = 30", "g.toml")

@@ -1,11 +1,27 @@
+import json
 import subprocess
 import sys
 
 import pytest
 
 import limbcast
+from cmbot_facts import STANDING
+from limbcast import BadInput, NoConnection, Refused
+from limbcast.demo import walking_tour
 from limbcast.launcher import free_address
-from support import cli, cli_json
+from support import cli, cli_here, rig_of
+
+
+def cli_json(*arguments):
+    return json.loads(cli_here(*arguments, "--json").stdout)
+
+
+@pytest.fixture
+def rig(monkeypatch):
+    """Stands in for the master that commands connect to."""
+    rig = rig_of(start=STANDING, one_bus=True)
+    monkeypatch.setattr(limbcast, "connect", lambda master: rig.client(), raising=False)
+    return rig
 
 
 def test_fk_and_ik_agree_with_the_report_in_both_frames():
@@ -28,20 +44,62 @@ def test_stride_gives_every_leg_the_same_stroke():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "status", "words"),
+    ("arguments", "kind", "words"),
     [
-        ("fk cmbot left_frnt --joints=0,0,0", 2, "did you mean 'left_front'"),
-        ("fk cmbot left_front --joints=0,nan,0", 2, "3 numbers"),
-        ("ik cmbot left_front --xyz=400,0,0 --local", 3, "too far"),
-        ("stride cmbot --height 400", 3, "reaches no ground"),
-        ("up cmbot", 2, "pass --sim or --port"),
-        ("status --master {free}", 4, "no master answers"),
+        ("fk cmbot left_frnt --joints=0,0,0", BadInput, "did you mean 'left_front'"),
+        ("fk cmbot left_front --joints=0,nan,0", BadInput, "3 numbers"),
+        ("ik cmbot left_front --xyz=400,0,0 --local", Refused, "too far"),
+        ("stride cmbot --height 400", Refused, "reaches no ground"),
+        ("up cmbot --bind {free}", BadInput, "pass --sim or --port"),
+        ("up puma560 --physics --bind {free}", BadInput, "pass --sim too"),
+        ("status --watch --json --master {free}", BadInput, "one object"),
+        ("status --master {free}", NoConnection, "no master answers"),
     ],
 )
-def test_an_error_is_one_line_with_its_exit_status(arguments, status, words):
-    result = cli(*arguments.format(free=free_address()).split(), status=status)
-    assert words in result.stderr
-    assert (result.stdout, result.stderr.count("\n")) == ("", 1)
+def test_an_error_names_its_cause_in_one_line(arguments, kind, words, monkeypatch):
+    monkeypatch.setattr("limbcast.channel._TIMEOUT", 0.1)
+    with pytest.raises(kind, match=words) as raised:
+        cli_here(*arguments.format(free=free_address()).split())
+    assert "\n" not in str(raised.value)
+
+
+def test_an_error_is_all_that_is_printed_and_sets_the_exit_status(tmp_path):
+    result = cli("evolve", "katana", "--out", tmp_path / "gait.toml", status=2)
+    assert result.stdout == ""
+    assert result.stderr == "error: katana does not walk: its file has no [body]\n"
+    assert [kind.exit_status for kind in (Refused, limbcast.Fault, NoConnection)] == [3, 4, 4]
+
+
+def test_with_json_a_command_prints_the_status_that_it_leaves(rig):
+    for command, key, value in [
+        ("stand", "state", "standing"),
+        ("gait ripple", "gait", "ripple"),
+        ("pose --z -10", "pose_mm", [0, 0, -10]),
+        ("drive --vx 50 --seconds 0.2", "state", "standing"),
+        ("stop", "state", "standing"),
+        ("estop", "state", "estop"),
+        ("resume", "state", "holding"),
+        ("sit", "state", "sitting"),
+    ]:
+        assert cli_json(*command.split())[key] == value, command
+
+
+def test_a_number_that_looks_like_metres_gets_a_hint(rig):
+    assert cli_here("stand").output == ""
+    assert "write --vx 60" in cli_here("drive", "--vx", 0.06, "--seconds", 0.1).output
+    assert cli_here("drive", "--vx", 60, "--vy", 0.5, "--seconds", 0.1).output == ""
+
+
+def test_the_tour_swaps_gaits_and_spares_a_leg_without_a_warning(rig, caplog, monkeypatch):
+    def only_set_off(robot, leg):
+        robot.drive(*leg.velocity)
+        return {"without": robot.status()["without"]}
+
+    monkeypatch.setattr("limbcast.demo._joint_travel", only_set_off)
+    rows = walking_tour(rig.client(), lambda text: None)
+    assert {row["gait"] for row in rows} == {"tripod", "ripple", "wave", "evolutionary"}
+    assert rows[-1]["without"] == ["left_middle"]
+    assert [record.message for record in caplog.records if record.name == "limbcast"] == []
 
 
 def test_help_and_status_load_nothing_heavy():

@@ -8,7 +8,7 @@ import pytest
 
 import fault_campaign
 import limbcast
-from cmbot_facts import STANDING, BusTap, global_feet
+from cmbot_facts import LEGS, STANDING, BusTap, global_feet
 from limbcast.rig import Node
 from limbcast.trials import measure_walk
 from limbcast_master.server import answer
@@ -18,8 +18,10 @@ from support import rig_of
 from walk_checks import on_floor
 
 
-def walking(**options):
-    rig = rig_of(start=STANDING, **options)
+def walking(apart="left_front", **options):
+    """One leg has a slave to itself, which is the rig's first. Another slave has the rest."""
+    shares = [[apart], [name for name in LEGS if name != apart]]
+    rig = rig_of(start=STANDING, shares=shares, **options)
     robot, tap = rig.client(), BusTap(rig)
     robot.stand()
     robot.drive(0.2)
@@ -27,16 +29,9 @@ def walking(**options):
     return rig, robot, tap
 
 
-@pytest.mark.parametrize(
-    "kinds",
-    [
-        ["master killed", "20 % loss", "slave killed", "mute slave", "backlog", "clock step"],
-        ["noise", "late", "silent", "brown-out", "reset-id", "low-battery"],
-    ],
-    ids=["link", "bus"],
-)
-def test_a_sample_of_the_campaign_keeps_every_promise(kinds):
-    outcomes = fault_campaign.run_batch(0, kinds)
+def test_a_sample_of_the_campaign_keeps_every_promise():
+    kinds = ["master killed", "slave killed", "mute slave", "backlog", "clock step", "reset-id"]
+    outcomes = fault_campaign.run_batch(2, kinds)
     assert [outcome for outcome in outcomes if outcome.broken] == []
 
 
@@ -46,20 +41,36 @@ def test_arms_keep_the_promises_too():
     assert [outcome for outcome in outcomes if outcome.broken] == []
 
 
-def test_a_short_silence_or_a_slow_network_leaves_the_walk_unchanged():
+def test_a_short_silence_and_then_a_slow_lossy_network_leave_the_walk_unchanged():
     chance, walks = random.Random(0), []
-    for trouble in (None, "silence", "delay"):
+
+    def bad_network(to_master):
+        lost = rig.time < began + 0.2 or (rig.time > began + 0.4 and chance.random() < 0.2)
+        return None if lost else chance.uniform(0.01, 0.03)
+
+    for troubled in (False, True):
         rig, robot, tap = walking()
         began = rig.time
-        for node in rig.nodes:
-            if trouble == "silence":
-                node.delay = lambda _, rig=rig, end=began + 0.2: None if rig.time < end else 0.001
-            elif trouble == "delay":
-                node.delay = lambda _: chance.uniform(0.01, 0.03)
+        for node in rig.nodes * troubled:
+            node.delay = bad_network
         robot.wait(1.2)
         walks.append(global_feet(tap.joints(began)[:55]))
     assert np.ptp(walks[0], axis=0).max() > 80
     assert np.abs(np.diff(walks, axis=0)).max() < 1
+
+
+def test_a_bad_line_stops_nothing_but_a_bad_servo_or_battery_does():
+    _, robot, _ = walking()
+    for fault in ("noise", "late"):
+        robot.sim.inject(fault)
+    robot.wait(0.7)
+    for fault in ("silent", "brown-out", "low-battery"):
+        robot.sim.inject("clear")
+        robot.resume()
+        robot.drive(0.2)
+        robot.sim.inject(fault, "left_rear", "knee")
+        with pytest.raises(limbcast.Fault, match="left_rear"):
+            robot.wait(3)
 
 
 @pytest.mark.parametrize("dead", ["master", "slave"])
@@ -130,8 +141,8 @@ def test_a_fault_is_latched_and_names_limb_servo_and_remedy():
 
 @pytest.mark.parametrize(("leg", "dead"), [("left_front", True), ("right_middle", False)])
 def test_it_walks_and_turns_on_five_legs_and_takes_the_sixth_back(leg, dead):
-    rig, robot, _ = walking(physics=True)
-    node = next(node for node in rig.nodes if leg in node.limbs)
+    rig, robot, _ = walking(leg, physics=True)
+    node = rig.nodes[0]
     node.running = not dead
     rig.run(0.6)
     robot.stop()

@@ -27,7 +27,7 @@ def test_a_program_moves_its_robot_and_ends_without_a_fault(name, monkeypatch):
     rigs = []
 
     def launch(robot):
-        rigs.append(rig_of(robot, physics=True))
+        rigs.append(rig_of(robot, physics=".sim." in PROGRAMS[name]))
         return rigs[-1].client()
 
     monkeypatch.setattr(limbcast, "launch", launch, raising=False)

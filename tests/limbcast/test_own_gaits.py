@@ -27,13 +27,6 @@ def walking(rig):
     return robot
 
 
-def misbehaving(line):
-    """The example, with a line that runs once the robot is asked to turn."""
-    return EXAMPLE.replace(
-        "    lifts = np", f"    if velocity.turn:\n        {line}\n    lifts = np"
-    )
-
-
 def test_a_file_is_loaded_again_after_an_edit_and_not_before(folder):
     robot = walking(rig_of(gaits=folder, start=STANDING))
     (folder / "mine.py").write_text(EXAMPLE)
@@ -74,30 +67,28 @@ def test_a_broken_file_is_refused_and_the_walk_goes_on(folder):
     assert (robot.status()["state"], robot.status()["gait"]) == ("walking", "tripod")
 
 
-@pytest.mark.parametrize(
-    ("line", "words"),
-    [
-        ("raise ValueError('no turning')", "no turning"),
-        ("while True: pass", "hangs"),
-        ("import os; os._exit(1)", "planning process died"),
-    ],
-)
-def test_a_gait_that_fails_in_mid_walk_ends_in_a_safe_stop(folder, monkeypatch, line, words):
-    (folder / "mine.py").write_text(misbehaving(line))
-    rig = rig_of(start=STANDING)
+def test_a_gait_that_fails_in_mid_walk_ends_in_a_safe_stop(folder, monkeypatch):
+    rig = rig_of(start=STANDING, one_bus=True)
     with closing(worker.BlockingWorker()) as child:
         rig.master = Supervisor(rig.model, child, folder)
         robot = walking(rig)
-        robot.use_gait("mine.py")
-        with monkeypatch.context() as patch:
-            if words == "hangs":
-                patch.setattr(worker, "PATIENCE", 0.1)
-            with pytest.raises(limbcast.LimbcastError, match=words):
-                robot.drive(0.04, turn=0.05)
-        rig.run(2)
-        assert robot.status()["state"] == "standing"
-        assert words in robot.status()["notice"]
-        assert robot.drive(0.03)[0] == pytest.approx(0.03, rel=0.02)
+        for line, words in [
+            ("raise ValueError('no turning')", "no turning"),
+            ("while True: pass", "hangs"),
+            ("import os; os._exit(1)", "planning process died"),
+        ]:
+            on_turning = f"    if velocity.turn:\n        {line}\n    lifts = np"
+            (folder / "mine.py").write_text(EXAMPLE.replace("    lifts = np", on_turning))
+            robot.use_gait("mine.py")
+            with monkeypatch.context() as patch:
+                if words == "hangs":
+                    patch.setattr(worker, "PATIENCE", 0.1)
+                with pytest.raises(limbcast.LimbcastError, match=words):
+                    robot.drive(0.04, turn=0.05)
+            rig.run(2)
+            assert robot.status()["state"] == "standing"
+            assert words in robot.status()["notice"]
+            assert robot.drive(0.03)[0] == pytest.approx(0.03, rel=0.02)
 
 
 def test_an_installed_gait_is_found_by_its_entry_point(tmp_path, monkeypatch):

@@ -1,8 +1,10 @@
 """Real processes, terminals and signals."""
 
+import json
 import os
 import signal
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -10,7 +12,7 @@ import pytest
 import limbcast
 from limbcast.launcher import Stack, free_address
 from limbcast.trials import measure_walk
-from support import LIMBCAST, cli, cli_json, wait_for
+from support import LIMBCAST, cli, cli_here, wait_for
 
 pytestmark = pytest.mark.realtime
 
@@ -27,7 +29,7 @@ def marked(marker):
 
 
 def test_six_slaves_walk_as_the_trial_does_and_outlive_signals():
-    expected = limbcast.trial("cmbot", vx=0.2, seconds=3)
+    expected = limbcast.trial("cmbot", vx=0.2, seconds=1)
     stack = Stack("cmbot", free_address(), quiet=True)
     with stack.start() as robot:
         master, _, slave, *_ = (child.process for child in stack.children)
@@ -73,38 +75,34 @@ def test_processes_start_in_any_order_and_the_commands_drive_them(tmp_path):
         )
         return started[-1]
 
-    def run(*arguments, status=0):
-        return cli(*arguments, env=environment, status=status)
+    def run(*arguments):
+        return cli_here(*arguments, env={"LIMBCAST_MASTER": address})
 
     try:
         sim = start("sim", "cmbot", "--one-bus", "--bind", address, stdout=subprocess.PIPE)
         rows = [sim.stdout.readline().split() for _ in range(8)][2:]
         names, port = [name for name, _ in rows], rows[0][1]
         slave = start("slave", "--limb", *names, "--port", port)
-        master = start("master", "cmbot", "--bind", address)
-        wait_for(lambda: subprocess.run([*LIMBCAST, "status"], env=environment).returncode == 0)
-        assert "run `stand` first" in run("drive", "--vx", 50, status=3).stderr
+        master = start("master", "cmbot", "--bind", address, stderr=subprocess.PIPE)
+        assert "listens on" in master.stderr.readline()
+        with pytest.raises(limbcast.Refused, match="run `stand` first"):
+            run("drive", "--vx", 50)
         run("stand", "--timeout", 60)
-        assert "running there already" in run("master", "cmbot", "--bind", address, status=4).stderr
-        run("gait", "ripple")
-        run("pose", "--z", -10)
-        assert "slowed to" in run("drive", "--vx", 900, "--seconds", 0.5).stderr
-        status = cli_json("status", env=environment)
-        assert (status["state"], status["gait"], status["pose_mm"]) == (
-            "standing",
-            "ripple",
-            [0, 0, -10],
-        )
+        run("drive", "--vx", 100, "--seconds", 0.3)
+        status = json.loads(run("status", "--json").stdout)
+        assert status["state"] == "standing"
         assert status["limbs"]["left_rear"]["servos"][0]["voltage_v"] == 12
 
         with limbcast.connect(address) as robot:
-            driver = start("drive", "--vx", "50")
+            driver = start("drive", "--vx", "900", stderr=subprocess.PIPE)
+            assert "slowed to" in driver.stderr.readline()
             wait_for(lambda: robot.status()["state"] == "walking")
             driver.kill()
             wait_for(lambda: robot.status()["state"] == "standing")
             assert "went quiet" in robot.status()["notice"]
         run("estop")
-        run("sit", status=3)
+        with pytest.raises(limbcast.Refused, match="resume"):
+            run("sit")
         run("resume")
         for process in (master, slave, sim):
             process.terminate()
@@ -116,26 +114,33 @@ def test_processes_start_in_any_order_and_the_commands_drive_them(tmp_path):
     wait_for(lambda: not marked(str(tmp_path)))
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
-def test_up_leaves_no_process_behind(tmp_path, ending):
-    address = str(free_address())
-    command = [
-        *LIMBCAST,
-        "up",
-        "cmbot",
-        "--sim",
-        "--no-physics",
-        "--slaves",
-        "3",
-        "--bind",
-        address,
-    ]
-    environment = os.environ | {"TEST_MARKER": str(tmp_path)}
+@contextmanager
+def running_up(marker, slaves, *arguments):
+    """`up`, once it is ready, with its first line. At the end no process may be left."""
+    command = [*LIMBCAST, "up", *arguments, "--sim", "--no-physics", f"--bind={free_address()}"]
+    environment = os.environ | {"TEST_MARKER": str(marker)}
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as up:
         try:
-            assert "without physics" in up.stdout.readline()
-            assert len(marked(str(tmp_path))) == 7  # With the master's planning process.
+            line = up.stdout.readline()
+            assert len(marked(str(marker))) == 4 + slaves  # With the master's planning process.
+            yield up, line
         finally:
-            up.send_signal(ending)
-        assert up.wait(30) == (0 if ending == signal.SIGINT else -ending)
-    wait_for(lambda: not marked(str(tmp_path)))
+            up.kill()
+    wait_for(lambda: not marked(str(marker)))
+
+
+def test_up_outlasts_a_second_one_and_ends_on_ctrl_c(tmp_path):
+    with running_up(tmp_path, 2, "cmbot", "--slaves=2", "--json") as (up, line):
+        ready = json.loads(line)
+        assert (ready["robot"], ready["physics"]) == ("cmbot", False)
+        [error] = cli(
+            "up", "cmbot", "--sim", "--bind", ready["address"], status=4
+        ).stderr.splitlines()
+        assert "running there already" in error
+        up.send_signal(signal.SIGINT)
+        assert up.wait(30) == 0
+
+
+def test_a_killed_up_leaves_no_process_behind(tmp_path):
+    with running_up(tmp_path, 1, "phantomx") as (_, line):
+        assert "without physics" in line

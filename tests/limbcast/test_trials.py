@@ -4,13 +4,11 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from typer.testing import CliRunner
 
 import limbcast
 from cmbot_facts import STANDING
-from limbcast.cli import app
 from limbcast.trials import measure_walk
-from support import ROOT, cli, cli_json, rig_of
+from support import ROOT, cli_here, cli_json, rig_of
 
 
 def check(measured, velocity):
@@ -22,11 +20,15 @@ def check(measured, velocity):
     assert measured.min_margin > 0
 
 
-@pytest.fixture
-def robot():
-    robot = rig_of(physics=True, start=STANDING).client()
+def standing(**options):
+    robot = rig_of(physics=True, start=STANDING, one_bus=True, **options).client()
     robot.stand()
     return robot
+
+
+@pytest.fixture
+def robot():
+    return standing()
 
 
 def test_the_tripod_makes_each_velocity_and_each_change_between_them(robot):
@@ -47,18 +49,30 @@ def test_the_evolutionary_gait_holds_a_slanting_heading(robot):
     assert math.degrees(math.atan2(measured.vy, measured.vx)) == pytest.approx(135, abs=5)
 
 
-def test_a_trial_repeats_exactly():
-    report = cli_json("trial", "cmbot", "--vx", 60, "--seconds", 1)
-    again = limbcast.trial("cmbot", vx=0.06, seconds=1)
-    assert report["vx_mm_s"] == round(again.vx * 1000, 1) == pytest.approx(60, rel=0.1)
-    assert report["max_tilt_deg"] == round(math.degrees(again.max_tilt), 2)
-    assert {"vy_mm_s", "turn_deg_s", "min_margin_mm"} <= report.keys()
-
-
-def test_the_example_gait_is_short_and_walks():
+def test_the_example_gait_is_short_and_its_trial_repeats_exactly():
     gait = ROOT / "examples/caterpillar_gait.py"
-    check(limbcast.trial("cmbot", gait=gait, vx=0.06, seconds=1), (0.06, 0, 0))
     assert len(gait.read_text().splitlines()) < 40
+    walk = limbcast.trial("cmbot", gait=gait, vx=0.06, seconds=1)
+    check(walk, (0.06, 0, 0))
+    report = cli_json("trial", "cmbot", "--gait", gait, "--vx", 60, "--seconds", 1)
+    assert report.pop("planned") == pytest.approx(
+        {"vx_mm_s": 60, "vy_mm_s": 0, "turn_deg_s": 0}, abs=1
+    )
+    assert report == {
+        "vx_mm_s": round(walk.vx * 1000, 1),
+        "vy_mm_s": round(walk.vy * 1000, 1),
+        "turn_deg_s": round(math.degrees(walk.turn), 2),
+        "max_tilt_deg": round(math.degrees(walk.max_tilt), 2),
+        "min_margin_mm": round(walk.min_margin * 1000, 1),
+        "power_w": round(walk.power, 1),
+    }
+
+
+def test_a_robot_on_its_belly_has_no_margin(robot):
+    robot.sit()
+    robot.wait(0.2)
+    world = robot.sim.measure()
+    assert (world["feet_down"], world["min_margin"]) == ([], None)
 
 
 def test_on_ice_the_report_shows_what_happened_and_not_what_was_asked():
@@ -77,20 +91,24 @@ def test_evolve_improves_repeats_on_any_executor_and_keeps_its_best_on_ctrl_c(
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr("limbcast.evolution._POPULATION", 8)
-    seen = []
+    first, second, seen = tmp_path / "a.toml", tmp_path / "b.toml", []
 
-    def interrupt(best):
+    def interrupt(done, best):
         seen.append(best)
-        if best.generations == 1:
+        if done == 1:
             raise KeyboardInterrupt
 
     with ThreadPoolExecutor(1) as executor:
-        kept = limbcast.evolve(
-            "cmbot", tmp_path / "a.toml", seed=3, executor=executor, progress=interrupt
-        )
-    assert seen[-1].measured.vx > seen[0].measured.vx
-    assert kept.text == seen[-1].text == (tmp_path / "a.toml").read_text()
-    command = ["evolve", "cmbot", "--out", str(tmp_path / "b.toml"), "--seed=3", "--generations=1"]
-    assert CliRunner().invoke(app, command).exit_code == 0
-    assert (tmp_path / "b.toml").read_text() == kept.text
-    assert "--force" in cli("evolve", "cmbot", "--out", tmp_path / "b.toml", status=2).stderr
+        kept = limbcast.evolve("cmbot", first, seed=3, executor=executor, progress=interrupt)
+    assert kept == seen[1]
+    assert kept.vx > seen[0].vx
+    command = ["evolve", "cmbot", "--out", second, "--seed=3", "--generations=1"]
+    cli_here(*command)
+    assert second.read_text() == first.read_text()
+    with pytest.raises(limbcast.BadInput, match="--force"):
+        cli_here(*command)
+
+    robot = standing(gaits=tmp_path)
+    robot.use_gait(first)
+    walked = measure_walk(robot, kept.planned, 2)
+    assert (kept.vx, kept.power) == pytest.approx((walked.vx, walked.power), rel=0.1)

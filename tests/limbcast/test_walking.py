@@ -16,8 +16,8 @@ ROUNDING = 0.0015  # What whole servo counts do to a foot's height, in metres.
 STANCE = np.array([(x, y + math.copysign(120, y), -100) for x, y, *_ in LEGS.values()])
 
 
-def standing(**options):
-    rig = rig_of(start=STANDING, **options)
+def standing(one_bus=True, **options):
+    rig = rig_of(start=STANDING, one_bus=one_bus, **options)
     robot = rig.client()
     robot.stand()
     return rig, robot, BusTap(rig)
@@ -70,7 +70,7 @@ def test_the_bytes_hold_the_commanded_walk_from_an_arbitrary_pose(slaves):
 
 
 def test_a_command_changes_a_goal_within_80_ms_and_an_estop_freezes_within_two_ticks():
-    rig, robot, tap = standing()
+    rig, robot, tap = standing(one_bus=False)
     rig.run(0.107)
     asked = rig.time
     robot.drive(0.2)
