@@ -28,6 +28,7 @@ class Tracker:
         self._chain, self._controller, self._zones = chain, controller, zones
         self._rates = np.zeros(len(chain.joints))
         self._offset = np.zeros(len(chain.joints))  # Of the measured joints from their goal.
+        self._taken: float | None = None
         self._start: tf.Array | None = None
         self._last: tuple[float, tf.Array] | None = None  # The previous tick's time and pose.
         self._braking: tuple[float, float] | None = None  # The pace left, and its loss a second.
@@ -51,15 +52,17 @@ class Tracker:
         seconds: float,
         goal: Sequence[float],
         measured: Sequence[float] | None,
+        taken: float | None = None,
     ) -> Sequence[float]:
-        """The next goal. `measured` was read after the last one, `goal`, had been sent."""
+        """The next goal after `goal`. `taken` dates `measured`, as in a `Reading`."""
         if seconds <= 0:
             return goal
         sent, pose = np.array(goal), self._pose(timeline, now)
         then, earlier = self._last or (now - seconds, pose)
         self._last = now, pose
         if measured is not None:
-            self._offset = measured - sent
+            if taken is None or taken != self._taken:  # The goal has left an old one behind.
+                self._offset, self._taken = measured - sent, taken
             self._samples.append(Sample(time=then, goal=tuple(goal), joints=tuple(measured)))
         joints = sent + self._offset
         if self._obstacle is None:

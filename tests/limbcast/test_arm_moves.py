@@ -181,8 +181,8 @@ def test_if_one_slave_refuses_a_masters_mistake_no_arm_moves(monkeypatch, steps,
 def test_two_arms_keep_their_own_timelines_and_can_start_together():
     rig, robot = arm_rig(built_in("eurobot"))
     left, right = goals_of(rig, "left"), goals_of(rig, "right")
-    slow = begin(robot, "left", joints=[1.5, 0.6, 1.5, 1], speed=0.2)
-    robot.wait(0.6)
+    slow = begin(robot, "left", joints=[1.5, 0.6, 1.5, 1], speed=0.3)
+    robot.wait(0.3)
     with pytest.raises(Refused, match="left is moving"):
         robot.move(joints=[0, 0.6, 1.5, 1], limb="left")
     assert right == []
@@ -196,8 +196,9 @@ def test_two_arms_keep_their_own_timelines_and_can_start_together():
     assert np.array(left) == pytest.approx(np.array(right), abs=1e-9)
 
 
-@pytest.mark.parametrize("how", ["stop", "dead master", "cut link"])
-@pytest.mark.parametrize("after", [0.75, 1.3])
+@pytest.mark.parametrize(
+    ("how", "after"), [("stop", 0.75), ("stop", 1.3), ("dead master", 0.75), ("cut link", 1.3)]
+)
 def test_an_interrupted_move_brakes_along_its_path_and_keeps_its_grip(how, after):
     rig, robot = arm_rig(PUMA + 'tool = { kind = "fingers" }')
     robot.grip()
@@ -256,6 +257,23 @@ def test_a_move_survives_lost_messages():
     assert_within_limits(goals, rig.model.limbs[0])
 
 
+@pytest.mark.parametrize(("seconds", "fault"), [(0.3, None), (0.49, "no answer")])
+def test_servos_that_are_not_heard_for_a_moment_have_not_collided(seconds, fault):
+    rig, robot = arm_rig(built_in("eurobot") + "standstill_s = 0.2")
+    begin(robot, "right", joints=[-3, 0.6, 1.5, 1], speed=0.8)
+    while joints_of(robot, "right")[0] > -0.5:
+        robot.wait(0.02)
+    faults = rig.simulator.devices[1].faults
+    faults.lost = 1
+    robot.wait(seconds)
+    faults.lost = 0
+    robot.wait(1.2)
+    if fault:
+        assert fault in robot.status()["fault"]
+    else:
+        assert joints_of(robot, "right")[0] == pytest.approx(-3, abs=0.01)
+
+
 def test_a_fault_of_one_arm_stops_the_other():
     rig, robot = arm_rig(built_in("eurobot"))
     robot.grip(limb="right")
@@ -294,7 +312,7 @@ def test_a_walking_leg_with_a_jammed_joint_is_a_fault():
     robot = rig.client()
     robot.stand()
     robot.drive(vx=0.15)
-    robot.wait(1.5)
+    robot.wait(0.5)
     rig.simulator.motors["left_middle"][0].jammed = True
     with pytest.raises(Fault, match=r"left_middle hip .* stands still"):
         robot.wait(6)

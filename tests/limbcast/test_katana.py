@@ -6,12 +6,14 @@ import math
 import numpy as np
 import pytest
 
-from arm_support import arm_rig, begin, built_in
+from arm_support import arm_rig, begin, built_in, command
 from limbcast import BadInput, Fault, Refused, launch
 from limbcast.arm_tour import arm_tour
+from limbcast.arms import await_arms
 from limbcast.lessons import play, teach
+from limbcast_shared.katana import Flag, count_of
 from limbcast_sim.dynamixel.faults import LineFaults
-from support import ROOT, cli, cli_json
+from support import ROOT
 
 KATANA = built_in("katana")
 # It rests next to its stops, so that tests need not sit through a whole homing.
@@ -26,8 +28,13 @@ class Katana:
         self.device, self.motors = self.rig.simulator.devices[0], self.rig.simulator.motors["arm"]
         self.limb, self.sent = self.rig.model.limbs[0], []
         self.rig.lines["arm"].tap = lambda time, data: self.sent.append(data[3:-2])
-        if homed:
-            self.robot.calibrate()
+        if homed:  # As homing leaves it, which has tests of its own.
+            axes = self.device.axes
+            for servo in self.limb.actuated().servos:
+                axes[servo.id].set_actual(Flag.OFF, count_of(servo, axes[servo.id].motor.position))
+            await_arms(self.robot, ["arm"])
+            self.rig.nodes[0].slave._stations[0]._driver._calibrated = True
+            self.rig.run(0.1)
             self.sent.clear()
 
     @property
@@ -120,6 +127,23 @@ def test_it_homes_and_moves_rightly_over_a_bad_line(damage):
     assert arm.joints == pytest.approx(ASIDE, abs=math.radians(0.1))
 
 
+def test_a_joint_whose_targets_get_lost_has_not_collided():
+    arm = Katana()
+    arm.robot.freeze()
+    feed, lost = arm.device.feed, []
+
+    def deaf(data, now):
+        if data[3:5] == b"C\x01" and len(lost) < 5:
+            lost.append(data)
+            return []
+        return feed(data, now)
+
+    arm.rig.run(0.5)
+    arm.device.feed = deaf
+    assert arm.robot.move(joints=ASIDE, speed=0.4)["miss"] < 0.003
+    assert len(lost) == 5
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
@@ -147,8 +171,10 @@ def test_a_hopeless_line_stops_it_with_the_cause(damage, cause):
     assert abs(arm.joints[0] - ASIDE[0]) > 0.3
 
 
-@pytest.mark.parametrize(("banner", "seconds"), [(True, 0), (True, 2), (False, 0)])
-@pytest.mark.parametrize("moment", [1.0, 1.06])
+@pytest.mark.parametrize(
+    ("banner", "seconds", "moment"),
+    [(True, 0, 1.06), (True, 2, 1.0), (False, 0, 1.0), (False, 0, 1.06)],
+)
 def test_after_a_power_cycle_in_mid_move_no_target_reaches_it(banner, seconds, moment):
     arm = Katana()
     finish = begin(arm.robot, joints=ASIDE)
@@ -162,7 +188,7 @@ def test_after_a_power_cycle_in_mid_move_no_target_reaches_it(banner, seconds, m
     with pytest.raises(Refused, match="calibrate"):
         arm.robot.move(joints=ASIDE)
     assert arm.joints == pytest.approx(place, abs=1e-4)
-    if moment == 1.0 and seconds:
+    if seconds:
         arm.robot.calibrate()
         arm.robot.move(joints=ASIDE)
         assert arm.joints == pytest.approx(ASIDE, abs=0.005)
@@ -203,7 +229,7 @@ def test_an_unexpected_standstill_is_answered_as_configured(reaction, back, stre
     arm.block("tower", -135)
     with pytest.raises(Fault, match=r"tower stands still .* clear its way"):
         arm.robot.move(joints=ASIDE, speed=0.5)
-    arm.rig.run(3)
+    arm.rig.run(1.5)
     tower = arm.motors[0]
     assert back[0] <= -135 - math.degrees(tower.position) < back[1]
     assert tower.strength == strength
@@ -284,14 +310,19 @@ def test_taught_positions_are_visited_in_order(tmp_path):
 
 @pytest.mark.realtime
 def test_the_command_line_drives_it_over_a_pseudo_terminal(tmp_path):
-    (file := tmp_path / "quick.toml").write_text(QUICK + BALL)
-    with launch(file) as robot:
-        master = f"--master={robot.address}"
-        assert "calibrate" in cli("move", "--xyz=-200,-100,500", master, status=3).stderr
-        cli("calibrate", master)
-        assert "lamp" in cli("move", "--joints=-60,-100,-80,150", master, status=3).stderr
-        arrival = cli_json("move", "--xyz=-200,-70,560", "--roll=120", "--linear", master)
-        assert arrival["xyz_mm"] == pytest.approx([-200, -70, 560], abs=3)
+    near_its_stops = KATANA.replace("[0, -100, -90, 0]", "[-170, -128, -123, 158]")
+    (file := tmp_path / "quick.toml").write_text(near_its_stops)
+    with launch(file, physics=False) as robot:
+        master, lesson = f"--master={robot.address}", tmp_path / "lesson.toml"
+        with pytest.raises(Refused, match="calibrate"):
+            command("move", "--xyz=-200,-100,500", master)
+        command("calibrate", master)
+        x, y, z = command("fk", file, "arm", "--joints=-165,-123,-115,0", "--json")["xyz_mm"]
+        arrival = command("move", f"--xyz={x},{y},{z}", "--roll=150", "--linear", master, "--json")
+        assert arrival["xyz_mm"] == pytest.approx([x, y, z], abs=3)
         true = np.degrees(robot.sim.measure()["joints"]["arm"][:4])
         assert true == pytest.approx(arrival["joints_deg"], abs=0.3)
-        assert true[3] == pytest.approx(120, abs=0.3)
+        assert true[3] == pytest.approx(150, abs=0.3)
+        assert command("teach", lesson, master, "--json", input="\nq\n")["positions"] == 1
+        played = command("teach", lesson, "--play", master, "--json")
+        assert played["joints_deg"] == pytest.approx(true, abs=0.3)

@@ -1,10 +1,13 @@
 """Task files, and the commands that need no master."""
 
+import math
+
 import pytest
 
+from arm_support import command
 from limbcast.tasks.task import Task, scene_of
 from limbcast_shared.errors import BadInput
-from support import ROOT, cli, cli_json
+from support import ROOT, cli
 
 TASK = """format = 1
 ahead_mm = 230
@@ -50,7 +53,7 @@ def test_a_mistake_is_named_with_its_line(tmp_path, old, new, cause):
 
 def test_a_dry_run_prints_the_schedule():
     example = ROOT / "examples/tasks/katana-sort.toml"
-    report = cli_json("run", example, "--dry-run", "--robot=katana-pair")
+    report = command("run", example, "--dry-run", "--robot=katana-pair", "--json")
     assert [job["limbs"] for job in report["jobs"]] == [["left"], ["right"], ["left", "right"]]
     first, second = report["schedule"][:2]
     assert first["limbs"] != second["limbs"]
@@ -60,3 +63,9 @@ def test_a_dry_run_prints_the_schedule():
 def test_pick_exits_with_3_for_what_no_arm_reaches():
     result = cli("pick", "--xyz=900,0,50", "--ball=100", "--dry-run", "--robot=eurobot", status=3)
     assert "cannot reach it" in result.stderr
+
+
+def test_pick_finds_an_object_from_its_place_on_the_field():
+    ball = "--xyz=880,720,50", "--field=1000,500,90", "--ball=100"
+    [frame] = command("pick", *ball, "--dry-run", "--robot=eurobot", "--json")["picks"]
+    assert math.dist(frame["contact_mm"], (220, 120, 50)) == pytest.approx(47, abs=0.2)

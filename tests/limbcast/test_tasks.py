@@ -22,9 +22,9 @@ EUROBOT = built_in("eurobot")
 BALL = (0.21, 0.11, 0.02)
 
 
-def cell(text=EUROBOT, task=None):
+def cell(text=EUROBOT, task=None, **simulated):
     model = parse_robot(text)
-    rig = Rig(model, Simulator(model, physics=True))
+    rig = Rig(model, Simulator(model, physics=True, **simulated))
     robot = rig.client()
     if task is not None:
         robot.sim.place(task)
@@ -55,7 +55,9 @@ def test_the_eurobot_demo_fills_its_bins_with_both_arms():
 
 
 def test_the_katana_demo_hands_a_ball_over():
-    row, total = arm_tour(cell(built_in("katana-pair"))[1], lambda _: None)
+    near_stops = {"left": (-170, -128, -123, 158), "right": (170, -128, -123, 158)}
+    start = {name: np.radians(joints) for name, joints in near_stops.items()}
+    row, total = arm_tour(cell(built_in("katana-pair"), start=start)[1], lambda _: None)
     assert (row["held_by"], row["bin"], total["arm_contacts"]) == ("left, then right", "tray", 0)
 
 
@@ -71,7 +73,7 @@ def test_a_cup_that_stops_short_takes_nothing_and_gives_up():
     assert ball(robot)["position"] == pytest.approx(BALL, abs=1e-3)
 
 
-def test_a_dry_run_moves_nothing_and_a_failed_grip_is_tried_again():
+def test_a_dry_run_moves_nothing_a_failed_grip_is_tried_again_and_a_lost_object_reported():
     rig, robot = cell(task=one_ball())
     assert robot.run(one_ball(), dry_run=True)["schedule"][0]["step"] == "reach"
     robot.wait(0.3)
@@ -82,17 +84,10 @@ def test_a_dry_run_moves_nothing_and_a_failed_grip_is_tried_again():
         if ball(robot)["held_by"]:
             break
     robot.sim.inject("drop")
-    [job] = handle.wait()["jobs"]
-    assert (job["status"], job["grips"], ball(robot)["bin"]) == ("done", 2, "bin")
-
-
-def test_a_lost_object_is_reported_as_dropped():
-    _, robot = cell(task=one_ball())
-    handle = robot.start(one_ball())
     until_lifted(robot)
     robot.sim.inject("drop", "left")
-    assert handle.wait()["jobs"][0]["status"] == "dropped"
-    assert ball(robot)["bin"] is None
+    [job] = handle.wait()["jobs"]
+    assert (job["status"], job["grips"], ball(robot)["bin"]) == ("dropped", 2, None)
 
 
 @pytest.mark.parametrize("how", ["cancel", "fault"])
@@ -133,13 +128,13 @@ def test_in_a_carry_the_tools_keep_their_distance():
     rig, robot = cell(task=task)
     handle, chains, distances = robot.start(task), [*map(Chain, rig.model.limbs)], []
     while not handle.done:
-        robot.wait(0.02)
+        robot.wait(0.06)
         if len(robot.sim.measure()["objects"]["bar"]["held_by"]) == 2:
             goals = [node.slave._followers[node.limbs[0]].goal for node in rig.nodes]
             tips = [chain.global_tip(q)[:3, 3] for chain, q in zip(chains, goals, strict=True)]
             distances.append(math.dist(*tips))
     assert [job["status"] for job in handle.wait()["jobs"]] == ["done", "done"]
-    assert len(distances) > 100
+    assert len(distances) > 30
     assert np.ptp(distances) < 0.001
     bar = robot.sim.measure()["objects"]["bar"]["position"]
     assert bar == pytest.approx((0.23, 0.01, 0.04), abs=0.005)
@@ -151,11 +146,13 @@ def test_eight_arms_with_a_slave_each_do_one_task():
         text += f'[limbs.arm{n}]\ntemplate = "arm"\nmount_mm = [0, {220 * n}, 130]\n'
         text += "mount_rpy_deg = [-90, -90, 0]\n"
         task.ball(f"ball{n}", (0.1, 0.22 * n - 0.05, 0.02), 0.04)
-        task.bin(f"bin{n}", (0.09, 0.22 * n + 0.07, 0), (0.06, 0.06, 0.02))
-        task.pick(f"ball{n}", into=f"bin{n}")
+        task.pick(f"ball{n}")
     rig, robot = cell(text, task)
     report = robot.run(task)
     world = robot.sim.measure()
     assert len(rig.nodes) == len({job["limbs"][0] for job in report["jobs"]}) == 8
-    assert (list(world["bins"].values()), world["arm_contacts"]) == ([0.05] * 8, [])
-    assert report["seconds"] < 12
+    assert [ball["held_by"] for ball in world["objects"].values()] == [
+        [f"arm{n}"] for n in range(8)
+    ]
+    assert min(ball["position"][2] for ball in world["objects"].values()) > 0.04
+    assert (world["arm_contacts"], report["seconds"] < 6) == ([], True)

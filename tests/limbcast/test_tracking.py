@@ -1,15 +1,12 @@
 """Tracking through master and slave, judged by the goals that reach the driver."""
 
-import json
 import math
 from functools import partial
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from arm_support import arm_rig, assert_within_limits, built_in, goals_of
-from limbcast.cli import app
+from arm_support import arm_rig, assert_within_limits, built_in, command, goals_of
 from limbcast.tracking.dry_run import tracking_rig
 from limbcast.tracking.tour import AMPLITUDES, paper_path, suits
 from limbcast_shared import transforms as tf
@@ -252,19 +249,31 @@ def test_servos_that_lag_and_count_in_steps_track_calmly():
     assert_within_limits(goals, limb)
 
 
+def test_the_feedback_does_not_chase_a_reading_that_is_old():
+    rig, robot = arm_rig(built_in("eurobot"))
+    limb, faults = rig.model.limb("left"), rig.simulator.devices[0].faults
+    chain = Chain(limb)
+    stream, target = robot.follow(limb="left"), chain.global_tip(np.add(limb.rest, 0.1))[:3, 3]
+    robot.wait(0.1)
+    faults.lost = 1
+    stream.aim(target)
+    robot.wait(0.42)
+    joints = robot.sim.measure()["joints"]["left"][:4]
+    assert math.dist(chain.global_tip(joints)[:3, 3], target) < 0.004
+
+
 def test_the_command_reports_and_draws(tmp_path):
     pytest.importorskip("matplotlib")
     path, plot = tmp_path / "path.csv", tmp_path / "run.svg"
     path.write_text("t;x;y;z\n0;1740;0;3950\n0,5;1740;20;3950\n")
-    arguments = ["track", "kr500", str(path), "--task=level", "--open-loop", "--sag=1", "--json"]
-    result = CliRunner().invoke(app, [*arguments, f"--plot={plot}"], env={"LIMBCAST_MASTER": None})
-    figures = json.loads(result.stdout)
+    arguments = ["track", "kr500", path, "--task=level", "--open-loop", "--sag=1", "--json"]
+    figures = command(*arguments, f"--plot={plot}")
     assert figures["simulated"]
     assert figures["max_error_mm"] > 50
     assert 0 < figures["limit_distance_deg"] < 58
     assert "wanted" in plot.read_text()
-    result = CliRunner().invoke(app, [*arguments, f"--plot={tmp_path}/nowhere/run.png"])
-    assert "folder that exists" in str(result.exception)
+    with pytest.raises(BadInput, match="folder that exists"):
+        command(*arguments, f"--plot={tmp_path}/nowhere/run.png")
 
 
 def test_only_the_motion_simulator_tours_the_papers_paths():

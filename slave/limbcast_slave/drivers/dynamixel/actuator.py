@@ -180,6 +180,8 @@ class Actuator:
             self._first_miss = now
         self.misses += 1
         if self.misses >= SILENT_MISSES and self._now() - self._first_miss >= PATIENCE:
+            if self.driven:  # It gets no more goals, even if it answers before the next report.
+                self.notify("gave no answer for a moment: check the power and the cable")
             self.silent = True
             self._forget()
         if self.releasing:

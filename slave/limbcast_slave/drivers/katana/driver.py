@@ -46,7 +46,7 @@ class KatanaDriver:
         self._sensors: bytes | None = None
         self._loads: dict[int, float] = {}
         self._watched = cycle(zip(self._limb.joints, self._limb.servos, strict=True))
-        self._slow_due = -math.inf
+        self._slow_due = self._round_at = -math.inf
         self._conversation = self._converse()
 
     def read(self, budget: float) -> Mapping[str, Reading]:
@@ -60,6 +60,7 @@ class KatanaDriver:
                 else None,
                 fault=self._fault(),
                 servos=tuple(Health(id=s.id, load=self._loads.get(s.id)) for s in limb.servos),
+                taken=self._round_at,
                 stale=self._behind,
                 needs_homing=self._greeted and not self._calibrated,
                 homing=self._homing,
@@ -149,6 +150,8 @@ class KatanaDriver:
 
     def _round(self) -> Step[None]:
         counts = yield from self._controller.positions()
+        # A retry counts afresh too, but only by now has each motor had its last target.
+        self._round_at = self._line.now()
         for joint, servo in zip(self._limb.joints, self._limb.servos, strict=True):
             low, high = sorted(motor_of(servo).stops)
             if self._calibrated and not low - _SLIPPED < counts[servo.id] < high + _SLIPPED:
