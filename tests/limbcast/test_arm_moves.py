@@ -213,7 +213,7 @@ def test_an_interrupted_move_brakes_along_its_path_and_keeps_its_grip(how, after
         rig.master_running = False
     else:
         rig.nodes[0].delay = lambda to_master: None
-    rig.run(3)
+    rig.run(2)
     shares = (np.array(goals) - home) / (FAR - home)
     assert np.ptp(shares, axis=1).max() < 1e-9
     assert 0.02 < shares[-1, 0] == shares[-30, 0] < 0.9

@@ -155,4 +155,5 @@ def test_eight_arms_with_a_slave_each_do_one_task():
         [f"arm{n}"] for n in range(8)
     ]
     assert min(ball["position"][2] for ball in world["objects"].values()) > 0.04
-    assert (world["arm_contacts"], report["seconds"] < 6) == ([], True)
+    assert world["arm_contacts"] == []
+    assert report["seconds"] < 6

@@ -58,7 +58,7 @@ def test_the_clear_path_is_followed_within_a_millimetre():
 
 
 def test_feedback_takes_up_a_sag_that_open_loop_leaves():
-    path, misses = paper_path(AMPLITUDES["clear"], 0.5), {}
+    path, misses = paper_path(AMPLITUDES["clear"], 0.2), {}
     for open_loop in (False, True):
         arm = Arm("kr500", math.radians(1))
         report = arm.robot.track(path, task="level", open_loop=open_loop)

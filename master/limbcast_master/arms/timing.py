@@ -33,10 +33,7 @@ def timed(knots: Array, speed: Array, acceleration: Array) -> Array:
     squares = np.minimum((speed / slope) ** 2, acceleration / (2 * bend)).min(axis=1)
     gains = 2 * width * ((acceleration - bend * squares[:, None]) / slope).min(axis=1)
     squares[[0, -1]] = 0
-    for i in range(1, len(grid)):
-        squares[i] = min(squares[i], squares[i - 1] + gains[i])
-    for i in reversed(range(len(grid) - 1)):
-        squares[i] = min(squares[i], squares[i + 1] + gains[i])
+    squares = _gained(_gained(squares, gains)[::-1], gains[::-1])[::-1]
     rates = np.sqrt(squares)
     times = np.concatenate([[0], np.cumsum(2 * width / (rates[1:] + rates[:-1]))])
 
@@ -63,6 +60,14 @@ def replayed(times: Array, joints: Array, speed: Array, acceleration: Array) -> 
         return _blurred(rows, np.exp(-0.5 * np.linspace(-3, 3, 2 * min(half, 500) + 1) ** 2))
 
     return _stretched(sample, seconds, speed, acceleration)
+
+
+def _gained(squares: Array, gains: Array) -> Array:
+    """The squared rates, lowered so that each exceeds the one before by its gain at most."""
+    reached = [0.0]
+    for most, gain in zip(squares[1:].tolist(), gains[1:].tolist(), strict=True):
+        reached.append(min(most, reached[-1] + gain))
+    return np.array(reached)
 
 
 def _stretched(

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +30,7 @@ class Chain:
         self.axes = np.array([joint.axis for joint in limb.joints])
         self.approach = np.array(limb.approach)
 
-    @property
+    @cached_property
     def length(self) -> float:
         """No point that the tip reaches is farther than this from the base."""
         links = sum(math.hypot(*link[:3, 3]) for link in [*self.origins, self.last_from_tip])
@@ -36,15 +38,8 @@ class Chain:
 
     def frames(self, positions: ArrayLike) -> list[Array]:
         """Each joint's moved frame, then the tip's."""
-        frames, frame = [], np.eye(4)
-        values = np.asarray(positions, float).tolist()
-        for joint, origin, value in zip(self.joints, self.origins, values, strict=True):
-            if joint.prismatic:
-                frame = frame @ origin @ tf.translation(np.multiply(joint.axis, value))
-            else:
-                frame = frame @ origin @ tf.rotation(joint.axis, value)
-            frames.append(frame)
-        return [*frames, frame @ self.last_from_tip]
+        steps = self._steps(np.asarray(positions, float))
+        return list(accumulate([*steps, self.last_from_tip], np.dot))
 
     def tip(self, positions: ArrayLike) -> Array:
         return self.frames(positions)[-1]
@@ -54,19 +49,27 @@ class Chain:
 
     def global_frames(self, path: Array) -> Array:
         """Global `frames` for many rows of positions: shape (rows, joints + 1, 4, 4)."""
-        frames, frame = [], self.global_from_base
-        for joint, origin, values in zip(self.joints, self.origins, path.T, strict=True):
-            twist, values = np.zeros((4, 4)), values[:, None, None]
+        steps = [self.global_from_base, *self._steps(path).swapaxes(0, 1), self.last_from_tip]
+        return np.stack(list(accumulate(steps, np.matmul))[1:], axis=1)
+
+    def _steps(self, positions: Array) -> Array:
+        """Each joint's moved frame in the one before it, by Rodrigues' formula."""
+        still, first, second = self._terms
+        along = np.where(self.sliding, positions, np.sin(positions))[..., None, None]
+        steps: Array = still + along * first + (1 - np.cos(positions))[..., None, None] * second
+        return steps
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array, Array]:
+        twists = np.zeros((len(self.joints), 4, 4))
+        for twist, joint in zip(twists, self.joints, strict=True):
+            x, y, z = joint.axis
             if joint.prismatic:
-                twist[:3, 3] = joint.axis
-                moved = values * twist
+                twist[:3, 3] = x, y, z
             else:
-                x, y, z = joint.axis
                 twist[:3, :3] = (0, -z, y), (z, 0, -x), (-y, x, 0)
-                moved = np.sin(values) * twist + (1 - np.cos(values)) * (twist @ twist)
-            frame = frame @ origin @ (np.eye(4) + moved)
-            frames.append(frame)
-        return np.stack([*frames, frame @ self.last_from_tip], axis=1)
+        origins = np.array(self.origins)
+        return origins, origins @ twists, origins @ twists @ twists
 
     def jacobian(self, positions: ArrayLike) -> Array:
         """The geometric Jacobian: the tip's velocity (rows 0-2) and spin (3-5) per joint rate."""
@@ -78,7 +81,7 @@ class Chain:
         axes = np.einsum("nij,nj->in", moved[:, :3, :3], self.axes)
         (a, b, c), (x, y, z) = axes, (frames[-1][:3, 3] - moved[:, :3, 3]).T
         swept = np.array([b * z - c * y, c * x - a * z, a * y - b * x])
-        return np.vstack([np.where(self.sliding, axes, swept), axes * ~self.sliding])
+        return np.concatenate([np.where(self.sliding, axes, swept), axes * ~self.sliding])
 
     def excess(self, positions: ArrayLike) -> Array:
         """How far each joint is beyond its limits; negative inside them."""
