@@ -12,6 +12,7 @@ from limbcast.arm_tour import arm_tour
 from limbcast.arms import await_arms
 from limbcast.lessons import play, teach
 from limbcast_shared.katana import Flag, count_of
+from limbcast_shared.kinematics.chain import Chain
 from limbcast_sim.dynamixel.faults import LineFaults
 from support import ROOT
 
@@ -142,6 +143,20 @@ def test_a_joint_whose_targets_get_lost_has_not_collided():
     arm.device.feed = deaf
     assert arm.robot.move(joints=ASIDE, speed=0.4)["miss"] < 0.003
     assert len(lost) == 5
+
+
+def test_a_path_is_tracked_to_its_end_although_the_line_falls_behind():
+    arm = Katana()
+    x, y, z = Chain(arm.limb).global_tip(arm.joints)[:3, 3]
+
+    def disturb():
+        if arm.robot.status()["arms"]["arm"] == "tracking":
+            moments.append(arm.rig.time)
+            arm.device.faults.lost = 1.2 < moments[-1] - moments[0] < 1.55
+
+    moments = []
+    arm.rig.every(0.05, disturb)
+    assert arm.robot.track([(0, x, y, z), (1, x, y, z + 0.02)])["final_error"] < 0.005
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,9 @@ def test_an_interrupted_task_is_aborted_and_the_object_kept(how):
     [believed] = robot.status()["task"]["objects"]
     assert believed["held_by"] == ball(robot)["held_by"] == ["left"]
     assert believed["centre"] == pytest.approx(ball(robot)["position"], abs=0.005)
+    if how == "cancel":
+        robot.limp(limb="left")
+        assert robot.status()["task"]["objects"][0]["held_by"] == []
 
 
 def test_dynamixel_fingers_feel_a_box_and_set_it_down():
