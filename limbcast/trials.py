@@ -146,9 +146,10 @@ def summary(samples: list[Result], planned: Velocity) -> Trial:
 def _whole_cycles(samples: list[Result], steady: int, period: float | None) -> list[Result]:
     """The last whole cycles at full speed, since some gaits move the body only part of the time."""
     end = samples[-1]["time"]
-    span = end - samples[min(steady, len(samples) // 2)]["time"]
     if period and period <= end - samples[0]["time"]:
-        span = period * max(math.floor(span / period), 1)
+        span = period * max(math.floor((end - samples[steady]["time"]) / period), 1)
+    else:
+        span = end - samples[min(steady, len(samples) // 2)]["time"]
     first = min(range(len(samples) - 1), key=lambda i: abs(samples[i]["time"] - (end - span)))
     return samples[first:]
 

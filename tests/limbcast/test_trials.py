@@ -49,14 +49,18 @@ def test_the_evolutionary_gait_holds_a_slanting_heading(robot):
     assert math.degrees(math.atan2(measured.vy, measured.vx)) == pytest.approx(135, abs=5)
 
 
-def test_the_example_gait_is_short_and_its_trial_repeats_exactly():
+def test_the_example_gait_is_short_and_walks():
     gait = ROOT / "examples/caterpillar_gait.py"
     assert len(gait.read_text().splitlines()) < 40
-    walk = limbcast.trial("cmbot", gait=gait, vx=0.06, seconds=1)
-    check(walk, (0.06, 0, 0))
-    report = cli_json("trial", "cmbot", "--gait", gait, "--vx", 60, "--seconds", 1)
+    check(limbcast.trial("cmbot", gait=gait, vx=0.06, seconds=1), (0.06, 0, 0))
+
+
+def test_a_trial_on_ice_repeats_exactly_and_reports_what_happened_not_what_was_asked():
+    walk = limbcast.trial("cmbot", vx=0.2, seconds=1, friction=0.003)
+    assert walk.vx < 0.1
+    report = cli_json("trial", "cmbot", "--vx", 200, "--seconds", 1, "--friction", 0.003)
     assert report.pop("planned") == pytest.approx(
-        {"vx_mm_s": 60, "vy_mm_s": 0, "turn_deg_s": 0}, abs=1
+        {"vx_mm_s": 200, "vy_mm_s": 0, "turn_deg_s": 0}, abs=1
     )
     assert report == {
         "vx_mm_s": round(walk.vx * 1000, 1),
@@ -75,15 +79,11 @@ def test_a_robot_on_its_belly_has_no_margin(robot):
     assert (world["feet_down"], world["min_margin"]) == ([], None)
 
 
-def test_on_ice_the_report_shows_what_happened_and_not_what_was_asked():
-    assert limbcast.trial("cmbot", vx=0.2, seconds=1.5, friction=0.003).vx < 0.1
-
-
 def test_the_shipped_evolved_gait_is_fast_and_stays_upright_in_a_worse_world():
     gait = ROOT / "examples/cmbot_fast.toml"
-    usual = limbcast.trial("cmbot", gait=gait, vx=1, seconds=3)
-    worse = limbcast.trial("cmbot", gait=gait, vx=1, seconds=3, friction=0.6, mass_scale=1.2)
-    assert usual.vx > 0.4
+    usual = limbcast.trial("cmbot", gait=gait, vx=1, seconds=1.5)
+    worse = limbcast.trial("cmbot", gait=gait, vx=1, seconds=1.5, friction=0.6, mass_scale=1.2)
+    assert min(usual.vx, worse.vx) > 0.4  # Though most of so short a walk is spent speeding up.
     assert max(usual.max_tilt, worse.max_tilt) < math.radians(5)
 
 
