@@ -15,7 +15,7 @@ Say = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class _Leg:
+class _Step:
     title: str
     gait: str
     velocity: tuple[float, float, float]
@@ -24,19 +24,19 @@ class _Leg:
 
 # The gaits are swapped in mid-stride: the robot does not stop between these.
 _WALK = (
-    _Leg("forward", "tripod", (0.15, 0, 0), 3),
-    _Leg("sideways", "tripod", (0, 0.08, 0), 3),
-    _Leg("turning", "tripod", (0, 0, math.radians(20)), 3),
-    _Leg("curve", "ripple", (0.07, 0, math.radians(-5)), 3.5),
-    _Leg("forward", "wave", (0.06, 0, 0), 4),
-    _Leg("forward", "evolutionary", (0.06, 0, 0), 6.5),
+    _Step("forward", "tripod", (0.15, 0, 0), 3),
+    _Step("sideways", "tripod", (0, 0.08, 0), 3),
+    _Step("turning", "tripod", (0, 0, math.radians(20)), 3),
+    _Step("curve", "ripple", (0.07, 0, math.radians(-5)), 3.5),
+    _Step("forward", "wave", (0.06, 0, 0), 4),
+    _Step("forward", "evolutionary", (0.06, 0, 0), 6.5),
 )
-_LAME = _Leg("a leg short", "wave", (0.045, 0, 0), 3.5)
+_LAME = _Step("a leg short", "wave", (0.045, 0, 0), 3.5)
 
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """A new gait slows the velocity of the leg before, which is about to end and is no news."""
+    """A new gait slows the velocity of the step before, which is about to end and is no news."""
     log = logging.getLogger("limbcast")
     before, log.disabled = log.disabled, True
     try:
@@ -46,15 +46,15 @@ def _unlogged() -> Iterator[None]:
 
 
 def walking_tour(robot: Robot, say: Say) -> list[Result]:
-    """Gives a row for each leg of the tour, in the command line's units."""
+    """Gives a row for each step of the tour, in the command line's units."""
     say("standing up")
     robot.stand()
     rows = []
-    for leg in _WALK:
+    for step in _WALK:
         try:
             with _unlogged():
-                robot.use_gait(leg.gait)
-            rows.append(_walk(robot, leg, say))
+                robot.use_gait(step.gait)
+            rows.append(_walk(robot, step, say))
         except Refused as error:  # Not every robot can walk every gait.
             say(f"skipped: {error}")
     if len(robot.status()["limbs"]) >= 6:
@@ -78,17 +78,17 @@ def _lose_a_leg(robot: Robot, say: Say) -> None:
     robot.resume(without=limb["name"])
 
 
-def _walk(robot: Robot, leg: _Leg, say: Say) -> Result:
-    vx, vy, turn = leg.velocity
+def _walk(robot: Robot, step: _Step, say: Say) -> Result:
+    vx, vy, turn = step.velocity
     row: Result = {
-        "leg": leg.title,
+        "step": step.title,
         "gait": robot.status()["gait"],
         "asked": f"{vx * 1000:.0f}, {vy * 1000:.0f}, {math.degrees(turn):.0f}",
     }
-    title = f"{leg.title}, {row['gait']} gait"
+    title = f"{step.title}, {row['gait']} gait"
     say(title)
     if not robot.sim.measure()["physics"]:
-        return row | _joint_travel(robot, leg)
+        return row | _joint_travel(robot, step)
 
     def watch(sample: Result) -> None:
         x, y, _ = sample["position"]
@@ -96,14 +96,14 @@ def _walk(robot: Robot, leg: _Leg, say: Say) -> Result:
         place = f"x {x * 1000:5.0f} mm  y {y * 1000:5.0f} mm"
         say(f"{title}\t{place}  heading {math.degrees(sample['heading']):4.0f}°  feet {feet}")
 
-    return row | trial_report(measure_walk(robot, leg.velocity, leg.seconds, watch))
+    return row | trial_report(measure_walk(robot, step.velocity, step.seconds, watch))
 
 
-def _joint_travel(robot: Robot, leg: _Leg) -> Result:
+def _joint_travel(robot: Robot, step: _Step) -> Result:
     """Without physics there is no body to measure, but the emulated servos do turn."""
-    robot.drive(*leg.velocity)
+    robot.drive(*step.velocity)
     travel, before = 0.0, robot.sim.measure()["joints"]
-    for _ in range(round(leg.seconds / 0.05)):
+    for _ in range(round(step.seconds / 0.05)):
         robot.wait(0.05)
         after = robot.sim.measure()["joints"]
         travel += sum(abs(b - a) for n in after for a, b in zip(before[n], after[n], strict=True))

@@ -91,8 +91,8 @@ def test_a_number_that_looks_like_metres_gets_a_hint(rig):
 
 
 def test_the_tour_swaps_gaits_and_spares_a_leg_without_a_warning(rig, caplog, monkeypatch):
-    def only_set_off(robot, leg):
-        robot.drive(*leg.velocity)
+    def only_set_off(robot, step):
+        robot.drive(*step.velocity)
         return {"without": robot.status()["without"]}
 
     monkeypatch.setattr("limbcast.demo._joint_travel", only_set_off)

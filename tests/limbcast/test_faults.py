@@ -18,10 +18,10 @@ from support import rig_of
 from walk_checks import on_floor
 
 
-def walking(apart="left_front", **options):
-    """One leg has a slave to itself, which is the rig's first. Another slave has the rest."""
-    shares = [[apart], [name for name in LEGS if name != apart]]
-    rig = rig_of(start=STANDING, shares=shares, **options)
+def walking(**options):
+    """The first slave has the left front leg, and a second has the rest."""
+    first, *rest = LEGS
+    rig = rig_of(start=STANDING, shares=[[first], rest], **options)
     robot, tap = rig.client(), BusTap(rig)
     robot.stand()
     robot.drive(0.2)
@@ -139,24 +139,22 @@ def test_a_fault_is_latched_and_names_limb_servo_and_remedy():
         robot.stand()
 
 
-@pytest.mark.parametrize(("leg", "dead"), [("left_front", True), ("right_middle", False)])
-def test_it_walks_and_turns_on_five_legs_and_takes_the_sixth_back(leg, dead):
-    rig, robot, _ = walking(leg, physics=True)
-    node = rig.nodes[0]
-    node.running = not dead
+def test_it_walks_and_turns_without_a_dead_leg_or_a_tucked_one_and_takes_each_back():
+    rig, robot, _ = walking(physics=True)
+    rig.nodes[0].running = False
     rig.run(0.6)
-    robot.stop()
-    robot.resume(without=leg)
-    assert leg not in robot.sim.measure()["feet_down"]
-    walked = measure_walk(robot, (0.045, 0, 0.02), 4)
-    assert walked.vx > 0.04
-    assert walked.turn == pytest.approx(0.02, abs=0.005)
-    assert walked.min_margin > 0.01
-    with pytest.raises(limbcast.Refused, match="unstable"):
-        robot.use_gait("tripod")
+    for leg in ("left_front", "right_middle"):
+        robot.resume(without=leg)
+        assert set(robot.sim.measure()["feet_down"]) == LEGS.keys() - {leg}
+        walked = measure_walk(robot, (0.045, 0, 0.02), 1, whole_cycle=True)
+        assert walked.vx > 0.04
+        assert walked.turn == pytest.approx(0.02, abs=0.005)
+        assert walked.min_margin > 0.01
+        with pytest.raises(limbcast.Refused, match="unstable"):
+            robot.use_gait("tripod")
+        robot.stop()
+        rig.nodes[0].running = True
 
-    robot.stop()
-    node.running = True
     robot.resume()
     robot.wait(0.2)  # The servos trail their goals.
     assert (len(robot.sim.measure()["feet_down"]), robot.status()["gait"]) == (6, "tripod")

@@ -12,7 +12,7 @@ import pytest
 import limbcast
 from limbcast.launcher import Stack, free_address
 from limbcast.trials import measure_walk
-from support import LIMBCAST, cli, cli_here, wait_for
+from support import LIMBCAST, cli_here, wait_for
 
 pytestmark = pytest.mark.realtime
 
@@ -35,17 +35,17 @@ def test_six_slaves_walk_as_the_trial_does_and_outlive_signals():
         master, _, slave, *_ = (child.process for child in stack.children)
         assert len({limb["slave"] for limb in robot.status()["limbs"].values()}) == 6
         robot.stand()
-        assert measure_walk(robot, (0.2, 0, 0), 3).vx == pytest.approx(expected.vx, rel=0.1)
+        assert measure_walk(robot, (0.2, 0, 0), 2.5).vx == pytest.approx(expected.vx, rel=0.1)
 
         for process, words in ((slave, "left_front"), (master, "master stalled")):
             process.send_signal(signal.SIGSTOP)
             frozen = robot.sim.measure()["time"]
-            wait_for(lambda end=frozen + 1.2: robot.sim.measure()["time"] > end)
+            wait_for(lambda end=frozen + 1: robot.sim.measure()["time"] > end)
             process.send_signal(signal.SIGCONT)
             assert words in wait_for(lambda: robot.status()["fault"])
             robot.resume()
             robot.drive(0.2)
-            robot.wait(0.5)
+            robot.wait(0.2)
 
         robot.sim.inject("unplug", "right_rear")
         with pytest.raises(limbcast.Fault, match="right_rear"):
@@ -53,7 +53,7 @@ def test_six_slaves_walk_as_the_trial_does_and_outlive_signals():
         robot.sim.inject("clear")
         robot.resume()
         robot.drive(0.2)
-        robot.wait(1)
+        robot.wait(0.5)
 
         wait_for(lambda: len(robot.sim.measure(reset=True)["feet_down"]) == 3)
         master.kill()
@@ -129,14 +129,13 @@ def running_up(marker, slaves, *arguments):
     wait_for(lambda: not marked(str(marker)))
 
 
-def test_up_outlasts_a_second_one_and_ends_on_ctrl_c(tmp_path):
+def test_up_outlasts_a_second_one_and_ends_on_ctrl_c(tmp_path, capfd):
     with running_up(tmp_path, 2, "cmbot", "--slaves=2", "--json") as (up, line):
         ready = json.loads(line)
         assert (ready["robot"], ready["physics"]) == ("cmbot", False)
-        [error] = cli(
-            "up", "cmbot", "--sim", "--bind", ready["address"], status=4
-        ).stderr.splitlines()
-        assert "running there already" in error
+        with pytest.raises(limbcast.Fault, match="running there already"):
+            cli_here("up", "cmbot", "--sim", "--bind", ready["address"])
+        assert "error" not in capfd.readouterr().err  # No child was started, to fail in its turn.
         up.send_signal(signal.SIGINT)
         assert up.wait(30) == 0
 
