@@ -3,13 +3,12 @@
 import json
 
 import numpy as np
-from typer.testing import CliRunner
 
 from limbcast.arms import await_arms
-from limbcast.cli import app
 from limbcast.rig import Rig
 from limbcast_shared.robot_file import parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
+from support import cli_here
 
 
 def arm_text(*joints, convention="dh", extra=""):
@@ -71,8 +70,7 @@ def arm_rig(text, **simulated):
 
 def command(*arguments, **options):
     """Run a command in this process, and give its JSON if it is asked for any."""
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
-    assert result.exit_code == 0, result.output
+    result = cli_here(*arguments, **options)
     return json.loads(result.stdout) if "--json" in arguments else result.stdout
 
 
