@@ -70,7 +70,7 @@ def tapped(file):
         for index, port in enumerate(dict.fromkeys(wiring.values())):
             limbs = [limb for limb in wiring if wiring[limb] == port]
             command = [sys.executable, __file__, str(address), folder / str(index), port, *limbs]
-            slaves.append(subprocess.Popen(command, env=ENVIRONMENT))
+            slaves.append(subprocess.Popen(command, env=ENVIRONMENT, start_new_session=True))
             stack.callback(slaves[-1].kill)
         with limbcast.connect(str(address)) as robot:
             robot.stand(timeout=30)

@@ -205,8 +205,6 @@ def _walk(model: RobotModel, walker: Walker, plan: Plan, planned: Velocity) -> t
     for step, row in enumerate(goals.reshape(len(goals), -1).tolist()):
         for motor, goal in zip(motors, row, strict=True):
             motor.goal, motor.strength = goal, 1.0
-        # Power is sampled on each advance, and peaks after a new goal. `trial` samples as often.
-        simulator.advance_to((step + 0.5) * STEP)
         simulator.advance_to((step + 1) * STEP)
         left = len(goals) - 1 - step
         if step < settling:

@@ -109,7 +109,10 @@ class Node:
             now = self.clock(rig.time)
             self.slave.aim(now)
             self.slave.write()
-            for message in [*self.slave.read(now), *self.slave.call(now)]:
+            messages = self.slave.read(now)
+            if self.slave.call_due(now):
+                messages.append(self.slave.call(now))
+            for message in messages:
                 rig.post(self, True, partial(rig.to_master, self, wire.encode(message)))
         busy = max([rig.time, *(rig.lines[n].now() for n in self.limbs if n in rig.lines)])
         wait = self.slave.next_tick(self.clock(busy)) - self.clock(busy)

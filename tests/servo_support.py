@@ -54,7 +54,7 @@ class Rig:
         self.faults, end = set(), self.time + seconds
         while self.time < end:
             start = self.time
-            self.driver.write(goals or {})
+            self.driver.prepare(goals or {})()
             readings = self.driver.read(TICK / 2)
             self.faults |= {reading.fault for reading in readings.values()} - {None}
             self.time = max(self.time, start + TICK)

@@ -4,6 +4,7 @@ A plain object stepped with a time and messages; `server.py` owns the sockets an
 """
 
 import logging
+import math
 import secrets
 from pathlib import Path
 
@@ -33,6 +34,7 @@ from limbcast_shared.values import Value
 log = logging.getLogger(__name__)
 
 FRAME_PERIOD = 0.04
+_FRAME_PHASE = 0.002  # Past the slaves' tick, so as not to be in their way on a shared core.
 _FRESH = 1.0  # A command that moves is refused if it has been under way for longer.
 _JOBS_KEPT = 1000
 _LONGEST_REASON = 2000
@@ -51,6 +53,8 @@ class Supervisor:
         self.robot = robot
         self.run = secrets.token_hex(6)
         self.bad_messages = 0
+        self.frame_due = -math.inf
+        """`step` must be called by then, and after each message."""
         self._roster, self._journal = Roster(robot), Journal(robot, self.run)
         self._planner: Planner = (
             ArmPlanner(robot, self._roster, worker)
@@ -77,13 +81,8 @@ class Supervisor:
         self._epoch = self._seq = 0
         self._epochs = dict.fromkeys(robot.limb_names, 0)
         self._planned: set[str] = set()  # The limbs that the planner last had targets for.
-        self._sent_at = -float("inf")
+        self._sent_at = -math.inf
         self._sent_for: object = None
-
-    @property
-    def frame_due(self) -> float:
-        """`step` must be called by then, and after each message."""
-        return self._sent_at + FRAME_PERIOD
 
     def receive(self, message: Value, peer: bytes, now: float) -> Value | None:
         """Take in one message from a slave or a client, and give the answer to it."""
@@ -117,6 +116,8 @@ class Supervisor:
         if content == self._sent_for and now < self.frame_due - 1e-6:
             return []
         self._sent_at, self._sent_for = now, content
+        period = math.floor((now - _FRAME_PHASE) / FRAME_PERIOD + 1e-3)
+        self.frame_due = (period + 1) * FRAME_PERIOD + _FRAME_PHASE
         self._seq += 1
         runs = self._planner.runs(now) if self._engaged else {}
         postures = self._planner.postures(now) if self._journal.wanted(now) else None

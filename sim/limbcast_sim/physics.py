@@ -62,15 +62,16 @@ class PhysicsWorld:
         aim = np.where(strength > 0, data.ctrl, data.qpos[self._positions])
         data.ctrl[:] = aim + np.clip(goal - aim, -speed * elapsed, speed * elapsed) * (strength > 0)
         self.model.actuator_forcerange[:] = np.outer(strength * self._stall, (-1, 1))
-        mujoco.mj_step(self.model, data, count)
+        forces, speeds = np.empty((count, self.model.nu)), np.empty((count, self.model.nv))
+        for step in range(count):  # Most power goes in the first steps after a new goal.
+            mujoco.mj_step(self.model, data)
+            forces[step], speeds[step] = data.actuator_force, data.qvel
 
-        loads, velocities = data.actuator_force / self._stall, data.qvel[self._velocities]
+        loads, velocities = forces / self._stall, speeds[:, self._velocities]
         # A DC motor draws drive × current, and its speed's back-EMF takes from the current.
         currents = np.maximum(loads * (loads * self._free_speed - velocities), 0)
-        self._energy += float(currents @ self._stall) * elapsed
-        state = zip(
-            data.qpos[self._positions].tolist(), velocities.tolist(), loads.tolist(), strict=True
-        )
+        self._energy += float(currents.sum(axis=0) @ self._stall) * TIMESTEP
+        state = np.array([data.qpos[self._positions], velocities[-1], loads[-1]]).T.tolist()
         for motor, (position, velocity, load) in zip(self._motors, state, strict=True):
             motor.position, motor.velocity, motor.load = position, velocity, load
         if self._feet and data.time >= self._watched + _WATCH_PERIOD - 1e-9:

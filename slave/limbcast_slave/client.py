@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import random
 import threading
 import time
 from contextlib import closing
@@ -19,8 +20,9 @@ log = logging.getLogger(__name__)
 
 _MOST_AT_ONCE = 2000
 _LONGEST_GOODBYE = 2.0
-_LEAD = 0.003  # Goals are worked out this long before their instant, and then only written.
-_COURTESY = 0.0005  # After it, so that slaves which share a core can write before any reads.
+_FORESIGHT = 0.02  # Goals are worked out up to this long before their instant.
+_LEAD = 0.003  # By then at the latest, so that at the instant they need only be written.
+_COURTESY = 0.001  # After it, so that slaves which share a core all write before any reads.
 
 
 def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
@@ -30,7 +32,6 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
     gc.freeze()  # Or a full collection would visit every module, which takes over a tick.
     log.info("looking for the master at %s", network.address)
     subscribed: tuple[Limb, ...] = ()
-    asked = False
     give_up: float | None = None
     with closing(slave):
         while True:
@@ -38,23 +39,23 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
                 subscribed = slave.limbs
                 for limb in subscribed:
                     frames.subscribe(wire.topic(limb.name))
-            due = slave.next_tick(time.monotonic())
-            early = due - _LEAD * slave.wired
-            # Waking up is most of a slave's cost, so it listens only when it has asked.
-            asked = asked and not _await_answer(slave, requests, early)
-            _sleep_until(early)
+            now = time.monotonic()
+            due = slave.next_tick(now)
+            if slave.call_due(now):
+                # Slaves that all asked at one moment would wait their turn, and misjudge the clock.
+                _sleep_until(random.uniform(now, due - 2 * _LEAD))
+                send(requests, wire.encode(slave.call(time.monotonic())))
+            _await_answer(slave, requests, due - _LEAD)
+            _sleep_until(due - _FORESIGHT)
             _take_frames(slave, frames)
             now = max(time.monotonic(), due)
             slave.aim(now)
             _sleep_until(due)
-            slave.write()
+            slave.write(time.monotonic() - now)
             if slave.wired:
                 _sleep_until(due + _COURTESY)
             for message in slave.read(now):
                 send(requests, wire.encode(message))
-            for message in slave.call(time.monotonic()):
-                send(requests, wire.encode(message))
-                asked = True
             if stop.is_set():
                 give_up = give_up or time.monotonic() + _LONGEST_GOODBYE
                 if slave.leave() or time.monotonic() > give_up:
@@ -89,11 +90,13 @@ def _sleep_until(moment: float) -> None:
         time.sleep(left)
 
 
-def _await_answer(slave: Slave, requests: Socket, due: float) -> bool:
-    """Take an answer the moment that it comes, since that times the clock. False if none did."""
-    # ZeroMQ waits in whole milliseconds, and must not overrun the tick.
-    if not requests.poll(max(int((due - time.monotonic()) * 1000) - 1, 0)):
-        return False
-    for parts in drain(requests, 50):
-        deliver(slave, parts[-1], time.monotonic())
-    return True
+def _await_answer(slave: Slave, requests: Socket, until: float) -> None:
+    """Take an answer the moment that it comes, since that times the clock."""
+    while slave.awaiting:
+        # ZeroMQ waits in whole milliseconds.
+        left = max(int((until - time.monotonic()) * 1000), 0)
+        if requests.poll(left):
+            for *_, data in drain(requests, 50):
+                deliver(slave, data, time.monotonic())
+        if left == 0:
+            return

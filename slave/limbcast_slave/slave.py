@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 _PING_PERIOD = 0.1
 _TELEMETRY_PERIOD = 0.035
 _IDLE_RATE = 50.0
-_READ_SHARE = 0.6  # Of a tick, for reading the buses.
+_READ_SHARE = 0.7  # Of a tick, for reading the buses.
 _CLAIM_SECONDS = 4 * LINK_TIMEOUT  # A dead predecessor keeps its limb for a while.
 
 
@@ -47,6 +47,8 @@ class Slave:
         self.limbs: tuple[Limb, ...] = ()
         self.wired = False
         """Whether any of them is on a bus."""
+        self.awaiting = False
+        """Whether the last `call` has yet to be answered."""
         self._stations: list[Station] = []
         self._followers: dict[str, Follower] = {}
         self._clock = ClockOffset()
@@ -65,6 +67,7 @@ class Slave:
                 if message.run == self._run:
                     self._followers[limb].accept(message, self._master_time(now))
             case Pong():
+                self.awaiting &= message.sent != self._pinged
                 if message.run == self._run:
                     self._clock.add(message.sent, message.time, now)
                 self._seated &= message.known and message.run == self._run
@@ -94,10 +97,13 @@ class Slave:
         for station in self._stations:
             station.aim(tick / self._rate, min(max(passed, 0), 2) / self._rate)
 
-    def write(self) -> None:
-        """Send the goals. It does as little as it can, since all slaves do this at one instant."""
+    def write(self, late: float = 0.0) -> None:
+        """Send the goals, `late` seconds after their instant, which all slaves share."""
         for station in self._stations:
-            station.write()
+            if late < LINK_TIMEOUT:
+                station.write()
+            else:  # We were frozen since `aim`, and nothing may move after an outage.
+                station.withdraw()
 
     def read(self, now: float) -> list[Value]:
         """Read the buses for the rest of the tick at `now`, and give what to tell the master."""
@@ -109,13 +115,14 @@ class Slave:
         self._reported = now
         return [self._telemetry(now + self._clock.offset)]
 
-    def call(self, now: float) -> list[Value]:
-        """A hello or a ping, if one is due. Send it at once: it times the round trip."""
+    def call_due(self, now: float) -> bool:
         recent = abs(now - self._pinged) < _PING_PERIOD  # Our clock may have been stepped back.
-        if recent and (self._clock.known or not self._seated):
-            return []
-        self._pinged = now
-        return [Ping(session=self._hello.session, sent=now) if self._seated else self._hello]
+        return not recent or (self._seated and not self._clock.known)
+
+    def call(self, now: float) -> Value:
+        """A hello or a ping. Send it at once: it times the round trip."""
+        self._pinged, self.awaiting = now, True
+        return Ping(session=self._hello.session, sent=now) if self._seated else self._hello
 
     def leave(self) -> bool:
         """Ask the master to stop the robot. Keep ticking and calling this until it gives True."""
@@ -160,7 +167,7 @@ class Slave:
             self._run, self._clock, self._tick = welcome.run, ClockOffset(), None
         for follower in self._followers.values():
             follower.restart(welcome.epoch)
-        self._seated, self._rejected_since = True, None
+        self._seated, self.awaiting, self._rejected_since = True, False, None
         log.info("serving %s", ", ".join(self._followers))
 
     def _build(self, limbs: tuple[Limb, ...]) -> None:

@@ -27,12 +27,13 @@ class Station:
         self._homed: Homed | None = None  # The driver again, if it can home.
         self._homing: set[str] = set()
         self._faulted: set[str] = set()  # Since they were last stiffened.
-        self._goals: dict[str, Sequence[float]] = {}
+        self._send: Callable[[], None] | None = None
+        self._sent: dict[str, list[float] | None] = {}  # The goals before those in `_send`.
         self._attempted = -float("inf")
 
     def aim(self, now: float, seconds: float) -> None:
         """Work out the goals for master time `now`, `seconds` after the last ones."""
-        self._goals = {}
+        self._send, self._sent, goals = None, {}, {}
         if self._driver is None:
             return
         try:
@@ -41,16 +42,24 @@ class Station:
                     self._home(name, follower, now)
                 if self._set_torque(self._driver, name, follower):
                     measured = None if follower.reading.stale else follower.measured
-                    self._goals[name] = follower.actuated(follower.advance(now, seconds, measured))
+                    self._sent[name] = follower.goal
+                    goals[name] = follower.actuated(follower.advance(now, seconds, measured))
+            if goals:
+                self._send = self._driver.prepare(goals)
         except Fault as error:
             self._lose_line(error)
 
     def write(self) -> None:
         try:
-            if self._goals and self._driver is not None:
-                self._driver.write(self._goals)
+            if self._send is not None:
+                self._send()
         except Fault as error:
             self._lose_line(error)
+
+    def withdraw(self) -> None:
+        """Instead of `write`: the limbs stay at the goals that they have."""
+        for name, goal in self._sent.items():
+            self.followers[name].goal = goal
 
     def read(self, now: float, budget: float) -> None:
         """Refresh the readings; `now` is local time."""
@@ -123,6 +132,7 @@ class Station:
 
     def _lose_line(self, error: Fault) -> None:
         self.close()
+        self._sent = {}
         for follower in self.followers.values():
             follower.drop_out()
             follower.goal, follower.relaxed = None, False

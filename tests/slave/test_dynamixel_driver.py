@@ -77,14 +77,14 @@ def test_torque_waits_for_a_goal_that_got_lost(rig):
 
 
 def test_all_goals_go_in_one_sync_write(stiff):
-    stiff.driver.write({LEG: [math.radians(d) for d in (30, -60, 100)], OTHER: (0, 0, 0)})
+    stiff.driver.prepare({LEG: [math.radians(d) for d in (30, -60, 100)], OTHER: (0, 0, 0)})()
     counts = {4: 410, 5: 717, 6: 853, 10: 512, 11: 512, 12: 512}
     rows = [byte for id_, count in counts.items() for byte in (id_, count % 256, count // 256)]
     assert [packet[:-1] for packet in stiff.sent] == [bytes([255, 255, 254, 22, 131, 30, 2, *rows])]
 
 
 def test_goals_beyond_the_travel_do_not_wrap(stiff):
-    stiff.driver.write({LEG: (50.0, -50.0, 1e300)})
+    stiff.driver.prepare({LEG: (50.0, -50.0, 1e300)})()
     assert [stiff.bus.servo(id_)["goal_position"] for id_ in (4, 5, 6)] == [0, 1023, 1023]
 
 

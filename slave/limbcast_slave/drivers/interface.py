@@ -1,6 +1,6 @@
 """The one interface between a slave and whatever moves its joints."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from limbcast_shared.messages import Health
@@ -58,8 +58,11 @@ class Driver(Protocol):
     def stiffen(self, limb: str, joints: Sequence[float]) -> None:
         """Set the goal to `joints`, where the limb is now, and only then switch the torque on."""
 
-    def write(self, goals: Mapping[str, Sequence[float]]) -> None:
-        """Send this tick's goals. Only stiff limbs are ever among them."""
+    def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
+        """What sends a tick's goals, with all the work done that can be done beforehand.
+
+        Only stiff limbs are among them. The result is called before any other method, or never.
+        """
 
     def relax(self, limb: str) -> None:
         """Switch the torque off."""

@@ -1,7 +1,8 @@
 """Arms with no hardware behind them: each joint is wherever its last goal was."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from limbcast_shared.robot import Limb
 from limbcast_slave.drivers.interface import Reading
@@ -19,9 +20,12 @@ class VirtualDriver:
         return {name: Reading(joints) for name, joints in self._joints.items()}
 
     def stiffen(self, limb: str, joints: Sequence[float]) -> None:
-        self.write({limb: joints})
+        self._take({limb: joints})
 
-    def write(self, goals: Mapping[str, Sequence[float]]) -> None:
+    def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
+        return partial(self._take, goals)
+
+    def _take(self, goals: Mapping[str, Sequence[float]]) -> None:
         for name, joints in goals.items():
             self._joints[name] = tuple(map(operator.add, joints, self._sags[name]))
 

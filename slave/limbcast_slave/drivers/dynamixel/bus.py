@@ -1,9 +1,9 @@
 """Requests and their replies in either protocol, with registers by name."""
 
 import struct
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -138,6 +138,18 @@ class ServoBus:
         for first in range(0, len(parts), step):
             params = span.extent + b"".join(parts[first : first + step])
             self._send(protocol, BROADCAST_ID, sdk.INST_SYNC_WRITE, params)
+
+    def prepare_sync_writes(
+        self, names: Sequence[str], rows: Mapping[ServoModel, Mapping[int, Sequence[int]]]
+    ) -> Callable[[], None]:
+        """Build each model's `sync_write` now, and give what puts them on the line."""
+        packets = self._port.withheld = []
+        try:
+            for model, own in rows.items():
+                self.sync_write(model, names, own)
+        finally:
+            self._port.withheld = None
+        return partial(self._port.transmit, packets)
 
     def reboot(self, servo_id: int) -> Answer | None:
         """Restart a Protocol 2.0 servo. It goes limp, and forgets its alarms and all its RAM."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 from limbcast_shared.dynamixel import BITS_PER_BYTE, FACTORY_ID, ServoModel
@@ -83,7 +83,7 @@ class DynamixelDriver:
             servo.stiffen(angle)
         self._confirm(servos)
 
-    def write(self, goals: Mapping[str, Sequence[float]]) -> None:
+    def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
         rows: dict[ServoModel, dict[int, tuple[int]]] = {}
         for limb, joints in goals.items():
             servos = self._limbs[limb]
@@ -91,8 +91,7 @@ class DynamixelDriver:
                 for servo, angle in zip(servos, joints, strict=True):
                     if servo.driven:
                         rows.setdefault(servo.model, {})[servo.id] = (servo.aim(angle),)
-        for model, counts in rows.items():
-            self._bus.sync_write(model, ("goal_position",), counts)
+        return self._bus.prepare_sync_writes(("goal_position",), rows)
 
     def relax(self, limb: str) -> None:
         for servo in self._limbs[limb]:

@@ -26,6 +26,8 @@ class LinePort(PortHandler):  # type: ignore[misc]
         self.sent = b""
         self.heard = 0
         """How many bytes `clearPort` and `listen` have thrown away."""
+        self.withheld: list[bytes] | None = None
+        """While it is a list, packets go there instead of to the line."""
         self._line = line
         self.latency = NETWORK_LATENCY if "://" in line.name else LATENCY
         self._byte_time = BITS_PER_BYTE / baud
@@ -39,15 +41,23 @@ class LinePort(PortHandler):  # type: ignore[misc]
         self._line.close()
 
     def clearPort(self) -> None:
-        self._input.clear()
-        self.heard += len(self._line.read(MAX_INPUT, 0.0))
+        if self.withheld is None:
+            self._input.clear()
+            self.heard += len(self._line.read(MAX_INPUT, 0.0))
 
     def writePort(self, packet: Sequence[int]) -> int:
         self.sent = bytes(packet)
-        # A request queues behind a sync write that is still on the wire.
-        self._sent_by = max(self._sent_by, self._line.now()) + len(packet) * self._byte_time
-        self._line.write(self.sent)
+        if self.withheld is None:
+            self.transmit([self.sent])
+        else:
+            self.withheld.append(self.sent)
         return len(packet)
+
+    def transmit(self, packets: Sequence[bytes]) -> None:
+        for packet in packets:
+            # A request queues behind a sync write that is still on the wire.
+            self._sent_by = max(self._sent_by, self._line.now()) + len(packet) * self._byte_time
+            self._line.write(packet)
 
     def setPacketTimeout(self, packet_length: int, delay: float = 0.0) -> None:
         start = max(self._sent_by, self._line.now())

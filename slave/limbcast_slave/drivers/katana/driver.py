@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from itertools import cycle
 
 from limbcast_shared.errors import BadInput, Fault
@@ -71,9 +72,12 @@ class KatanaDriver:
 
     def stiffen(self, limb: str, joints: Sequence[float]) -> None:
         self._stiff = self._stiffening = self._calibrated
-        self.write({limb: joints})
+        self._take({limb: joints})
 
-    def write(self, goals: Mapping[str, Sequence[float]]) -> None:
+    def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
+        return partial(self._take, goals)
+
+    def _take(self, goals: Mapping[str, Sequence[float]]) -> None:
         joints = goals[self._limb.name]
         if self._calibrated and self._stiff and all(map(math.isfinite, joints)):
             for servo, angle in zip(self._limb.servos, joints, strict=True):
