@@ -2,7 +2,7 @@
 
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 import zmq
@@ -29,8 +29,8 @@ class Peer:
 
     def attempt(self):
         for message in self.says:
-            if self.requests.poll(0, zmq.POLLOUT):
-                self.requests.send(wire.encode(message))
+            with suppress(zmq.Again):  # After a failed handshake, a send would block for ever.
+                self.requests.send(wire.encode(message), zmq.NOBLOCK)
         for socket in self.requests, self.frames:
             while socket.poll(0):
                 self.heard.add(type(wire.decode(socket.recv())))

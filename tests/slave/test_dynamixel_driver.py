@@ -235,7 +235,7 @@ def test_after_a_fault_a_servo_stays_put_until_it_is_stiffened(stiff, cause, wor
     assert words in fault
     assert "left_front knee (servo 5)" in fault
     stiff.bus.clear_faults()
-    assert stiff.run(0.7, {LEG: MOVED})[LEG].fault is None
+    assert stiff.run(1.0, {LEG: MOVED})[LEG].fault is None
     assert stiff.goals() == (MOVED[0], POSE[1], MOVED[2])
     stiff.driver.stiffen(LEG, POSE)
     stiff.run(0.5, {LEG: MOVED})
