@@ -30,12 +30,12 @@ print(*times)
 
 
 def spread(each_slaves_times):
-    """The 99th percentile, in ms, of the time from an instant's first write to its last."""
+    """From an instant's first write to its last: the median and the 99th percentile, in ms."""
     instants = defaultdict(list)
     for times in each_slaves_times:
         for moment in times:
             instants[int(moment * RATE + 0.25)].append(moment)
-    return 1000 * np.percentile([np.ptp(t) for t in instants.values() if len(t) > 1], 99)
+    return 1000 * np.percentile([np.ptp(t) for t in instants.values() if len(t) > 1], [50, 99])
 
 
 def floor():
@@ -45,7 +45,11 @@ def floor():
     for _, port in terminals:
         tty.setraw(port)
         command = [sys.executable, "-c", BARE, *map(str, (start, RATE, SECONDS * RATE, port))]
-        writers.append(subprocess.Popen(command, pass_fds=[port], stdout=subprocess.PIPE))
+        writers.append(
+            subprocess.Popen(
+                command, pass_fds=[port], stdout=subprocess.PIPE, start_new_session=True
+            )
+        )
     while time.monotonic() < start + SECONDS + 0.1:
         for ours in select.select([ours for ours, _ in terminals], [], [], 0.1)[0]:
             os.read(ours, 4096)
@@ -66,9 +70,10 @@ def walked(name):
 
 
 def spread_row():
-    ours = spread([[t for t, packet in log if is_goal(packet)] for log in walked("cmbot")])
-    bare = floor()
+    usual, ours = spread([[t for t, packet in log if is_goal(packet)] for log in walked("cmbot")])
+    bare_usual, bare = floor()
     measured = f"{ours:.2f} ms against {bare:.2f} ms: {ours / bare:.1f} ×"
+    measured += f" (medians {usual:.2f} and {bare_usual:.2f} ms)"
     return (
         "Spread of six slaves' writes, p99, 100 Hz",
         "≤ 3 × six bare sleepers",

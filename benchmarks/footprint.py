@@ -35,7 +35,7 @@ def memory_rows():
         ("A slave's memory, 18 servos", "< 70 MB", f"{last['slave']:.0f} MB", last["slave"] < 70),
         (
             f"Growth over a {MINUTES}-minute walk",
-            "none",
+            f"< {ALLOCATOR_SLACK:.0f} MB",
             grown,
             max(growth.values()) < ALLOCATOR_SLACK,
         ),

@@ -1,9 +1,13 @@
 """Six legs against sixty, each with a slave of its own and a virtual driver."""
 
 import math
+import subprocess
+import sys
 import tempfile
+import time
 
 import numpy as np
+import zmq
 
 from limbcast.launcher import Stack, free_address
 from limbcast_shared.errors import Fault
@@ -11,6 +15,20 @@ from limbcast_shared.robot_file import robot_path
 from workbench import cpu_shares
 
 SECONDS = 10
+BARE = """
+import sys, time, zmq
+context = zmq.Context()
+frames, back = context.socket(zmq.SUB), context.socket(zmq.DEALER)
+frames.subscribe(b"")
+for socket, port in zip((frames, back), sys.argv[1:]):
+    socket.connect(f"tcp://127.0.0.1:{port}")
+for tick in range(50 * 120):
+    time.sleep(0.02 - time.monotonic() % 0.02)
+    while frames.poll(0):
+        frames.recv()
+    if tick % 2:
+        back.send(bytes(300))
+"""
 
 
 def centipede(legs):
@@ -23,38 +41,77 @@ def centipede(legs):
     return text
 
 
-def measure(legs):
+def measure(legs, slaves):
     """The master's and a slave's share of a core, and the share of ticks that were missed."""
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
         file.write(centipede(legs))
         file.flush()
         stack = Stack(file.name, free_address(), quiet=True)
-        with stack.start(physics=False, slaves=legs) as robot:
+        with stack.start(physics=False, slaves=slaves) as robot:
             pids = [child.process.pid for child in stack.children if child.role != "sim"]
             robot.stand(timeout=60)
             robot.drive(0.1)
             robot.wait(1)
             before = late_ticks(robot)
-            master, *slaves = cpu_shares(pids, robot.wait, SECONDS)
-            return master, np.mean(slaves), (late_ticks(robot) - before) / (legs * 50 * SECONDS)
+            master, *shares = cpu_shares(pids, robot.wait, SECONDS)
+            return master, np.mean(shares), (late_ticks(robot) - before) / (legs * 50 * SECONDS)
 
 
 def late_ticks(robot):
     return sum(limb["late_ticks"] for limb in robot.status()["limbs"].values())
 
 
+def bare_fan_out(count):
+    """One bare subscriber's share of a core: it wakes, hears and tells as often as a slave."""
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PUB) as out,
+        context.socket(zmq.ROUTER) as back,
+    ):
+        ports = [str(socket.bind_to_random_port("tcp://127.0.0.1")) for socket in (out, back)]
+        peers = [subprocess.Popen([sys.executable, "-c", BARE, *ports]) for _ in range(count)]
+        try:
+            heard = set()
+            while len(heard) < count and back.poll(60_000):
+                heard.add(back.recv_multipart()[0])
+
+            def broadcast(seconds):
+                for _ in range(25 * seconds):
+                    out.send(bytes(1100))
+                    time.sleep(0.04)
+                    while back.poll(0):
+                        back.recv_multipart()
+
+            return np.mean(cpu_shares([peer.pid for peer in peers], broadcast, SECONDS))
+        finally:
+            for peer in peers:
+                peer.kill()
+                peer.wait()
+
+
 def rows():
-    master6, slave6, _ = measure(6)
-    try:
-        master60, slave60, late = measure(60)
-    except Fault as fault:
-        cost = f"with 6, the master takes {master6:.1%} of a core and a slave {slave6:.1%}"
-        measured = f"no walk, as {str(fault).partition(':')[0]}; {cost}"
-        return [("60 limbs against 6", "linear cost, < 1 % late", measured, False)]
-    master = f"{master60:.1%} of a core against {master6:.1%}: {master60 / master6:.1f} ×"
-    slave = f"{slave60:.1%} against {slave6:.1%}: {slave60 / slave6:.2f} ×"
-    return [
-        ("The master's CPU, 60 limbs against 6", "≤ 10 ×", master, master60 <= 10 * master6),
-        ("A slave's CPU, 60 limbs against 6", "no more", slave, slave60 <= 1.05 * slave6),
-        ("Ticks missed with 60 slaves", "< 1 %", f"{late:.2%}", late < 0.01),
-    ]
+    """Sixty slaves if this machine can run them, and else as many as it can."""
+    master6, slave6, _ = measure(6, 6)
+    for count in (60, 36, 24, 12):
+        try:
+            master, slave, late = measure(count, count)
+        except Fault:
+            yield f"{count} slaves", "a walk", "none: the heartbeats come too late", False
+            continue
+        what, ratio = f"{count} slaves against 6", master / master6
+        measured = f"{master:.1%} of a core against {master6:.1%}: {ratio:.1f} ×"
+        yield f"The master's CPU, {what}", f"≤ {count // 6} ×", measured, ratio <= count / 6
+        measured = f"{slave:.1%} against {slave6:.1%}: {slave / slave6:.2f} ×"
+        yield f"A slave's CPU, {what}", "no more", measured, slave <= 1.05 * slave6
+        yield f"Ticks missed by {count} slaves", "< 1 %", f"{late:.2%}", late < 0.01
+        break
+    bare = bare_fan_out(60)
+    yield (
+        "A bare subscriber's CPU, one of 60",
+        "",
+        f"{bare:.1%}; a slave is {slave6 / bare:.1f} ×",
+        None,
+    )
+    master, _, late = measure(60, 6)
+    measured = f"the master {master:.1%}: {master / master6:.1f} ×; {late:.2%} of ticks missed"
+    yield "60 limbs on 6 slaves", "≤ 10 ×, < 1 %", measured, master <= 10 * master6 and late < 0.01

@@ -29,6 +29,11 @@ def cpu_shares(pids, wait, seconds):
     return [(cpu_seconds(pid) - then) / elapsed for pid, then in zip(pids, before, strict=True)]
 
 
+def stolen_seconds():
+    """For how long a virtual machine's cores were ready, and its host ran something else."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def megabytes(pid):
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 

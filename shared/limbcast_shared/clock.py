@@ -15,7 +15,8 @@ class ClockOffset:
     """
 
     def __init__(self) -> None:
-        self._bounds: deque[tuple[float, float]] = deque(maxlen=_WINDOW)
+        self._lows: deque[float] = deque(maxlen=_WINDOW)
+        self._highs: deque[float] = deque(maxlen=_WINDOW)
         self._trips = 0
         self.offset = 0.0
         self.round_trip = 0.0
@@ -29,14 +30,9 @@ class ClockOffset:
             return
         self._trips += 1
         self.round_trip = received - sent
-        low, high = master_time - received, master_time - sent
-        self._bounds.append((low, high))
-        agreeing = 0
-        for older_low, older_high in reversed(self._bounds):
-            if older_low > high or older_high < low:
-                break
-            low, high = max(low, older_low), min(high, older_high)
-            agreeing += 1
-        while len(self._bounds) > agreeing:
-            self._bounds.popleft()
+        self._lows.append(master_time - received)
+        self._highs.append(master_time - sent)
+        while (low := max(self._lows)) > (high := min(self._highs)):
+            self._lows.popleft()
+            self._highs.popleft()
         self.offset = (low + high) / 2
