@@ -34,6 +34,7 @@ class ArmFollower(Follower):
         self._watch = StandstillWatch(rule)
         self._inspection: Inspection | None = None
         self._retreat: Timeline | None = None
+        self._last_grip: float | None = None
         self._newest = -1
 
     @property
@@ -56,6 +57,10 @@ class ArmFollower(Follower):
         if frame.proposal and (self.answer is None or self.answer.id != frame.proposal.id):
             self._inspection = Inspection(self.limb, self._solver, self.zones, frame.proposal)
             self.answer = self._inspection.answer
+
+    def withdraw(self) -> None:
+        super().withdraw()
+        self.grip = self._last_grip
 
     def actuated(self, joints: Sequence[float]) -> Sequence[float]:
         tool, measured = self.limb.tool, self.reading.joints
@@ -89,7 +94,7 @@ class ArmFollower(Follower):
             taken = now if self.reading.taken is None else self.reading.taken
             if (blocked := self._watch.blocked(taken, self.goal, measured)) is not None:
                 self._collide(now, blocked, measured)
-        tool, timeline = self.limb.tool, self._timeline
+        tool, timeline, self._last_grip = self.limb.tool, self._timeline, self.grip
         if tool is not None and timeline is not None and self.grip is not None:
             wanted = timeline.around(now)[0][-1]
             most = seconds * tool.speed / abs(tool.closed - tool.open)

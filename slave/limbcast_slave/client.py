@@ -22,7 +22,7 @@ _MOST_AT_ONCE = 2000
 _LONGEST_GOODBYE = 2.0
 _FORESIGHT = 0.02  # Goals are worked out up to this long before their instant.
 _LEAD = 0.003  # By then at the latest, so that at the instant they need only be written.
-_COURTESY = 0.001  # After it, so that slaves which share a core all write before any reads.
+_LEAST_WAIT = 0.0025  # For an answer, even if a full bus has left no time.
 
 
 def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
@@ -41,19 +41,20 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
                     frames.subscribe(wire.topic(limb.name))
             now = time.monotonic()
             due = slave.next_tick(now)
+            listen_until = due - _LEAD
             if slave.call_due(now):
                 # Slaves that all asked at one moment would wait their turn, and misjudge the clock.
                 _sleep_until(random.uniform(now, due - 2 * _LEAD))
                 send(requests, wire.encode(slave.call(time.monotonic())))
-            _await_answer(slave, requests, due - _LEAD)
+                listen_until = max(listen_until, time.monotonic() + _LEAST_WAIT)
+            _await_answer(slave, requests, listen_until)
             _sleep_until(due - _FORESIGHT)
             _take_frames(slave, frames)
             now = max(time.monotonic(), due)
             slave.aim(now)
             _sleep_until(due)
             slave.write(time.monotonic() - now)
-            if slave.wired:
-                _sleep_until(due + _COURTESY)
+            _sleep_until(due + slave.courtesy)
             for message in slave.read(now):
                 send(requests, wire.encode(message))
             if stop.is_set():

@@ -42,6 +42,7 @@ class Follower:
         self._turret = Turret.of(chain) if len(limb.joints) == 3 else None
         self._base_from_global = to_rows(chain.base_from_global)
         self._timeline: Timeline | None = None
+        self._last_goal: list[float] | None = None
         self._epoch = 0
         self._seq = -1
         self._caught_up = False
@@ -93,6 +94,7 @@ class Follower:
     def advance(self, now: float, seconds: float, measured: Sequence[float] | None) -> list[float]:
         """The goal for `now`, which is `seconds` after the last one. The limb must be stiff."""
         assert self.goal is not None
+        self._last_goal = self.goal
         self._notice_silence(now)
         if self._timeline is None or measured is None:
             self._jam.reset()
@@ -116,6 +118,10 @@ class Follower:
         if share == 1 and self.spent == self._epoch and self._is_over(self._timeline, now):
             self._timeline = None
         return self.goal
+
+    def withdraw(self) -> None:
+        """What `advance` last gave was never sent."""
+        self.goal = self._last_goal
 
     def actuated(self, joints: Sequence[float]) -> Sequence[float]:
         """What the driver is to be given for these joint goals."""

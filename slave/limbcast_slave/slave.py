@@ -31,6 +31,7 @@ _PING_PERIOD = 0.1
 _TELEMETRY_PERIOD = 0.035
 _IDLE_RATE = 50.0
 _READ_SHARE = 0.7  # Of a tick, for reading the buses.
+_COURTESY = 0.001
 _CLAIM_SECONDS = 4 * LINK_TIMEOUT  # A dead predecessor keeps its limb for a while.
 
 
@@ -45,8 +46,8 @@ class Slave:
         self._ports = list(ports) * len(limbs) if len(ports) == 1 else list(ports)
         self._open_driver = open_driver
         self.limbs: tuple[Limb, ...] = ()
-        self.wired = False
-        """Whether any of them is on a bus."""
+        self.courtesy = 0.0
+        """Seconds to leave between `write` and `read`, in which slaves on the same core write."""
         self.awaiting = False
         """Whether the last `call` has yet to be answered."""
         self._stations: list[Station] = []
@@ -175,10 +176,12 @@ class Slave:
         lines: dict[str | None, list[Limb]] = {}
         for index, limb in enumerate(limbs):
             lines.setdefault(self._ports[index] if self._ports else limb.bus.port, []).append(limb)
-        self.limbs, self.wired = limbs, not all(limb.bus.virtual for limb in limbs)
+        self.limbs = limbs
         self._stations = [Station(own, port, self._open_driver) for port, own in lines.items()]
         self._followers = {n: f for station in self._stations for n, f in station.followers.items()}
         self._rate = min(limb.bus.rate for limb in limbs)
+        wired = not all(limb.bus.virtual for limb in limbs)
+        self.courtesy = min(_COURTESY, 0.1 / self._rate) if wired else 0.0
 
     def _rejected(self, rejection: Rejection, now: float) -> None:
         if self._seated:

@@ -28,12 +28,12 @@ class Station:
         self._homing: set[str] = set()
         self._faulted: set[str] = set()  # Since they were last stiffened.
         self._send: Callable[[], None] | None = None
-        self._sent: dict[str, list[float] | None] = {}  # The goals before those in `_send`.
+        self._aimed: list[str] = []  # The limbs whose goals are in `_send`.
         self._attempted = -float("inf")
 
     def aim(self, now: float, seconds: float) -> None:
         """Work out the goals for master time `now`, `seconds` after the last ones."""
-        self._send, self._sent, goals = None, {}, {}
+        self._send, self._aimed, goals = None, [], {}
         if self._driver is None:
             return
         try:
@@ -42,10 +42,9 @@ class Station:
                     self._home(name, follower, now)
                 if self._set_torque(self._driver, name, follower):
                     measured = None if follower.reading.stale else follower.measured
-                    self._sent[name] = follower.goal
                     goals[name] = follower.actuated(follower.advance(now, seconds, measured))
             if goals:
-                self._send = self._driver.prepare(goals)
+                self._send, self._aimed = self._driver.prepare(goals), list(goals)
         except Fault as error:
             self._lose_line(error)
 
@@ -58,8 +57,8 @@ class Station:
 
     def withdraw(self) -> None:
         """Instead of `write`: the limbs stay at the goals that they have."""
-        for name, goal in self._sent.items():
-            self.followers[name].goal = goal
+        for name in self._aimed:
+            self.followers[name].withdraw()
 
     def read(self, now: float, budget: float) -> None:
         """Refresh the readings; `now` is local time."""
@@ -132,7 +131,6 @@ class Station:
 
     def _lose_line(self, error: Fault) -> None:
         self.close()
-        self._sent = {}
         for follower in self.followers.values():
             follower.drop_out()
             follower.goal, follower.relaxed = None, False

@@ -8,19 +8,23 @@ from limbcast_shared.robot_file import load_robot
 from limbcast_slave.drivers.virtual import VirtualDriver
 from limbcast_slave.slave import Slave
 
-LIMB = load_robot("cmbot").limb("left_middle")
 TICK = 0.02
 
 
-@pytest.fixture
-def driver():
-    return VirtualDriver([LIMB])
+@pytest.fixture(params=["cmbot", "eurobot"])
+def limb(request):
+    return load_robot(request.param).limbs[0]
 
 
 @pytest.fixture
-def slave(driver):
-    slave = Slave([LIMB.name], [], lambda limbs, port: driver)
-    slave.receive(Welcome(run="r", epoch=0, limbs=(LIMB,)), 0.0)
+def driver(limb):
+    return VirtualDriver([limb.actuated()])
+
+
+@pytest.fixture
+def slave(limb, driver):
+    slave = Slave([limb.name], [], lambda *_: driver)
+    slave.receive(Welcome(run="r", epoch=0, limbs=(limb,)), 0.0)
     for _ in range(3):
         slave.receive(pong(slave.call(0.0)), 0.0)
     slave.read(0.0)
@@ -40,17 +44,18 @@ def test_it_listens_until_its_newest_ping_is_answered(slave):
     assert not slave.awaiting
 
 
-def test_a_goal_from_before_a_freeze_is_never_written(slave, driver):
+def test_a_goal_from_before_a_freeze_is_never_written(limb, slave, driver):
     def tick(now, late=0.0):
-        before = driver.read(0)[LIMB.name].joints
+        before = driver.read(0)[limb.name].joints
         slave.aim(now)
-        assert driver.read(0)[LIMB.name].joints == before
+        assert driver.read(0)[limb.name].joints == before
         slave.write(late)
         slave.read(now)
-        return driver.read(0)[LIMB.name].joints
+        return driver.read(0)[limb.name].joints
 
-    motion = runs.pack("joints", 0.0, TICK, 19, [[0.7, 0.5, 1.2]] * 30)
-    slave.receive(Frame(run="r", seq=1, limb=LIMB.name, epoch=1, mode="follow", motion=motion), 0.0)
+    target = [joint.upper for joint in limb.joints] + [1.0] * (limb.tool is not None)
+    motion = runs.pack("joints", 0.0, TICK, 19, [target] * 30)
+    slave.receive(Frame(run="r", seq=1, limb=limb.name, epoch=1, mode="follow", motion=motion), 0.0)
     first, second = tick(TICK), tick(2 * TICK)
-    assert first != second
+    assert all(a != b for a, b in zip(first, second, strict=True))
     assert tick(3 * TICK, late=2.0) == tick(2.1) == tick(2.1 + TICK) == second
