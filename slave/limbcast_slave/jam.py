@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from limbcast_shared.kinematics.chain import shown
 from limbcast_shared.robot import Limb
 
 _SECONDS = 0.6
@@ -49,10 +50,8 @@ class JamWatch:
         elif self._lagging_since is None:
             self._lagging_since = now
         elif now - self._lagging_since > _SECONDS:
-            lag = abs(goal[lagging] - measured[lagging])
-            slides = self._limb.joints[lagging].prismatic
-            shown = f"{lag * 1000:.0f} mm" if slides else f"{math.degrees(lag):.0f}°"
-            return f"{self._label(lagging)} lags {shown} behind its goal: {_REMEDY}"
+            lag = shown(self._limb.joints[lagging], abs(goal[lagging] - measured[lagging]), ".0f")
+            return f"{self._label(lagging)} lags {lag} behind its goal: {_REMEDY}"
         if jammed is not None:
             return f"{self._label(jammed)} stands still and lags behind its goal: {_REMEDY}"
         return None
