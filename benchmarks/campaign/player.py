@@ -26,6 +26,7 @@ HARMLESS_TIME = 0.7  # For which harmless trouble lasts at least.
 STILL_TIME = 0.2  # Without a new goal, after which the robot counts as being at rest.
 PATIENCE = 1.0  # For a robot that goes on moving.
 LONGEST_GAIT_CYCLE = 3.0  # A jam may show only when its leg takes a step.
+LONGEST_RETURN = 3.0  # From where wild frames have sent a limb.
 WATCH_AFTER_MENDING = 0.5
 WATCH_AFTER_CALL = 0.2
 PROOF_WALK = 0.6
@@ -210,7 +211,14 @@ class Player:
         if any(strike.kind.site is not Site.CLIENT for strike in self.script.strikes):
             self._rig.run(WATCH_AFTER_MENDING)
         if any(strike.kind.response is Response.KEEP_LIMITS for strike in self.script.strikes):
-            self._await_rest()  # The limb finds its way back to the true frames.
+            self._await_return()
+
+    def _await_return(self) -> None:
+        """Wait until a limb that got wild frames has found its way back to the true ones."""
+        rig, still_time = self._rig, STILL_TIME + self._setup.victim.goal_period
+        impatient = rig.time + LONGEST_RETURN
+        while rig.time <= min(self._recorder.last_goal_change + still_time, impatient):
+            rig.run(POLL)
 
     def _recover(self) -> None:
         """Try the latch, and then do what docs/faults.md says to do after a fault."""

@@ -22,6 +22,8 @@ from limbcast_slave.tracker import Tracker
 
 _RETREAT_STEP = 0.1  # Seconds for each degree of backing off.
 _RETREAT_DEGREES = 5  # For a sliding joint these are millimetres.
+_SAME_PLACE = 1e-6  # Degrees or millimetres, as is the next.
+_FARTHEST_SINKING = 30  # Between the master's measurement and torque-on.
 _REACTIONS = {"freeze": "frozen", "release": "gone limp", "back-off": "backed off"}
 
 
@@ -40,6 +42,7 @@ class ArmFollower(Follower):
         self._retreat: Timeline | None = None
         self._last_grip: float | None = None
         self._newest = -1
+        self._asked_to_move_in: int | None = None  # An epoch.
 
     @property
     def retreating(self) -> bool:
@@ -56,9 +59,10 @@ class ArmFollower(Follower):
             self._tool.goal = None
 
     def take_reading(self, reading: Reading, now: float) -> None:
+        is_driven = self.goal is not None and not self._confirms_torque(reading)
         super().take_reading(reading, now)
         if self._tool is not None:
-            self._tool.take_reading(reading, is_driven=self.goal is not None)
+            self._tool.take_reading(reading, is_driven=is_driven)
 
     def accept(self, frame: Frame, now: float | None) -> None:
         super().accept(frame, now)
@@ -134,6 +138,17 @@ class ArmFollower(Follower):
 
     def _understands(self, space: Space) -> bool:
         return True
+
+    def _may_stay(self, timeline: Timeline, target: Sequence[float]) -> bool:
+        """The master holds an arm where it was last measured, but it may have sunk since."""
+        assert self.goal is not None
+        if self._asked_to_move_in == self._epoch or self.spent == self._epoch:
+            return False
+        if timeline.control is not None or timeline.row(0) != timeline.row(len(timeline) - 1):
+            self._asked_to_move_in = self._epoch
+            return False
+        gaps = np.abs(np.subtract(target, self.goal)) / self._solver.chain.units
+        return bool(_SAME_PLACE < gaps.max() <= _FARTHEST_SINKING)
 
     def _is_over(self, timeline: Timeline, now: float) -> bool:
         return now > timeline.end and (self._tracker is None or self._tracker.stopped)

@@ -85,6 +85,9 @@ class Follower:
             self._unchecked_age = 0.0
         elif reading.taken != self.reading.taken:
             self._unchecked_age = min(max(now - reading.taken, 0.0), _OLDEST_READING)
+        if self.goal is not None and self._confirms_torque(reading):
+            held_goals = zip(self.goal, reading.held_goals, strict=False)
+            self.goal = [goal if held is None else held for goal, held in held_goals]
         self.reading = reading
 
     def start_from_measurement(self) -> Sequence[float]:
@@ -135,6 +138,8 @@ class Follower:
         except Unreachable as error:
             self._note_unreachable(error, now)
             target = self.goal
+        if not self._caught_up and self._may_stay(self._timeline, target):
+            return self.goal
         moves, needed = [], 0.0
         for index, (lower, upper, speed) in enumerate(self._limits):
             goal, wanted = self.goal[index], self._stalled.get(index, target[index])
@@ -177,6 +182,11 @@ class Follower:
             needs_homing=reading.needs_homing,
             answer=self.answer,
         )
+
+    def _confirms_torque(self, reading: Reading) -> bool:
+        """Tell whether this is the first reading with the goals at which the torque came on."""
+        is_first = self.reading.torque_pending and not reading.torque_pending
+        return is_first and bool(reading.held_goals)
 
     def _watch_joints(self, now: float, seconds: float, measured: Sequence[float] | None) -> None:
         """Check each new reading against the goals, whether the limb moves or holds."""
@@ -221,6 +231,10 @@ class Follower:
 
     def _understands(self, space: Space) -> bool:
         return space == "joints" or (space == "point" and self._turret is not None)
+
+    def _may_stay(self, timeline: Timeline, target: Sequence[float]) -> bool:
+        """Tell whether a limb that has not met its plan yet has no need to approach it."""
+        return False
 
     def _is_over(self, timeline: Timeline, now: float) -> bool:
         return now > timeline.end

@@ -144,8 +144,10 @@ def test_a_limp_joint_that_moved_since_its_reading_is_not_thrown_back(model):
     joints = rig.run(0.1)[LEG].joints
     rig.motors[LEG][1].position += math.radians(15)
     rig.driver.stiffen(LEG, joints)
-    assert "knee (servo 5) moved" in rig.run(0.2, {LEG: joints})[LEG].fault
-    assert not any(rig.strengths())
+    reading = rig.run(0.2)[LEG]
+    caught = pytest.approx(joints[1] + math.radians(15), abs=math.radians(0.5))
+    assert (reading.fault, rig.strengths()) == (None, [1, 1, 1])
+    assert (rig.motors[LEG][1].position, reading.held_goals[1]) == (caught, caught)
 
 
 def test_a_secondary_id_in_another_limb_holds_both_back():

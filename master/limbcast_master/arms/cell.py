@@ -89,12 +89,11 @@ class Cell:
             arm.brake(self.now)
         self.revision += 1
 
-    def come_to_rest(self, arms: Sequence[Arm]) -> Operation[Result]:
-        """Wait until arms that have braked are measured at rest. One may have been blocked."""
-        yield from until(lambda: all(arm.rests(self.now) for arm in arms))
-        for arm in arms:
-            if arm.track is not None:
-                yield from self._settle(arm, arm.track.loop[0])
+    def come_to_rest(self, arm: Arm) -> Operation[Result]:
+        """Wait until an arm that has braked is measured at rest. It may have been blocked."""
+        yield from until(lambda: arm.rests(self.now))
+        if arm.track is not None:
+            yield from self._settle(arm, arm.track.loop[0])
         return {}
 
     def calibrate(self, arm: Arm) -> Operation[Result]:
@@ -131,14 +130,16 @@ class Cell:
         for arm in arms:
             if arm.differences(self.start_of(arm), starts[arm.name]).max() > TOLERANCE:
                 raise Refused(f"{arm.name} has been moved meanwhile: hold it still, and try again")
-        for arm in arms:
-            if arm.track is None:
-                if (tool := self.report(arm).tool) is not None:
-                    arm.grip = tool.grip if tool.goal is None else tool.goal
-                arm.hold(starts[arm.name], self.now)
+        newcomers = [arm for arm in arms if arm.track is None]
+        for arm in newcomers:
+            if (tool := self.report(arm).tool) is not None:
+                arm.grip = tool.grip if tool.goal is None else tool.goal
+            arm.hold(starts[arm.name], self.now)
         self.revision += 1
         if not (yield from self.wait(partial(self._following, arms), TORQUE_TIMEOUT)):
             raise MotionFailed(f"{', '.join(starts)} did not take up the frames: check the network")
+        for arm in newcomers:  # One that was sinking has been caught a little lower.
+            arm.hold(np.array(self.report(arm).goal), self.now)
 
     def start_of(self, arm: Arm) -> Array:
         """Where the arm's next move begins. Raises if the arm cannot move."""

@@ -126,8 +126,8 @@ class ArmPlanner:
         engaged = [arm for arm in self._arms if arm.track is not None]
         moving = [arm for arm in engaged if self._doing(arm) in ("moving", "stopping")]
         self._brake(now, Refused(cause or "overruled by `stop`"))
-        if moving:
-            self._tasks.append(_Task("stopping", moving, self._cell.come_to_rest(moving), Job()))
+        for arm in moving:
+            self._tasks.append(_Task("stopping", [arm], self._cell.come_to_rest(arm), Job()))
         self._stops.append(Job())
         return self._stops[-1]
 

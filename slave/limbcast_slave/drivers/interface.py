@@ -62,7 +62,10 @@ class Driver(Protocol):
         """Refresh what fits into about `budget` seconds, and report on every limb."""
 
     def stiffen(self, limb: str, joints: Sequence[float]) -> None:
-        """Set the goal to `joints`, where the limb is now, and only then switch the torque on."""
+        """Set the goal to `joints`, where the limb is now, and only then switch the torque on.
+
+        A limp joint that moves meanwhile is caught where it is then. `held_goals` tells where.
+        """
 
     def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
         """What sends a tick's goals, with all the work done that can be done beforehand.

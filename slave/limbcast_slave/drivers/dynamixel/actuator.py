@@ -141,12 +141,11 @@ class Actuator:
     def aim(self, angle: float) -> int:
         """Take a joint angle as the goal, and give the count to send for it."""
         self._aimed_at = self._now()
-        count = self.model.joint_count(self._servo, angle)
-        self.torque.goal = min(max(count, self.setup["min_position"]), self.setup["max_position"])
+        self.torque.goal = self._nearest_goal(self.model.joint_count(self._servo, angle))
         return self.torque.goal
 
     def stiffen(self, angle: float) -> None:
-        """Begin to switch the torque on, with the goal at this joint angle."""
+        """Begin to switch the torque on, at this joint angle or, if limp, where the shaft is."""
         self.aim(angle)
         self._notice_until = -math.inf
         self.torque.check()
@@ -263,7 +262,12 @@ class Actuator:
             self._position_problem = self._safe_range.problem(self._filter.count, holding)
         if self._position_problem:
             self.torque.refuse(self._position_problem)
+        if self.torque.pending and self._filter.count is not None:
+            self.torque.note_shaft(self._nearest_goal(self._filter.count), self._filter.taken)
         return verdict is not Verdict.REJECTED
+
+    def _nearest_goal(self, count: int) -> int:
+        return min(max(count, self.setup["min_position"]), self.setup["max_position"])
 
     def _note_health(self, state: Mapping[str, int]) -> None:
         voltage = round(state["present_voltage"] * VOLTS_PER_UNIT, 1)

@@ -16,7 +16,9 @@ ORDER_TIME = 0.5
 REPEAT_PAUSE = 0.015
 """Seconds between an order that had to be repeated and the next look at it."""
 START_TOLERANCE = math.radians(5)
-"""How far a limp shaft may be from its first goal. Torque-on pulls it that far."""
+"""How far a limp shaft may be from the goal that it has confirmed, when its torque comes on."""
+FRESH_READING = 0.02
+"""Seconds for which a limp shaft's position is good enough for its first goal."""
 FOLD_ANGLE = math.pi
 """A shaft that is this far from its goal just after torque-on has had its count folded back."""
 
@@ -61,6 +63,7 @@ class TorqueSwitch:
         self._tries = 0
         self._entered = self._last_order = -math.inf
         self._was_limp = False
+        self._goal_at_shaft, self._shaft_read = 0, -math.inf
 
     @property
     def pending(self) -> bool:
@@ -84,7 +87,15 @@ class TorqueSwitch:
     def aim(self) -> None:
         """Go on from `CHECKED`. On an AX this switches the torque on already."""
         self._enter(Torque.AIMING, check_due=self._now())
+        if self._was_limp:
+            if self._now() - self._shaft_read > FRESH_READING:
+                return  # It may be sinking, so the next `review` aims it.
+            self.goal = self._goal_at_shaft
         self._orders.aim(self.goal)
+
+    def note_shaft(self, goal: int, time: float) -> None:
+        """Take the goal (counts) that would hold the shaft where it was read at `time` (s)."""
+        self._goal_at_shaft, self._shaft_read = goal, time
 
     def release(self) -> None:
         """Expect the torque to go off. The caller sends the first order."""
@@ -137,37 +148,47 @@ class TorqueSwitch:
             self._count_try()
             if self._order_failed():
                 self.give_up(findings.ERRATIC)
-        elif self._was_limp and self._distance_to_goal(count) > START_TOLERANCE:
-            self.give_up(findings.MOVED)
         else:
             self._enter(Torque.CHECKED)
 
     def _review_torque_on(self, state: Mapping[str, int], count: int | None) -> None:
         aimed = self._orders.aimed(state, self.goal)
         engaging = self.state is Torque.ENGAGING
-        if self._was_limp and not self._shaft_stayed(state, count):
+        is_limp = self._was_limp and not is_holding(state)
+        has_left_goal = is_limp and (
+            count is None or self._distance_to_goal(count) > START_TOLERANCE
+        )
+        if self._was_limp and self._has_folded(state):
             self.refuse(findings.MOVED)
         elif engaging and aimed and self._orders.engaged(state):
             self._enter(Torque.HOLDING)
         elif self._order_failed():
-            self.give_up(findings.STAYS_LIMP)
-        elif aimed and count is not None:
+            self.give_up(findings.MOVED if aimed and has_left_goal else findings.STAYS_LIMP)
+        elif aimed and count is not None and not has_left_goal:
             # Only now is it certain that the servo will not jump to an old goal.
             if engaging:
                 self._count_try()
             else:
                 self._enter(Torque.ENGAGING, check_due=-math.inf)
+            if is_limp and self.goal != self._goal_at_shaft:
+                self._aim_at_shaft()
             self._orders.engage()
         else:
             self._count_try()
-            self._orders.aim(self.goal)
+            if not is_limp:
+                self._orders.aim(self.goal)
+            elif count is not None:
+                self._aim_at_shaft()
 
-    def _shaft_stayed(self, state: Mapping[str, int], count: int | None) -> bool:
-        """Tell whether a shaft that was limp at its check is still where its goal is."""
-        if is_holding(state):
-            folded = self._distance_to_goal(state["present_position"]) > FOLD_ANGLE
-            return not (self._model.counts_turns and folded)
-        return count is None or self._distance_to_goal(count) <= START_TOLERANCE
+    def _aim_at_shaft(self) -> None:
+        """Catch a sinking joint where it is, and do not pull it back to where it was."""
+        self.goal = self._goal_at_shaft
+        self._orders.aim(self.goal)
+
+    def _has_folded(self, state: Mapping[str, int]) -> bool:
+        """Tell whether torque-on has folded the servo's count back by a whole turn."""
+        is_far = self._distance_to_goal(state["present_position"]) > FOLD_ANGLE
+        return self._model.counts_turns and is_holding(state) and is_far
 
     def _loss_of_torque(self, state: Mapping[str, int]) -> str | None:
         on = bool(state["torque_enable"])
