@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import limbcast
@@ -76,16 +76,33 @@ def test_the_sample_arms_are_where_pinocchio_has_them_and_move(imported, name):
     assert reached == pytest.approx(xyz, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ARMS)
-def test_the_sample_arms_agree_with_pinocchio_everywhere(imported, name):
-    pin = pytest.importorskip("pinocchio")
-    chain = Chain(load_robot(imported(sample(name))).limb("arm"))
-    model = pin.buildModelFromUrdf(str(sample(name)))
+def assert_agrees_with_pinocchio(robot_file, text, tip):
+    import pinocchio  # Here, so that only the worker that needs it loads it.
+
+    chain = Chain(load_robot(robot_file).limb("arm"))
+    model = pinocchio.buildModelFromXML(text)
     data, count = model.createData(), len(chain.joints)
     for q in np.random.default_rng(0).uniform(chain.lower, chain.upper, (200, count)):
-        pin.framesForwardKinematics(model, data, np.r_[q, np.zeros(model.nq - count)])
-        theirs = data.oMf[model.getFrameId(ARMS[name])].homogeneous
+        pinocchio.framesForwardKinematics(model, data, np.r_[q, np.zeros(model.nq - count)])
+        theirs = data.oMf[model.getFrameId(tip, pinocchio.BODY)].homogeneous
         assert chain.global_tip(q) == pytest.approx(theirs, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ARMS)
+def test_the_sample_arms_agree_with_pinocchio_everywhere(imported, name):
+    assert_agrees_with_pinocchio(imported(sample(name)), sample(name).read_text(), ARMS[name])
+
+
+def test_a_crooked_arm_agrees_with_pinocchio_everywhere(imported):
+    """Unlike the samples, this arm is in every checkout."""
+    text = urdf(
+        joint("turn", "base", "0.01 0.02 0.1", "0 0 -1", "0.1 0 0.5"),
+        joint("lift", "turn", "0.02 0 0.05", "0 0.6 0.8", "0.3 -0.2 0"),
+        joint("bracket", "lift", "0.1 0.03 0", rpy="0 0.4 1", kind="fixed"),
+        joint("reach", "bracket", "0.2 0 0", "1 0 0", "-0.7 0 0.2"),
+        joint("pen", "reach", "0.1 0 0.02", rpy="0.2 0.3 0.4", kind="fixed"),
+    )
+    assert_agrees_with_pinocchio(imported(text), text, "pen")
 
 
 def mujoco_frame(text, joints, body):
@@ -327,15 +344,49 @@ VALUES = [
 ]
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
-@given(st.data())
-def test_a_urdf_with_any_value_is_a_robot_or_bad_input(tmp_path_factory, data):
-    text = ending("j5", "part_5", *BESIDE)
-    start, end = data.draw(st.sampled_from([m.span(1) for m in re.finditer('="([^"]*)"', text)]))
-    path = tmp_path_factory.getbasetemp() / "changed.urdf"
-    path.write_text(text[:start] + data.draw(st.sampled_from(VALUES)) + text[end:])
+ARM_WITH_JAW = ending("j5", "part_5", *BESIDE)
+
+
+def with_value(text, match, value):
+    """Replace what the first group of a regular expression has matched."""
+    return text[: match.start(1)] + value + text[match.end(1) :]
+
+
+def limbs_of(folder, text):
+    (path := folder / "changed.urdf").write_text(text)
+    return parse_robot(import_urdf(path).text()).limbs
+
+
+@settings(max_examples=25)
+@given(st.sampled_from([*re.finditer('="([^"]*)"', ARM_WITH_JAW)]), st.sampled_from(VALUES))
+@example(re.search('effort="([^"]*)"', ARM_WITH_JAW), "0")
+def test_a_urdf_with_any_value_is_a_robot_or_bad_input(tmp_path_factory, attribute, value):
     try:
-        robot = parse_robot(import_urdf(path).text())
+        limbs = limbs_of(tmp_path_factory.getbasetemp(), with_value(ARM_WITH_JAW, attribute, value))
     except limbcast.BadInput:
+        # The importer has no use for `effort`, so any value of it must be accepted.
+        assert not ARM_WITH_JAW[: attribute.start()].endswith("effort")
         return
-    assert all(np.isfinite(Chain(limb).tip(limb.rest)).all() for limb in robot.limbs)
+    assert all(np.isfinite(Chain(limb).tip(limb.rest)).all() for limb in limbs)
+
+
+ARM_WITH_PEN = with_link(urdf(*ARM), "pen", "reach", "0.1 0 0")
+VECTORS = [*re.finditer('(?:xyz|rpy)="([^"]*)"', ARM_WITH_PEN)]
+
+
+@settings(max_examples=15)
+@given(
+    st.sampled_from(VECTORS),
+    st.tuples(st.floats(0.02, 0.5), st.floats(-0.5, 0.5), st.floats(-0.5, 0.5)),
+    st.sampled_from(["{:.6f} {:.6f} {:.6f}", "{:e} {:E} {:e}", " {:+.4f}  {:+.4f}  {:+.4f} "]),
+)
+def test_a_urdf_with_any_valid_vector_is_the_arm_that_mujoco_reads(
+    tmp_path_factory, attribute, vector, notation
+):
+    text = with_value(ARM_WITH_PEN, attribute, notation.format(*vector))
+    [arm] = limbs_of(tmp_path_factory.getbasetemp(), text)
+    joints = {"turn": 0.7, "lift": -0.4, "reach": 0.9}
+    pose = Chain(arm).global_tip(list(joints.values()))
+    point, axes = mujoco_frame(text, joints, "pen")
+    assert math.dist(pose[:3, 3], point) < 1e-4
+    assert pose[:3, :3] == pytest.approx(axes, abs=1e-3)

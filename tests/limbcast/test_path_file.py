@@ -2,7 +2,7 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from limbcast.tracking.path_file import read_path
@@ -162,15 +162,52 @@ def test_empty_rows_cost_no_more_than_rows_of_numbers(tmp_path, empty_row):
     assert processor_seconds(HEAD + ROWS + empty_row * count) < 3 * full
 
 
-@settings(max_examples=100, derandomize=True, deadline=None)
-@given(st.lists(st.sampled_from([*'05,;.-e" \n\0x', "100", HEAD, "1,200,3,4\n", "2;1,5;30;4\n"])))
+PIECES = [*'05,;.-e" \n\0x', "100", HEAD, "1,200,3,4\n", "2;1,5;30;4\n"]
+
+
+@settings(max_examples=100)
+@given(st.lists(st.sampled_from(PIECES)))
+@example([HEAD, ROWS])
 def test_any_text_is_a_path_or_bad_input(tmp_path_factory, parts):
     try:
         path = read(tmp_path_factory.getbasetemp(), "".join(parts))
     except BadInput:
+        assert parts != [HEAD, ROWS], "a valid file was refused"
         return
     assert np.isfinite(path).all()
     assert (np.diff(path[:, 0]) > 0).all()
+
+
+SECONDS_PER_UNIT = {"s": 1, "ms": 0.001}
+METRES_PER_UNIT = {"m": 1, "cm": 0.01, "mm": 0.001, "in": 0.0254}
+SEPARATORS_AND_DECIMAL_MARKS = [(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ",")]
+
+
+@st.composite
+def valid_files(draw):
+    """Give a path in SI units, and its text with any units, column order and punctuation."""
+    milliseconds = sorted(draw(st.sets(st.integers(0, 60_000), min_size=2, max_size=6)))
+    across, height = st.floats(-2, 2), st.floats(0.1, 2)
+    path = np.array([[ms / 1000, *draw(st.tuples(across, across, height))] for ms in milliseconds])
+
+    separator, decimal_mark = draw(st.sampled_from(SEPARATORS_AND_DECIMAL_MARKS))
+    heading = draw(st.sampled_from(["{}_{}", "{} [{}]", "{} ({})"]))
+    columns = []
+    for name, values in zip(("time", "x", "y", "z"), path.T, strict=True):
+        units = SECONDS_PER_UNIT if name == "time" else METRES_PER_UNIT
+        unit = draw(st.sampled_from(list(units)))
+        cells = [f"{value / units[unit]:.7f}".replace(".", decimal_mark) for value in values]
+        columns.append([heading.format(name, unit), *cells])
+    rows = zip(*draw(st.permutations(columns)), strict=True)
+    line_end = draw(st.sampled_from(["\n", "\r\n", "\r", "\n\n"]))
+    return path, line_end.join(separator.join(row) for row in rows)
+
+
+@settings(max_examples=60)
+@given(valid_files(), st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
+def test_any_valid_file_gives_the_path_that_was_written(tmp_path_factory, file, encoding):
+    path, text = file
+    assert read(tmp_path_factory.getbasetemp(), text, encoding) == pytest.approx(path, abs=1e-6)
 
 
 def test_poses_go_from_rest_to_rest_and_turn_the_short_way():
