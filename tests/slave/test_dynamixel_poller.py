@@ -94,6 +94,13 @@ def test_a_reply_that_was_cut_off_is_not_filled_up_from_the_next():
     assert [reply.id for _, _, reply in replies] == [3]
 
 
+def test_registers_that_spell_a_header_are_believed_when_they_repeat():
+    # An MX with a Multi-turn Offset of -1 and a Resolution Divider of 1 holds FF FF 01.
+    stream, reply = ReplyStream(), packet_1(1, 0, 255, 255, 1, 0)
+    found = [[packet for _, packet, _ in stream.feed(reply, {(1, 1)})] for _ in range(2)]
+    assert found == [[], [reply]]
+
+
 @settings(max_examples=150)
 @given(
     st.lists(st.tuples(st.sampled_from([AT_166, IS_32_DEGREES]), st.integers(0, 5)), max_size=5),

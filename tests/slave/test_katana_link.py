@@ -71,6 +71,7 @@ def test_sizes_come_from_the_real_table_although_it_misstates_its_own():
         ("freeze", lambda c: c.command(4, Flag.FREEZE, 258), b"c\x04\x08"),
         ("motor_off", lambda c: c.command(5, Flag.OFF, 0), b"c\x05\x08"),
         ("set_actual", lambda c: c.set_actual(1, 31000), b"c\x81\x08"),
+        ("set_actual", lambda c: c.set_actual(1, 31000), b"c\x01\x08"),
         ("read_motor_6", lambda c: c.state(6), b"d\x06\x08" + bytes(5)),
         ("read_sensors", lambda c: c.sensors(), b"e\x0f" + bytes(16)),
         ("all_positions", lambda c: c.positions(), b"n" + bytes(12)),

@@ -19,6 +19,7 @@ class ReplyStream:
 
     def __init__(self) -> None:
         self._rest = b""
+        self._doubted: dict[int, bytes] = {}  # The last reply of each servo that was dropped.
 
     def feed(self, data: bytes, expected: Set[tuple[int, int]]) -> list[tuple[int, bytes, Reply]]:
         """Give the protocol, the bytes and the contents of each sound reply that is complete.
@@ -46,7 +47,7 @@ class ReplyStream:
                 packet = data[start : start + size]
                 reply = form.parse(packet)
                 wanted = reply is not None and (protocol, reply.id) in expected
-                if reply and wanted and not _runs_into_next(protocol, packet, expected):
+                if reply and wanted and self._is_whole(protocol, packet, reply, expected):
                     replies.append((protocol, packet, reply))
                     resume = end_of_last = start + size
                     keep_from = None
@@ -55,6 +56,16 @@ class ReplyStream:
             keep_from = max(end_of_last, len(data) - 1)
         self._rest = data[keep_from:]
         return replies
+
+    def _is_whole(
+        self, protocol: int, packet: bytes, reply: Reply, expected: Set[tuple[int, int]]
+    ) -> bool:
+        """Registers may hold what looks like a header. Such a reply is believed when it repeats."""
+        if not _runs_into_next(protocol, packet, expected):
+            return True
+        repeats = self._doubted.get(reply.id) == packet
+        self._doubted[reply.id] = packet
+        return repeats
 
 
 def _runs_into_next(protocol: int, packet: bytes, expected: Set[tuple[int, int]]) -> bool:

@@ -105,7 +105,8 @@ class Controller:
         """The data of a reply that begins with the motor's number, or with zero for failure."""
         guard = self._recount if payload[:1] == b"C" else None
         data = yield from self.link.ask(payload, guard, attempts)
-        if data[:1] != payload[1:2]:
+        # The maker's library only tests for zero, so a firmware need not echo `SET_ACTUAL`.
+        if data[:1] not in (payload[1:2], bytes([motor])):
             raise Refusal(
                 f"refused command {chr(payload[0])} for motor {motor}: "
                 "check `ids` in the robot file"

@@ -91,7 +91,7 @@ def _has_set_command(controller: Controller) -> bool:
 
 def _set(controller: Controller, servo: Servo, parameter: _Parameter, *values: int) -> Step[None]:
     payload = bytes([*b"S", servo.id, parameter]) + bytes(values).ljust(3, b"\0")
-    yield from controller.ask_motor(servo.id, payload)
+    yield from controller.link.ask(payload)  # The maker does not say what its reply holds.
 
 
 def _set_motion_limits(
