@@ -9,10 +9,10 @@ import sys
 import numpy as np
 
 from limbcast_shared.errors import Unreachable
+from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import Solver
 from limbcast_shared.kinematics.target import Target
-from limbcast_shared.robot_file import load_robot
 
 # Per arm: the joints and angles at which the elbow or the wrist is straight, or the arm upright.
 SINGULAR = {

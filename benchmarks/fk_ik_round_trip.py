@@ -21,9 +21,9 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from bringup_support import run
 from limbcast.cli.kinematics import joints_out, metres, orientation
-from limbcast_master.arms.paths import Goal, by_cost
+from limbcast_master.manipulation.move_planning import Goal, by_cost
 from limbcast_shared.errors import Unreachable
-from limbcast_shared.robot_file import built_in_names, load_robot
+from limbcast_shared.files.robot.loader import built_in_names, load_robot
 from round_trip_support import ODD_ARMS, misses, printed_pose, seeded_joints, solutions_for
 
 ROUTES = ("plain", "json", "move")
@@ -79,7 +79,7 @@ def main():
         for route, arm in product(arguments.route or ROUTES, arguments.arms):
             robot = robot_file(arm, Path(folder))
             # Reading the robot file anew for every command would take longer than solving.
-            with mock.patch("limbcast_shared.robot_file.load_robot", cache(load_robot)):
+            with mock.patch("limbcast_shared.files.robot.loader.load_robot", cache(load_robot)):
                 accepted, (distance, angle) = round_trips(robot, route, arguments.poses)
             share = f"{accepted} of {arguments.poses}"
             print(f"| {Path(arm).stem} | {route} | {share} | {distance:.4f} | {angle:.4f} |")

@@ -14,9 +14,9 @@ from pathlib import Path
 import zmq
 
 import limbcast
-from limbcast.launcher import free_address
-from limbcast_shared import wire
-from limbcast_shared.messages import Command
+from limbcast.launcher.stack import free_address
+from limbcast_shared.protocol import wire
+from limbcast_shared.protocol.messages import Command
 
 FLOOD_SECONDS = 3.0
 PARTS = 1_000_000

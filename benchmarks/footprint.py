@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import limbcast
-from limbcast.launcher import Stack, free_address
+from limbcast.launcher.stack import Stack, free_address
 from workbench import megabytes
 
 MINUTES = 10

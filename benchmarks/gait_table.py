@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import limbcast
+from limbcast_gaits.body_path import on_ground
 from limbcast_gaits.catalogue import BUILT_IN
-from limbcast_gaits.course import on_ground
-from limbcast_shared.robot_file import load_robot
+from limbcast_shared.files.robot.loader import load_robot
 
 EVOLVED = Path(__file__).parent.parent / "examples/cmbot_fast.toml"
 WIDTH = 24

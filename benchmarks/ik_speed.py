@@ -13,11 +13,11 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import Solver
 from limbcast_shared.kinematics.target import EXACT, Target
-from limbcast_shared.kinematics.turret import Turret
-from limbcast_shared.robot_file import load_robot
+from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
 
 CALLS, BATCH, ROUNDS = 1000, 10_000, 9
 TICK = 0.02  # Radians: about how far each joint is from its last goal.
@@ -53,7 +53,7 @@ def leg_row():
         RevoluteDH(d=d, a=a, alpha=alpha, qlim=(joint.lower, joint.upper))
         for (d, a, alpha), joint in zip(table, chain.joints, strict=True)
     ]
-    peer, turret = DHRobot(links).ets(), Turret.of(chain)
+    peer, turret = DHRobot(links).ets(), ThreeJointIK.of(chain)
     poses, _, before = samples(chain, CALLS)
     plain = list(zip(poses[:, :3, 3].tolist(), before.tolist(), strict=True))
     arrays, mask = list(zip(poses, before, strict=True)), np.array([1.0, 1, 1, 0, 0, 0])

@@ -12,9 +12,9 @@ from itertools import cycle
 
 import numpy as np
 
-from limbcast.rig import Rig
+from limbcast.launcher.virtual_rig import Rig
 from limbcast_shared.errors import Fault
-from limbcast_shared.robot_file import load_robot, parse_robot, robot_path
+from limbcast_shared.files.robot.loader import load_robot, parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
 
 LOST_SHARE = 0.2

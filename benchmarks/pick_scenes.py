@@ -14,12 +14,12 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import product
 
-from limbcast.arms import home_together
-from limbcast.rig import Rig
-from limbcast.tasks.task import Task
+from limbcast.client.arms import home_together
+from limbcast.client.task_builder import Task
+from limbcast.launcher.virtual_rig import Rig
 from limbcast_shared.errors import LimbcastError
-from limbcast_shared.robot import RobotModel
-from limbcast_shared.robot_file import load_robot, parse_robot, robot_path
+from limbcast_shared.files.robot.loader import load_robot, parse_robot, robot_path
+from limbcast_shared.model.robot import RobotModel
 from limbcast_sim.simulator import Simulator
 
 Point = tuple[float, float]

@@ -9,9 +9,9 @@ import time
 import numpy as np
 import zmq
 
-from limbcast.launcher import Stack, free_address
+from limbcast.launcher.stack import Stack, free_address
 from limbcast_shared.errors import Fault
-from limbcast_shared.robot_file import robot_path
+from limbcast_shared.files.robot.loader import robot_path
 from workbench import cpu_shares
 
 SECONDS = 10

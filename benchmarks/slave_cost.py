@@ -5,7 +5,7 @@ from contextlib import closing
 
 from dynamixel_sdk import GroupSyncWrite, PacketHandler, PortHandler
 
-from limbcast.launcher import Stack, free_address, simulator_channel
+from limbcast.launcher.stack import Stack, free_address, simulator_channel
 from limbcast_slave.drivers import open_driver
 from workbench import cpu_shares
 
@@ -47,7 +47,7 @@ def driver_loop(device, limbs):
     with closing(open_driver(limbs, device)) as driver:
         goals = {name: reading.joints for name, reading in driver.read(5).items()}
         for name, joints in goals.items():
-            driver.stiffen(name, joints)
+            driver.enable_torque(name, joints)
 
         def tick(number):
             driver.prepare(goals)()

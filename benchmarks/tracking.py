@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from limbcast.tracking.dry_run import tracking_rig
-from limbcast.tracking.tour import AMPLITUDES, paper_path
+from limbcast.apps.demo.tracking_demo import AMPLITUDES, paper_path
+from limbcast.launcher.dry_run import tracking_rig
 from limbcast_shared.errors import Unreachable
+from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import Solver
 from limbcast_shared.kinematics.target import Target
-from limbcast_shared.robot_file import load_robot
 
 KR500 = load_robot("kr500")
 

@@ -41,7 +41,7 @@ def megabytes(pid):
 @contextmanager
 def robot_file(name, **changes):
     """A built-in robot's file with some of its text replaced."""
-    from limbcast_shared.robot_file import robot_path
+    from limbcast_shared.files.robot.loader import robot_path
 
     text = robot_path(name).read_text()
     for old, new in changes.values():
@@ -57,8 +57,8 @@ def robot_file(name, **changes):
 def tapped(file):
     """Gives a standing robot, and a list that ends up with each slave's (time, packet) pairs."""
     import limbcast
-    from limbcast.launcher import free_address, simulator_channel
-    from limbcast.processes import Child, end
+    from limbcast.launcher.child_process import Child, end
+    from limbcast.launcher.stack import free_address, simulator_channel
 
     address, logs = free_address(), []
     with ExitStack() as stack:
@@ -93,12 +93,12 @@ def is_goal(packet):
 
 
 def _slave(address, log, port, *limbs):
-    from limbcast_shared.address import Address
     from limbcast_shared.shutdown import stop_requested
-    from limbcast_shared.sockets import Network
-    from limbcast_slave.client import serve
+    from limbcast_shared.transport.address import Address
+    from limbcast_shared.transport.sockets import Network
     from limbcast_slave.drivers import open_driver
-    from limbcast_slave.drivers.line import open_line
+    from limbcast_slave.drivers.serial_line import open_line
+    from limbcast_slave.process import serve
     from limbcast_slave.slave import Slave
 
     sent = []

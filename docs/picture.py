@@ -18,11 +18,11 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import limbcast
-from limbcast.demo import walking_tour
-from limbcast.recording.reader import Recording
-from limbcast.recording.records import STATUS
-from limbcast.recording.writer import record
-from limbcast.viewer.page import Page
+from limbcast.apps.demo.walking_demo import walking_tour
+from limbcast.apps.recording.reader import Recording
+from limbcast.apps.recording.records import STATUS
+from limbcast.apps.recording.writer import record
+from limbcast.apps.viewer.page import Page
 
 SIZE = {"width": 560, "height": 320}
 FRAMES, PERIOD = 26, 0.08

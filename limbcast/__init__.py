@@ -22,30 +22,30 @@ from limbcast_shared.errors import (
 )
 
 if TYPE_CHECKING:
-    from limbcast.evolution import evolve
-    from limbcast.launcher import launch
-    from limbcast.robot import Robot, connect
-    from limbcast.tasks.client import Handle
-    from limbcast.tasks.task import Task
-    from limbcast.tracking.client import Stream
-    from limbcast.trials import Trial, trial
+    from limbcast.client.robot import Robot, connect
+    from limbcast.client.task_builder import Task
+    from limbcast.client.tasks import Handle
+    from limbcast.client.tracking import Stream
+    from limbcast.experiments.evolution import evolve
+    from limbcast.experiments.trials import Trial, trial
+    from limbcast.launcher.stack import launch
     from limbcast_gaits.cycle import Cycle
     from limbcast_gaits.walker import Velocity, Walker
 
 # Loaded on first use, so that a command pays only for what it needs.
 _HOMES = {
     "Cycle": "limbcast_gaits.cycle",
-    "Handle": "limbcast.tasks.client",
-    "Stream": "limbcast.tracking.client",
-    "Task": "limbcast.tasks.task",
-    "Robot": "limbcast.robot",
-    "Trial": "limbcast.trials",
+    "Handle": "limbcast.client.tasks",
+    "Stream": "limbcast.client.tracking",
+    "Task": "limbcast.client.task_builder",
+    "Robot": "limbcast.client.robot",
+    "Trial": "limbcast.experiments.trials",
     "Velocity": "limbcast_gaits.walker",
     "Walker": "limbcast_gaits.walker",
-    "evolve": "limbcast.evolution",
-    "connect": "limbcast.robot",
-    "launch": "limbcast.launcher",
-    "trial": "limbcast.trials",
+    "evolve": "limbcast.experiments.evolution",
+    "connect": "limbcast.client.robot",
+    "launch": "limbcast.launcher.stack",
+    "trial": "limbcast.experiments.trials",
 }
 
 __all__ = [

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
-from limbcast.arms import await_arms
-from limbcast.rig import Rig
-from limbcast_shared.robot_file import parse_robot, robot_path
+from limbcast.client.arms import await_arms
+from limbcast.launcher.virtual_rig import Rig
+from limbcast_shared.files.robot.loader import parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
 from support import cli_here
 

@@ -9,11 +9,11 @@ from functools import cache
 
 import typer
 
-from limbcast.bringup import bench
 from limbcast.cli import app
 from limbcast_shared.errors import LimbcastError
-from limbcast_shared.robot_file import load_robot
-from limbcast_sim.dynamixel import DynamixelBus, motors_for
+from limbcast_shared.files.robot.loader import load_robot
+from limbcast_sim.devices.dynamixel import DynamixelBus, motors_for
+from limbcast_slave.drivers.dynamixel.bringup import bench
 from servo_support import with_model
 
 PORT = "/bench/port"

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from limbcast_shared.robot_file import load_robot
-from limbcast_sim.dynamixel import DynamixelBus, motors_for
+from limbcast_shared.files.robot.loader import load_robot
+from limbcast_sim.devices.dynamixel import DynamixelBus, motors_for
 from limbcast_slave.drivers.dynamixel import DynamixelDriver
 
 ROBOT = load_robot("cmbot")

@@ -9,8 +9,8 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from limbcast.cli import app
-from limbcast.rig import Rig
-from limbcast_shared.robot_file import load_robot
+from limbcast.launcher.virtual_rig import Rig
+from limbcast_shared.files.robot.loader import load_robot
 from limbcast_sim.simulator import Simulator
 
 ROOT = Path(__file__).parent.parent

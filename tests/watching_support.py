@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from limbcast.recording.feed import Feed
-from limbcast.recording.reader import Recording
-from limbcast.recording.writer import RecordingWriter
+from limbcast.apps.recording.feed import Feed
+from limbcast.apps.recording.reader import Recording
+from limbcast.apps.recording.writer import RecordingWriter
 from support import LIMBCAST, ROOT
 
 SAMPLES = ROOT / "tests" / "release" / "samples" / "recordings"

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from campaign.odd_servos import OddServo, as_built, upset
 from campaign.scenario import Line, Posture, Setup
-from limbcast.rig import Rig
-from limbcast.robot import Robot
-from limbcast_shared.robot import Limb, RobotModel
+from limbcast.client.robot import Robot
+from limbcast.launcher.virtual_rig import Rig
+from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_sim.simulator import Simulator
 
 FACTORY_BAUD = 57_600

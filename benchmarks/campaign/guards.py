@@ -13,8 +13,8 @@ from unittest.mock import patch
 import numpy as np
 
 _DYNAMIXEL = "limbcast_slave.drivers.dynamixel"
-_FOLLOWER = "limbcast_slave.follower.Follower"
-_LIMB_MONITOR = "limbcast_master.limb_monitor.LimbMonitor"
+_FOLLOWER = "limbcast_slave.follower.limb_follower.Follower"
+_LIMB_MONITOR = "limbcast_master.supervisor.limb_monitor.LimbMonitor"
 
 Replacements = dict[str, object]
 """What to put in the place of each dotted name."""
@@ -43,15 +43,15 @@ def _speed_limit() -> Replacements:
 
 def _torque_wait() -> Replacements:
     """The torque counts as confirmed as soon as it has been asked for."""
-    stiffen_name = f"{_DYNAMIXEL}.driver.DynamixelDriver.stiffen"
-    usual_stiffen = resolve_name(stiffen_name)
+    method_name = f"{_DYNAMIXEL}.driver.DynamixelDriver.enable_torque"
+    usual_method = resolve_name(method_name)
 
-    def stiffen(driver, limb, joints):
-        usual_stiffen(driver, limb, joints)
+    def enable_torque(driver, limb, joints):
+        usual_method(driver, limb, joints)
         driver._confirmed.add(limb)
 
     return {
-        stiffen_name: stiffen,
+        method_name: enable_torque,
         "limbcast_slave.drivers.interface.Reading.torque_pending": property(lambda _: False),
     }
 
@@ -66,7 +66,7 @@ def _seam_check() -> Replacements:
 
 def _lease() -> Replacements:
     """A motion goes on when its owner has fallen silent."""
-    return {"limbcast_master.ownership.Ownership.silent_owner": lambda *_: None}
+    return {"limbcast_master.supervisor.ownership.Ownership.silent_owner": lambda *_: None}
 
 
 def _idle_watch() -> Replacements:
@@ -82,7 +82,7 @@ def _idle_watch() -> Replacements:
 
 def _stall_monitor() -> Replacements:
     """No slave notices a joint that does not follow its goal."""
-    return {"limbcast_slave.stall_monitor.StallMonitor.check": lambda *_: None}
+    return {"limbcast_slave.monitors.stall_monitor.StallMonitor.check": lambda *_: None}
 
 
 def _measured_arrival() -> Replacements:
@@ -92,8 +92,8 @@ def _measured_arrival() -> Replacements:
         return np.zeros(len(limb.joints), bool)
 
     return {
-        "limbcast_master.arms.cell.unexplained_misses": no_misses,
-        "limbcast_master.walking.legs.legs_have_arrived": lambda *_: True,
+        "limbcast_master.manipulation.arm_coordinator.unexplained_misses": no_misses,
+        "limbcast_master.locomotion.legs.legs_have_arrived": lambda *_: True,
     }
 
 

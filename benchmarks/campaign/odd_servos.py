@@ -5,8 +5,8 @@ import random
 from dataclasses import dataclass, field
 from enum import Enum
 
-from limbcast_shared.dynamixel import servo_model
-from limbcast_shared.robot import Joint, RobotModel, Servo
+from limbcast_shared.devices.dynamixel import servo_model
+from limbcast_shared.model.robot import Joint, RobotModel, Servo
 from limbcast_sim.simulator import Simulator
 
 MOST_AT_ONCE = 2

@@ -8,9 +8,9 @@ import numpy as np
 
 from campaign.faults import FaultKind, Response, Site
 from campaign.script import Strike
-from limbcast.rig import Node, Rig
-from limbcast_shared import wire
-from limbcast_shared.runs import pack
+from limbcast.launcher.virtual_rig import Node, Rig
+from limbcast_shared.protocol import wire
+from limbcast_shared.protocol.segments import pack
 
 SILENCE = 0.2  # Seconds: the longest outage that docs/faults.md calls harmless.
 JITTER = (0.01, 0.03)  # Seconds: the least and the most that a message is delayed.

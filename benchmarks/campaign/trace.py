@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from limbcast.rig import Rig
-from limbcast_shared.robot import RobotModel
+from limbcast.launcher.virtual_rig import Rig
+from limbcast_shared.model.robot import RobotModel
 
 SAMPLE_PERIOD = 0.01  # Seconds: half a slave's tick, so that no goal is missed.
 BODY_PERIOD = 0.1  # Seconds. MuJoCo's world keeps the worst tilt in between.

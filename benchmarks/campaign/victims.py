@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from limbcast_shared.robot import RobotModel
-from limbcast_shared.robot_file import load_robot
+from limbcast_shared.files.robot.loader import load_robot
+from limbcast_shared.model.robot import RobotModel
 
 HERE = Path(__file__).parent
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from limbcast_gaits.course import Course
+from limbcast_gaits.body_path import Course
 from limbcast_gaits.cycle import STEP
 from limbcast_gaits.stability import MIN_MARGIN, margins
 from limbcast_gaits.walker import Walker, flat, in_body, joints_of, legs_of, posture_of

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.turret import Turret
-from limbcast_shared.kinematics.turrets import Turrets
-from limbcast_shared.robot import Limb, RobotModel
+from limbcast_shared.kinematics.three_joint_batch_ik import ThreeJointBatchIK
+from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
+from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 
 Points = NDArray[np.complex128]
@@ -75,7 +75,7 @@ class Leg:
     def __init__(self, limb: Limb) -> None:
         self.name = limb.name
         self.chain = Chain(limb)
-        turret = Turret.of(self.chain)
+        turret = ThreeJointIK.of(self.chain)
         if turret is None or limb.stance is None:
             raise BadInput(f"{limb.name} is no leg")
         self.turret = turret
@@ -112,7 +112,7 @@ class Walker:
 
     def _arrange(self, legs: list[Leg], stance: Array) -> None:
         self._legs = legs
-        self._solver = Turrets(
+        self._solver = ThreeJointBatchIK(
             [(leg.turret, leg.branch, leg.chain.base_from_global) for leg in legs]
         )
         self._hips = flat(np.array([leg.hip for leg in legs]))

@@ -22,11 +22,11 @@ from limbcast.cli.kinematics import (
     orientation,
 )
 from limbcast.cli.options import MM, Force, Json, Master, listed, listed_with_units, print_json
-from limbcast_shared.address import DEFAULT
 from limbcast_shared.errors import BadInput
+from limbcast_shared.transport.address import DEFAULT
 
 if TYPE_CHECKING:
-    from limbcast_shared.robot import Limb
+    from limbcast_shared.model.robot import Limb
 
 app = typer.Typer()
 
@@ -55,7 +55,7 @@ def move(
     json: Json = False,
 ) -> None:
     """Move an arm to a pose or to joint angles. The whole way is checked first."""
-    from limbcast.arms import arm_of
+    from limbcast.client.arms import arm_of
 
     if (xyz is None) == (joints is None):
         raise BadInput("give either --xyz or --joints")
@@ -111,10 +111,10 @@ def teach(
     json: Json = False,
 ) -> None:
     """Guide a limp arm by hand and record it, or play a recording back."""
-    from limbcast import lessons
-    from limbcast.arms import arm_of
-    from limbcast.session import number
-    from limbcast_shared.user_files import check_writable
+    from limbcast.client import teaching
+    from limbcast.client.arms import arm_of
+    from limbcast.client.session import number
+    from limbcast_shared.files.text_files import check_writable
 
     if play and seconds is not None:
         raise BadInput("give --seconds to record, or --play, not both")
@@ -126,12 +126,12 @@ def teach(
     with limbcast.connect(master) as robot:
         arm = arm_of(robot, limb)
         if play:
-            _report(arm, lessons.play(robot, arm, file, speed / 100), json=json)
+            _report(arm, teaching.play(robot, arm, file, speed / 100), json=json)
             return
         _ask("Hold the arm: it will go limp. Press Enter when you are ready.")
         if seconds is not None:
             print(f"recording for {seconds:g} s; Ctrl-C ends it early", file=sys.stderr)
-        count = lessons.teach(robot, arm, file, moments)
+        count = teaching.teach(robot, arm, file, moments)
     if json:
         print_json({"file": str(file), "positions": count})
     else:
@@ -152,10 +152,10 @@ def calibrate(
     master: Master = DEFAULT,
 ) -> None:
     """Home a running Katana against its stops, or find the offsets of a robot's Dynamixels."""
-    from limbcast.arms import arm_of, katanas, model_of
+    from limbcast.client.arms import arm_of, katanas, model_of
 
     if robot is not None:
-        from limbcast_shared.robot_file import load_robot
+        from limbcast_shared.files.robot.loader import load_robot
 
         model = load_robot(robot)
         limbs = model.limbs if limb is None else [model.limb(limb)]

@@ -28,8 +28,8 @@ def scan(
     json: Json = False,
 ) -> None:
     """List serial ports and find the servos on them. It moves nothing."""
-    from limbcast.bringup import scan as scanning
-    from limbcast.bringup.bench import Bench
+    from limbcast_slave.drivers.dynamixel.bringup import scan as scanning
+    from limbcast_slave.drivers.dynamixel.bringup.bench import Bench
 
     ports = dict.fromkeys(port, "") if port else scanning.adapters()
     if not ports:
@@ -92,9 +92,9 @@ def set_servo(
     json: Json = False,
 ) -> None:
     """Set a servo's id, baud rate, return delay or mode. It moves nothing."""
-    from limbcast.bringup.bench import Bench
-    from limbcast.bringup.scan import described
-    from limbcast.bringup.set_servo import Change, set_servos
+    from limbcast_slave.drivers.dynamixel.bringup.bench import Bench
+    from limbcast_slave.drivers.dynamixel.bringup.scan import described
+    from limbcast_slave.drivers.dynamixel.bringup.set_servo import Change, set_servos
 
     delay = None if return_delay is None else return_delay * 1e-6
     change = Change(new_id, new_baud, delay, joint_mode, reboot, clear_offset, clear_secondary_id)
@@ -119,9 +119,9 @@ def check(
     json: Json = False,
 ) -> None:
     """Compare the robot file with the servos, and give a fix for each finding. It moves nothing."""
-    from limbcast.bringup.bench import wiring
-    from limbcast.bringup.check import check_line
-    from limbcast_shared.robot_file import load_robot
+    from limbcast_shared.files.robot.loader import load_robot
+    from limbcast_slave.drivers.dynamixel.bringup.bench import wiring
+    from limbcast_slave.drivers.dynamixel.bringup.check import check_line
 
     lines = wiring(load_robot(robot), port or [])
     reports = [check_line(name, limbs) for name, limbs in lines.items()]
@@ -158,7 +158,7 @@ def check(
 
 def calibrate_servos(robot: str, ports: list[str], limb: str | None = None) -> None:
     """What `calibrate` does for a robot with Dynamixel servos."""
-    from limbcast.bringup.calibrate import calibrate
+    from limbcast_slave.drivers.dynamixel.bringup.calibrate import calibrate
 
     def ask(prompt: str) -> str:
         try:

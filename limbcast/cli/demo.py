@@ -14,8 +14,8 @@ from limbcast_shared.errors import LimbcastError, install_command
 from limbcast_shared.shutdown import stop_requested
 
 if TYPE_CHECKING:
-    from limbcast.launcher import Stack
-    from limbcast.robot import Robot
+    from limbcast.client.robot import Robot
+    from limbcast.launcher.stack import Stack
 
 app = typer.Typer()
 
@@ -35,7 +35,7 @@ def demo(
     json: Json = False,
 ) -> None:
     """Start simulator, master and slaves, run a short tour, and report what was measured."""
-    from limbcast.launcher import Stack, free_address
+    from limbcast.launcher.stack import Stack, free_address
 
     stack = Stack(robot, free_address(), quiet=True)
     with ExitStack() as running:
@@ -62,8 +62,8 @@ def demo(
 
 def _show_page(master: str, running: ExitStack, say: _Say) -> None:
     """The tour does without it if need be."""
-    from limbcast.viewer.address import open_page
-    from limbcast.viewer.child import served_page
+    from limbcast.apps.viewer.address import open_page
+    from limbcast.apps.viewer.child import served_page
 
     try:
         url = running.enter_context(served_page(master))
@@ -76,8 +76,8 @@ def _show_page(master: str, running: ExitStack, say: _Say) -> None:
 
 
 def _tour(stack: "Stack", client: "Robot", say: _Say, *, stay: bool) -> list[dict[str, Any]]:
-    from limbcast.arm_tour import arm_tour
-    from limbcast.demo import walking_tour
+    from limbcast.apps.demo.arm_demo import arm_tour
+    from limbcast.apps.demo.walking_demo import walking_tour
 
     tour = walking_tour if stack.model.body else arm_tour
     try:

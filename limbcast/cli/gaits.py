@@ -31,9 +31,9 @@ def stride(
     json: Json = False,
 ) -> None:
     """The evolutionary search for the longest stroke, before any shortening for clearance."""
-    from limbcast_gaits.stride_search import longest_stroke
+    from limbcast_gaits.algorithms.stride_search import longest_stroke
     from limbcast_gaits.walker import Walker, legs_of
-    from limbcast_shared.robot_file import load_robot
+    from limbcast_shared.files.robot.loader import load_robot
 
     if not math.isfinite(heading) or not (height is None or 0 < height < math.inf):
         raise BadInput("--heading must be a finite number, and --height one above zero")

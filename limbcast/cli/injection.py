@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from limbcast.cli.options import Master
-from limbcast_shared.address import DEFAULT, Address
+from limbcast_shared.transport.address import DEFAULT, Address
 
 app = typer.Typer()
 
@@ -29,8 +29,8 @@ def inject(
     master: Master = DEFAULT,
 ) -> None:
     """Give the simulator that runs beside a master a fault, to try your program against it."""
-    from limbcast.launcher import simulator_channel
-    from limbcast.simulation import Simulation
+    from limbcast.client.simulation import Simulation
+    from limbcast.launcher.stack import simulator_channel
 
     with closing(simulator_channel(Address.parse(master))) as channel:
         Simulation(channel.request).inject(fault, limb, joint, chance=chance)

@@ -9,7 +9,7 @@ import typer
 from limbcast.cli.options import MM, Json, RobotName, listed, numbers, print_json, table
 
 if TYPE_CHECKING:
-    from limbcast_shared.robot import Limb
+    from limbcast_shared.model.robot import Limb
 
 app = typer.Typer()
 
@@ -35,8 +35,8 @@ def fk(
     json: Json = False,
 ) -> None:
     """Where the foot or tool is for given joint angles."""
+    from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.kinematics.chain import Chain
-    from limbcast_shared.robot_file import load_robot
     from limbcast_shared.transforms import rpy_of
 
     model = load_robot(robot).limb(limb)
@@ -64,10 +64,10 @@ def ik(
     json: Json = False,
 ) -> None:
     """Every set of joint angles that reaches a point or a pose, nearest first."""
+    from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.kinematics.chain import Chain
     from limbcast_shared.kinematics.solver import Solver
     from limbcast_shared.kinematics.target import typed_target
-    from limbcast_shared.robot_file import load_robot
 
     model = load_robot(robot).limb(limb)
     chain = Chain(model)

@@ -43,8 +43,8 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented robot file, from a few measures or from a built-in robot."""
-    from limbcast.bringup.draft import plain_name
-    from limbcast.bringup.starter import Measures, from_built_in, from_measures
+    from limbcast.authoring.robot_draft import plain_name
+    from limbcast.authoring.starter_files import Measures, from_built_in, from_measures
 
     name = plain_name(file.stem)
     options = {"legs": legs, "length": length, "width": width, "mass": mass, "servo": servo}
@@ -83,7 +83,7 @@ def import_urdf(
     """Find the legs or the arm in a URDF file, and write a robot file."""
     import numpy as np
 
-    from limbcast.bringup.urdf import importer
+    from limbcast.authoring.urdf import importer
 
     feet = {}
     for text in foot or []:
@@ -103,8 +103,8 @@ def import_urdf(
 
 
 def _write(path: Path, text: str, notes: list[str], force: bool) -> None:
-    from limbcast_shared.robot_file import parse_robot
-    from limbcast_shared.user_files import write_atomically
+    from limbcast_shared.files.robot.loader import parse_robot
+    from limbcast_shared.files.text_files import write_atomically
 
     robot = parse_robot(text, "the new robot")
     if path.exists() and not force:

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from limbcast.cli.options import Bind, Insecure, Json, Master, Physics, RobotName, print_json, table
-from limbcast_shared.address import DEFAULT, Address
 from limbcast_shared.errors import BadInput, LimbcastError
 from limbcast_shared.shutdown import stop_requested
+from limbcast_shared.transport.address import DEFAULT, Address
 
 app = typer.Typer()
 
@@ -49,7 +49,7 @@ def up(
     json: Json = False,
 ) -> None:
     """Run the master and this machine's slaves until Ctrl-C."""
-    from limbcast.launcher import Stack
+    from limbcast.launcher.stack import Stack
 
     stack = Stack(robot, Address.parse(bind), quiet=False, insecure=insecure)
     with stack.start(
@@ -81,9 +81,9 @@ def master(
 ) -> None:
     """Run a master alone: it plans, supervises and broadcasts."""
     stop = _serving("master")
-    from limbcast_master.server import serve
-    from limbcast_shared.robot_file import load_robot
-    from limbcast_shared.sockets import Network
+    from limbcast_master.supervisor.server import serve
+    from limbcast_shared.files.robot.loader import load_robot
+    from limbcast_shared.transport.sockets import Network
 
     model = load_robot(robot)
     with Network(Address.parse(bind), insecure=insecure) as network:
@@ -99,9 +99,9 @@ def slave(
 ) -> None:
     """Run a slave alone: it follows the master's frames with one limb or several."""
     stop = _serving("slave")
-    from limbcast_shared.sockets import Network
-    from limbcast_slave.client import serve
+    from limbcast_shared.transport.sockets import Network
     from limbcast_slave.drivers import open_driver
+    from limbcast_slave.process import serve
     from limbcast_slave.slave import Slave
 
     if more and len(limb) > 1:
@@ -127,8 +127,8 @@ def sim(
 ) -> None:
     """Run the simulator alone, and print the ports on which slaves find their devices."""
     stop = _serving("sim")
-    from limbcast_shared.robot_file import load_robot
-    from limbcast_shared.sockets import Network
+    from limbcast_shared.files.robot.loader import load_robot
+    from limbcast_shared.transport.sockets import Network
     from limbcast_sim.server import serve
     from limbcast_sim.simulator import Simulator, has_physics
 

@@ -23,7 +23,7 @@ def keygen(
     json: Json = False,
 ) -> None:
     """Make key pairs. A master admits those whose public key lies beside its own."""
-    from limbcast_shared.keys import Access, generate
+    from limbcast_shared.transport.keys import Access, generate
 
     made = {}
     for name in names:

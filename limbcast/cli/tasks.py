@@ -10,12 +10,12 @@ import typer
 import limbcast
 from limbcast.cli.kinematics import metres
 from limbcast.cli.options import MM, Json, Master, listed, numbers, print_json, table
-from limbcast_shared.address import DEFAULT, Address
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
+from limbcast_shared.transport.address import DEFAULT, Address
 
 if TYPE_CHECKING:
-    from limbcast.robot import Robot
-    from limbcast.tasks.task import Task
+    from limbcast.client.robot import Robot
+    from limbcast.client.task_builder import Task
 
 app = typer.Typer()
 
@@ -40,7 +40,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Do a task file's jobs, with all arms at once."""
-    from limbcast.tasks.task import Task
+    from limbcast.client.task_builder import Task
 
     _do(Task.load(task), master, robot, dry_run=dry_run, place=place, json=json)
 
@@ -71,7 +71,7 @@ def pick(
     json: Json = False,
 ) -> None:
     """Pick up one ball or box."""
-    from limbcast.tasks.task import Task
+    from limbcast.client.task_builder import Task
 
     if (ball is None) == (box is None):
         raise BadInput("give either --ball or --box")
@@ -92,9 +92,9 @@ def pick(
 def _do(
     task: "Task", master: str, robot: str | None, *, dry_run: bool, place: bool, json: bool
 ) -> None:
-    from limbcast.launcher import simulator_channel
-    from limbcast.simulation import Simulation
-    from limbcast.tasks.task import FALLING, plan_at_home
+    from limbcast.client.simulation import Simulation
+    from limbcast.client.task_builder import FALLING, plan_at_home
+    from limbcast.launcher.stack import simulator_channel
 
     if robot is not None and not dry_run:
         raise BadInput("--robot is for --dry-run: a real run uses the master's robot")

@@ -59,11 +59,11 @@ def track(
     json: Json = False,
 ) -> None:
     """Follow a timed path with an arm, in closed loop, and report how it went."""
-    from limbcast.arms import arm_of, with_arms
-    from limbcast.tracking.dry_run import tracking_rig
-    from limbcast.tracking.path_file import read_path
-    from limbcast.tracking.plot import check_plot, write_plot
-    from limbcast_shared.robot_file import load_robot
+    from limbcast.apps.tracking_plot import check_plot, write_plot
+    from limbcast.client.arms import arm_of, with_arms
+    from limbcast.launcher.dry_run import tracking_rig
+    from limbcast_shared.files.path.reader import read_path
+    from limbcast_shared.files.robot.loader import load_robot
 
     model, rows = with_arms(load_robot(robot)), read_path(path).tolist()
     if plot is not None:
@@ -98,10 +98,10 @@ def best_pose(
     """Search for the pose that is farthest from singularities and joint limits."""
     import numpy as np
 
-    from limbcast.arms import arm_in
+    from limbcast.client.arms import arm_in
+    from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.kinematics.chain import Chain
-    from limbcast_shared.kinematics.start_pose import StartPoses
-    from limbcast_shared.robot_file import load_robot
+    from limbcast_shared.kinematics.start_pose_search import StartPoses
 
     arm = arm_in(load_robot(robot), limb)
     start = arm.rest if near is None else joints_in(arm, "--near", near)

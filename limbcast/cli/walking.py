@@ -9,8 +9,8 @@ import typer
 import limbcast
 from limbcast.cli.control import commanded
 from limbcast.cli.options import MM, Json, Master, RobotName, print_json, table
-from limbcast_shared.address import DEFAULT
 from limbcast_shared.errors import BadInput
+from limbcast_shared.transport.address import DEFAULT
 
 app = typer.Typer()
 
@@ -116,7 +116,7 @@ def trial(
 
 
 def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
-    from limbcast.trials import tipped, trial_report, velocity_report
+    from limbcast.experiments.trials import tipped, trial_report, velocity_report
 
     report = trial_report(result)
     if tipped(result):

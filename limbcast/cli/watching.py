@@ -11,9 +11,9 @@ import typer
 import limbcast
 from limbcast.cli.control import headline, status_report
 from limbcast.cli.options import MM, Force, Master
-from limbcast_shared.address import DEFAULT
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.shutdown import stop_requested
+from limbcast_shared.transport.address import DEFAULT
 
 app = typer.Typer()
 
@@ -32,7 +32,7 @@ def view(port: _Port = _PAGE_PORT, no_open: _NoOpen = False, master: Master = DE
     require("viser", "view")
     stop = stop_requested()
     with limbcast.connect(master) as robot:
-        from limbcast.viewer import page
+        from limbcast.apps.viewer import page
 
         page.view(robot, port, _announcer(no_open), stop)
 
@@ -52,7 +52,7 @@ def teleop(
         require("pygame", "gamepad")
     elif not sys.stdin.isatty():
         raise BadInput("teleop reads keys from a terminal: run it in one, or pass --gamepad")
-    from limbcast.teleop import console
+    from limbcast.apps.teleop import console
 
     with limbcast.connect(master) as robot:
         console.teleop(
@@ -77,7 +77,7 @@ def record(
     if seconds is not None and not 0 < seconds < math.inf:
         raise BadInput(f"--seconds must be a number above zero, not {seconds}")
     require("mcap", "record")
-    from limbcast.recording import writer
+    from limbcast.apps.recording import writer
 
     stop, begun = stop_requested(), False
 
@@ -106,19 +106,19 @@ def replay(
 ) -> None:
     """Show a recording in the browser, or send it to a robot."""
     require("mcap", "record")
-    from limbcast.recording.reader import Recording
+    from limbcast.apps.recording.reader import Recording
 
     recording, end = Recording(file), math.inf if end is None else end
     if not (0 <= start < recording.seconds and start < end):
         raise BadInput(f"--from must lie before --to, and within the {recording.seconds:.1f} s")
     if send:
-        from limbcast.recording import sending
+        from limbcast.apps.recording import sending
 
         with limbcast.connect(master) as robot:
             sending.send(robot, recording, start, end)
         return
     require("viser", "view")
-    from limbcast.viewer.player import play
+    from limbcast.apps.viewer.player import play
 
     play(recording, (start, end), port, _announcer(no_open), stop_requested())
 
@@ -133,8 +133,8 @@ def export(
 ) -> None:
     """Write a recording as a CSV table."""
     require("mcap", "record")
-    from limbcast.recording.reader import Recording
-    from limbcast.recording.table import write_csv
+    from limbcast.apps.recording.reader import Recording
+    from limbcast.apps.recording.table import write_csv
 
     recording = Recording(file)
     out = out or file.with_suffix(".csv")
@@ -146,7 +146,7 @@ def export(
 
 
 def _announcer(no_open: bool) -> Callable[[str], None]:
-    from limbcast.viewer.address import open_page
+    from limbcast.apps.viewer.address import open_page
 
     def announce(url: str) -> None:
         print(f"the page is at {url} until Ctrl-C", flush=True)

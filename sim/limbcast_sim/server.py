@@ -13,14 +13,14 @@ from typing import Any
 
 import zmq
 
-from limbcast_shared import wire
-from limbcast_shared.drop_log import DropLog
 from limbcast_shared.errors import BadInput, LimbcastError, Refused
-from limbcast_shared.keys import Access, watch_only_reason
-from limbcast_shared.messages import Command, Rejection, Reply
-from limbcast_shared.sockets import TOO_MANY_PARTS, Network, Socket, drain_requests, send
-from limbcast_sim.dynamixel import DynamixelBus
-from limbcast_sim.injection import Injector
+from limbcast_shared.protocol import wire
+from limbcast_shared.protocol.messages import Command, Rejection, Reply
+from limbcast_shared.transport.drop_log import DropLog
+from limbcast_shared.transport.keys import Access, watch_only_reason
+from limbcast_shared.transport.sockets import TOO_MANY_PARTS, Network, Socket, drain_requests, send
+from limbcast_sim.devices.dynamixel import DynamixelBus
+from limbcast_sim.fault_injection import Injector
 from limbcast_sim.ports import Ports
 from limbcast_sim.simulator import Simulator
 

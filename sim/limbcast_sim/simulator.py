@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from limbcast_shared.errors import BadInput, pick_name, require, unknown
-from limbcast_shared.robot import Limb, RobotModel
-from limbcast_shared.scene import Scene
+from limbcast_shared.model.robot import Limb, RobotModel
+from limbcast_shared.model.scene import Scene
 from limbcast_shared.values import Name, Value, checked
-from limbcast_sim import dynamixel, katana
-from limbcast_sim.motor import Motor
-from limbcast_sim.world import Motors, ServoWorld, World
+from limbcast_sim.devices import dynamixel, katana
+from limbcast_sim.devices.motor import Motor
+from limbcast_sim.world.servo_world import Motors, ServoWorld, World
 
 if TYPE_CHECKING:
-    from limbcast_sim.cell_world import CellWorld
+    from limbcast_sim.world.cell_world import CellWorld
 
 
 class Device(Protocol):
@@ -90,12 +90,12 @@ class Simulator:
         """The world again, if it has arms in physics."""
         if self.physics and robot.body is None:
             require("mujoco", "sim")
-            from limbcast_sim import cell_world
+            from limbcast_sim.world import cell_world
 
             self.world = self.cell = cell_world.CellWorld(cell, self.motors, Scene())
         elif self.physics:
             require("mujoco", "sim")
-            from limbcast_sim.physics import PhysicsWorld
+            from limbcast_sim.world.physics import PhysicsWorld
 
             self.world = PhysicsWorld(robot, self.motors)
         else:

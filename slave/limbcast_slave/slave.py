@@ -8,9 +8,9 @@ import math
 import secrets
 from collections.abc import Sequence
 
-from limbcast_shared.clock import ClockOffset
 from limbcast_shared.errors import BadInput, Fault, error_of
-from limbcast_shared.messages import (
+from limbcast_shared.model.robot import Limb
+from limbcast_shared.protocol.messages import (
     LINK_TIMEOUT,
     Frame,
     Hello,
@@ -21,11 +21,11 @@ from limbcast_shared.messages import (
     Telemetry,
     Welcome,
 )
-from limbcast_shared.robot import Limb
+from limbcast_shared.transport.clock_offset import ClockOffset
 from limbcast_shared.values import Value, checked
-from limbcast_slave.follower import Follower
-from limbcast_slave.frame_monitor import FrameMonitor
-from limbcast_slave.station import OpenDriver, Station
+from limbcast_slave.bus_manager import BusManager, OpenDriver
+from limbcast_slave.follower.limb_follower import Follower
+from limbcast_slave.monitors.frame_monitor import FrameMonitor
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Slave:
         """Seconds to leave between `write` and `read`, in which slaves on the same core write."""
         self.awaiting = False
         """Whether the last `call` has yet to be answered."""
-        self._stations: list[Station] = []
+        self._stations: list[BusManager] = []
         self._followers: dict[str, Follower] = {}
         self._frames = FrameMonitor(())
         self._clock = ClockOffset()
@@ -214,7 +214,7 @@ class Slave:
             lines.setdefault(self._ports[index] if self._ports else limb.bus.port, []).append(limb)
         self.limbs = limbs
         self._stations = [
-            Station(own, port, self._open_driver, open_in_background=self._open_in_background)
+            BusManager(own, port, self._open_driver, open_in_background=self._open_in_background)
             for port, own in lines.items()
         ]
         self._followers = {n: f for station in self._stations for n, f in station.followers.items()}

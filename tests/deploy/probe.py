@@ -3,10 +3,10 @@
 import json
 import sys
 
-from limbcast.launcher import simulator_channel
-from limbcast.robot import master_channel
-from limbcast_shared.address import Address
+from limbcast.client.robot import master_channel
+from limbcast.launcher.stack import simulator_channel
 from limbcast_shared.errors import NoConnection
+from limbcast_shared.transport.address import Address
 
 host = sys.argv[1]
 channel = (simulator_channel if host == "sim" else master_channel)(Address.parse(host))

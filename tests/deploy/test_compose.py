@@ -11,8 +11,8 @@ from deploy.containers import Containers, compose_programs
 from deploy.shell import run, snapshot
 from deploy.stand_in import base_image, download_wheels, engine_answers
 from limbcast import Velocity
-from limbcast.trials import summary
-from limbcast_shared.robot_file import load_robot
+from limbcast.experiments.trials import summary
+from limbcast_shared.files.robot.loader import load_robot
 from support import ROOT, wait_for
 
 pytestmark = [pytest.mark.compose, pytest.mark.realtime, pytest.mark.timeout(1800)]

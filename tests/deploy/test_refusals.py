@@ -9,13 +9,13 @@ import pytest
 import zmq
 
 import limbcast
-from limbcast.launcher import free_address, simulator_channel
-from limbcast.robot import master_channel
-from limbcast_shared import wire
-from limbcast_shared.keys import generate
-from limbcast_shared.messages import Command, Hello, Ping, Telemetry
-from limbcast_shared.sockets import Network
-from limbcast_slave.client import deliver
+from limbcast.client.robot import master_channel
+from limbcast.launcher.stack import free_address, simulator_channel
+from limbcast_shared.protocol import wire
+from limbcast_shared.protocol.messages import Command, Hello, Ping, Telemetry
+from limbcast_shared.transport.keys import generate
+from limbcast_shared.transport.sockets import Network
+from limbcast_slave.process import deliver
 from limbcast_slave.slave import Slave
 from support import LIMBCAST, cli_here, wait_for
 

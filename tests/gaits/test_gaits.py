@@ -6,16 +6,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cmbot_facts
+from limbcast_gaits.algorithms.periodic import Periodic
+from limbcast_gaits.algorithms.stride_search import longest_stroke
 from limbcast_gaits.catalogue import BUILT_IN
 from limbcast_gaits.cycle import Cycle
-from limbcast_gaits.fitting import fit
 from limbcast_gaits.gait_file import gait_text, parse_gait
-from limbcast_gaits.periodic import Periodic
 from limbcast_gaits.stability import margins
-from limbcast_gaits.stride_search import longest_stroke
+from limbcast_gaits.velocity_fitting import fit
 from limbcast_gaits.walker import Velocity, Walker, legs_of, scaled
 from limbcast_shared.errors import BadInput, Refused
-from limbcast_shared.robot_file import load_robot, parse_robot, robot_path
+from limbcast_shared.files.robot.loader import load_robot, parse_robot, robot_path
 from support import ROOT
 from walk_checks import assert_sound, body_velocities, on_floor
 

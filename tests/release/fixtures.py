@@ -13,10 +13,10 @@ import pytest
 
 import limbcast
 from bringup_support import PORT, Workbench, run
-from limbcast_master.planner import Request
-from limbcast_master.supervisor import Supervisor
-from limbcast_shared.messages import TYPES
-from limbcast_shared.robot import RobotModel
+from limbcast_master.planning.interface import Request
+from limbcast_master.supervisor.supervisor import Supervisor
+from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.protocol.messages import TYPES
 from release import protocol
 from release.harness import unpack, virtual_robot
 from release.readings import read, stored_files

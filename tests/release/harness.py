@@ -18,10 +18,10 @@ import msgpack
 
 import limbcast
 from limbcast.cli import program
-from limbcast.launcher import free_address
-from limbcast.simulation import Simulation
-from limbcast_master.server import answer
-from limbcast_shared import wire
+from limbcast.client.simulation import Simulation
+from limbcast.launcher.stack import free_address
+from limbcast_master.supervisor.server import answer
+from limbcast_shared.protocol import wire
 from support import LIMBCAST, cli_here, rig_of
 
 HERE = Path(__file__).parent
@@ -117,10 +117,10 @@ def virtual_robot(robot, **options):
     already_stopped = threading.Event()
     already_stopped.set()
     stand_ins = {
-        "limbcast_shared.wire.encode": encode_and_note,
+        "limbcast_shared.protocol.wire.encode": encode_and_note,
         "limbcast.connect": new_client,
-        "limbcast.launcher.Stack.start": new_client,
-        "limbcast.launcher.simulator_channel": simulator_channel,
+        "limbcast.launcher.stack.Stack.start": new_client,
+        "limbcast.launcher.stack.simulator_channel": simulator_channel,
         "limbcast.cli.running.stop_requested": lambda: already_stopped,
     }
     with ExitStack() as patches:

@@ -6,10 +6,10 @@ import threading
 
 import pytest
 
-from limbcast_shared import runs
-from limbcast_shared.messages import Frame, Pong, Welcome
-from limbcast_shared.robot_file import load_robot
-from limbcast_slave.drivers.virtual import VirtualDriver
+from limbcast_shared.files.robot.loader import load_robot
+from limbcast_shared.protocol import segments
+from limbcast_shared.protocol.messages import Frame, Pong, Welcome
+from limbcast_slave.drivers.virtual.driver import VirtualDriver
 from limbcast_slave.slave import Slave
 from support import wait_for
 
@@ -59,7 +59,7 @@ def test_a_goal_from_before_a_freeze_is_never_written(limb, slave, driver):
         return driver.read(0)[limb.name].joints
 
     target = [joint.upper for joint in limb.joints] + [1.0] * (limb.tool is not None)
-    motion = runs.pack("joints", 0.0, TICK, 19, [target] * 30)
+    motion = segments.pack("joints", 0.0, TICK, 19, [target] * 30)
     slave.receive(Frame(run="r", seq=1, limb=limb.name, epoch=1, mode="follow", motion=motion), 0.0)
     first, second = tick(TICK), tick(2 * TICK)
     assert all(a != b for a, b in zip(first, second, strict=True))
@@ -95,8 +95,8 @@ def test_a_port_that_is_slow_to_open_does_not_hold_up_the_other_limbs():
 
 
 def test_a_reading_that_is_no_number_is_a_fault_and_no_starting_point(limb, slave, driver):
-    driver.stiffen(limb.name, [math.nan] * len(limb.actuated().joints))
-    motion = runs.pack("joints", 0.0, TICK, 19, [limb.actuated().rest] * 30)
+    driver.enable_torque(limb.name, [math.nan] * len(limb.actuated().joints))
+    motion = segments.pack("joints", 0.0, TICK, 19, [limb.actuated().rest] * 30)
     slave.receive(Frame(run="r", seq=1, limb=limb.name, epoch=1, mode="follow", motion=motion), 0.0)
     for now in (2 * TICK, 4 * TICK):
         [telemetry] = slave.read(now)

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.iterative import descend
+from limbcast_shared.kinematics.damped_least_squares import descend
 from limbcast_shared.kinematics.target import Target
 
 NEARLY = 0.05

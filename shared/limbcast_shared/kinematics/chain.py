@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.robot import Joint, Limb
+from limbcast_shared.model.robot import Joint, Limb
 from limbcast_shared.transforms import Array
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from limbcast_shared import transforms as tf
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.target import Target
-from limbcast_shared.kinematics.turret import BRANCHES, Turret
+from limbcast_shared.kinematics.three_joint_ik import BRANCHES, ThreeJointIK
 from limbcast_shared.transforms import Array
 
 Candidates = Iterator[tuple[str, Sequence[float]]]
@@ -26,7 +26,7 @@ class Form:
 
     branches = tuple(BRANCHES)
 
-    def __init__(self, chain: Chain, turret: Turret, wrist: Array) -> None:
+    def __init__(self, chain: Chain, turret: ThreeJointIK, wrist: Array) -> None:
         self._chain, self.turret = chain, turret
         self._axes, self._places, tip = _at_zero(chain)
         self.tip_rotation = tip[:3, :3]
@@ -117,7 +117,7 @@ class SphericalWrist(Form):
 
     branches = tuple(f"{arm}-{wrist}" for arm in BRANCHES for wrist in ("noflip", "flip"))
 
-    def __init__(self, chain: Chain, turret: Turret, wrist: Array) -> None:
+    def __init__(self, chain: Chain, turret: ThreeJointIK, wrist: Array) -> None:
         super().__init__(chain, turret, wrist)
         z, y, last = self._axes[3:]
         self.basis = np.column_stack([np.cross(y, z), y, z])
@@ -178,7 +178,7 @@ def form_of(chain: Chain) -> Form | None:
             return None
     else:
         return None
-    turret = Turret.of(chain, wrist)
+    turret = ThreeJointIK.of(chain, wrist)
     return None if turret is None else kind(chain, turret, wrist)
 
 

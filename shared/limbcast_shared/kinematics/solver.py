@@ -11,10 +11,10 @@ from limbcast_shared.errors import Unreachable, pick_name
 from limbcast_shared.kinematics.best_fit import NEARLY, best_fit, nudged
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.closed_forms import form_of
-from limbcast_shared.kinematics.industrial import ARM_WEIGHT, Industrial
-from limbcast_shared.kinematics.iterative import descend, seeds
+from limbcast_shared.kinematics.damped_least_squares import descend, seeds
+from limbcast_shared.kinematics.spherical_wrist_ik import ARM_WEIGHT, SphericalWristIK
 from limbcast_shared.kinematics.target import EXACT, ROUNDING, Target
-from limbcast_shared.kinematics.turret import Solution
+from limbcast_shared.kinematics.three_joint_ik import Solution
 from limbcast_shared.transforms import Array
 
 Cost = Callable[[Sequence[float], Sequence[float]], float]
@@ -34,7 +34,7 @@ class Solver:
         self.chain = chain
         self.form = form_of(chain)
         self.branches = self.form.branches if self.form else (NUMERIC,)
-        self.quick = Industrial.of(chain, self.form)
+        self.quick = SphericalWristIK.of(chain, self.form)
         self._length = chain.length
 
     def travel(self, start: Sequence[float], end: Sequence[float]) -> float:

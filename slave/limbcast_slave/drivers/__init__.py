@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 
 from limbcast_shared.errors import BadInput, pick_name
-from limbcast_shared.robot import Limb
+from limbcast_shared.model.robot import Limb
 from limbcast_slave.drivers.dynamixel import DynamixelDriver
 from limbcast_slave.drivers.interface import Driver, Line
 from limbcast_slave.drivers.katana import KatanaDriver
-from limbcast_slave.drivers.line import open_line
-from limbcast_slave.drivers.virtual import VirtualDriver
+from limbcast_slave.drivers.serial_line import open_line
+from limbcast_slave.drivers.virtual.driver import VirtualDriver
 
 _DRIVERS: dict[str, Callable[[Sequence[Limb], Line], Driver]] = {
     "dynamixel": DynamixelDriver,

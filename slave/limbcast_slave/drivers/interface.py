@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from limbcast_shared.messages import Health
+from limbcast_shared.protocol.messages import ServoHealth
 
 
 class Reading(NamedTuple):
@@ -13,7 +13,7 @@ class Reading(NamedTuple):
     """The latest measured positions, or None while a joint has no trustworthy one."""
     fault: str | None = None
     """Names the limb, the servo and the remedy, for as long as the cause lasts."""
-    servos: tuple[Health, ...] = ()
+    servos: tuple[ServoHealth, ...] = ()
     taken: float | None = None
     """The line's time at which the oldest joint was read, with the goals before it delivered.
     None means just now."""
@@ -25,7 +25,7 @@ class Reading(NamedTuple):
     """Whether the tool has hold of something, if it can tell."""
     sensors: tuple[int, ...] = ()
     torque_pending: bool = False
-    """After `stiffen`, some servo of the limb has yet to confirm that its torque is on."""
+    """After `enable_torque`, some servo of the limb has yet to confirm that its torque is on."""
     held_goals: tuple[float | None, ...] = ()
     """For each joint, the goal that its servo is holding under torque, whoever sent it, or None
     if its torque is off. Empty if the driver cannot tell. Fingers grip because their goal lies
@@ -61,7 +61,7 @@ class Driver(Protocol):
     def read(self, budget: float) -> Mapping[str, Reading]:
         """Refresh what fits into about `budget` seconds, and report on every limb."""
 
-    def stiffen(self, limb: str, joints: Sequence[float]) -> None:
+    def enable_torque(self, limb: str, joints: Sequence[float]) -> None:
         """Set the goal to `joints`, where the limb is now, and only then switch the torque on.
 
         A limp joint that moves meanwhile is caught where it is then. `held_goals` tells where.
@@ -73,7 +73,7 @@ class Driver(Protocol):
         Only stiff limbs are among them. The result is called before any other method, or never.
         """
 
-    def relax(self, limb: str) -> None:
+    def disable_torque(self, limb: str) -> None:
         """Switch the torque off."""
 
     def close(self) -> None:
@@ -88,4 +88,4 @@ class Homed(Protocol):
         """Begin. Readings say `homing` until it has ended, and then have a fault if it failed."""
 
     def freeze(self, limb: str) -> None:
-        """Stop where the joints are, homing or not, and keep the grip. `stiffen` comes next."""
+        """Stop the joints, homing or not, and keep the grip. `enable_torque` comes next."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from limbcast_shared.dynamixel import FACTORY_ID, ServoModel
+from limbcast_shared.devices.dynamixel import FACTORY_ID, ServoModel
 from limbcast_slave.drivers.dynamixel.actuator import Actuator
 from limbcast_slave.drivers.dynamixel.bus import Answer
 from limbcast_slave.drivers.dynamixel.poller import Receiver

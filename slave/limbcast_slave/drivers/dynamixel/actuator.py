@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable, Mapping
 
-from limbcast_shared.dynamixel import DELAY_UNIT, VOLTS_PER_UNIT, Status
-from limbcast_shared.messages import Health
-from limbcast_shared.robot import Joint, Limb, Servo
-from limbcast_slave.drivers.dynamixel import findings
+from limbcast_shared.devices.dynamixel import DELAY_UNIT, VOLTS_PER_UNIT, Status
+from limbcast_shared.model.robot import Joint, Limb, Servo
+from limbcast_shared.protocol.messages import ServoHealth
+from limbcast_slave.drivers.dynamixel import diagnostics
 from limbcast_slave.drivers.dynamixel.alert import Alert
 from limbcast_slave.drivers.dynamixel.bus import LONGEST_DELAY, Answer, ServoBus
 from limbcast_slave.drivers.dynamixel.liveness import SUSPECT_MISSES, Liveness
-from limbcast_slave.drivers.dynamixel.orders import Orders, state_registers
 from limbcast_slave.drivers.dynamixel.poller import POSITION
 from limbcast_slave.drivers.dynamixel.position import PositionFilter, SafeRange, Verdict, is_holding
+from limbcast_slave.drivers.dynamixel.register_writes import RegisterWriter, state_registers
 from limbcast_slave.drivers.dynamixel.torque import Torque, TorqueSwitch
 
 IDENTITY = ("model_number", "baud")
@@ -45,16 +45,16 @@ class Actuator:
         self, limb: Limb, joint: Joint, servo: Servo, bus: ServoBus, now: Callable[[], float]
     ) -> None:
         self.id = servo.id
-        self.label = findings.label(limb, joint, servo)
-        self.model = findings.fitting_model(limb, joint, servo)
-        self.health = Health(id=servo.id)
+        self.label = diagnostics.label(limb, joint, servo)
+        self.model = diagnostics.fitting_model(limb, joint, servo)
+        self.health = ServoHealth(id=servo.id)
         self.liveness = Liveness()
         self.setup: Mapping[str, int] = {}
         """Its settings, as last read."""
         self.return_delay = LONGEST_DELAY
         is_tool = limb.tool is not None and servo == limb.tool.servo
         # A tripped watchdog would end a tool's squeeze, and drop what it holds.
-        self._orders = Orders(self.model, servo.id, joint.speed, bus, watchdog=not is_tool)
+        self._orders = RegisterWriter(self.model, servo.id, joint.speed, bus, watchdog=not is_tool)
         self.torque = TorqueSwitch(self.model, self._orders, now, self.notify)
 
         self._joint, self._servo, self._bus, self._now = joint, servo, bus, now
@@ -62,7 +62,7 @@ class Actuator:
         self._filter = PositionFilter(self.model)
         self._state_registers = state_registers(self.model)
         self._all_registers = tuple(
-            dict.fromkeys((*findings.setup_registers(self.model), *self._state_registers))
+            dict.fromkeys((*diagnostics.setup_registers(self.model), *self._state_registers))
         )
         self._identified = False
         self._safe_range: SafeRange | None = None
@@ -144,13 +144,13 @@ class Actuator:
         self.torque.goal = self._nearest_goal(self.model.joint_count(self._servo, angle))
         return self.torque.goal
 
-    def stiffen(self, angle: float) -> None:
+    def enable_torque(self, angle: float) -> None:
         """Begin to switch the torque on, at this joint angle or, if limp, where the shaft is."""
         self.aim(angle)
         self._notice_until = -math.inf
         self.torque.check()
 
-    def relax(self) -> None:
+    def disable_torque(self) -> None:
         """Switch the torque off, or do so as soon as the servo is known to be of its model."""
         self.torque.release()
         self.repeat_release()
@@ -175,11 +175,11 @@ class Actuator:
         """What is wrong with a servo that answers."""
         if self._setup_problem:
             return [self._setup_problem]
-        found = findings.alarms(self.model, self._alert.alarms or self._status)
+        found = diagnostics.alarms(self.model, self._alert.alarms or self._status)
         if self._low_readings >= LOW_READINGS and self.health.voltage is not None:
-            found.append(findings.low_battery(self.model, self.health.voltage))
+            found.append(diagnostics.low_battery(self.model, self.health.voltage))
         if self.torque.stuck_on:
-            found.append(findings.STAYS_STIFF)
+            found.append(diagnostics.STAYS_STIFF)
         if self._position_problem:
             found.append(self._position_problem)
         if not found and self._now() < self._notice_until:
@@ -194,7 +194,7 @@ class Actuator:
         self.torque.give_up("gave no answer for a moment: check the power and the cable")
         self._identified, self._safe_range, self._held_goal = False, None, None
         self._filter, self._position_problem = PositionFilter(self.model), None
-        self.health = Health(id=self.id)
+        self.health = ServoHealth(id=self.id)
         self._low_readings = 0
 
     def receive(self, answer: Answer, asked: float) -> None:
@@ -218,7 +218,7 @@ class Actuator:
             self._note_position(values["present_position"], asked, now)
 
     def _note_setup(self, values: Mapping[str, int], now: float) -> None:
-        problem = findings.wrong_model(self.model, values["model_number"])
+        problem = diagnostics.wrong_model(self.model, values["model_number"])
         self._identified = problem is None
         if problem is None and "max_position" not in values:  # Its settings are read next.
             self.setup = {**self.setup, **values}
@@ -229,8 +229,8 @@ class Actuator:
         if problem is None:
             self._orders.adapt(values)
             self.return_delay = values["return_delay"] * DELAY_UNIT
-            if cause := findings.setup_problem(self.model, self._joint, self._servo, values):
-                problem = f"{cause}: {findings.RUN_CHECK}"
+            if cause := diagnostics.setup_problem(self.model, self._joint, self._servo, values):
+                problem = f"{cause}: {diagnostics.RUN_CHECK}"
         self._setup_problem = problem
         if problem is None:
             self._safe_range = SafeRange(self.model, self._joint, self._servo, values)
@@ -254,9 +254,9 @@ class Actuator:
         driving = self.torque.state is Torque.HOLDING
         verdict = self._filter.update(reading, asked, now, self.torque.goal if driving else None)
         if verdict is Verdict.JUMPED and driving:
-            self.torque.give_up(findings.JUMPED)
+            self.torque.give_up(diagnostics.JUMPED)
         if self._filter.erratic:
-            self._position_problem = findings.ERRATIC
+            self._position_problem = diagnostics.ERRATIC
         elif self._filter.count is not None:
             holding = self._held_goal is not None
             self._position_problem = self._safe_range.problem(self._filter.count, holding)
@@ -271,7 +271,7 @@ class Actuator:
 
     def _note_health(self, state: Mapping[str, int]) -> None:
         voltage = round(state["present_voltage"] * VOLTS_PER_UNIT, 1)
-        self.health = Health(
+        self.health = ServoHealth(
             id=self.id,
             load=self._servo.direction * self.model.load(state["present_load"]),
             voltage=voltage,

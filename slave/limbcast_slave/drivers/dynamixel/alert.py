@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from limbcast_shared.dynamixel import ServoModel, Status
+from limbcast_shared.devices.dynamixel import ServoModel, Status
 
 SHOWN_TIME = 1.0
 """Seconds for which an alert is reported at least, so that the master hears of it."""

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 import dynamixel_sdk as sdk
 
-from limbcast_shared.dynamixel import AX_12, BROADCAST_ID, DELAY_UNIT, MAX_ID, ServoModel, Status
+from limbcast_shared.devices.dynamixel import (
+    AX_12,
+    BROADCAST_ID,
+    DELAY_UNIT,
+    MAX_ID,
+    ServoModel,
+    Status,
+)
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_slave.drivers.dynamixel.port import LinePort
 from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS, Reply

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
-from limbcast_shared.dynamixel import ServoModel
+from limbcast_shared.devices.dynamixel import ServoModel
 from limbcast_shared.errors import BadInput, Fault
-from limbcast_shared.robot import Limb
-from limbcast_slave.drivers.dynamixel import findings
+from limbcast_shared.model.robot import Limb
+from limbcast_slave.drivers.dynamixel import diagnostics
 from limbcast_slave.drivers.dynamixel.absence import AbsenceDiagnosis
 from limbcast_slave.drivers.dynamixel.actuator import Actuator
 from limbcast_slave.drivers.dynamixel.bus import ServoBus
@@ -26,10 +26,10 @@ MAX_FAULTS = 4
 
 
 class DynamixelDriver:
-    """Writes RAM registers only. After a fault, a limb needs `stiffen` before it follows again.
+    """Writes RAM registers only. After a fault, a limb needs `enable_torque` to follow again.
 
-    `stiffen` and `relax` do not wait for the servos. The calls of `read` that follow carry them
-    through, and a limb gets no goals until every one of its servos has confirmed its torque.
+    `enable_torque` and `disable_torque` do not wait for the servos. The calls of `read` that
+    follow carry them through, and a limb gets no goals until all its servos have confirmed.
     """
 
     def __init__(self, limbs: Sequence[Limb], line: Line) -> None:
@@ -51,7 +51,7 @@ class DynamixelDriver:
         self._pending: list[str] = []
         """The limbs whose torque is being switched on."""
         self._confirmed: set[str] = set()
-        """The limbs whose servos all confirmed the last `stiffen`."""
+        """The limbs whose servos all confirmed the last `enable_torque`."""
         self._keep_alive_due = -math.inf
 
     def read(self, budget: float) -> Mapping[str, Reading]:
@@ -63,17 +63,17 @@ class DynamixelDriver:
         conflicts = self._id_conflicts()
         return {name: self._reading(name, conflicts) for name in self._limbs}
 
-    def stiffen(self, limb: str, joints: Sequence[float]) -> None:
+    def enable_torque(self, limb: str, joints: Sequence[float]) -> None:
         servos = self._limbs[limb]
         self._call_off(limb)
         # A servo in wheel mode would take the speed limit as an order to spin.
         unready = [servo for servo in servos if not servo.ready]
         for servo in unready:
-            servo.notify(findings.NOT_READY)
+            servo.notify(diagnostics.NOT_READY)
         if unready or not _sound(servos, joints):
             return
         for servo, angle in zip(servos, joints, strict=True):
-            servo.stiffen(angle)
+            servo.enable_torque(angle)
         self._pending.append(limb)
 
     def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
@@ -86,10 +86,10 @@ class DynamixelDriver:
                         rows.setdefault(servo.model, {})[servo.id] = (servo.aim(angle),)
         return self._bus.prepare_sync_writes(("goal_position",), rows)
 
-    def relax(self, limb: str) -> None:
+    def disable_torque(self, limb: str) -> None:
         self._call_off(limb)
         for servo in self._limbs[limb]:
-            servo.relax()
+            servo.disable_torque()
 
     def close(self) -> None:
         try:
@@ -178,8 +178,8 @@ class DynamixelDriver:
                 continue
             for other in self._servos:
                 if other.id == secondary_id and other.model.protocol == servo.model.protocol:
-                    cause = findings.shadows(secondary_id, other.label)
-                    conflicts[servo] = f"{cause}: {findings.RUN_CHECK}"
+                    cause = diagnostics.shadows(secondary_id, other.label)
+                    conflicts[servo] = f"{cause}: {diagnostics.RUN_CHECK}"
                     conflicts[other] = f"is held back, as {servo.label} {conflicts[servo]}"
         return conflicts
 
@@ -220,7 +220,7 @@ def _sound(servos: Sequence[Actuator], joints: Sequence[float]) -> bool:
         return True
     for servo, angle in zip(servos, joints, strict=True):
         if not math.isfinite(angle):
-            servo.notify(findings.BAD_GOAL)
+            servo.notify(diagnostics.BAD_GOAL)
     return False
 
 
@@ -233,7 +233,7 @@ def _check_wiring(limbs: Sequence[Limb]) -> None:
         if len(limb.servos) != len(limb.joints):
             raise BadInput(f"{limb.name} needs one servo for each of its {len(limb.joints)} joints")
         for joint, servo in zip(limb.joints, limb.servos, strict=True):
-            who = findings.label(limb, joint, servo)
+            who = diagnostics.label(limb, joint, servo)
             if servo.id in owners:
                 raise BadInput(f"{who} and {owners[servo.id]} share a line: give each its own id")
             owners[servo.id] = who

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import dynamixel_sdk as sdk
 
-from limbcast_shared.dynamixel import BROADCAST_ID, ServoModel
+from limbcast_shared.devices.dynamixel import BROADCAST_ID, ServoModel
 from limbcast_slave.drivers.dynamixel.bus import Answer, ServoBus, Span, span_of
 from limbcast_slave.drivers.dynamixel.port import MAX_INPUT
 from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS, Reply

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from enum import Enum, auto
 
-from limbcast_shared.dynamixel import MAX_HOMING_OFFSET, ServoModel
-from limbcast_shared.robot import Joint, Servo
+from limbcast_shared.devices.dynamixel import MAX_HOMING_OFFSET, ServoModel
+from limbcast_shared.model.robot import Joint, Servo
 
 JUMP_MARGIN = math.radians(20)
 """A change between two readings that is believed, however close together they are."""

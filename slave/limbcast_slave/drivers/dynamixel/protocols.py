@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import dynamixel_sdk as sdk
 
-from limbcast_shared.dynamixel import Status
+from limbcast_shared.devices.dynamixel import Status
 from limbcast_slave.drivers.dynamixel.port import LinePort
 
 _PATTERN, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"

@@ -5,7 +5,7 @@ The SDK's receiver cannot do this job. It waits for one whole reply, and drops a
 
 from collections.abc import Set
 
-from limbcast_shared.dynamixel import BROADCAST_ID
+from limbcast_shared.devices.dynamixel import BROADCAST_ID
 from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS, Reply
 
 _START = b"\xff\xff"

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
-from limbcast_shared.dynamixel import WATCHDOG_TRIPPED, ServoModel
-from limbcast_slave.drivers.dynamixel import findings
-from limbcast_slave.drivers.dynamixel.orders import Orders
+from limbcast_shared.devices.dynamixel import WATCHDOG_TRIPPED, ServoModel
+from limbcast_slave.drivers.dynamixel import diagnostics
 from limbcast_slave.drivers.dynamixel.position import is_holding
+from limbcast_slave.drivers.dynamixel.register_writes import RegisterWriter
 
 ORDER_TRIES = 12
 """Answers that must show an order undone before that is a fault. Lost replies do not count."""
@@ -49,7 +49,7 @@ class TorqueSwitch:
     def __init__(
         self,
         model: ServoModel,
-        orders: Orders,
+        orders: RegisterWriter,
         now: Callable[[], float],
         notify: Callable[[str], None],
     ) -> None:
@@ -147,7 +147,7 @@ class TorqueSwitch:
         if count is None:
             self._count_try()
             if self._order_failed():
-                self.give_up(findings.ERRATIC)
+                self.give_up(diagnostics.ERRATIC)
         else:
             self._enter(Torque.CHECKED)
 
@@ -159,11 +159,11 @@ class TorqueSwitch:
             count is None or self._distance_to_goal(count) > START_TOLERANCE
         )
         if self._was_limp and self._has_folded(state):
-            self.refuse(findings.MOVED)
+            self.refuse(diagnostics.MOVED)
         elif engaging and aimed and self._orders.engaged(state):
             self._enter(Torque.HOLDING)
         elif self._order_failed():
-            self.give_up(findings.MOVED if aimed and has_left_goal else findings.STAYS_LIMP)
+            self.give_up(diagnostics.MOVED if aimed and has_left_goal else diagnostics.STAYS_LIMP)
         elif aimed and count is not None and not has_left_goal:
             # Only now is it certain that the servo will not jump to an old goal.
             if engaging:
@@ -193,12 +193,12 @@ class TorqueSwitch:
     def _loss_of_torque(self, state: Mapping[str, int]) -> str | None:
         on = bool(state["torque_enable"])
         if state["moving_speed"] != self._orders.speed:
-            return findings.BROWNED_OUT
+            return diagnostics.BROWNED_OUT
         if state.get("torque_limit") == 0 or (not on and state.get("hardware_error")):
-            return findings.SHUT_DOWN
+            return diagnostics.SHUT_DOWN
         if state.get("bus_watchdog") == WATCHDOG_TRIPPED:
-            return findings.WATCHDOG
-        return None if on else findings.WENT_LIMP
+            return diagnostics.WATCHDOG
+        return None if on else diagnostics.WENT_LIMP
 
     def _distance_to_goal(self, count: int) -> float:
         return abs(count - self.goal) * self._model.count_angle

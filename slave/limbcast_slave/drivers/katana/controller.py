@@ -4,7 +4,7 @@ import math
 import struct
 from typing import NamedTuple
 
-from limbcast_shared.katana import MOTORS, SENSOR_BOARD, SET_ACTUAL, Flag, Status
+from limbcast_shared.devices.katana.protocol import MOTORS, SENSOR_BOARD, SET_ACTUAL, Flag, Status
 from limbcast_slave.drivers.katana.link import ATTEMPTS, Link, Step, Trouble
 
 FULL_PWM = 70

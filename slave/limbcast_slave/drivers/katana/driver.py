@@ -7,10 +7,10 @@ from contextlib import closing, suppress
 from functools import partial
 from itertools import cycle
 
+from limbcast_shared.devices.katana.protocol import Flag, angle_of, count_of, motor_of
 from limbcast_shared.errors import BadInput, Fault
-from limbcast_shared.katana import Flag, angle_of, count_of, motor_of
-from limbcast_shared.messages import Health
-from limbcast_shared.robot import Limb
+from limbcast_shared.model.robot import Limb
+from limbcast_shared.protocol.messages import ServoHealth
 from limbcast_slave.drivers.interface import Line, Reading
 from limbcast_slave.drivers.katana.controller import FULL_PWM, Controller, Refusal
 from limbcast_slave.drivers.katana.firmware import read_identity
@@ -80,7 +80,9 @@ class KatanaDriver:
         reading = Reading(
             joints=joints,
             fault=self._fault(),
-            servos=tuple(Health(id=motor, load=self._loads.get(motor)) for motor in self._motors),
+            servos=tuple(
+                ServoHealth(id=motor, load=self._loads.get(motor)) for motor in self._motors
+            ),
             taken=self._taken,
             stale=self._is_behind(),
             needs_homing=self._greeted and not self._calibrated,
@@ -92,7 +94,7 @@ class KatanaDriver:
         )
         return {limb.name: reading}
 
-    def stiffen(self, limb: str, joints: Sequence[float]) -> None:
+    def enable_torque(self, limb: str, joints: Sequence[float]) -> None:
         """Switch every motor on, with `joints` as its target."""
         self._stiff = self._stiffening = self._calibrated and all(map(math.isfinite, joints))
         self._sent, self._goals, self._unsent_since = {}, {}, {}
@@ -102,7 +104,7 @@ class KatanaDriver:
         """Give a function that hands the goals to the next round."""
         return partial(self._take, goals)
 
-    def relax(self, limb: str) -> None:
+    def disable_torque(self, limb: str) -> None:
         """Switch every motor off."""
         self._halt(Flag.OFF)
 
@@ -226,7 +228,7 @@ class KatanaDriver:
                 elif order == Flag.FREEZE:
                     yield from self._gripper.stop()
                 else:
-                    yield from self._gripper.relax()
+                    yield from self._gripper.disable_torque()
             except Refusal as refusal:  # One dead motor board must not keep the others moving.
                 refusals.append(refusal)
         if self._order == order:

@@ -5,8 +5,8 @@ import math
 from contextlib import suppress
 from typing import NamedTuple
 
-from limbcast_shared.katana import count_of, motor_of
-from limbcast_shared.robot import Limb, Servo
+from limbcast_shared.devices.katana.protocol import count_of, motor_of
+from limbcast_shared.model.robot import Limb, Servo
 from limbcast_slave.drivers.katana.controller import Controller, Refusal
 from limbcast_slave.drivers.katana.link import ATTEMPTS, IDENTITY, Link, NoAnswer, Step, Trouble
 

@@ -1,7 +1,7 @@
 """A Katana's fingers, which stop closing when they meet an object and then keep it."""
 
-from limbcast_shared.katana import FORCE_SENSORS, Flag, count_of
-from limbcast_shared.robot import Tool
+from limbcast_shared.devices.katana.protocol import FORCE_SENSORS, Flag, count_of
+from limbcast_shared.model.robot import Tool
 from limbcast_slave.drivers.katana.controller import FULL_PWM, Controller
 from limbcast_slave.drivers.katana.link import Step
 
@@ -57,7 +57,7 @@ class Gripper:
         self._frozen = self._blocked = False
         yield from self._controller.command(self.motor, Flag.ON, target)
 
-    def relax(self) -> Step[None]:
+    def disable_torque(self) -> Step[None]:
         """Switch the fingers' motor off."""
         self._target = None
         self._frozen = self._blocked = False

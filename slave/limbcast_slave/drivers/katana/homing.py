@@ -7,9 +7,9 @@ the same count, and if it is not short of where an earlier homing found the stop
 import math
 from enum import Enum, auto
 
+from limbcast_shared.devices.katana.protocol import Flag, count_of, counts_per_radian, motor_of
 from limbcast_shared.errors import LimbcastError
-from limbcast_shared.katana import Flag, count_of, counts_per_radian, motor_of
-from limbcast_shared.robot import Joint, Limb, Servo
+from limbcast_shared.model.robot import Joint, Limb, Servo
 from limbcast_slave.drivers.katana.controller import Controller
 from limbcast_slave.drivers.katana.link import Step
 from limbcast_slave.drivers.katana.parameters import (

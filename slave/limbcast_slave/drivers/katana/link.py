@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable, Generator
 from typing import TypeVar
 
+from limbcast_shared.devices.katana.protocol import ERROR_REPLY, request, sealed
 from limbcast_shared.errors import LimbcastError
-from limbcast_shared.katana import ERROR_REPLY, request, sealed
 from limbcast_slave.drivers.interface import Line
 
 T = TypeVar("T")

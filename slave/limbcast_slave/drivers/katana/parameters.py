@@ -9,8 +9,8 @@ import math
 import struct
 from enum import IntEnum
 
-from limbcast_shared.katana import counts_per_radian, motor_of
-from limbcast_shared.robot import Joint, Limb, Servo
+from limbcast_shared.devices.katana.protocol import counts_per_radian, motor_of
+from limbcast_shared.model.robot import Joint, Limb, Servo
 from limbcast_slave.drivers.katana.controller import FULL_PWM, Controller, unpack
 from limbcast_slave.drivers.katana.firmware import (
     MotorFirmware,

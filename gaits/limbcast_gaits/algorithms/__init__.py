@@ -1,0 +1,1 @@
+"""The gaits that come with limbcast, one in each file."""

@@ -1,0 +1,37 @@
+"""The page in a process of its own, for the demo."""
+
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from limbcast.apps.viewer.address import HOST, page_url
+from limbcast.launcher.child_process import Child
+from limbcast.launcher.stack import free_address
+from limbcast_shared.errors import Fault, require
+
+_START_SECONDS = 60.0
+
+
+@contextmanager
+def served_page(master: str) -> Iterator[str]:
+    """Gives the page's address once it is there."""
+    require("viser", "view")
+    port = free_address().port
+    child = Child("view", f"--master={master}", f"--port={port}", "--no-open", quiet=True)
+    try:
+        deadline = time.monotonic() + _START_SECONDS
+        while not _listens(port):
+            child.check()
+            if time.monotonic() > deadline:
+                raise Fault("the viewer did not start")
+            time.sleep(0.05)
+        yield page_url(port)
+    finally:
+        child.ask_to_end()
+        child.reap()
+
+
+def _listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0

@@ -1,0 +1,1 @@
+"""Writing a robot file from a few measures or from a URDF."""

@@ -1,0 +1,283 @@
+"""The thread that owns a client's sockets, and carries the requests of all other threads.
+
+Python runs signal handlers, and raises KeyboardInterrupt, only in the main thread. Since that
+thread never touches a socket and never holds a lock here, it can be interrupted anywhere, and the
+handler can make requests of its own. Callers and the dispatcher share only `SimpleQueue`s, which
+are reentrant, and plain flags. For the same reason the dispatcher does not log: the interrupted
+thread may hold the log's lock.
+"""
+
+import math
+import socket
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from queue import Empty, SimpleQueue
+
+import zmq
+
+from limbcast_shared.errors import BadInput, Fault, LimbcastError, NoConnection, Refused
+from limbcast_shared.protocol import wire
+from limbcast_shared.protocol.commands import (
+    BRAKE_COMMANDS,
+    KEEP_ALIVE_COMMANDS,
+    READ_COMMANDS,
+    STOP_COMMANDS,
+)
+from limbcast_shared.protocol.messages import Command, Rejection, Reply
+from limbcast_shared.transport.connection_monitor import ConnectionMonitor
+from limbcast_shared.transport.sockets import Network, Socket, drain, is_writable, send
+
+# All in seconds.
+_RESEND_PERIOD = 0.2
+_URGENT_RESEND_PERIOD = 0.1
+_TOKEN_LIFE = 0.3  # How long the `run` and `time` of a reply are echoed as proof of freshness.
+_BUSY_POLL = 0.02
+_IDLE_POLL = 0.1
+
+_MAX_REPLIES_AT_ONCE = 20
+_URGENT = STOP_COMMANDS | KEEP_ALIVE_COMMANDS
+_NEED_NO_TOKEN = READ_COMMANDS | STOP_COMMANDS | {"heartbeat"}
+_START_NO_MOTION = _NEED_NO_TOKEN | BRAKE_COMMANDS
+
+
+class ConnectionClosed(NoConnection):
+    """The connection was closed before a request had its reply."""
+
+    def __init__(self, message: str = "this connection has been closed") -> None:
+        super().__init__(message)
+
+
+@dataclass
+class _Call:
+    """A command that waits for its reply."""
+
+    command: Command
+    deadline: float
+    outcome: SimpleQueue[Reply | Exception] = field(default_factory=SimpleQueue)
+    abandoned: bool = False
+    """Its caller has stopped waiting."""
+    times_sent: int = 0
+    send_due: float = -math.inf
+
+
+class Dispatcher:
+    """Sends commands and matches replies to them. No command waits for another's reply.
+
+    Stops and the heartbeat have a connection of their own, so they do not even wait for the bytes
+    of other commands.
+    """
+
+    def __init__(
+        self, network: Network, endpoint: str, unanswered: str, ids: Iterator[int]
+    ) -> None:
+        """Connect, and start the thread.
+
+        Args:
+            network: Makes the sockets, and is closed with the dispatcher.
+            endpoint: Where the master or the simulator listens.
+            unanswered: The error message for when nobody answers.
+            ids: The client's counter of commands.
+        """
+        self._network, self._unanswered, self._ids = network, unanswered, ids
+        self._ordinary = network.connect(zmq.DEALER, endpoint)
+        self._urgent = network.connect(zmq.DEALER, endpoint)
+        role = "simulator" if endpoint == network.address.simulator else "master"
+        endpoints = {self._ordinary: endpoint, self._urgent: endpoint}
+        self._monitor = ConnectionMonitor(network, f"the {role} at {network.address}", endpoints)
+
+        # Shared with the callers.
+        self._submitted: SimpleQueue[_Call] = SimpleQueue()
+        self._closing = self._ended = False
+        self._wake_reader, self._wake_writer = socket.socketpair()
+        for end in (self._wake_reader, self._wake_writer):
+            end.setblocking(False)
+            # Not closed by `close`, since a caller may be about to write.
+            weakref.finalize(self, end.close).atexit = False
+
+        # The thread's own.
+        self._calls: dict[int, _Call] = {}  # By the command's id.
+        self._last_stop: Command | None = None
+        self._token: Reply | None = None
+        self._token_expiry = -math.inf
+        self._ping_due = dict.fromkeys(endpoints, -math.inf)
+        self._unreadable_reply: str | None = None
+        threading.Thread(target=self._run, name="limbcast-dispatcher", daemon=True).start()
+
+    def call(self, command: Command, timeout: float) -> Reply:
+        """Send a command and wait up to `timeout` seconds for its reply."""
+        call = _Call(command, deadline=time.monotonic() + timeout)
+        try:
+            self._submitted.put(call)
+            self._wake()
+            outcome = self._await(call)
+        finally:
+            call.abandoned = True
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    def close(self) -> None:
+        """See any stop through, fail the other calls, and close the network."""
+        self._closing = True
+        self._wake()
+        while not self._ended:  # `Thread.join` takes a lock, which a nested `close` would need.
+            time.sleep(0.001)
+
+    def _wake(self) -> None:
+        with suppress(BlockingIOError):  # The thread has many wake-ups waiting already.
+            self._wake_writer.send(b"\0")
+
+    def _await(self, call: _Call) -> Reply | Exception:
+        while not (self._ended and call.outcome.empty()):
+            with suppress(Empty):
+                return call.outcome.get(timeout=_BUSY_POLL)
+        return ConnectionClosed()
+
+    # Everything below runs in the dispatcher's thread.
+
+    def _run(self) -> None:
+        poller = zmq.Poller()
+        for source in (self._ordinary, self._urgent, self._wake_reader):
+            poller.register(source, zmq.POLLIN)
+        try:
+            while True:
+                with suppress(BlockingIOError):
+                    self._wake_reader.recv(4096)
+                closing = self._closing  # Read first, so that no earlier stop is left behind.
+                self._take_submitted()
+                self._take_replies()
+                now = time.monotonic()
+                self._end_hopeless_calls(now, closing)
+                if closing and not self._calls:
+                    return
+                self._send_due_calls(now)
+                for dealer in (self._ordinary, self._urgent):  # Wake when it has connected.
+                    awaited = 0 if is_writable(dealer) else zmq.POLLOUT
+                    poller.modify(dealer, zmq.POLLIN | awaited)
+                poller.poll(round(1000 * (_BUSY_POLL if self._calls else _IDLE_POLL)))
+        finally:
+            try:
+                self._monitor.close()
+                self._network.close()
+            finally:
+                self._ended = True
+
+    def _take_submitted(self) -> None:
+        while not self._submitted.empty():
+            call = self._submitted.get()
+            command = call.command
+            self._calls[command.id] = call
+            is_newest = self._last_stop is None or command.id > self._last_stop.id
+            if command.name in STOP_COMMANDS and is_newest:
+                self._last_stop = command
+
+    def _take_replies(self) -> None:
+        for dealer in (self._urgent, self._ordinary):
+            for *_, data in drain(dealer, _MAX_REPLIES_AT_ONCE):
+                try:
+                    message = wire.decode(data)
+                except wire.WrongVersion as error:
+                    self._end_all(LimbcastError, str(error))
+                except BadInput as error:
+                    self._unreadable_reply = str(error)
+                else:
+                    if isinstance(message, Reply):
+                        self._take_reply(message)
+                    elif isinstance(message, Rejection):
+                        self._end_all(LimbcastError, message.reason)
+
+    def _take_reply(self, reply: Reply) -> None:
+        self._unreadable_reply = None
+        token = self._token
+        if token is None or reply.run != token.run or reply.time >= token.time:
+            self._token, self._token_expiry = reply, time.monotonic() + _TOKEN_LIFE
+        if (call := self._calls.get(reply.id)) is not None:
+            self._end(call, reply)
+
+    def _end_hopeless_calls(self, now: float, closing: bool) -> None:
+        if (key_trouble := self._monitor.check(now)) is not None:
+            self._end_all(NoConnection, key_trouble)
+        for call in list(self._calls.values()):
+            is_stop = call.command.name in STOP_COMMANDS
+            if now > call.deadline:
+                self._end(call, self._timeout_error())
+            elif (closing or call.abandoned) and not is_stop:
+                self._end(call, ConnectionClosed())
+            elif (stop := self._overruling_stop(call)) is not None:
+                self._end(call, Refused(f"overruled by `{stop.name}`"))
+
+    def _overruling_stop(self, call: _Call) -> Command | None:
+        """The stop that was asked for after this moving command, if that is yet to be sent."""
+        stop, command = self._last_stop, call.command
+        if stop is None or stop.id < command.id or command.name in _START_NO_MOTION:
+            return None
+        return stop if call.send_due < math.inf else None
+
+    def _timeout_error(self) -> Fault:
+        if self._unreadable_reply is None:
+            return NoConnection(self._unanswered)
+        return NoConnection(
+            f"the reply cannot be read ({self._unreadable_reply}): "
+            "check the address, and install the same limbcast on every machine"
+        )
+
+    def _send_due_calls(self, now: float) -> None:
+        due = [call for call in self._calls.values() if now >= call.send_due]
+        due.sort(key=lambda call: (call.command.name not in STOP_COMMANDS, call.command.id))
+        for call in due:
+            dealer = self._dealer_for(call)
+            if dealer is None:
+                continue
+            if call.command.name in _NEED_NO_TOKEN or now < self._token_expiry:
+                self._send(call, dealer, now)
+            elif now >= self._ping_due[dealer]:
+                self._ask_for_token(call, dealer, now)
+
+    def _dealer_for(self, call: _Call) -> Socket | None:
+        """Choose a connection that is up. An urgent command tries each of the two in turn."""
+        if call.command.name not in _URGENT:
+            choices = [self._ordinary]
+        elif call.times_sent % 2 == 0:
+            choices = [self._urgent, self._ordinary]
+        else:
+            choices = [self._ordinary, self._urgent]
+        return next((dealer for dealer in choices if is_writable(dealer)), None)
+
+    def _ask_for_token(self, call: _Call, dealer: Socket, now: float) -> None:
+        """Any reply carries a token, so nobody waits for this ping's reply in particular."""
+        ping = Command(client=call.command.client, id=next(self._ids), name="ping")
+        send(dealer, wire.encode(ping))
+        self._ping_due[dealer] = now + _URGENT_RESEND_PERIOD
+
+    def _send(self, call: _Call, dealer: Socket, now: float) -> None:
+        command = call.command
+        if self._token is not None:
+            command = command.model_copy(update={"run": self._token.run, "seen": self._token.time})
+        try:
+            data = wire.encode(command)
+        except Exception as error:  # Arguments that msgpack cannot carry are the caller's error.
+            self._end(call, error)
+            return
+        self._take_submitted()  # Encoding a long path takes time, in which a stop may have come.
+        if self._overruling_stop(call) is not None:
+            return
+        send(dealer, data)
+        call.times_sent += 1
+        if command.name in _URGENT:
+            call.send_due = now + _URGENT_RESEND_PERIOD
+        elif command.name in READ_COMMANDS:
+            call.send_due = now + _RESEND_PERIOD
+        else:  # Twice might do harm.
+            call.send_due = math.inf
+
+    def _end(self, call: _Call, outcome: Reply | Exception) -> None:
+        del self._calls[call.command.id]
+        call.outcome.put(outcome)
+
+    def _end_all(self, kind: type[LimbcastError], reason: str) -> None:
+        for call in list(self._calls.values()):
+            self._end(call, kind(reason))

@@ -1,0 +1,1 @@
+"""Measuring and evolving gaits in simulation."""

@@ -1,1 +1,0 @@
-"""Tasks for arms: building them, reading them from files, and running them."""

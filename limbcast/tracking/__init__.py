@@ -1,1 +1,0 @@
-"""Following paths and live targets with an arm's own controller, and reporting how it went."""

@@ -1,1 +1,0 @@
-"""Planning the motion of arms."""

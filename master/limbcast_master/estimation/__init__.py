@@ -1,0 +1,1 @@
+"""What the master knows of the robot's state, from the reports of its limbs."""

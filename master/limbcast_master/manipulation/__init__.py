@@ -1,0 +1,1 @@
+"""Planning the motion of arms: paths, their timing, and tracking."""

@@ -1,0 +1,1 @@
+"""What the planners of legs and of arms have in common."""

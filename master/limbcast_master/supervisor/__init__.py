@@ -1,0 +1,1 @@
+"""Who may move the robot, when it must stop, and what is broadcast."""

@@ -1,0 +1,83 @@
+"""Decides from the limbs' reports when the whole robot must stop. Idle limbs count too."""
+
+import math
+from collections.abc import Collection, Mapping
+
+from limbcast_master.estimation.limb_registry import LimbRegistry
+from limbcast_shared.protocol.messages import LINK_TIMEOUT
+
+_ONE_STEP = 0.05  # Seconds. The master looks at its limbs at least this often.
+
+
+class LimbMonitor:
+    """Watches every limb of the robot.
+
+    A limb that has not turned up yet is no fault, because processes may start in any order. From
+    its first sound report on, it is expected to stay well. Times are on the master's clock (s).
+    """
+
+    def __init__(self, limbs: list[str], registry: LimbRegistry) -> None:
+        self._limbs, self._registry = limbs, registry
+        self._were_well: set[str] = set()
+        self._in_zone: set[str] = set()
+        self._busy_until = -math.inf
+
+    def reset(self) -> None:
+        """Expect nothing of a limb until it is seen well again. Call this after a `resume`."""
+        self._were_well.clear()
+        self._busy_until = -math.inf
+
+    def fault(
+        self, now: float, epochs: Mapping[str, int], excused: Collection[str], *, busy: bool
+    ) -> str | None:
+        """Give the cause for which a fault must be latched now, if there is one.
+
+        Args:
+            now: The master's time.
+            epochs: The present epoch of each limb that the plan depends on.
+            excused: The limbs that need not be well, such as a leg that is left out.
+            busy: Whether any limb is following frames or carrying out a command.
+        """
+        if busy:  # A slave that dies in a motion's last moment is missed only after it has ended.
+            self._busy_until = now + LINK_TIMEOUT + _ONE_STEP
+        causes = [self._limb_fault(limb, now, epochs, excused) for limb in self._limbs]
+        causes += [self._zone_fault(limb) for limb in self._limbs]
+        return next(filter(None, causes), None)
+
+    def objection(self, now: float, excused: Collection[str]) -> str | None:
+        """Give the reason why no limb may start to move now, if there is one."""
+        expected = [limb for limb in self._limbs if limb not in excused and self._is_expected(limb)]
+        return self._registry.troubles(expected, now)
+
+    def _limb_fault(
+        self, limb: str, now: float, epochs: Mapping[str, int], excused: Collection[str]
+    ) -> str | None:
+        if limb in excused:
+            self._were_well.discard(limb)
+            return None
+        trouble, report = self._registry.trouble(limb, now), self._registry.report(limb)
+        if trouble is None:
+            self._were_well.add(limb)
+            if limb in epochs and report is not None and report.spent >= epochs[limb]:
+                return f"{limb} heard no frames and stopped by itself: check the network"
+            return None
+        if now <= self._busy_until:
+            return trouble if limb in epochs or self._is_expected(limb) else None
+        # While the whole robot rests, a slave may be restarted. No motion begins until it is back.
+        return report.fault if report is not None and limb in self._were_well else None
+
+    def _zone_fault(self, limb: str) -> str | None:
+        """The alarm sounds on entering, so that after `resume` the arm can be moved out."""
+        report = self._registry.report(limb)
+        if report is None or report.zone is None:
+            self._in_zone.discard(limb)
+        elif limb not in self._in_zone:
+            self._in_zone.add(limb)
+            return f"{limb}: {report.zone}"
+        return None
+
+    def _is_expected(self, limb: str) -> bool:
+        """Tell whether trouble with this limb concerns the others."""
+        report = self._registry.report(limb)
+        is_faulty = report is not None and report.fault is not None and not report.needs_homing
+        return is_faulty or limb in self._were_well

@@ -1,0 +1,77 @@
+"""Which client owns each motion, so that no motion outlives its owner."""
+
+import math
+from dataclasses import dataclass
+
+from limbcast_master.planning.jobs import Job
+from limbcast_shared.protocol.commands import STOP_COMMANDS
+from limbcast_shared.protocol.messages import Command
+
+LEASE = 0.5
+"""Seconds that a motion outlives its owner's last sign of life."""
+_CLIENTS_KEPT = 4096
+
+
+@dataclass
+class _Client:
+    heard: float
+    sends_heartbeats: bool = False
+    last_stop_id: int = 0
+    last_stop_time: float = -math.inf
+
+
+class Ownership:
+    """A motion belongs to the client that asked for it, until its job ends.
+
+    Only a client that has sent a `heartbeat` is expected to keep talking. The protocol lets other
+    clients start a move and ask after it whenever they like, so their silence means nothing.
+    All times are in seconds on the master's clock.
+    """
+
+    def __init__(self) -> None:
+        self._clients: dict[str, _Client] = {}
+        self._motions: list[tuple[str, Job]] = []
+
+    @property
+    def any_motion(self) -> bool:
+        """Whether any client's motion is under way."""
+        return any(not job.done for _, job in self._motions)
+
+    def record_command(self, command: Command, now: float) -> None:
+        """Note a command. Each one is a sign of life."""
+        client = self._clients.pop(command.client, None) or _Client(now)
+        self._clients[command.client] = client  # The dictionary keeps the quietest client first.
+        if len(self._clients) > _CLIENTS_KEPT:
+            del self._clients[next(iter(self._clients))]
+        client.heard = now
+        if command.name == "heartbeat":
+            client.sends_heartbeats = True
+        elif command.name in STOP_COMMANDS:
+            client.last_stop_id = max(client.last_stop_id, command.id)
+            client.last_stop_time = now
+
+    def was_overtaken_by_stop(self, command: Command) -> bool:
+        """Tell whether this command was sent before a stop of the same client that came first."""
+        client = self._clients[command.client]
+        return command.id < client.last_stop_id and command.seen < client.last_stop_time
+
+    def add_motion(self, client: str, job: Job) -> None:
+        """Make the client the owner of the motion that this job stands for."""
+        self._motions = [motion for motion in self._motions if not motion[1].done]
+        self._motions.append((client, job))
+
+    def disown(self, client: str) -> bool:
+        """Forget a client's motions, and tell whether one of them was still under way."""
+        under_way = any(owner == client and not job.done for owner, job in self._motions)
+        self._motions = [motion for motion in self._motions if motion[0] != client]
+        return under_way
+
+    def silent_owner(self, now: float) -> str | None:
+        """Give the name of a client that has fallen silent while its motion is under way."""
+        for owner, job in self._motions:
+            if job.done:
+                continue
+            client = self._clients.get(owner)
+            if client is not None and client.sends_heartbeats and now - client.heard > LEASE:
+                return owner
+        return None

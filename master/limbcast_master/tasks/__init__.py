@@ -1,0 +1,1 @@
+"""Pick-and-place tasks: grasps, scheduling and execution."""

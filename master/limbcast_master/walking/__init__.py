@@ -1,1 +1,0 @@
-"""Planning for robots that walk."""

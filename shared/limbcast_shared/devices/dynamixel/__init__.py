@@ -1,0 +1,53 @@
+"""Dynamixel control tables and servo models, as data. Figures are from the ROBOTIS e-manual."""
+
+from limbcast_shared.devices.dynamixel.models import (
+    AX_12,
+    BAUD_TOLERANCE,
+    MODELS,
+    ServoModel,
+    model_numbered,
+    servo_model,
+)
+from limbcast_shared.devices.dynamixel.tables import (
+    BITS_PER_BYTE,
+    BROADCAST_ID,
+    CLOCKWISE,
+    DELAY_UNIT,
+    FACTORY_ID,
+    FULL_DRIVE,
+    FULL_PWM,
+    MAX_HOMING_OFFSET,
+    MAX_ID,
+    VOLTS_PER_UNIT,
+    WATCHDOG_TRIPPED,
+    WATCHDOG_UNIT,
+    DriveMode,
+    OperatingMode,
+    Register,
+    Status,
+)
+
+__all__ = [
+    "AX_12",
+    "BAUD_TOLERANCE",
+    "BITS_PER_BYTE",
+    "BROADCAST_ID",
+    "CLOCKWISE",
+    "DELAY_UNIT",
+    "FACTORY_ID",
+    "FULL_DRIVE",
+    "FULL_PWM",
+    "MAX_HOMING_OFFSET",
+    "MAX_ID",
+    "MODELS",
+    "VOLTS_PER_UNIT",
+    "WATCHDOG_TRIPPED",
+    "WATCHDOG_UNIT",
+    "DriveMode",
+    "OperatingMode",
+    "Register",
+    "ServoModel",
+    "Status",
+    "model_numbered",
+    "servo_model",
+]

@@ -1,0 +1,1 @@
+"""The files that users write and keep, read into the model and written from it."""

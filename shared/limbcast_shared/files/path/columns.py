@@ -1,0 +1,212 @@
+"""What the columns of a path file hold, and in which units, from the names in its header."""
+
+import logging
+import math
+import re
+from typing import NamedTuple
+
+from limbcast_shared.errors import unknown
+from limbcast_shared.files.path.csv_rows import Row, RowError, is_number, parse_number
+
+log = logging.getLogger("limbcast")
+
+
+def _spelt(scale: float, spellings: str) -> dict[str, float]:
+    return dict.fromkeys(spellings.split(), scale)
+
+
+# Each table gives its units in SI units. The first unit of each is the default.
+_TIME_UNITS = (
+    _spelt(1.0, "s sec secs second seconds")
+    | _spelt(1e-3, "ms msec millis millisecond milliseconds")
+    | _spelt(1e-6, "us μs usec micros microseconds")
+    | _spelt(1e-9, "ns nsec nanoseconds")
+    | _spelt(60.0, "min minutes")
+)
+_LENGTH_UNITS = (
+    _spelt(1e-3, "mm millimetre millimetres millimeter millimeters")
+    | _spelt(1e-2, "cm centimetre centimetres centimeter centimeters")
+    | _spelt(1.0, "m metre metres meter meters")
+    | _spelt(0.0254, 'in inch inches " ″')
+)
+_ANGLE_UNITS = _spelt(math.pi / 180, "deg ° degree degrees") | _spelt(1.0, "rad radian radians")
+
+POSITION_COLUMNS = ("time", "x", "y", "z")
+POSE_COLUMNS = (*POSITION_COLUMNS, "roll", "pitch", "yaw")
+_UNITS = (
+    {"time": _TIME_UNITS}
+    | dict.fromkeys(("x", "y", "z"), _LENGTH_UNITS)
+    | dict.fromkeys(("roll", "pitch", "yaw"), _ANGLE_UNITS)
+)
+_ALL_UNITS = _TIME_UNITS | _LENGTH_UNITS | _ANGLE_UNITS
+
+
+def _one_of(words: str) -> re.Pattern[str]:
+    return re.compile("|".join(words.split()))
+
+
+_TIME_WORD = _one_of(
+    "t times? timestamp stamp elapsed clock zeit temps tiempo tempo tijd tid czas čas aika idő "
+    "timp zaman время час 时间 時間 시간"
+)
+_QUALIFIER = _one_of(
+    "pos position point pose coord coordinate translation axis tcp tool tip ee eef end effector "
+    "flange target goal desired des ref cmd world base global robot field"
+)
+"""A word that leaves a column what it is: `tcp_x` is x, whereas `force_x` is not."""
+_ANGLE_QUALIFIER = _one_of("angle orientation rot rotation euler")
+_INDEX_WORD = _one_of(
+    "i n no nr num number id idx index row line point pt punkt waypoint wp step frame sample seq "
+    "count unnamed"
+)
+
+
+class Column(NamedTuple):
+    """Where a quantity stands in each row (from 0), and the factor that makes it SI."""
+
+    name: str
+    place: int
+    scale: float
+
+
+class _Label(NamedTuple):
+    """A header's cell, understood: `TCP X [mm]` has the name "x" and the unit "mm"."""
+
+    name: str
+    unit: str
+
+
+def count_known_columns(row: Row) -> int:
+    """Count the cells that name a column of a path."""
+    return sum(_read_label(cell).name in _UNITS for cell in row.cells)
+
+
+def is_row_of_units(row: Row) -> bool:
+    """Tell whether a row holds only units, such as `[s], [m], [m], [m]`."""
+    filled = [words for words in map(_words, row.cells) if words]
+    return len(filled) > 2 and all(set(words) <= _ALL_UNITS.keys() for words in filled)
+
+
+def find_columns(header: Row, data: list[Row], mark: str) -> list[Column]:
+    """Find time, x, y, z and, if any angle is there, roll, pitch and yaw.
+
+    Args:
+        header: The names of the columns, with their units.
+        data: The rows below it. They tell notes and row numbers from unknown quantities.
+        mark: The file's decimal mark.
+
+    Raises:
+        RowError: A column of numbers is not understood, or one is missing.
+    """
+    labels = [_read_label(cell) for cell in header.cells]
+    if all(label.name != "time" for label in labels):
+        labels[0] = _first_column_as_time(header, labels, data, mark)
+    found: dict[str, Column] = {}
+    unknown_places = []
+    for place, (name, unit) in enumerate(labels):
+        if name in found:
+            raise RowError(header, f"there are two columns {name}")
+        if name in _UNITS:
+            found[name] = Column(name, place, _scale(header, name, unit))
+        elif not _may_be_ignored(header, place, data, mark):
+            unknown_places.append(place)
+    if unknown_places:
+        raise RowError(header, _unknown_columns([header.cells[place] for place in unknown_places]))
+    if "time" not in found:
+        raise RowError(header, "there is no time column: add time_s, with each point's seconds")
+    needed = POSITION_COLUMNS if found.keys() <= set(POSITION_COLUMNS) else POSE_COLUMNS
+    if missing := [name for name in needed if name not in found]:
+        raise RowError(header, f"there is no column {' or '.join(missing)}")
+    return [found[name] for name in needed]
+
+
+def unused_unit(title: Row, header: Row) -> str | None:
+    """Find a unit in a title that the header leaves open, and that is not the default."""
+    labels = map(_read_label, header.cells)
+    open_columns = [label.name for label in labels if label.name in _UNITS and not label.unit]
+    for word in _words(title.text):
+        if len(word) == 1 or word == "in":  # These are ordinary words far more often.
+            continue
+        for name in open_columns:
+            if word in _UNITS[name] and _UNITS[name][word] != _scale(header, name, ""):
+                return word
+    return None
+
+
+def _words(cell: str) -> list[str]:
+    """`tcpX [mm]` and `TCP_X_mm` are both tcp, x, mm."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell)
+    return re.findall(r'[^\W_]+|[°"″]', spaced.casefold())
+
+
+def _read_label(cell: str) -> _Label:
+    """The name is one of `POSE_COLUMNS`, or else it is empty."""
+    words = _words(cell)
+    # In "time in ms" it is a preposition, and in "x (in)" it is the unit.
+    words = [word for word in words[:-1] if word != "in"] + words[-1:]
+    names = [_column_name(word) for word in words]
+    name = next(filter(None, names), "")
+    if not name:
+        # A unit of time can belong to no other column, whatever the language of its name.
+        if words and words[-1] in _TIME_UNITS and _ALL_UNITS.keys().isdisjoint(words[:-1]):
+            return _Label("time", words[-1])
+        return _Label("", "")
+
+    def is_qualifier(word: str) -> bool:
+        is_angle = _UNITS[name] is _ANGLE_UNITS
+        return bool(_QUALIFIER.fullmatch(word) or (is_angle and _ANGLE_QUALIFIER.fullmatch(word)))
+
+    if not all(map(is_qualifier, words[: names.index(name)])):
+        return _Label("", "")
+    rest = [w for w, n in zip(words, names, strict=True) if n != name and not is_qualifier(w)]
+    return _Label(name, " ".join(dict.fromkeys(rest)))
+
+
+def _column_name(word: str) -> str:
+    if _TIME_WORD.fullmatch(word):
+        return "time"
+    if joined := re.fullmatch(r"(?:p|pos|tcp)([xyz])|([xyz])pos", word):
+        return joined[1] or joined[2]
+    return word if word in _UNITS else ""
+
+
+def _scale(header: Row, name: str, unit: str) -> float:
+    units = _UNITS[name]
+    if unit and unit not in units:
+        first_spellings = {scale: spelling for spelling, scale in reversed(units.items())}
+        raise RowError(header, unknown(f"unit of {name}", unit, sorted(first_spellings.values())))
+    return units[unit or next(iter(units))]
+
+
+def _first_column_as_time(header: Row, labels: list[_Label], data: list[Row], mark: str) -> _Label:
+    """Take an unknown first column for seconds if it has fractions, as no row number does."""
+    values = [parse_number(row.cell(0), mark) for row in data]
+    has_fractions = any(math.isfinite(value) and not value.is_integer() for value in values)
+    has_position = {"x", "y", "z"} <= {label.name for label in labels}
+    if labels[0].name or len(_words(header.cells[0])) != 1 or not (has_fractions and has_position):
+        return labels[0]
+    log.warning("the column %r is read as seconds: if that is so, name it time_s", header.cells[0])
+    return _Label("time", "s")
+
+
+def _may_be_ignored(header: Row, place: int, data: list[Row], mark: str) -> bool:
+    """Tell whether a column holds notes or row numbers."""
+    cells = [row.cell(place) for row in data]
+    words = [word for word in _words(header.cells[place]) if not word.isdigit()]
+    if not _words(header.cells[place]) or not any(map(is_number, cells)):
+        return True
+    if words and all(map(_INDEX_WORD.fullmatch, words)):
+        return True
+    values = [parse_number(cell, mark) for cell in cells]
+    counts_rows = any(values == list(range(first, first + len(data))) for first in (0, 1))
+    return place == 0 and counts_rows
+
+
+def _unknown_columns(cells: list[str]) -> str:
+    if len(cells) == 1:
+        return str(unknown("column", cells[0][:40], _UNITS))
+    names = ", ".join(repr(cell[:40]) for cell in cells[:10])
+    return (
+        f"unknown columns {names}: name them time_s, x_mm, y_mm, z_mm and maybe roll_deg, "
+        "pitch_deg, yaw_deg. If this row is only a title, begin it with #"
+    )

@@ -1,0 +1,199 @@
+"""Reading a path from a CSV file: its titles, its header and its rows of numbers."""
+
+import csv
+import logging
+import math
+import re
+from dataclasses import replace
+from itertools import pairwise, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from limbcast_shared.errors import BadInput
+from limbcast_shared.files.path.columns import (
+    POSE_COLUMNS,
+    POSITION_COLUMNS,
+    Column,
+    count_known_columns,
+    find_columns,
+    is_row_of_units,
+    unused_unit,
+)
+from limbcast_shared.files.path.csv_rows import (
+    SPACE,
+    Row,
+    RowError,
+    decimal_mark,
+    is_number,
+    parse_number,
+    split_rows,
+)
+from limbcast_shared.files.text_files import read_text
+from limbcast_shared.transforms import Array
+
+log = logging.getLogger("limbcast")
+
+_FORMAT = 1
+_FORMAT_LINE = re.compile(r"\W*format\W+(\d+)\W*", re.IGNORECASE)
+_SEPARATOR_LINE = re.compile(r"sep=.?")  # Excel reads this above a table.
+_TINY = 0.01  # Metres. A path that never leaves this far from the origin was meant in metres.
+
+
+def read_path(file: Path) -> Array:
+    """Read a path file.
+
+    Returns:
+        Rows of time, x, y, z and maybe roll, pitch, yaw, in seconds, metres and radians.
+
+    Raises:
+        BadInput: With the row and the cause.
+    """
+    text = read_text(file)
+    for line in text.split("\n"):
+        if (version := _FORMAT_LINE.fullmatch(line)) and float(version[1]) > _FORMAT:
+            raise BadInput(f"{file}: format {version[1]} needs a newer limbcast: upgrade it")
+    try:
+        rows = split_rows(text)
+        start = _start_of_data(rows)
+        data = [row for row in rows[start:] if not row.is_comment]
+        if len(data) < 2:
+            raise BadInput(f"{file} needs two rows or more of time_s, x_mm, y_mm, z_mm")
+        path = _read_values(_header(file, rows[:start], data[0]), data)
+    except (RowError, csv.Error) as mistake:
+        raise BadInput(f"{file}, {mistake}") from None
+    if 0 < np.abs(path[:, 1:4]).max() < _TINY:
+        raise BadInput(f"{file}: give millimetres, or name the columns x_m, y_m and z_m")
+    return path
+
+
+def _start_of_data(rows: list[Row]) -> int:
+    """Find the index of the first row below the titles, the header and its units."""
+    table = [(index, row) for index, row in enumerate(rows) if not row.is_comment]
+    first_point = next((index for index, row in table if _begins_with_a_point(row)), len(rows))
+    headers = (index for index, row in table if index < first_point and _names_columns(row))
+    if (header := next(headers, None)) is not None:
+        below = (index for index, row in table if index > header and row.number_count)
+        return next(below, len(rows))
+    # Without a header, a row with a mistake is told from a title by its likeness to the next.
+    for (index, row), (_, following) in pairwise(table):
+        if index < first_point and row.number_count > 2 and len(row.cells) == len(following.cells):
+            return index
+    return first_point
+
+
+def _begins_with_a_point(row: Row) -> bool:
+    return all(is_number(row.cell(place)) for place in range(len(POSITION_COLUMNS)))
+
+
+def _names_columns(row: Row) -> bool:
+    return count_known_columns(row) > 2
+
+
+def _header(file: Path, above: list[Row], first_data: Row) -> Row:
+    """Make the header out of the rows above the data, and warn of what is left unused."""
+    width = len(first_data.cells)
+    above = [
+        row
+        for row in above
+        if not (_FORMAT_LINE.fullmatch(row.text) or _SEPARATOR_LINE.fullmatch(row.text))
+    ]
+    unit_rows = [row for row in above if is_row_of_units(row)]
+    titles = [row for row in above if not is_row_of_units(row)]
+    # A plain row is a likelier header than a comment, and a low row than a high one.
+    titles.sort(key=lambda row: (row.is_comment, -row.number))
+    plain_headers = [row for row in titles if _names_columns(row) and not row.is_comment]
+    header = next(filter(None, (_as_header(row, width) for row in plain_headers or titles)), None)
+    if header is None:
+        header = _default_header(file, titles, first_data)
+    else:
+        # Whatever stands between a header and its data can only be its units.
+        unit_rows += [row for row in titles if row.number > header.number and not row.is_comment]
+    for units in unit_rows:
+        pairs = zip_longest(header.cells, _labels(units, width), fillvalue="")
+        header = replace(units, cells=[f"{name} {unit}".strip() for name, unit in pairs])
+    for title in titles:
+        if unit := unused_unit(title, header):
+            log.warning(
+                "%s, row %d mentions %r, but only a unit in a column's name counts: these "
+                "columns are read as seconds, millimetres and degrees",
+                *(file, title.number, unit),
+            )
+    return header
+
+
+def _as_header(row: Row, width: int) -> Row | None:
+    """Give the row as a header for data that is `width` cells wide, or None if it is a title.
+
+    A row with a word above each column is a header even if no word is understood, so that it is
+    refused and not dropped.
+    """
+    header = replace(row, cells=_labels(row, width))
+    known, fits = count_known_columns(header), len(header.cells) == width
+    if known > 2 and (len(header.cells) >= len(POSITION_COLUMNS) or not row.is_comment):
+        return header
+    may_be_prose = row.is_comment or row.separator == SPACE
+    if fits and not header.number_count and (known or not may_be_prose):
+        return header
+    # Somebody may have typed it with another separator than the data has.
+    retyped = replace(row, cells=re.findall(r"[^\s,;|]+", row.text), separator=SPACE)
+    retyped = replace(retyped, cells=_labels(retyped, width))
+    return retyped if len(retyped.cells) == width and _names_columns(retyped) else None
+
+
+def _labels(row: Row, width: int) -> list[str]:
+    """Give a header's cells, one for each column, without an introduction like `# Columns:`."""
+    first = re.sub(r"^#?\s*(columns?|fields?|units?)\s*[:=]", "#", row.cells[0], flags=re.I)
+    if row.separator != SPACE:
+        return [first, *row.cells[1:]]
+    labels = [first]
+    for cell in row.cells[1:]:
+        if cell.startswith(("(", "[")):  # A unit, which the space has cut off its name.
+            labels[-1] += cell
+        elif labels != ["#"] or not cell.endswith(":"):
+            labels.append(cell)
+    return labels[1:] if labels[0] == "#" and len(labels) > width else labels
+
+
+def _default_header(file: Path, titles: list[Row], first_data: Row) -> Row:
+    """Give the usual columns to a file that names none."""
+    if titles and is_number(titles[0].cells[0]):
+        raise RowError(titles[0], "it needs a number each for time, x, y and z")
+    width = len(first_data.cells)
+    if width not in (len(POSITION_COLUMNS), len(POSE_COLUMNS)):
+        cause = f"it has {width} cells: give time, x, y, z and maybe roll, pitch, yaw"
+        raise RowError(first_data, f"{cause}, or name the columns in a header")
+    header = replace(first_data, cells=list(POSE_COLUMNS[:width]))
+    if titles:
+        log.warning(
+            "%s, row %d is taken for a title, so the columns are read as %s",
+            *(file, titles[0].number, ", ".join(header.cells)),
+        )
+    return header
+
+
+def _read_values(header: Row, data: list[Row]) -> Array:
+    mark, width = decimal_mark(data), len(header.cells)
+    columns = find_columns(header, data, mark)
+    path: list[list[float]] = []
+    for row in data:
+        if any(map(is_number, row.cells[width:])):
+            raise RowError(
+                row,
+                f"it has {len(row.cells)} cells, not {width}: with decimal commas, "
+                "put semicolons between the cells",
+            )
+        path.append([_read_value(row, column, mark) for column in columns])
+        if len(path) > 1 and path[-1][0] <= path[-2][0]:
+            raise RowError(row, f"time must rise, but {path[-1][0]:g} s follows {path[-2][0]:g} s")
+    return np.array(path)
+
+
+def _read_value(row: Row, column: Column, mark: str) -> float:
+    cell = row.cell(column.place)
+    if not cell:
+        raise RowError(row, f"{column.name} is missing")
+    value = parse_number(cell, mark) * column.scale
+    if not math.isfinite(value):
+        raise RowError(row, f"{column.name} must be a number with no unit, not {cell[:40]!r}")
+    return value

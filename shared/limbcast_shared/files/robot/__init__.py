@@ -1,0 +1,1 @@
+"""Robot files: TOML in millimetres and degrees. See docs/robot-files.md."""

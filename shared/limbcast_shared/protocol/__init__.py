@@ -1,0 +1,1 @@
+"""The messages that master, slaves and clients exchange. See docs/protocol.md."""

@@ -1,0 +1,1 @@
+"""What carries messages: addresses, sockets, keys and the shared clock."""

@@ -1,0 +1,55 @@
+"""Admitting only peers whose public key is on the list (ZeroMQ's ZAP protocol, RFC 27)."""
+
+import logging
+import threading
+
+import zmq
+from zmq.utils import z85
+
+from limbcast_shared.transport.drop_log import DropLog
+from limbcast_shared.transport.keys import Access, Keys
+
+log = logging.getLogger(__name__)
+
+_ADMIT = b"200"
+# After "400" a peer never dials again. After this it does, and may be on the list by then.
+_NOT_NOW = b"300"
+
+
+class Authenticator:
+    """Answers ZeroMQ's questions in a thread, until its context is terminated."""
+
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: Keys) -> None:
+        # Bound before any listening socket exists: without a handler, ZeroMQ admits every key.
+        self._socket = context.socket(zmq.REP)
+        self._socket.bind("inproc://zeromq.zap.01")
+        self._keys = keys
+        self._refusals = DropLog(log)
+        threading.Thread(target=self._answer, daemon=True).start()
+
+    def _answer(self) -> None:
+        try:
+            while True:
+                version, request, _, peer, _, mechanism, *credentials = (
+                    self._socket.recv_multipart()
+                )
+                access = self._access_of(peer, credentials[0]) if mechanism == b"CURVE" else None
+                verdict = _NOT_NOW if access is None else _ADMIT
+                # ZeroMQ attaches the user id to every message of this connection.
+                user_id = b"" if access is None else access.name.encode()
+                self._socket.send_multipart([version, request, verdict, b"", user_id, b""])
+        except zmq.ContextTerminated:
+            return
+        finally:
+            self._socket.close(linger=0)
+
+    def _access_of(self, peer: bytes, public: bytes) -> Access | None:
+        """Tell what the peer may do, or log why it is refused."""
+        try:
+            if self._keys.allows(z85.encode(public)):
+                return self._keys.access_of(z85.encode(public))
+            cause = f"its key is not in {self._keys.folder}: copy its .pub or .watch file there"
+        except Exception as error:  # If this thread ended, ZeroMQ would admit every key.
+            cause = f"cannot read {self._keys.folder}: {error}"
+        self._refusals.refused(peer.decode(errors="replace"), cause)
+        return None

@@ -1,0 +1,77 @@
+"""Watching a client's or a slave's connection, to name a key that keeps it from coming up."""
+
+import math
+import threading
+from queue import SimpleQueue
+
+from limbcast_shared.transport.handshake import Handshake, explain, try_handshake
+from limbcast_shared.transport.sockets import Network, Socket, is_writable
+
+_GRACE = 0.25  # Seconds without a connection before the cause is looked for.
+_RETRY_PERIOD = 1.0  # Seconds between two looks.
+
+
+class ConnectionMonitor:
+    """Diagnoses a missing connection in a thread of its own, so that `check` never blocks.
+
+    It also dials again, which ZeroMQ does not do after some failed handshakes.
+    """
+
+    def __init__(self, network: Network, server: str, sockets: dict[Socket, str]) -> None:
+        """Start the thread, which lasts until `close`.
+
+        Args:
+            network: The network that connected the sockets.
+            server: What messages call the other side, such as "the master at ...".
+            sockets: The endpoint of each socket. The first socket is watched, and is a DEALER.
+        """
+        self._network, self._server, self._sockets = network, server, sockets
+        self._watched = next(iter(sockets))
+        self._diagnosis_due = math.inf
+        self._diagnosing = False
+        self._was_refused = False
+        self._keep_going: SimpleQueue[bool] = SimpleQueue()
+        self._handshakes: SimpleQueue[Handshake] = SimpleQueue()
+        threading.Thread(target=self._diagnose, name="limbcast-handshake", daemon=True).start()
+
+    def check(self, now: float) -> str | None:
+        """Give the cause, each time that keys are found to be why there is no connection.
+
+        Call it often, from the thread that owns the sockets. `now` is in monotonic seconds.
+        """
+        handshake = None
+        if not self._handshakes.empty():
+            handshake, self._diagnosing = self._handshakes.get(), False
+
+        if is_writable(self._watched):
+            if self._was_refused:  # The other sockets may have given up meanwhile.
+                self._redial()
+            self._diagnosis_due, self._was_refused = math.inf, False
+            return None
+
+        if handshake is not None:
+            self._diagnosis_due = now + _RETRY_PERIOD
+            if handshake is not Handshake.NO_SERVER:
+                self._was_refused = True
+                self._redial()
+            return explain(handshake, self._server, self._network.keys)
+
+        if self._diagnosis_due == math.inf:
+            self._diagnosis_due = now + _GRACE
+        if not self._diagnosing and now >= self._diagnosis_due:
+            self._diagnosing = True
+            self._keep_going.put(True)
+        return None
+
+    def close(self) -> None:
+        """Let the thread end."""
+        self._keep_going.put(False)
+
+    def _redial(self) -> None:
+        for socket, endpoint in self._sockets.items():
+            if not is_writable(socket):
+                self._network.redial(socket, endpoint)
+
+    def _diagnose(self) -> None:
+        while self._keep_going.get():
+            self._handshakes.put(try_handshake(self._sockets[self._watched], self._network.keys))

@@ -1,0 +1,113 @@
+"""CURVE keys: one secret key for each machine, and a folder of the public keys that it trusts."""
+
+import os
+import struct
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+from typing import Self
+
+import zmq
+from zmq.utils import z85
+
+from limbcast_shared.errors import BadInput
+from limbcast_shared.files.text_files import read_text, write_atomically
+from limbcast_shared.values import Name, Value, checked
+
+VARIABLE = "LIMBCAST_KEY"
+"""Names this machine's secret key file."""
+MASTER = "master"
+_KEY_BYTES = 32
+
+
+class Access(Enum):
+    """What a key may do. The value is the suffix of its public key's file."""
+
+    CONTROL = ".pub"
+    # Not a kind of `.pub`, which a master that knows no watch-only keys would give full control.
+    WATCH = ".watch"
+
+
+def watch_only_reason(attempt: str) -> str:
+    """Say why a watch-only key is refused. `attempt` is what it tried, such as "serve a limb"."""
+    return f"this key may only watch, so it cannot {attempt}: use a key made without --watch"
+
+
+class _Owner(Value):
+    name: Name
+
+
+@dataclass(frozen=True)
+class Keys:
+    public: bytes
+    secret: bytes
+    folder: Path
+    """Every `*.pub` and `*.watch` in it may connect to us. We connect to `master.pub`."""
+
+    @classmethod
+    def from_environment(cls) -> Self | None:
+        if not (name := os.environ.get(VARIABLE)):
+            return None
+        path = Path(name).expanduser().absolute()
+        if path.suffix in (access.value for access in Access):
+            raise BadInput(f"{path} is a public key: give the .secret file")
+        secret = _read_key(path)
+        if path.stat().st_mode & 0o077:
+            raise BadInput(f"others can read the secret key {path}: chmod 600 {path}")
+        return cls(zmq.curve_public(secret), secret, path.parent)
+
+    def master(self) -> bytes:
+        path = self.folder / f"{MASTER}.pub"
+        if not path.exists():
+            raise BadInput(f"{path} is missing: copy it from the master's folder of keys")
+        return _read_key(path)
+
+    def allows(self, public: bytes) -> bool:
+        """Read anew each time, so that a new key needs no restart. Open connections stay."""
+        return any(self._lists(public, access) for access in Access)
+
+    def access_of(self, public: bytes) -> Access:
+        """Tell what an allowed key may do. One that is listed both ways may only watch."""
+        if self._lists(public, Access.CONTROL) and not self._lists(public, Access.WATCH):
+            return Access.CONTROL
+        return Access.WATCH
+
+    def apply_to_client(self, socket: "zmq.Socket[bytes]") -> None:
+        """Make a socket present this key, and trust only the master's. Call before connecting."""
+        socket.curve_publickey, socket.curve_secretkey = self.public, self.secret
+        socket.curve_serverkey = self.master()
+
+    def _lists(self, public: bytes, access: Access) -> bool:
+        for path in self.folder.glob(f"*{access.value}"):
+            with suppress(BadInput):
+                if _read_key(path) == public:
+                    return True
+        return False
+
+
+def generate(name: str, folder: Path, access: Access = Access.CONTROL) -> tuple[Path, Path]:
+    """Write a new pair, and give the paths of the secret and the public key."""
+    checked(_Owner, {"name": name})
+    if name == MASTER and access is Access.WATCH:
+        raise BadInput(f"the key named {MASTER} cannot be watch-only: choose another name")
+    paths = folder / f"{name}.secret", folder / f"{name}{access.value}"
+    for path in (paths[0], *(folder / f"{name}{kind.value}" for kind in Access)):
+        if path.exists():
+            raise BadInput(f"{path} exists: remove it first if you mean to replace the key")
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInput(f"cannot make {folder}: {error.strerror}") from None
+    public, secret = zmq.curve_keypair()
+    write_atomically(paths[0], secret + b"\n", mode=0o600)
+    write_atomically(paths[1], public + b"\n", mode=0o644)
+    return paths
+
+
+def _read_key(path: Path) -> bytes:
+    key = read_text(path).strip().encode()
+    with suppress(KeyError, ValueError, struct.error):
+        if len(z85.decode(key)) == _KEY_BYTES:
+            return key
+    raise BadInput(f"{path} holds no key: make one with `limbcast keygen`")

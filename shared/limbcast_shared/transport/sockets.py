@@ -1,0 +1,224 @@
+"""ZeroMQ sockets with the options that every process needs."""
+
+import copy
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from types import TracebackType
+from typing import Self, cast
+
+import zmq
+
+from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.protocol.wire import MAX_BYTES
+from limbcast_shared.transport.address import Address
+from limbcast_shared.transport.authenticator import Authenticator
+from limbcast_shared.transport.handshake_log import log_failed_handshakes
+from limbcast_shared.transport.keys import MASTER, VARIABLE, Access, Keys
+
+Socket = zmq.Socket[bytes]
+_QUEUE = 500  # Messages kept for one slow peer; beyond it they are dropped.
+_KEEPALIVE_SECONDS = 3
+# Plain numbers, as enums and pyzmq's multipart helpers cost more than a small message does.
+_NOBLOCK, _SNDMORE, _RCVMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.RCVMORE)
+_EVENTS, _POLLOUT = int(zmq.EVENTS), int(zmq.POLLOUT)
+
+MAX_PARTS = 4
+"""The most ZeroMQ parts that a peer may send as one message. Only the last one is read."""
+TOO_MANY_PARTS = f"it has more than {MAX_PARTS} ZeroMQ parts"
+_DISCARD_SECONDS = 0.002  # The most that one call spends on messages of too many parts.
+UNKNOWN_ADDRESS = "an unknown address"
+
+
+@dataclass(frozen=True, slots=True)
+class Incoming:
+    """One message that a server received, and who sent it."""
+
+    peer: bytes
+    """The connection's routing id, to which a reply is sent."""
+    data: bytes
+    address: str = UNKNOWN_ADDRESS
+    """The sender's IP address."""
+    access: Access = Access.CONTROL
+
+
+class Network:
+    """Makes one process's sockets, and closes them all at the end of a `with`.
+
+    With a key in `LIMBCAST_KEY`, every one of them is authenticated and encrypted.
+    """
+
+    def __init__(self, address: Address, *, insecure: bool = False) -> None:
+        self.address = address
+        self.insecure = insecure
+        self.keys = Keys.from_environment()
+        self._open()
+
+    def _open(self) -> None:
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._sockets: list[Socket] = []
+        self._doorkeeper: Authenticator | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for socket in self._sockets:
+            socket.close()
+        self._context.term()
+
+    def duplicate(self) -> Self:
+        """Make a network with the same address and keys, which is closed separately."""
+        network = copy.copy(self)
+        network._open()
+        return network
+
+    def bind(self, kind: int, endpoint: str) -> Socket:
+        if not (self.address.is_loopback or self.keys or self.insecure):
+            raise BadInput(
+                f"anyone who reaches {self.address} could drive the robot: "
+                "pass --key (see `limbcast keygen`), or --insecure if you trust that network"
+            )
+        socket = self._socket(kind)
+        if self.keys:
+            if self.keys.public != self.keys.master():
+                raise BadInput(
+                    f"peers expect the key in {self.keys.folder / MASTER}.pub here: pass "
+                    f"--key with its {MASTER}.secret, or unset {VARIABLE} to go without keys"
+                )
+            self._doorkeeper = self._doorkeeper or Authenticator(self._context, self.keys)
+            socket.curve_secretkey, socket.curve_server = self.keys.secret, True
+        # A server sends no ZeroMQ heartbeats: libzmq 4.3.5 aborts the process if one falls due for
+        # a peer that has filled its queue and then vanished. TCP finds dead peers instead.
+        socket.tcp_keepalive = 1
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = _KEEPALIVE_SECONDS
+        log_failed_handshakes(socket, has_keys=self.keys is not None)
+        try:
+            socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            remedy = "is limbcast running there already? Stop it, or choose another port"
+            if error.errno != zmq.EADDRINUSE:
+                remedy = "give an IP address of this machine, or 0.0.0.0 for all of them"
+            raise Fault(
+                f"cannot listen on {endpoint} ({zmq.strerror(error.errno or 0)}): {remedy}"
+            ) from None
+        return socket
+
+    def connect(self, kind: int, endpoint: str) -> Socket:
+        socket = self._socket(kind)
+        socket.immediate = True  # Queue nothing for a peer that is not there.
+        # A pulled cable closes no connection; these make both sides drop it, and us dial again.
+        socket.heartbeat_ivl = 1000
+        socket.heartbeat_timeout = 3000
+        socket.heartbeat_ttl = 4000
+        if self.keys:
+            self.keys.apply_to_client(socket)
+        socket.connect(endpoint)
+        return socket
+
+    def redial(self, socket: Socket, endpoint: str) -> None:
+        """Give up a socket's connection, or its attempt at one, and begin another."""
+        with suppress(zmq.ZMQError):  # ZeroMQ may have given it up already.
+            socket.disconnect(endpoint)
+        socket.connect(endpoint)
+
+    def _socket(self, kind: int) -> Socket:
+        socket = self._context.socket(kind)
+        self._sockets.append(socket)
+        socket.linger = 0
+        socket.maxmsgsize = MAX_BYTES
+        socket.sndhwm = socket.rcvhwm = _QUEUE
+        socket.reconnect_ivl = 50
+        socket.connect_timeout = 2000
+        socket.handshake_ivl = 3000
+        return socket
+
+
+def send(socket: Socket, *parts: bytes) -> None:
+    """Send without ever blocking. Whatever matters is repeated until it is answered."""
+    try:
+        for part in parts[:-1]:
+            socket.send(part, _NOBLOCK | _SNDMORE)
+        socket.send(parts[-1], _NOBLOCK)
+    except zmq.Again:
+        return
+
+
+def is_writable(socket: Socket) -> bool:
+    """Tell whether a DEALER has a connection, with room for another message."""
+    return bool(cast(int, socket.get(_EVENTS)) & _POLLOUT)
+
+
+def drain(
+    socket: Socket, most: int, on_too_many_parts: Callable[[str], None] | None = None
+) -> Iterator[list[bytes]]:
+    """The waiting messages, but no more than `most`, so that a flood cannot hold up a loop.
+
+    Args:
+        socket: The socket to read, without blocking.
+        most: How many messages to read at most.
+        on_too_many_parts: Is given the sender's address for each message dropped for that reason.
+    """
+    for parts in _receive(socket, most, MAX_PARTS, on_too_many_parts):
+        yield [part.bytes for part in parts]
+
+
+def drain_requests(
+    router: Socket, most: int, on_too_many_parts: Callable[[str], None]
+) -> Iterator[Incoming]:
+    """Like `drain`, for a server's ROUTER: each message comes with its sender's rights."""
+    has_keys = router.mechanism == zmq.CURVE
+    for routing_id, *_, payload in _receive(router, most, 1 + MAX_PARTS, on_too_many_parts):
+        may_control = not has_keys or _metadata(payload, "User-Id") == Access.CONTROL.name
+        access = Access.CONTROL if may_control else Access.WATCH
+        yield Incoming(routing_id.bytes, payload.bytes, _address_of(payload), access)
+
+
+def _receive(
+    socket: Socket, most: int, max_parts: int, on_too_many_parts: Callable[[str], None] | None
+) -> Iterator[list[zmq.Frame]]:
+    """Read whole messages. One of too many parts is discarded, over several calls if need be."""
+    discard_until = math.inf
+    for _ in range(most):
+        if not socket.get(_RCVMORE):  # Otherwise an earlier call left a message half discarded.
+            try:
+                parts = [socket.recv(_NOBLOCK, copy=False)]
+            except zmq.Again:
+                return
+            while parts[-1].more and len(parts) < max_parts:
+                parts.append(socket.recv(_NOBLOCK, copy=False))
+            if not parts[-1].more:
+                yield parts
+                continue
+            if on_too_many_parts is not None:
+                on_too_many_parts(_address_of(parts[-1]))
+        discard_until = min(discard_until, time.monotonic() + _DISCARD_SECONDS)
+        _discard_rest(socket, discard_until)
+        if time.monotonic() >= discard_until:
+            return
+
+
+def _discard_rest(socket: Socket, until: float) -> None:
+    """Read and forget parts, to the end of the message or until the monotonic time `until`."""
+    while socket.recv(_NOBLOCK, copy=False).more:
+        if time.monotonic() >= until:
+            return
+
+
+def _address_of(part: zmq.Frame) -> str:
+    return _metadata(part, "Peer-Address") or UNKNOWN_ADDRESS
+
+
+def _metadata(part: zmq.Frame, name: str) -> str | None:
+    """A property of the connection over which a part came, if it has that property."""
+    try:
+        return str(part.get(name))
+    except (zmq.ZMQError, UnicodeError):
+        return None

@@ -1,0 +1,1 @@
+"""Emulated serial devices, one folder for each family."""

@@ -1,0 +1,222 @@
+"""The wire that the emulated servos share: who hears a request, and when the reply is through."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from limbcast_shared.devices.dynamixel import BITS_PER_BYTE, BROADCAST_ID, MAX_ID, servo_model
+from limbcast_shared.errors import BadInput, unknown
+from limbcast_shared.model.robot import Limb
+from limbcast_sim.devices.dynamixel.control import proportional_band
+from limbcast_sim.devices.dynamixel.faults import LineFaults
+from limbcast_sim.devices.dynamixel.groups import (
+    FAST_READS,
+    GROUP_READS,
+    GROUP_WRITES,
+    Share,
+    shares_of,
+)
+from limbcast_sim.devices.dynamixel.packets import Framing1, Framing2, Instruction, Request
+from limbcast_sim.devices.dynamixel.servo import EmulatedServo
+from limbcast_sim.devices.dynamixel.table import ControlTable
+from limbcast_sim.devices.motor import Motor
+
+FTDI_LATENCY = 0.016
+"""Seconds. The latency timer of an FTDI adapter, such as the U2D2, as it leaves the factory."""
+_MAX_FAST_READ = 32_768
+"""Bytes of data that are sure to fit the length field of one reply."""
+
+_Reply = tuple[float, bytes]
+"""A return delay, and the packet that follows it."""
+
+
+def motors_for(limb: Limb) -> list[Motor]:
+    """One limp motor per joint, as strong, as fast and as stiff as its servo."""
+    models = [servo_model(servo.model) for servo in limb.servos]
+    return [
+        Motor(model.stall_torque, model.free_speed, proportional_band(model, ControlTable(model)))
+        for model in models
+    ]
+
+
+class DynamixelBus:
+    """The servos of some limbs, on one line. It has no clock and does no I/O.
+
+    To inject faults, set `voltage` or `faults`, or use the methods of `servo(id)`.
+    """
+
+    def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
+        self.baud = limbs[0].bus.baud
+        """The host's rate. A servo that is set to another one hears nothing."""
+        self.latency = 0.0
+        """The USB adapter's latency timer: the seconds for which it holds replies back."""
+        self.collisions = 0
+        """How often the host began to send before a reply was through. They are only counted."""
+        self.faults = LineFaults()
+        models = [servo_model(servo.model) for limb in limbs for servo in limb.servos]
+        self._voltage = self._normal_voltage = min(model.voltage for model in models)
+        self._servos: dict[int, EmulatedServo] = {}
+        for limb in limbs:
+            for servo, motor in zip(limb.servos, motors[limb.name], strict=True):
+                highest = MAX_ID[servo_model(servo.model).protocol]
+                if servo.id in self._servos or not 0 <= servo.id <= highest:
+                    raise BadInput(
+                        f"{limb.name} cannot have servo id {servo.id}: "
+                        f"give each servo on a line its own, up to {highest}"
+                    )
+                self._servos[servo.id] = EmulatedServo(servo, motor, self.baud, self._voltage)
+        self._speakers = [
+            (framing, servos)
+            for protocol, framing in ((1, Framing1()), (2, Framing2()))
+            if (servos := [s for s in self._servos.values() if s.model.protocol == protocol])
+        ]
+        self._sent_by = self._replied_by = self._timer_expiry = -math.inf
+
+    def servo(self, servo_id: int) -> EmulatedServo:
+        """The servo that has this id in the robot file, whatever it answers to by now."""
+        if servo_id not in self._servos:
+            raise unknown("servo id", str(servo_id), map(str, self._servos))
+        return self._servos[servo_id]
+
+    @property
+    def voltage(self) -> float:
+        """The supply, as the servos report it. Their strength does not change with it."""
+        return self._voltage
+
+    @voltage.setter
+    def voltage(self, volts: float) -> None:
+        self._voltage = volts
+        for servo in self._servos.values():
+            servo.supply(volts)
+
+    def clear_faults(self) -> None:
+        self.faults = LineFaults()
+        self.voltage = self._normal_voltage
+        for servo in self._servos.values():
+            servo.clear_faults()
+
+    def feed(self, data: bytes, now: float) -> list[tuple[float, bytes]]:
+        """Take bytes that the host began to send at `now`.
+
+        Gives what comes back, in order, each with the time at which its last byte arrives.
+        """
+        if not data:
+            return []
+        byte_time = BITS_PER_BYTE / self.baud
+        if max(self._sent_by, now) < self._replied_by:
+            self.collisions += 1
+        self._sent_by = max(self._sent_by, now) + len(data) * byte_time
+        replies = []
+        if self.faults.echo:
+            self._replied_by = max(self._replied_by, self._sent_by)
+            replies.append((self._delivery_time(self._replied_by), bytes(data)))
+        faults = self.faults
+        for framing, servos in self._speakers:
+            for request in framing.feed(data, now):
+                if faults.unheard and faults.strikes(faults.unheard):
+                    continue
+                start = self._sent_by - request.to_come * byte_time
+                serve = self._broadcast if request.id == BROADCAST_ID else self._ask
+                for delay, reply in serve(framing, servos, request, now):
+                    if reply := faults.damage(reply):
+                        if faults.late and faults.strikes(faults.late):
+                            delay += faults.delay
+                        start = max(self._replied_by, start + delay) + len(reply) * byte_time
+                        self._replied_by = start
+                        replies.append((self._delivery_time(start), reply))
+        return replies
+
+    def _delivery_time(self, arrival: float) -> float:
+        """Give when the host gets a reply that reaches the adapter at the time `arrival`.
+
+        The first reply starts the latency timer, and all that come meanwhile leave with it.
+        """
+        if arrival > self._timer_expiry:
+            slow = FTDI_LATENCY if self.faults.slow_adapter else 0.0
+            self._timer_expiry = arrival + max(self.latency, slow)
+        return self._timer_expiry
+
+    def _ask(
+        self, framing: Framing1, servos: list[EmulatedServo], request: Request, now: float
+    ) -> list[_Reply]:
+        servo_id, instruction, params, intact, _ = request
+        replies = []
+        for servo in servos:
+            if servo.id == servo_id and servo.hears(self.baud, now):
+                answer = servo.obey(instruction, params, intact)
+                if answer is not None:
+                    replies.append((servo.return_delay, framing.reply(servo_id, *answer)))
+            elif servo.secondary_id == servo_id and intact and servo.hears(self.baud, now):
+                servo.obey_as_secondary(instruction, params)
+        if len(replies) > 1:  # Servos with one id talk over each other.
+            delay, reply = replies[0]
+            return [(delay, reply[:-1] + bytes((reply[-1] ^ 0xFF,)))]
+        return replies
+
+    def _broadcast(
+        self, framing: Framing1, servos: list[EmulatedServo], request: Request, now: float
+    ) -> list[_Reply]:
+        _, instruction, params, intact, _ = request
+        replies = list[_Reply]()
+        if not intact or instruction == Instruction.FACTORY_RESET:
+            return replies
+        if instruction in GROUP_WRITES or instruction in GROUP_READS:
+            shares = shares_of(instruction, params, framing.width)
+            servos = [servo for servo in servos if servo.knows(instruction)]
+            if instruction in GROUP_WRITES:
+                self._write_group(servos, shares, now)
+            elif instruction in FAST_READS and isinstance(framing, Framing2):
+                replies = self._read_group_fast(framing, servos, shares, now)
+            else:
+                replies = self._read_group(framing, servos, shares, now)
+        elif instruction == Instruction.PING and isinstance(framing, Framing2):
+            for servo_id in sorted({servo.id for servo in servos}):
+                replies += self._ask(framing, servos, request._replace(id=servo_id), now)
+        else:
+            for servo in servos:
+                if servo.hears(self.baud, now):
+                    servo.obey(instruction, params, True)
+        return replies
+
+    def _write_group(self, servos: list[EmulatedServo], shares: list[Share], now: float) -> None:
+        by_id = {share.servo_id: share for share in shares}
+        for servo in servos:
+            if (share := by_id.get(servo.id)) is not None:
+                if servo.hears(self.baud, now):
+                    servo.write(share.address, share.data)
+            elif (share := by_id.get(servo.secondary_id)) and servo.hears(self.baud, now):
+                servo.write_as_secondary(share.address, share.data)
+
+    def _read_group(
+        self, framing: Framing1, servos: list[EmulatedServo], shares: list[Share], now: float
+    ) -> list[_Reply]:
+        replies = []
+        for share in shares:
+            read = Request(share.servo_id, Instruction.READ, _extent(share, framing), True, 0)
+            if not (reply := self._ask(framing, servos, read, now)):
+                break  # The others wait for it in vain.
+            replies += reply
+        return replies
+
+    def _read_group_fast(
+        self, framing: Framing2, servos: list[EmulatedServo], shares: list[Share], now: float
+    ) -> list[_Reply]:
+        sections, delays = [], []
+        for share in shares:
+            asked = [s for s in servos if s.id == share.servo_id and s.hears(self.baud, now)]
+            if len(asked) != 1:
+                break
+            answer = asked[0].obey(Instruction.READ, _extent(share, framing), True)
+            if answer is None:
+                break
+            error, data = answer
+            sections.append(bytes((error, share.servo_id)) + data.ljust(share.size, b"\0"))
+            delays.append(asked[0].return_delay)
+        sizes = [share.size for share in shares]
+        if not sections or sum(sizes) > _MAX_FAST_READ:
+            return []
+        return [(delays[0], framing.fast_reply(sections, sizes))]
+
+
+def _extent(share: Share, framing: Framing1) -> bytes:
+    """Give the parameters of a plain read of the same registers."""
+    return b"".join(n.to_bytes(framing.width, "little") for n in (share.address, share.size))

@@ -1,0 +1,69 @@
+"""What an emulated servo's registers make its motor do, in each operating mode."""
+
+import math
+
+from limbcast_shared.devices.dynamixel import CLOCKWISE, DriveMode, OperatingMode, ServoModel
+from limbcast_sim.devices.dynamixel.encoder import Encoder
+from limbcast_sim.devices.dynamixel.table import ControlTable
+from limbcast_sim.devices.motor import Motor
+
+_ENDLESS = 1e6
+"""Radians. A motor knows only position goals, so one that is to spin gets a goal this far away."""
+_SLOPES = (2, 4, 8, 16, 32, 64, 128)
+"""Counts. An AX rounds its Compliance Slope down to one of these."""
+_PROFILE_TIME_UNIT = 0.001
+
+
+def proportional_band(model: ServoModel, table: ControlTable) -> float:
+    """Give the position error, in radians, at which the servo reaches full drive."""
+    if model.gain_scale is None:
+        slope = max(table["cw_slope"], table["ccw_slope"], _SLOPES[0])
+        return max(step for step in _SLOPES if step <= slope) * model.count_angle
+    if table["p_gain"] == 0:
+        return math.inf
+    return model.gain_scale / table["p_gain"] * model.count_angle
+
+
+def command_motor(model: ServoModel, table: ControlTable, encoder: Encoder, motor: Motor) -> None:
+    """Set the motor's goal, speed limit, stiffness and strength from the control table."""
+    mode = table.operating_mode()
+    motor.band = proportional_band(model, table)
+    motor.strength = _strength(model, table, mode) if table["torque_enable"] else 0.0
+    if mode in (OperatingMode.VELOCITY, OperatingMode.CURRENT, OperatingMode.PWM):
+        velocity = encoder.direction * _shaft_velocity(model, table, mode)
+        motor.goal = math.copysign(_ENDLESS, velocity) if velocity else motor.position
+        motor.speed_limit = abs(velocity)
+        return
+    motor.goal = encoder.joint_angle(table["goal_position"])
+    speed = table["moving_speed"]
+    if "torque_limit" in model.registers:
+        speed %= CLOCKWISE
+    if speed == 0:
+        motor.speed_limit = math.inf
+    elif DriveMode.TIME_BASED_PROFILE in table.drive_mode():
+        motor.speed_limit = abs(motor.goal - motor.position) / (speed * _PROFILE_TIME_UNIT)
+    else:
+        motor.speed_limit = speed * model.speed_unit
+
+
+def _strength(model: ServoModel, table: ControlTable, mode: OperatingMode) -> float:
+    """Give the fraction of the stall torque that the servo's limits allow."""
+    full = model.registers["max_torque"].default
+    if "torque_limit" in model.registers:
+        return min(table["torque_limit"] / full, 1.0)
+    strength = min(table["max_torque"], abs(table["goal_pwm"])) / full
+    if mode in (OperatingMode.CURRENT, OperatingMode.CURRENT_BASED_POSITION):
+        return min(strength, abs(table.get("goal_current") or 0) / model.full_load)
+    return strength
+
+
+def _shaft_velocity(model: ServoModel, table: ControlTable, mode: OperatingMode) -> float:
+    """Give how fast a servo without a position goal spins, in rad/s toward rising counts."""
+    if "goal_velocity" not in model.registers:
+        value = table["goal_current" if mode is OperatingMode.CURRENT else "moving_speed"]
+        sign = -1 if value & CLOCKWISE else 1
+        return sign * (value % CLOCKWISE) * model.speed_unit
+    if mode is OperatingMode.VELOCITY:
+        return table["goal_velocity"] * model.speed_unit
+    drive = table.get("goal_current" if mode is OperatingMode.CURRENT else "goal_pwm")
+    return math.copysign(model.free_speed, drive) if drive else 0.0

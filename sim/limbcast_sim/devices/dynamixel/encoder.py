@@ -1,0 +1,84 @@
+"""An emulated servo's position sensor: how the angle of its shaft becomes a count, and back."""
+
+import math
+import random
+
+from limbcast_shared.devices.dynamixel import (
+    MAX_HOMING_OFFSET,
+    DriveMode,
+    OperatingMode,
+    ServoModel,
+)
+from limbcast_shared.model.robot import Servo
+from limbcast_sim.devices.dynamixel.table import ControlTable
+
+SATURATED_ANGLE = math.radians(10)
+"""How far into its dead zone a potentiometer still reads as the end of its travel.
+
+Further in, its wiper floats and the reading is random. Chosen: the e-manual only says "invalid".
+"""
+
+
+class Encoder:
+    """Converts between joint angles, in radians, and the counts of the position registers.
+
+    The sensor itself knows the shaft's angle only within one turn. The place where its count
+    wraps around is called the seam. The firmware counts turns from the last `fold` on.
+    """
+
+    def __init__(self, model: ServoModel, servo: Servo, table: ControlTable) -> None:
+        self._model, self._servo, self._table = model, servo, table
+        self._counts_per_turn = model.counts_per_turn
+        self._noise = random.Random(servo.id)
+        self._turns = 0
+        self.direction: int = servo.direction
+        """1 if the counts rise with the joint angle, or else -1."""
+        self.configure()
+
+    def configure(self) -> None:
+        """Take over the settings in the control table."""
+        table = self._table
+        single_turn = table.operating_mode() is OperatingMode.POSITION
+        self._sense = -1 if DriveMode.REVERSE in table.drive_mode() else 1
+        self.direction = self._sense * self._servo.direction
+        self._offset, self._divider = table.get("homing_offset") or 0, 1
+        if single_turn and abs(self._offset) > MAX_HOMING_OFFSET:
+            self._offset = 0
+        multi_turn = table.operating_mode() is OperatingMode.EXTENDED_POSITION
+        if multi_turn and "multi_turn_offset" in self._model.registers:
+            self._offset = table["multi_turn_offset"]
+            self._divider = table["resolution_divider"] or 1
+        self._counts_turns = multi_turn or self._model.counts_turns
+
+    def fold(self, joint_angle: float) -> None:
+        """Forget the turns that were counted, as at power-on."""
+        if self._counts_per_turn is not None:
+            self._turns = self._shaft_count(joint_angle) // self._counts_per_turn
+        else:
+            self._turns = round(self._shaft_angle(joint_angle) / math.tau)
+
+    def count(self, joint_angle: float) -> int:
+        """Give what Present Position reads while the joint is at this angle."""
+        if self._counts_per_turn is None:
+            return self._potentiometer_count(joint_angle)
+        count = self._shaft_count(joint_angle)
+        if not self._counts_turns:
+            return count % self._counts_per_turn
+        return (count - self._turns * self._counts_per_turn) // self._divider + self._offset
+
+    def joint_angle(self, count: int) -> float:
+        """Give the joint angle to which this Goal Position drives the shaft."""
+        angle = self._model.angle((count - self._offset) * self._divider) + self._turns * math.tau
+        return self._servo.direction * (self._sense * angle - self._servo.offset)
+
+    def _shaft_angle(self, joint_angle: float) -> float:
+        return self._sense * (self._servo.direction * joint_angle + self._servo.offset)
+
+    def _shaft_count(self, joint_angle: float) -> int:
+        return round(self._model.middle + self._shaft_angle(joint_angle) / self._model.count_angle)
+
+    def _potentiometer_count(self, joint_angle: float) -> int:
+        angle = math.remainder(self._shaft_angle(joint_angle), math.tau)
+        if abs(angle) > self._model.travel[1] + SATURATED_ANGLE:
+            return self._noise.randint(0, self._model.max_count)
+        return self._model.count(angle)

@@ -1,0 +1,63 @@
+"""The parameters of the instructions that address several servos at once."""
+
+from typing import NamedTuple
+
+from limbcast_sim.devices.dynamixel.packets import Instruction
+
+FAST_READS = (Instruction.FAST_SYNC_READ, Instruction.FAST_BULK_READ)
+GROUP_READS = (Instruction.SYNC_READ, Instruction.BULK_READ, *FAST_READS)
+GROUP_WRITES = (Instruction.SYNC_WRITE, Instruction.BULK_WRITE)
+
+
+class Share(NamedTuple):
+    """What a group instruction asks of one servo."""
+
+    servo_id: int
+    address: int
+    size: int
+    data: bytes = b""
+    """What to write. A read has none."""
+
+
+def shares_of(instruction: int, params: bytes, width: int) -> list[Share]:
+    """Split a group instruction by servo. One that is malformed asks nothing of anybody.
+
+    Args:
+        instruction: One of `GROUP_READS` or `GROUP_WRITES`.
+        params: The packet's parameters.
+        width: The bytes in an address or a count: 1 in Protocol 1.0, and 2 in Protocol 2.0.
+    """
+    writes = instruction in GROUP_WRITES
+    if instruction in (Instruction.SYNC_READ, Instruction.FAST_SYNC_READ, Instruction.SYNC_WRITE):
+        return _sync_shares(params, width, writes)
+    if width == 2:
+        return _bulk_shares(params, writes)
+    rows = params[1:]  # A Protocol 1.0 bulk read begins with a zero.
+    if writes or len(rows) % 3:
+        return []
+    return [Share(rows[at + 1], rows[at + 2], rows[at]) for at in range(0, len(rows), 3)]
+
+
+def _sync_shares(params: bytes, width: int, writes: bool) -> list[Share]:
+    address, size = _number(params[:width]), _number(params[width : 2 * width])
+    rows, step = params[2 * width :], 1 + size if writes else 1
+    if len(rows) % step:
+        return []
+    starts = range(0, len(rows), step)
+    return [Share(rows[at], address, size, rows[at + 1 : at + step]) for at in starts]
+
+
+def _bulk_shares(params: bytes, writes: bool) -> list[Share]:
+    shares = []
+    while params:
+        size = _number(params[3:5])
+        end = 5 + size if writes else 5
+        if len(params) < end:
+            return []
+        shares.append(Share(params[0], _number(params[1:3]), size, params[5:end]))
+        params = params[end:]
+    return shares
+
+
+def _number(field: bytes) -> int:
+    return int.from_bytes(field, "little")

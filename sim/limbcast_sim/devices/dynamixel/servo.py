@@ -1,0 +1,321 @@
+"""One emulated servo of any model: its instructions, its alarms and its ways to fail.
+
+The ROBOTIS e-manual leaves some things open. Here a goal switches the torque on in every model
+with a torque limit, as users report; a refused write changes nothing; a Protocol 1.0 alarm lasts
+as long as its cause; a goal that was written before the torque came on stays in force; and group
+writes reach a Secondary ID too. Having no clock, a servo finds that its bus watchdog has tripped
+when the next packet comes, and holds from then on where it is.
+"""
+
+import math
+
+from limbcast_shared.devices.dynamixel import (
+    BAUD_TOLERANCE,
+    CLOCKWISE,
+    DELAY_UNIT,
+    FACTORY_ID,
+    MAX_ID,
+    VOLTS_PER_UNIT,
+    WATCHDOG_TRIPPED,
+    WATCHDOG_UNIT,
+    DriveMode,
+    OperatingMode,
+    Status,
+    servo_model,
+)
+from limbcast_shared.errors import BadInput, Refused, unknown
+from limbcast_shared.model.robot import Servo
+from limbcast_sim.devices.dynamixel.control import command_motor
+from limbcast_sim.devices.dynamixel.encoder import Encoder
+from limbcast_sim.devices.dynamixel.groups import FAST_READS
+from limbcast_sim.devices.dynamixel.packets import Instruction
+from limbcast_sim.devices.dynamixel.table import ControlTable, Refusal
+from limbcast_sim.devices.motor import Motor
+
+NORMAL_TEMPERATURE = 32
+REBOOT_TIME = 0.3
+NO_ID = -1
+_CLEAR_TURNS = bytes.fromhex("01 44 58 4C 22")
+"""The parameters of the Clear instruction that resets the count of turns."""
+_CLEAR_FIRMWARE = 42
+_MX_REBOOT_FIRMWARE = 40
+_RESET_WITH_THE_MODE = ("p_gain", "i_gain", "d_gain", "acceleration", "moving_speed")
+_LEVELS: dict[int, int] = {Instruction.PING: 0, Instruction.READ: 1}
+"""The status return level from which an instruction is answered. All others need 2."""
+_KEPT = {b"\x01": ("id",), b"\x02": ("id", "baud")}
+"""What a Protocol 2.0 factory reset spares."""
+
+
+class EmulatedServo:
+    """Registers are read and set by name, past all checks: `servo["max_position"] = 0`."""
+
+    def __init__(self, servo: Servo, motor: Motor, baud: int, voltage: float) -> None:
+        self.model = model = servo_model(servo.model)
+        self.motor = motor
+        self.silent = False
+        """While set it neither hears nor answers, as with a broken data wire. It keeps holding."""
+
+        if (value := model.baud_value(baud)) is None:
+            raise BadInput(f"the {model.name} cannot talk at {baud} baud: try 1000000")
+        self._servo, self._baud, self._voltage = servo, value, voltage
+        self._temperature = NORMAL_TEMPERATURE
+        self._overloaded = False
+        self._staged: tuple[int, bytes] | None = None
+        self._heard = self._deaf_until = -math.inf
+        self._table = ControlTable(model)
+        self._encoder = Encoder(model, servo, self._table)
+        self._torque_was_on = False
+        self._goal = model.registers["goal_position"]
+        self._width = model.protocol
+        self._position_read = b"".join(
+            number.to_bytes(self._width, "little")
+            for number in (model.registers["present_position"].address, self._goal.size)
+        )
+        self._restart(0)
+        self.clear_faults()
+
+    def __getitem__(self, name: str) -> int:
+        return self._table[name]
+
+    def __setitem__(self, name: str, value: int) -> None:
+        self._table[name] = value
+        self._act()
+
+    def preset(self, **registers: int) -> None:
+        """Leave values in the registers, as a previous owner might: `preset(homing_offset=-900)`.
+
+        They pass no check. Present Position then reads as it does after power-on.
+        """
+        for name in registers.keys() - self.model.registers.keys():
+            raise unknown(f"register of the {self.model.name}", name, self.model.registers)
+        for name, value in registers.items():
+            self._table[name] = value
+        self._encoder.configure()
+        self._encoder.fold(self.motor.position)
+        if "goal_position" not in registers:
+            self._hold_here()
+        self._act()
+
+    def turn_by_hand(self, angle: float) -> None:
+        """Turn a limp joint at once by `angle` radians, even past the end of the servo's travel."""
+        if self.motor.strength > 0:
+            raise Refused(f"servo {self.id} holds its joint: switch its torque off first")
+        self.motor.position += angle
+
+    def overheat(self, on: bool = True) -> None:
+        """Run hot, with an alarm shutdown, or cool down again. The shutdown stays."""
+        self._temperature = min(self["temperature_limit"] + 10, 255) if on else NORMAL_TEMPERATURE
+        self._act()
+
+    def overload(self, on: bool = True) -> None:
+        """Raise the overload alarm, with its shutdown, or end its cause. The shutdown stays."""
+        self._overloaded = on
+        self._act()
+
+    def brown_out(self) -> None:
+        """Restart: the torque goes off and all of the RAM returns to its defaults."""
+        self._restart(self.model.ram_start)
+
+    def reset_id(self, on: bool = True) -> None:
+        """Restart as id 1, or with the id from the robot file again."""
+        self._table["id"] = FACTORY_ID if on else self._servo.id
+        self.brown_out()
+
+    def clear_faults(self) -> None:
+        """Remove every cause. What a shutdown or a restart did is left for the driver to mend."""
+        self.silent = False
+        self._table["id"], self._table["baud"] = self._servo.id, self._baud
+        self._temperature, self._overloaded = NORMAL_TEMPERATURE, False
+        self._act()
+
+    def supply(self, voltage: float) -> None:
+        self._voltage = voltage
+        self._act()
+
+    def hears(self, baud: int, now: float) -> bool:
+        """Whether it understands a packet that is meant for it. That feeds its watchdog."""
+        if self.silent or now < self._deaf_until or abs(self._rate / baud - 1) >= BAUD_TOLERANCE:
+            return False
+        if now - self._heard > self._patience:
+            self._hold_here()
+            self._table["goal_velocity"] = 0
+            self["bus_watchdog"] = WATCHDOG_TRIPPED
+        self._heard = now
+        return True
+
+    def knows(self, instruction: int) -> bool:
+        """Tell whether this model and firmware have an instruction that not all of them have."""
+        is_x = "drive_mode" in self.model.registers
+        is_mx_1 = "multi_turn_offset" in self.model.registers
+        if instruction in FAST_READS:
+            return self._table.has_fast_reads()
+        match instruction:
+            case Instruction.SYNC_READ | Instruction.BULK_WRITE:
+                return self.model.protocol == 2
+            case Instruction.BULK_READ:
+                return self.model.protocol == 2 or is_mx_1
+            case Instruction.REBOOT if self.model.protocol == 1:
+                return is_mx_1 and self["firmware"] >= _MX_REBOOT_FIRMWARE
+            case Instruction.CLEAR:
+                return is_x and self["firmware"] >= _CLEAR_FIRMWARE
+        return True
+
+    def obey_as_secondary(self, instruction: int, params: bytes) -> None:
+        """Carry out a request to the Secondary ID, which is never answered."""
+        if instruction == Instruction.WRITE:
+            address = int.from_bytes(params[: self._width], "little")
+            self.write_as_secondary(address, params[self._width :])
+
+    def write_as_secondary(self, address: int, data: bytes) -> None:
+        """Take a write to the Secondary ID, which cannot reach the EEPROM."""
+        if address >= self.model.ram_start:
+            self.write(address, data)
+
+    def obey(self, instruction: int, params: bytes, intact: bool) -> tuple[int, bytes] | None:
+        """Carry out a request. Gives the reply's error byte and data, if a reply is due."""
+        level = self._level  # The write that lowers it is still answered.
+        result = self._run(instruction, params) if intact else Refusal.CHECKSUM
+        if level < _LEVELS.get(instruction, 2):
+            return None
+        if isinstance(result, Refusal):
+            return result.value[self.model.protocol - 1] | self._error, b""
+        return self._error, result or b""
+
+    def write(self, address: int, data: bytes) -> Refusal | None:
+        table, goal = self._table, self._goal
+        if address == goal.address and len(data) == goal.size:
+            # Nearly every write: a good goal for a servo that is driving changes nothing else.
+            count = int.from_bytes(data, "little", signed=goal.signed)
+            if count in self._quick_goals:
+                table.bytes[address : goal.end] = data
+                self.motor.goal = self._encoder.joint_angle(count)
+                return None
+        if refusal := table.refusal(address, data):
+            return refusal
+        mode = table.operating_mode()
+        table.bytes[address : address + len(data)] = data
+        if table.operating_mode() is not mode:
+            self._change_mode()
+        engages = DriveMode.TORQUE_ON_BY_GOAL in table.drive_mode()
+        if engages and address <= goal.address < address + len(data):
+            table["torque_enable"] = 1
+        self._act()
+        return None
+
+    def _run(self, instruction: int, params: bytes) -> bytes | Refusal | None:
+        address, rest = int.from_bytes(params[: self._width], "little"), params[self._width :]
+        if instruction == Instruction.READ:
+            end = address + int.from_bytes(rest, "little")
+            if len(rest) != self._width or end > len(self._table.bytes):
+                return Refusal.ACCESS
+            self._measure(whole=params != self._position_read)
+            return bytes(self._table.bytes[address:end])
+        match instruction:
+            case Instruction.WRITE:
+                return self.write(address, rest)
+            case Instruction.REG_WRITE:
+                if refusal := self._table.refusal(address, rest):
+                    return refusal
+                self._staged = address, rest
+            case Instruction.ACTION if self._staged is not None:
+                staged, self._staged = self._staged, None
+                return self.write(*staged)
+            case Instruction.FACTORY_RESET:
+                kept = {name: self[name] for name in _KEPT.get(params, ())}
+                self._restart(0)
+                for name, value in kept.items():
+                    self[name] = value
+            case Instruction.REBOOT if self.knows(instruction):
+                self.brown_out()
+                self._deaf_until = self._heard + REBOOT_TIME
+            case Instruction.CLEAR if self.knows(instruction) and params == _CLEAR_TURNS:
+                if self.motor.velocity:
+                    return Refusal.FAILED
+                self.preset()
+            case Instruction.PING:
+                if self.model.protocol == 2:
+                    return bytes((*self._table.bytes[:2], self["firmware"]))
+            case _:
+                return Refusal.INSTRUCTION
+        return None
+
+    def _restart(self, first_address: int) -> None:
+        table = self._table
+        table.reset(first_address)
+        if "torque_limit" in self.model.registers:
+            table["torque_limit"] = table["max_torque"]
+        else:
+            table["goal_pwm"] = table["max_torque"]
+        self._staged = None
+        self.preset()
+
+    def _change_mode(self) -> None:
+        table, registers = self._table, self.model.registers
+        if "goal_pwm" in registers:
+            for name in _RESET_WITH_THE_MODE:
+                table[name] = registers[name].default
+            table["goal_pwm"] = table["max_torque"]
+        if "current_limit" in registers:
+            table["goal_current"] = table["current_limit"]
+        self._encoder.configure()
+        self._encoder.fold(self.motor.position)
+
+    def _hold_here(self) -> None:
+        self._measure()
+        self._table["goal_position"] = self._table["present_position"]
+
+    def _measure(self, whole: bool = True) -> None:
+        table, model, motor = self._table, self.model, self.motor
+        table["present_position"] = self._encoder.count(motor.position)
+        if whole:
+            speed = self._signed(motor.velocity / model.speed_unit)
+            table["present_speed"] = speed
+            table["present_load"] = self._signed(motor.load * model.full_load)
+            table["registered"] = self._staged is not None
+            table["moving"] = speed != 0 and motor.strength > 0
+
+    def _signed(self, value: float) -> int:
+        """A joint's speed or load as the servo gives it."""
+        value *= self._encoder.direction
+        if self.model.registers["present_load"].signed:
+            return round(min(max(value, -32767), 32767))
+        size = round(min(abs(value), CLOCKWISE - 1))
+        return size | CLOCKWISE if value < 0 and size else size
+
+    def _act(self) -> None:
+        """Bring the alarms, the motor and all that is kept at hand into line with the table."""
+        table = self._table
+        self._raise_alarms()
+        self._encoder.configure()
+        on, watchdog = bool(table["torque_enable"]), table.get("bus_watchdog") or 0
+        positioning = table.operating_mode() is OperatingMode.POSITION
+        if on and positioning and not self._torque_was_on:
+            self._encoder.fold(self.motor.position)
+        self._torque_was_on = on
+        command_motor(self.model, table, self._encoder, self.motor)
+        self.id = table["id"]
+        secondary = table.get("secondary_id")
+        self.secondary_id = NO_ID if secondary is None or secondary > MAX_ID[2] else secondary
+        self.return_delay = table["return_delay"] * DELAY_UNIT
+        self._rate = self.model.bauds.get(table["baud"], 0.0)
+        self._level = table["status_return_level"]
+        self._patience: float = watchdog * WATCHDOG_UNIT if on and watchdog > 0 else math.inf
+        timed = DriveMode.TIME_BASED_PROFILE in table.drive_mode()
+        quick = on and positioning and not timed and watchdog != WATCHDOG_TRIPPED
+        self._quick_goals = table.allowed_goals() if quick else range(0)
+
+    def _raise_alarms(self) -> None:
+        table = self._table
+        voltage = min(max(round(self._voltage / VOLTS_PER_UNIT), 0), 255)
+        table["present_voltage"], table["present_temperature"] = voltage, self._temperature
+        causes = {
+            Status.OVERLOAD: self._overloaded,
+            Status.OVERHEAT: self._temperature > table["temperature_limit"],
+            Status.VOLTAGE: not table["min_voltage"] <= voltage <= table["max_voltage"],
+        }
+        self._error = alarms = sum(self.model.alarm_bits[a] for a, on in causes.items() if on)
+        if self.model.protocol == 2:
+            table["hardware_error"] = alarms = alarms | table["hardware_error"]
+            self._error = Status.ALERT.value if alarms else 0
+        if alarms & table["shutdown"]:
+            table["torque_limit" if "torque_limit" in self.model.registers else "torque_enable"] = 0

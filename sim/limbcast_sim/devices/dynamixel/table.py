@@ -1,0 +1,138 @@
+"""An emulated servo's memory, and the writes that it refuses."""
+
+from enum import Enum
+
+from limbcast_shared.devices.dynamixel import WATCHDOG_TRIPPED, DriveMode, OperatingMode, ServoModel
+
+_WATCHED = ("goal_position", "goal_velocity", "moving_speed", "acceleration")
+_MULTI_TURN_GOALS = {1: range(-28_672, 28_673), 2: range(-1_048_575, 1_048_576)}
+"""By protocol."""
+_CURRENT_MODES = (OperatingMode.CURRENT, OperatingMode.CURRENT_BASED_POSITION)
+_TIME_BASED_PROFILE_FIRMWARE = 42
+
+
+class Refusal(Enum):
+    """Each with its error bit in Protocol 1.0, and its error number in Protocol 2.0."""
+
+    FAILED = 0x40, 1
+    INSTRUCTION = 0x40, 2
+    CHECKSUM = 0x10, 3
+    RANGE = 0x08, 4
+    LENGTH = 0x08, 5
+    LIMIT = 0x02, 6
+    ACCESS = 0x08, 7
+
+
+class ControlTable:
+    """Registers are read and set by name, past all checks."""
+
+    def __init__(self, model: ServoModel) -> None:
+        self._model = model
+        self._places = {
+            name: (slice(register.address, register.end), register.size, register.signed)
+            for name, register in model.registers.items()
+        }
+        self._names = {register.address: name for name, register in model.registers.items()}
+        self.bytes = bytearray(max(register.end for register in model.registers.values()))
+        self.reset(0)
+
+    def __getitem__(self, name: str) -> int:
+        place, _, signed = self._places[name]
+        return int.from_bytes(self.bytes[place], "little", signed=signed)
+
+    def __setitem__(self, name: str, value: int) -> None:
+        place, size, signed = self._places[name]
+        self.bytes[place] = value.to_bytes(size, "little", signed=signed)
+
+    def get(self, name: str) -> int | None:
+        """None if this model lacks the register."""
+        return self[name] if name in self._places else None
+
+    def operating_mode(self) -> OperatingMode:
+        """Give the mode, which Protocol 1.0 servos take from their angle limits."""
+        mode = self.get("operating_mode")
+        if mode is not None:
+            # The XL-320 has a number of its own for position mode.
+            return next((known for known in OperatingMode if known == mode), OperatingMode.POSITION)
+        if self.get("torque_control"):
+            return OperatingMode.CURRENT
+        limits = self["min_position"], self["max_position"]
+        if limits == (0, 0):
+            return OperatingMode.VELOCITY
+        if "multi_turn_offset" in self._places and min(limits) == self._model.max_count:
+            return OperatingMode.EXTENDED_POSITION
+        return OperatingMode.POSITION
+
+    def drive_mode(self) -> DriveMode:
+        """Give the bits of Drive Mode that this model and firmware act on."""
+        if "drive_mode" not in self._places:
+            return DriveMode.TORQUE_ON_BY_GOAL
+        mode = DriveMode(self["drive_mode"])
+        if self["firmware"] < _TIME_BASED_PROFILE_FIRMWARE:
+            mode &= ~DriveMode.TIME_BASED_PROFILE
+        if not self.has_fast_reads():  # The same firmware brought both.
+            mode &= ~DriveMode.TORQUE_ON_BY_GOAL
+        return mode
+
+    def has_fast_reads(self) -> bool:
+        """Tell whether this model and firmware know Fast Sync Read and Fast Bulk Read."""
+        first = self._model.fast_read_firmware
+        return first is not None and self["firmware"] >= first
+
+    def allowed_goals(self) -> range:
+        """Give the values that Goal Position takes in the present mode."""
+        if self._multi_turn():
+            return _MULTI_TURN_GOALS[self._model.protocol]
+        if self.operating_mode() is not OperatingMode.POSITION:
+            return range(self._model.max_count + 1)
+        return range(self["min_position"], self["max_position"] + 1)
+
+    def reset(self, first_address: int) -> None:
+        for name, register in self._model.registers.items():
+            if register.address >= first_address:
+                self[name] = register.default
+        self["model_number"] = self._model.number
+
+    def refusal(self, address: int, data: bytes) -> Refusal | None:
+        """A write must cover whole, writable registers, each with a value that it can take."""
+        if not data:
+            return Refusal.LENGTH
+        while data:
+            name = self._names.get(address)
+            if name is None or self._locked(address):
+                return Refusal.ACCESS
+            register = self._model.registers[name]
+            if register.limits is None:
+                return Refusal.ACCESS
+            if len(data) < register.size:
+                return Refusal.LENGTH
+            value = int.from_bytes(data[: register.size], "little", signed=register.signed)
+            if not self._in_range(name, value, register.limits):
+                return Refusal.RANGE
+            if self.get("bus_watchdog") == WATCHDOG_TRIPPED and (
+                name in _WATCHED or (name == "bus_watchdog" and value)
+            ):
+                return Refusal.RANGE
+            if name == "goal_position" and value not in self.allowed_goals():
+                return Refusal.LIMIT
+            address, data = register.end, data[register.size :]
+        return None
+
+    def _multi_turn(self) -> bool:
+        modes = (OperatingMode.EXTENDED_POSITION, OperatingMode.CURRENT_BASED_POSITION)
+        return self.operating_mode() in modes
+
+    def _in_range(self, name: str, value: int, limits: tuple[int, int]) -> bool:
+        if name == "goal_position" and self._multi_turn():
+            return value in self.allowed_goals()
+        if name == "operating_mode" and "drive_mode" in self._places:
+            if value in _CURRENT_MODES:
+                return "goal_current" in self._places
+            return value in tuple(OperatingMode)
+        return limits[0] <= value <= limits[1]
+
+    def _locked(self, address: int) -> bool:
+        ram = self._model.ram_start
+        if self._model.protocol == 2:
+            return address < ram and bool(self["torque_enable"])
+        return bool(self["lock"]) and not ram <= address < self._model.registers["torque_limit"].end

@@ -1,0 +1,158 @@
+"""One emulated motor board, with an incremental encoder and a 16-bit counter."""
+
+import math
+import struct
+from collections import deque
+
+from limbcast_shared.devices.katana.protocol import Flag, Status
+from limbcast_sim.devices.katana.profiles import Profile
+from limbcast_sim.devices.katana.ramp import Ramp, SplineSegment
+from limbcast_sim.devices.motor import Motor
+
+_IN_POSITION_COUNTS = 50  # From the thesis on the K200.
+_TICK_SECONDS = 0.01  # Speeds are in counts per tick, and accelerations in counts per tick².
+_FULL_PWM = 70
+_POWER_ON_SPEED = 120  # Counts per tick. Chosen.
+
+
+class Axis:
+    """A position controller whose setpoint follows a ramp or a spline.
+
+    Args:
+        motor: What the board drives.
+        counts_per_radian: Of the joint, negative if the encoder counts against it.
+        profile: The firmware's traits.
+    """
+
+    def __init__(self, motor: Motor, counts_per_radian: float, profile: Profile) -> None:
+        self.motor = motor
+        self._scale = counts_per_radian
+        self._profile = profile
+        self._nominal_band = motor.band
+        self.power_on()
+
+    def power_on(self) -> None:
+        """Count from wherever the motor is, limp and with the board's first settings."""
+        self.crashed = self._stopped_by_crash = False
+        self.detects_crashes = False
+        self.gains = self._profile.power_on_gains
+        """The nine bytes of the `K` command."""
+        self.acceleration = self._profile.power_on_acceleration
+        self.current = 255
+        self.speeds = (_POWER_ON_SPEED, _POWER_ON_SPEED)
+        """The limits in the positive and the negative direction."""
+        self.splines: deque[SplineSegment] = deque()
+        self._spline_ticks: float | None = None  # Into the first segment, while it runs.
+        self._powered = False
+        self._zero = self.motor.position
+        self.command(Flag.OFF, 0)
+
+    @property
+    def count(self) -> int:
+        """The encoder's counter."""
+        return int(_wrapped(round(self._exact_count)))
+
+    @property
+    def crash_limit(self) -> int:
+        """The following error, in counts, beyond which the board reports a crash."""
+        in_spline = self._spline_ticks is not None
+        return int.from_bytes(self.gains[7:9] if in_spline else self.gains[5:7])
+
+    @property
+    def status(self) -> int:
+        """The status byte of the `D` and `N` replies."""
+        if self.crashed:
+            return Status.CRASHED
+        if self._spline_ended:
+            return Status.SPLINE_ENDED
+        if abs(self.count - self._target) > _IN_POSITION_COUNTS:
+            return Status.FOLLOWING
+        return self._profile.arrived_status
+
+    def state(self) -> bytes:
+        """Give status, position, velocity and PWM, as in the `D` reply."""
+        velocity = int(_wrapped(round(self.motor.velocity * self._scale * _TICK_SECONDS)))
+        pwm = round(self.motor.load * math.copysign(_FULL_PWM, self._scale))
+        return struct.pack(">Bhhb", self.status, self.count, velocity, pwm)
+
+    def command(self, flag: int, target: int) -> None:
+        """Obey a `C` command. A board that has crashed takes no target until it is frozen."""
+        if flag == Flag.FREEZE:
+            self.crashed = False
+        follows = flag == Flag.ON and not self.crashed
+        if not follows or not self._powered:
+            self._hold()
+        if follows:
+            self._target = target
+        self._powered = flag != Flag.OFF
+        self._spline_ticks, self._spline_ended = None, False
+        self._drive()
+
+    def set_actual(self, flag: int, count: int) -> None:
+        """Shift the counter. The target keeps its number, so a motor that is left on chases it."""
+        self._zero = self.motor.position - count / self._scale
+        self._ramp = Ramp(count)
+        self.command(flag, self._target)
+
+    def start_splines(self) -> None:
+        """Begin the queued segments, unless they are running already."""
+        if self.splines and self._spline_ticks is None and not self.crashed:
+            self._ramp = Ramp(self.count)
+            self._spline_ticks, self._spline_ended, self._powered = 0.0, False, True
+
+    def advance(self, seconds: float) -> None:
+        """Move the setpoint on, and watch the following error."""
+        if not self._powered:
+            return
+        ticks, ramp = seconds / _TICK_SECONDS, self._ramp
+        if self.detects_crashes and abs(ramp.position - self.count) > self.crash_limit:
+            self.crashed = True
+        if self.crashed:
+            if not self._stopped_by_crash:
+                self._hold()
+        elif self._spline_ticks is not None:
+            self._follow_splines(self._spline_ticks + ticks)
+        elif ramp.velocity or ramp.position != self._target:
+            max_speed = self.speeds[0] if self._target > ramp.position else self.speeds[1]
+            ramp.advance(self._target, max_speed, self.acceleration, ticks)
+        self._stopped_by_crash = self.crashed
+        self._drive()
+
+    @property
+    def _exact_count(self) -> float:
+        return (self.motor.position - self._zero) * self._scale
+
+    def _hold(self) -> None:
+        self._target = self.count
+        self._ramp = Ramp(self._target)
+        self._spline_ticks = None
+        self.splines.clear()
+
+    def _follow_splines(self, ticks: float) -> None:
+        while self.splines and ticks >= self.splines[0].duration:
+            finished = self.splines.popleft()
+            ticks -= finished.duration
+            self._target = finished.target
+        if self.splines:
+            self._target = self.splines[0].target
+            self._spline_ticks, self._ramp = ticks, Ramp(self.splines[0].position(ticks))
+        else:
+            self._spline_ticks, self._spline_ended, self._ramp = None, True, Ramp(self._target)
+
+    def _drive(self) -> None:
+        """Hand the setpoint to the motor. A counter that wraps makes the motor run away."""
+        motor, error = self.motor, self._ramp.position - _wrapped(self._exact_count)
+        direction = 0 if error >= 0 else 1
+        gain = self.gains[self._profile.position_gain_offset] / self._profile.usual_position_gain
+        motor.goal = motor.position + error / self._scale
+        if not (self._powered and gain):
+            motor.strength = 0.0
+            return
+        motor.strength = min(self.gains[direction] / _FULL_PWM, 1.0)
+        motor.band = self._nominal_band / gain
+        max_speed = math.inf if self._spline_ticks is not None else self.speeds[direction]
+        motor.speed_limit = max_speed / _TICK_SECONDS / abs(self._scale)
+
+
+def _wrapped(count: float) -> float:
+    return (count + 0x8000) % 0x10000 - 0x8000

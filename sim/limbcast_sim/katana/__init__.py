@@ -1,5 +1,0 @@
-"""An emulated Katana controller."""
-
-from limbcast_sim.katana.controller import KatanaController, motors_for
-
-__all__ = ["KatanaController", "motors_for"]

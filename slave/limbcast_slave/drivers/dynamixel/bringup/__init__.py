@@ -1,0 +1,1 @@
+"""Finding, setting, checking and calibrating Dynamixel servos."""

@@ -1,0 +1,1 @@
+"""From the master's frames to joint goals that keep the limits."""

@@ -1,0 +1,91 @@
+"""An arm's tool following the grip in its frames."""
+
+from limbcast_shared.model.grip import CONTACT_SECONDS, SQUEEZE, STILL
+from limbcast_shared.model.robot import Tool
+from limbcast_shared.protocol.messages import ToolReport
+from limbcast_slave.drivers.interface import Reading
+
+
+class ToolFollower:
+    """Keeps the tool's goal, which outlasts stops, faults and restarts of this slave.
+
+    A grip runs from 0 (open) to 1 (closed). In here it may lie outside that range, because the
+    torque is switched on wherever the tool's servo happens to be.
+    """
+
+    def __init__(self, tool: Tool) -> None:
+        self.goal: float | None = None
+        """The grip that the servo is sent. None while the tool is limp."""
+        self._tool = tool
+        self._reading = Reading(None)
+        self._still_at = 0.0
+        self._pressing_seconds = 0.0
+
+    def take_reading(self, reading: Reading, *, is_driven: bool) -> None:
+        """Take the arm's latest reading. `is_driven` tells whether this slave sends it goals."""
+        previous, self._reading = self._reading, reading
+        if not is_driven and reading.held_goals:
+            # Fingers grip only while their goal lies beyond the object. So go on from the goal
+            # that the servo holds, and not from its position.
+            held = reading.held_goals[-1]
+            self.goal = None if held is None else self._grip_at(held)
+        if reading.taken is not None and previous.taken is not None:
+            self._watch_for_contact(reading.taken - previous.taken)
+
+    def servo_goal(self) -> float:
+        """Give the servo's goal (rad). A tool that was limp starts where it is."""
+        if self.goal is None:
+            self.goal = self._measured or 0.0
+        return self._tool.angle(self.goal)
+
+    def move_toward(self, grip: float, seconds: float) -> None:
+        """Move the goal toward `grip`, by as much as the tool's speed allows in `seconds`."""
+        if self.goal is None or _clamped(grip) == _clamped(self.goal):
+            return
+        most = seconds * self._tool.speed / abs(self._tool.closed - self._tool.open)
+        self.goal += min(max(_clamped(grip) - self.goal, -most), most)
+
+    def hold(self) -> None:
+        """Stay. If the goal has run on past an object, keep hold of it, but not at full force."""
+        measured = self._measured
+        if self._tool.kind != "fingers" or self.goal is None or measured is None:
+            return
+        # Fingers that are still moving are ahead of their last reading, and must not be sent back.
+        if self._pressing_seconds >= CONTACT_SECONDS and self.goal > measured + 1.5 * SQUEEZE:
+            self.goal = measured + SQUEEZE
+
+    def report(self) -> ToolReport | None:
+        """Give the tool's part of the arm's report, once its position is known."""
+        reading, measured = self._reading, self._measured
+        if measured is None:
+            return None
+        holding = reading.holding
+        if holding is None and self._tool.kind == "fingers" and reading.held_goals:
+            holding = self._pressing_seconds >= CONTACT_SECONDS
+        goal = None if self.goal is None else _clamped(self.goal)
+        return ToolReport(
+            grip=_clamped(measured), goal=goal, holding=holding, sensors=reading.sensors
+        )
+
+    @property
+    def _measured(self) -> float | None:
+        joints = self._reading.joints
+        return None if joints is None else self._grip_at(joints[-1])
+
+    def _grip_at(self, angle: float) -> float:
+        return (angle - self._tool.open) / (self._tool.closed - self._tool.open)
+
+    def _watch_for_contact(self, elapsed: float) -> None:
+        """Fingers hold something if they stand short of their goal in three new readings."""
+        measured = self._measured
+        if measured is None or not elapsed > 0:
+            return
+        is_short = self.goal is not None and self.goal - measured > SQUEEZE / 2
+        if is_short and abs(measured - self._still_at) <= STILL:
+            self._pressing_seconds += min(elapsed, CONTACT_SECONDS / 2)
+        elif not is_short or self._pressing_seconds < CONTACT_SECONDS:
+            self._still_at, self._pressing_seconds = measured, 0.0
+
+
+def _clamped(grip: float) -> float:
+    return min(max(grip, 0.0), 1.0)

@@ -1,0 +1,157 @@
+"""Notices from a limb's measured joints that one of them does not follow its goal.
+
+Inside this module, joint positions are in the units that users type: degrees for a turning joint
+and millimetres for a sliding one. So one number serves as the threshold for both kinds.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from limbcast_shared.model.robot import Limb
+
+LEG_STALL_ERROR = 10.0
+"""Degrees from its goal at which a leg's joint must not stand still. Arms set their own."""
+LEG_STALL_SECONDS = 0.6
+LAG_ERROR = 25.0
+"""Degrees or millimetres from its goal at which no joint may stay, even if it is moving."""
+LAG_SECONDS = 0.6
+
+_STILL_SHARE = 0.15  # Of the stall error. A joint that moves less than this is standing still.
+_STROKE_SHARE = 0.4  # Of the stall error. This is the shortest stroke that a joint must follow.
+_AFTER_STROKE_SECONDS = 0.3  # A loaded joint gets this long to start moving after such a stroke.
+_SERVO_DELAY = 0.02  # Seconds that a sound servo takes to respond to a new goal.
+_HISTORY_SECONDS = 1.5
+
+
+class Symptom(Enum):
+    """How a joint fails to follow its goal."""
+
+    STALLED = auto()
+    """It stands still, although its goal is elsewhere or has made a whole stroke."""
+    LAGGING = auto()
+    """It stays far behind its goal."""
+
+
+@dataclass(frozen=True)
+class TrackingFailure:
+    """One joint that does not follow its goal."""
+
+    joint: int
+    """The joint's index in its limb."""
+    symptom: Symptom
+
+
+class StallMonitor:
+    """Watches one leg or arm.
+
+    Only new readings count, and each is compared with the goals that were valid when it was
+    taken. So neither a slow serial line nor a silent one is mistaken for a stall.
+    """
+
+    def __init__(self, limb: Limb) -> None:
+        rule = limb.standstill
+        self._stall_error = math.degrees(rule.gap) if rule else LEG_STALL_ERROR
+        self._stall_seconds = rule.seconds if rule else LEG_STALL_SECONDS
+        self._units = [joint.unit for joint in limb.joints]
+        self._goals: deque[tuple[float, Sequence[float]]] = deque(
+            maxlen=math.ceil(_HISTORY_SECONDS * limb.bus.rate)
+        )
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything, because the limb starts afresh from a measured position."""
+        self._goals.clear()
+        self._standstills: list[_Standstill | None] = [None] * len(self._units)
+        self._last_check: float | None = None
+        self._lag_seconds = 0.0
+
+    def record_goal(self, now: float, goal: Sequence[float]) -> None:
+        """Note the goal (rad or m) that the servos have at the time `now` (s)."""
+        self._goals.append((now, goal))
+
+    def check(self, now: float, measured: Sequence[float], age: float) -> TrackingFailure | None:
+        """Judge one new reading. Call `record_goal` first.
+
+        Args:
+            now: The time (s), on the same clock as for `record_goal`.
+            measured: The joint positions (rad or m).
+            age: How long ago (s) the oldest of these positions was read.
+
+        Returns:
+            The first joint that fails to follow its goal, or None if all is well.
+        """
+        since_last_check = 0.0 if self._last_check is None else abs(now - self._last_check)
+        self._last_check = now
+        # However long the wait between two readings was, it takes a third one to be sure.
+        elapsed = min(since_last_check, self._stall_seconds / 2, LAG_SECONDS / 2)
+        errors = self._errors(measured, since=now - age - _SERVO_DELAY)
+
+        for joint, error in enumerate(errors):
+            if self._is_stalled(joint, measured[joint] / self._units[joint], error, elapsed):
+                return TrackingFailure(joint, Symptom.STALLED)
+
+        worst = max(errors, key=abs)
+        self._lag_seconds = self._lag_seconds + elapsed if abs(worst) > LAG_ERROR else 0.0
+        if self._lag_seconds > LAG_SECONDS:
+            return TrackingFailure(errors.index(worst), Symptom.LAGGING)
+        return None
+
+    def _errors(self, measured: Sequence[float], since: float) -> list[float]:
+        """Each joint's signed distance to the range that its goal has covered since then."""
+        recent_goals = []
+        for time, goal in reversed(self._goals):
+            recent_goals.append(goal)
+            if time <= since:
+                break
+        goals_by_joint = zip(*recent_goals, strict=True)
+        return [
+            (min(max(position, min(goals)), max(goals)) - position) / unit
+            for position, goals, unit in zip(measured, goals_by_joint, self._units, strict=True)
+        ]
+
+    def _is_stalled(self, joint: int, position: float, error: float, elapsed: float) -> bool:
+        standstill = self._standstills[joint]
+        play = _STILL_SHARE * self._stall_error
+        if standstill is None or abs(position - standstill.position) > play:
+            self._standstills[joint] = _Standstill(position, error, error)
+            return False
+        if abs(error) > self._stall_error:
+            standstill.seconds_far_from_goal += elapsed
+        if standstill.missed_a_stroke:
+            standstill.seconds_since_stroke += min(elapsed, _AFTER_STROKE_SECONDS / 2)
+        standstill.record_error(error, _STROKE_SHARE * self._stall_error)
+        return (
+            standstill.seconds_far_from_goal >= self._stall_seconds
+            or standstill.seconds_since_stroke > _AFTER_STROKE_SECONDS
+        )
+
+
+@dataclass
+class _Standstill:
+    """What a joint's goal has done since the joint last moved.
+
+    A walking leg's goal keeps passing a jammed joint, and may never get far from it. What gives
+    the jam away is a stroke: the goal moves one way and then back, and the joint stays where it
+    is. A goal that only moves one way proves nothing, as a joint that takes up load sags.
+    """
+
+    position: float
+    lowest_error: float
+    highest_error: float
+    has_risen: bool = False
+    has_fallen: bool = False
+    seconds_far_from_goal: float = 0.0
+    seconds_since_stroke: float = 0.0
+
+    @property
+    def missed_a_stroke(self) -> bool:
+        return self.has_risen and self.has_fallen
+
+    def record_error(self, error: float, stroke: float) -> None:
+        self.lowest_error = min(self.lowest_error, error)
+        self.highest_error = max(self.highest_error, error)
+        self.has_risen |= error - self.lowest_error > stroke
+        self.has_fallen |= self.highest_error - error > stroke
