@@ -5,23 +5,15 @@ import json
 import re
 import shlex
 from contextlib import redirect_stderr, redirect_stdout
-from functools import cache
 
-import typer
-
-from limbcast.cli import app
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_sim.devices.dynamixel import DynamixelBus, motors_for
 from limbcast_slave.drivers.dynamixel.bringup import bench
 from servo_support import with_model
+from support import built_program
 
 PORT = "/bench/port"
-
-
-@cache
-def _program():
-    return typer.main.get_command(app)
 
 
 def run(*arguments, status=0):
@@ -29,7 +21,7 @@ def run(*arguments, status=0):
     out = io.StringIO()
     with redirect_stdout(out), redirect_stderr(io.StringIO()):
         try:
-            code = _program()(list(map(str, arguments)), standalone_mode=False) or 0
+            code = built_program()(list(map(str, arguments)), standalone_mode=False) or 0
         except LimbcastError as error:
             code = error.exit_status
             print(error)

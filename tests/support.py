@@ -4,8 +4,11 @@ import json
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
+import typer
 from typer.testing import CliRunner
 
 from limbcast.cli import app
@@ -35,10 +38,17 @@ def cli_json(*arguments, **options):
     return json.loads(cli(*arguments, "--json", **options).stdout)
 
 
+@cache
+def built_program():
+    """Give the command line's parser. Typer would build it anew for each command."""
+    return typer.main.get_command(app)
+
+
 def cli_here(*arguments, **options):
     """Run a command in this process, which is far cheaper. Its error is raised."""
     words = list(map(str, arguments))
-    result = CliRunner().invoke(app, words, catch_exceptions=False, **options)
+    with patch("typer.testing._get_command", return_value=built_program()):
+        result = CliRunner().invoke(app, words, catch_exceptions=False, **options)
     assert result.exit_code == 0, result.output
     return result
 

@@ -22,6 +22,7 @@ from limbcast.client.simulation import Simulation
 from limbcast.launcher.stack import free_address
 from limbcast_master.supervisor.server import answer
 from limbcast_shared.protocol import wire
+from on_its_feet import trials_on_their_feet
 from support import LIMBCAST, cli_here, rig_of
 
 HERE = Path(__file__).parent
@@ -167,6 +168,7 @@ def trial_in_place_of_evolution():
         return results[-1]
 
     with (
+        trials_on_their_feet(),
         patch.object(limbcast, "trial", noted_trial),
         patch.object(limbcast, "evolve", lambda *_arguments, **_options: results[-1]),
     ):

@@ -14,6 +14,7 @@ from arm_support import (
     built_in,
     goals_of,
 )
+from cmbot_facts import STANDING
 from limbcast import BadInput, Fault, Refused, Unreachable
 from limbcast.apps.demo.arm_demo import arm_tour
 from limbcast_master.manipulation import arm_coordinator as cell
@@ -314,7 +315,7 @@ def test_a_slave_whose_clock_steps_back_is_heard_again():
 
 
 def test_a_walking_leg_with_a_jammed_joint_is_a_fault():
-    rig = rig_of("cmbot")
+    rig = rig_of("cmbot", start=STANDING)
     robot = rig.client()
     robot.stand()
     robot.drive(vx=0.15)

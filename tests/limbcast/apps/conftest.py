@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from limbcast import Refused
+from on_its_feet import PHANTOMX_STANDING
 from support import rig_of
 from watching_support import recorded, standing, travel
 
@@ -20,8 +21,8 @@ class Walk:
 
 @pytest.fixture(scope="session")
 def walker():
-    """Getting up takes time, so tests share one robot."""
-    return rig_of("phantomx", physics=True)
+    """Starting takes time, so tests share one robot."""
+    return rig_of("phantomx", physics=True, start=PHANTOMX_STANDING)
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ from limbcast.launcher.stack import Stack, free_address
 from limbcast_shared.protocol import wire
 from limbcast_shared.transport.address import Address
 from limbcast_shared.transport.sockets import Network, drain
+from on_its_feet import start_on_its_feet
 from support import wait_for
 from watching_support import started
 
@@ -27,18 +28,27 @@ FEW_FRAMES = """
     window.requestAnimationFrame = (draw) => setTimeout(() => draw(performance.now()), 400);
     window.cancelAnimationFrame = clearTimeout.bind(window);
 """
+# No test looks at the canvas. The scene is still built, and its shaders are still compiled.
+NO_PIXELS = """
+    for (const name of Object.getOwnPropertyNames(WebGL2RenderingContext.prototype)) {
+        if (/^(draw(Arrays|Elements)|clear$|blitFramebuffer|generateMipmap)/.test(name)) {
+            WebGL2RenderingContext.prototype[name] = () => {};
+        }
+    }
+"""
 # What the watchdogs say when a process has been kept from the processor.
 STARVED = ("stalled", "silent", "frames", "no answer")
 
 
 @pytest.fixture(scope="module")
 def robot():
-    with Stack("phantomx", free_address(), quiet=True).start(physics=False) as robot:
+    stack = Stack("phantomx", free_address(), quiet=True)
+    with start_on_its_feet(stack, physics=False) as robot:
         yield robot
 
 
 def get_up(robot):
-    """Tests do this while their commands are starting, as both take seconds."""
+    """Tests do this while their commands are starting."""
     robot.resume()
     robot.stand()
 
@@ -95,7 +105,7 @@ def test_the_page_drives_swaps_the_gait_and_stops(robot):
         tab.on("request", lambda request: fetched.append(request.url))
         tab.on("pageerror", lambda error: errors.append(error))
         tab.on("console", lambda m: "Content Security Policy" in m.text and errors.append(m.text))
-        tab.add_init_script(FEW_FRAMES)
+        tab.add_init_script(FEW_FRAMES + NO_PIXELS)
         tab.goto(url)
         tab.get_by_text("right_rear").first.wait_for()
 

@@ -11,6 +11,7 @@ from limbcast.apps.teleop.gamepad import Gamepad, controller, pygame
 from limbcast.apps.teleop.keyboard import Keyboard
 from limbcast.apps.teleop.pilot import CENTRE, Pilot
 from limbcast.client.session import channel_of
+from on_its_feet import PHANTOMX_STANDING
 from support import rig_of
 
 pytestmark = pytest.mark.xdist_group("teleop")
@@ -36,7 +37,7 @@ class Bench:
 
 @pytest.fixture(scope="module")
 def rig():
-    return rig_of("phantomx")
+    return rig_of("phantomx", start=PHANTOMX_STANDING)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import pytest
 import limbcast
 from cmbot_facts import STANDING
 from limbcast.experiments.trials import measure_walk
+from on_its_feet import trials_on_their_feet
 from support import ROOT, cli_here, cli_json, rig_of
 
 
@@ -51,6 +52,7 @@ def test_the_evolutionary_gait_holds_a_slanting_heading(robot):
     assert math.hypot(measured.vx, measured.vy) > 0.029
 
 
+@trials_on_their_feet()
 def test_the_example_gait_is_short_and_walks():
     gait = ROOT / "examples/caterpillar_gait.py"
     assert len(gait.read_text().splitlines()) < 40
@@ -81,6 +83,7 @@ def test_a_robot_on_its_belly_has_no_margin(robot):
     assert (world["feet_down"], world["min_margin"]) == ([], None)
 
 
+@trials_on_their_feet()
 def test_the_shipped_evolved_gait_is_fast_and_stays_upright_in_a_worse_world():
     gait = ROOT / "examples/cmbot_fast.toml"
     usual = limbcast.trial("cmbot", gait=gait, vx=1, seconds=1.5)

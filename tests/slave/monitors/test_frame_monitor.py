@@ -3,6 +3,7 @@
 import msgpack
 import pytest
 
+from cmbot_facts import STANDING
 from support import rig_of
 
 
@@ -27,7 +28,7 @@ def no_motion(message):
     ],
 )
 def test_the_fault_says_why_the_frames_are_dropped(spoil, cause):
-    rig = rig_of()
+    rig = rig_of(start=STANDING)
     robot = rig.client()
     robot.stand()
     robot.drive(0.1)
