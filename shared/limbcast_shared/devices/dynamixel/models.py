@@ -15,7 +15,7 @@ from limbcast_shared.devices.dynamixel.tables import (
     with_current_control,
     with_defaults,
 )
-from limbcast_shared.errors import BadInput
+from limbcast_shared.devices.family import ServoSpec, find_model
 from limbcast_shared.model.robot import Servo
 
 RPM = math.tau / 60
@@ -69,6 +69,21 @@ class ServoModel:
     def travel(self) -> tuple[float, float]:
         """The lowest and the highest servo angle."""
         return self.angle(0), self.angle(self.max_count)
+
+    def spec(self) -> ServoSpec:
+        """Give the data sheet, with the stiffness that the factory's gains give."""
+        if self.gain_scale is None:
+            counts_to_full_drive = float(self.registers["cw_slope"].default)
+        else:
+            counts_to_full_drive = self.gain_scale / self.registers["p_gain"].default
+        return ServoSpec(
+            name=self.name,
+            aliases=self.aliases,
+            stall_torque=self.stall_torque,
+            free_speed=self.free_speed,
+            travel=self.travel,
+            stiffness=self.stall_torque / (counts_to_full_drive * self.count_angle),
+        )
 
     def angle(self, count: int) -> float:
         return (count - self.middle) * self.count_angle
@@ -228,16 +243,8 @@ MODELS = (
 @cache
 def servo_model(name: str) -> ServoModel:
     """The model that `name` spells, in any letter case and with or without its hyphen."""
-    for model in MODELS:
-        if _plain(name) in map(_plain, (model.name, *model.aliases)):
-            return model
-    names = ", ".join(model.name for model in MODELS)
-    raise BadInput(f"unknown servo model {name!r}: choose from {names}")
+    return find_model(name, MODELS)
 
 
 def model_numbered(number: int) -> ServoModel | None:
     return next((model for model in MODELS if model.number == number), None)
-
-
-def _plain(name: str) -> str:
-    return "".join(letter for letter in name.casefold() if letter not in "-_ ()")

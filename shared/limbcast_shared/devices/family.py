@@ -1,0 +1,148 @@
+"""The declaration of a device family, which is all that the rest of limbcast knows of it.
+
+A family is a set of actuators that one driver can operate, such as the Dynamixel servos. The
+master plans with the capabilities that are declared here, and never looks at a family's name.
+"""
+
+import math
+import pkgutil
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, Protocol, TypeVar
+
+from pydantic import BaseModel
+
+from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.model.robot import Joint, Servo
+
+
+class GripSensing(Enum):
+    """How limbcast learns that a tool holds an object."""
+
+    NONE = auto()
+    """It cannot tell."""
+    POSITION = auto()
+    """It infers a grip from fingers that stop short of their goal, or from a valve's load."""
+    SENSORS = auto()
+    """The driver senses the grip itself, and reports it in `Reading.holding`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServoSpec:
+    """The data sheet of one model of servo.
+
+    Attributes:
+        name: What a robot file gives as `servo`.
+        stall_torque: The torque at standstill (N·m).
+        free_speed: The speed without a load (rad/s).
+        travel: The lowest and the highest servo angle (rad). Zero is the middle of the travel.
+        stiffness: The torque per position error (N·m/rad). A load makes a joint sag by its torque
+            divided by this, and the master allows for that. Infinity means that it does not sag.
+        aliases: Other names of the same model.
+    """
+
+    name: str
+    stall_torque: float
+    free_speed: float
+    travel: tuple[float, float]
+    stiffness: float = math.inf
+    aliases: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceFamily:
+    """What a family of actuators can do, and where its code is.
+
+    A package registers one under the entry point group `limbcast.drivers`. The entry point's name
+    is what robot files give as `driver`. The code is named by references of the form
+    `"package.module:name"`, so that each process imports only the part that it runs.
+
+    Attributes:
+        driver: The class that a slave builds for each line, from the limbs and the open line.
+        emulator: The subclass of `Emulator` that stands in for the hardware in simulation.
+        scan: The function that finds the family's servos on a port.
+        check: The function that compares a robot file with the hardware. Without one, `check`
+            opens the driver and reports what it reads.
+        calibrate: The function that measures the servos' offsets and directions.
+        set_servo: The function that changes the settings which a servo stores.
+        models: The models that a robot file may name. If there are none, any name is accepted.
+        ids: The ids that a robot file may give to servos.
+        settings: The keys that each servo needs in the robot file's `motors`, besides its `id`.
+            The driver finds their values in `Servo.settings`.
+        validate: Raises `BadInput` if a servo's settings do not suit its joint.
+        has_port: Whether there is hardware behind a port. If not, the driver gets no line, and
+            the simulator leaves the limb out.
+        numbers_servos: Whether the servos are numbered from 1 along the limb, so that a robot
+            file may leave their ids out.
+        needs_homing: Whether positions are unknown after power-on, until the limb is homed.
+        lag: The time by which a joint may trail its goal (s). Arms keep clear of each other for
+            that much longer.
+        grip_sensing: How a grip is detected.
+    """
+
+    driver: str
+    emulator: str | None = None
+    scan: str | None = None
+    check: str | None = None
+    calibrate: str | None = None
+    set_servo: str | None = None
+
+    models: Sequence[ServoSpec] = ()
+    ids: range = range(254)
+    settings: type[BaseModel] | None = None
+    validate: Callable[[Joint, Servo], None] | None = None
+
+    has_port: bool = True
+    numbers_servos: bool = False
+    needs_homing: bool = False
+    lag: float = 0.0
+    grip_sensing: GripSensing = GripSensing.POSITION
+
+    def model(self, name: str) -> ServoSpec:
+        """Give the data sheet of the model with this name, or raise `BadInput`."""
+        return find_model(name, self.models)
+
+
+class _NamedModel(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def aliases(self) -> tuple[str, ...]: ...
+
+
+_Model = TypeVar("_Model", bound=_NamedModel)
+
+
+def find_model(name: str, models: Iterable[_Model]) -> _Model:
+    """Give the model that `name` spells, in any letter case and with or without its hyphen.
+
+    Raises:
+        BadInput: There is no such model.
+    """
+    known = []
+    for model in models:
+        if _normalized(name) in map(_normalized, (model.name, *model.aliases)):
+            return model
+        known.append(model.name)
+    raise BadInput(f"unknown servo model {name!r}: choose from {', '.join(known)}")
+
+
+def _normalized(name: str) -> str:
+    return "".join(letter for letter in name.casefold() if letter not in "-_ ()")
+
+
+def load_reference(reference: str) -> Any:
+    """Import what a family names as `"package.module:name"`.
+
+    Raises:
+        Fault: The import failed. A plug-in's module can raise anything while it loads.
+    """
+    try:
+        return pkgutil.resolve_name(reference)
+    except Exception as error:
+        raise Fault(
+            f"cannot load {reference} ({type(error).__name__}: {error}): "
+            "reinstall or update the package that provides it"
+        ) from error

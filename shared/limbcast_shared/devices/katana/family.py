@@ -1,0 +1,14 @@
+"""Declares the family `katana`: the arms of Neuronics. See docs/katana.md."""
+
+from limbcast_shared.devices.family import DeviceFamily, GripSensing
+from limbcast_shared.devices.katana.protocol import MOTORS
+
+FAMILY = DeviceFamily(
+    driver="limbcast_slave.drivers.katana.driver:KatanaDriver",
+    emulator="limbcast_sim.devices.katana.controller:KatanaController",
+    ids=range(1, MOTORS + 1),
+    numbers_servos=True,
+    needs_homing=True,
+    lag=0.24,
+    grip_sensing=GripSensing.SENSORS,
+)

@@ -1,0 +1,1 @@
+"""Limbs with no hardware behind them."""
