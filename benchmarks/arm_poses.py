@@ -11,7 +11,7 @@ import numpy as np
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
 
 # Per arm: the joints and angles at which the elbow or the wrist is straight, or the arm upright.
@@ -39,13 +39,15 @@ def joint_samples(name, chain, count):
 
 def campaign(name, count):
     chain = Chain(load_robot(name).limbs[0])
-    solver = Solver(chain)
+    solver = IKSolver(chain)
     tally = dict.fromkeys(["solutions", "refused", "outside", "lost", "metres", "radians"], 0)
     endless = np.array([joint.endless for joint in chain.joints])
     for joints in joint_samples(name, chain, count):
-        pose = chain.tip(joints)
+        pose = chain.tip_pose(joints)
         try:
-            found = np.array([s.joints for s in solver.solve(Target.at(pose), chain.lower * 0)])
+            found = np.array(
+                [s.joints for s in solver.solve(Target.from_pose(pose), chain.lower * 0)]
+            )
         except Unreachable:
             tally["refused"] += 1
             continue

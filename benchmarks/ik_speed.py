@@ -15,9 +15,8 @@ import numpy as np
 
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import EXACT, Target
-from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
 
 CALLS, BATCH, ROUNDS = 1000, 10_000, 9
 TICK = 0.02  # Radians: about how far each joint is from its last goal.
@@ -40,7 +39,7 @@ def samples(chain, count):
     joints = random.uniform(
         chain.lower + 2 * TICK, chain.upper - 2 * TICK, (count, len(chain.joints))
     )
-    poses = chain.base_from_global @ chain.global_frames(joints)[:, -1]
+    poses = chain.base_from_global @ chain.global_link_poses(joints)[:, -1]
     return poses, joints, joints + random.uniform(-2 * TICK, 2 * TICK, joints.shape)
 
 
@@ -53,13 +52,13 @@ def leg_row():
         RevoluteDH(d=d, a=a, alpha=alpha, qlim=(joint.lower, joint.upper))
         for (d, a, alpha), joint in zip(table, chain.joints, strict=True)
     ]
-    peer, turret = DHRobot(links).ets(), ThreeJointIK.of(chain)
+    peer, solver = DHRobot(links).ets(), IKSolver(chain)
     poses, _, before = samples(chain, CALLS)
     plain = list(zip(poses[:, :3, 3].tolist(), before.tolist(), strict=True))
     arrays, mask = list(zip(poses, before, strict=True)), np.array([1.0, 1, 1, 0, 0, 0])
 
     def ours():
-        return [turret.nearest(point, near) for point, near in plain]
+        return [solver.nearest(point, near) for point, near in plain]
 
     def theirs(method, k):  # Its tolerance is half the squared error.
         return [
@@ -68,7 +67,7 @@ def leg_row():
         ]
 
     def misses(solutions):
-        tips = chain.base_from_global @ chain.global_frames(np.array(solutions))[:, -1]
+        tips = chain.base_from_global @ chain.global_link_poses(np.array(solutions))[:, -1]
         return np.linalg.norm((tips - poses)[:, :3, 3], axis=1)
 
     # The peer gets whichever of its settings is the fastest here.
@@ -86,7 +85,7 @@ def puma_rows():
     from eaik.IK_DH import DhRobot
 
     chain = Chain(load_robot("puma560").limbs[0])
-    solver = Solver(chain)
+    solver = IKSolver(chain)
     peer = DhRobot(
         np.radians([-90, 0, 90, -90, 90, 0]),
         np.array([0, 0.4318, -0.02032, 0, 0, 0]),
@@ -94,7 +93,9 @@ def puma_rows():
     )
     poses, joints, before = samples(chain, BATCH)
     few = list(poses[:CALLS])
-    calls = [(Target.at(pose), near) for pose, near in zip(few, before.tolist(), strict=False)]
+    calls = [
+        (Target.from_pose(pose), near) for pose, near in zip(few, before.tolist(), strict=False)
+    ]
     assert np.abs(peer.fwdKin(joints[0]) - poses[0]).max() < EXACT
 
     def nearest():
@@ -112,10 +113,10 @@ def puma_rows():
     def batch():
         found, doubtful = solver.quick.every(poses[:, :3, 3], poses[:, :3, :3])
         for index in np.flatnonzero(doubtful):
-            solver.solve(Target.at(poses[index]), before[index].tolist())
+            solver.solve(Target.from_pose(poses[index]), before[index].tolist())
         return found, doubtful
 
-    reached = chain.global_frames(np.array([solver.follow(*call) for call in calls]))[:, -1]
+    reached = chain.global_link_poses(np.array([solver.follow(*call) for call in calls]))[:, -1]
     assert np.abs(reached - few).max() < EXACT
     found, doubtful = batch()
     gaps = np.abs((found - joints[:, None] + math.pi) % math.tau - math.pi).max(axis=2)

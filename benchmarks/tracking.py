@@ -12,7 +12,7 @@ from limbcast.launcher.dry_run import tracking_rig
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
 
 KR500 = load_robot("kr500")
@@ -35,7 +35,7 @@ def show(name, report):
 
 def rejoining(samples):
     """Seconds off the path, and from its becoming reachable to the arm's being on it."""
-    solver, off = Solver(Chain(KR500.limbs[0])), np.flatnonzero(samples["error"] > 1e-3)
+    solver, off = IKSolver(Chain(KR500.limbs[0])), np.flatnonzero(samples["error"] > 1e-3)
     for index in range(samples["error"].argmax(), len(samples["time"])):
         try:
             solver.follow(

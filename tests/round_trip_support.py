@@ -68,7 +68,9 @@ def _towards_singularity(chain, joints, random, lower, upper):
     for _ in range(SINGULARITY_STEPS):
         poses = np.tile(joints, (9, 1))
         poses[:, index] = np.linspace(low, high, 9)
-        jacobians = [chain.jacobian_of(frames)[:rows] for frames in chain.global_frames(poses)]
+        jacobians = [
+            chain.jacobian_from_poses(frames)[:rows] for frames in chain.global_link_poses(poses)
+        ]
         best = np.linalg.svd(jacobians, compute_uv=False)[:, -1].argmin()
         low, high = poses[max(best - 1, 0), index], poses[min(best + 1, 8), index]
     return poses[best]
@@ -98,6 +100,6 @@ def solutions_for(robot, limb, options):
 def misses(limb, joints, solution):
     """The millimetres and degrees between the tip's poses for two sets of typed joints."""
     chain, units = _chain_of(limb), [joint.unit for joint in limb.joints]
-    wanted, reached = (chain.tip(np.multiply(each, units)) for each in (joints, solution))
+    wanted, reached = (chain.tip_pose(np.multiply(each, units)) for each in (joints, solution))
     angle = np.linalg.norm(wanted[:3, :3] - reached[:3, :3]) / np.sqrt(2)
     return 1000 * np.linalg.norm(wanted[:3, 3] - reached[:3, 3]), np.degrees(angle)

@@ -310,7 +310,9 @@ class Judge:
         wanted = np.array(call.arguments["joints"])
         missed = wanted.copy()
         missed[index] = trace.shafts[trace.row(call.end), column]
-        wanted_height, height = (Chain(arm).global_tip(each)[2, 3] for each in (wanted, missed))
+        wanted_height, height = (
+            Chain(arm).global_tip_pose(each)[2, 3] for each in (wanted, missed)
+        )
         return height < wanted_height - LEVEL
 
     def _is_jammed(self, column: int) -> bool:

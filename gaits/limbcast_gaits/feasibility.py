@@ -54,7 +54,9 @@ def objection(
         leg, point = legs[index], in_body(feet[step], postures[step])[index]
         cause = "it would have to fold the other way"
         try:
-            leg.turret.solve(tf.apply(leg.chain.base_from_global, point).tolist())
+            leg.solver.nearest(
+                tf.transform_points(leg.chain.base_from_global, point).tolist(), (0, 0, 0)
+            )
         except Unreachable as error:
             cause = str(error)
         place = ", ".join(f"{value * 1000:.0f}" for value in point)

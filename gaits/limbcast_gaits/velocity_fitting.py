@@ -30,7 +30,7 @@ def fit(walker: Walker, gait: Gait, wanted: Velocity) -> Fitted:
     """The cycle for `wanted`, or for the fastest feasible velocity in the same direction."""
     radius = float(np.abs(flat(walker.stance)).max())
     speed = math.hypot(wanted.vx, wanted.vy) + abs(wanted.turn) * radius
-    beyond_any = max(leg.chain.length * leg.chain.speed.sum() for leg in legs_of(walker))
+    beyond_any = max(leg.chain.max_reach * leg.chain.speed.sum() for leg in legs_of(walker))
     fast = min(1.0, beyond_any / speed)
     feet, limit = _attempt(walker, gait, scaled(wanted, fast))
     if limit is not None:

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
+from limbcast_shared.kinematics.batch_ik import BatchIK
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.three_joint_batch_ik import ThreeJointBatchIK
-from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
+from limbcast_shared.kinematics.solver import IKSolver
+from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 
@@ -75,15 +76,14 @@ class Leg:
     def __init__(self, limb: Limb) -> None:
         self.name = limb.name
         self.chain = Chain(limb)
-        turret = ThreeJointIK.of(self.chain)
-        if turret is None or limb.stance is None:
+        self.solver = IKSolver(self.chain)
+        if not self.solver.is_leg_shaped or limb.stance is None:
             raise BadInput(f"{limb.name} is no leg")
-        self.turret = turret
         middle = ((self.chain.lower + self.chain.upper) / 2).tolist()
-        solutions = turret.solve(limb.stance, near=middle)
+        solutions = self.solver.solve(Target(np.array(limb.stance)), middle, cost=math.dist)
         # Where the limits allow both, a knee points up like a spider's.
         self.branch = min(solutions, key=lambda s: s.branch.endswith("below")).branch
-        self.stance = tf.apply(self.chain.global_from_base, limb.stance)
+        self.stance = tf.transform_points(self.chain.global_from_base, limb.stance)
         self.hip: Array = (self.chain.global_from_base @ self.chain.origins[0])[:3, 3]
 
 
@@ -112,8 +112,8 @@ class Walker:
 
     def _arrange(self, legs: list[Leg], stance: Array) -> None:
         self._legs = legs
-        self._solver = ThreeJointBatchIK(
-            [(leg.turret, leg.branch, leg.chain.base_from_global) for leg in legs]
+        self._solver = BatchIK(
+            [(leg.solver, leg.branch, leg.chain.base_from_global) for leg in legs]
         )
         self._hips = flat(np.array([leg.hip for leg in legs]))
         self.names = [leg.name for leg in legs]

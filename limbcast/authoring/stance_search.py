@@ -10,9 +10,10 @@ from limbcast_gaits.velocity_fitting import fit
 from limbcast_gaits.walker import Velocity, Walker
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Refused
+from limbcast_shared.kinematics.batch_ik import BatchIK
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.three_joint_batch_ik import ThreeJointBatchIK
-from limbcast_shared.kinematics.three_joint_ik import BRANCHES, ThreeJointIK
+from limbcast_shared.kinematics.solver import IKSolver
+from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 
@@ -33,7 +34,7 @@ _GRAVITY = 9.81
 
 
 def span_of(limb: Limb) -> float:
-    frames = Chain(limb).frames([0, 0, 0])
+    frames = Chain(limb).link_poses([0, 0, 0])
     axis = frames[1][:3, :3] @ limb.joints[1].axis
     links = np.diff([frame[:3, 3] for frame in frames[1:]], axis=0)
     return float(np.linalg.norm(np.cross(links, axis), axis=1).sum())
@@ -46,7 +47,7 @@ def workable_stances(legs: Sequence[Limb], belly: float) -> list[Array]:
     legs of its kind usually stand.
     """
     span = min(map(span_of, legs))
-    shoulder = (tf.from_rows(legs[0].mount) @ Chain(legs[0]).frames([0, 0, 0])[1])[2, 3]
+    shoulder = (tf.from_rows(legs[0].mount) @ Chain(legs[0]).link_poses([0, 0, 0])[1])[2, 3]
     floors = shoulder - _HEIGHTS * span
     options = [_best_at_each_height(leg, floors, span) for leg in legs]
     scores = np.min([score for score, _ in options], axis=0)
@@ -59,7 +60,7 @@ def workable_stances(legs: Sequence[Limb], belly: float) -> list[Array]:
         )
     best = int(scores.argmax())
     return [
-        tf.apply(Chain(leg).base_from_global, points[best])
+        tf.transform_points(Chain(leg).base_from_global, points[best])
         for leg, (_, points) in zip(legs, options, strict=True)
     ]
 
@@ -86,10 +87,9 @@ def standing_torque(legs: Sequence[Limb], mass: float) -> float:
     levers = []
     for leg in legs:
         chain = Chain(leg)
-        turret = ThreeJointIK.of(chain)
-        assert turret is not None
         assert leg.stance is not None
-        solution = min(turret.solve(leg.stance), key=lambda s: s.branch.endswith("below"))
+        solutions = IKSolver(chain).solve(Target(np.array(leg.stance)), (0, 0, 0), cost=math.dist)
+        solution = min(solutions, key=lambda s: s.branch.endswith("below"))
         rise = chain.global_from_base[2, :3] @ chain.jacobian(solution.joints)[:3]
         levers.append(float(np.abs(rise).max()))
     return weight * max(levers)
@@ -98,8 +98,7 @@ def standing_torque(legs: Sequence[Limb], mass: float) -> float:
 def _best_at_each_height(leg: Limb, floors: Array, span: float) -> tuple[Array, Array]:
     """The score and the global point of the best place along the leg's plane, for each floor."""
     chain = Chain(leg)
-    turret = ThreeJointIK.of(chain)
-    assert turret is not None
+    leg_solver = IKSolver(chain)
     hip = chain.joints[0]
     inside = (
         hip.lower + 0.25 * (hip.upper - hip.lower)
@@ -107,7 +106,7 @@ def _best_at_each_height(leg: Limb, floors: Array, span: float) -> tuple[Array, 
         <= hip.upper - 0.25 * (hip.upper - hip.lower)
     )
     neutral = 0.0 if inside else (hip.lower + hip.upper) / 2
-    frames = [chain.global_from_base @ frame for frame in chain.frames([neutral, 0, 0])]
+    frames = [chain.global_from_base @ frame for frame in chain.link_poses([neutral, 0, 0])]
     upright = bool(abs((frames[0][:3, :3] @ hip.axis)[2]) > math.sqrt(0.5))
     across = frames[1][:3, :3] @ chain.joints[1].axis
     along = np.cross(across, tf.Z)
@@ -126,8 +125,8 @@ def _best_at_each_height(leg: Limb, floors: Array, span: float) -> tuple[Array, 
     ring = _RADII[:, None, None] * np.concatenate([_AROUND, _AROUND]) * span
     ring[:, len(_AROUND) :, 2] = _LIFTS[0] * span
     # A walker stands with its knees up where it can, so those branches come first.
-    for branch in sorted(BRANCHES, key=lambda name: name.endswith("below")):
-        solver = ThreeJointBatchIK([(turret, branch, chain.base_from_global)])
+    for branch in sorted(leg_solver.branches, key=lambda name: name.endswith("below")):
+        solver = BatchIK([(leg_solver, branch, chain.base_from_global)])
         joints = solver.solve(points[..., None, :])
         new = (np.abs(joints[..., 0, 0] - neutral) < 1) & ~taken
         around = solver.solve((points[new][:, None, None] + ring)[..., None, :])

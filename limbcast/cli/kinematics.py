@@ -37,12 +37,12 @@ def fk(
     """Where the foot or tool is for given joint angles."""
     from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.kinematics.chain import Chain
-    from limbcast_shared.transforms import rpy_of
+    from limbcast_shared.transforms import to_rpy
 
     model = load_robot(robot).limb(limb)
     chain, angles = Chain(model), joints_in(model, "--joints", joints)
-    pose = chain.tip(angles) if local else chain.global_tip(angles)
-    xyz, rpy = (pose[:3, 3] / MM).tolist(), list(map(math.degrees, rpy_of(pose)))
+    pose = chain.tip_pose(angles) if local else chain.global_tip_pose(angles)
+    xyz, rpy = (pose[:3, 3] / MM).tolist(), list(map(math.degrees, to_rpy(pose)))
     if json:
         print_json({"xyz_mm": xyz, "rpy_deg": rpy})
     else:
@@ -66,16 +66,16 @@ def ik(
     """Every set of joint angles that reaches a point or a pose, nearest first."""
     from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.kinematics.chain import Chain
-    from limbcast_shared.kinematics.solver import Solver
+    from limbcast_shared.kinematics.solver import IKSolver
     from limbcast_shared.kinematics.target import typed_target
 
     model = load_robot(robot).limb(limb)
     chain = Chain(model)
     target = typed_target(metres("--xyz", xyz), *orientation(rpy, approach))
     if not local:
-        target = target.seen_from(chain.base_from_global)
+        target = target.transformed(chain.base_from_global)
     start = joints_in(model, "--near", near) if near else model.home or [0.0] * len(model.joints)
-    solutions = Solver(chain).solve(target, start, branch=branch)
+    solutions = IKSolver(chain).solve(target, start, branch=branch)
     found = [(solution.branch, joints_out(model, solution.joints)) for solution in solutions]
     if json:
         print_json({"solutions": [{"joints_deg": q, "branch": branch} for branch, q in found]})

@@ -101,11 +101,11 @@ def best_pose(
     from limbcast.client.arms import arm_in
     from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.kinematics.chain import Chain
-    from limbcast_shared.kinematics.start_pose_search import StartPoses
+    from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
 
     arm = arm_in(load_robot(robot), limb)
     start = arm.rest if near is None else joints_in(arm, "--near", near)
-    search = StartPoses(Chain(arm))
+    search = StartPoseSearch(Chain(arm))
     best = search.best(start)
     joints = joints_out(arm, best.tolist())
     share = 100 * search.rate(np.array(start)).value / search.rate(best).value

@@ -79,15 +79,15 @@ class Tracking(Arms):
 
     def _go_to_start(self, arm: Limb, task: Task, first: Sequence[float]) -> None:
         from limbcast_shared.kinematics.chain import Chain
-        from limbcast_shared.kinematics.start_pose_search import StartPoses
-        from limbcast_shared.kinematics.target import TYPED, task_target
+        from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
+        from limbcast_shared.kinematics.target import TYPED_ANGLE_TOLERANCE, task_target
         from limbcast_shared.transforms import from_xyz_quaternion
 
         chain = Chain(arm)
         pose = chain.base_from_global @ from_xyz_quaternion(first)
-        target = task_target(task, pose, chain.approach, TYPED)
+        target = task_target(task, pose, chain.approach, TYPED_ANGLE_TOLERANCE)
         try:
-            starts = StartPoses(chain).reaching(target, joints_of(self, arm))
+            starts = StartPoseSearch(chain).reaching(target, joints_of(self, arm))
         except Unreachable as error:
             raise Unreachable(f"the path's first point: {error}") from None
         reach(self, arm, {"choices": [joints.tolist() for joints in starts]})

@@ -38,7 +38,7 @@ def from_xyz_rpy(xyz: ArrayLike, rpy: ArrayLike = (0, 0, 0)) -> Array:
     return translation(xyz) @ rotation(Z, yaw) @ rotation(Y, pitch) @ rotation(X, roll)
 
 
-def rpy_of(matrix: Array) -> tuple[float, float, float]:
+def to_rpy(matrix: Array) -> tuple[float, float, float]:
     """The inverse of `from_xyz_rpy`. At a pitch of ±90° the yaw is given as zero."""
     level = math.hypot(matrix[0, 0], matrix[1, 0])
     pitch = math.atan2(-matrix[2, 0], level)
@@ -54,7 +54,7 @@ def inverse(matrix: Array) -> Array:
     return result
 
 
-def apply(matrix: Array, points: ArrayLike) -> Array:
+def transform_points(matrix: Array, points: ArrayLike) -> Array:
     """Map points of shape (..., 3)."""
     mapped: Array = np.asarray(points, float) @ matrix[:3, :3].T + matrix[:3, 3]
     return mapped
@@ -69,24 +69,24 @@ def from_rows(rows: Sequence[float]) -> Array:
     return np.array([*rows, 0.0, 0.0, 0.0, 1.0]).reshape(4, 4)
 
 
-def turn_of(matrix: Array) -> Array:
+def to_rotation_vector(matrix: Array) -> Array:
     """A rotation's axis times its angle, accurate from no turn to half a turn."""
     (a, b, c), (d, e, f), (g, h, i) = matrix[:3, :3].tolist()
     w, *axis = 1 + a + e + i, h - f, c - g, d - b  # A multiple of the quaternion, and quick.
     if w < 1:
-        w, *axis = quaternions(matrix)
+        w, *axis = to_quaternions(matrix)
     size = math.hypot(*axis)
     turn: Array = np.array(axis) * (2 * math.atan2(size, abs(w)) / math.copysign(size or 1.0, w))
     return turn
 
 
-def from_turn(turn: Array) -> Array:
-    """The inverse of `turn_of`."""
+def from_rotation_vector(turn: Array) -> Array:
+    """The inverse of `to_rotation_vector`."""
     angle = math.hypot(*turn)
     return rotation((turn / angle).tolist() if angle else Z, angle)
 
 
-def quaternions(matrices: Array) -> Array:
+def to_quaternions(matrices: Array) -> Array:
     """Unit quaternions (w, x, y, z), of either sign, for matrices of shape (..., 3+, 3+)."""
     (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices[..., :3, :3], (-2, -1), (0, 1))
     # Every row is a multiple of the quaternion; the one with the largest diagonal is exact.

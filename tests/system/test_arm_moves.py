@@ -76,10 +76,10 @@ def test_a_line_is_straight_and_travels_as_poses(text, limb, space):
     rig, robot = arm_rig(text)
     goals, spaces, arm = goals_of(rig, limb), spaces_heard(rig), rig.model.limb(limb)
     chain = Chain(arm)
-    start = chain.global_tip(joints_of(robot, limb))[:3, 3]
+    start = chain.global_tip_pose(joints_of(robot, limb))[:3, 3]
     end = np.add(start, (-0.02, 0.04, -0.03))
     robot.move(end, linear=True, tool_speed=0.1, limb=limb)
-    points = chain.global_frames(np.array(goals))[:, -1, :3, 3]
+    points = chain.global_link_poses(np.array(goals))[:, -1, :3, 3]
     assert off_line(points, start, end).max() < 2e-5
     assert points[-1] == pytest.approx(end, abs=1e-6)
     assert 0.09 < np.linalg.norm(np.diff(points, axis=0), axis=1).max() / 0.02 < 0.1001
@@ -103,11 +103,13 @@ def test_a_line_beside_or_out_of_the_singularity_keeps_the_limits(start_bend, si
     rig, robot = arm_rig(built_in("kr500"))
     chain, goals = Chain(rig.model.limbs[0]), goals_of(rig)
     start = np.array(robot.move(joints=np.radians([0, -80, 40, 0, start_bend, 0]))["xyz"])
-    other = chain.global_tip(np.radians([0, -80, 40 + start_bend * 1.5, 0, -start_bend / 2, 0]))
+    other = chain.global_tip_pose(
+        np.radians([0, -80, 40 + start_bend * 1.5, 0, -start_bend / 2, 0])
+    )
     end = other[:3, 3] + (0, sideways, 0)
     goals.clear()
     robot.move(end, linear=True)
-    points = chain.global_frames(np.array(goals))[:, -1, :3, 3]
+    points = chain.global_link_poses(np.array(goals))[:, -1, :3, 3]
     assert off_line(points, start, end).max() < 5e-4
     assert points[-1] == pytest.approx(end, abs=5e-4)
     assert_within_limits(goals, rig.model.limbs[0])

@@ -93,11 +93,11 @@ def test_if_one_arm_fails_in_a_joint_move_all_stop_on_their_paths_and_keep_their
 def test_lines_made_together_stay_straight_when_one_is_slowed():
     rig, robot = arm_rig(built_in("eurobot"))
     left, chain = goals_of(rig, "left"), Chain(rig.model.limbs[0])
-    x, y, z = chain.global_tip(HOME)[:3, 3]
+    x, y, z = chain.global_tip_pose(HOME)[:3, 3]
     line = {"approach": (0, 0, -1), "linear": True}
     ends = {"left": (x, y, z - 0.02), "right": (x, -y, z - 0.09)}
     robot.run(Task().move({name: {"xyz": xyz, **line} for name, xyz in ends.items()}))
-    points = chain.global_frames(np.array(left))[:, -1, :3, 3]
+    points = chain.global_link_poses(np.array(left))[:, -1, :3, 3]
     assert np.ptp(points[:, :2], axis=0).max() < 5e-4
     assert points[-1] == pytest.approx(ends["left"], abs=5e-4)
 

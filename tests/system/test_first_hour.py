@@ -36,7 +36,7 @@ class Hands:
             limb = self.desk.robot.limb(asked[1])
             index = [joint.name for joint in limb.joints].index(asked[2])
             poses = [np.eye(3)[index] * angle for angle in (-0.35, 0.35)]
-            best = max(poses, key=lambda q: Chain(limb).global_tip(q)[:3, 3] @ WAYS[asked[3]])
+            best = max(poses, key=lambda q: Chain(limb).global_tip_pose(q)[:3, 3] @ WAYS[asked[3]])
             self.desk.motors[limb.name][index].position = best[index]
         return ""
 

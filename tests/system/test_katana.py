@@ -165,7 +165,7 @@ def test_a_joint_whose_targets_get_lost_has_not_collided():
 
 def test_a_path_is_tracked_to_its_end_although_the_line_falls_behind():
     arm = Katana()
-    x, y, z = Chain(arm.limb).global_tip(arm.joints)[:3, 3]
+    x, y, z = Chain(arm.limb).global_tip_pose(arm.joints)[:3, 3]
 
     def disturb():
         if arm.robot.status()["arms"]["arm"] == "tracking":

@@ -134,7 +134,7 @@ def test_in_a_carry_the_tools_keep_their_distance():
         robot.wait(0.06)
         if len(robot.sim.measure()["objects"]["bar"]["held_by"]) == 2:
             goals = [node.slave._followers[node.limbs[0]].goal for node in rig.nodes]
-            tips = [chain.global_tip(q)[:3, 3] for chain, q in zip(chains, goals, strict=True)]
+            tips = [chain.global_tip_pose(q)[:3, 3] for chain, q in zip(chains, goals, strict=True)]
             distances.append(math.dist(*tips))
     assert [job["status"] for job in handle.wait()["jobs"]] == ["done", "done"]
     assert len(distances) > 30

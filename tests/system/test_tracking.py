@@ -13,7 +13,7 @@ from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Fault, Refused, Unreachable
 from limbcast_shared.files.robot.loader import built_in_names, load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
 
 UP = np.array([0.0, 0.0, 1.0])
@@ -24,10 +24,12 @@ class Arm:
         self.rig = tracking_rig(parse_robot(built_in(name, extra)), sag)
         self.robot, self.limb = self.rig.client(), self.rig.model.limbs[0]
         self.chain, self.goals = Chain(self.limb), goals_of(self.rig)
-        self.home = self.chain.tip(self.limb.rest)
+        self.home = self.chain.tip_pose(self.limb.rest)
 
     def tips(self, joints=None):
-        return self.chain.global_frames(np.array(self.goals if joints is None else joints))[:, -1]
+        return self.chain.global_link_poses(np.array(self.goals if joints is None else joints))[
+            :, -1
+        ]
 
     def speed(self):
         return np.abs(self.goals[-1] - self.goals[-2]).max() * 50
@@ -62,7 +64,7 @@ def test_feedback_takes_up_a_sag_that_open_loop_leaves():
     for open_loop in (False, True):
         arm = Arm("kr500", math.radians(1))
         report = arm.robot.track(path, task="level", open_loop=open_loop)
-        sagging = arm.chain.tip(arm.goals[-1] + math.radians(1))[:3, 3]
+        sagging = arm.chain.tip_pose(arm.goals[-1] + math.radians(1))[:3, 3]
         misses[open_loop] = math.dist(sagging, path[-1, 1:])
         assert report["final_error"] == pytest.approx(misses[open_loop], abs=1e-5)
     assert misses[False] < 0.002
@@ -78,7 +80,7 @@ def test_the_singular_path_is_left_and_rejoined_within_all_limits():
     last_off = np.flatnonzero(samples["error"] > 1e-3)[-1]
     target = Target(samples["wanted"][last_off - 25], approach=UP)
     with pytest.raises(Unreachable):  # Half a second earlier, the path was still out of reach.
-        Solver(arm.chain).follow(target, samples["joints"][last_off])
+        IKSolver(arm.chain).follow(target, samples["joints"][last_off])
 
 
 def test_a_wide_swing_along_y_is_followed():
@@ -90,8 +92,8 @@ def test_a_wide_swing_along_y_is_followed():
 @pytest.mark.parametrize("aside", [0, 0.005])
 def test_the_puma_passes_its_wrist_singularity(aside):
     arm = Arm("puma560")
-    ends = [arm.chain.tip(np.radians([0, -60 + q, 170, 0, 15 - q, 0])) for q in (0, 30)]
-    rows = [[2 * n, *end[:3, 3] + (0, aside * n, 0), *tf.rpy_of(end)] for n, end in enumerate(ends)]
+    ends = [arm.chain.tip_pose(np.radians([0, -60 + q, 170, 0, 15 - q, 0])) for q in (0, 30)]
+    rows = [[2 * n, *end[:3, 3] + (0, aside * n, 0), *tf.to_rpy(end)] for n, end in enumerate(ends)]
     report = arm.robot.track(rows)
     joints = report["samples"]["joints"]
     assert np.abs(joints[:, 4]).min() < math.radians(1)
@@ -213,7 +215,7 @@ def test_a_stalled_slave_catches_up_and_the_report_says_so():
 def test_a_joint_that_is_blocked_while_tracking_is_a_fault():
     rig, robot = arm_rig(built_in("eurobot"))
     limb = rig.model.limb("left")
-    far = Chain(limb).global_tip(np.add(limb.rest, (1, 0, 0, 0)))[:3, 3]
+    far = Chain(limb).global_tip_pose(np.add(limb.rest, (1, 0, 0, 0)))[:3, 3]
     stream = robot.follow(limb="left")
     robot.sim.block("left", limb.joints[0].name, limb.rest[0] + 0.05)
     stream.aim(far)
@@ -242,12 +244,12 @@ def test_servos_that_lag_and_count_in_steps_track_calmly():
     rig, robot = arm_rig(built_in("eurobot"))
     limb, goals = rig.model.limb("left"), goals_of(rig, "left")
     chain = Chain(limb)
-    start, end = (chain.global_tip(np.add(limb.rest, q))[:3, 3] for q in (0, 0.2))
+    start, end = (chain.global_tip_pose(np.add(limb.rest, q))[:3, 3] for q in (0, 0.2))
     report = robot.track([[0, *start], [1, *end]], limb="left")
     assert report["max_error"] < 0.004
     assert report["final_error"] < 0.002
     shafts = robot.sim.measure()["joints"]["left"][:4]
-    assert math.dist(chain.global_tip(shafts)[:3, 3], end) < 0.002
+    assert math.dist(chain.global_tip_pose(shafts)[:3, 3], end) < 0.002
     assert_within_limits(goals, limb)
 
 
@@ -255,13 +257,13 @@ def test_the_feedback_does_not_chase_a_reading_that_is_old():
     rig, robot = arm_rig(built_in("eurobot"))
     limb, faults = rig.model.limb("left"), rig.simulator.devices[0].faults
     chain = Chain(limb)
-    stream, target = robot.follow(limb="left"), chain.global_tip(np.add(limb.rest, 0.1))[:3, 3]
+    stream, target = robot.follow(limb="left"), chain.global_tip_pose(np.add(limb.rest, 0.1))[:3, 3]
     robot.wait(0.1)
     faults.lost = 1
     stream.aim(target)
     robot.wait(0.42)
     joints = robot.sim.measure()["joints"]["left"][:4]
-    assert math.dist(chain.global_tip(joints)[:3, 3], target) < 0.004
+    assert math.dist(chain.global_tip_pose(joints)[:3, 3], target) < 0.004
 
 
 def test_the_command_reports_and_draws(tmp_path):

@@ -14,7 +14,7 @@ import numpy as np
 from limbcast_gaits.walker import Leg, Mask, Points, Walker, posture_of, raised
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Unreachable
-from limbcast_shared.kinematics.three_joint_batch_ik import ThreeJointBatchIK
+from limbcast_shared.kinematics.batch_ik import BatchIK
 from limbcast_shared.transforms import Array
 
 _FOUNDERS = 96
@@ -59,12 +59,12 @@ def longest_stroke(walker: Walker, leg: Leg, heading: float, floor: float, seed:
     shape = np.concatenate([base_from_stroke, leg.chain.last_from_tip]).round(9) + 0.0
     key = (leg.chain.joints, leg.branch, shape.tobytes(), seed)
     if key not in _found:
-        solver = ThreeJointBatchIK([(leg.turret, leg.branch, base_from_stroke)])
+        solver = BatchIK([(leg.solver, leg.branch, base_from_stroke)])
 
         def inside(points: Points) -> Mask:
             return np.asarray(~np.isnan(solver.solve(raised(points, 0)[..., None, :])[..., 0, 0]))
 
-        best = _evolve(inside, leg.chain.length, np.random.default_rng(seed))
+        best = _evolve(inside, leg.chain.max_reach, np.random.default_rng(seed))
         if best is None:
             raise Unreachable(f"{leg.name} reaches no ground {-floor * 1000:.4g} mm below the body")
         if len(_found) >= _MEMORY:

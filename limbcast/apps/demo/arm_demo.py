@@ -17,8 +17,7 @@ from limbcast.client.session import channel_of
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.closed_forms import SphericalWrist
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.robot import Limb
 
@@ -48,14 +47,14 @@ class _Tour:
     def __init__(self, robot: Robot, limb: Limb, say: Say) -> None:
         self._robot, self._limb, self._say = robot, limb, say
         self._chain = Chain(limb)
-        self._solver = Solver(self._chain)
+        self._solver = IKSolver(self._chain)
         self._rest = np.array(limb.rest)
 
     def rows(self) -> Iterator[Result]:
         if self._limb.bus.driver == "katana":
             yield {"step": "homed", "miss_mm": _mm(self._true_miss(self._rest))}
         yield from self._configurations()
-        if isinstance(self._solver.form, SphericalWrist):
+        if self._solver.has_spherical_wrist:
             yield from self._through_straight_wrist()
         if self._limb.tool is not None:
             yield from self._grip()
@@ -66,27 +65,27 @@ class _Tour:
         chain, seen, here = self._chain, set(), self._rest
         room = np.minimum((chain.upper - chain.lower) / 2, 2.0)
         tries = self._rest + np.random.default_rng(0).uniform(-1, 1, (300, len(room))) * room
-        tips = chain.global_frames(tries)[:, -1]
-        lowest = chain.global_tip(self._rest)[2, 3] - 0.1 * chain.length
-        margins = np.where(chain.sliding, _SLIDE_MARGIN, _TURN_MARGIN)
-        clear_of_limits = (chain.excess(tries) < -margins).all(axis=1)
+        tips = chain.global_link_poses(tries)[:, -1]
+        lowest = chain.global_tip_pose(self._rest)[2, 3] - 0.1 * chain.max_reach
+        margins = np.where(chain.is_prismatic, _SLIDE_MARGIN, _TURN_MARGIN)
+        clear_of_limits = (chain.limit_excess(tries) < -margins).all(axis=1)
         tries = tries[clear_of_limits & (tips[:, 2, 3] > lowest)]
         for _ in range(3):
             fresh = [q for q in tries if self._solver.branch_of(q.tolist()) not in seen]
             if not fresh:
                 return
-            joints = min(fresh, key=lambda q: abs(self._solver.travel(here.tolist(), q) - 0.8))
+            joints = min(fresh, key=lambda q: abs(self._solver.travel_time(here.tolist(), q) - 0.8))
             seen.add(branch := self._solver.branch_of(joints.tolist()))
-            pose = chain.global_tip(joints)
+            pose = chain.global_tip_pose(joints)
             with suppress(Refused):  # A zone or another arm may be in the way.
-                xyz, rpy = pose[:3, 3].tolist(), tf.rpy_of(pose)
+                xyz, rpy = pose[:3, 3].tolist(), tf.to_rpy(pose)
                 yield self._move(f"to a point, {branch}", joints, xyz=xyz, rpy=rpy, branch=branch)
                 here = joints
 
     def _through_straight_wrist(self) -> Iterator[Result]:
         """A line with the singularity in its middle, watched through the slave's reports."""
         middle = self._rest * [1, 1, 1, 0, 0, 0]
-        pose, jacobian = self._chain.tip(middle), self._chain.jacobian(middle)
+        pose, jacobian = self._chain.tip_pose(middle), self._chain.jacobian(middle)
         # Turning the shoulder against the wrist moves the tool without turning it.
         rates = np.array([0, 1, 0, 0, -jacobian[3:, 1] @ jacobian[3:, 4], 0])
         half = jacobian[:3] @ rates * _WRIST_BEND
@@ -98,7 +97,7 @@ class _Tour:
         else:
             return
         yield self._move("to the start of a line", np.array(start), joints=start)
-        a, b = (self._chain.global_tip(joints)[:3, 3] for joints in (start, end))
+        a, b = (self._chain.global_tip_pose(joints)[:3, 3] for joints in (start, end))
         self._say(step := "line through q5 = 0")
         channel, name, seen = channel_of(self._robot), self._limb.name, [start]
         line = {"xyz": b.tolist(), "linear": True, "speed": 0.3}
@@ -107,7 +106,7 @@ class _Tour:
             channel.sleep(POLL)
             seen.append(self._robot.status()["limbs"][name]["joints"])
         path, row = np.array(seen), self._row(step, np.array(end), answer["result"][name])
-        aside = np.cross(self._chain.global_frames(path)[:, -1, :3, 3] - a, b - a)
+        aside = np.cross(self._chain.global_link_poses(path)[:, -1, :3, 3] - a, b - a)
         yield row | {
             "off_line_mm": _mm(np.linalg.norm(aside, axis=1).max() / math.dist(a, b)),
             "q5_deg": [round(math.degrees(q), 1) for q in path[[0, -1], 4]],
@@ -142,7 +141,7 @@ class _Tour:
     def _true_miss(self, wanted: tf.Array) -> float:
         """By the simulator's joints, not by what the driver believes."""
         joints = self._robot.sim.measure()["joints"][self._limb.name][: len(wanted)]
-        return math.dist(self._chain.tip(joints)[:3, 3], self._chain.tip(wanted)[:3, 3])
+        return math.dist(self._chain.tip_pose(joints)[:3, 3], self._chain.tip_pose(wanted)[:3, 3])
 
 
 def _mm(metres: float) -> float:

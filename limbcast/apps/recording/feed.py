@@ -93,7 +93,7 @@ class Feed:
         return target | {"xyz": row[:3], "quaternion": row[3:] or None}
 
     def _tip(self, limb: str, joints: list[float]) -> list[float]:
-        return list(self._chains[limb].global_tip(joints)[:3, 3].tolist())
+        return list(self._chains[limb].global_tip_pose(joints)[:3, 3].tolist())
 
 
 def _arguments(packed: bytes) -> Any:

@@ -27,7 +27,7 @@ class Odometry:
             return
         posture = targets.data.get("posture", [0.0] * 6)
         self._level_from_body = tf.from_xyz_rpy(posture[:3], posture[3:])
-        feet = tf.apply(self._level_from_body, [limbs[name]["xyz"] for name in names])
+        feet = tf.transform_points(self._level_from_body, [limbs[name]["xyz"] for name in names])
         self.planted = [name for name, down in zip(names, on_ground(feet), strict=True) if down]
         before, self._before = self._before, (targets.time, names, feet)
         if before and targets.time - before[0] < 1.5 * STEP and before[1] == names:
@@ -37,6 +37,6 @@ class Odometry:
 
     def floor_from_body(self, lowest_points: Array) -> Array:
         """The body's pose if it rests on the lowest of these points of its own."""
-        height = -tf.apply(self._level_from_body, lowest_points)[:, 2].min()
+        height = -tf.transform_points(self._level_from_body, lowest_points)[:, 2].min()
         place = (self.place.real, self.place.imag, height)
         return tf.from_xyz_rpy(place, (0, 0, self.heading)) @ self._level_from_body

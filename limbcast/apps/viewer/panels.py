@@ -130,7 +130,7 @@ class ArmsPanel:
         if event.phase != "end" or event.client_id not in self._server.get_clients():
             return
         pose = tf.from_xyz_quaternion([*event.target.position, *event.target.wxyz])
-        rpy = tf.rpy_of(pose) if len(limb.joints) >= 6 else None
+        rpy = tf.to_rpy(pose) if len(limb.joints) >= 6 else None
         self._move(limb, xyz=pose[:3, 3].tolist(), rpy=rpy, linear=self._linear.value)
 
     def _act(self, limb: Limb, event: viser.GuiEvent[Any]) -> None:

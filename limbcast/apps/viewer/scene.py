@@ -38,7 +38,7 @@ class Scene:
     def __init__(self, server: viser.ViserServer, model: RobotModel) -> None:
         self._model, self._scene = model, server.scene
         self._chains = {limb.name: Chain(limb) for limb in model.limbs}
-        self.reach = max(chain.length for chain in self._chains.values())
+        self.reach = max(chain.max_reach for chain in self._chains.values())
         self._thickness = self.reach / (34 if model.body else 38)
         self._cell = 10.0 ** round(math.log10(self.reach / 3))
         self.reset()
@@ -91,7 +91,7 @@ class Scene:
         """The measured global frames of the base, each joint and the tip."""
         chain = self._chains[limb.name]
         joints = self.snapshot.telemetry.get(limb.name, {}).get("joints", limb.rest)
-        return chain.global_from_base @ np.array([np.eye(4), *chain.frames(joints)])
+        return chain.global_from_base @ np.array([np.eye(4), *chain.link_poses(joints)])
 
     def draw(self) -> None:
         frames = [self.frames(limb) for limb in self._model.limbs]
@@ -105,7 +105,9 @@ class Scene:
         for limb, limb_frames in zip(self._model.limbs, frames, strict=True):
             self._draw_limb(limb, limb_frames)
             aim = targets.get(limb.name)
-            point = tf.apply(floor_from_body, aim["xyz"]) if aim else limb_frames[-1, :3, 3]
+            point = (
+                tf.transform_points(floor_from_body, aim["xyz"]) if aim else limb_frames[-1, :3, 3]
+            )
             size = 1e-3 if aim is None else 1.0 if body else 0.55  # Of a foot, or between fingers.
             self._balls.ball(point, size * self._thickness, TARGET)
         outlines = [_segments(limb_frames[:, None, :3, 3] * (1, 1, 0)) for limb_frames in frames]

@@ -123,4 +123,4 @@ def hull(points: Array) -> Array:
 
 
 def place(handle: viser.SceneNodeHandle, pose: Array) -> None:
-    handle.position, handle.wxyz = pose[:3, 3], tf.quaternions(pose)
+    handle.position, handle.wxyz = pose[:3, 3], tf.to_quaternions(pose)

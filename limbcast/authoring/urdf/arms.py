@@ -78,18 +78,19 @@ def choose_homes(draft: Draft) -> None:
         poses[:, 0] = rest[0]
 
         def merit(pose: Array, chain: Chain = chain, rest: Array = rest) -> float:
-            heights = [frame[2, 3] for frame in chain.frames(pose)]
+            heights = [frame[2, 3] for frame in chain.link_poses(pose)]
             clear = (
-                min(heights) >= heights[0] - 1e-9 and heights[-1] > heights[0] + chain.length / 10
+                min(heights) >= heights[0] - 1e-9
+                and heights[-1] > heights[0] + chain.max_reach / 10
             )
-            jacobian = chain.jacobian(pose) / np.repeat([chain.length, 1], 3)[:, None]
+            jacobian = chain.jacobian(pose) / np.repeat([chain.max_reach, 1], 3)[:, None]
             ease = np.linalg.svd(jacobian, compute_uv=False)[-1]
             return float(clear + ease - 0.01 * np.abs(pose - rest).sum())
 
         scales = [1 / MM if joint.prismatic else math.degrees(1) for joint in limb.joints]
         home = max(poses, key=merit) * scales
         whole = home.round()
-        inside = (chain.excess(whole / scales) <= 0).all()
+        inside = (chain.limit_excess(whole / scales) <= 0).all()
         draft.limbs[limb.name]["home_deg"] = rounded(whole if inside else home, 3)
 
 
@@ -183,4 +184,4 @@ def _table(path: list[Part], tip: Link) -> Table:
 def _rpy(pose: Array) -> tuple[float, float, float]:
     """Near a pitch of 90°, rounding noise would otherwise pick the roll and the yaw."""
     square = pose.round()
-    return tf.rpy_of(square if np.abs(pose - square)[:3, :3].max() < _SNAP else pose)
+    return tf.to_rpy(square if np.abs(pose - square)[:3, :3].max() < _SNAP else pose)

@@ -86,10 +86,10 @@ def _foot(
     links = [link for part in leg[2].subtree() for link in part.links]
     for link in links:
         if link.name in feet:
-            return tf.apply(link.pose, feet[link.name])
+            return tf.transform_points(link.pose, feet[link.name])
     named = [tip for tip in tips if tip in links]
     if "" in feet:
-        return tf.apply((named or [last])[0].pose, feet[""])
+        return tf.transform_points((named or [last])[0].pose, feet[""])
     reach = knee.distance_to
     beyond = [link for link in links if reach(link.point) > _SHORTEST]
     marked = [link for link in named if link in beyond] or [

@@ -93,7 +93,7 @@ def _doubt_about_forward(hips: Array) -> str | None:
     """Say why x may not be forward. `hips` are in metres from the middle of the body."""
     if not _has_two_sides(hips):
         for yaw in _USUAL_YAWS_DEG:
-            if _has_two_sides(tf.apply(tf.rotation(tf.Z, math.radians(yaw)), hips)):
+            if _has_two_sides(tf.transform_points(tf.rotation(tf.Z, math.radians(yaw)), hips)):
                 return (
                     "Its legs do not stand in pairs, left and right. "
                     f"If its x is not forward, pass --rpy 0,0,{yaw:g}."
@@ -139,7 +139,7 @@ def _check_square(urdf: Urdf, leg: Leg) -> None:
 
 def _table(leg: Leg, foot: Array, centre: Array) -> Table:
     joints = [axis_of(part) for part in leg[:3]]
-    angles = np.degrees(tf.rpy_of(leg_frame(leg, centre)))
+    angles = np.degrees(tf.to_rpy(leg_frame(leg, centre)))
     whole = np.abs(angles - angles.round()) < _ROUNDING_DEG
     rpy = rounded(np.where(whole, angles.round(), angles), 2)
     leg_from_root = tf.from_xyz_rpy((0, 0, 0), np.radians(rpy))[:3, :3].T

@@ -209,7 +209,7 @@ class Urdf:
         name = link.get("name", "")
         for tag in ("collision", "visual"):
             ends = [
-                tf.apply(pose @ self._origin(shape, name), end)
+                tf.transform_points(pose @ self._origin(shape, name), end)
                 for shape in link.findall(tag)
                 for geometry in shape.findall("geometry/*")
                 for end in self._shape_ends(geometry, name)

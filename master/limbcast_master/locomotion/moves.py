@@ -88,7 +88,7 @@ def _from_feet(walker: Walker, measured: Array) -> Array | None:
     joints = np.array(
         [np.clip(q, c.lower + 1e-3, c.upper - 1e-3) for c, q in zip(chains, measured, strict=True)]
     )
-    feet = np.array([c.global_tip(q)[:3, 3] for c, q in zip(chains, joints, strict=True)])
+    feet = np.array([c.global_tip_pose(q)[:3, 3] for c, q in zip(chains, joints, strict=True)])
     floor = feet[:, 2].min()
     if floor > belly_of(walker) - _LOADED or not np.allclose(joints_of(walker, feet), joints):
         return None

@@ -19,7 +19,7 @@ from limbcast_master.planning.operations import MotionFailed, Operation, Plannin
 from limbcast_master.planning.trajectory import first_free_step
 from limbcast_master.planning.worker import Worker
 from limbcast_shared.errors import BadInput, Fault, Refused
-from limbcast_shared.kinematics.chain import shown
+from limbcast_shared.kinematics.chain import format_position
 from limbcast_shared.model.grip import SQUEEZE
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.messages import Answer, LimbReport
@@ -255,7 +255,8 @@ class Cell:
         index = int(np.where(missed, arm.differences(measured, end), 0.0).argmax())
         joint = arm.limb.joints[index]
         return MotionFailed(
-            f"{arm.name} {joint.name} ended {shown(joint, abs(measured[index] - end[index]))} "
+            f"{arm.name} {joint.name} ended "
+            f"{format_position(joint, abs(measured[index] - end[index]))} "
             "short of its goal: clear its way or, if it sags under a load, raise `standstill_deg`"
         )
 
@@ -280,7 +281,9 @@ class Cell:
 
     def _arrival(self, arm: Arm, motion: Motion) -> Result:
         measured = self._measured(arm)
-        reached, wanted = (arm.chain.global_tip(q)[:3, 3] for q in (measured, motion.joints[-1]))
+        reached, wanted = (
+            arm.chain.global_tip_pose(q)[:3, 3] for q in (measured, motion.joints[-1])
+        )
         return {
             "joints": measured.tolist(),
             "xyz": reached.tolist(),

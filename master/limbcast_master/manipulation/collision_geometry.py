@@ -45,7 +45,7 @@ class Held:
         counts = np.clip(np.round(2 * size / np.median(size)), 1, 1 if thing.ball else _MOST_BALLS)
         shares = [(np.arange(count) + 0.5) / count - 0.5 for count in counts]
         centres, size = np.array(list(product(*shares))) * size, size / counts
-        offsets = tf.apply(pose_of(thing), centres) - tip[:3, 3]
+        offsets = tf.transform_points(pose_of(thing), centres) - tip[:3, 3]
         radius = size[0] / 2 if thing.ball else math.hypot(*size) / 2
         return cls(thing.name, offsets if swivels else offsets @ tip[:3, :3], radius, swivels)
 
@@ -61,7 +61,10 @@ class Body:
         self.lag = round(_LAGS.get(limb.bus.driver, 0) / STEP)
         """In steps."""
         corners = np.eye(len(limb.joints) + 1)
-        ends = [*(o[:3, 3] for o in chain.origins[1:]), tf.apply(chain.last_from_tip, hand.wrist)]
+        ends = [
+            *(o[:3, 3] for o in chain.origins[1:]),
+            tf.transform_points(chain.last_from_tip, hand.wrist),
+        ]
         slides = [max(-j.lower, j.upper) * j.prismatic for j in limb.joints[1:]] + [0]
         blends, self.parts = [], list[str]()
         for index, joint in enumerate(limb.joints):
@@ -85,13 +88,13 @@ class Body:
         # The ball that it never leaves is centred on the first axis, level with the second joint.
         first = chain.global_from_base @ chain.origins[0]
         rise = (ends[0] @ chain.axes[0]) * chain.axes[0]
-        self.hub = tf.apply(first, rise)
+        self.hub = tf.transform_points(first, rise)
         spent = math.hypot(*chain.origins[0][:3, 3]) + math.hypot(*ends[0])
-        self.span = chain.length - spent + math.dist(ends[0], rise) + hand.link_radius
+        self.span = chain.max_reach - spent + math.dist(ends[0], rise) + hand.link_radius
 
     def balls(self, rows: Array, held: Held | None) -> Array:
         """Centres of shape (rows, balls, 3)."""
-        frames = self.chain.global_frames(rows)
+        frames = self.chain.global_link_poses(rows)
         tips, corners = frames[:, -1], frames[..., :3, 3].copy()
         ends = tips[:, None, :3, 3] + self._ends @ tips[:, :3, :3].swapaxes(1, 2)
         corners[:, -1 - self.hand.hides_joint :] = ends[:, :1]

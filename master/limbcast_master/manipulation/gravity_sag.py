@@ -52,7 +52,7 @@ def unexplained_misses(
 def _gravity(limb: Limb, chain: Chain, joints: Array) -> tuple[Array, Array]:
     """Give gravity's torque (N·m) on each joint, and how fast each raises the tool (m/rad)."""
     poses = np.vstack([joints, joints + _PROBE * np.eye(len(joints))])
-    heights = chain.global_frames(poses)[:, :, 2, 3]
+    heights = chain.global_link_poses(poses)[:, :, 2, 3]
     slopes = (heights[1:] - heights[0]) / _PROBE
     link_centres = (slopes[:, :-1] + slopes[:, 1:]) / 2
     masses = np.array([joint.mass for joint in limb.joints])

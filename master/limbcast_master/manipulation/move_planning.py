@@ -17,7 +17,7 @@ from limbcast_master.manipulation.time_parameterization import replayed, timed, 
 from limbcast_shared.collision.zones import Zones
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.solver import Cost, Solver
+from limbcast_shared.kinematics.solver import Cost, IKSolver
 from limbcast_shared.kinematics.target import Target, typed_target
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol import segments
@@ -115,8 +115,8 @@ def together(motions: Mapping[str, Motion]) -> dict[str, Motion]:
 
 
 @cache
-def _solver_of(limb: Limb) -> Solver:
-    return Solver(Chain(limb))
+def _solver_of(limb: Limb) -> IKSolver:
+    return IKSolver(Chain(limb))
 
 
 class _Path:
@@ -158,11 +158,15 @@ class _Path:
         if goal.xyz is None:
             return [self._allowed(joints) for joints in goal.choices or [goal.joints or ()]]
         target = typed_target(goal.xyz, goal.rpy, goal.approach)
-        target = target.seen_from(self._chain.base_from_global)
+        target = target.transformed(self._chain.base_from_global)
         if goal.roll is not None:
             near[-1] = self._roll(goal.roll)
         elif goal.rpy is None and goal.approach is None and len(near) >= 6:
-            target = Target(target.point, self._chain.tip(near)[:3, :3], slack=target.slack)
+            target = Target(
+                target.point,
+                self._chain.tip_pose(near)[:3, :3],
+                angle_tolerance=target.angle_tolerance,
+            )
         solutions = solver.solve(target, near, branch=goal.branch, cost=cost)
         ends = [np.array(solution.joints) for solution in solutions]
         # An oriented line does not depend on the branch in which its end was found.
@@ -178,8 +182,8 @@ class _Path:
     def _allowed(self, joints: Sequence[float]) -> Array:
         if len(joints) != len(self._start):
             raise BadInput(f"give {len(self._start)} joint positions, not {len(joints)}")
-        if self._chain.excess(joints).max() > 1e-9:
-            raise Unreachable(self._chain.beyond_limits(joints))
+        if self._chain.limit_excess(joints).max() > 1e-9:
+            raise Unreachable(self._chain.limit_violation(joints))
         return np.clip(joints, self._chain.lower, self._chain.upper)
 
     def _direct(self, start: Array, end: Array) -> Array:
@@ -198,7 +202,7 @@ class _Path:
         ):
             raise Unreachable("a line cannot change the configuration so: move point to point")
         # The distance that the tool has come is timed like one more joint.
-        points = self._chain.global_frames(knots)[:, -1, :3, 3]
+        points = self._chain.global_link_poses(knots)[:, -1, :3, 3]
         knots = np.column_stack([knots, np.linalg.norm(points - points[0], axis=1)])
         speed = np.append(self._speed, goal.tool_speed or 1e3)
         rows = timed(knots, speed, np.append(self._acceleration, 1e6))[:, :-1]

@@ -211,7 +211,7 @@ class ArmPlanner:
         held = {}
         for arm in self._arms:
             if arm.held and (joints := self._registry.joints(arm.name)):
-                centres = arm.held.centres(arm.chain.global_tip(joints)[None])
+                centres = arm.held.centres(arm.chain.global_tip_pose(joints)[None])
                 held[arm.name] = arm.held.name, centres[0].mean(axis=0)
         return self._ledgers[-1].status(held)
 

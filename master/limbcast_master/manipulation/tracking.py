@@ -114,7 +114,7 @@ class Tracking:
     def _aim(self, request: Request) -> Result:
         wish = request.parse(_Aim)
         pursuit = self._live(wish.limb, request)
-        pose = np.array([[*wish.xyz, *tf.quaternions(tf.from_xyz_rpy(wish.xyz, wish.rpy))]])
+        pose = np.array([[*wish.xyz, *tf.to_quaternions(tf.from_xyz_rpy(wish.xyz, wish.rpy))]])
         pursuit.target, pursuit.heard = _checked(pose)[0], request.now
         return {}
 

@@ -35,13 +35,13 @@ def checked_rows(rows: Iterable[Sequence[float]]) -> Array:
 
 def default_rpy(chain: Chain, joints: Sequence[float], task: Task) -> tuple[float, float, float]:
     """For targets with no orientation: the present one, or the nearest level one."""
-    pose = chain.global_tip(joints)
+    pose = chain.global_tip_pose(joints)
     if task == "level":
         x, y, z = pose[:3, :3] @ chain.approach
         tilt, side = math.hypot(x, y), math.copysign(1, z)
         if tilt:
             pose = tf.rotation((y / tilt, -x / tilt, 0), side * math.atan2(tilt, abs(z))) @ pose
-    return tf.rpy_of(pose)
+    return tf.to_rpy(pose)
 
 
 def poses_along(path: Array, rpy: Sequence[float]) -> Array:
@@ -52,7 +52,7 @@ def poses_along(path: Array, rpy: Sequence[float]) -> Array:
     share = np.clip((clock - times[index]) / np.diff(times)[index], 0, 1)[:, None]
     points = path[index, 1:4] * (1 - share) + path[index + 1, 1:4] * share
     angles = path[:, 4:] if path.shape[1] == 7 else [rpy]
-    turns = tf.quaternions(np.array([tf.from_xyz_rpy((0, 0, 0), each) for each in angles]))
+    turns = tf.to_quaternions(np.array([tf.from_xyz_rpy((0, 0, 0), each) for each in angles]))
     turns = np.array(np.broadcast_to(turns, (len(path), 4)))
     cosines = (turns[1:] * turns[:-1]).sum(axis=1)
     turns[1:] *= np.cumprod(np.where(cosines < 0, -1, 1))[:, None]  # Each the short way round.

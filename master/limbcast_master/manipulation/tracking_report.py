@@ -6,7 +6,7 @@ from limbcast_master.planning.jobs import Result
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Fault
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.pose_objectives import Objectives
+from limbcast_shared.kinematics.pose_objectives import PoseObjectives
 from limbcast_shared.kinematics.target import task_target
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import Steering
@@ -23,7 +23,7 @@ def report_of(limb: Limb, steering: Steering, data: bytes) -> Result:
     if len(rows) < 3:
         raise Fault(f"{limb.name} has reported too little of its tracking to judge it")
     times, wanted, goals, joints = rows[:, 0], rows[:, 1:8], rows[:, 8:-size], rows[:, -size:]
-    frames, objectives = chain.global_frames(joints), Objectives(chain)
+    frames, objectives = chain.global_link_poses(joints), PoseObjectives(chain)
     targets = [
         task_target(steering.task, tf.from_xyz_quaternion(row), chain.approach)
         for row in wanted.tolist()
@@ -32,11 +32,11 @@ def report_of(limb: Limb, steering: Steering, data: bytes) -> Result:
         [t.error(tip, chain.approach) for t, tip in zip(targets, frames[:, -1], strict=True)]
     )
     errors, angles = np.linalg.norm(misses.reshape(-1, 2, 3), axis=2).T
-    jacobians = np.array([chain.jacobian_of(each) for each in frames])
+    jacobians = np.array([chain.jacobian_from_poses(each) for each in frames])
     manipulability = objectives.manipulability(jacobians)
     rated = np.unique(np.linspace(0, len(rows) - 1, _RATED).astype(int))
     ratings = [objectives.rate(steering.objective, joints[i], jacobians[i]).value for i in rated]
-    rooms = -chain.excess(joints).max(axis=0)
+    rooms = -chain.limit_excess(joints).max(axis=0)
     # Metres and radians do not compare, so a millimetre of room counts as much as a degree.
     nearest = int((rooms / [joint.unit for joint in limb.joints]).argmin())
     speeds = np.diff(goals, axis=0) / np.diff(times)[:, None]

@@ -12,8 +12,8 @@ from limbcast_shared import transforms as tf
 from limbcast_shared.collision.hand import Hand
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.solver import Solver
-from limbcast_shared.kinematics.target import TYPED, Target
+from limbcast_shared.kinematics.solver import IKSolver
+from limbcast_shared.kinematics.target import TYPED_ANGLE_TOLERANCE, Target
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.transforms import Array
 
@@ -23,7 +23,7 @@ _KNOT_SPACING = 0.008
 _LONGEST_STEP = 20.0  # Degrees or millimetres, for any joint between two knots of a line.
 
 
-class _Terse(Solver):
+class _Terse(IKSolver):
     """Finding out why a target is missed takes a hundred times as long as missing it."""
 
     def _why_not(self, *_: Any, **__: Any) -> str:
@@ -38,18 +38,18 @@ class Reach:
         tip = tf.from_rows(limb.tip) @ tf.translation(hand.approach * depth)
         self.chain = chain = Chain(limb.model_copy(update={"tip": tf.to_rows(tip)}))
         self._solver = _Terse(chain)
-        form, anywhere = self._solver.form, Target(np.zeros(3), approach=DOWN)
-        self._aims = form is None or form.decides(anywhere)
-        self._blind = not self._aims and form is not None and form.decides(Target(np.zeros(3)))
+        solver, anywhere = self._solver, Target(np.zeros(3), approach=DOWN)
+        self._aims = not solver.has_closed_form or solver.solves_in_closed_form(anywhere)
+        self._blind = not self._aims and solver.solves_in_closed_form(Target(np.zeros(3)))
         """The point alone decides which way the tool points, as on a Katana."""
 
     def pointing(self, joints: Array) -> Array:
-        direction: Array = self.chain.global_tip(joints)[:3, :3] @ self.hand.approach
+        direction: Array = self.chain.global_tip_pose(joints)[:3, :3] @ self.hand.approach
         return direction
 
     def across(self, joints: Array) -> Array:
         """The line on which the fingers close."""
-        direction: Array = self.chain.global_tip(joints)[:3, :3] @ self.hand.across
+        direction: Array = self.chain.global_tip_pose(joints)[:3, :3] @ self.hand.across
         return direction
 
     def stances(self, point: Array, near: Array, first: Array | None = None) -> Iterator[Array]:
@@ -69,10 +69,10 @@ class Reach:
     def solve(self, point: Array, direction: Array, near: Array) -> list[Array]:
         """The nearest two solutions. An arm that cannot choose its direction ignores it."""
         target = self._target(point, direction, near)
-        if np.linalg.norm(target.point) > self.chain.length:
+        if np.linalg.norm(target.point) > self.chain.max_reach:
             return []
         try:
-            if self._solver.form is None:
+            if not self._solver.has_closed_form:
                 return [np.array(self._solver.follow(target, near.tolist()))]
             return [np.array(s.joints) for s in self._solver.solve(target, near.tolist())[:2]]
         except Unreachable:
@@ -82,7 +82,7 @@ class Reach:
         """With the fingers closing as nearly along `across` as a last, rolling joint allows."""
         if not self.hand.rolls:
             return joints
-        axis = self.chain.global_frames(joints[None])[0, -2, :3, :3] @ self.chain.axes[-1]
+        axis = self.chain.global_link_poses(joints[None])[0, -2, :3, :3] @ self.chain.axes[-1]
         now = self.across(joints)
         turn = math.remainder(math.atan2(np.cross(now, across) @ axis, now @ across), math.pi)
         for angle in joints[-1] + turn + np.array([0, -math.pi, math.pi]):
@@ -100,7 +100,7 @@ class Reach:
 
         `steady` insists on that, for an arm that can choose at all.
         """
-        origin, direction = self.chain.global_tip(start)[:3, 3], self.pointing(start)
+        origin, direction = self.chain.global_tip_pose(start)[:3, 3], self.pointing(start)
         count = max(math.ceil(np.linalg.norm(shift) / _KNOT_SPACING), 3)
         knots = [start]
         for point in np.linspace(origin, origin + shift, count + 1)[1:]:
@@ -122,13 +122,21 @@ class Reach:
         if self._blind:
             return self._local(Target(point))
         if self._aims:
-            return self._local(Target(point, approach=direction, slack=TYPED))
-        pose = self.chain.global_tip(near)  # A whole wrist turns no more than it must.
+            return self._local(
+                Target(point, approach=direction, angle_tolerance=TYPED_ANGLE_TOLERANCE)
+            )
+        pose = self.chain.global_tip_pose(near)  # A whole wrist turns no more than it must.
         turn = Target(point, approach=direction).error(pose, self.hand.approach)[3:]
-        return self._local(Target(point, (tf.from_turn(turn) @ pose)[:3, :3], slack=TYPED))
+        return self._local(
+            Target(
+                point,
+                (tf.from_rotation_vector(turn) @ pose)[:3, :3],
+                angle_tolerance=TYPED_ANGLE_TOLERANCE,
+            )
+        )
 
     def _local(self, target: Target) -> Target:
-        return target.seen_from(self.chain.base_from_global)
+        return target.transformed(self.chain.base_from_global)
 
 
 reach_of = lru_cache(maxsize=1024)(Reach)

@@ -121,7 +121,7 @@ class Trip:
             draft.go(Step(self._number, "reach", (name,)), {name: way})
             step = Step(self._number, "approach", (name,), about=thing.name, needs=[offered])
             draft.go(step, {name: approach})
-        held = Held.of(thing, body_of(limb).chain.global_tip(frame.joints), swivels=swivels)
+        held = Held.of(thing, body_of(limb).chain.global_tip_pose(frame.joints), swivels=swivels)
         again = {name: motion_along(limb, approach)}
         return draft.work(
             Step(self._number, "grip", (name,), again, thing.name, takes=held, frame=frame)
@@ -199,8 +199,8 @@ class Trip:
     ) -> Draft:
         limb = draft.limbs[giver]
         reach = reach_of(limb, frame.depth)
-        pose = reach.chain.global_tip(offer)
-        axes = pose[:3, :3] @ reach.chain.global_tip(frame.joints)[:3, :3].T
+        pose = reach.chain.global_tip_pose(offer)
+        axes = pose[:3, :3] @ reach.chain.global_tip_pose(frame.joints)[:3, :3].T
         axes = axes @ pose_of(self._thing)[:3, :3]
         thing = moved(self._thing, pose[:3, 3], yaw=math.atan2(axes[1, 0], axes[0, 0]))
         taken = reach.across(offer) if reach.hand.opening else None

@@ -32,14 +32,14 @@ def drops(
 ) -> Iterator[Drop]:
     """The best first. Raises if there is none."""
     reach, found = reach_of(draft.limbs[name], frame.depth), False
-    before = reach.chain.global_tip(frame.joints)[:3, :3]
+    before = reach.chain.global_tip_pose(frame.joints)[:3, :3]
     for point, lands in spots(draft, name, job, thing):
         for joints in islice(reach.stances(point, frame.joints, frame.approach), 3):
             if thing.ball or not job.to:
                 found = True
                 yield Drop(reach.levelled(joints), lands)
                 continue
-            axes = reach.chain.global_tip(joints)[:3, :3] @ before.T @ pose_of(thing)[:3, :3]
+            axes = reach.chain.global_tip_pose(joints)[:3, :3] @ before.T @ pose_of(thing)[:3, :3]
             rise = (np.abs(axes[2]) @ thing.size - thing.size[2]) / 2
             yaw = math.atan2(axes[1, 0], axes[0, 0])
             higher = reach.solve(point - DOWN * rise, reach.pointing(joints), joints)

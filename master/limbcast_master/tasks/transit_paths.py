@@ -25,7 +25,7 @@ def routes(limb: Limb, start: Array, end: Array) -> Iterator[Array]:
     chain = body_of(limb).chain
     for knots, pace in _courses(limb, start, end):
         rows = timed(np.array(knots), chain.speed * SPEED_SHARE * pace, _acceleration([limb]))
-        if (chain.excess(rows) <= np.maximum(chain.excess(start), 0) + 1e-9).all():
+        if (chain.limit_excess(rows) <= np.maximum(chain.limit_excess(start), 0) + 1e-9).all():
             yield rows
 
 
@@ -92,7 +92,7 @@ def _courses(limb: Limb, start: Array, end: Array) -> Iterator[tuple[list[Array]
 
 def _raised(limb: Limb, joints: Array, height: float) -> Array:
     reach = reach_of(limb, 0.0)
-    point = reach.chain.global_tip(joints)[:3, 3] - DOWN * height
+    point = reach.chain.global_tip_pose(joints)[:3, 3] - DOWN * height
     for raised in reach.stances(point, joints, reach.pointing(joints)):
         if np.abs(raised - joints).max() < _SAME_CONFIGURATION:
             return raised

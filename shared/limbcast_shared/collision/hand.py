@@ -19,7 +19,7 @@ class Hand:
 
     def __init__(self, limb: Limb) -> None:
         tool, chain = limb.tool, Chain(limb)
-        self.link_radius = max(limb.link_radius, chain.length * _THINNEST)
+        self.link_radius = max(limb.link_radius, chain.max_reach * _THINNEST)
         self.approach = np.array(limb.approach)
         self.opening = tool.opening if tool and tool.kind == "fingers" else 0.0
         self.finger_radius = self.opening * _FINGER_RADIUS
@@ -33,7 +33,9 @@ class Hand:
         """The centre of the last link's round end."""
         last = tf.inverse(chain.last_from_tip)
         lines = [last[:3, 3], last[:3, :3] @ chain.axes[-1]]
-        self.rolls = not chain.sliding[-1] and np.abs(np.cross(lines, self.approach)).max() < 1e-9
+        self.rolls = (
+            not chain.is_prismatic[-1] and np.abs(np.cross(lines, self.approach)).max() < 1e-9
+        )
         """Whether the last joint only turns the tool about its own axis."""
         self.hides_joint = self.rolls and last[:3, 3] @ self.approach > self.wrist @ self.approach
         """That joint's frame lies within the tool, so the link before it ends at the wrist too."""

@@ -36,20 +36,27 @@ def best_fit(chain: Chain, target: Target, seed: Sequence[float]) -> tuple[float
     """
 
     def misses(joints: Sequence[float]) -> tuple[float, float]:
-        error = target.error(chain.tip(joints), chain.approach)
+        error = target.error(chain.tip_pose(joints), chain.approach)
         return float(np.linalg.norm(error[:3])), float(np.linalg.norm(error[3:]))
 
-    if not target.tolerance:
+    if not target.position_tolerance:
         return None
-    joints, allowed_angle = np.clip(seed, chain.lower, chain.upper).tolist(), target.slack / 2
+    joints, allowed_angle = (
+        np.clip(seed, chain.lower, chain.upper).tolist(),
+        target.angle_tolerance / 2,
+    )
     distance, angle = misses(joints)
-    if distance > NEARLY * chain.length or angle > _FARTHEST_TURN:
+    if distance > NEARLY * chain.max_reach or angle > _FARTHEST_TURN:
         return None
     # A fit that uses up much of the tolerance can usually be bettered.
-    if distance > _GOOD_FIT * target.tolerance or angle > _GOOD_FIT * allowed_angle:
-        joints = descend(chain, target, joints, lever=target.tolerance / allowed_angle).tolist()
+    if distance > _GOOD_FIT * target.position_tolerance or angle > _GOOD_FIT * allowed_angle:
+        joints = descend(
+            chain, target, joints, lever=target.position_tolerance / allowed_angle
+        ).tolist()
         distance, angle = misses(joints)
-    return tuple(joints) if distance <= target.tolerance and angle <= allowed_angle else None
+    return (
+        tuple(joints) if distance <= target.position_tolerance and angle <= allowed_angle else None
+    )
 
 
 def nudged(target: Target) -> Iterator[Target]:
@@ -58,5 +65,5 @@ def nudged(target: Target) -> Iterator[Target]:
     The diagonals serve where two edges meet, as when a PUMA is stretched straight up.
     """
     directions = np.array([*np.eye(3), *-np.eye(3), *product((1, -1), repeat=3)])
-    for shift in _NUDGE * target.tolerance * directions:
+    for shift in _NUDGE * target.position_tolerance * directions:
         yield replace(target, point=target.point + shift)

@@ -30,7 +30,7 @@ class Form:
         self._chain, self.turret = chain, turret
         self._axes, self._places, tip = _at_zero(chain)
         self.tip_rotation = tip[:3, :3]
-        self.wrist = tf.apply(tf.inverse(tip), wrist)  # In the tip's frame.
+        self.wrist = tf.transform_points(tf.inverse(tip), wrist)  # In the tip's frame.
 
     def decides(self, target: Target) -> bool:
         """Whether the target leaves the arm a few solutions, and not a family of them."""
@@ -48,7 +48,9 @@ class Form:
         return self.turret.why_not(self._wrist_for(target).tolist(), near[0])
 
     def branch_of(self, joints: Sequence[float]) -> str:
-        return self.turret.branch_of(tf.apply(self._chain.tip(joints), self.wrist), joints)
+        return self.turret.branch_of(
+            tf.transform_points(self._chain.tip_pose(joints), self.wrist), joints
+        )
 
     def _wrist_for(self, target: Target) -> Array:
         return target.point + (0 if target.rotation is None else target.rotation @ self.wrist)
@@ -135,7 +137,7 @@ class SphericalWrist(Form):
             euler = self.basis.T @ self._left(angles, target.rotation) @ self.bent_basis
             (a, b, x), (c, d, y), (_, _, z) = euler.tolist()
             # A straight wrist leaves the fourth joint free, so it stays where it is.
-            straight = math.hypot(x, y) < target.slack / 4
+            straight = math.hypot(x, y) < target.angle_tolerance / 4
             for twist in [kept] if straight else [math.atan2(y, x), math.atan2(-y, -x)]:
                 cos, sin = math.cos(twist), math.sin(twist)
                 bend = math.atan2(cos * x + sin * y, z)
@@ -150,7 +152,7 @@ class SphericalWrist(Form):
 def form_of(chain: Chain) -> Form | None:
     """The closed form that fits the chain's geometry, if one does."""
     count = len(chain.joints)
-    if not 3 <= count <= 6 or chain.sliding.any():
+    if not 3 <= count <= 6 or chain.is_prismatic.any():
         return None
     axes, places, tip = _at_zero(chain)
     end = tip[:3, 3]
@@ -184,7 +186,7 @@ def form_of(chain: Chain) -> Form | None:
 
 def _at_zero(chain: Chain) -> tuple[Array, Array, Array]:
     """The joints' axes, a point on each, and the tip's pose."""
-    frames = np.array(chain.frames(np.zeros(len(chain.joints))))
+    frames = np.array(chain.link_poses(np.zeros(len(chain.joints))))
     return np.einsum("nij,nj->ni", frames[:-1, :3, :3], chain.axes), frames[:-1, :3, 3], frames[-1]
 
 

@@ -31,10 +31,10 @@ def descend(
         lever: The metres of miss that count as much as a radian. By default, half the limb.
     """
     lower, upper = (chain.lower, chain.upper) if limited else (-np.inf, np.inf)
-    weights = np.repeat([1 / (lever or chain.length / 2), 1.0], 3)
+    weights = np.repeat([1 / (lever or chain.max_reach / 2), 1.0], 3)
 
     def assess(joints: Array) -> tuple[list[Array], Array, float]:
-        frames = chain.frames(joints)
+        frames = chain.link_poses(joints)
         error = weights * target.error(frames[-1], chain.approach)
         return frames, error, float(np.linalg.norm(error))
 
@@ -44,8 +44,8 @@ def descend(
     for _ in range(_STEPS):
         if miss < _DONE or idle > _PATIENCE:
             break
-        jacobian = weights[:, None] * target.rows(
-            chain.jacobian_of(frames), frames[-1], chain.approach
+        jacobian = weights[:, None] * target.task_jacobian(
+            chain.jacobian_from_poses(frames), frames[-1], chain.approach
         )
         slope = jacobian.T @ error
         jacobian[:, ((joints <= lower) & (slope < 0)) | ((joints >= upper) & (slope > 0))] = 0
@@ -66,5 +66,5 @@ def seeds(chain: Chain, count: int) -> Array:
     """Starts spread over the joints' ranges, the same every time."""
     middle, half = (chain.lower + chain.upper) / 2, (chain.upper - chain.lower) / 2
     spread = np.random.default_rng(0).uniform(-1, 1, (count, len(middle)))
-    starts: Array = middle + spread * np.where(chain.sliding, half, np.minimum(half, np.pi))
+    starts: Array = middle + spread * np.where(chain.is_prismatic, half, np.minimum(half, np.pi))
     return starts

@@ -38,7 +38,7 @@ _FORMULAS: Mapping[str, Callable[[Rating, Rating], Rating]] = {
 }
 
 
-class Objectives:
+class PoseObjectives:
     """Each is scaled to run from 0 at its worst to about 1, so that one gain serves them all."""
 
     def __init__(self, chain: Chain) -> None:
@@ -47,7 +47,10 @@ class Objectives:
         self._limited = np.array([not joint.endless for joint in chain.joints])
         # An arm of few joints cannot hold every orientation anyway, so only its place counts.
         self._rows = 6 if len(chain.joints) >= 6 else 3
-        tried = [chain.jacobian_of(each) for each in chain.global_frames(seeds(chain, _SAMPLES))]
+        tried = [
+            chain.jacobian_from_poses(each)
+            for each in chain.global_link_poses(seeds(chain, _SAMPLES))
+        ]
         peak = float(self.manipulability(np.array(tried)).max())
         self._peak = peak if peak > 1e-12 else None  # A flat arm is singular everywhere.
 

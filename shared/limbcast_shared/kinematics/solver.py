@@ -10,7 +10,7 @@ import numpy as np
 from limbcast_shared.errors import Unreachable, pick_name
 from limbcast_shared.kinematics.best_fit import NEARLY, best_fit, nudged
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.closed_forms import form_of
+from limbcast_shared.kinematics.closed_forms import SphericalWrist, form_of
 from limbcast_shared.kinematics.damped_least_squares import descend, seeds
 from limbcast_shared.kinematics.spherical_wrist_ik import ARM_WEIGHT, SphericalWristIK
 from limbcast_shared.kinematics.target import EXACT, ROUNDING, Target
@@ -27,7 +27,7 @@ _SEEDS, _MORE_SEEDS = 6, 60
 _FARTHEST = 1e6
 
 
-class Solver:
+class IKSolver:
     """Targets are in the limb's base frame."""
 
     def __init__(self, chain: Chain) -> None:
@@ -35,9 +35,24 @@ class Solver:
         self.form = form_of(chain)
         self.branches = self.form.branches if self.form else (NUMERIC,)
         self.quick = SphericalWristIK.of(chain, self.form)
-        self._length = chain.length
+        self._length = chain.max_reach
+        self.leg_form = self.form.turret if self.form and len(chain.joints) == 3 else None
+        self.has_closed_form = self.form is not None
+        self.has_spherical_wrist = isinstance(self.form, SphericalWrist)
+        self.is_leg_shaped = self.leg_form is not None
 
-    def travel(self, start: Sequence[float], end: Sequence[float]) -> float:
+    def solves_in_closed_form(self, target: Target) -> bool:
+        """Tell whether a formula gives all solutions for targets of this kind."""
+        return self.form is not None and self.form.decides(target)
+
+    def nearest(self, point: Sequence[float], near: Sequence[float]) -> tuple[float, ...]:
+        """The solution for a point that is nearest to `near`. For a leg it takes microseconds."""
+        if (leg := self.leg_form) is None:
+            return self.solve(Target(np.array(point)), near, cost=math.dist)[0].joints
+        n1, n2, n3 = near
+        return leg.beside(point, n1, n2, n3) or leg.solve(point, near)[0].joints
+
+    def travel_time(self, start: Sequence[float], end: Sequence[float]) -> float:
         """The default cost: the seconds that the busiest joint needs at full speed."""
         return float((np.abs(np.subtract(end, start)) / self.chain.speed).max())
 
@@ -55,6 +70,11 @@ class Solver:
         to move, a search gives a few.
         """
         wanted = branch and pick_name("branch", branch, self.branches)
+        price = cost or self.travel_time
+        is_point = target.rotation is None and target.approach is None
+        if self.leg_form is not None and is_point and not (wanted or target.position_tolerance):
+            solutions = self.leg_form.solve(target.point.tolist(), near)
+            return sorted(solutions, key=lambda solution: price(near, solution.joints))
         _check_size(target)
         near, candidates = list(near), []
         found = [each for each in self._sure(target, near) if wanted in (None, each.branch)]
@@ -66,7 +86,7 @@ class Solver:
                     if (checked := self._checked(joints, target)) is not None:
                         found.append(Solution(checked, name))
         on_edge = False
-        if closed and target.tolerance:
+        if closed and target.position_tolerance:
             nearby = self._nearby_candidates(target, near)
             found += self._fits(target, near, nearby, wanted, found)
             on_edge = bool(nearby) and not candidates  # Of the reach, which is a singularity too.
@@ -80,7 +100,6 @@ class Solver:
         for solution in found:
             if all(math.dist(solution.joints, other.joints) > ROUNDING for other in distinct):
                 distinct.append(solution)
-        price = cost or self.travel
         return sorted(distinct, key=lambda s: (price(near, s.joints), math.dist(near, s.joints)))
 
     def follow(self, target: Target, near: Sequence[float]) -> tuple[float, ...]:
@@ -100,7 +119,7 @@ class Solver:
         for joints in options:
             if (checked := self._checked(joints, target)) is not None:
                 return checked
-            if cause := self.chain.beyond_limits(joints):
+            if cause := self.chain.limit_violation(joints):
                 raise Unreachable(cause)
         if not closed:
             options = [descend(self.chain, target, near, limited=False).tolist()]
@@ -109,38 +128,38 @@ class Solver:
     def branch_of(self, joints: Sequence[float]) -> str:
         return self.form.branch_of(joints) if self.form else NUMERIC
 
-    def misses(self, joints: Sequence[float] | Array, target: Target) -> tuple[float, float]:
+    def pose_errors(self, joints: Sequence[float] | Array, target: Target) -> tuple[float, float]:
         """The distance and the angle between the tip and the target."""
-        error = target.error(self.chain.tip(joints), self.chain.approach).tolist()
+        error = target.error(self.chain.tip_pose(joints), self.chain.approach).tolist()
         return math.hypot(*error[:3]), math.hypot(*error[3:])
 
     def reaches(self, joints: Sequence[float] | Array, target: Target) -> bool:
-        distance, angle = self.misses(joints, target)
+        distance, angle = self.pose_errors(joints, target)
         # A wrist that uses the slack swings the tip with it.
-        swing = angle * self._length if target.slack > EXACT and len(joints) > 5 else 0
-        return distance <= EXACT / 2 + swing and angle <= target.slack / 2
+        swing = angle * self._length if target.angle_tolerance > EXACT and len(joints) > 5 else 0
+        return distance <= EXACT / 2 + swing and angle <= target.angle_tolerance / 2
 
     def _sure(self, target: Target, near: Sequence[float]) -> Iterator[Solution]:
         """All solutions, if the quick form has no doubt about them; else none."""
         if self.quick is None or target.rotation is None:
             return
         (rows,), (doubtful,) = self.quick.every(
-            target.point[None], target.rotation[None], target.slack
+            target.point[None], target.rotation[None], target.angle_tolerance
         )
         for name, angles in zip(self.branches, rows.tolist(), strict=True):
             if not doubtful and not math.isnan(angles[0]):
                 for joints in self._windings(angles, near):
-                    inside = self.chain.excess(joints).max() <= 0
+                    inside = self.chain.limit_excess(joints).max() <= 0
                     if checked := tuple(joints) if inside else self._checked(joints, target):
                         yield Solution(checked, name)
 
     def _checked(self, joints: Sequence[float], target: Target) -> tuple[float, ...] | None:
         """The joints, freed of rounding errors, if they are a solution."""
-        if self.chain.excess(joints).max() > ROUNDING:
+        if self.chain.limit_excess(joints).max() > ROUNDING:
             return None
         inside = np.clip(joints, self.chain.lower, self.chain.upper)
         if not self.reaches(inside, target):
-            if max(self.misses(inside, target)) > 10 * ROUNDING:
+            if max(self.pose_errors(inside, target)) > 10 * ROUNDING:
                 return None
             inside = descend(self.chain, target, inside)
             if not self.reaches(inside, target):
@@ -204,19 +223,19 @@ class Solver:
         jacobian = self.chain.jacobian(joints)
         # In a short arm it is the first three joints that lose their hold on the point.
         rows = jacobian if len(joints) == 6 else jacobian[:3]
-        threshold = _SINGULAR + target.tolerance / NEARLY
+        threshold = _SINGULAR + target.position_tolerance / NEARLY
         return bool(np.linalg.svd(rows, compute_uv=False)[-1] < threshold)
 
     def _search(self, target: Target, near: list[float], branch: str | None) -> list[Solution]:
         found: list[Solution] = []
-        if np.linalg.norm(target.point) > self._length + EXACT + target.tolerance:
+        if np.linalg.norm(target.point) > self._length + EXACT + target.position_tolerance:
             return found
         for index, seed in enumerate([near, *seeds(self.chain, _MORE_SEEDS)]):
             if found and index > _SEEDS:
                 break
             joints = self._descended(target, seed, near, limited=True)
             # A descent along the limits can get stuck before a pose in a corner of them.
-            if joints is None and target.tolerance and index > _SEEDS:
+            if joints is None and target.position_tolerance and index > _SEEDS:
                 joints = self._descended(target, seed, near, limited=False)
             if joints is not None and branch in (None, name := self.branch_of(joints)):
                 found.append(Solution(joints, name))
@@ -246,18 +265,20 @@ class Solver:
         if not closed and thorough:
             tried = [descend(chain, target, seed, limited=False).tolist() for seed in starts]
         middle = ((chain.lower + chain.upper) / 2).tolist()
-        loose = replace(target, slack=max(target.slack, ROUNDING))
+        loose = replace(target, angle_tolerance=max(target.angle_tolerance, ROUNDING))
         if hits := [self._wound(q, middle) for q in tried if self.reaches(q, loose)]:
-            best = min(hits, key=lambda joints: chain.excess(joints).max())
-            return chain.beyond_limits(best) or "found no solution, though others reach the target"
+            best = min(hits, key=lambda joints: chain.limit_excess(joints).max())
+            return (
+                chain.limit_violation(best) or "found no solution, though others reach the target"
+            )
         point = Target(target.point)
         placed = [descend(chain, point, seed, limited=False) for seed in starts]
-        if (gap := min(self.misses(joints, point)[0] for joints in placed)) > ROUNDING:
+        if (gap := min(self.pose_errors(joints, point)[0] for joints in placed)) > ROUNDING:
             return f"out of reach: the tip stays {_rounded(gap * 1000):g} mm from the point"
         # Searching for both splits the miss between them, so the point is then met once more.
         tried = tried or [descend(chain, target, q, limited=False).tolist() for q in placed]
         placed += [descend(chain, point, joints, limited=False) for joints in tried]
-        misses = [self.misses(joints, target) for joints in placed]
+        misses = [self.pose_errors(joints, target) for joints in placed]
         angle = min(angle for distance, angle in misses if distance <= ROUNDING)
         return (
             "orientation: the arm reaches the point, but misses the orientation by "

@@ -85,7 +85,7 @@ class SphericalWristIK:
         c, f = c1 * c + s1 * f, c1 * f - s1 * c
         a, b = cp * a - sp * g, cp * b - sp * h
         c, i = cp * c - sp * i, sp * c + cp * i
-        if (size := sqrt(c * c + f * f)) < _STRAIGHT + target.slack:
+        if (size := sqrt(c * c + f * f)) < _STRAIGHT + target.angle_tolerance:
             return None
         # The other wrist is half a turn away, and bent the other way.
         q4 = n4 + (d4 := remainder(atan2(f, c) - twist0 - n4, pi))

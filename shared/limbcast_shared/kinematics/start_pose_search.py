@@ -7,9 +7,9 @@ import numpy as np
 
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.damped_least_squares import descend, seeds
-from limbcast_shared.kinematics.pose_objectives import Objectives, Rating
-from limbcast_shared.kinematics.solver import Solver
-from limbcast_shared.kinematics.target import EXACT, TYPED_DISTANCE, Target
+from limbcast_shared.kinematics.pose_objectives import PoseObjectives, Rating
+from limbcast_shared.kinematics.solver import IKSolver
+from limbcast_shared.kinematics.target import EXACT, TYPED_POSITION_TOLERANCE, Target
 from limbcast_shared.transforms import Array
 
 _STEPS = 80
@@ -20,9 +20,9 @@ _AS_GOOD = 0.999
 _GOOD_ENOUGH = 0.5  # Of the best at a target. No arm swings round to gain less than that.
 
 
-class StartPoses:
+class StartPoseSearch:
     def __init__(self, chain: Chain) -> None:
-        self._chain, self._objectives, self._solver = chain, Objectives(chain), Solver(chain)
+        self._chain, self._objectives, self._solver = chain, PoseObjectives(chain), IKSolver(chain)
 
     def rate(self, joints: Array) -> Rating:
         return self._objectives.rate("product", joints, self._chain.jacobian(joints))
@@ -40,8 +40,8 @@ class StartPoses:
 
     def reaching(self, target: Target, near: Sequence[float]) -> list[Array]:
         """Poses that meet a target in the base frame, the best choice first. Else `Unreachable`."""
-        if target.slack > EXACT:  # A person has typed it, so its point is rounded too.
-            target = replace(target, tolerance=TYPED_DISTANCE)
+        if target.angle_tolerance > EXACT:  # A person has typed it, so its point is rounded too.
+            target = replace(target, position_tolerance=TYPED_POSITION_TOLERANCE)
         found = [np.array(solution.joints) for solution in self._solver.solve(target, near)]
         return self._ranked([self.climb(joints, target) for joints in found], near, _GOOD_ENOUGH)
 
@@ -49,7 +49,9 @@ class StartPoses:
         """Uphill from `joints`. With a target, only along the freedom that it leaves."""
         top = self._ascend(joints, target)
         # A symmetric pose can be a saddle, which the slope alone never leaves.
-        aside = np.clip(top + _NUDGE * ~self._chain.sliding, self._chain.lower, self._chain.upper)
+        aside = np.clip(
+            top + _NUDGE * ~self._chain.is_prismatic, self._chain.lower, self._chain.upper
+        )
         if target is not None:
             aside = descend(self._chain, target, aside)
             if not self._solver.reaches(aside, target):
@@ -62,8 +64,10 @@ class StartPoses:
         for _ in range(_STEPS):
             slope = rating.gradient
             if target is not None:
-                frames = chain.frames(joints)
-                held = target.rows(chain.jacobian_of(frames), frames[-1], chain.approach)
+                frames = chain.link_poses(joints)
+                held = target.task_jacobian(
+                    chain.jacobian_from_poses(frames), frames[-1], chain.approach
+                )
                 slope = slope - np.linalg.pinv(held, 1e-8) @ held @ slope
             if step < _LAST_STEP or (size := np.linalg.norm(slope)) < 1e-8:
                 break
@@ -81,5 +85,8 @@ class StartPoses:
         enough = share * max(self.rate(joints).value for joints in poses)
         return sorted(
             poses,
-            key=lambda q: (-min(self.rate(q).value, enough), self._solver.travel(near, q.tolist())),
+            key=lambda q: (
+                -min(self.rate(q).value, enough),
+                self._solver.travel_time(near, q.tolist()),
+            ),
         )

@@ -16,9 +16,9 @@ EXACT = 1e-9
 """Metres and radians within which a solution reaches its target."""
 ROUNDING = 1e-5
 """Near a singularity, rounding may leave a joint this far off."""
-TYPED = math.radians(0.02)
+TYPED_ANGLE_TOLERANCE = math.radians(0.02)
 """The slack for an orientation that a person has typed, and so rounded."""
-TYPED_DISTANCE = 1e-5
+TYPED_POSITION_TOLERANCE = 1e-5
 """The metres by which the tip may miss a point that a person has typed, and so rounded."""
 
 
@@ -30,30 +30,30 @@ class Target:
     rotation: Array | None = None
     approach: Array | None = None
     """A unit vector."""
-    slack: float = EXACT
+    angle_tolerance: float = EXACT
     """By how much an arm of few joints, or a straight wrist, may miss the orientation."""
-    tolerance: float = 0.0
+    position_tolerance: float = 0.0
     """The metres by which the tip may miss the point, on a branch that cannot meet it exactly."""
 
     @classmethod
-    def at(cls, pose: Array, slack: float = EXACT) -> Self:
-        return cls(pose[:3, 3], pose[:3, :3], slack=slack)
+    def from_pose(cls, pose: Array, angle_tolerance: float = EXACT) -> Self:
+        return cls(pose[:3, 3], pose[:3, :3], angle_tolerance=angle_tolerance)
 
-    def seen_from(self, new_from_old: Array) -> "Target":
+    def transformed(self, new_from_old: Array) -> "Target":
         turn = new_from_old[:3, :3]
         return Target(
-            tf.apply(new_from_old, self.point),
+            tf.transform_points(new_from_old, self.point),
             None if self.rotation is None else turn @ self.rotation,
             None if self.approach is None else turn @ self.approach,
-            self.slack,
-            self.tolerance,
+            self.angle_tolerance,
+            self.position_tolerance,
         )
 
     def error(self, pose: Array, tool_axis: Array) -> Array:
         """The shift and the turn that would take a pose to this target."""
         turn = np.zeros(3)
         if self.rotation is not None:
-            turn = tf.turn_of(self.rotation @ pose[:3, :3].T)
+            turn = tf.to_rotation_vector(self.rotation @ pose[:3, :3].T)
         elif self.approach is not None:
             pointing = pose[:3, :3] @ tool_axis
             (a, b, c), (x, y, z) = pointing.tolist(), self.approach.tolist()
@@ -64,7 +64,7 @@ class Target:
             turn = angle * (normal / size if size else np.linalg.svd(pointing[None])[2][1])
         return np.concatenate([self.point - pose[:3, 3], turn])
 
-    def rows(self, jacobian: Array, pose: Array, tool_axis: Array) -> Array:
+    def task_jacobian(self, jacobian: Array, pose: Array, tool_axis: Array) -> Array:
         """The Jacobian at a pose, without the spin that this target does not care about."""
         if self.rotation is not None:
             return jacobian
@@ -77,11 +77,13 @@ class Target:
         return kept
 
 
-def task_target(task: Task, pose: Array, tool_axis: Array, slack: float = EXACT) -> Target:
+def task_target(
+    task: Task, pose: Array, tool_axis: Array, angle_tolerance: float = EXACT
+) -> Target:
     """The part of a pose that counts for a tracking task."""
     rotation = pose[:3, :3]
     approach = rotation @ tool_axis if task == "level" else None
-    return Target(pose[:3, 3], rotation if task == "pose" else None, approach, slack)
+    return Target(pose[:3, 3], rotation if task == "pose" else None, approach, angle_tolerance)
 
 
 def typed_target(
@@ -96,6 +98,6 @@ def typed_target(
         np.array(xyz, float),
         None if rpy is None else tf.from_xyz_rpy(xyz, rpy)[:3, :3],
         None if approach is None else np.divide(approach, math.hypot(*approach)),
-        TYPED,
-        TYPED_DISTANCE,
+        TYPED_ANGLE_TOLERANCE,
+        TYPED_POSITION_TOLERANCE,
     )

@@ -73,7 +73,7 @@ class ThreeJointIK:
         joints = chain.joints[:3]
         if len(joints) < 3 or any(joint.prismatic for joint in joints):
             return None
-        frames = chain.frames(np.zeros(len(chain.joints)))
+        frames = chain.link_poses(np.zeros(len(chain.joints)))
         z, y, third = (frame[:3, :3] @ j.axis for frame, j in zip(frames, joints, strict=False))
         if abs(z @ y) > _SQUARE or np.linalg.norm(np.cross(y, third)) > _SQUARE:
             return None
@@ -81,7 +81,7 @@ class ThreeJointIK:
         base_from_turret[:3, :3] = np.column_stack([np.cross(y, z), y, z])
         turret_from_base = tf.inverse(base_from_turret)
         end = frames[-1][:3, 3] if point is None else point
-        points = tf.apply(turret_from_base, [frames[1][:3, 3], frames[2][:3, 3], end])
+        points = tf.transform_points(turret_from_base, [frames[1][:3, 3], frames[2][:3, 3], end])
         if np.linalg.norm(np.diff(points[:, ::2], axis=0), axis=1).min() < _SQUARE:
             return None
         return cls(chain, turret_from_base, points, 1 if y @ third > 0 else -1)
@@ -108,11 +108,6 @@ class ThreeJointIK:
         if len(solutions) > 1:
             solutions.sort(key=lambda solution: math.dist(solution.joints, near[:3]))
         return solutions
-
-    def nearest(self, point: Sequence[float], near: Sequence[float]) -> tuple[float, ...]:
-        """The joints of the first of `solve`, and far quicker if `near` is close to them."""
-        n1, n2, n3 = near
-        return self.beside(point, n1, n2, n3) or self.solve(point, near)[0].joints
 
     def beside(
         self, point: Sequence[float], n1: float, n2: float, n3: float
@@ -230,7 +225,7 @@ class ThreeJointIK:
 
     def _seen_at(self, point: Array, turn: float) -> tuple[int, float, float, float]:
         """A point of the links' plane, for a given turret angle, in the form of `_planes`."""
-        x, y, z = tf.apply(self.turret_from_base, point).tolist()
+        x, y, z = tf.transform_points(self.turret_from_base, point).tolist()
         reach = x * cos(turn) + y * sin(turn)
         return 1 if reach >= 0 else -1, turn, reach - self._shoulder.real, -z - self._shoulder.imag
 
@@ -285,7 +280,9 @@ class ThreeJointIK:
             )
         distances = [math.hypot(out, down) for *_, out, down in self._planes(point, turn_on_axis)]
         if not distances:
-            gap = abs(self._sideways) - math.hypot(*tf.apply(self.turret_from_base, point)[:2])
+            gap = abs(self._sideways) - math.hypot(
+                *tf.transform_points(self.turret_from_base, point)[:2]
+            )
             return f"out of reach: {gap * 1000:.4g} mm too close to the {self._joints[0].name} axis"
         far = [distance - self._upper - self._fore for distance in distances]
         close = [abs(self._upper - self._fore) - distance for distance in distances]

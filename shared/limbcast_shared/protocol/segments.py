@@ -9,7 +9,7 @@ import numpy as np
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import Control, Segment, Space
@@ -29,12 +29,12 @@ def width_of(limb: Limb, space: Space) -> int:
 
 def poses_of(chain: Chain, joints: Array) -> Array:
     """The tip's global position and quaternion (w, x, y, z) for rows of joint positions."""
-    tips = chain.global_frames(joints)[:, -1]
-    return np.column_stack([tips[:, :3, 3], tf.quaternions(tips)])
+    tips = chain.global_link_poses(joints)[:, -1]
+    return np.column_stack([tips[:, :3, 3], tf.to_quaternions(tips)])
 
 
 def joints_for(
-    solver: Solver, space: Space, target: Sequence[float], near: Sequence[float]
+    solver: IKSolver, space: Space, target: Sequence[float], near: Sequence[float]
 ) -> Sequence[float]:
     """What an arm at `near` makes of one target."""
     if space == "joints":
@@ -42,8 +42,8 @@ def joints_for(
     if space == "point":
         wanted = Target(np.array(target[:3]))
     else:
-        wanted = Target.at(tf.from_xyz_quaternion(target))
-    return solver.follow(wanted.seen_from(solver.chain.base_from_global), near)
+        wanted = Target.from_pose(tf.from_xyz_quaternion(target))
+    return solver.follow(wanted.transformed(solver.chain.base_from_global), near)
 
 
 def pack(

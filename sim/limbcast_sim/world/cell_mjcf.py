@@ -58,10 +58,13 @@ def cell_xml(robot: RobotModel, motors: Motors, scene: Scene) -> str:
 def _flesh_out(world: Element, limb: Limb, links: list[Element], solid: dict[str, str]) -> None:
     """Give the links their thickness, and the last one its tool."""
     chain, hand = Chain(limb), Hand(limb)
-    ends = [*(o[:3, 3] for o in chain.origins[1:]), tf.apply(chain.last_from_tip, hand.wrist)]
+    ends = [
+        *(o[:3, 3] for o in chain.origins[1:]),
+        tf.transform_points(chain.last_from_tip, hand.wrist),
+    ]
     starts = [np.zeros(3)] * len(links)
     if hand.hides_joint and len(links) > 1:
-        starts[-1], ends[-2] = ends[-1], tf.apply(chain.origins[-1], ends[-1])
+        starts[-1], ends[-2] = ends[-1], tf.transform_points(chain.origins[-1], ends[-1])
     column = SubElement(world, "body", placed(chain.global_from_base), name=f"{limb.name}:base")
     SubElement(column, "geom", _rod(starts[0], chain.origins[0][:3, 3], hand.link_radius) | solid)
     for link, start, end in zip(links, starts, ends, strict=True):

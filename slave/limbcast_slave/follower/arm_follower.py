@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from limbcast_shared.collision.zones import Zones
-from limbcast_shared.kinematics.chain import Chain, shown
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.chain import format_position
 from limbcast_shared.model.robot import Limb, StallRule
 from limbcast_shared.protocol.messages import Frame, LimbReport, Space
 from limbcast_shared.protocol.segments import Timeline, between, joints_for, pack
@@ -32,7 +31,6 @@ class ArmFollower(Follower):
         super().__init__(limb)
         self._tool = None if limb.tool is None else ToolFollower(limb.tool)
         self.zones = Zones(limb)
-        self._solver = Solver(Chain(limb))
         self._controller = Controller(self._solver.chain, limb.bus.rate)
         self._tracker: Tracker | None = None
         self._reaction = rule.reaction
@@ -124,8 +122,8 @@ class ArmFollower(Follower):
         joint = self.limb.joints[failure.joint]
         gap = abs(self.goal[failure.joint] - measured[failure.joint])
         self._set_fault(
-            f"{self.limb.name} {joint.name} stands still {shown(joint, gap)} from its goal, "
-            f"so the arm has {_REACTIONS[self._reaction]}: clear its way",
+            f"{self.limb.name} {joint.name} stands still {format_position(joint, gap)} "
+            f"from its goal, so the arm has {_REACTIONS[self._reaction]}: clear its way",
             now,
         )
         way = [measured, *reversed(self._trail)]

@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 
 from limbcast_shared.errors import BadInput, Unreachable
-from limbcast_shared.kinematics.chain import Chain, shown
-from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
+from limbcast_shared.kinematics.chain import Chain, format_position
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import Answer, Frame, Homing, LimbReport, Space
 from limbcast_shared.protocol.segments import Timeline, width_of
@@ -49,7 +49,7 @@ class Follower:
         self._unreachable_since: float | None = None
         self._fault_at = -math.inf
         chain = Chain(limb)
-        self._turret = ThreeJointIK.of(chain) if len(limb.joints) == 3 else None
+        self._solver = IKSolver(chain)
         self._base_from_global = to_rows(chain.base_from_global)
         self._timeline: Timeline | None = None
         self._last_goal: list[float] | None = None
@@ -208,7 +208,9 @@ class Follower:
             # Its servo stops pushing, so that it neither overloads nor jumps once it is freed.
             self._stalled[index] = measured[index]
         else:
-            lag = shown(limb.joints[index], abs(self.goal[index] - measured[index]), ".0f")
+            lag = format_position(
+                limb.joints[index], abs(self.goal[index] - measured[index]), ".0f"
+            )
             symptom = f"lags {lag} behind its goal"
         self._set_fault(
             f"{limb.name} {limb.joints[index].name} (id {limb.servos[index].id}) {symptom}: "
@@ -230,7 +232,7 @@ class Follower:
             self._set_fault(f"{self.limb.name} cannot reach its targets: {error}", now)
 
     def _understands(self, space: Space) -> bool:
-        return space == "joints" or (space == "point" and self._turret is not None)
+        return space == "joints" or (space == "point" and self._solver.is_leg_shaped)
 
     def _may_stay(self, timeline: Timeline, target: Sequence[float]) -> bool:
         """Tell whether a limb that has not met its plan yet has no need to approach it."""
@@ -250,11 +252,10 @@ class Follower:
         target = timeline.at(now)
         if timeline.space == "joints":
             return target if all(map(math.isfinite, target)) else goal
-        assert self._turret is not None
         x, y, z = target
         a, b, c, d, e, f, g, h, i, j, k, m = self._base_from_global
         local = (a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m)
-        return self._turret.nearest(local, goal)
+        return self._solver.nearest(local, goal)
 
     def _notice_silence(self, now: float) -> None:
         if self._timeline is not None and now > self._timeline.tail_start + _TAIL_GRACE:

@@ -66,7 +66,9 @@ class Tracker:
             self._samples.append(Sample(time=then, goal=tuple(goal), joints=tuple(measured)))
         joints = sent + self._offset
         if self._obstacle is None:
-            twist = Target.at(pose).error(earlier, self._chain.approach) / max(now - then, seconds)
+            twist = Target.from_pose(pose).error(earlier, self._chain.approach) / max(
+                now - then, seconds
+            )
             rates = self._controller.rates(
                 task_target(self._steering.task, earlier, self._chain.approach),
                 twist,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.pose_objectives import Objectives
+from limbcast_shared.kinematics.pose_objectives import PoseObjectives
 from limbcast_shared.kinematics.target import Target
 from limbcast_shared.protocol.messages import ObjectiveName
 from limbcast_shared.transforms import Array
@@ -29,13 +29,13 @@ _LEAST_DAMPING = 1e-7
 
 class Controller:
     def __init__(self, chain: Chain, rate: float) -> None:
-        self._chain, self._objectives = chain, Objectives(chain)
+        self._chain, self._objectives = chain, PoseObjectives(chain)
         self._feedback = _FEEDBACK * min(rate / _FULL_RATE, 1.0) ** 2
         self._tick = 1 / rate
         # Lengths are counted in levers, so that the same numbers suit an arm of any size.
-        lever = _LEVER_SHARE * chain.length
+        lever = _LEVER_SHARE * chain.max_reach
         self._weights = np.repeat([1 / lever, 1.0], 3)
-        self._units = np.where(chain.sliding, lever, 1.0)
+        self._units = np.where(chain.is_prismatic, lever, 1.0)
 
     def rates(
         self,
@@ -90,9 +90,11 @@ class Controller:
         highest: Array,
     ) -> Array:
         chain, units = self._chain, self._units
-        frames = chain.frames(joints)
-        whole = chain.jacobian_of(frames)
-        jacobian = self._weights[:, None] * target.rows(whole, frames[-1], chain.approach) * units
+        frames = chain.link_poses(joints)
+        whole = chain.jacobian_from_poses(frames)
+        jacobian = (
+            self._weights[:, None] * target.task_jacobian(whole, frames[-1], chain.approach) * units
+        )
         error = self._weights * target.error(frames[-1], chain.approach)
         twist = self._weights * twist
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from limbcast_shared.collision.zones import Zones
 from limbcast_shared.errors import LimbcastError, Refused
-from limbcast_shared.kinematics.chain import shown
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.chain import format_position
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import Answer, Proposal
 from limbcast_shared.protocol.segments import MAX_PROPOSED, Timeline, joints_for, width_of
@@ -22,7 +22,7 @@ _ROUNDING = 1e-6
 
 
 class TrajectoryValidator:
-    def __init__(self, limb: Limb, solver: Solver, zones: Zones, proposal: Proposal) -> None:
+    def __init__(self, limb: Limb, solver: IKSolver, zones: Zones, proposal: Proposal) -> None:
         self.answer = Answer(id=proposal.id)
         self._limb, self._solver, self._zones = limb, solver, zones
         self._proposal = proposal
@@ -48,7 +48,13 @@ class TrajectoryValidator:
         if (np.abs(start - measured) / units).max() > _START_GAP:
             raise Refused("it is not where the move begins: hold it still, and try again")
         timeline = Timeline(run, width_of(limb, run.space), MAX_PROPOSED)
-        size = _JOINTS if run.space == "joints" else _CLOSED if self._solver.form else _ITERATED
+        size = (
+            _JOINTS
+            if run.space == "joints"
+            else _CLOSED
+            if self._solver.has_closed_form
+            else _ITERATED
+        )
         recent = np.array([start, start])
         for first in range(0, len(timeline), size):
             rows = list(recent[-2:])
@@ -65,9 +71,9 @@ class TrajectoryValidator:
     def _check_slice(self, path: Array, start: Array, step: float) -> None:
         chain = self._solver.chain
         # An arm that starts beyond a limit may only come back.
-        beyond = (chain.excess(path) - np.maximum(chain.excess(start), 0)).max(axis=1)
+        beyond = (chain.limit_excess(path) - np.maximum(chain.limit_excess(start), 0)).max(axis=1)
         if beyond.max() > _ROUNDING:
-            raise Refused(chain.beyond_limits(path[beyond.argmax()]))
+            raise Refused(chain.limit_violation(path[beyond.argmax()]))
         for order, limits, word, unit in (
             (1, chain.speed, "speed", "/s"),
             (2, chain.acceleration, "acceleration", "/s²"),
@@ -77,8 +83,8 @@ class TrajectoryValidator:
             if peaks[index] > limits[index] * (1 + _ROUNDING):
                 joint = chain.joints[index]
                 raise Refused(
-                    f"{joint.name} would need {shown(joint, peaks[index])}{unit}, over its "
-                    f"{word} limit of {shown(joint, limits[index])}{unit}"
+                    f"{joint.name} would need {format_position(joint, peaks[index])}{unit}, "
+                    f"over its {word} limit of {format_position(joint, limits[index])}{unit}"
                 )
         if cause := self._zones.obstruction(path[1:], start):
             raise Refused(cause)

@@ -61,7 +61,9 @@ def test_a_replay_that_is_cut_off_ends_on_all_feet(walker, walk, ending):
 
     def spread():
         joints = other.sim.measure()["joints"]
-        return np.ptp([Chain(leg).global_tip(joints[leg.name])[2, 3] for leg in walker.model.limbs])
+        return np.ptp(
+            [Chain(leg).global_tip_pose(joints[leg.name])[2, 3] for leg in walker.model.limbs]
+        )
 
     def cut():
         if spread() < 0.015:  # Wait until feet are in the air.

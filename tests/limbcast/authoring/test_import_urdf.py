@@ -66,13 +66,13 @@ def test_the_sample_arms_are_where_pinocchio_has_them_and_move(imported, name):
     path = imported(sample(name))
     chain = Chain(load_robot(path).limb("arm"))
     for joints, xyz, z in POSES[name]:
-        pose = chain.global_tip(np.radians(joints))
+        pose = chain.global_tip_pose(np.radians(joints))
         assert pose[:3, 3] * 1000 == pytest.approx(xyz, abs=0.01)
         assert pose[:3, 2] == pytest.approx(z, abs=1e-4)
     rig, xyz = rig_of(path), np.array(POSES[name][0][1]) / 1000
     with rig.client() as robot:
         robot.move(xyz.tolist())
-        reached = chain.global_tip(robot.status()["limbs"]["arm"]["joints"])[:3, 3]
+        reached = chain.global_tip_pose(robot.status()["limbs"]["arm"]["joints"])[:3, 3]
     assert reached == pytest.approx(xyz, abs=1e-3)
 
 
@@ -85,7 +85,7 @@ def assert_agrees_with_pinocchio(robot_file, text, tip):
     for q in np.random.default_rng(0).uniform(chain.lower, chain.upper, (200, count)):
         pinocchio.framesForwardKinematics(model, data, np.r_[q, np.zeros(model.nq - count)])
         theirs = data.oMf[model.getFrameId(tip, pinocchio.BODY)].homogeneous
-        assert chain.global_tip(q) == pytest.approx(theirs, abs=1e-5)
+        assert chain.global_tip_pose(q) == pytest.approx(theirs, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ARMS)
@@ -127,7 +127,7 @@ def test_awkward_legs_keep_their_shape_and_names_stay_text(imported):
     for name, n in (("left_front", "a1"), ("right_middle", "b-1"), ("right_rear", "c-1")):
         joints = dict(zip((f"hip{n}", f"thigh{n}", f"shin{n}"), angles, strict=True))
         knee, axes = mujoco_frame(spider(), joints, f"shin{n}")
-        foot = Chain(robot.limb(name)).global_tip(angles)[:3, 3]
+        foot = Chain(robot.limb(name)).global_tip_pose(angles)[:3, 3]
         assert foot == pytest.approx(knee + 0.12 * axes[:, 0] - [0.3, 0, 0.2], abs=4e-4)
 
 
@@ -159,7 +159,7 @@ def test_any_chain_agrees_with_mujoco(tmp_path_factory, steps):
     path = tmp_path_factory.mktemp("urdf") / "arm.urdf"
     path.write_text(urdf(*parts))
     positions = np.linspace(0.7, -0.4, len(moving))
-    pose = Chain(parse_robot(import_urdf(path).text()).limbs[0]).global_tip(positions)
+    pose = Chain(parse_robot(import_urdf(path).text()).limbs[0]).global_tip_pose(positions)
     point, axes = mujoco_frame(urdf(*parts), dict(zip(moving, positions, strict=True)), parent)
     assert math.dist(pose[:3, 3], point) < 1e-4
     assert pose[:3, :3] == pytest.approx(axes, abs=1e-3)
@@ -172,7 +172,7 @@ def test_a_missing_foot_or_an_unclear_tip_is_asked_for_by_flag(imported):
     ]
     assert "--tip, from pen, lamp" in imported(urdf(*ARM, *ends), status=2)
     arm = load_robot(imported(urdf(*ARM, *ends), "--tip", "pen", "--servo", "ax12")).limb("arm")
-    assert Chain(arm).tip([0, 0, 0])[:3, 3] == pytest.approx([0.32, 0, 0.15])
+    assert Chain(arm).tip_pose([0, 0, 0])[:3, 3] == pytest.approx([0.32, 0, 0.15])
     assert (arm.bus.driver, math.degrees(arm.joints[0].upper)) == ("dynamixel", pytest.approx(150))
 
 
@@ -367,7 +367,7 @@ def test_a_urdf_with_any_value_is_a_robot_or_bad_input(tmp_path_factory, attribu
         # The importer has no use for `effort`, so any value of it must be accepted.
         assert not ARM_WITH_JAW[: attribute.start()].endswith("effort")
         return
-    assert all(np.isfinite(Chain(limb).tip(limb.rest)).all() for limb in limbs)
+    assert all(np.isfinite(Chain(limb).tip_pose(limb.rest)).all() for limb in limbs)
 
 
 ARM_WITH_PEN = with_link(urdf(*ARM), "pen", "reach", "0.1 0 0")
@@ -386,7 +386,7 @@ def test_a_urdf_with_any_valid_vector_is_the_arm_that_mujoco_reads(
     text = with_value(ARM_WITH_PEN, attribute, notation.format(*vector))
     [arm] = limbs_of(tmp_path_factory.getbasetemp(), text)
     joints = {"turn": 0.7, "lift": -0.4, "reach": 0.9}
-    pose = Chain(arm).global_tip(list(joints.values()))
+    pose = Chain(arm).global_tip_pose(list(joints.values()))
     point, axes = mujoco_frame(text, joints, "pen")
     assert math.dist(pose[:3, 3], point) < 1e-4
     assert pose[:3, :3] == pytest.approx(axes, abs=1e-3)

@@ -34,7 +34,7 @@ def test_a_cup_meets_a_fruit_squarely_from_within_the_arms_plane(bearing, distan
     limb, outward = EUROBOT.limb("left"), np.array([math.cos(bearing), math.sin(bearing), 0])
     centre = np.array([0.1, 0.11, height]) + distance * outward
     fruit = SceneObject(name="fruit", centre=tuple(centre), size=(0.1,) * 3, ball=True)
-    tip = Chain(limb).global_tip(next(pick_frames(limb, fruit, np.array(limb.rest))).joints)
+    tip = Chain(limb).global_tip_pose(next(pick_frames(limb, fruit, np.array(limb.rest))).joints)
     assert tip[:3, 3] + 0.047 * tip[:3, 0] == pytest.approx(centre, abs=1e-6)
     assert np.cross(outward, [0, 0, 1]) @ tip[:3, 0] == pytest.approx(0, abs=1e-6)
 
@@ -55,7 +55,7 @@ def test_arms_of_any_shape_set_a_box_down_where_it_belongs(text, at, to, floor):
     plan = planned(model, task)
     assert plan.refusals == {}
     deliver = next(step for step in plan.steps if step.action == "deliver")
-    tip = Chain(model.limbs[0]).global_tip(deliver.motions["arm"].joints[-1])
+    tip = Chain(model.limbs[0]).global_tip_pose(deliver.motions["arm"].joints[-1])
     assert tip[:2, 3] == pytest.approx(to, abs=0.002)
 
 
@@ -85,7 +85,7 @@ def test_a_wall_is_flown_over():
     deliver = next(step for step in planned(EUROBOT, task).steps if step.action == "deliver")
     joints = deliver.motions["left"].joints
     above = joints[np.abs(joints[:, 0] - math.pi / 4).argmin()]
-    assert Chain(EUROBOT.limb("left")).global_tip(above)[2, 3] > 0.08 + 0.027
+    assert Chain(EUROBOT.limb("left")).global_tip_pose(above)[2, 3] > 0.08 + 0.027
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_two_katanas_carry_a_bar_with_their_fingers_across_it():
     model, task = load_robot("katana-pair"), Task().box("bar", (0.04, 0, 0.02), (0.04, 0.2, 0.04))
     plan = planned(model, task.pick("bar", carry=("left", "right"), to=(-0.04, 0.02, 0.02)))
     [carry] = [step.motions for step in plan.steps if step.action == "carry"]
-    left, right = (Chain(a).global_frames(carry[a.name].joints)[:, -1] for a in model.limbs)
+    left, right = (Chain(a).global_link_poses(carry[a.name].joints)[:, -1] for a in model.limbs)
     assert np.ptp(np.linalg.norm(left[:, :3, 3] - right[:, :3, 3], axis=1)) < 0.001
     assert left[-1, :2, 3] - left[0, :2, 3] == pytest.approx([-0.08, 0.02], abs=0.002)
     assert abs(left[0, 1, 1]) < 0.2  # The fingers close along the tip's y axis.

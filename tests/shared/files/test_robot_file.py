@@ -18,7 +18,7 @@ def test_the_built_in_cmbot_is_the_one_of_the_report():
     robot = load_robot("CMBot")
     joints = np.random.default_rng(0).uniform(-40, 40, (6, 3))
     feet = [
-        Chain(limb).global_tip(np.radians(q))[:3, 3]
+        Chain(limb).global_tip_pose(np.radians(q))[:3, 3]
         for limb, q in zip(robot.limbs, joints, strict=True)
     ]
     assert np.array(feet) * 1000 == pytest.approx(cmbot_facts.global_feet(joints))

@@ -19,7 +19,7 @@ def test_a_calibrated_walker_of_format_1():
         (0.16, 0.12, 0.04, 0.75, 0.022, 0.8)
     )
     assert (len(robot.limbs), leg.stance) == (4, approx((0.135, 0, -0.095)))
-    assert Chain(leg).global_tip([0, 0, 0])[:3, 3] == approx([-0.08, -0.18, -0.13])
+    assert Chain(leg).global_tip_pose([0, 0, 0])[:3, 3] == approx([-0.08, -0.18, -0.13])
     assert [(j.lower, j.upper, j.speed, j.acceleration, j.mass) for j in leg.joints] == [
         approx((*map(radians, (-60, 60, 180, 360)), 0.025)),
         approx((*map(radians, (-90, 90, 300, 360)), 0.06)),
@@ -37,7 +37,7 @@ def test_a_cell_of_format_1():
     gantry, katana = load_robot(SAMPLES / "arms-1.toml").limbs
     (rail, spindle), tool, (zone,) = gantry.joints, gantry.tool, gantry.zones
     assert (rail.upper, rail.speed, rail.acceleration, spindle.endless) == (0.4, 0.25, 0.5, True)
-    tip = Chain(gantry).global_tip([0.1, 0])
+    tip = Chain(gantry).global_tip_pose([0.1, 0])
     assert (*tip[:3, 3], *tip[:3, 0]) == approx((0.1, 0, 0.22, 0, -1, 0))
     assert (*gantry.home, *gantry.approach) == approx((0.15, radians(30), 0, 1, 0))
     assert (gantry.link_radius, gantry.standstill.reaction) == (0.02, "back-off")
@@ -49,6 +49,6 @@ def test_a_cell_of_format_1():
     assert (zone.pose[4], zone.pose[11]) == approx((1, -0.06))
 
     motor = katana.servos[0].motor
-    assert Chain(katana).global_tip([radians(90)])[:3, 3] == approx([0.03, 0, 0.2])
+    assert Chain(katana).global_tip_pose([radians(90)])[:3, 3] == approx([0.03, 0, 0.2])
     assert (motor.counts_per_turn, motor.stops) == (51200, (20000, -20000))
     assert (motor.max_pwm, motor.max_speed) == (100, 50)

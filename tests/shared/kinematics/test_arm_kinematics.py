@@ -14,7 +14,7 @@ from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.closed_forms import Form, SphericalWrist, ThreeLinks
-from limbcast_shared.kinematics.solver import Solver
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target, typed_target
 from support import ROOT
 
@@ -31,7 +31,7 @@ def limb_of(name):
 
 
 def solver_of(name):
-    return Solver(Chain(limb_of(name)))
+    return IKSolver(Chain(limb_of(name)))
 
 
 def anywhere(chain, count):
@@ -43,10 +43,10 @@ def anywhere(chain, count):
 def test_poses_match_roboticstoolbox_both_ways(name, joints, tip, rotation):
     joints, tip, rotation = (np.array(text.split(), float) for text in (joints, tip, rotation))
     solver = solver_of(name)
-    pose = solver.chain.tip(np.radians(joints))
+    pose = solver.chain.tip_pose(np.radians(joints))
     assert pose[:3, 3] * 1000 == pytest.approx(tip, abs=1e-5)
     assert pose[:3, :3].ravel() == pytest.approx(rotation, abs=1e-8)
-    nearest = solver.solve(Target.at(pose), np.radians(joints))[0]
+    nearest = solver.solve(Target.from_pose(pose), np.radians(joints))[0]
     assert np.degrees(nearest.joints) == pytest.approx(joints, abs=1e-4)
 
 
@@ -64,11 +64,13 @@ def test_jacobians_match_finite_differences(name):
     for joints in anywhere(chain, 5):
         for index, column in enumerate(chain.jacobian(joints).T):
             nudge = np.eye(len(joints))[index] * h
-            rate = (chain.tip(joints + nudge) - chain.tip(joints - nudge)) / (2 * h)
-            spin = rate[:3, :3] @ chain.tip(joints)[:3, :3].T
+            rate = (chain.tip_pose(joints + nudge) - chain.tip_pose(joints - nudge)) / (2 * h)
+            spin = rate[:3, :3] @ chain.tip_pose(joints)[:3, :3].T
             expected = [*rate[:3, 3], spin[2, 1], spin[0, 2], spin[1, 0]]
             assert column == pytest.approx(expected, abs=1e-7)
-        assert chain.global_frames(joints[None])[0, -1] == pytest.approx(chain.global_tip(joints))
+        assert chain.global_link_poses(joints[None])[0, -1] == pytest.approx(
+            chain.global_tip_pose(joints)
+        )
 
 
 @pytest.mark.parametrize(
@@ -87,15 +89,17 @@ def test_geometry_picks_the_solver_and_every_solution_is_right(name, form):
     chain = solver.chain
     assert (solver.form and type(solver.form)) is form
     for joints in anywhere(chain, 2):
-        pose = chain.tip(joints)
+        pose = chain.tip_pose(joints)
         pointing = pose[:3, :3] @ chain.approach
-        solutions = solver.solve(Target.at(pose), limb_of(name).rest)
+        solutions = solver.solve(Target.from_pose(pose), limb_of(name).rest)
         assert solutions
         for solution in solutions:
-            assert chain.tip(solution.joints) == pytest.approx(pose, abs=1e-9)
-            assert chain.beyond_limits(solution.joints) is None
+            assert chain.tip_pose(solution.joints) == pytest.approx(pose, abs=1e-9)
+            assert chain.limit_violation(solution.joints) is None
             assert solver.branch_of(solution.joints) == solution.branch
-        reached = chain.tip(solver.solve(Target(pose[:3, 3], approach=pointing), joints * 0)[0][0])
+        reached = chain.tip_pose(
+            solver.solve(Target(pose[:3, 3], approach=pointing), joints * 0)[0][0]
+        )
         assert reached[:3, 3] == pytest.approx(pose[:3, 3], abs=1e-9)
         assert reached[:3, :3] @ chain.approach == pytest.approx(pointing, abs=1e-9)
 
@@ -103,15 +107,17 @@ def test_geometry_picks_the_solver_and_every_solution_is_right(name, form):
 def test_a_puma_without_limits_has_eight_named_branches():
     limb = limb_of("puma560")
     free = [joint.model_copy(update={"lower": -3.14, "upper": 3.14}) for joint in limb.joints]
-    solver = Solver(Chain(limb.model_copy(update={"joints": tuple(free)})))
-    found = solver.solve(Target.at(solver.chain.tip([0.3, -1, 2.3, 0.7, 1, 0.5])), [0] * 6)
+    solver = IKSolver(Chain(limb.model_copy(update={"joints": tuple(free)})))
+    found = solver.solve(
+        Target.from_pose(solver.chain.tip_pose([0.3, -1, 2.3, 0.7, 1, 0.5])), [0] * 6
+    )
     assert sorted(solution.branch for solution in found) == sorted(solver.branches)
     assert len(found) == 8
 
 
 def test_the_katana_swings_over_the_top_unless_told_otherwise():
     solver, near = solver_of("katana"), np.radians([20, -85, 0, 35])
-    target = Target(solver.chain.tip(np.radians([20, -100, 20, 0]))[:3, 3])
+    target = Target(solver.chain.tip_pose(np.radians([20, -100, 20, 0]))[:3, 3])
     found = solver.solve(target, near)
     assert len(found) == 4
     assert found[0].branch.startswith("away")
@@ -127,7 +133,7 @@ def test_the_katana_swings_over_the_top_unless_told_otherwise():
 def test_a_straight_wrist_keeps_its_fourth_joint(twist, roll, bend):
     solver = solver_of("puma560")
     joints = [0.2, -1.0, 2.5, twist, bend, roll]
-    target = Target.at(solver.chain.tip(joints))
+    target = Target.from_pose(solver.chain.tip_pose(joints))
     assert solver.solve(target, joints)[0].joints == pytest.approx(joints, abs=1e-8)
     assert solver.follow(target, joints) == pytest.approx(joints, abs=1e-8)
 
@@ -156,10 +162,12 @@ def test_a_refusal_names_the_cause_and_its_size(name, xyz, rpy, approach, cause)
 @given(st.tuples(*[st.floats(-math.pi, math.pi)] * 3))
 def test_quaternions_and_turns_round_trip(rpy):
     pose = tf.from_xyz_rpy((1, 2, 3), rpy)
-    assert tf.from_xyz_quaternion([1, 2, 3, *tf.quaternions(pose)]) == pytest.approx(
+    assert tf.from_xyz_quaternion([1, 2, 3, *tf.to_quaternions(pose)]) == pytest.approx(
         pose, abs=1e-12
     )
-    assert tf.from_turn(tf.turn_of(pose))[:3, :3] == pytest.approx(pose[:3, :3], abs=1e-12)
+    assert tf.from_rotation_vector(tf.to_rotation_vector(pose))[:3, :3] == pytest.approx(
+        pose[:3, :3], abs=1e-12
+    )
 
 
 def test_a_thin_wall_stops_a_link_between_two_distant_targets():

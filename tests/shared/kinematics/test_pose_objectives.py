@@ -7,8 +7,8 @@ from arm_support import HOBBY, SCARA, SEVEN, built_in
 from limbcast_shared.files.robot.loader import parse_robot
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.damped_least_squares import descend
-from limbcast_shared.kinematics.pose_objectives import K1, K2, Objectives
-from limbcast_shared.kinematics.start_pose_search import StartPoses
+from limbcast_shared.kinematics.pose_objectives import K1, K2, PoseObjectives
+from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
 from limbcast_shared.kinematics.target import Target
 
 NAMES = ["leyko", "nelson-khosla", "product", "manipulability", "mid-range"]
@@ -36,7 +36,7 @@ def omega(joints):
 
 
 def test_the_objectives_are_the_papers_formulas_scaled_to_one():
-    objectives = Objectives(KR500)
+    objectives = PoseObjectives(KR500)
 
     def rated(name, joints):
         return objectives.rate(name, joints, KR500.jacobian(joints)).value
@@ -54,7 +54,7 @@ def test_the_objectives_are_the_papers_formulas_scaled_to_one():
 @pytest.mark.parametrize("text", [built_in("kr500"), SCARA, SEVEN, HOBBY], ids=["6", "4", "7", "5"])
 def test_gradients_match_finite_differences(text):
     chain = Chain(parse_robot(text).limbs[0])
-    objectives = Objectives(chain)
+    objectives = PoseObjectives(chain)
     joints = np.random.default_rng(2).uniform(chain.lower, chain.upper)
     for name in NAMES:
 
@@ -76,14 +76,14 @@ def test_gradients_match_finite_differences(text):
 )
 def test_from_a_singular_start_the_search_reaches_the_peak(start):
     assert omega(np.radians(start)) < 1e-6 * omega(PEAK)
-    assert omega(StartPoses(KR500).best(np.radians(start))) > 0.99 * omega(PEAK)
+    assert omega(StartPoseSearch(KR500).best(np.radians(start))) > 0.99 * omega(PEAK)
     assert omega(PAPER) / omega(PEAK) == pytest.approx(0.88, abs=0.005)
 
 
 def test_the_start_pose_for_a_point_uses_the_freedom_that_is_left():
     poor = np.radians([0, -72, 46, 0, 4, 0])
-    point = KR500.tip(poor)[:3, 3]
-    best = StartPoses(KR500).climb(poor, Target(point))
-    assert KR500.tip(best)[:3, 3] == pytest.approx(point, abs=1e-8)
+    point = KR500.tip_pose(poor)[:3, 3]
+    best = StartPoseSearch(KR500).climb(poor, Target(point))
+    assert KR500.tip_pose(best)[:3, 3] == pytest.approx(point, abs=1e-8)
     for nudge in np.random.default_rng(4).normal(0, 0.1, (10, 6)):
         assert omega(poor) < omega(descend(KR500, Target(point), best + nudge)) < 1.01 * omega(best)

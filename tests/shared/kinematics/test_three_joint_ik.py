@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 import cmbot_facts
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
+from limbcast_shared.kinematics.batch_ik import BatchIK
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.three_joint_batch_ik import ThreeJointBatchIK
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
 
 CHAIN = Chain(load_robot("cmbot").limbs[0])
@@ -30,7 +31,7 @@ def within(lower, upper):
 
 @pytest.mark.parametrize(("joints", "tip", "x_axis"), POSES)
 def test_kinematics_match_the_toolbox(joints, tip, x_axis):
-    pose = CHAIN.tip(np.radians(joints))
+    pose = CHAIN.tip_pose(np.radians(joints))
     assert pose[:3, 3] * 1000 == pytest.approx(tip, abs=1e-6)
     assert pose[:3, 0] == pytest.approx(x_axis, abs=1e-9)
     [solution] = TURRET.solve(np.divide(tip, 1000).tolist())
@@ -52,7 +53,7 @@ def test_ik_returns_to_any_point_of_the_workspace(joints):
 def test_the_batch_solver_finds_the_workspace_of_the_report():
     x, y = np.random.default_rng(0).uniform(-200, 200, (2, 5000))
     points = np.stack([x, y, np.full_like(x, -70)], axis=-1)
-    joints = ThreeJointBatchIK([(TURRET, "facing-above", np.eye(4))]).solve(points[:, None] / 1000)[
+    joints = BatchIK([(IKSolver(CHAIN), "facing-above", np.eye(4))]).solve(points[:, None] / 1000)[
         :, 0
     ]
     reached = ~np.isnan(joints[:, 0])
@@ -63,8 +64,8 @@ def test_the_batch_solver_finds_the_workspace_of_the_report():
 @settings(max_examples=100)
 @given(st.tuples(*[st.floats(-3, 3)] * 3))
 def test_bent_links_offsets_and_mirrored_axes_need_no_special_case(joints):
-    [solution, *_] = ODD_TURRET.solve(ODD.tip(joints)[:3, 3].tolist(), near=joints)
-    assert math.dist(ODD.tip(solution.joints)[:3, 3], ODD.tip(joints)[:3, 3]) < 1e-9
+    [solution, *_] = ODD_TURRET.solve(ODD.tip_pose(joints)[:3, 3].tolist(), near=joints)
+    assert math.dist(ODD.tip_pose(solution.joints)[:3, 3], ODD.tip_pose(joints)[:3, 3]) < 1e-9
 
 
 ODD = Chain(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from arm_support import SCARA, SEVEN, assert_within_limits, built_in
 from limbcast_shared.files.robot.loader import parse_robot
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.pose_objectives import Objectives
+from limbcast_shared.kinematics.pose_objectives import PoseObjectives
 from limbcast_shared.kinematics.target import Target
 from limbcast_slave.follower.resolved_rate_control import Controller, least_within
 
@@ -54,13 +54,13 @@ def test_least_within_agrees_with_trying_every_set_of_bounds(seed):
 def test_spare_freedom_climbs_the_objective_and_leaves_the_tool_in_place(name):
     limb = parse_robot(built_in("kr500")).limbs[0]
     chain, start = Chain(limb), np.radians([0, -72, 46, 0, 4, 0])
-    point = chain.tip(start)[:3, 3]
+    point = chain.tip_pose(start)[:3, 3]
     path = steered(limb, start, [Target(point)] * 50, name)
     before, after = (
-        Objectives(chain).rate(name, q, chain.jacobian(q)).value for q in path[[0, -1]]
+        PoseObjectives(chain).rate(name, q, chain.jacobian(q)).value for q in path[[0, -1]]
     )
     assert after > before + 1e-4
-    assert np.abs(chain.global_frames(path)[:, -1, :3, 3] - point).max() < 1e-3
+    assert np.abs(chain.global_link_poses(path)[:, -1, :3, 3] - point).max() < 1e-3
 
 
 @pytest.mark.parametrize("text", [built_in("katana"), SCARA, SEVEN], ids=["4", "sliding", "7"])
@@ -68,9 +68,9 @@ def test_wild_targets_break_no_limit_and_the_arm_comes_back(text):
     limb = parse_robot(text).limbs[0]
     limb = limb.model_copy(update={"bus": limb.bus.model_copy(update={"rate": 50})})
     chain = Chain(limb)
-    home = chain.tip(limb.rest)[:3, 3]
-    points = np.repeat(np.random.default_rng(3).normal(size=(3, 3)) * chain.length, 25, axis=0)
+    home = chain.tip_pose(limb.rest)[:3, 3]
+    points = np.repeat(np.random.default_rng(3).normal(size=(3, 3)) * chain.max_reach, 25, axis=0)
     path = steered(limb, limb.rest, [*map(Target, points), *[Target(home)] * 225])
     assert_within_limits(path, limb)
     assert np.abs(path - limb.rest).max() > 0.3
-    assert chain.tip(path[-1])[:3, 3] == pytest.approx(home, abs=1e-3)
+    assert chain.tip_pose(path[-1])[:3, 3] == pytest.approx(home, abs=1e-3)

@@ -79,7 +79,7 @@ def _steps(recording: Recording, start: float, end: float) -> Iterator[_Step]:
         if time - before.time > 1.5 * STEP or list(points) != before.legs:
             take += 1
         posture = data.get("posture", [0.0] * 6)
-        feet = tf.apply(tf.from_xyz_rpy(posture[:3], posture[3:]), list(points.values()))
+        feet = tf.transform_points(tf.from_xyz_rpy(posture[:3], posture[3:]), list(points.values()))
         before = _Step(take, time, list(points), [*posture, *feet.ravel().tolist()])
         yield before
 

@@ -37,7 +37,7 @@ class ArmReader(LimbReader):
         if len(given) != len(limb.joints):
             raise self.error("home_deg", f"{len(limb.joints)} joints need as many values")
         home = tuple(value * joint.unit for joint, value in zip(limb.joints, given, strict=True))
-        if cause := Chain(limb).beyond_limits(home):
+        if cause := Chain(limb).limit_violation(home):
             raise self.error("home_deg", cause)
         return home
 

@@ -74,7 +74,7 @@ class LimbReader:
             bus=Bus(driver=driver, port=table.port, baud=table.baud, rate=table.rate_hz),
             stance=table.stance_mm and metres(table.stance_mm),
         )
-        if (length := Chain(limb).length) < _SHORTEST_LIMB:
+        if (length := Chain(limb).max_reach) < _SHORTEST_LIMB:
             cause = f"the limb is {length / MM:.3g} mm long: give millimetres, not metres"
             raise self.error("joints", cause)
         return self._completed(limb)

@@ -11,7 +11,7 @@ from limbcast_shared.files.robot.limb_reader import LimbReader, metres
 from limbcast_shared.files.robot.schema import FORMAT, MM, RobotTable
 from limbcast_shared.files.text_files import TomlFile, read_text
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.model.robot import Body, Limb, RobotModel
 
 BUILT_IN = Path(__file__).parents[2] / "robots"
@@ -87,17 +87,17 @@ def _check_legs(robot: RobotModel, body: Body, readers: dict[str, LimbReader]) -
     heights = []
     for limb in robot.limbs:
         reader, chain = readers[limb.name], Chain(limb)
-        turret = ThreeJointIK.of(chain)
-        if turret is None or len(limb.joints) != 3:
+        solver = IKSolver(chain)
+        if not solver.is_leg_shaped:
             cause = "a leg has three turning joints: a hip, then two parallel axes square to it"
             raise reader.error("joints", cause)
         if limb.stance is None:
             raise reader.error("stance_mm", "a leg needs the point where its foot stands")
         try:
-            turret.solve(limb.stance)
+            solver.nearest(limb.stance, (0, 0, 0))
         except LimbcastError as error:
             raise reader.error("stance_mm", str(error)) from None
-        heights.append(-tf.apply(chain.global_from_base, limb.stance)[2])
+        heights.append(-tf.transform_points(chain.global_from_base, limb.stance)[2])
         if abs(heights[-1] - heights[0]) > _GROUND_TOLERANCE:
             gap = abs(heights[-1] - heights[0]) / MM
             cause = f"this foot and that of {robot.limbs[0].name} differ by {gap:.1f} mm in height"

@@ -47,7 +47,7 @@ def nudge(limb: Limb, index: int) -> tuple[int, str]:
 
 def _frames(limb: Limb) -> list[Array]:
     chain = Chain(limb)
-    return [chain.global_from_base @ frame for frame in chain.frames(reference_pose(limb))]
+    return [chain.global_from_base @ frame for frame in chain.link_poses(reference_pose(limb))]
 
 
 def _tip(limb: Limb) -> str:

@@ -5,17 +5,19 @@ from math import tau
 
 import numpy as np
 
-from limbcast_shared.kinematics.three_joint_ik import BRANCHES, ThreeJointIK
+from limbcast_shared.kinematics.solver import IKSolver
+from limbcast_shared.kinematics.three_joint_ik import BRANCHES
 from limbcast_shared.transforms import Array
 
 
-class ThreeJointBatchIK:
+class BatchIK:
     """Each is solved on one branch."""
 
-    def __init__(self, members: Sequence[tuple[ThreeJointIK, str, Array]]) -> None:
-        """Each member is a turret, its branch, and the map from the points' frame to its base."""
-        turrets = [turret for turret, _, _ in members]
-        frames = np.array([turret.turret_from_base @ base for turret, _, base in members])
+    def __init__(self, members: Sequence[tuple[IKSolver, str, Array]]) -> None:
+        """Each member is a solver, its branch, and the map from the points' frame to its base."""
+        turrets = [solver.leg_form for solver, _, _ in members if solver.leg_form]
+        pairs = zip(turrets, members, strict=True)
+        frames = np.array([turret.turret_from_base @ base for turret, (_, _, base) in pairs])
         self._axes, self._origins = frames[:, :3, :3].transpose(2, 0, 1), frames[:, :3, 3]
         self._facing, self._bent = np.array([BRANCHES[branch] for _, branch, _ in members]).T
         self._measures = np.array([turret.measures for turret in turrets]).T
