@@ -53,7 +53,7 @@ def campaign(name, count):
             continue
         tally["solutions"] += len(found)
         tally["outside"] += int(((found < chain.lower) | (found > chain.upper)).any())
-        for reached in map(chain.tip, found):
+        for reached in map(chain.tip_pose, found):
             angle = np.linalg.norm(reached[:3, :3] - pose[:3, :3]) / math.sqrt(2)
             tally["metres"] = max(tally["metres"], math.dist(reached[:3, 3], pose[:3, 3]))
             tally["radians"] = max(tally["radians"], angle)
