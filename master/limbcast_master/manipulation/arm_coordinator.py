@@ -20,9 +20,9 @@ from limbcast_master.planning.trajectory import first_free_step
 from limbcast_master.planning.worker import Worker
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.kinematics.chain import format_position
-from limbcast_shared.model.grip import SQUEEZE
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.messages import Answer, LimbReport
+from limbcast_shared.stall_detector import SQUEEZE
 from limbcast_shared.transforms import Array
 
 _NOTICE_STEPS = 6  # Between the commit and the start: time for three frames, in case some are lost.

@@ -5,9 +5,7 @@ from limbcast_master.manipulation.arm_coordinator import Cell
 from limbcast_master.planning.jobs import Result
 from limbcast_master.planning.operations import MotionFailed, Operation
 from limbcast_shared.errors import BadInput
-from limbcast_shared.model.grip import CONTACT_SECONDS, SQUEEZE, STILL
-from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import ToolReport
+from limbcast_shared.stall_detector import SQUEEZE, FingerContact, is_squeezing
 
 _VACUUM_SECONDS = 0.35  # For a vacuum to build up, and for the servo's load to be read again.
 _SPARE_SECONDS, _LOOSENING_SECONDS = 1.5, 0.8
@@ -22,13 +20,19 @@ def set_grip(cell: Cell, arm: Arm, grip: float) -> Operation[Result]:
     yield from cell.freeze(arm)
     closing, arm.grip = grip >= (arm.grip or 0) and grip > 0, grip
     cell.revision += 1
-    stall = _Stall(arm.limb)
+    feels_by_position = arm.limb.bus.driver == "dynamixel" and tool.kind == "fingers"
+    contact, last_look = FingerContact(), cell.now
 
     def done() -> bool:
+        nonlocal last_look
         if (state := cell.report(arm).tool) is None:
             return False
-        if closing and (squeeze := stall.squeeze(state, cell.now)) is not None:
-            arm.grip = min(squeeze, grip)
+        contact.take_reading(state.grip, state.goal, cell.now - last_look)
+        last_look = cell.now
+        # A slave that reports contact knows best, as it can tell old readings from new ones.
+        has_met_object = contact.is_stalled if state.holding is None else state.holding
+        if closing and feels_by_position and state.goal is not None and has_met_object:
+            arm.grip = min(state.grip + SQUEEZE, grip)
             cell.revision += 1
             return True
         return abs(state.grip - grip) < _THERE or bool(closing and state.holding)
@@ -70,29 +74,8 @@ def holding(cell: Cell, arm: Arm) -> bool | None:
     if limb.bus.driver != "dynamixel":
         return state.holding
     if tool.kind == "fingers":
-        return state.goal is not None and state.goal - state.grip > SQUEEZE / 2
+        return is_squeezing(state.grip, state.goal)
     if tool.holding_load is None:
         return None
     load = next((servo.load for servo in report.servos if servo.id == tool.servo.id), None)
     return state.grip > _SHUT and abs(load or 0) >= tool.holding_load
-
-
-class _Stall:
-    """Notices that fingers without sensors have met something, before their servo overloads."""
-
-    def __init__(self, limb: Limb) -> None:
-        tool = limb.tool
-        self._applies = (
-            limb.bus.driver == "dynamixel" and tool is not None and tool.kind == "fingers"
-        )
-        self._place, self._since = -1.0, 0.0
-
-    def squeeze(self, state: ToolReport, now: float) -> float | None:
-        """The grip with which to hold it, once they have."""
-        if not self._applies or state.goal is None:
-            return None
-        if state.holding is not None:  # The slave knows best, as it can tell old readings from new.
-            return state.grip + SQUEEZE if state.holding else None
-        if abs(state.grip - self._place) > STILL or state.goal - state.grip < SQUEEZE / 2:
-            self._place, self._since = state.grip, now
-        return state.grip + SQUEEZE if now - self._since > CONTACT_SECONDS else None

@@ -1,8 +1,8 @@
 """An arm's tool following the grip in its frames."""
 
-from limbcast_shared.model.grip import CONTACT_SECONDS, SQUEEZE, STILL
 from limbcast_shared.model.robot import Tool
 from limbcast_shared.protocol.messages import ToolReport
+from limbcast_shared.stall_detector import SQUEEZE, FingerContact
 from limbcast_slave.drivers.interface import Reading
 
 
@@ -18,8 +18,7 @@ class ToolFollower:
         """The grip that the servo is sent. None while the tool is limp."""
         self._tool = tool
         self._reading = Reading(None)
-        self._still_at = 0.0
-        self._pressing_seconds = 0.0
+        self._contact = FingerContact()
 
     def take_reading(self, reading: Reading, *, is_driven: bool) -> None:
         """Take the arm's latest reading. `is_driven` tells whether this slave sends it goals."""
@@ -29,8 +28,11 @@ class ToolFollower:
             # that the servo holds, and not from its position.
             held = reading.held_goals[-1]
             self.goal = None if held is None else self._grip_at(held)
-        if reading.taken is not None and previous.taken is not None:
-            self._watch_for_contact(reading.taken - previous.taken)
+        measured = self._measured
+        if measured is None or reading.taken is None or previous.taken is None:
+            return
+        if reading.taken > previous.taken:
+            self._contact.take_reading(measured, self.goal, reading.taken - previous.taken)
 
     def servo_goal(self) -> float:
         """Give the servo's goal (rad). A tool that was limp starts where it is."""
@@ -51,7 +53,7 @@ class ToolFollower:
         if self._tool.kind != "fingers" or self.goal is None or measured is None:
             return
         # Fingers that are still moving are ahead of their last reading, and must not be sent back.
-        if self._pressing_seconds >= CONTACT_SECONDS and self.goal > measured + 1.5 * SQUEEZE:
+        if self._contact.is_stalled and self.goal > measured + 1.5 * SQUEEZE:
             self.goal = measured + SQUEEZE
 
     def report(self) -> ToolReport | None:
@@ -61,7 +63,7 @@ class ToolFollower:
             return None
         holding = reading.holding
         if holding is None and self._tool.kind == "fingers" and reading.held_goals:
-            holding = self._pressing_seconds >= CONTACT_SECONDS
+            holding = self._contact.is_stalled
         goal = None if self.goal is None else _clamped(self.goal)
         return ToolReport(
             grip=_clamped(measured), goal=goal, holding=holding, sensors=reading.sensors
@@ -74,17 +76,6 @@ class ToolFollower:
 
     def _grip_at(self, angle: float) -> float:
         return (angle - self._tool.open) / (self._tool.closed - self._tool.open)
-
-    def _watch_for_contact(self, elapsed: float) -> None:
-        """Fingers hold something if they stand short of their goal in three new readings."""
-        measured = self._measured
-        if measured is None or not elapsed > 0:
-            return
-        is_short = self.goal is not None and self.goal - measured > SQUEEZE / 2
-        if is_short and abs(measured - self._still_at) <= STILL:
-            self._pressing_seconds += min(elapsed, CONTACT_SECONDS / 2)
-        elif not is_short or self._pressing_seconds < CONTACT_SECONDS:
-            self._still_at, self._pressing_seconds = measured, 0.0
 
 
 def _clamped(grip: float) -> float:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from limbcast_shared.model.robot import Limb
+from limbcast_shared.stall_detector import StallDetector
 
 LEG_STALL_ERROR = 10.0
 """Degrees from its goal at which a leg's joint must not stand still. Arms set their own."""
@@ -64,7 +65,9 @@ class StallMonitor:
     def reset(self) -> None:
         """Forget everything, because the limb starts afresh from a measured position."""
         self._goals.clear()
-        self._standstills: list[_Standstill | None] = [None] * len(self._units)
+        play = _STILL_SHARE * self._stall_error
+        self._detectors = [StallDetector(play, self._stall_seconds) for _ in self._units]
+        self._standstills: dict[int, _Standstill] = {}
         self._last_check: float | None = None
         self._lag_seconds = 0.0
 
@@ -113,20 +116,15 @@ class StallMonitor:
         ]
 
     def _is_stalled(self, joint: int, position: float, error: float, elapsed: float) -> bool:
-        standstill = self._standstills[joint]
-        play = _STILL_SHARE * self._stall_error
-        if standstill is None or abs(position - standstill.position) > play:
-            self._standstills[joint] = _Standstill(position, error, error)
+        detector = self._detectors[joint]
+        if not detector.update(position, elapsed, is_pushed=abs(error) > self._stall_error):
+            self._standstills[joint] = _Standstill(error, error)
             return False
-        if abs(error) > self._stall_error:
-            standstill.seconds_far_from_goal += elapsed
+        standstill = self._standstills[joint]
         if standstill.missed_a_stroke:
             standstill.seconds_since_stroke += min(elapsed, _AFTER_STROKE_SECONDS / 2)
         standstill.record_error(error, _STROKE_SHARE * self._stall_error)
-        return (
-            standstill.seconds_far_from_goal >= self._stall_seconds
-            or standstill.seconds_since_stroke > _AFTER_STROKE_SECONDS
-        )
+        return detector.is_stalled or standstill.seconds_since_stroke > _AFTER_STROKE_SECONDS
 
 
 @dataclass
@@ -138,12 +136,10 @@ class _Standstill:
     is. A goal that only moves one way proves nothing, as a joint that takes up load sags.
     """
 
-    position: float
     lowest_error: float
     highest_error: float
     has_risen: bool = False
     has_fallen: bool = False
-    seconds_far_from_goal: float = 0.0
     seconds_since_stroke: float = 0.0
 
     @property

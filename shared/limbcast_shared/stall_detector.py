@@ -1,0 +1,77 @@
+"""Tells that an actuator stands still although it is driven toward a goal.
+
+For a joint that is a collision or a jam, and for fingers it means that they have met an object.
+The slaves watch both. The master watches the fingers of a slave too old to do so itself.
+"""
+
+import math
+
+SQUEEZE = 0.08
+"""How far the fingers' goal lies beyond the object that they hold, as a share of their travel."""
+_FINGER_PLAY = 0.005  # Fingers that move by less than this share of their travel stand still.
+_FINGER_CONTACT_SECONDS = 0.2
+
+
+class StallDetector:
+    """Adds up the time for which one actuator is pushed and does not move.
+
+    Args:
+        play: An actuator that stays within this distance stands still. Any unit will do.
+        seconds: It is stalled once it has been pushed for so long without moving.
+    """
+
+    def __init__(self, play: float, seconds: float) -> None:
+        self._play, self._seconds = play, seconds
+        self.restart()
+
+    @property
+    def is_stalled(self) -> bool:
+        return self._pushed_seconds >= self._seconds
+
+    def restart(self, position: float = math.inf) -> None:
+        """Count afresh from `position`, or by default from the next reading."""
+        self._position, self._pushed_seconds = position, 0.0
+
+    def update(self, position: float, elapsed: float, *, is_pushed: bool) -> bool:
+        """Take one new reading. A reading that is only repeated must not be passed again.
+
+        Args:
+            position: The measured position, in the unit of `play`.
+            elapsed: The time (s) since the previous reading.
+            is_pushed: Whether the goal is so far away that the actuator should be moving.
+
+        Returns:
+            Whether the actuator still stands where it stood.
+        """
+        if abs(position - self._position) > self._play:
+            self.restart(position)
+            return False
+        if is_pushed:
+            # However long the wait between two readings was, it takes a third one to be sure.
+            self._pushed_seconds += min(elapsed, self._seconds / 2)
+        return True
+
+
+class FingerContact(StallDetector):
+    """Tells that fingers without a sensor have met an object, before their servo overloads."""
+
+    def __init__(self) -> None:
+        super().__init__(_FINGER_PLAY, _FINGER_CONTACT_SECONDS)
+
+    def take_reading(self, grip: float, goal: float | None, elapsed: float) -> None:
+        """Take one new reading. Contact lasts while the fingers press, even if the object yields.
+
+        Args:
+            grip: The measured grip, from 0 (open) to 1 (closed).
+            goal: The grip that the servo is sent, or None while it is limp.
+            elapsed: The time (s) since the previous reading.
+        """
+        if not is_squeezing(grip, goal):
+            self.restart(grip)
+        elif not self.is_stalled:
+            self.update(grip, elapsed, is_pushed=True)
+
+
+def is_squeezing(grip: float, goal: float | None) -> bool:
+    """Tell whether fingers that are measured at `grip` are clearly short of their `goal`."""
+    return goal is not None and goal - grip > SQUEEZE / 2
