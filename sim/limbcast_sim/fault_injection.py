@@ -53,9 +53,7 @@ class Injector:
             name = pick_name("limb", order.limb, limbs)
             limbs = {name: limbs[name]}
         if fault == "drop":
-            if (cell := self._simulator.cell) is None:
-                raise BadInput("only arms in physics hold objects that they could drop")
-            cell.drop(limbs)
+            self._simulator.world.drop(limbs)
             return
         if fault not in (*_OF_A_SERVO, "jam"):
             for index in {index for index, _ in limbs.values()}:

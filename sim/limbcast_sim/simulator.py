@@ -2,7 +2,7 @@
 
 import importlib.util
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from limbcast_shared.errors import BadInput, pick_name, require, unknown
 from limbcast_shared.model.robot import Limb, RobotModel
@@ -10,10 +10,8 @@ from limbcast_shared.model.scene import Scene
 from limbcast_shared.values import Name, Value, checked
 from limbcast_sim.devices import dynamixel, katana
 from limbcast_sim.devices.motor import Motor
-from limbcast_sim.world.servo_world import Motors, ServoWorld, World
-
-if TYPE_CHECKING:
-    from limbcast_sim.world.cell_world import CellWorld
+from limbcast_sim.world.interface import Motors, World
+from limbcast_sim.world.servo_world import ServoWorld
 
 
 class Device(Protocol):
@@ -64,7 +62,7 @@ class Simulator:
         start: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
         emulated = tuple(limb for limb in robot.limbs if not limb.bus.virtual)
-        cell = robot.model_copy(update={"limbs": emulated})
+        in_world = robot.model_copy(update={"limbs": emulated})
         limbs = tuple(limb.actuated() for limb in emulated)
         robot = robot.model_copy(update={"limbs": limbs})
         self.physics = physics and bool(limbs)
@@ -85,21 +83,12 @@ class Simulator:
                     motor.position = motor.goal = position
             self.devices.append(make_device(line, self.motors))
         self._clocked = [device for device in self.devices if isinstance(device, Clocked)]
-        self.world: World
-        self.cell: CellWorld | None = None
-        """The world again, if it has arms in physics."""
-        if self.physics and robot.body is None:
+        self.world: World = ServoWorld(self.motors)
+        if self.physics:
             require("mujoco", "sim")
-            from limbcast_sim.world import cell_world
+            from limbcast_sim.world.physics_world import PhysicsWorld
 
-            self.world = self.cell = cell_world.CellWorld(cell, self.motors, Scene())
-        elif self.physics:
-            require("mujoco", "sim")
-            from limbcast_sim.world.physics import PhysicsWorld
-
-            self.world = PhysicsWorld(robot, self.motors)
-        else:
-            self.world = ServoWorld(robot, self.motors)
+            self.world = PhysicsWorld(in_world, self.motors)
 
     def advance_to(self, time: float) -> None:
         if time > self.time:
@@ -128,7 +117,8 @@ class Simulator:
         if name == "block":
             return self._block(checked(_Block, args))
         if name == "place":
-            return self._place(checked(Scene, args))
+            self.world.place(checked(Scene, args))
+            return {}
         if name != "measure":
             raise unknown("simulator command", name, ["measure", "block", "place"])
         joints = {limb: [m.position for m in motors] for limb, motors in self.motors.items()}
@@ -141,13 +131,6 @@ class Simulator:
         if args.get("reset"):
             self.world.reset_extremes()
         return result
-
-    def _place(self, scene: Scene) -> dict[str, Any]:
-        if self.cell is None:
-            require("mujoco", "sim")
-            raise BadInput("objects need arms on emulated lines, in physics")
-        self.world = self.cell = self.cell.with_scene(scene)
-        return {}
 
     def _block(self, block: _Block) -> dict[str, Any]:
         """Put something in a joint's way or between the fingers (`tool`), or take it away."""

@@ -1,94 +1,121 @@
 """Suction cups and fingers in MuJoCo. They take hold only of what they touch.
 
-A hold is a weld that is made at that moment, so there is no slipping and no limit to the load.
+A grasp is a weld that is switched on at that moment, so nothing slips and no load is too heavy.
+A tool's `grip` runs from 0 when it is open to 1 when it is closed.
 """
-
-from collections.abc import Sequence
 
 import mujoco
 import numpy as np
 
 from limbcast_shared.collision.hand import Hand
 from limbcast_shared.model.robot import Limb
+from limbcast_shared.model.scene import Scene
 from limbcast_sim.devices.motor import Motor
-from limbcast_sim.world.servo_world import drive
+from limbcast_sim.world.servo_world import move_unloaded
 
-_VALVE_SHUT = 0.8  # The grip from which a cup sucks.
-_VACUUM_LOAD = 0.3  # What a sealed cup puts on its servo. Chosen.
-_TOUCHING = 0.0002
-_LOOSE = 0.02  # The grip by which fingers must open to let go.
-_FIRM, _FLEXIBLE = 1.0, 0.001  # How stiffly a weld resists turning.
+SUCTION_GRIP = 0.8
+"""The grip from which a cup's valve is shut, so that the cup sucks."""
+VACUUM_LOAD = 0.3
+"""The share of the stall torque that a sealed cup puts on its servo. It is chosen."""
+TOUCH_DISTANCE = 0.0002
+"""A finger or cup that is this close (m) to an object touches it."""
+RELEASE_GRIP = 0.02
+"""Fingers let go once their grip has opened by this much."""
+RIGID_WELD, SWIVELLING_WELD = 1.0, 0.001
+"""How stiffly a weld resists turning, as MuJoCo's `torquescale`."""
 
 
 class SimulatedTool:
+    """One arm's tool. Its motor carries no weight, and is no joint in MuJoCo.
+
+    Attributes:
+        held: The name of the object that it holds, if any.
+    """
+
     def __init__(
-        self,
-        limb: Limb,
-        motor: Motor,
-        model: mujoco.MjModel,
-        data: mujoco.MjData,
-        objects: Sequence[str],
+        self, arm: Limb, motor: Motor, model: mujoco.MjModel, data: mujoco.MjData, scene: Scene
     ) -> None:
-        assert limb.tool is not None
+        assert arm.tool is not None
         self.held: str | None = None
-        self._name, self._tool, self._hand, self._motor = limb.name, limb.tool, Hand(limb), motor
-        self._model, self._data = model, data
-        self._objects = {name: model.geom(f"object:{name}").id for name in objects}
-        parts = ["finger-1", "finger1"] if self._hand.opening else ["cup"]
-        self._pads = [model.geom(f"{limb.name}:{part}").id for part in parts]
-        self._grip = self._caught_at = -1.0
-        self._leaking = False
+        self._arm_name, self._tool, self._hand = arm.name, arm.tool, Hand(arm)
+        self._motor, self._model, self._data = motor, model, data
+        self._object_ids = {
+            item.name: model.geom(f"object {item.name}").id for item in scene.objects
+        }
+        pads = ["finger-1", "finger1"] if self._hand.opening else ["cup"]
+        self._pad_ids = [model.geom(f"{arm.name}/{pad}").id for pad in pads]
+        self._last_grip = self._release_below = -1.0
+        self._must_reopen = False
 
     def advance(self, seconds: float) -> bool:
-        """Tells whether it has taken hold, or let go."""
-        motor, before, fingers = self._motor, self.held, bool(self._hand.opening)
-        drive(motor, seconds)
-        grip = self._tool.grip(motor.position)
-        if fingers and grip != self._grip:
-            for pad, side in zip(self._pads, (1, -1), strict=True):
-                shift = self._hand.across * side * grip * self._hand.opening / 2
-                self._model.body_pos[self._model.geom_bodyid[pad]] = shift
-        closing = grip > self._grip if fingers else grip > _VALVE_SHUT
-        self._leaking &= grip > _LOOSE
-        self._grip = grip
-        if self.held is None and closing and not self._leaking:
-            self.held, self._caught_at = self._touched(), grip
-            if self.held and fingers:
-                motor.obstacle = self._tool.angle(grip + 1e-5)
-        elif self.held and grip < (self._caught_at - _LOOSE if fingers else _VALVE_SHUT):
-            self.let_go()
-        if self.held and not fingers:
-            motor.load = _VACUUM_LOAD
-        return self.held != before
+        """Move the tool's motor, and tell whether the tool has taken hold or let go."""
+        held_before = self.held
+        move_unloaded(self._motor, seconds)
+        grip = self._tool.grip(self._motor.position)
+        if grip <= RELEASE_GRIP:
+            self._must_reopen = False
+        if self.held and grip < self._release_below:
+            self.release()
+        if self._hand.opening:
+            self._advance_fingers(grip)
+        else:
+            self._advance_cup(grip)
+        self._last_grip = grip
+        return self.held != held_before
 
     def drop(self) -> None:
-        """Lose the hold, and find none until the tool has been opened."""
-        self.let_go()
-        self._leaking = True
+        """Lose the object, and grasp nothing until the tool has been opened."""
+        self.release()
+        self._must_reopen = True
 
-    def let_go(self) -> None:
+    def release(self) -> None:
+        """Let go of the object, if there is one."""
         if self.held is not None:
-            self._data.eq_active[self._weld()] = False
+            self._data.eq_active[self._weld_id()] = False
             self.held = self._motor.obstacle = None
 
-    def bind(self, *, shared: bool) -> None:
-        """Fix what it holds where it is now. Between two tools, an object can swivel in each."""
-        data, weld = self._data, self._weld()
-        tip, thing = data.body(f"{self._name}:tip"), data.body(f"object:{self.held}")
-        anchor = (tip.xpos - thing.xpos) @ thing.xmat.reshape(3, 3)
-        turn = np.zeros(4)
-        mujoco.mju_mulQuat(turn, tip.xquat * [1, -1, -1, -1], thing.xquat)
-        self._model.eq_data[weld, :11] = [*anchor, 0, 0, 0, *turn, _FLEXIBLE if shared else _FIRM]
-        data.eq_active[weld] = True
+    def weld(self, *, shared: bool) -> None:
+        """Fix the held object to the tool as it lies now.
 
-    def _weld(self) -> int:
-        return int(self._model.equality(f"{self._name}:{self.held}").id)
+        Args:
+            shared: Another tool holds it too. It can then swivel in each of them.
+        """
+        tip, item = self._data.body(f"{self._arm_name}/tip"), self._data.body(f"object {self.held}")
+        tip_in_object = (tip.xpos - item.xpos) @ item.xmat.reshape(3, 3)
+        tip_from_object = np.zeros(4)
+        mujoco.mju_mulQuat(tip_from_object, tip.xquat * [1, -1, -1, -1], item.xquat)
+        stiffness = SWIVELLING_WELD if shared else RIGID_WELD
+        weld_id = self._weld_id()
+        self._model.eq_data[weld_id, :11] = [*tip_in_object, 0, 0, 0, *tip_from_object, stiffness]
+        self._data.eq_active[weld_id] = True
 
-    def _touched(self) -> str | None:
-        for name, geom in self._objects.items():
-            if all(
-                mujoco.mj_geomDistance(self._model, self._data, pad, geom, 0.01, None) < _TOUCHING
-                for pad in self._pads
-            ):
-                return name
-        return None
+    def _advance_fingers(self, grip: float) -> None:
+        if grip != self._last_grip:
+            shift = self._hand.across * grip * self._hand.opening / 2
+            self._model.body_pos[self._model.geom_bodyid[self._pad_ids]] = shift, -shift
+        if grip > self._last_grip and self._try_to_grasp(release_below=grip - RELEASE_GRIP):
+            # The object keeps the fingers from closing any further.
+            self._motor.obstacle = self._tool.angle(grip + 1e-5)
+
+    def _advance_cup(self, grip: float) -> None:
+        if grip > SUCTION_GRIP:
+            self._try_to_grasp(release_below=SUCTION_GRIP)
+        if self.held:
+            self._motor.load = VACUUM_LOAD
+
+    def _try_to_grasp(self, release_below: float) -> bool:
+        """Take hold of an object that every pad touches. Tell whether that has happened now."""
+        if self.held or self._must_reopen:
+            return False
+        for name, object_id in self._object_ids.items():
+            if all(self._touches(pad_id, object_id) for pad_id in self._pad_ids):
+                self.held, self._release_below = name, release_below
+                return True
+        return False
+
+    def _touches(self, pad_id: int, object_id: int) -> bool:
+        distance = mujoco.mj_geomDistance(self._model, self._data, pad_id, object_id, 0.01, None)
+        return bool(distance < TOUCH_DISTANCE)
+
+    def _weld_id(self) -> int:
+        return int(self._model.equality(f"{self._arm_name}/{self.held}").id)

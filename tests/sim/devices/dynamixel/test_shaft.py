@@ -7,7 +7,7 @@ import pytest
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.model.robot import Servo
 from limbcast_sim.devices.dynamixel import DynamixelBus, motors_for
-from limbcast_sim.world.servo_world import drive
+from limbcast_sim.world.servo_world import move_unloaded
 from servo_support import ROBOT
 from support import rig_of
 
@@ -41,7 +41,7 @@ class Bench:
 
     def run(self, seconds=4.0):
         for _ in range(round(seconds / 0.01)):
-            drive(self.motor, 0.01)
+            move_unloaded(self.motor, 0.01)
         return pytest.approx(math.degrees(self.motor.position), abs=0.3)
 
 

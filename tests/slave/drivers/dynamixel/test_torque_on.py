@@ -8,7 +8,7 @@ import math
 import pytest
 
 from limbcast_shared.files.robot.loader import load_robot
-from limbcast_sim.world.servo_world import drive
+from limbcast_sim.world.servo_world import move_unloaded
 from servo_support import COUNT, LEG, MOVED, OTHER, POSE, ROBOT, TICK, Rig, with_model
 
 HIP, KNEE = 4, 5
@@ -35,7 +35,7 @@ def take_up(rig):
         rig.run(TICK, {LEG: reading.joints} if reading.joints else None)
         faults |= rig.faults
         for motor in motors:
-            drive(motor, TICK)
+            move_unloaded(motor, TICK)
     turned = max(abs(motor.position - old) for motor, old in zip(motors, start, strict=True))
     return " ".join(faults), math.degrees(turned)
 

@@ -1,0 +1,87 @@
+"""Measures where a walker's chassis really is in MuJoCo, and how safely it stands."""
+
+import math
+from itertools import combinations
+from typing import Any
+
+import mujoco
+
+from limbcast_shared.model.robot import RobotModel
+from limbcast_sim.world.mjcf import FOOT_RADIUS
+
+SAMPLE_PERIOD = 0.02
+"""How often (s) the heading and the extremes are brought up to date."""
+TOUCH_DISTANCE = 0.001
+"""A foot that is this close (m) to the floor supports the robot."""
+
+
+class ChassisObserver:
+    """Follows the free base, whose position and quaternion are the first seven of `qpos`.
+
+    Attributes:
+        heading: The chassis' yaw (rad). It counts on past a whole turn.
+    """
+
+    def __init__(self, robot: RobotModel, model: mujoco.MjModel) -> None:
+        self.heading = self._last_sample_time = 0.0
+        self._base_id = model.body("base").id
+        self._foot_ids = {leg.name: model.geom(f"{leg.name}/foot").id for leg in robot.legs}
+        self.reset_extremes()
+
+    def reset_extremes(self) -> None:
+        """Forget the worst tilt and the smallest stability margin."""
+        self._max_tilt, self._min_margin = 0.0, math.inf
+
+    def observe(self, data: mujoco.MjData) -> None:
+        """Take a sample if one is due."""
+        if data.time >= self._last_sample_time + SAMPLE_PERIOD - 1e-9:
+            self.measure(data)
+
+    def measure(self, data: mujoco.MjData) -> dict[str, Any]:
+        """Take a sample, and give it with the extremes, in SI units and in the world's frame."""
+        self._last_sample_time = data.time
+        *position, w, x, y, z = data.qpos[:7].tolist()
+        yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+        self.heading += math.remainder(yaw - self.heading, math.tau)
+        tilt = math.acos(max(-1.0, 1 - 2 * (x * x + y * y)))
+        self._max_tilt = max(self._max_tilt, tilt)
+
+        centre_of_mass = complex(*data.subtree_com[self._base_id, :2])
+        foot_positions = data.geom_xpos[list(self._foot_ids.values())].tolist()
+        feet_down = {
+            leg: complex(foot_x, foot_y) - centre_of_mass
+            for leg, (foot_x, foot_y, height) in zip(self._foot_ids, foot_positions, strict=True)
+            if height < FOOT_RADIUS + TOUCH_DISTANCE
+        }
+        self._min_margin = min(self._min_margin, stability_margin(list(feet_down.values())))
+        return {
+            "position": position,
+            "heading": self.heading,
+            "tilt": tilt,
+            "feet_down": list(feet_down),
+            "max_tilt": self._max_tilt,
+            "min_margin": self._min_margin if self._min_margin > -math.inf else None,
+        }
+
+
+def stability_margin(feet: list[complex]) -> float:
+    """Give how far (m) the origin lies inside the support polygon.
+
+    Args:
+        feet: The points on the floor, each as x + iy.
+
+    Returns:
+        A negative distance if the origin is outside, and -∞ if there are fewer than two feet.
+    """
+    distances = []
+    for start, end in combinations(feet, 2):
+        # Multiplying by this turns the line onto the x axis, so y is the distance to its left.
+        rotation = (end - start).conjugate() / (abs(end - start) or 1)
+        feet_to_the_left = [(rotation * (foot - start)).imag for foot in feet]
+        origin_to_the_left = (rotation * -start).imag
+        # The line is an edge of the polygon if all feet are on one side of it.
+        if min(feet_to_the_left) > -1e-9:
+            distances.append(origin_to_the_left)
+        if max(feet_to_the_left) < 1e-9:
+            distances.append(-origin_to_the_left)
+    return min(distances, default=-math.inf)

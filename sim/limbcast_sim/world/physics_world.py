@@ -1,0 +1,157 @@
+"""The one world in MuJoCo, for legs, arms, tools and objects.
+
+Nothing here is animated. A chassis moves only because its feet push on the floor, and an object
+moves only because something pushes or holds it.
+"""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from limbcast_shared import transforms as tf
+from limbcast_shared.errors import BadInput
+from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.model.scene import Scene, SceneObject
+from limbcast_shared.transforms import Array
+from limbcast_sim.world.chassis_observer import ChassisObserver
+from limbcast_sim.world.interface import Motors
+from limbcast_sim.world.joint_drives import JointDrives
+from limbcast_sim.world.mjcf import FOOT_RADIUS, TIMESTEP, write_mjcf
+from limbcast_sim.world.tools import SimulatedTool
+
+
+class PhysicsWorld:
+    """A `World` with gravity and contacts.
+
+    Attributes:
+        model: MuJoCo's model. `place` replaces it.
+        data: MuJoCo's state. `place` replaces it.
+    """
+
+    def __init__(self, robot: RobotModel, motors: Motors) -> None:
+        self._robot, self._motors = robot, motors
+        self._load(Scene(), np.eye(4))
+        self._drives = JointDrives(robot, motors, self.model, self.data)
+        self._chassis: ChassisObserver | None = None
+        self._unsimulated_time = 0.0
+        mujoco.mj_forward(self.model, self.data)
+        if robot.body is not None:
+            self._chassis = ChassisObserver(robot, self.model)
+            # Set the robot down on its belly, or on whatever is lower. Geom 0 is the floor.
+            lowest_part = self.data.geom_xpos[1:, 2].min() - FOOT_RADIUS
+            self.data.qpos[2] = max(-lowest_part, robot.body.size[2] / 2)
+            mujoco.mj_forward(self.model, self.data)
+        # The robot's coordinates come first in every model, and now there are no others.
+        self._position_count, self._velocity_count = self.model.nq, self.model.nv
+
+    def advance(self, seconds: float) -> None:
+        self._unsimulated_time += seconds
+        if steps := math.floor(self._unsimulated_time / TIMESTEP + 1e-6):
+            self._unsimulated_time -= steps * TIMESTEP
+            self._drives.step(self.model, self.data, steps)
+            if self._chassis is not None:
+                self._chassis.observe(self.data)
+        if self._arm_of_geom:
+            self._advance_tools(seconds)
+            self._note_arm_contacts()
+
+    def measure(self) -> dict[str, Any]:
+        truth: dict[str, Any] = {}
+        if self._chassis is not None:
+            truth |= self._chassis.measure(self.data) | {"energy": self._drives.energy}
+        if self._arm_of_geom:
+            objects = {item.name: self._object_state(item) for item in self._scene.objects}
+            masses = {each.name: 0.0 for each in self._scene.bins}
+            for item in self._scene.objects:
+                if (bin_name := objects[item.name]["bin"]) is not None:
+                    masses[bin_name] += item.mass
+            contacts = [list(pair) for pair in sorted(self._arm_contacts)]
+            truth |= {"objects": objects, "bins": masses, "arm_contacts": contacts}
+        return truth
+
+    def reset_extremes(self) -> None:
+        self._arm_contacts.clear()
+        if self._chassis is not None:
+            self._chassis.reset_extremes()
+
+    def place(self, scene: Scene) -> None:
+        if not self._robot.arms:
+            raise BadInput("objects need arms on emulated lines, in physics")
+        for tool in self._tools.values():
+            tool.release()
+        before = self.data
+        # The scene is level even if the chassis is not. A fixed base is at the origin.
+        heading = self._chassis.heading if self._chassis else 0.0
+        self._load(scene, tf.from_xyz_rpy(before.body("base").xpos, (0, 0, heading)))
+        self.data.qpos[: self._position_count] = before.qpos[: self._position_count]
+        self.data.qvel[: self._velocity_count] = before.qvel[: self._velocity_count]
+        self.data.ctrl[:], self.data.time = before.ctrl, before.time
+        mujoco.mj_forward(self.model, self.data)
+
+    def drop(self, limbs: Collection[str]) -> None:
+        if not self._robot.arms:
+            raise BadInput("only arms in physics hold objects that they could drop")
+        for name in self._tools.keys() & limbs:
+            self._tools[name].drop()
+        self._weld_held_objects()
+
+    def _load(self, scene: Scene, world_from_scene: Array) -> None:
+        """Compile a new model of the robot in a scene."""
+        self._scene, self._scene_from_world = scene, tf.inverse(world_from_scene)
+        mjcf = write_mjcf(self._robot, self._motors, scene, world_from_scene)
+        self.model = mujoco.MjModel.from_xml_string(mjcf)
+        self.data = mujoco.MjData(self.model)
+        self._tools = {
+            arm.name: SimulatedTool(arm, self._motors[arm.name][-1], self.model, self.data, scene)
+            for arm in self._robot.arms
+            if arm.tool is not None
+        }
+        body_names = [self.model.body(body_id).name for body_id in self.model.geom_bodyid]
+        self._arm_of_geom = {
+            geom_id: arm.name
+            for arm in self._robot.arms
+            for geom_id, body_name in enumerate(body_names)
+            if body_name.startswith(f"{arm.name}/")
+        }
+        self._arm_contacts: set[tuple[str, str]] = set()
+
+    def _advance_tools(self, seconds: float) -> None:
+        grasps_changed = [tool.advance(seconds) for tool in self._tools.values()]
+        if any(grasps_changed):
+            self._weld_held_objects()
+
+    def _note_arm_contacts(self) -> None:
+        for geom_ids in self.data.contact.geom.tolist():
+            first, second = map(self._arm_of_geom.get, geom_ids)
+            if first and second:
+                self._arm_contacts.add((min(first, second), max(first, second)))
+
+    def _weld_held_objects(self) -> None:
+        for tool in self._tools.values():
+            if tool.held is not None:
+                tool.weld(shared=len(self._holders_of(tool.held)) > 1)
+
+    def _holders_of(self, object_name: str) -> list[str]:
+        return [arm for arm, tool in self._tools.items() if tool.held == object_name]
+
+    def _object_state(self, item: SceneObject) -> dict[str, Any]:
+        body, holders = self.data.body(f"object {item.name}"), self._holders_of(item.name)
+        return {
+            "position": body.xpos.tolist(),
+            "quaternion": body.xquat.tolist(),
+            "held_by": holders,
+            "bin": None if holders else self._bin_around(body.xpos, max(item.size)),
+        }
+
+    def _bin_around(self, position: Array, object_size: float) -> str | None:
+        """Name the bin that holds an object whose centre is at `position` in the world."""
+        for each in reversed(self._scene.bins):
+            x, y, z = tf.transform_points(self._scene_from_world, position) - each.centre
+            length, width, height = each.size
+            # The object may lie on others, and stick out of the top.
+            if abs(x) < length / 2 and abs(y) < width / 2 and 0 < z < height + object_size:
+                return each.name
+        return None
