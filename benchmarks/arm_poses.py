@@ -41,7 +41,7 @@ def campaign(name, count):
     chain = Chain(load_robot(name).limbs[0])
     solver = IKSolver(chain)
     tally = dict.fromkeys(["solutions", "refused", "outside", "lost", "metres", "radians"], 0)
-    endless = np.array([joint.endless for joint in chain.joints])
+    endless = np.array([joint.continuous for joint in chain.joints])
     for joints in joint_samples(name, chain, count):
         pose = chain.tip_pose(joints)
         try:

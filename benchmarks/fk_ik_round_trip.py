@@ -45,7 +45,7 @@ def move_ends(limb, options):
     """The joints at which the master would end a `move` with these options, as users type them."""
     xyz, rpy = (option.partition("=")[2] for option in options)
     goal = Goal(xyz=metres("--xyz", xyz), rpy=orientation(rpy, None)[0])
-    ends = by_cost(limb, limb.rest, goal, lambda start, end: 0).choices
+    ends = by_cost(limb, limb.rest_joints, goal, lambda start, end: 0).choices
     return [joints_out(limb, end) for end in ends]
 
 

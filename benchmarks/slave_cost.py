@@ -69,7 +69,7 @@ def row(name, what):
             slave.ask_to_end()
             slave.reap()
         controls = simulator_channel(address)
-        line = stack.model.lines()[0]
+        line = stack.model.limbs_by_port()[0]
         device = controls.request("ports")["ports"][line[0].name]
         controls.close()
         driver, stock = driver_loop(device, line), stock_loop(device, line)

@@ -251,7 +251,7 @@ class Judge:
         if not rows.any() or self._restarted[:, column].any() or self._is_jammed(column):
             return
         tool = trace.axes[column]
-        closing = math.copysign(1, tool.closed - tool.open)
+        closing = math.copysign(1, tool.closed_angle - tool.open_angle)
         goals, shafts = closing * trace.goals[rows, column], closing * trace.shafts[rows, column]
         times = trace.times[rows]
         for time in times[shafts < shafts[0] - OPENING]:
@@ -296,9 +296,9 @@ class Judge:
         if call.name in ("grip", "release"):
             tool = trace.axes[columns[0]]
             if call.name == "release":
-                return np.array([tool.open])
+                return np.array([tool.open_angle])
             obstacle = trace.obstacles[columns[0]]
-            return np.array([tool.closed if obstacle is None else obstacle])
+            return np.array([tool.closed_angle if obstacle is None else obstacle])
         return trace.goals[trace.row(call.end), columns]
 
     def _may_sag(self, call: Call, column: int) -> bool:

@@ -102,7 +102,9 @@ def draw_odd_servos(
     places = [
         (limb.name, joint, servo)
         for limb in model.limbs
-        for joint, servo in zip(limb.actuated().joints, limb.actuated().servos, strict=True)
+        for joint, servo in zip(
+            limb.with_tool_as_joint().joints, limb.with_tool_as_joint().servos, strict=True
+        )
     ]
     odd_servos = []
     for limb, joint, servo in chance.sample(places, chance.randint(1, MOST_AT_ONCE)):

@@ -10,7 +10,7 @@ from campaign.faults import FaultKind, Response, Site
 from campaign.script import Strike
 from limbcast.launcher.virtual_rig import Node, Rig
 from limbcast_shared.protocol import wire
-from limbcast_shared.protocol.segments import pack
+from limbcast_shared.protocol.segments import pack_segment
 
 SILENCE = 0.2  # Seconds: the longest outage that docs/faults.md calls harmless.
 JITTER = (0.01, 0.03)  # Seconds: the least and the most that a message is delayed.
@@ -102,7 +102,7 @@ class Saboteur:
             rows = np.tile(target, (len(planned), 1))
             if limb.tool is not None:
                 rows = np.column_stack([rows, planned[:, -1]])  # The grip stays as it was planned.
-            wild = pack("joints", run.start, run.step, run.planned, rows)
+            wild = pack_segment("joints", run.start, run.step, run.planned_count, rows)
             return passes(wire.encode(frame.model_copy(update={"motion": wild}), frame.limb))
 
         self._override(node, "filter_frame", corrupt)
@@ -169,7 +169,7 @@ class Saboteur:
         limb = self._chance.choice(self._rig.model.limbs)
         if kind.name == "block":
             return self._block(limb.name)
-        actuated = limb.actuated()
+        actuated = limb.with_tool_as_joint()
         joints = [
             joint.name
             for joint, servo in zip(actuated.joints, actuated.servos, strict=True)

@@ -162,7 +162,7 @@ def scenario_of(seed: int) -> Scenario:
     line = Line.FAST
     if victim.dynamixel and chance.random() < (SLOW_START_SHARE if is_limp else SLOW_LINE_SHARE):
         line = chance.choice([Line.SLOW_ADAPTER, Line.SLOW_BAUD])
-    has_several_lines = len(victim.model.lines()) > 1
+    has_several_lines = len(victim.model.limbs_by_port()) > 1
     can_be_resumed = activity is Activity.STANDING or not (victim.walks or is_limp)
     setup = Setup(
         victim=victim,

@@ -143,6 +143,10 @@ def axes_of(model: RobotModel) -> tuple[Axis, ...]:
         for joint in limb.joints:
             axes.append(Axis(limb.name, joint.name, joint.lower, joint.upper, joint.speed))
         if (tool := limb.tool) is not None:
-            lower, upper = sorted((tool.open, tool.closed))
-            axes.append(Axis(limb.name, "tool", lower, upper, tool.speed, tool.open, tool.closed))
+            lower, upper = sorted((tool.open_angle, tool.closed_angle))
+            axes.append(
+                Axis(
+                    limb.name, "tool", lower, upper, tool.speed, tool.open_angle, tool.closed_angle
+                )
+            )
     return tuple(axes)

@@ -13,6 +13,7 @@ import limbcast
 from limbcast.cli.kinematics import mixed_units
 from limbcast.cli.options import MM, Json, Master, listed, listed_with_units, print_json, table
 from limbcast_shared.errors import BadInput, NoConnection
+from limbcast_shared.protocol.description import robot_from_description
 from limbcast_shared.transport.address import DEFAULT
 
 app = typer.Typer()
@@ -81,11 +82,9 @@ def commanded(master: str, json: bool) -> Iterator["limbcast.Robot"]:
 
 def fetch_report(robot: "limbcast.Robot") -> dict[str, Any]:
     """Ask for the status, and for the robot's model if it has arms, whose joints may slide."""
-    from limbcast_shared.model.robot import RobotModel
-    from limbcast_shared.values import checked
 
     status = robot.status()
-    arms = checked(RobotModel, robot.describe()).limbs if "arms" in status else ()
+    arms = robot_from_description(robot.describe()).limbs if "arms" in status else ()
     return status_report(status, {arm.name: mixed_units(arm) for arm in arms})
 
 

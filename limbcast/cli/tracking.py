@@ -104,7 +104,7 @@ def best_pose(
     from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
 
     arm = arm_in(load_robot(robot), limb)
-    start = arm.rest if near is None else joints_in(arm, "--near", near)
+    start = arm.rest_joints if near is None else joints_in(arm, "--near", near)
     search = StartPoseSearch(Chain(arm))
     best = search.best(start)
     joints = joints_out(arm, best.tolist())

@@ -7,6 +7,7 @@ from limbcast.client.channel import Result
 from limbcast.client.session import SLAVE_PATIENCE, Session, ended_by_stop, number, see_through
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Limb, RobotModel
+from limbcast_shared.protocol.description import robot_from_description
 from limbcast_shared.values import checked
 
 POLL = 0.05
@@ -95,7 +96,7 @@ class Arms(Session):
 
     @cached_property
     def _model(self) -> RobotModel:
-        return with_arms(checked(RobotModel, self._channel.request("describe")))
+        return with_arms(robot_from_description(self._channel.request("describe")))
 
 
 # For limbcast's own clients: functions, so that users see only the class above.

@@ -193,7 +193,11 @@ class Dispatcher:
     def _take_reply(self, reply: Reply) -> None:
         self._unreadable_reply = None
         token = self._token
-        if token is None or reply.run != token.run or reply.time >= token.time:
+        if (
+            token is None
+            or reply.master_session != token.master_session
+            or reply.time >= token.time
+        ):
             self._token, self._token_expiry = reply, time.monotonic() + _TOKEN_LIFE
         if (call := self._calls.get(reply.id)) is not None:
             self._end(call, reply)
@@ -256,7 +260,12 @@ class Dispatcher:
     def _send(self, call: _Call, dealer: Socket, now: float) -> None:
         command = call.command
         if self._token is not None:
-            command = command.model_copy(update={"run": self._token.run, "seen": self._token.time})
+            command = command.model_copy(
+                update={
+                    "master_session": self._token.master_session,
+                    "master_time": self._token.time,
+                }
+            )
         try:
             data = wire.encode(command)
         except Exception as error:  # Arguments that msgpack cannot carry are the caller's error.

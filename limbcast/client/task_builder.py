@@ -171,6 +171,6 @@ def plan_at_home(task: Task, robot: str | PathLike[str]) -> Result:
     """A dry run's report, with no master and every arm in its rest pose."""
     model = with_arms(load_robot(robot))
     ledger = TaskProgress("rehearsal", assignment_of(task).for_robot(model))
-    poses = {limb.name: np.array(limb.rest) for limb in model.limbs}
+    poses = {limb.name: np.array(limb.rest_joints) for limb in model.limbs}
     ledger.take_up(plan_task(model.limbs, poses, {}, ledger.task))
     return ledger.report()

@@ -12,7 +12,7 @@ from limbcast.client.channel import Result
 from limbcast.client.session import ended_by_stop
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable, pick_name
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import ObjectiveName, Steering, Task
+from limbcast_shared.protocol.messages import ObjectiveName, TrackingOptions, TrackingTask
 from limbcast_shared.values import checked
 
 
@@ -77,7 +77,7 @@ class Tracking(Arms):
         """
         return Stream(self, arm_of(self, limb), _steering(task, objective, open_loop=open_loop))
 
-    def _go_to_start(self, arm: Limb, task: Task, first: Sequence[float]) -> None:
+    def _go_to_start(self, arm: Limb, task: TrackingTask, first: Sequence[float]) -> None:
         from limbcast_shared.kinematics.chain import Chain
         from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
         from limbcast_shared.kinematics.target import TYPED_ANGLE_TOLERANCE, task_target
@@ -92,7 +92,7 @@ class Tracking(Arms):
             raise Unreachable(f"the path's first point: {error}") from None
         reach(self, arm, {"choices": [joints.tolist() for joints in starts]})
 
-    def _tracked(self, arm: Limb, steering: Steering) -> Result:
+    def _tracked(self, arm: Limb, steering: TrackingOptions) -> Result:
         from limbcast_master.manipulation.tracking_report import report_of
 
         data, width = b"", 8 * (8 + 2 * len(arm.joints))
@@ -106,7 +106,7 @@ class Tracking(Arms):
 class Stream:
     """Live targets for one arm, made by `Robot.follow`. Once it has been stopped, it is over."""
 
-    def __init__(self, robot: Tracking, arm: Limb, steering: Steering) -> None:
+    def __init__(self, robot: Tracking, arm: Limb, steering: TrackingOptions) -> None:
         from limbcast_master.manipulation.tracking_path import default_rpy
         from limbcast_shared.kinematics.chain import Chain
 
@@ -158,11 +158,11 @@ class Stream:
         return self._robot._tracked(self._arm, self._steering)
 
 
-def _steering(task: str, objective: str, *, open_loop: bool) -> Steering:
+def _steering(task: str, objective: str, *, open_loop: bool) -> TrackingOptions:
     return checked(
-        Steering,
+        TrackingOptions,
         {
-            "task": pick_name("task", str(task), get_args(Task)),
+            "task": pick_name("task", str(task), get_args(TrackingTask)),
             "objective": pick_name("objective", str(objective), get_args(ObjectiveName)),
             "open_loop": bool(open_loop),
         },

@@ -17,6 +17,8 @@ def tracking_rig(model: RobotModel, sag: float = 0.0) -> Rig:
     rig = Rig(model, Simulator(model, physics=False))
     for node in rig.nodes:
         node.slave = Slave(
-            node.limbs, [], lambda own, _: VirtualDriver([limb.actuated() for limb in own], sag)
+            node.limbs,
+            [],
+            lambda own, _: VirtualDriver([limb.with_tool_as_joint() for limb in own], sag),
         )
     return rig

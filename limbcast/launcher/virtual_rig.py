@@ -231,8 +231,8 @@ class _VirtualChannel:
             id=next(self._ids),
             name=name,
             args=args,
-            run=rig.master.run,
-            seen=rig.time,
+            master_session=rig.master.run,
+            master_time=rig.time,
         )
         reply = answer(rig.master, wire.encode(command), b"", rig.time)
         received = reply and wire.decode(wire.encode(reply))

@@ -108,10 +108,12 @@ def _obey(
                 reason = watch_only_reason("control the simulator")
                 drops.refused(incoming.address, reason)
                 raise Refused(reason)
-            reply = Reply(id=command.id, run=_RUN, time=now, result=control(command))
+            reply = Reply(id=command.id, master_session=_RUN, time=now, result=control(command))
         except LimbcastError as error:
             reason = str(error)[:2000]
-            reply = Reply(id=command.id, run=_RUN, time=now, error=error.kind, reason=reason)
+            reply = Reply(
+                id=command.id, master_session=_RUN, time=now, error=error.kind, reason=reason
+            )
         send(controls, incoming.peer, wire.encode(reply))
 
 

@@ -63,11 +63,11 @@ class Simulator:
     ) -> None:
         emulated = tuple(limb for limb in robot.limbs if not limb.bus.virtual)
         in_world = robot.model_copy(update={"limbs": emulated})
-        limbs = tuple(limb.actuated() for limb in emulated)
+        limbs = tuple(limb.with_tool_as_joint() for limb in emulated)
         robot = robot.model_copy(update={"limbs": limbs})
         self.physics = physics and bool(limbs)
         self.time = 0.0
-        self.lines = [list(limbs)] if one_bus and limbs else robot.lines()
+        self.lines = [list(limbs)] if one_bus and limbs else robot.limbs_by_port()
         self._limbs = {limb.name: limb for limb in limbs}
         self.motors: dict[str, list[Motor]] = {}
         self.devices: list[Device] = []
@@ -78,7 +78,7 @@ class Simulator:
             for limb in line:
                 self.motors[limb.name] = make_motors(limb)
                 given = (start or {}).get(limb.name, ())
-                positions = [*given, *limb.rest[len(given) :]]
+                positions = [*given, *limb.rest_joints[len(given) :]]
                 for motor, position in zip(self.motors[limb.name], positions, strict=True):
                     motor.position = motor.goal = position
             self.devices.append(make_device(line, self.motors))

@@ -7,7 +7,7 @@ from functools import partial
 
 from limbcast_shared.errors import Fault
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import Answer
+from limbcast_shared.protocol.messages import RequestStatus
 from limbcast_slave.driver_connector import Connector
 from limbcast_slave.drivers.interface import Driver, Homed, Reading
 from limbcast_slave.follower.arm_follower import ArmFollower
@@ -28,7 +28,7 @@ class BusManager:
         open_in_background: bool,
     ) -> None:
         self.followers = {
-            limb.name: ArmFollower(limb, limb.standstill) if limb.standstill else Follower(limb)
+            limb.name: ArmFollower(limb, limb.stall_rule) if limb.stall_rule else Follower(limb)
             for limb in limbs
         }
         self._connector = Connector(
@@ -104,7 +104,7 @@ class BusManager:
         order = follower.homing if follower.homing and now < follower.homing.until else None
         reading, answer = follower.reading, follower.answer
         if order is not None and (answer is None or answer.id != order.id):
-            follower.answer = Answer(id=order.id, done=self._homed is None)
+            follower.answer = RequestStatus(id=order.id, done=self._homed is None)
             if self._homed is not None:
                 self._homed.home(name)
                 self._homing.add(name)
@@ -116,7 +116,9 @@ class BusManager:
                 self._homed.freeze(name)
             if answer is not None:
                 refusal = f"{name}: frames ceased, so homing ended" if reading.homing else None
-                follower.answer = Answer(id=answer.id, done=True, refusal=refusal or reading.fault)
+                follower.answer = RequestStatus(
+                    id=answer.id, done=True, refusal=refusal or reading.fault
+                )
 
     def _set_torque(self, driver: Driver, name: str, follower: Follower) -> bool:
         """Switch the limb's torque as its frames ask. True if it takes goals."""

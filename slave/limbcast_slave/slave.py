@@ -85,15 +85,15 @@ class Slave:
         self._heard = now
         match message:
             case Frame(limb=limb) if limb in self._followers:
-                if message.run == self._run:
+                if message.master_session == self._run:
                     self._followers[limb].accept(message, self._master_time(now))
                     self._frames.record_frame(limb)
             case Pong():
                 self.awaiting &= message.sent != self._pinged
-                if message.run == self._run:
+                if message.master_session == self._run:
                     self._clock.add(message.sent, message.time, now)
                     self._frames.record_pong(message.sent, now)
-                self._seated &= message.known and message.run == self._run
+                self._seated &= message.registered and message.master_session == self._run
             case Welcome():
                 self._join(message)
             case Rejection():
@@ -199,8 +199,8 @@ class Slave:
             raise Fault("the master described other limbs than this slave serves")
         if welcome.limbs != self.limbs:
             self._build(welcome.limbs)
-        if welcome.run != self._run:
-            self._run, self._clock, self._tick = welcome.run, ClockOffset(), None
+        if welcome.master_session != self._run:
+            self._run, self._clock, self._tick = welcome.master_session, ClockOffset(), None
         for follower in self._followers.values():
             follower.restart(welcome.epoch)
         self._frames = FrameMonitor(self._followers)

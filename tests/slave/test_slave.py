@@ -23,13 +23,13 @@ def limb(request):
 
 @pytest.fixture
 def driver(limb):
-    return VirtualDriver([limb.actuated()])
+    return VirtualDriver([limb.with_tool_as_joint()])
 
 
 @pytest.fixture
 def slave(limb, driver):
     slave = Slave([limb.name], [], lambda *_: driver)
-    slave.receive(Welcome(run="r", epoch=0, limbs=(limb,)), 0.0)
+    slave.receive(Welcome(master_session="r", epoch=0, limbs=(limb,)), 0.0)
     for _ in range(3):
         slave.receive(pong(slave.call(0.0)), 0.0)
     slave.read(0.0)
@@ -37,7 +37,7 @@ def slave(limb, driver):
 
 
 def pong(ping):
-    return Pong(run="r", sent=ping.sent, time=ping.sent, known=True)
+    return Pong(master_session="r", sent=ping.sent, time=ping.sent, registered=True)
 
 
 def test_it_listens_until_its_newest_ping_is_answered(slave):
@@ -59,8 +59,13 @@ def test_a_goal_from_before_a_freeze_is_never_written(limb, slave, driver):
         return driver.read(0)[limb.name].joints
 
     target = [joint.upper for joint in limb.joints] + [1.0] * (limb.tool is not None)
-    motion = segments.pack("joints", 0.0, TICK, 19, [target] * 30)
-    slave.receive(Frame(run="r", seq=1, limb=limb.name, epoch=1, mode="follow", motion=motion), 0.0)
+    motion = segments.pack_segment("joints", 0.0, TICK, 19, [target] * 30)
+    slave.receive(
+        Frame(
+            master_session="r", sequence=1, limb=limb.name, epoch=1, mode="follow", motion=motion
+        ),
+        0.0,
+    )
     first, second = tick(TICK), tick(2 * TICK)
     assert all(a != b for a, b in zip(first, second, strict=True))
     assert tick(3 * TICK, late=2.0) == tick(2.1) == tick(2.1 + TICK) == second
@@ -72,19 +77,19 @@ def test_a_port_that_is_slow_to_open_does_not_hold_up_the_other_limbs():
 
     def open_driver(limbs, port):
         assert port == "quick" or plugged_in.wait(20)
-        return VirtualDriver([limb.actuated() for limb in limbs])
+        return VirtualDriver([limb.with_tool_as_joint() for limb in limbs])
 
     slave = Slave(["left", "right"], ["quick", "slow"], open_driver, open_in_background=True)
-    slave.receive(Welcome(run="r", epoch=0, limbs=(left, right)), 0.0)
+    slave.receive(Welcome(master_session="r", epoch=0, limbs=(left, right)), 0.0)
     for _ in range(3):
         slave.receive(pong(slave.call(0.0)), 0.0)
     for limb in ("left", "right"):
-        slave.receive(Frame(run="r", seq=1, limb=limb, epoch=0, mode="hold"), 0.0)
+        slave.receive(Frame(master_session="r", sequence=1, limb=limb, epoch=0, mode="hold"), 0.0)
     times = itertools.count(0, 0.04)
 
     def limbs_with_readings():
         now = next(times)
-        slave.receive(Frame(run="r", seq=1, limb="left", epoch=0, mode="hold"), now)
+        slave.receive(Frame(master_session="r", sequence=1, limb="left", epoch=0, mode="hold"), now)
         [telemetry] = slave.read(now)
         return [report.limb for report in telemetry.limbs if report.joints]
 
@@ -95,9 +100,16 @@ def test_a_port_that_is_slow_to_open_does_not_hold_up_the_other_limbs():
 
 
 def test_a_reading_that_is_no_number_is_a_fault_and_no_starting_point(limb, slave, driver):
-    driver.enable_torque(limb.name, [math.nan] * len(limb.actuated().joints))
-    motion = segments.pack("joints", 0.0, TICK, 19, [limb.actuated().rest] * 30)
-    slave.receive(Frame(run="r", seq=1, limb=limb.name, epoch=1, mode="follow", motion=motion), 0.0)
+    driver.enable_torque(limb.name, [math.nan] * len(limb.with_tool_as_joint().joints))
+    motion = segments.pack_segment(
+        "joints", 0.0, TICK, 19, [limb.with_tool_as_joint().rest_joints] * 30
+    )
+    slave.receive(
+        Frame(
+            master_session="r", sequence=1, limb=limb.name, epoch=1, mode="follow", motion=motion
+        ),
+        0.0,
+    )
     for now in (2 * TICK, 4 * TICK):
         [telemetry] = slave.read(now)
         slave.aim(now + TICK)

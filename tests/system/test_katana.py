@@ -33,7 +33,7 @@ class Katana:
         self.rig.lines["arm"].tap = lambda time, data: self.sent.append(data[3:-2])
         if homed:  # As homing leaves it, which has tests of its own.
             axes = self.device.axes
-            for servo in self.limb.actuated().servos:
+            for servo in self.limb.with_tool_as_joint().servos:
                 axes[servo.id].set_actual(Flag.OFF, count_of(servo, axes[servo.id].motor.position))
             await_arms(self.robot, ["arm"])
             self.rig.nodes[0].slave._stations[0]._driver._calibrated = True
@@ -59,7 +59,7 @@ def test_the_tour_homes_moves_in_several_configurations_and_grips():
 @pytest.mark.parametrize("text", [QUICK, QUICK_300], ids=["K200", "5M180"])
 def test_homing_from_the_far_stop_never_wraps(text):
     arm = Katana(text, homed=False)
-    limb = arm.rig.model.limbs[0].actuated()
+    limb = arm.rig.model.limbs[0].with_tool_as_joint()
     elbow = arm.motors[2]  # It has the longest way, in counts.
     elbow.position = elbow.travel[1]
     arm.device.power_cycle(0)
@@ -68,7 +68,7 @@ def test_homing_from_the_far_stop_never_wraps(text):
         0.05, lambda: counts.extend((a.motor.position - a._zero) * a._scale for a in axes)
     )
     arm.robot.calibrate()
-    assert arm.joints == pytest.approx(limb.rest[:4], abs=math.radians(0.1))
+    assert arm.joints == pytest.approx(limb.rest_joints[:4], abs=math.radians(0.1))
     assert 17_000 < np.abs(counts).max() < 2**15
 
 

@@ -69,7 +69,9 @@ def test_a_command_that_its_senders_stop_has_overtaken_moves_nothing():
     rig.run(0.02)
 
     def send(number, name, seen):
-        command = Command(client="c", id=number, name=name, run=rig.master.run, seen=seen)
+        command = Command(
+            client="c", id=number, name=name, master_session=rig.master.run, master_time=seen
+        )
         return rig.master.receive(command, b"", rig.time)
 
     reply = send(8, "stop", seen)

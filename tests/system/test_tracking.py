@@ -24,7 +24,7 @@ class Arm:
         self.rig = tracking_rig(parse_robot(built_in(name, extra)), sag)
         self.robot, self.limb = self.rig.client(), self.rig.model.limbs[0]
         self.chain, self.goals = Chain(self.limb), goals_of(self.rig)
-        self.home = self.chain.tip_pose(self.limb.rest)
+        self.home = self.chain.tip_pose(self.limb.rest_joints)
 
     def tips(self, joints=None):
         return self.chain.global_link_poses(np.array(self.goals if joints is None else joints))[
@@ -113,7 +113,7 @@ def test_the_puma_goes_to_the_edge_of_its_reach_and_back():
     assert straight < math.degrees(joints[:, 2].min()) < straight + 8
     assert_within_limits(arm.goals, arm.limb)
     assert reversals(joints, arm.chain) <= 2
-    assert joints[-1] == pytest.approx(arm.limb.rest, abs=1e-3)
+    assert joints[-1] == pytest.approx(arm.limb.rest_joints, abs=1e-3)
 
 
 def test_live_targets_are_followed_and_a_move_goes_on_from_there():
@@ -123,13 +123,13 @@ def test_live_targets_are_followed_and_a_move_goes_on_from_there():
             stream.aim(target := arm.home[:3, 3] + (0, 0.005 * step, 0))
             arm.robot.wait(0.05)
         with pytest.raises(Refused, match="arm is tracking"):
-            arm.robot.move(joints=arm.limb.rest)
+            arm.robot.move(joints=arm.limb.rest_joints)
         with pytest.raises(Refused, match="not following this client"):
             arm.rig.client()._channel.request("aim", limb="arm", xyz=[0, 0, 0], rpy=[0, 0, 0])
         arm.robot.wait(0.7)  # The heartbeat keeps it alive.
     assert arm.tips()[-1, :3, 3] == pytest.approx(target, abs=1e-4)
     assert stream.report()["max_angle_error"] < 1e-3
-    arm.robot.move(joints=arm.limb.rest)
+    arm.robot.move(joints=arm.limb.rest_joints)
     assert_within_limits(arm.goals, arm.limb)
 
 
@@ -215,9 +215,9 @@ def test_a_stalled_slave_catches_up_and_the_report_says_so():
 def test_a_joint_that_is_blocked_while_tracking_is_a_fault():
     rig, robot = arm_rig(built_in("eurobot"))
     limb = rig.model.limb("left")
-    far = Chain(limb).global_tip_pose(np.add(limb.rest, (1, 0, 0, 0)))[:3, 3]
+    far = Chain(limb).global_tip_pose(np.add(limb.rest_joints, (1, 0, 0, 0)))[:3, 3]
     stream = robot.follow(limb="left")
-    robot.sim.block("left", limb.joints[0].name, limb.rest[0] + 0.05)
+    robot.sim.block("left", limb.joints[0].name, limb.rest_joints[0] + 0.05)
     stream.aim(far)
     with pytest.raises(Fault, match="stands still"):
         robot.wait(3)
@@ -244,7 +244,7 @@ def test_servos_that_lag_and_count_in_steps_track_calmly():
     rig, robot = arm_rig(built_in("eurobot"))
     limb, goals = rig.model.limb("left"), goals_of(rig, "left")
     chain = Chain(limb)
-    start, end = (chain.global_tip_pose(np.add(limb.rest, q))[:3, 3] for q in (0, 0.2))
+    start, end = (chain.global_tip_pose(np.add(limb.rest_joints, q))[:3, 3] for q in (0, 0.2))
     report = robot.track([[0, *start], [1, *end]], limb="left")
     assert report["max_error"] < 0.004
     assert report["final_error"] < 0.002
@@ -257,7 +257,10 @@ def test_the_feedback_does_not_chase_a_reading_that_is_old():
     rig, robot = arm_rig(built_in("eurobot"))
     limb, faults = rig.model.limb("left"), rig.simulator.devices[0].faults
     chain = Chain(limb)
-    stream, target = robot.follow(limb="left"), chain.global_tip_pose(np.add(limb.rest, 0.1))[:3, 3]
+    stream, target = (
+        robot.follow(limb="left"),
+        chain.global_tip_pose(np.add(limb.rest_joints, 0.1))[:3, 3],
+    )
     robot.wait(0.1)
     faults.lost = 1
     stream.aim(target)

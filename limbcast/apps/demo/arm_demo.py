@@ -48,7 +48,7 @@ class _Tour:
         self._robot, self._limb, self._say = robot, limb, say
         self._chain = Chain(limb)
         self._solver = IKSolver(self._chain)
-        self._rest = np.array(limb.rest)
+        self._rest = np.array(limb.rest_joints)
 
     def rows(self) -> Iterator[Result]:
         if self._limb.bus.driver == "katana":

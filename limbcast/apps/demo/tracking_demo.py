@@ -28,7 +28,7 @@ def suits(model: RobotModel) -> bool:
     if len(model.limbs) > 1:
         return False
     chain = Chain(model.limbs[0])
-    seat = chain.global_tip_pose(model.limbs[0].rest)
+    seat = chain.global_tip_pose(model.limbs[0].rest_joints)
     return bool((seat[:3, :3] @ chain.approach)[2] > 0.99 and math.dist(seat[:3, 3], CENTRE) < 0.5)
 
 

@@ -20,8 +20,7 @@ from limbcast.client.channel import Result
 from limbcast.client.session import Session, channel_of
 from limbcast_shared.errors import Fault
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.values import checked
+from limbcast_shared.protocol.description import robot_from_description
 
 _DIGITS = 8  # A replay tells the feet on the ground from the others by a micrometre.
 _MOST_REQUESTS = 50  # In one poll, so that it ends even if the master writes faster than we read.
@@ -36,7 +35,7 @@ class Feed:
 
     def __init__(self, robot: Session) -> None:
         self._channel = channel_of(robot)
-        self.model = checked(RobotModel, robot.describe())
+        self.model = robot_from_description(robot.describe())
         self._chains = {limb.name: Chain(limb) for limb in self.model.limbs}
         start = self._channel.request("journal")
         self._run, self._next = start["run"], start["next"]

@@ -12,7 +12,7 @@ from limbcast.apps.recording.records import TARGETS, TELEMETRY, Record
 from limbcast.apps.recording.schemas import schemas
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.values import checked
+from limbcast_shared.protocol.description import robot_from_description
 
 log = logging.getLogger("limbcast")
 
@@ -67,7 +67,7 @@ class Recording:
             cause = f"format {version[:20]!r} needs a newer limbcast: upgrade it"
             raise BadInput(f"{self.path}: {cause}")
         try:
-            return checked(RobotModel, json.loads(self._metadata.get("robot", "")))
+            return robot_from_description(json.loads(self._metadata.get("robot", "")))
         except (ValueError, RecursionError, BadInput):
             raise BadInput(f"{self.path} is damaged: its robot cannot be read") from None
 

@@ -19,6 +19,7 @@ from limbcast.apps.recording.schemas import schemas
 from limbcast.client.session import Session, channel_of
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.protocol.description import describe_robot
 
 _POLL = 0.1
 _SAVE = 0.5  # A crash loses no more than this.
@@ -63,7 +64,8 @@ class RecordingWriter:
         self._unsaved = _Unsaved()
         self._writer = writer = Writer(self._unsaved)
         writer.start()
-        writer.add_metadata(METADATA, {"format": str(FORMAT), "robot": model.model_dump_json()})
+        description = json.dumps(describe_robot(model))
+        writer.add_metadata(METADATA, {"format": str(FORMAT), "robot": description})
         known: dict[str, int] = {}
         self._channels = {}
         for topic, (name, schema) in schemas(model).items():

@@ -11,8 +11,7 @@ from limbcast.apps.teleop.pilot import Pilot
 from limbcast.client.channel import Result
 from limbcast.client.session import Session
 from limbcast_shared.errors import BadInput, Refused
-from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.values import checked
+from limbcast_shared.protocol.description import robot_from_description
 
 _TURN = 0.03
 _REPORT_PERIOD = 0.2
@@ -27,7 +26,7 @@ def teleop(
     speed: float | None,
 ) -> None:
     """Until `stop` is set or the user quits. The keys work beside a gamepad, too."""
-    model = checked(RobotModel, robot.describe())
+    model = robot_from_description(robot.describe())
     if model.body is None:
         raise BadInput(f"{model.name} does not walk: drag its arms in `limbcast view`")
     pilot = Pilot(robot, model)

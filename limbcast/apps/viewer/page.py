@@ -18,7 +18,7 @@ from limbcast.apps.viewer.shapes import BODY
 from limbcast.client.session import Session
 from limbcast_shared.errors import Fault, NoConnection
 from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.values import checked
+from limbcast_shared.protocol.description import robot_from_description
 
 FRAME_PERIOD = 0.04
 _HEALTH_PERIOD = 0.5
@@ -60,7 +60,7 @@ class Page:
 
 def view(robot: Session, port: int, announce: Callable[[str], None], stop: threading.Event) -> None:
     """Serve the page until `stop` is set. It outlasts a restart of the same robot's master."""
-    model = checked(RobotModel, robot.describe())
+    model = robot_from_description(robot.describe())
     pilot = Pilot(robot, model)
     with closing(Page(model, port, pilot)) as page, closing(pilot):
         panel = (

@@ -135,7 +135,7 @@ class ArmsPanel:
 
     def _act(self, limb: Limb, event: viser.GuiEvent[Any]) -> None:
         if event.target.value == "Home":
-            self._move(limb, joints=limb.rest)
+            self._move(limb, joints=limb.rest_joints)
         else:
             self._pilot.order("grip", limb=limb.name, grip=float(event.target.value == "Grip"))
 

@@ -90,7 +90,7 @@ class Scene:
     def frames(self, limb: Limb) -> Array:
         """The measured global frames of the base, each joint and the tip."""
         chain = self._chains[limb.name]
-        joints = self.snapshot.telemetry.get(limb.name, {}).get("joints", limb.rest)
+        joints = self.snapshot.telemetry.get(limb.name, {}).get("joints", limb.rest_joints)
         return chain.global_from_base @ np.array([np.eye(4), *chain.link_poses(joints)])
 
     def draw(self) -> None:

@@ -70,7 +70,7 @@ def arms_draft(urdf: Urdf, tips: Sequence[Link], *, with_tools: bool) -> Draft:
 def choose_homes(draft: Draft) -> None:
     """Start each arm bent and above its base: at zero most are stretched out, and singular."""
     for limb in parse_robot(draft.text(), "the new robot").limbs:
-        chain, rest = Chain(limb), np.array(limb.rest)
+        chain, rest = Chain(limb), np.array(limb.rest_joints)
         room = 0.15 * (chain.upper - chain.lower)
         low = np.maximum(chain.lower + room, rest - math.pi / 2)
         high = np.minimum(chain.upper - room, rest + math.pi / 2)

@@ -117,7 +117,9 @@ class LimbRegistry:
             "ready": self.trouble(limb, now) is None,
             "round_trip": seat.round_trip if seat else None,
             "late_ticks": seat.late_ticks if seat else 0,
-            **report.model_dump(exclude={"limb", "spent", "following", "retreating", "answer"}),
+            **report.model_dump(
+                exclude={"limb", "expired_epoch", "following", "retreating", "request_status"}
+            ),
         }
 
     def _alive(self, limb: str, now: float) -> bool:

@@ -28,6 +28,6 @@ def joint_runs(names: Sequence[str], track: Trajectory, now: float) -> dict[str,
 
 def _packed(names: Sequence[str], space: Space, first: int, targets: Array) -> dict[str, Segment]:
     return {
-        name: segments.pack(space, first * STEP, STEP, PLANNED_STEPS + 1, targets[:, leg])
+        name: segments.pack_segment(space, first * STEP, STEP, PLANNED_STEPS + 1, targets[:, leg])
         for leg, name in enumerate(names)
     }

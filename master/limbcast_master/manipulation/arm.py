@@ -14,7 +14,7 @@ from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol import segments
-from limbcast_shared.protocol.messages import LINK_TIMEOUT, Homing, Proposal, Segment, Space
+from limbcast_shared.protocol.messages import LINK_TIMEOUT, HomingRequest, Proposal, Segment, Space
 from limbcast_shared.transforms import Array, smoothstep
 
 _PAST_STEPS = 15  # An arm may still be where its track was so long ago.
@@ -110,11 +110,14 @@ class Arm:
     def orders(self, now: float) -> dict[str, Any]:
         """What its frames say besides the run."""
         if self.homing is not None:
-            return {"mode": "hold", "homing": Homing(id=self.homing, until=now + LINK_TIMEOUT)}
+            return {
+                "mode": "hold",
+                "homing": HomingRequest(id=self.homing, until=now + LINK_TIMEOUT),
+            }
         return {"proposal": self.proposal} | ({"mode": "limp"} if self.limp else {})
 
     def _packed(self, space: Space, start: float, planned: int, joints: Array) -> Segment:
-        targets = segments.poses_of(self.chain, joints) if space == "pose" else joints
+        targets = segments.tip_poses(self.chain, joints) if space == "pose" else joints
         if self.limb.tool is not None:
             targets = np.column_stack([targets, np.full(len(targets), self.grip or 0.0)])
-        return segments.pack(space, start, STEP, planned, targets)
+        return segments.pack_segment(space, start, STEP, planned, targets)

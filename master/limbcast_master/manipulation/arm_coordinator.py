@@ -21,7 +21,7 @@ from limbcast_master.planning.worker import Worker
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.kinematics.chain import format_position
 from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.protocol.messages import Answer, LimbReport
+from limbcast_shared.protocol.messages import LimbReport, RequestStatus
 from limbcast_shared.stall_detector import SQUEEZE
 from limbcast_shared.transforms import Array
 
@@ -170,13 +170,13 @@ class Cell:
             for arm in arms:
                 arm.proposal = None
 
-    def _answer(self, arm: Arm, number: int, seconds: float) -> Operation[Answer]:
+    def _answer(self, arm: Arm, number: int, seconds: float) -> Operation[RequestStatus]:
         """Frames repeat the question until it is heard, and reports repeat the answer."""
         asked, session = self.now, self._registry.session(arm.name, self.now)
         while True:
             if session is None or self._registry.session(arm.name, self.now) != session:
                 raise Fault(f"the slave of {arm.name} is gone: check its process and the network")
-            answer = self.report(arm).answer
+            answer = self.report(arm).request_status
             heard = answer is not None and answer.id == number
             if answer is not None and heard:
                 arm.proposal = None
@@ -214,7 +214,7 @@ class Cell:
     def _settle(self, arm: Arm, end: Array) -> Operation[None]:
         """Wait until the arm is measured at its end, or hangs just short of it under a load."""
         # Long enough for a slave to notice an arm that is blocked far from its end.
-        rule = arm.limb.standstill
+        rule = arm.limb.stall_rule
         patience = _SETTLE_SECONDS + (rule.seconds if rule else 0)
         quiet = 2 * (body_of(arm.limb).lag + 1) * STEP
         began = since = progressed = self.now

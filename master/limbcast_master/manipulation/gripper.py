@@ -37,7 +37,7 @@ def set_grip(cell: Cell, arm: Arm, grip: float) -> Operation[Result]:
             return True
         return abs(state.grip - grip) < _THERE or bool(closing and state.holding)
 
-    seconds = abs(tool.closed - tool.open) / tool.speed + _SPARE_SECONDS
+    seconds = abs(tool.closed_angle - tool.open_angle) / tool.speed + _SPARE_SECONDS
     try:
         in_time = yield from cell.wait(done, seconds)
     except GeneratorExit:  # A stop or a fault has cancelled this operation.

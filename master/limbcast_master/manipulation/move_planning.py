@@ -85,7 +85,7 @@ def by_cost(limb: Limb, start: Sequence[float], goal: Goal, cost: Cost) -> Goal:
 
 def motion_along(limb: Limb, rows: Array, space: Space = "joints") -> Motion:
     """Raises if the rows are too many, or lead into a zone."""
-    if len(rows) > segments.MAX_PROPOSED:
+    if len(rows) > segments.MAX_PROPOSAL_TARGETS:
         raise too_long()
     chain, zones = Chain(limb), Zones(limb)
     for first in range(0, len(rows) - 1, 100):
@@ -177,7 +177,7 @@ class _Path:
             raise BadInput("give rpy or roll, not both")
         if len(self._start) > 5 or np.abs(self._chain.jacobian(self._start)[:3, -1]).max() > 1e-9:
             raise BadInput("roll is for a short arm whose last joint only turns the tool: give rpy")
-        return float(self._allowed([*self._limb.rest[:-1], roll])[-1])
+        return float(self._allowed([*self._limb.rest_joints[:-1], roll])[-1])
 
     def _allowed(self, joints: Sequence[float]) -> Array:
         if len(joints) != len(self._start):
@@ -224,7 +224,7 @@ class _Path:
         times = np.array(self._goal.times) / self._goal.speed
         if len(times) != len(rows) or len(times) < 2 or not (np.diff(times) > 1e-6).all():
             raise BadInput("a recorded motion needs two rows or more, with rising times")
-        if not times[-1] - times[0] < segments.MAX_PROPOSED * STEP:
+        if not times[-1] - times[0] < segments.MAX_PROPOSAL_TARGETS * STEP:
             raise too_long()
         played = replayed(times, rows, self._chain.speed * SPEED_SHARE, self._acceleration)
         return np.concatenate([self._direct(self._start, played[0]), played])
@@ -234,9 +234,9 @@ class _Path:
         joints: Sequence[float] = rows[0].tolist()
         with suppress(Unreachable):
             for planned, pose in zip(
-                rows, segments.poses_of(self._chain, rows).tolist(), strict=True
+                rows, segments.tip_poses(self._chain, rows).tolist(), strict=True
             ):
-                joints = segments.joints_for(self._solver, "pose", pose, joints)
+                joints = segments.joints_for_target(self._solver, "pose", pose, joints)
                 if np.abs(planned - joints).max() > _FAITHFUL:
                     return False
             return len(joints) <= 6

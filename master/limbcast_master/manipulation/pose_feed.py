@@ -5,7 +5,7 @@ import numpy as np
 from limbcast_gaits.cycle import STEP
 from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first_free_step, step_at
 from limbcast_shared.protocol import segments
-from limbcast_shared.protocol.messages import Control, Segment
+from limbcast_shared.protocol.messages import Segment, TrackingRequest
 from limbcast_shared.transforms import Array
 
 _TAIL_STEPS = 20
@@ -16,7 +16,7 @@ _LIVE_TIMES = np.arange(40)[:, None] * STEP
 class Feed:
     """The master does not know the joints that will come of these poses."""
 
-    def __init__(self, control: Control, track: Trajectory) -> None:
+    def __init__(self, control: TrackingRequest, track: Trajectory) -> None:
         self.control, self.track = control, track
 
     def run(self, now: float, grip: float | None) -> Segment:
@@ -25,7 +25,9 @@ class Feed:
         poses = np.concatenate([self.track.window(first, PLANNED_STEPS), tail])
         if grip is not None:
             poses = np.column_stack([poses, np.full(len(poses), grip)])
-        return segments.pack("pose", first * STEP, STEP, PLANNED_STEPS + 1, poses, self.control)
+        return segments.pack_segment(
+            "pose", first * STEP, STEP, PLANNED_STEPS + 1, poses, self.control
+        )
 
     def aim(self, pose: Array, now: float) -> None:
         """Bend toward a live target like a critically damped spring, with no step in speed."""

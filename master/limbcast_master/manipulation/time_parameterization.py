@@ -7,7 +7,7 @@ import numpy as np
 
 from limbcast_gaits.cycle import STEP
 from limbcast_shared.errors import Refused
-from limbcast_shared.protocol.segments import MAX_PROPOSED
+from limbcast_shared.protocol.segments import MAX_PROPOSAL_TARGETS
 from limbcast_shared.transforms import Array
 
 _GRID = 400
@@ -75,7 +75,7 @@ def _stretched(
 ) -> Array:
     """Sample in ever more steps until the targets themselves keep the limits."""
     count = max(math.ceil(seconds / STEP), 2)
-    while count < MAX_PROPOSED:
+    while count < MAX_PROPOSAL_TARGETS:
         rows = sample(count)
         still = np.concatenate([rows[:1], rows, rows[-1:]])
         over = max(
@@ -89,7 +89,9 @@ def _stretched(
 
 
 def too_long() -> Refused:
-    return Refused(f"the move would take over {MAX_PROPOSED * STEP:.0f} s: speed it up or split it")
+    return Refused(
+        f"the move would take over {MAX_PROPOSAL_TARGETS * STEP:.0f} s: speed it up or split it"
+    )
 
 
 def _blurred(rows: Array, weights: Array) -> Array:

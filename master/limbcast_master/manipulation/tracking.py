@@ -21,7 +21,12 @@ from limbcast_master.planning.trajectory import Trajectory, first_free_step, ste
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.protocol import segments
-from limbcast_shared.protocol.messages import Control, Count, Sample, Steering
+from limbcast_shared.protocol.messages import (
+    Count,
+    TrackingOptions,
+    TrackingRequest,
+    TrackingSample,
+)
 from limbcast_shared.transforms import Array
 from limbcast_shared.values import Name, Value, Vector
 
@@ -40,11 +45,11 @@ class _One(Value):
 
 
 class _Follow(_One):
-    steering: Steering
+    steering: TrackingOptions
 
 
 class _Path(_Follow):
-    poses: Annotated[bytes, Field(min_length=56, max_length=56 * segments.MAX_TRACKED)]
+    poses: Annotated[bytes, Field(min_length=56, max_length=56 * segments.MAX_TRACKED_POSES)]
     """As in a run, one for each of the master's steps."""
 
 
@@ -154,20 +159,21 @@ class Tracking:
         return self._begin("tracking", [arm], operation, request.now)
 
     def _pursue(
-        self, pursuit: _Pursuit, steering: Steering, path: Array | None
+        self, pursuit: _Pursuit, steering: TrackingOptions, path: Array | None
     ) -> Operation[Result]:
         arm, cell = pursuit.arm, self._cell
         self._pursuits[arm.name] = pursuit
         try:
             yield from cell.freeze(arm)
-            control = Control(id=next(self._numbers), steering=steering)
+            control = TrackingRequest(id=next(self._numbers), options=steering)
             step = first_free_step(cell.now)
             if path is None:
                 joints = (
                     cell.start_of(arm) if steering.open_loop else self._registry.joints(arm.name)
                 )
                 arm.feed = Feed(
-                    control, Trajectory.once(step, segments.poses_of(arm.chain, np.array([joints])))
+                    control,
+                    Trajectory.once(step, segments.tip_poses(arm.chain, np.array([joints]))),
                 )
             else:
                 step += _SETTLE_STEPS
@@ -202,7 +208,7 @@ class Tracking:
         pursuit.wanted = {n: pose for n, pose in pursuit.wanted.items() if n > step - 50}
         pursuit.wanted |= enumerate(feed.track.window(step, 3), step)
         report = self._registry.report(arm.name)
-        answer = report.answer if report else None
+        answer = report.request_status if report else None
         if answer is not None and answer.id != feed.control.id:
             answer = None
         for sample in answer.samples if answer else ():
@@ -224,7 +230,7 @@ class Tracking:
         self._cell.revision += 1
 
 
-def _note(pursuit: _Pursuit, sample: Sample) -> None:
+def _note(pursuit: _Pursuit, sample: TrackingSample) -> None:
     size, step = len(pursuit.arm.limb.joints), step_at(sample.time)
     if sample.time <= pursuit.sampled or not len(sample.goal) == len(sample.joints) == size:
         return

@@ -9,7 +9,7 @@ from limbcast_gaits.cycle import STEP
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.protocol.messages import Task
+from limbcast_shared.protocol.messages import TrackingTask
 from limbcast_shared.transforms import Array
 
 LONGEST = 300.0
@@ -33,7 +33,9 @@ def checked_rows(rows: Iterable[Sequence[float]]) -> Array:
     return path
 
 
-def default_rpy(chain: Chain, joints: Sequence[float], task: Task) -> tuple[float, float, float]:
+def default_rpy(
+    chain: Chain, joints: Sequence[float], task: TrackingTask
+) -> tuple[float, float, float]:
     """For targets with no orientation: the present one, or the nearest level one."""
     pose = chain.global_tip_pose(joints)
     if task == "level":

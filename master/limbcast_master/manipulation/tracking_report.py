@@ -9,13 +9,13 @@ from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.pose_objectives import PoseObjectives
 from limbcast_shared.kinematics.target import task_target
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import Steering
+from limbcast_shared.protocol.messages import TrackingOptions
 
 _ON_PATH = 1e-3
 _RATED = 400  # The objective is only drawn, so it is worked out for about so many samples.
 
 
-def report_of(limb: Limb, steering: Steering, data: bytes) -> Result:
+def report_of(limb: Limb, steering: TrackingOptions, data: bytes) -> Result:
     """`data` has a row for each tick: time, wanted pose, goal and measured joints."""
     chain, size = Chain(limb), len(limb.joints)
     rows = np.frombuffer(data, "<f8").reshape(-1, 8 + 2 * size)

@@ -18,7 +18,7 @@ from limbcast_master.planning.trajectory import step_at
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.commands import KEEP_ALIVE_COMMANDS, READ_COMMANDS
 from limbcast_shared.protocol.messages import Command, Count, LimbReport, Segment, Telemetry
-from limbcast_shared.protocol.segments import width_of
+from limbcast_shared.protocol.segments import target_width
 from limbcast_shared.transforms import Array
 from limbcast_shared.values import Value
 
@@ -27,7 +27,7 @@ _REPORTS_PER_SECOND = 25
 _MOST_KEPT = 20_000
 _MOST_PER_REPLY = 60  # About a millisecond's work.
 _LONGEST_ARGS = 2000
-_UNREPORTED = {"spent", "answer"}
+_UNREPORTED = {"expired_epoch", "request_status"}
 _GAP = {"kind": "gap", "cause": "the recorder fell behind, and missed some of what came before"}
 _CHATTER = READ_COMMANDS | KEEP_ALIVE_COMMANDS | {"rehearse"}
 
@@ -97,7 +97,7 @@ class Journal:
         """Only a target whose time has passed is final, so this notes the frame before."""
         (first, sent, sent_postures), step = self._last_frame, step_at(now)
         self._last_frame = step, runs if self.wanted(now) else {}, postures
-        planned = min((run.planned for run in sent.values()), default=0)
+        planned = min((run.planned_count for run in sent.values()), default=0)
         for index in range(min(step - first, planned)):
             content = {
                 "posture": None if sent_postures is None else sent_postures[index].tolist(),
@@ -106,7 +106,7 @@ class Journal:
             self._note("targets", (first + index) * STEP, content, now)
 
     def _target(self, limb: str, run: Segment, index: int) -> tuple[str, bytes]:
-        size = 8 * width_of(self._limbs[limb], run.space)
+        size = 8 * target_width(self._limbs[limb], run.space)
         return run.space, run.targets[index * size : (index + 1) * size]
 
     def _note(self, kind: str, time: float, content: Any, now: float) -> None:

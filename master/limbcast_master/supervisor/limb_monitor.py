@@ -58,7 +58,7 @@ class LimbMonitor:
         trouble, report = self._registry.trouble(limb, now), self._registry.report(limb)
         if trouble is None:
             self._were_well.add(limb)
-            if limb in epochs and report is not None and report.spent >= epochs[limb]:
+            if limb in epochs and report is not None and report.expired_epoch >= epochs[limb]:
                 return f"{limb} heard no frames and stopped by itself: check the network"
             return None
         if now <= self._busy_until:

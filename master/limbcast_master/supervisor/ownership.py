@@ -53,7 +53,7 @@ class Ownership:
     def was_overtaken_by_stop(self, command: Command) -> bool:
         """Tell whether this command was sent before a stop of the same client that came first."""
         client = self._clients[command.client]
-        return command.id < client.last_stop_id and command.seen < client.last_stop_time
+        return command.id < client.last_stop_id and command.master_time < client.last_stop_time
 
     def add_motion(self, client: str, job: Job) -> None:
         """Make the client the owner of the motion that this job stands for."""

@@ -137,5 +137,11 @@ def _watcher_refusal(message: Value) -> str:
 def _refuse_watcher(supervisor: Supervisor, message: Value, now: float) -> Value:
     reason = _watcher_refusal(message)
     if isinstance(message, Command):
-        return Reply(id=message.id, run=supervisor.run, time=now, error=Refused.kind, reason=reason)
+        return Reply(
+            id=message.id,
+            master_session=supervisor.run,
+            time=now,
+            error=Refused.kind,
+            reason=reason,
+        )
     return Rejection(kind=Refused.kind, reason=reason)

@@ -19,6 +19,7 @@ from limbcast_master.supervisor.limb_monitor import LimbMonitor
 from limbcast_master.supervisor.ownership import Ownership
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.protocol.description import describe_robot
 from limbcast_shared.protocol.messages import (
     LINK_TIMEOUT,
     Command,
@@ -66,7 +67,7 @@ class Supervisor:
         self._monitor, self._ownership = LimbMonitor(robot.limb_names, self._registry), Ownership()
         self._handlers = {
             "ping": Handler(lambda _: {}, moves=False),
-            "describe": Handler(lambda _: robot.model_dump(), moves=False),
+            "describe": Handler(lambda _: describe_robot(robot), moves=False),
             "status": Handler(lambda request: self.status(request.now), moves=False),
             "job": Handler(self._job, moves=False),
             "journal": Handler(self._journal.read, moves=False),
@@ -101,7 +102,7 @@ class Supervisor:
                 return None
             case Ping():
                 known = self._registry.knows(message.session)
-                return Pong(run=self.run, sent=message.sent, time=now, known=known)
+                return Pong(master_session=self.run, sent=message.sent, time=now, registered=known)
             case Hello():
                 return self._greet(message, peer, now)
             case Command():
@@ -136,7 +137,9 @@ class Supervisor:
         for limb, epoch in self._epochs.items():
             mode = "limp" if limb in self._limp else "follow" if limb in runs else "hold"
             word: Result = {"mode": mode, "motion": runs.get(limb), **orders.get(limb, {})}
-            frames.append(Frame(run=self.run, seq=self._seq, limb=limb, epoch=epoch, **word))
+            frames.append(
+                Frame(master_session=self.run, sequence=self._seq, limb=limb, epoch=epoch, **word)
+            )
         return frames
 
     def close(self, now: float) -> bool:
@@ -161,7 +164,7 @@ class Supervisor:
         except LimbcastError as error:
             return Rejection(kind=error.kind, reason=str(error)[:_LONGEST_REASON])
         log.info("joined: %s", ", ".join(limb.name for limb in limbs))
-        return Welcome(run=self.run, epoch=self._epoch, limbs=limbs)
+        return Welcome(master_session=self.run, epoch=self._epoch, limbs=limbs)
 
     def _watch_limbs(self, now: float) -> None:
         epochs = {limb: self._epochs[limb] for limb in self._planned}
@@ -199,7 +202,9 @@ class Supervisor:
             result = self._dispatch(command, now)
         except LimbcastError as error:
             reason = str(error)[:_LONGEST_REASON]
-            return Reply(id=command.id, run=self.run, time=now, error=error.kind, reason=reason)
+            return Reply(
+                id=command.id, master_session=self.run, time=now, error=error.kind, reason=reason
+            )
         finally:
             self._count_epoch()
         if isinstance(result, Job):
@@ -211,7 +216,7 @@ class Supervisor:
                 oldest = next((n for n, job in self._jobs.items() if job.done), None)
                 del self._jobs[oldest or next(iter(self._jobs))]
             result = {"job": self._last_job}
-        return Reply(id=command.id, run=self.run, time=now, result=result)
+        return Reply(id=command.id, master_session=self.run, time=now, result=result)
 
     def _dispatch(self, command: Command, now: float) -> Result | Job:
         handler = self._handlers.get(command.name)
@@ -223,7 +228,7 @@ class Supervisor:
         return handler.run(Request(command.client, now, command.args))
 
     def _require_permission_to_move(self, command: Command, now: float) -> None:
-        if command.run != self.run or not 0 <= now - command.seen < _FRESH:
+        if command.master_session != self.run or not 0 <= now - command.master_time < _FRESH:
             raise Refused("the command was delayed or meant for an earlier master: repeat it")
         if self._ownership.was_overtaken_by_stop(command):
             raise Refused("overruled by `stop`")

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from limbcast_master.manipulation.move_planning import Goal
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.model.robot import MAX_LIMBS, RobotModel
-from limbcast_shared.model.scene import MAX_THINGS, Place, Scene
+from limbcast_shared.model.scene import MAX_SCENE_ITEMS, Place, Scene
 from limbcast_shared.values import Name, Value
 
 MAX_JOBS = 256
@@ -19,7 +19,7 @@ class Pick(Value):
     """Take an object `into` any of some bins, or `to` a place; with neither, lift and keep it."""
 
     pick: Name
-    into: Annotated[tuple[Name, ...], Field(max_length=MAX_THINGS)] = ()
+    into: Annotated[tuple[Name, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
     to: Place | None = None
     limb: Name | None = None
     hand_to: Name | None = None

@@ -25,7 +25,7 @@ def rehearse(cell: Cell, ledger: TaskProgress) -> Operation[Result]:
         try:
             poses[name] = cell.start_of(arm)
         except LimbcastError:
-            poses[name] = np.array(arm.limb.rest)
+            poses[name] = np.array(arm.limb.rest_joints)
     yield from _planned(cell, ledger, poses)
     return ledger.report()
 

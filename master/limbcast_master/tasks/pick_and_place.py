@@ -36,7 +36,7 @@ class Trip:
     def estimate(self, draft: Draft, name: str) -> tuple[Array, Array]:
         """Likely joints for the pick and for the release, found without planning a way."""
         limb = draft.limbs[name]
-        frame = next(pick_frames(limb, self._thing, np.array(limb.rest)))
+        frame = next(pick_frames(limb, self._thing, np.array(limb.rest_joints)))
         if not (self._job.into or self._job.to):
             return frame.joints, frame.joints
         return frame.joints, next(drops(draft, name, self._job, self._thing, frame)).joints

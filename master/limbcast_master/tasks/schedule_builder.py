@@ -149,7 +149,7 @@ class Draft:
             self.lying[step.lands.name] = step.lands
         limb = self.limbs[name]
         assert limb.tool is not None
-        seconds = abs(limb.tool.closed - limb.tool.open) / limb.tool.speed
+        seconds = abs(limb.tool.closed_angle - limb.tool.open_angle) / limb.tool.speed
         return self._add(step, sweeps, seconds / (2 if limb.tool.kind == "fingers" else 1))
 
     def _blockers(self, sweep: Sweep, but: Sequence[str] = ()) -> dict[str, str]:
@@ -177,8 +177,8 @@ class Draft:
         """Folded as at home, with the first joint turned ever farther from where it is."""
         limb, here = self.limbs[name], self.poses[name]
         chain, tucked = body_of(limb).chain, folded(limb, here)
-        yield (here + np.append(limb.rest[0], tucked[1:])) / 2
-        for first in [*(here[0] + _SWINGS * limb.joints[0].unit), limb.rest[0]]:
+        yield (here + np.append(limb.rest_joints[0], tucked[1:])) / 2
+        for first in [*(here[0] + _SWINGS * limb.joints[0].unit), limb.rest_joints[0]]:
             yield np.clip(np.append(first, tucked[1:]), chain.lower, chain.upper)
 
     def _add(self, step: Step, sweeps: list[Sweep], seconds: float) -> int:

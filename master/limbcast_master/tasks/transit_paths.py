@@ -61,7 +61,7 @@ def joined(limbs: Sequence[Limb], legs: Sequence[Array]) -> Array:
 
 def folded(limb: Limb, joints: Array) -> Array:
     """As at home, but for the first joint and a last one that only rolls the tool."""
-    pose = np.array([joints[0], *limb.rest[1:]])
+    pose = np.array([joints[0], *limb.rest_joints[1:]])
     if body_of(limb).hand.rolls:
         pose[-1] = joints[-1]
     return pose

@@ -44,7 +44,7 @@ class PoseObjectives:
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         self._middle, self._half = (chain.lower + chain.upper) / 2, (chain.upper - chain.lower) / 2
-        self._limited = np.array([not joint.endless for joint in chain.joints])
+        self._limited = np.array([not joint.continuous for joint in chain.joints])
         # An arm of few joints cannot hold every orientation anyway, so only its place counts.
         self._rows = 6 if len(chain.joints) >= 6 else 3
         tried = [

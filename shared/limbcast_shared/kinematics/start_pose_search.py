@@ -34,7 +34,7 @@ class StartPoseSearch:
         """
         chain = self._chain
         here = np.clip(near, chain.lower, chain.upper)
-        endless = [joint.endless for joint in chain.joints]
+        endless = [joint.continuous for joint in chain.joints]
         starts = [here, *np.where(endless, here, seeds(chain, _SEEDS))]
         return self._ranked([self.climb(start) for start in starts], near, _AS_GOOD)[0]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
-from limbcast_shared.protocol.messages import Task
+from limbcast_shared.protocol.messages import TrackingTask
 from limbcast_shared.transforms import Array
 
 EXACT = 1e-9
@@ -78,7 +78,7 @@ class Target:
 
 
 def task_target(
-    task: Task, pose: Array, tool_axis: Array, angle_tolerance: float = EXACT
+    task: TrackingTask, pose: Array, tool_axis: Array, angle_tolerance: float = EXACT
 ) -> Target:
     """The part of a pose that counts for a tracking task."""
     rotation = pose[:3, :3]

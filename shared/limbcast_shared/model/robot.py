@@ -1,13 +1,18 @@
-"""The robot model, in metres, radians, kilograms and seconds.
+"""The robot model: limbs, their joints, and the servos that drive them.
 
-This is what a robot file is read into, and what the master sends to slaves and clients.
+A robot file is read into these types, and every planner and follower works with them. They are no
+file format and no message, so they may change freely. `protocol/description.py` converts them for
+the wire and for recordings.
+
+Units are metres, radians, kilograms and seconds. The global coordinate frame is the centre of a
+walker's chassis, or the origin of a cell of arms.
 """
 
 import math
 from enum import StrEnum
 from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from limbcast_shared.errors import pick_name
 from limbcast_shared.values import Name, Positive, Value, Vector
@@ -16,8 +21,15 @@ MAX_LIMBS = 256
 MAX_JOINTS = 16
 MAX_ZONES = 64
 
-Rows = Annotated[tuple[float, ...], Field(min_length=12, max_length=12)]
-"""A rigid transform: the top three rows of its 4 × 4 matrix, row by row."""
+TransformRows = Annotated[tuple[float, ...], Field(min_length=12, max_length=12)]
+"""A rigid transform, as the top three rows of its 4 × 4 matrix, row by row."""
+DeviceSettings = dict[str, JsonValue]
+"""Values that only a device family understands. Everything else passes them on unread."""
+
+_IDENTITY = (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
+_REST_MARGIN = 0.1  # The share of a joint's range that a resting limb keeps from each limit.
+_TOOL_RAMPS_PER_SECOND = 10  # A tool is taken to reach its full speed in a tenth of a second.
+_TOOL_MASS = 0.01  # In kilograms.
 
 
 class Role(StrEnum):
@@ -28,39 +40,29 @@ class Role(StrEnum):
 
 
 class Joint(Value):
-    """One axis. A prismatic joint's position, limits and rates are in metres."""
+    """One axis of a limb. A prismatic joint has metres where a revolute one has radians."""
 
     name: Name
-    origin: Rows
-    """This joint's frame at position zero, in the moved frame of the joint before it."""
+    origin: TransformRows
+    """This joint's coordinate frame at position zero, in that of the link before it."""
     axis: Vector
+    """The unit vector that it turns about or slides along, in its own coordinate frame."""
     prismatic: bool = False
-    endless: bool = False
+    continuous: bool = False
     """It turns without a stop. Its limits are then many turns away."""
     lower: float
     upper: float
     speed: Positive
+    """The highest speed that it may be asked for."""
     acceleration: Positive
+    """The highest acceleration that it may be asked for."""
     mass: Positive
-    """Of the link that this joint moves."""
+    """The mass of the link that this joint moves."""
 
     @property
     def unit(self) -> float:
-        """What a 1 means where users type its position: a millimetre or a degree."""
+        """The SI value of the unit that users type its position in: a millimetre or a degree."""
         return 1e-3 if self.prismatic else math.radians(1)
-
-
-class KatanaMotor(Value):
-    """A motor whose incremental encoder is homed against a stop. Count 0 is servo angle 0."""
-
-    counts_per_turn: Positive
-    stops: tuple[int, int]
-    """The counts at the stop that it is homed against, and at the other one."""
-    order: int
-    """Lower numbers are homed first."""
-    max_pwm: int | None = None
-    max_speed: int | None = None
-    """In the controller's own units. None leaves its setting as it is."""
 
 
 class Servo(Value):
@@ -70,58 +72,80 @@ class Servo(Value):
     """
 
     id: int
+    """Its address on the bus."""
     model: str
     direction: Literal[-1, 1] = 1
     offset: float = 0.0
-    motor: KatanaMotor | None = None
+    settings: DeviceSettings = {}
+
+    def __hash__(self) -> int:
+        """Leave out the settings, which cannot be hashed. Limbs serve as the keys of caches."""
+        return hash((self.id, self.model, self.direction, self.offset))
 
 
 class Tool(Value):
-    """Fingers, or the valve of a suction cup: one more servo, set by a grip from 0 to 1."""
+    """Fingers, or the valve of a suction cup.
+
+    It is one more servo. Its position is given as a grip, from 0 (open) to 1 (closed).
+    """
 
     kind: Literal["fingers", "suction"]
     servo: Servo
-    open: float
-    closed: float
+    open_angle: float
+    closed_angle: float
     speed: Positive
     opening: Positive = 0.08
-    """Between open fingers."""
+    """The distance between the open fingers."""
     holding_load: float | None = None
     """The share of full load from which a suction cup's servo is pulling against a vacuum."""
 
     def angle(self, grip: float) -> float:
-        return self.open + grip * (self.closed - self.open)
+        """Convert a grip from 0 to 1 into the angle of the tool's joint, in radians."""
+        return self.open_angle + grip * (self.closed_angle - self.open_angle)
 
     def grip(self, angle: float) -> float:
-        return min(max((angle - self.open) / (self.closed - self.open), 0.0), 1.0)
+        """Convert the angle of the tool's joint, in radians, into a grip clipped to 0 to 1."""
+        grip = (angle - self.open_angle) / (self.closed_angle - self.open_angle)
+        return min(max(grip, 0.0), 1.0)
 
 
 class Zone(Value):
-    """Where no link may go: within `radius` of a box. A ball is a box of no size."""
+    """A region that no link may enter: all points within `radius` of a box.
+
+    A ball is a box of size zero.
+    """
 
     name: Name
-    pose: Rows
-    """The box's centre and axes in the global frame."""
+    pose: TransformRows
+    """The box's centre and axes in the global coordinate frame."""
     size: Vector
     radius: float = 0.0
 
 
 class StallRule(Value):
-    """What an arm does when a joint stands still although it is `gap` away from its goal."""
+    """When an arm's joint counts as stalled, and what the arm does then."""
 
     reaction: Literal["freeze", "release", "back-off"]
-    gap: Positive
+    max_error: Positive
+    """A joint that stands still farther than this from its goal is stalling."""
     seconds: Positive
+    """How long it may be stalling before the arm reacts."""
 
 
 class Bus(Value):
-    """How a limb's actuators are reached. Limbs that name the same port share one line."""
+    """How a limb's actuators are reached. Limbs that name the same port share one bus."""
 
     driver: str
+    """The name of the device family."""
     port: str | None = None
     baud: int
     rate: Positive
-    """Goals per second."""
+    """How many goals are sent to each servo in a second."""
+    settings: DeviceSettings = {}
+
+    def __hash__(self) -> int:
+        """Leave out the settings, which cannot be hashed. Limbs serve as the keys of caches."""
+        return hash((self.driver, self.port, self.baud, self.rate))
 
     @property
     def virtual(self) -> bool:
@@ -130,79 +154,86 @@ class Bus(Value):
 
 
 class Limb(Value):
+    """A leg or an arm: a serial chain of joints, with one servo for each."""
+
     name: Name
-    mount: Rows
-    """The limb's base frame in the global frame."""
+    role: Role
+    mount: TransformRows
+    """The limb's base coordinate frame, in the global one."""
     joints: Annotated[tuple[Joint, ...], Field(min_length=1, max_length=MAX_JOINTS)]
-    tip: Rows
-    """The foot or tool in the moved frame of the last joint."""
+    tip: TransformRows
+    """The coordinate frame of the foot or tool, in that of the last link."""
     servos: tuple[Servo, ...]
     bus: Bus
     stance: Vector | None = None
-    """Where a leg's foot stands, in the limb's base frame. Arms have none."""
+    """Where a leg's foot stands, in the limb's base coordinate frame. Arms have none."""
     home: tuple[float, ...] | None = None
-    """An arm's joints when it is ready for work."""
+    """An arm's joint positions when it is ready for work."""
     approach: Vector = (0.0, 0.0, 1.0)
-    """The way that the tool points, in the tip's frame."""
+    """The direction in which the tool points, in the tip's coordinate frame."""
     link_radius: float = 0.0
+    """How thick the links are taken to be in collision checks."""
     tool: Tool | None = None
     zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_ZONES)] = ()
-    standstill: StallRule | None = None
+    stall_rule: StallRule | None = None
+    """Every arm has one. Legs share a fixed rule."""
 
     @property
-    def role(self) -> Role:
-        """Whether the limb is a leg or an arm."""
-        return Role.ARM if self.stance is None else Role.LEG
+    def rest_joints(self) -> tuple[float, ...]:
+        """The joint positions `home`, or else those nearest to zero and clear of the limits."""
+        return self.home or tuple(map(_rest_position, self.joints))
 
-    @property
-    def rest(self) -> tuple[float, ...]:
-        """`home`, or else the joints near zero and clear of their limits."""
-        rooms = [(joint, 0.1 * (joint.upper - joint.lower)) for joint in self.joints]
-        return self.home or tuple(min(max(0.0, j.lower + r), j.upper - r) for j, r in rooms)
-
-    def actuated(self) -> Self:
-        """The limb as drivers and emulators see it: the tool is its last joint."""
-        if self.tool is None:
+    def with_tool_as_joint(self) -> Self:
+        """Give the limb as drivers and emulators see it, with the tool as its last joint."""
+        tool = self.tool
+        if tool is None:
             return self
-        joint = Joint(
+        tool_joint = Joint(
             name="tool",
             origin=self.tip,
             axis=self.approach,
-            lower=min(self.tool.open, self.tool.closed),
-            upper=max(self.tool.open, self.tool.closed),
-            speed=self.tool.speed,
-            acceleration=10 * self.tool.speed,
-            mass=0.01,
+            lower=min(tool.open_angle, tool.closed_angle),
+            upper=max(tool.open_angle, tool.closed_angle),
+            speed=tool.speed,
+            acceleration=_TOOL_RAMPS_PER_SECOND * tool.speed,
+            mass=_TOOL_MASS,
         )
         return self.model_copy(
             update={
-                "joints": (*self.joints, joint),
-                "servos": (*self.servos, self.tool.servo),
-                "tip": (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0),
-                "home": (*self.rest, self.tool.open),
+                "joints": (*self.joints, tool_joint),
+                "servos": (*self.servos, tool.servo),
+                "tip": _IDENTITY,
+                "home": (*self.rest_joints, tool.open_angle),
             }
         )
 
 
+def _rest_position(joint: Joint) -> float:
+    margin = _REST_MARGIN * (joint.upper - joint.lower)
+    return min(max(0.0, joint.lower + margin), joint.upper - margin)
+
+
 class Body(Value):
-    """A walker's chassis: a box around the global frame's origin."""
+    """A walker's chassis: a box around the origin of the global coordinate frame."""
 
     size: Vector
     mass: Positive
     lift: Positive
     """How high a foot is lifted, unless the gait says otherwise."""
     friction: Positive
-    """Between the feet and the floor, in simulation."""
+    """The coefficient of friction between the feet and the floor, in simulation."""
 
 
 class RobotModel(Value):
+    """A whole robot: a set of limbs, and the chassis if it has legs."""
+
     name: Name
     body: Body | None = None
-    """Walkers have one; a cell of arms does not."""
     limbs: Annotated[tuple[Limb, ...], Field(min_length=1, max_length=MAX_LIMBS)]
 
     @property
     def limb_names(self) -> list[str]:
+        """The limbs' names, in the order of the robot file."""
         return [limb.name for limb in self.limbs]
 
     @property
@@ -216,13 +247,18 @@ class RobotModel(Value):
         return [limb for limb in self.limbs if limb.role is Role.ARM]
 
     def limb(self, name: str) -> Limb:
+        """Find a limb by its name, in any letter case.
+
+        Raises:
+            BadInput: There is no such limb. The message suggests the nearest name.
+        """
         names = self.limb_names
         return self.limbs[names.index(pick_name("limb", name, names))]
 
-    def lines(self) -> list[list[Limb]]:
-        """The limbs, grouped by the line that they are wired to."""
-        groups: dict[tuple[bool, str], list[Limb]] = {}
+    def limbs_by_port(self) -> list[list[Limb]]:
+        """Group the limbs that share a serial port. A limb that names no port is alone."""
+        groups: dict[tuple[str, str], list[Limb]] = {}
         for limb in self.limbs:
-            port = limb.bus.port
-            groups.setdefault((port is None, port or limb.name), []).append(limb)
+            key = ("port", limb.bus.port) if limb.bus.port else ("limb", limb.name)
+            groups.setdefault(key, []).append(limb)
         return list(groups.values())

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from limbcast_shared.values import Name, Value
 
-MAX_THINGS = 64
+MAX_SCENE_ITEMS = 64
 WALL = 0.004
 """The thickness of a bin's walls."""
 
@@ -51,10 +51,10 @@ class Bin(Value):
 
 
 class Scene(Value):
-    objects: Annotated[tuple[SceneObject, ...], Field(max_length=MAX_THINGS)] = ()
-    obstacles: Annotated[tuple[SceneObject, ...], Field(max_length=MAX_THINGS)] = ()
+    objects: Annotated[tuple[SceneObject, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
+    obstacles: Annotated[tuple[SceneObject, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
     """They are fixed, and objects may lie on them."""
-    bins: Annotated[tuple[Bin, ...], Field(max_length=MAX_THINGS)] = ()
+    bins: Annotated[tuple[Bin, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
     floor: _Coordinate | None = None
     """Its height."""
 

@@ -6,7 +6,9 @@ STOP_COMMANDS = frozenset({"stop", "estop", "abandon"})
 KEEP_ALIVE_COMMANDS = frozenset({"heartbeat", "hold"})
 """A motion brakes when these stay away, so a client sends them ahead of its other commands."""
 
-READ_COMMANDS = frozenset({"ping", "describe", "status", "job", "journal", "progress", "samples"})
+READ_COMMANDS = frozenset(
+    {"ping", "describe", "status", "job", "journal", "progress", "samples", "subscribe"}
+)
 """These change nothing, so they may be sent twice, and a watch-only key may send them."""
 
 BRAKE_COMMANDS = frozenset({"cancel", "unfollow"})

@@ -1,4 +1,8 @@
-"""Everything that master, slaves and clients say to each other. See docs/protocol.md."""
+"""Everything that the master, its slaves and its clients say to each other.
+
+The fields here are those of the newest protocol on the wire, which docs/protocol.md describes.
+`version_1.py` converts them for older peers. Units are metres, radians and seconds.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -11,85 +15,102 @@ Count = Annotated[int, Field(ge=0)]
 Text = Annotated[str, Field(max_length=4000)]
 Joints = Annotated[tuple[float, ...], Field(max_length=MAX_JOINTS)]
 Space = Literal["point", "pose", "joints"]
-Task = Literal["position", "level", "pose"]
+"""What a target is: a global position, a global position and quaternion, or joint positions."""
+TrackingTask = Literal["position", "level", "pose"]
+"""What is tracked: the position alone, also the direction of the tool, or the whole pose."""
 ObjectiveName = Literal["leyko", "nelson-khosla", "product", "manipulability", "mid-range"]
+"""What an arm uses its spare joints for."""
 
 LINK_TIMEOUT = 0.45
-"""Seconds of silence after which either side takes the other for gone."""
+"""The seconds of silence after which the master or a slave takes the other for gone."""
+
+
+# Joining a master, and keeping its time.
 
 
 class Hello(Value):
-    """Slave to master, repeated until it is welcomed."""
+    """A slave asks to serve some limbs. It repeats this until it is welcomed."""
 
     session: Name
-    """Drawn anew by each slave process."""
+    """A random name that each slave process draws anew."""
     limbs: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_LIMBS)]
 
 
 class Welcome(Value):
-    run: Name
-    """Drawn anew by each master process."""
+    """The master accepts a slave, and describes its limbs."""
+
+    master_session: Name
+    """A random name that each master process draws anew."""
     epoch: Count
-    """Under way already, so the newcomer must not join it."""
+    """The epoch that is already under way. The slave follows only frames with a higher one."""
     limbs: Annotated[tuple[Limb, ...], Field(max_length=MAX_LIMBS)]
 
 
 class Rejection(Value):
-    """The answer to a wrong `Hello` or to another protocol version."""
+    """The answer to a `Hello` that cannot be accepted, or to an unknown protocol version."""
 
     kind: Name
+    """The kind of an error, or "version"."""
     reason: Text
 
 
 class Ping(Value):
+    """A slave asks for the master's time."""
+
     session: Name
     sent: float
-    """On the slave's clock."""
+    """When it was sent, on the slave's clock."""
 
 
 class Pong(Value):
-    run: Name
+    """The master answers a `Ping`."""
+
+    master_session: Name
     sent: float
+    """The value from the `Ping`."""
     time: float
-    """On the master's clock."""
-    known: bool
-    """False asks for a new `Hello`."""
+    """When the `Ping` was answered, on the master's clock."""
+    registered: bool
+    """Whether the master knows this slave. If not, the slave sends a new `Hello`."""
 
 
-class Steering(Value):
+# From the master to each limb.
+
+
+class TrackingOptions(Value):
     """How an arm's own controller is to track poses."""
 
-    task: Task
-    """What counts: the place alone, also the way that the tool points, or the whole pose."""
+    task: TrackingTask
     objective: ObjectiveName = "leyko"
     open_loop: bool = False
 
 
-class Control(Value):
-    """Hands a run of poses to the slave's controller, which finds the joints as it goes."""
+class TrackingRequest(Value):
+    """Hands a segment's poses to the slave's controller, which finds the joints as it goes."""
 
     id: Count
-    steering: Steering
+    options: TrackingOptions
     until: float | None = None
-    """On the master's clock. From then on the arm brakes, even if it has not caught up."""
+    """From this time on the master's clock the arm brakes, even if it has not caught up."""
 
 
 class Segment(Value):
-    """Evenly spaced targets for one limb, which end in a safe stop."""
+    """Targets for one limb that are evenly spaced in time, and end in a safe stop."""
 
     space: Space
     start: float
     """When the first target is due, on the master's clock."""
     step: Positive
-    planned: Count
-    """How many targets come before the tail."""
+    """The seconds from one target to the next."""
+    planned_count: Count
+    """How many targets belong to the plan. The others are the tail, which brakes."""
     targets: bytes
     """Little-endian doubles, one target after another. With a tool, each ends in the grip."""
-    control: Control | None = None
+    tracking: TrackingRequest | None = None
 
 
 class Proposal(Value):
-    """A whole move, for the slave to check. Nothing moves until frames carry it as a run."""
+    """A whole move for the slave to check. Nothing moves until frames carry it as their motion."""
 
     id: Count
     start: Joints
@@ -97,74 +118,85 @@ class Proposal(Value):
     motion: Segment
 
 
-class Homing(Value):
+class HomingRequest(Value):
+    """Asks an arm with incremental encoders to find its mechanical stops."""
+
     id: Count
     until: float
-    """On the master's clock. Each frame puts it off, so homing ends when frames do."""
+    """A time on the master's clock. Each frame puts it off, so homing ends when frames do."""
 
 
-class Sample(Value):
-    """One tick of tracking."""
+class Frame(Value):
+    """All that the master wants of one limb. The newest frame replaces all before it."""
+
+    master_session: Name
+    sequence: Count
+    limb: Name
+    epoch: Count
+    """Rises each time that motion begins anew from measured positions."""
+    mode: Literal["hold", "follow", "limp"]
+    motion: Segment | None = None
+    proposal: Proposal | None = None
+    homing: HomingRequest | None = None
+
+
+# From each slave to the master.
+
+
+class TrackingSample(Value):
+    """An arm's goal and its measured joints at one tick of tracking."""
 
     time: float
     goal: Joints
     joints: Joints
 
 
-class Answer(Value):
-    """To a proposal, a homing or a control: heard, and later done."""
+class RequestStatus(Value):
+    """A slave confirms a proposal, a homing request or a tracking request, and later its end."""
 
     id: Count
     done: bool = False
     refusal: Text | None = None
-    samples: Annotated[tuple[Sample, ...], Field(max_length=64)] = ()
-    """The last few ticks under a control."""
-
-
-class Frame(Value):
-    """The master's whole word to one limb. The newest replaces all before it."""
-
-    run: Name
-    seq: Count
-    limb: Name
-    epoch: Count
-    """Counts the times that motion began anew from measured positions."""
-    mode: Literal["hold", "follow", "limp"]
-    motion: Segment | None = None
-    proposal: Proposal | None = None
-    homing: Homing | None = None
+    samples: Annotated[tuple[TrackingSample, ...], Field(max_length=64)] = ()
+    """The last few ticks, while the arm is tracking."""
 
 
 class ServoHealth(Value):
-    """One servo's slow readings."""
+    """The readings of one servo that change slowly."""
 
     id: int
     load: float | None = None
     """A signed fraction of full drive."""
     voltage: float | None = None
     temperature: float | None = None
+    """In degrees Celsius."""
 
 
 class ToolReport(Value):
+    """The state of an arm's fingers or suction cup."""
+
     grip: float
-    """Measured, from 0 (open) to 1 (closed)."""
+    """The measured position, from 0 (open) to 1 (closed)."""
     goal: float | None = None
     holding: bool | None = None
-    """None if the tool cannot tell."""
+    """Whether it holds an object, or None if the tool cannot tell."""
     sensors: Annotated[tuple[Count, ...], Field(max_length=64)] = ()
 
 
 class LimbReport(Value):
+    """The state of one limb, as its slave sees it."""
+
     limb: Name
     joints: Joints | None = None
-    """Measured; None until every servo has answered."""
+    """The measured joint positions, or None until every servo has answered."""
     goal: Joints | None = None
-    """None while the slave sends it none."""
-    spent: Count = 0
-    """The last epoch that this limb has dropped out of."""
+    """The joint positions that the servos are sent, or None while they are sent none."""
+    expired_epoch: Count = 0
+    """The last epoch that this limb has dropped out of. It follows no more frames of that one."""
     fault: Text | None = None
     servos: Annotated[tuple[ServoHealth, ...], Field(max_length=2 * MAX_JOINTS)] = ()
     following: bool = False
+    """It is under torque, and plays a frame's motion."""
     limp: bool = False
     """Its torque has been switched off on request."""
     retreating: bool = False
@@ -173,41 +205,79 @@ class LimbReport(Value):
     zone: Text | None = None
     """Names a link that is measured inside a forbidden zone."""
     tool: ToolReport | None = None
-    answer: Answer | None = None
+    request_status: RequestStatus | None = None
 
 
 class Telemetry(Value):
-    """Slave to master; also the slave's heartbeat."""
+    """A slave reports on all its limbs. This is also the slave's heartbeat."""
 
     session: Name
     time: float
     """When it was measured, on the master's clock."""
     round_trip: float
+    """The seconds that a ping takes there and back."""
     late_ticks: Count
+    """How many ticks the slave has missed while it was following frames."""
     limbs: Annotated[tuple[LimbReport, ...], Field(max_length=MAX_LIMBS)]
 
 
+# Between clients and the master, or the simulator.
+
+
 class Command(Value):
-    """Client to master. `run` and `seen` echo a recent `Reply` to prove that it is fresh."""
+    """A client's request.
+
+    Its `master_session` and `master_time` echo a recent `Reply`, to prove that it is fresh.
+    """
 
     client: Name
+    """A random name that each client draws anew."""
     id: Count
     name: Name
     args: dict[str, Any] = Field(default_factory=dict)
-    run: str = ""
-    seen: float = 0.0
+    master_session: str = ""
+    master_time: float = 0.0
 
 
 class Reply(Value):
+    """The answer to the `Command` with the same `id`: a result, or an error and its reason."""
+
     id: Count
-    run: Name
+    master_session: Name
     time: float
+    """When the command was answered, on the master's clock."""
     result: dict[str, Any] = Field(default_factory=dict)
     error: Name | None = None
+    """The kind of the error, if the command failed."""
     reason: Text = ""
+    details: dict[str, Any] = Field(default_factory=dict)
+    """What the error is about, such as its `limb`, `joint`, `value` and `limit`."""
+
+
+class StateUpdate(Value):
+    """The robot's state, which the master pushes to a client that has subscribed to it."""
+
+    subscription: Name
+    """The name that the client gave its subscription."""
+    master_session: Name
+    time: float
+    """When the state was taken, on the master's clock."""
+    state: dict[str, Any]
 
 
 TYPES: dict[str, type[Value]] = {
     cls.__name__.lower(): cls
-    for cls in (Hello, Welcome, Rejection, Ping, Pong, Frame, Telemetry, Command, Reply)
+    for cls in (
+        Hello,
+        Welcome,
+        Rejection,
+        Ping,
+        Pong,
+        Frame,
+        Telemetry,
+        Command,
+        Reply,
+        StateUpdate,
+    )
 }
+"""Each type of message, by its name on the wire."""

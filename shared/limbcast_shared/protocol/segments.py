@@ -1,4 +1,4 @@
-"""Packing timed targets into a frame, and reading them at any instant."""
+"""Packing timed targets into a frame's `Segment`, and sampling them at any instant."""
 
 import math
 import struct
@@ -12,31 +12,49 @@ from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import Control, Segment, Space
+from limbcast_shared.protocol.messages import Segment, Space, TrackingRequest
 from limbcast_shared.transforms import Array
 
 MAX_TARGETS = 2000
-MAX_PROPOSED = 7500
-"""The targets of a whole move. With sixteen numbers each, they still fit into one message."""
-MAX_TRACKED = 16_000
-"""The poses of a whole path, which also fit into one message."""
+"""The most targets that a frame's motion may have."""
+MAX_PROPOSAL_TARGETS = 7500
+"""The most targets of a whole move. With sixteen numbers each, they still fit into one message."""
+MAX_TRACKED_POSES = 16_000
+"""The most poses of a whole path, which also fit into one message."""
+
+_DOUBLE_BYTES = 8
 
 
-def width_of(limb: Limb, space: Space) -> int:
-    """How many numbers make one of the limb's targets."""
-    return {"point": 3, "pose": 7, "joints": len(limb.joints)}[space] + (limb.tool is not None)
+def target_width(limb: Limb, space: Space) -> int:
+    """Count the numbers in one of the limb's targets. A tool adds one, for the grip."""
+    width = {"point": 3, "pose": 7, "joints": len(limb.joints)}[space]
+    return width if limb.tool is None else width + 1
 
 
-def poses_of(chain: Chain, joints: Array) -> Array:
-    """The tip's global position and quaternion (w, x, y, z) for rows of joint positions."""
+def tip_poses(chain: Chain, joints: Array) -> Array:
+    """Convert rows of joint positions into targets in the space "pose".
+
+    Returns:
+        Rows of the tip's global x, y, z in metres and its quaternion w, x, y, z.
+    """
     tips = chain.global_link_poses(joints)[:, -1]
     return np.column_stack([tips[:, :3, 3], tf.to_quaternions(tips)])
 
 
-def joints_for(
+def joints_for_target(
     solver: IKSolver, space: Space, target: Sequence[float], near: Sequence[float]
 ) -> Sequence[float]:
-    """What an arm at `near` makes of one target."""
+    """Give the joint positions that an arm takes for one target.
+
+    Args:
+        solver: The arm's inverse kinematics.
+        space: What the target's numbers mean. Points and poses are global.
+        target: One row of a segment. A grip at its end is ignored.
+        near: The arm's present joint positions, whose branch the solution stays on.
+
+    Raises:
+        Unreachable: The arm cannot get there.
+    """
     if space == "joints":
         return target[: len(near)]
     if space == "point":
@@ -46,59 +64,81 @@ def joints_for(
     return solver.follow(wanted.transformed(solver.chain.base_from_global), near)
 
 
-def pack(
+def pack_segment(
     space: Space,
     start: float,
     step: float,
-    planned: int,
+    planned_count: int,
     targets: Array,
-    control: Control | None = None,
+    tracking: TrackingRequest | None = None,
 ) -> Segment:
-    data = np.ascontiguousarray(targets, "<f8").tobytes()
+    """Make a segment from an array with one target in each row. See `Segment` for the rest."""
     return Segment(
-        space=space, start=start, step=step, planned=planned, targets=data, control=control
+        space=space,
+        start=start,
+        step=step,
+        planned_count=planned_count,
+        targets=np.ascontiguousarray(targets, "<f8").tobytes(),
+        tracking=tracking,
     )
 
 
-class Timeline:
-    """A checked run. It holds its first target before its start and its last after its end."""
+class SegmentSampler:
+    """A checked segment. It holds its first target before its start, and its last after its end.
 
-    def __init__(self, run: Segment, width: int, most: int = MAX_TARGETS) -> None:
-        count, rest = divmod(len(run.targets), 8 * width)
-        if rest or not max(run.planned, 1) <= count <= most:
-            raise BadInput(f"{len(run.targets)} bytes are no run of {width} numbers a target")
-        if not _finite(run.targets):
+    Attributes:
+        space: What the targets' numbers mean.
+        tracking: The request to track the targets with the arm's own controller, if any.
+        tail_start: When the last planned target is due, in seconds on the master's clock.
+        end: When the last target of the tail is due.
+    """
+
+    def __init__(self, segment: Segment, width: int, max_targets: int = MAX_TARGETS) -> None:
+        """Check a segment whose targets should have `width` numbers each.
+
+        Raises:
+            BadInput: It has another shape, too many targets, or a number that is not finite.
+        """
+        size = len(segment.targets)
+        count, spare_bytes = divmod(size, _DOUBLE_BYTES * width)
+        if spare_bytes or not max(segment.planned_count, 1) <= count <= max_targets:
+            raise BadInput(f"{size} bytes are no segment with {width} numbers in each target")
+        if not _all_finite(segment.targets):
             raise BadInput("a target is not a finite number")
-        if run.control is not None and run.space != "pose":
+        if segment.tracking is not None and segment.space != "pose":
             raise BadInput("only poses can be tracked")
-        self.space, self.control = run.space, run.control
-        self.tail_start = run.start + (run.planned - 1) * run.step
-        self.end = run.start + (count - 1) * run.step
-        self._run, self._last = run, count - 1
-        self._row = struct.Struct(f"<{width}d")
+        self.space, self.tracking = segment.space, segment.tracking
+        self.tail_start = segment.start + (segment.planned_count - 1) * segment.step
+        self.end = segment.start + (count - 1) * segment.step
+        self._segment, self._last_index = segment, count - 1
+        self._row_format = struct.Struct(f"<{width}d")
 
     def __len__(self) -> int:
-        return self._last + 1
+        return self._last_index + 1
 
     def row(self, index: int) -> tuple[float, ...]:
-        return self._row.unpack_from(self._run.targets, index * self._row.size)
+        """Give one target."""
+        return self._row_format.unpack_from(self._segment.targets, index * self._row_format.size)
 
     def around(self, time: float) -> tuple[Sequence[float], Sequence[float], float]:
-        """The targets before and after `time`, and how far it is from the one to the other."""
-        position = min(max((time - self._run.start) / self._run.step, 0.0), self._last)
-        index = math.floor(position)
-        return self.row(index), self.row(min(index + 1, self._last)), position - index
+        """Give the targets before and after `time`, and the fraction of the way between them."""
+        steps = (time - self._segment.start) / self._segment.step
+        steps = min(max(steps, 0.0), self._last_index)
+        index = math.floor(steps)
+        return self.row(index), self.row(min(index + 1, self._last_index)), steps - index
 
     def at(self, time: float) -> list[float]:
-        return between(*self.around(time))
+        """Interpolate the target for a time on the master's clock."""
+        return interpolate(*self.around(time))
 
 
-def _finite(doubles: bytes) -> bool:
-    """NaN and infinity end in the byte 7F or FF. Looking for those spares most calls numpy."""
-    ends = doubles[7::8]
-    suspect = 0x7F in ends or 0xFF in ends
-    return not suspect or bool(np.isfinite(np.frombuffer(doubles, "<f8")).all())
-
-
-def between(before: Sequence[float], after: Sequence[float], fraction: float) -> list[float]:
+def interpolate(before: Sequence[float], after: Sequence[float], fraction: float) -> list[float]:
+    """Give the point that lies `fraction` of the way along the line from `before` to `after`."""
     return [a + (b - a) * fraction for a, b in zip(before, after, strict=True)]
+
+
+def _all_finite(doubles: bytes) -> bool:
+    # NaN and infinity end in the byte 7F or FF. Few other numbers do, so numpy is seldom needed.
+    last_bytes = doubles[_DOUBLE_BYTES - 1 :: _DOUBLE_BYTES]
+    suspect = 0x7F in last_bytes or 0xFF in last_bytes
+    return not suspect or bool(np.isfinite(np.frombuffer(doubles, "<f8")).all())

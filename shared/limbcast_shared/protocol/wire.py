@@ -6,6 +6,7 @@ import msgpack
 
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol.messages import TYPES, Rejection
+from limbcast_shared.protocol.version_1 import SCHEMAS
 from limbcast_shared.values import Value, checked
 
 VERSION = 1
@@ -31,7 +32,7 @@ def topic_of(data: bytes) -> str:
 
 def encode(message: Value, name: str = "") -> bytes:
     kind = type(message).__name__.lower()
-    return topic(name) + msgpack.packb([VERSION, kind, message.model_dump()])
+    return topic(name) + msgpack.packb([VERSION, kind, SCHEMAS[kind].write(message.model_dump())])
 
 
 def decode(data: bytes) -> Value:
@@ -47,8 +48,8 @@ def decode(data: bytes) -> Value:
                     f"protocol version {version} met version {VERSION}: "
                     "install the same limbcast on every machine"
                 )
-            if kind in TYPES:
-                return checked(TYPES[kind], fields)
+            if kind in SCHEMAS:
+                return checked(TYPES[kind], SCHEMAS[kind].read(fields, strict=True))
     raise BadInput("not a limbcast message")
 
 

@@ -20,7 +20,7 @@ def open_driver(
     limbs: Sequence[Limb], port: str | None, connect: Callable[[str, int], Line] = open_line
 ) -> Driver:
     """The driver for limbs that share `port`. `connect` opens the port at a baud rate."""
-    first, limbs = limbs[0], [limb.actuated() for limb in limbs]
+    first, limbs = limbs[0], [limb.with_tool_as_joint() for limb in limbs]
     if all(limb.bus.virtual for limb in limbs):
         return VirtualDriver(limbs)
     if port is None:

@@ -51,7 +51,7 @@ class Line(Protocol):
 class Driver(Protocol):
     """Drives all limbs on one line, in joint coordinates. Limbs are addressed by name.
 
-    A limb's tool is its last joint here: see `Limb.actuated`.
+    A limb's tool is its last joint here: see `Limb.with_tool_as_joint`.
 
     Trouble with one limb shows in its `Reading`, so the others can still be brought to rest.
     `Fault` is raised only when the whole line is lost; the slave then builds a new driver.

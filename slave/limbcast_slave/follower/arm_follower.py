@@ -10,7 +10,12 @@ from limbcast_shared.collision.zones import Zones
 from limbcast_shared.kinematics.chain import format_position
 from limbcast_shared.model.robot import Limb, StallRule
 from limbcast_shared.protocol.messages import Frame, LimbReport, Space
-from limbcast_shared.protocol.segments import Timeline, between, joints_for, pack
+from limbcast_shared.protocol.segments import (
+    SegmentSampler,
+    interpolate,
+    joints_for_target,
+    pack_segment,
+)
 from limbcast_slave.drivers.interface import Reading
 from limbcast_slave.follower.limb_follower import Follower
 from limbcast_slave.follower.pose_tracker import Tracker
@@ -37,7 +42,7 @@ class ArmFollower(Follower):
         self._trail: deque[Sequence[float]] = deque(maxlen=_RETREAT_DEGREES + 1)
         """The measured joints along the last few degrees of the arm's way."""
         self._inspection: TrajectoryValidator | None = None
-        self._retreat: Timeline | None = None
+        self._retreat: SegmentSampler | None = None
         self._last_grip: float | None = None
         self._newest = -1
         self._asked_to_move_in: int | None = None  # An epoch.
@@ -64,9 +69,9 @@ class ArmFollower(Follower):
 
     def accept(self, frame: Frame, now: float | None) -> None:
         super().accept(frame, now)
-        if frame.seq <= self._newest:
+        if frame.sequence <= self._newest:
             return
-        self._newest, self.homing = frame.seq, frame.homing if now is not None else None
+        self._newest, self.homing = frame.sequence, frame.homing if now is not None else None
         if frame.proposal and (self.answer is None or self.answer.id != frame.proposal.id):
             self._inspection = TrajectoryValidator(
                 self.limb, self._solver, self.zones, frame.proposal
@@ -133,35 +138,35 @@ class ArmFollower(Follower):
         self.drop_out()
         self._trail.clear()
         self.goal, self.limp = list(measured), self._reaction == "release"
-        run = pack("joints", now, _RETREAT_STEP, 1, rows)
-        self._timeline = self._retreat = Timeline(run, rows.shape[1])
+        run = pack_segment("joints", now, _RETREAT_STEP, 1, rows)
+        self._timeline = self._retreat = SegmentSampler(run, rows.shape[1])
 
     def _understands(self, space: Space) -> bool:
         return True
 
-    def _may_stay(self, timeline: Timeline, target: Sequence[float]) -> bool:
+    def _may_stay(self, timeline: SegmentSampler, target: Sequence[float]) -> bool:
         """The master holds an arm where it was last measured, but it may have sunk since."""
         assert self.goal is not None
         if self._asked_to_move_in == self._epoch or self.spent == self._epoch:
             return False
-        if timeline.control is not None or timeline.row(0) != timeline.row(len(timeline) - 1):
+        if timeline.tracking is not None or timeline.row(0) != timeline.row(len(timeline) - 1):
             self._asked_to_move_in = self._epoch
             return False
         gaps = np.abs(np.subtract(target, self.goal)) / self._solver.chain.units
         return bool(_SAME_PLACE < gaps.max() <= _FARTHEST_SINKING)
 
-    def _is_over(self, timeline: Timeline, now: float) -> bool:
+    def _is_over(self, timeline: SegmentSampler, now: float) -> bool:
         return now > timeline.end and (self._tracker is None or self._tracker.stopped)
 
     def _target(
         self,
-        timeline: Timeline,
+        timeline: SegmentSampler,
         now: float,
         seconds: float,
         goal: list[float],
         measured: Sequence[float] | None,
     ) -> Sequence[float]:
-        if (control := timeline.control) is not None:
+        if (control := timeline.tracking) is not None:
             if self._tracker is None or self._tracker.id != control.id:
                 self._tracker = Tracker(self._solver.chain, self._controller, self.zones, control)
             taken = self.reading.taken
@@ -172,7 +177,7 @@ class ArmFollower(Follower):
         # Joints are interpolated, not poses: between two poses that an arm of few joints can
         # reach lie some that it cannot.
         before, after, fraction = timeline.around(now)
-        first = joints_for(self._solver, timeline.space, before, goal)
-        second = joints_for(self._solver, timeline.space, after, first)
-        target = between(first, second, fraction)
+        first = joints_for_target(self._solver, timeline.space, before, goal)
+        second = joints_for_target(self._solver, timeline.space, after, first)
+        target = interpolate(first, second, fraction)
         return target if all(map(math.isfinite, target)) else goal

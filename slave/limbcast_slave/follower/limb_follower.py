@@ -8,8 +8,8 @@ from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.kinematics.chain import Chain, format_position
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import Answer, Frame, Homing, LimbReport, Space
-from limbcast_shared.protocol.segments import Timeline, width_of
+from limbcast_shared.protocol.messages import Frame, HomingRequest, LimbReport, RequestStatus, Space
+from limbcast_shared.protocol.segments import SegmentSampler, target_width
 from limbcast_shared.transforms import to_rows
 from limbcast_slave.drivers.interface import Reading
 from limbcast_slave.monitors.stall_monitor import StallMonitor, Symptom, TrackingFailure
@@ -40,8 +40,8 @@ class Follower:
         self.fault: str | None = None
         self.spent = 0
         self.reading = Reading(None)
-        self.homing: Homing | None = None
-        self.answer: Answer | None = None
+        self.homing: HomingRequest | None = None
+        self.answer: RequestStatus | None = None
         self._limits = [(joint.lower, joint.upper, joint.speed) for joint in limb.joints]
         self._monitor = StallMonitor(limb)
         self._unchecked_age: float | None = None  # Of a reading that the monitor has yet to see.
@@ -51,7 +51,7 @@ class Follower:
         chain = Chain(limb)
         self._solver = IKSolver(chain)
         self._base_from_global = to_rows(chain.base_from_global)
-        self._timeline: Timeline | None = None
+        self._timeline: SegmentSampler | None = None
         self._last_goal: list[float] | None = None
         self._epoch = 0
         self._seq = -1
@@ -101,19 +101,19 @@ class Follower:
 
     def accept(self, frame: Frame, now: float | None) -> None:
         """`now` is on the master's clock, if that is known yet."""
-        if frame.seq <= self._seq:
+        if frame.sequence <= self._seq:
             return
         if frame.mode != "follow":
             if now is None or abs(now - self._fault_at) > _SHORTEST_FAULT:
                 self.fault = None
             # An arm that has gone limp in a collision gets the time to act on that.
             self.limp = frame.mode == "limp" or (self.limp and self.fault is not None)
-            self._seq, self._epoch = frame.seq, frame.epoch
+            self._seq, self._epoch = frame.sequence, frame.epoch
             self.drop_out()
             return
         if frame.motion is None or not self._understands(frame.motion.space):
             raise BadInput(f"{self.limb.name} cannot follow this frame")
-        timeline = Timeline(frame.motion, width_of(self.limb, frame.motion.space))
+        timeline = SegmentSampler(frame.motion, target_width(self.limb, frame.motion.space))
         if now is None:
             return
         self._notice_silence(now)
@@ -122,7 +122,7 @@ class Follower:
         if frame.epoch != self._epoch:
             self._epoch, self._caught_up, self.fault = frame.epoch, False, None
             self._stalled, self._unreachable_since = {}, None
-        self._seq, self._timeline, self.limp = frame.seq, timeline, False
+        self._seq, self._timeline, self.limp = frame.sequence, timeline, False
 
     def advance(self, now: float, seconds: float, measured: Sequence[float] | None) -> list[float]:
         """The goal for `now`, which is `seconds` after the last one. The limb must be stiff."""
@@ -174,13 +174,13 @@ class Follower:
             limb=self.limb.name,
             joints=self.measured,
             goal=None if self.goal is None else tuple(self.goal),
-            spent=self.spent,
+            expired_epoch=self.spent,
             fault=reading.fault or self.fault,
             servos=reading.servos,
             following=self.following and under_torque and not reading.stale,
             limp=self.relaxed and not reading.stale,
             needs_homing=reading.needs_homing,
-            answer=self.answer,
+            request_status=self.answer,
         )
 
     def _confirms_torque(self, reading: Reading) -> bool:
@@ -234,16 +234,16 @@ class Follower:
     def _understands(self, space: Space) -> bool:
         return space == "joints" or (space == "point" and self._solver.is_leg_shaped)
 
-    def _may_stay(self, timeline: Timeline, target: Sequence[float]) -> bool:
+    def _may_stay(self, timeline: SegmentSampler, target: Sequence[float]) -> bool:
         """Tell whether a limb that has not met its plan yet has no need to approach it."""
         return False
 
-    def _is_over(self, timeline: Timeline, now: float) -> bool:
+    def _is_over(self, timeline: SegmentSampler, now: float) -> bool:
         return now > timeline.end
 
     def _target(
         self,
-        timeline: Timeline,
+        timeline: SegmentSampler,
         now: float,
         seconds: float,
         goal: list[float],

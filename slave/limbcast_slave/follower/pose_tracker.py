@@ -9,8 +9,8 @@ from limbcast_shared import transforms as tf
 from limbcast_shared.collision.zones import Zones
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.target import Target, task_target
-from limbcast_shared.protocol.messages import Answer, Control, Sample
-from limbcast_shared.protocol.segments import Timeline, between
+from limbcast_shared.protocol.messages import RequestStatus, TrackingRequest, TrackingSample
+from limbcast_shared.protocol.segments import SegmentSampler, interpolate
 from limbcast_slave.follower.resolved_rate_control import ACCELERATION_SHARE, Controller
 
 _BRAKING_SHARE = 0.7  # Of the acceleration limits. The rest keeps the tool on its path.
@@ -22,9 +22,9 @@ _SAMPLES = 6  # So that a lost report leaves no gap.
 
 class Tracker:
     def __init__(
-        self, chain: Chain, controller: Controller, zones: Zones, control: Control
+        self, chain: Chain, controller: Controller, zones: Zones, control: TrackingRequest
     ) -> None:
-        self.id, self._steering = control.id, control.steering
+        self.id, self._steering = control.id, control.options
         self._chain, self._controller, self._zones = chain, controller, zones
         self._rates = np.zeros(len(chain.joints))
         self._offset = np.zeros(len(chain.joints))  # Of the measured joints from their goal.
@@ -33,7 +33,7 @@ class Tracker:
         self._last: tuple[float, tf.Array] | None = None  # The previous tick's time and pose.
         self._braking: tuple[float, float] | None = None  # The pace left, and its loss a second.
         self._obstacle: str | None = None
-        self._samples: deque[Sample] = deque(maxlen=_SAMPLES)
+        self._samples: deque[TrackingSample] = deque(maxlen=_SAMPLES)
 
     @property
     def stopped(self) -> bool:
@@ -41,13 +41,13 @@ class Tracker:
         return bool(ending) and not self._rates.any()
 
     @property
-    def answer(self) -> Answer:
+    def answer(self) -> RequestStatus:
         samples = tuple(self._samples)
-        return Answer(id=self.id, done=self.stopped, refusal=self._obstacle, samples=samples)
+        return RequestStatus(id=self.id, done=self.stopped, refusal=self._obstacle, samples=samples)
 
     def advance(
         self,
-        timeline: Timeline,
+        timeline: SegmentSampler,
         now: float,
         seconds: float,
         goal: Sequence[float],
@@ -63,7 +63,9 @@ class Tracker:
         if measured is not None:
             if taken is None or taken != self._taken:  # The goal has left an old one behind.
                 self._offset, self._taken = measured - sent, taken
-            self._samples.append(Sample(time=then, goal=tuple(goal), joints=tuple(measured)))
+            self._samples.append(
+                TrackingSample(time=then, goal=tuple(goal), joints=tuple(measured))
+            )
         joints = sent + self._offset
         if self._obstacle is None:
             twist = Target.from_pose(pose).error(earlier, self._chain.approach) / max(
@@ -91,16 +93,16 @@ class Tracker:
         following: list[float] = (sent + seconds * rates).tolist()
         return following
 
-    def _pose(self, timeline: Timeline, now: float) -> tf.Array:
+    def _pose(self, timeline: SegmentSampler, now: float) -> tf.Array:
         before, after, fraction = timeline.around(now)
         if sum(a * b for a, b in zip(before[3:7], after[3:7], strict=True)) < 0:
             after = [*after[:3], *(-part for part in after[3:7])]  # The same turn, the short way.
-        row = [min(max(part, -1e3), 1e3) for part in between(before[:7], after[:7], fraction)]
+        row = [min(max(part, -1e3), 1e3) for part in interpolate(before[:7], after[:7], fraction)]
         return self._chain.base_from_global @ tf.from_xyz_quaternion(row)
 
-    def _pace(self, timeline: Timeline, now: float, seconds: float) -> float:
+    def _pace(self, timeline: SegmentSampler, now: float, seconds: float) -> float:
         """The share of full speed allowed. In a stop it falls to zero, wherever the target is."""
-        until = timeline.control.until if timeline.control else None
+        until = timeline.tracking.until if timeline.tracking else None
         if now <= min(timeline.tail_start, now if until is None else until):
             self._braking = None
             return 1.0

@@ -44,7 +44,7 @@ class ToolFollower:
         """Move the goal toward `grip`, by as much as the tool's speed allows in `seconds`."""
         if self.goal is None or _clamped(grip) == _clamped(self.goal):
             return
-        most = seconds * self._tool.speed / abs(self._tool.closed - self._tool.open)
+        most = seconds * self._tool.speed / abs(self._tool.closed_angle - self._tool.open_angle)
         self.goal += min(max(_clamped(grip) - self.goal, -most), most)
 
     def hold(self) -> None:
@@ -75,7 +75,7 @@ class ToolFollower:
         return None if joints is None else self._grip_at(joints[-1])
 
     def _grip_at(self, angle: float) -> float:
-        return (angle - self._tool.open) / (self._tool.closed - self._tool.open)
+        return (angle - self._tool.open_angle) / (self._tool.closed_angle - self._tool.open_angle)
 
 
 def _clamped(grip: float) -> float:

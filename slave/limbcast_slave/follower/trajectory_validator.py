@@ -9,8 +9,13 @@ from limbcast_shared.errors import LimbcastError, Refused
 from limbcast_shared.kinematics.chain import format_position
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import Answer, Proposal
-from limbcast_shared.protocol.segments import MAX_PROPOSED, Timeline, joints_for, width_of
+from limbcast_shared.protocol.messages import Proposal, RequestStatus
+from limbcast_shared.protocol.segments import (
+    MAX_PROPOSAL_TARGETS,
+    SegmentSampler,
+    joints_for_target,
+    target_width,
+)
 from limbcast_shared.transforms import Array
 
 # Targets a tick, for a few milliseconds' work: with no IK, in closed form, and by iteration.
@@ -23,7 +28,7 @@ _ROUNDING = 1e-6
 
 class TrajectoryValidator:
     def __init__(self, limb: Limb, solver: IKSolver, zones: Zones, proposal: Proposal) -> None:
-        self.answer = Answer(id=proposal.id)
+        self.answer = RequestStatus(id=proposal.id)
         self._limb, self._solver, self._zones = limb, solver, zones
         self._proposal = proposal
         self._slices: Iterator[None] | None = None
@@ -35,9 +40,9 @@ class TrajectoryValidator:
         try:
             next(self._slices)
         except StopIteration:
-            self.answer = Answer(id=self.answer.id, done=True)
+            self.answer = RequestStatus(id=self.answer.id, done=True)
         except LimbcastError as error:
-            self.answer = Answer(id=self.answer.id, done=True, refusal=str(error))
+            self.answer = RequestStatus(id=self.answer.id, done=True, refusal=str(error))
 
     def _check(self, measured: Sequence[float] | None) -> Iterator[None]:
         proposal, limb = self._proposal, self._limb
@@ -47,7 +52,7 @@ class TrajectoryValidator:
         units = self._solver.chain.units
         if (np.abs(start - measured) / units).max() > _START_GAP:
             raise Refused("it is not where the move begins: hold it still, and try again")
-        timeline = Timeline(run, width_of(limb, run.space), MAX_PROPOSED)
+        timeline = SegmentSampler(run, target_width(limb, run.space), MAX_PROPOSAL_TARGETS)
         size = (
             _JOINTS
             if run.space == "joints"
@@ -59,7 +64,9 @@ class TrajectoryValidator:
         for first in range(0, len(timeline), size):
             rows = list(recent[-2:])
             for index in range(first, min(first + size, len(timeline))):
-                joints = joints_for(self._solver, run.space, timeline.row(index), rows[-1].tolist())
+                joints = joints_for_target(
+                    self._solver, run.space, timeline.row(index), rows[-1].tolist()
+                )
                 rows.append(np.array(joints))
             recent = np.array(rows)
             self._check_slice(recent, start, run.step)

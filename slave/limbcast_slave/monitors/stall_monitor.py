@@ -53,8 +53,8 @@ class StallMonitor:
     """
 
     def __init__(self, limb: Limb) -> None:
-        rule = limb.standstill
-        self._stall_error = math.degrees(rule.gap) if rule else LEG_STALL_ERROR
+        rule = limb.stall_rule
+        self._stall_error = math.degrees(rule.max_error) if rule else LEG_STALL_ERROR
         self._stall_seconds = rule.seconds if rule else LEG_STALL_SECONDS
         self._units = [joint.unit for joint in limb.joints]
         self._goals: deque[tuple[float, Sequence[float]]] = deque(

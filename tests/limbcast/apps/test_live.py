@@ -199,7 +199,7 @@ def test_a_recorder_that_freezes_and_is_killed_costs_no_frame_and_leaves_its_fil
         recorder.kill()
         recorder.wait()
         await_frames(5)
-    assert [frame.seq - frames[0].seq for frame in frames] == list(range(len(frames)))
+    assert [frame.sequence - frames[0].sequence for frame in frames] == list(range(len(frames)))
     assert robot.status()["fault"] is None
     with path.open("rb") as file:
         times = [message.log_time for _, _, message in make_reader(file).iter_messages("/targets")]

@@ -34,7 +34,7 @@ def write_recording(path, robot, seconds, *, killed=False):
             target = {"space": "point", "xyz": [swing, 0.1, -0.1]}
             writer.add(Record(time, TARGETS, {"limbs": {limb.name: target}}))
             if step % 5 == 0:
-                goal = [position + swing for position in limb.rest]
+                goal = [position + swing for position in limb.rest_joints]
                 writer.add(
                     Record(time, f"/telemetry/{limb.name}", {"following": True, "goal": goal})
                 )

@@ -142,7 +142,7 @@ def test_the_support_polygon_leaves_out_a_foot_inside_it():
 def test_a_dropped_handle_moves_the_arm_and_the_recording_of_it_can_be_scrubbed(tmp_path):
     rig = rig_of("puma560")
     robot, (arm,) = rig.client(), rig.model.limbs
-    robot.move(joints=arm.rest)
+    robot.move(joints=arm.rest_joints)
     pilot, feed = Pilot(rig.client(), rig.model), Feed(rig.client())
     with closing(Page(rig.model, 0, pilot)) as page, recorded(rig, tmp_path / "drag.mcap"):
         panel = ArmsPanel(page.server, page.scene, pilot, rig.model)

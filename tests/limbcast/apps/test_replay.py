@@ -121,7 +121,7 @@ def test_a_recording_fits_only_its_own_kind_of_robot(walk):
 def test_two_arms_replay_their_moves_and_grips(tmp_path):
     rig = rig_of("eurobot")
     robot, path = rig.client(), tmp_path / "arms.mcap"
-    home = list(rig.model.limbs[0].rest)
+    home = list(rig.model.limbs[0].rest_joints)
     with recorded(rig, path):
         robot.move(joints=[0.5, *home[1:]], limb="left")
         robot.grip(limb="left")
@@ -145,7 +145,7 @@ def test_two_arms_replay_their_moves_and_grips(tmp_path):
 def test_a_stop_in_a_pause_ends_a_replay_of_arms(order, error):
     rig, recording = rig_of("eurobot"), Recording(SAMPLES / "arms-1.mcap")
     robot, other = rig.client(), channel_of(rig.client())
-    robot.move(joints=rig.model.limbs[0].rest, limb="left")
+    robot.move(joints=rig.model.limbs[0].rest_joints, limb="left")
 
     def turret():
         return robot.sim.measure()["joints"]["left"][0]

@@ -367,7 +367,7 @@ def test_a_urdf_with_any_value_is_a_robot_or_bad_input(tmp_path_factory, attribu
         # The importer has no use for `effort`, so any value of it must be accepted.
         assert not ARM_WITH_JAW[: attribute.start()].endswith("effort")
         return
-    assert all(np.isfinite(Chain(limb).tip_pose(limb.rest)).all() for limb in limbs)
+    assert all(np.isfinite(Chain(limb).tip_pose(limb.rest_joints)).all() for limb in limbs)
 
 
 ARM_WITH_PEN = with_link(urdf(*ARM), "pen", "reach", "0.1 0 0")

@@ -17,7 +17,7 @@ from support import rig_of
 def test_a_reader_that_stalls_costs_bounded_memory_and_learns_of_its_gap():
     rig = rig_of("puma560")
     robot = rig.client()
-    robot.move(joints=rig.model.limbs[0].rest)
+    robot.move(joints=rig.model.limbs[0].rest_joints)
     stalled, busy, sizes = Feed(rig.client()), channel_of(rig.client()), []
     rig.every(1, lambda: busy.request("journal"))
     for _ in range(2):

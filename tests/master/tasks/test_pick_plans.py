@@ -24,7 +24,7 @@ CUP, FINGERS = 'tool = { kind = "suction" }\n', 'tool = { kind = "fingers" }\n'
 
 
 def planned(model, task):
-    poses = {limb.name: np.array(limb.rest) for limb in model.limbs}
+    poses = {limb.name: np.array(limb.rest_joints) for limb in model.limbs}
     return plan_task(model.limbs, poses, {}, assignment_of(task).for_robot(model))
 
 
@@ -34,7 +34,9 @@ def test_a_cup_meets_a_fruit_squarely_from_within_the_arms_plane(bearing, distan
     limb, outward = EUROBOT.limb("left"), np.array([math.cos(bearing), math.sin(bearing), 0])
     centre = np.array([0.1, 0.11, height]) + distance * outward
     fruit = SceneObject(name="fruit", centre=tuple(centre), size=(0.1,) * 3, ball=True)
-    tip = Chain(limb).global_tip_pose(next(pick_frames(limb, fruit, np.array(limb.rest))).joints)
+    tip = Chain(limb).global_tip_pose(
+        next(pick_frames(limb, fruit, np.array(limb.rest_joints))).joints
+    )
     assert tip[:3, 3] + 0.047 * tip[:3, 0] == pytest.approx(centre, abs=1e-6)
     assert np.cross(outward, [0, 0, 1]) @ tip[:3, 0] == pytest.approx(0, abs=1e-6)
 

@@ -4,6 +4,7 @@ from math import radians
 
 import pytest
 
+from limbcast_shared.devices.katana.protocol import motor_of
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
 from support import ROOT
@@ -36,19 +37,21 @@ def test_a_calibrated_walker_of_format_1():
 def test_a_cell_of_format_1():
     gantry, katana = load_robot(SAMPLES / "arms-1.toml").limbs
     (rail, spindle), tool, (zone,) = gantry.joints, gantry.tool, gantry.zones
-    assert (rail.upper, rail.speed, rail.acceleration, spindle.endless) == (0.4, 0.25, 0.5, True)
+    assert (rail.upper, rail.speed, rail.acceleration, spindle.continuous) == (0.4, 0.25, 0.5, True)
     tip = Chain(gantry).global_tip_pose([0.1, 0])
     assert (*tip[:3, 3], *tip[:3, 0]) == approx((0.1, 0, 0.22, 0, -1, 0))
     assert (*gantry.home, *gantry.approach) == approx((0.15, radians(30), 0, 1, 0))
-    assert (gantry.link_radius, gantry.standstill.reaction) == (0.02, "back-off")
-    assert (gantry.standstill.gap, gantry.standstill.seconds) == approx((radians(6), 0.3))
+    assert (gantry.link_radius, gantry.stall_rule.reaction) == (0.02, "back-off")
+    assert (gantry.stall_rule.max_error, gantry.stall_rule.seconds) == approx((radians(6), 0.3))
     assert (tool.kind, tool.servo.id, tool.servo.model) == ("suction", 9, "XL330")
-    assert (tool.open, tool.closed, tool.speed) == approx(tuple(map(radians, (5, 60, 90))))
+    assert (tool.open_angle, tool.closed_angle, tool.speed) == approx(
+        tuple(map(radians, (5, 60, 90)))
+    )
     assert (tool.opening, tool.holding_load) == approx((0.03, 0.15))
     assert (*zone.size, zone.radius) == approx((0.9, 0.8, 0.1, 0.005))
     assert (zone.pose[4], zone.pose[11]) == approx((1, -0.06))
 
-    motor = katana.servos[0].motor
+    motor = motor_of(katana.servos[0])
     assert Chain(katana).global_tip_pose([radians(90)])[:3, 3] == approx([0.03, 0, 0.2])
     assert (motor.counts_per_turn, motor.stops) == (51200, (20000, -20000))
     assert (motor.max_pwm, motor.max_speed) == (100, 50)

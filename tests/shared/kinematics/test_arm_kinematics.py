@@ -91,7 +91,7 @@ def test_geometry_picks_the_solver_and_every_solution_is_right(name, form):
     for joints in anywhere(chain, 2):
         pose = chain.tip_pose(joints)
         pointing = pose[:3, :3] @ chain.approach
-        solutions = solver.solve(Target.from_pose(pose), limb_of(name).rest)
+        solutions = solver.solve(Target.from_pose(pose), limb_of(name).rest_joints)
         assert solutions
         for solution in solutions:
             assert chain.tip_pose(solution.joints) == pytest.approx(pose, abs=1e-9)
@@ -155,7 +155,7 @@ def test_a_straight_wrist_keeps_its_fourth_joint(twist, roll, bend):
 )
 def test_a_refusal_names_the_cause_and_its_size(name, xyz, rpy, approach, cause):
     with pytest.raises(Unreachable, match=cause):
-        solver_of(name).solve(typed_target(xyz, rpy, approach), limb_of(name).rest)
+        solver_of(name).solve(typed_target(xyz, rpy, approach), limb_of(name).rest_joints)
 
 
 @settings(max_examples=50)

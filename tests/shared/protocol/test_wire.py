@@ -11,10 +11,12 @@ from hypothesis import strategies as st
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import TYPES, Frame, Ping, Rejection, Segment
-from limbcast_shared.protocol.segments import Timeline
+from limbcast_shared.protocol.segments import SegmentSampler
 
-RUN = Segment(space="point", start=10, step=0.5, planned=2, targets=struct.pack("<9d", *range(9)))
-FRAME = Frame(run="r", seq=1, limb="leg", epoch=1, mode="follow", motion=RUN)
+RUN = Segment(
+    space="point", start=10, step=0.5, planned_count=2, targets=struct.pack("<9d", *range(9))
+)
+FRAME = Frame(master_session="r", sequence=1, limb="leg", epoch=1, mode="follow", motion=RUN)
 
 
 def packed(version, kind, fields):
@@ -43,7 +45,7 @@ def test_a_number_must_be_a_finite_number(sent):
 
 
 def test_a_run_is_read_between_its_targets_and_holds_at_both_ends():
-    timeline = Timeline(RUN, 3)
+    timeline = SegmentSampler(RUN, 3)
     assert [timeline.at(time) for time in (0, 10.25, 99)] == [[0, 1, 2], [1.5, 2.5, 3.5], [6, 7, 8]]
     assert (timeline.tail_start, timeline.end) == (10.5, 11)
 
@@ -51,7 +53,7 @@ def test_a_run_is_read_between_its_targets_and_holds_at_both_ends():
 @pytest.mark.parametrize("targets", [b"", b"x" * 25, struct.pack("<6d", 0, 0, 0, 0, math.nan, 0)])
 def test_a_misshapen_run_is_refused(targets):
     with pytest.raises(BadInput):
-        Timeline(RUN.model_copy(update={"targets": targets}), 3)
+        SegmentSampler(RUN.model_copy(update={"targets": targets}), 3)
 
 
 SCALARS = (

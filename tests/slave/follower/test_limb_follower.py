@@ -17,8 +17,10 @@ TICK = 0.02
 
 def frame(targets, *, seq=1, epoch=1, start=0.0, space="joints", planned=19):
     rows = np.broadcast_to(targets, (30, 3)) if np.ndim(targets) == 1 else np.array(targets)
-    motion = segments.pack(space, start, TICK, min(planned, len(rows)), rows)
-    return Frame(run="r", seq=seq, limb=LIMB.name, epoch=epoch, mode="follow", motion=motion)
+    motion = segments.pack_segment(space, start, TICK, min(planned, len(rows)), rows)
+    return Frame(
+        master_session="r", sequence=seq, limb=LIMB.name, epoch=epoch, mode="follow", motion=motion
+    )
 
 
 def stiff(goal=START):

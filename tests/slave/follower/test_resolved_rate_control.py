@@ -68,9 +68,9 @@ def test_wild_targets_break_no_limit_and_the_arm_comes_back(text):
     limb = parse_robot(text).limbs[0]
     limb = limb.model_copy(update={"bus": limb.bus.model_copy(update={"rate": 50})})
     chain = Chain(limb)
-    home = chain.tip_pose(limb.rest)[:3, 3]
+    home = chain.tip_pose(limb.rest_joints)[:3, 3]
     points = np.repeat(np.random.default_rng(3).normal(size=(3, 3)) * chain.max_reach, 25, axis=0)
-    path = steered(limb, limb.rest, [*map(Target, points), *[Target(home)] * 225])
+    path = steered(limb, limb.rest_joints, [*map(Target, points), *[Target(home)] * 225])
     assert_within_limits(path, limb)
-    assert np.abs(path - limb.rest).max() > 0.3
+    assert np.abs(path - limb.rest_joints).max() > 0.3
     assert chain.tip_pose(path[-1])[:3, 3] == pytest.approx(home, abs=1e-3)

@@ -25,6 +25,6 @@ def send(robot: Robot, recording: Recording, start: float = 0, end: float = math
 
 def _shape(model: RobotModel) -> object:
     return bool(model.body), {
-        limb.name: [(joint.name, joint.prismatic) for joint in limb.actuated().joints]
+        limb.name: [(joint.name, joint.prismatic) for joint in limb.with_tool_as_joint().joints]
         for limb in model.limbs
     }

@@ -3,7 +3,8 @@
 import math
 from enum import IntEnum
 
-from limbcast_shared.model.robot import KatanaMotor, Servo
+from limbcast_shared.model.robot import Servo
+from limbcast_shared.values import Positive, Value
 
 ADDRESS = 24
 ERROR_REPLY = b"err"
@@ -49,9 +50,21 @@ def request(payload: bytes, address: int = ADDRESS) -> bytes:
     return bytes([1, address, len(payload)]) + sealed(payload)
 
 
+class KatanaMotor(Value):
+    """A motor whose incremental encoder is homed against a stop. Count 0 is servo angle 0."""
+
+    counts_per_turn: Positive
+    stops: tuple[int, int]
+    """The counts at the stop that it is homed against, and at the other one."""
+    order: int
+    """Lower numbers are homed first."""
+    max_pwm: int | None = None
+    max_speed: int | None = None
+    """In the controller's own units. None leaves its setting as it is."""
+
+
 def motor_of(servo: Servo) -> KatanaMotor:
-    assert servo.motor is not None  # A robot file does not load without it.
-    return servo.motor
+    return KatanaMotor.model_validate(servo.settings)
 
 
 def counts_per_radian(servo: Servo) -> float:

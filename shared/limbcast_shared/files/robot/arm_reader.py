@@ -3,6 +3,7 @@
 import math
 
 from limbcast_shared import transforms as tf
+from limbcast_shared.devices.katana.protocol import motor_of
 from limbcast_shared.files.robot.limb_reader import LimbReader, metres, pose_of
 from limbcast_shared.files.robot.schema import MM
 from limbcast_shared.kinematics.chain import Chain
@@ -16,7 +17,7 @@ class ArmReader(LimbReader):
             raise self.error("approach_axis", "an axis needs a direction")
         standstill = StallRule(
             reaction=table.on_standstill,
-            gap=math.radians(table.standstill_deg),
+            max_error=math.radians(table.standstill_deg),
             seconds=table.standstill_s,
         )
         extras = {
@@ -25,10 +26,10 @@ class ArmReader(LimbReader):
             "link_radius": table.link_radius_mm * MM,
             "tool": self._tool(limb),
             "zones": tuple(self._zone(name) for name in self._robot.zones),
-            "standstill": standstill,
+            "stall_rule": standstill,
         }
         arm = limb.model_copy(update=extras)
-        self._check_motors(arm.actuated())
+        self._check_motors(arm.with_tool_as_joint())
         return arm
 
     def _home(self, limb: Limb) -> tuple[float, ...] | None:
@@ -55,9 +56,9 @@ class ArmReader(LimbReader):
         self._check_model("tool", model)
         return Tool(
             kind=row.kind,
-            servo=Servo(id=id_, model=model, motor=self._motor(id_)),
-            open=math.radians(row.open_deg),
-            closed=math.radians(row.closed_deg),
+            servo=Servo(id=id_, model=model, settings=self._motor(id_)),
+            open_angle=math.radians(row.open_deg),
+            closed_angle=math.radians(row.closed_deg),
             speed=math.radians(row.speed_deg_s),
             opening=row.opening_mm * MM,
             holding_load=row.holding_load_percent and row.holding_load_percent / 100,
@@ -76,11 +77,12 @@ class ArmReader(LimbReader):
         for joint, servo in zip(limb.joints, limb.servos, strict=True):
             if not 1 <= servo.id <= 6:
                 raise self.error("ids", f"a Katana's motors are 1 to 6, not {servo.id}")
-            if servo.motor is None:
+            if not servo.settings:
                 raise self.error("motors", f"motor {servo.id} ({joint.name}) needs an entry")
-            low, high = sorted(servo.motor.stops)
+            motor = motor_of(servo)
+            low, high = sorted(motor.stops)
             for limit in (joint.lower, joint.upper):
                 turns = (servo.direction * limit + servo.offset) / math.tau
-                if not low <= (count := round(turns * servo.motor.counts_per_turn)) <= high:
+                if not low <= (count := round(turns * motor.counts_per_turn)) <= high:
                     cause = f"{joint.name} has a limit at count {count}, beyond its stops"
-                    raise self.error("motors", cause, servo.motor.order)
+                    raise self.error("motors", cause, motor.order)

@@ -11,7 +11,7 @@ from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.files.robot.schema import MM, JointTable, RobotTable
 from limbcast_shared.files.text_files import TomlFile
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.model.robot import Bus, Joint, KatanaMotor, Limb, Servo
+from limbcast_shared.model.robot import Bus, DeviceSettings, Joint, Limb, Role, Servo
 from limbcast_shared.transforms import Array
 
 DRIVERS = ("dynamixel", "katana", "virtual")
@@ -67,6 +67,7 @@ class LimbReader:
             raise self.error("joints", "two joints have the same name")
         limb = Limb(
             name=self.name,
+            role=Role.LEG if self._robot.body else Role.ARM,
             mount=tf.to_rows(pose_of(table.mount_mm, table.mount_rpy_deg)),
             joints=tuple(joints),
             tip=tf.to_rows(carried @ pose_of(table.tip_mm, table.tip_rpy_deg)),
@@ -120,7 +121,7 @@ class LimbReader:
             origin=tf.to_rows(origin),
             axis=(x / size, y / size, z / size),
             prismatic=prismatic,
-            endless=row.endless,
+            continuous=row.endless,
             lower=limits[0] * unit,
             upper=limits[1] * unit,
             speed=(row.speed_mm_s if prismatic else row.speed_deg_s) * unit,
@@ -154,16 +155,16 @@ class LimbReader:
                 model=model,
                 direction=direction,
                 offset=math.radians(offset),
-                motor=self._motor(id_),
+                settings=self._motor(id_),
             )
             for id_, model, direction, offset in zip(ids, models, directions, offsets, strict=True)
         )
 
-    def _motor(self, id_: int) -> KatanaMotor | None:
+    def _motor(self, id_: int) -> DeviceSettings:
         for order, row in enumerate(self.table.motors):
             if row.id == id_:
-                return KatanaMotor(order=order, **row.model_dump(exclude={"id"}))
-        return None
+                return {"order": order, **row.model_dump(mode="json", exclude={"id"})}
+        return {}
 
     def _check_model(self, key: str, name: str) -> None:
         if self.table.driver.casefold() == "dynamixel":

@@ -57,7 +57,7 @@ def parse_robot(text: str, source: str = "robot file") -> RobotModel:
     by_name = {each.name: each for each in readers}
     if len({name.casefold() for name in by_name}) < len(by_name):
         raise file.error(["limbs"], "two limbs' names differ only in letter case")
-    for line in robot.lines():
+    for line in robot.limbs_by_port():
         _check_line(line, by_name)
     if robot.body:
         if max(robot.body.size) < _SMALLEST_BODY:
@@ -68,7 +68,7 @@ def parse_robot(text: str, source: str = "robot file") -> RobotModel:
 
 def _check_line(line: list[Limb], readers: dict[str, LimbReader]) -> None:
     owners: dict[int, str] = {}
-    for limb in map(Limb.actuated, line):
+    for limb in map(Limb.with_tool_as_joint, line):
         if limb.bus != line[0].bus:
             cause = f"shares its port with {line[0].name}, so driver, baud and rate must agree"
             raise readers[limb.name].error("port", cause)

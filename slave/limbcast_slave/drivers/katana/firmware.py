@@ -103,4 +103,4 @@ def _rescaled(servo: Servo, counts_per_turn: int) -> Servo:
     stops = stop, min(max(far, -_MAX_COUNT), _MAX_COUNT)
     offset = servo.offset + math.tau * stop * (1 / counts_per_turn - 1 / motor.counts_per_turn)
     motor = motor.model_copy(update={"counts_per_turn": counts_per_turn, "stops": stops})
-    return servo.model_copy(update={"offset": offset, "motor": motor})
+    return servo.model_copy(update={"offset": offset, "settings": motor.model_dump(mode="json")})

@@ -19,7 +19,9 @@ class Gripper:
         self.sensors: bytes | None = None
         """The sixteen readings, or None without a sensor board."""
         self._controller = controller
-        closes_upward = count_of(tool.servo, tool.closed) > count_of(tool.servo, tool.open)
+        closes_upward = count_of(tool.servo, tool.closed_angle) > count_of(
+            tool.servo, tool.open_angle
+        )
         self._closing_direction = 1 if closes_upward else -1
         self._target: int | None = None  # None while the fingers are frozen or limp.
         self._frozen = False

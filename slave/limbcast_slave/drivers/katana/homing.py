@@ -45,7 +45,7 @@ def home(controller: Controller, limb: Limb) -> Step[None]:
     counts = yield from controller.positions()
     for servo in limb.servos:
         yield from controller.command(servo.id, Flag.FREEZE, counts[servo.id])
-    axes = zip(limb.joints, limb.servos, limb.rest, strict=True)
+    axes = zip(limb.joints, limb.servos, limb.rest_joints, strict=True)
     for joint, servo, rest in sorted(axes, key=lambda axis: motor_of(axis[1]).order):
         yield from _JointHoming(controller, limb, joint, servo).run(rest)
 

@@ -14,7 +14,7 @@ class VirtualDriver:
         self._sags = {
             limb.name: [0.0 if joint.prismatic else sag for joint in limb.joints] for limb in limbs
         }
-        self._joints = {limb.name: limb.rest for limb in limbs}
+        self._joints = {limb.name: limb.rest_joints for limb in limbs}
 
     def read(self, budget: float) -> Mapping[str, Reading]:
         return {name: Reading(joints) for name, joints in self._joints.items()}

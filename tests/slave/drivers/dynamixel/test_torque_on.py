@@ -200,7 +200,7 @@ def test_a_new_driver_learns_the_goal_of_a_tool_that_no_watchdog_has_slackened()
     tool = arm.tool.model_copy(
         update={"servo": arm.tool.servo.model_copy(update={"model": "XM430"})}
     )
-    arm = arm.model_copy(update={"tool": tool}).actuated()
+    arm = arm.model_copy(update={"tool": tool}).with_tool_as_joint()
     rig = Rig([arm])
     joints = rig.run(0.1)[arm.name].joints
     assert rig.run(TICK)[arm.name].held_goals == (None,) * 5

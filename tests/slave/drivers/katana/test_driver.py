@@ -30,7 +30,7 @@ class Bench:
 
     def __init__(self, text, *, real_arm=None, homed=False):
         model = parse_robot(text)
-        self.limb = model.limbs[0].actuated()
+        self.limb = model.limbs[0].with_tool_as_joint()
         self.simulator = Simulator(parse_robot(real_arm) if real_arm else model, physics=False)
         self.device, self.motors = self.simulator.devices[0], self.simulator.motors["arm"]
         self.time, self.sent, self._replies = 0.0, [], []
@@ -180,7 +180,9 @@ def test_homing_runs_at_the_makers_speed(text):
     rows = np.array(places)
     lag = round(bench.limb.bus.rate)  # A second's worth of rows.
     change = np.abs(rows[lag:] - rows[:-lag])
-    counts_per_radian = [servo.motor.counts_per_turn / math.tau for servo in bench.limb.servos]
+    counts_per_radian = [
+        servo.settings["counts_per_turn"] / math.tau for servo in bench.limb.servos
+    ]
     fastest = (change[:, 1:] * counts_per_radian / change[:, :1]).max()
     assert fastest == pytest.approx(2500, rel=0.12)  # KNI sets 25 counts per 10 ms.
 
@@ -341,7 +343,7 @@ def holding_bench(text, object_degrees, *, sensors=True):
         )
     bench.enable_torque()
     bench.motors[FINGERS].obstacle = math.radians(object_degrees)
-    bench.aim(FINGERS, math.degrees(bench.limb.tool.closed))
+    bench.aim(FINGERS, math.degrees(bench.limb.tool.closed_angle))
     bench.run(1.5)
     assert bench.degrees(FINGERS) == pytest.approx(object_degrees, abs=0.1)
     return bench

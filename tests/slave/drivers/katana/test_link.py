@@ -114,7 +114,7 @@ def test_a_motor_that_is_not_there_is_named():
         finish(controller_of(sealed(b"c\0\0")).command(3, Flag.ON, 0))
 
 
-_LIMB = load_robot("katana").limbs[0].actuated()
+_LIMB = load_robot("katana").limbs[0].with_tool_as_joint()
 _SEALED = st.builds(
     lambda tag, data: sealed(bytes([tag]) + data),
     st.sampled_from(b"bdenvxyz"),

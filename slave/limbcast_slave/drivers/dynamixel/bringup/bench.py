@@ -196,7 +196,7 @@ def wiring(robot: RobotModel, ports: Sequence[str]) -> dict[str, list[Limb]]:
             raise BadInput(f"{limb.name} has no port: pass --port, or set `port` in the robot file")
         lines.setdefault(port, []).append(limb)
     for port, line in lines.items():
-        ids = [servo.id for limb in line for servo in limb.actuated().servos]
+        ids = [servo.id for limb in line for servo in limb.with_tool_as_joint().servos]
         if len(set(ids)) < len(ids) or len({limb.bus.baud for limb in line}) > 1:
             raise BadInput(
                 f"the limbs on {port} repeat an id or differ in baud: give each a --port"

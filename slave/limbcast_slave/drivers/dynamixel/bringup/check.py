@@ -80,7 +80,7 @@ class LineReport:
 def check_line(port: str, limbs: Sequence[Limb]) -> LineReport:
     places = [
         _Place(limb, joint, servo)
-        for limb in map(Limb.actuated, limbs)
+        for limb in map(Limb.with_tool_as_joint, limbs)
         for joint, servo in zip(limb.joints, limb.servos, strict=True)
     ]
     baud = limbs[0].bus.baud

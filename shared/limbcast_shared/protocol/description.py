@@ -1,0 +1,112 @@
+"""The robot description: the model as plain data, for the wire and for recordings.
+
+Version 1 is what protocol 1, the command `describe` and recordings hold. Version 2 is what a
+protocol 2 slave is told about its limbs. It adds each limb's role and the device settings.
+
+The keys here are released, and must never change. When a field of the model is renamed, only the
+second name in its `Key` follows.
+"""
+
+from typing import Any
+
+from limbcast_shared.model.robot import RobotModel, Role
+from limbcast_shared.protocol.schema import Fields, Key, Schema
+from limbcast_shared.values import checked
+
+
+class _MotorSettings:
+    """The only device settings that version 1 holds: a motor that is homed against a stop."""
+
+    KEYS = ("counts_per_turn", "stops", "order", "max_pwm", "max_speed")
+
+    def write(self, value: Fields) -> Fields | None:
+        is_motor = all(key in value for key in self.KEYS)
+        return {key: value[key] for key in self.KEYS} if is_motor else None
+
+    def read(self, value: Any, *, strict: bool) -> Any:
+        return {} if value is None else value
+
+
+def _role_in_version_1(limb: Fields) -> Role:
+    return Role.ARM if limb.get("stance") is None else Role.LEG
+
+
+def _limb_keys(servo: Schema, bus: Schema) -> list[str | Key]:
+    """List the keys of a limb that both versions have."""
+    joint = Schema(
+        "name",
+        "origin",
+        "axis",
+        "prismatic",
+        Key("endless", "continuous"),
+        "lower",
+        "upper",
+        "speed",
+        "acceleration",
+        "mass",
+    )
+    tool = Schema(
+        "kind",
+        Key("servo", "servo", servo),
+        Key("open", "open_angle"),
+        Key("closed", "closed_angle"),
+        "speed",
+        "opening",
+        "holding_load",
+    )
+    return [
+        "name",
+        "mount",
+        Key("joints", "joints", joint),
+        "tip",
+        Key("servos", "servos", servo),
+        Key("bus", "bus", bus),
+        "stance",
+        "home",
+        "approach",
+        "link_radius",
+        Key("tool", "tool", tool),
+        Key("zones", "zones", Schema("name", "pose", "size", "radius")),
+        Key("standstill", "stall_rule", Schema("reaction", Key("gap", "max_error"), "seconds")),
+    ]
+
+
+LIMB_VERSION_1 = Schema(
+    *_limb_keys(
+        servo=Schema(
+            "id", "model", "direction", "offset", Key("motor", "settings", _MotorSettings())
+        ),
+        bus=Schema("driver", "port", "baud", "rate"),
+    ),
+    implied={"role": _role_in_version_1},
+)
+LIMB_VERSION_2 = Schema(
+    "role",
+    *_limb_keys(
+        servo=Schema("id", "model", "direction", "offset", "settings"),
+        bus=Schema("driver", "port", "baud", "rate", "settings"),
+    ),
+)
+_ROBOT_VERSION_1 = Schema(
+    "name",
+    Key("body", "body", Schema("size", "mass", "lift", "friction")),
+    Key("limbs", "limbs", LIMB_VERSION_1),
+)
+
+
+def describe_robot(robot: RobotModel) -> Fields:
+    """Give version 1 of a robot's description, which JSON and msgpack can both hold."""
+    description: Fields = _ROBOT_VERSION_1.write(robot.model_dump())
+    return description
+
+
+def robot_from_description(description: Any) -> RobotModel:
+    """Rebuild a model from version 1 of its description.
+
+    Device settings that version 1 cannot hold are missing, so the model is good for kinematics
+    and for drawing, but not for driving servos.
+
+    Raises:
+        BadInput: It is no such description.
+    """
+    return checked(RobotModel, _ROBOT_VERSION_1.read(description, strict=True))

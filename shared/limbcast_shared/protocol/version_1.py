@@ -1,0 +1,64 @@
+"""The messages of protocol 1, key for key, and the fields of `messages.py` that they fill.
+
+These keys are released, and must never change: a protocol 1 peer drops any message with a key that
+it does not know. Fields that were added later are not listed, and so never reach such a peer.
+"""
+
+from limbcast_shared.protocol.description import LIMB_VERSION_1
+from limbcast_shared.protocol.schema import Key, Schema
+
+_RUN = Key("run", "master_session")
+_CONTROL = Schema(
+    "id", Key("steering", "options", Schema("task", "objective", "open_loop")), "until"
+)
+_SEGMENT = Schema(
+    "space",
+    "start",
+    "step",
+    Key("planned", "planned_count"),
+    "targets",
+    Key("control", "tracking", _CONTROL),
+)
+_MOTION = Key("motion", "motion", _SEGMENT)
+_ANSWER = Schema(
+    "id", "done", "refusal", Key("samples", "samples", Schema("time", "goal", "joints"))
+)
+_LIMB_REPORT = Schema(
+    "limb",
+    "joints",
+    "goal",
+    Key("spent", "expired_epoch"),
+    "fault",
+    Key("servos", "servos", Schema("id", "load", "voltage", "temperature")),
+    "following",
+    "limp",
+    "retreating",
+    "needs_homing",
+    "zone",
+    Key("tool", "tool", Schema("grip", "goal", "holding", "sensors")),
+    Key("answer", "request_status", _ANSWER),
+)
+
+SCHEMAS = {
+    "hello": Schema("session", "limbs"),
+    "welcome": Schema(_RUN, "epoch", Key("limbs", "limbs", LIMB_VERSION_1)),
+    "rejection": Schema("kind", "reason"),
+    "ping": Schema("session", "sent"),
+    "pong": Schema(_RUN, "sent", "time", Key("known", "registered")),
+    "frame": Schema(
+        _RUN,
+        Key("seq", "sequence"),
+        "limb",
+        "epoch",
+        "mode",
+        _MOTION,
+        Key("proposal", "proposal", Schema("id", "start", "end", _MOTION)),
+        Key("homing", "homing", Schema("id", "until")),
+    ),
+    "telemetry": Schema(
+        "session", "time", "round_trip", "late_ticks", Key("limbs", "limbs", _LIMB_REPORT)
+    ),
+    "command": Schema("client", "id", "name", "args", _RUN, Key("seen", "master_time")),
+    "reply": Schema("id", _RUN, "time", "result", "error", "reason"),
+}
+"""The schema of each type of message, by the type's name on the wire."""
