@@ -50,7 +50,8 @@ def work(rig, robot, until):
 
 def seconds_to_notice(rig, robot, limb, joint):
     """Kill one servo, and mend it once the master has named it."""
-    servo, died = rig.simulator.servo(limb.name, joint.name), rig.time
+    emulator, servo_id = rig.simulator.find_servo(limb.name, joint.name)
+    servo, died = emulator.servo(servo_id), rig.time
     servo.silent = True
     while not (fault := robot.status()["fault"]):
         rig.run(0.01)

@@ -6,7 +6,7 @@ from contextlib import closing
 from dynamixel_sdk import GroupSyncWrite, PacketHandler, PortHandler
 
 from limbcast.launcher.stack import Stack, free_address, simulator_channel
-from limbcast_slave.drivers import open_driver
+from limbcast_slave.drivers.factory import open_driver
 from workbench import cpu_shares
 
 SECONDS = 8

@@ -96,7 +96,7 @@ def _slave(address, log, port, *limbs):
     from limbcast_shared.shutdown import stop_requested
     from limbcast_shared.transport.address import Address
     from limbcast_shared.transport.sockets import Network
-    from limbcast_slave.drivers import open_driver
+    from limbcast_slave.drivers.factory import open_driver
     from limbcast_slave.drivers.serial_line import open_line
     from limbcast_slave.process import serve
     from limbcast_slave.slave import Slave

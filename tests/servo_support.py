@@ -5,7 +5,7 @@ import math
 import pytest
 
 from limbcast_shared.files.robot.loader import load_robot
-from limbcast_sim.devices.dynamixel import DynamixelBus, motors_for
+from limbcast_sim.devices.dynamixel.bus import DynamixelBus
 from limbcast_slave.drivers.dynamixel import DynamixelDriver
 
 ROBOT = load_robot("cmbot")
@@ -23,7 +23,7 @@ class Rig:
 
     def __init__(self, limbs=None):
         limbs = limbs or [ROBOT.limb(LEG), ROBOT.limb(OTHER)]
-        self.motors = {limb.name: motors_for(limb) for limb in limbs}
+        self.motors = {limb.name: DynamixelBus.motors_for(limb) for limb in limbs}
         self.bus = DynamixelBus(limbs, self.motors)
         for motors in self.motors.values():
             for motor, angle in zip(motors, POSE, strict=False):

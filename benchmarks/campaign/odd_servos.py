@@ -167,7 +167,8 @@ def _mounted_for(servo: Servo, registers: dict[str, int]) -> Servo:
 
 def upset(simulator: Simulator, odd: OddServo) -> None:
     """Leave an emulated servo as `odd` describes it."""
-    servo = simulator.servo(odd.limb, odd.joint)
+    emulator, servo_id = simulator.find_servo(odd.limb, odd.joint)
+    servo = emulator.servo(servo_id)
     if odd.oddity.turn is Turn.WHOLE_TURN:
         # It is switched on one turn away, so that the joint ends where the robot file has it.
         servo.turn_by_hand(-math.tau)

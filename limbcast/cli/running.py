@@ -100,7 +100,7 @@ def slave(
     """Run a slave alone: it follows the master's frames with one limb or several."""
     stop = _serving("slave")
     from limbcast_shared.transport.sockets import Network
-    from limbcast_slave.drivers import open_driver
+    from limbcast_slave.drivers.factory import open_driver
     from limbcast_slave.process import serve
     from limbcast_slave.slave import Slave
 

@@ -22,9 +22,10 @@ from limbcast_shared.errors import Fault, NoConnection
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command, Reply
+from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.fault_injection import Injector
-from limbcast_sim.simulator import Device, Simulator
-from limbcast_slave.drivers import open_driver
+from limbcast_sim.simulator import Simulator
+from limbcast_slave.drivers.factory import open_driver
 from limbcast_slave.process import deliver
 from limbcast_slave.slave import Slave
 
@@ -36,7 +37,7 @@ _LATENCY = 0.0005
 class VirtualLine:
     """A serial line to an emulated device. Waiting on it moves its own clock on."""
 
-    def __init__(self, rig: "Rig", name: str, device: Device) -> None:
+    def __init__(self, rig: "Rig", name: str, device: Emulator) -> None:
         self.name = name
         self.plugged = True
         self.tap: Callable[[float, bytes], None] | None = None

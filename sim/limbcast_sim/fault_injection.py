@@ -1,6 +1,6 @@
 """Faults that users can give the simulated hardware, by name. See docs/faults.md."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -8,22 +8,11 @@ from pydantic import Field
 
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.values import Value, checked
-from limbcast_sim.devices.dynamixel import DynamixelBus
-from limbcast_sim.devices.dynamixel.faults import LineFaults
-from limbcast_sim.devices.dynamixel.servo import EmulatedServo
-from limbcast_sim.devices.katana import KatanaController
 from limbcast_sim.simulator import Simulator
 
-_FLAT_BATTERY = 0.7  # Of the normal supply.
 _USUAL_CHANCE = 0.05
 
-_OF_A_SERVO: dict[str, Callable[[EmulatedServo], None]] = {
-    "silent": lambda servo: setattr(servo, "silent", True),
-    "overload": EmulatedServo.overload,
-    "overheat": EmulatedServo.overheat,
-    "brown-out": EmulatedServo.brown_out,
-    "reset-id": EmulatedServo.reset_id,
-}
+_OF_A_SERVO = ("silent", "overload", "overheat", "brown-out", "reset-id")
 _OF_REPLIES = ("noise", "lost", "short", "late")
 _OF_A_LINE = (*_OF_REPLIES, "slow-adapter", "low-battery", "power-cycle", "unplug")
 FAULTS = (*_OF_A_SERVO, "jam", "drop", *_OF_A_LINE, "clear")
@@ -67,11 +56,11 @@ class Injector:
         if fault == "jam":
             self._simulator.motors[limb.name][number].jammed = True
         else:
-            _OF_A_SERVO[fault](self._bus(index, fault).servo(limb.servos[number].id))
+            device = self._simulator.devices[index]
+            device.inject(fault, limb.servos[number].id, self._simulator.time)
 
     def _strike_line(self, index: int, fault: str, chance: float | None) -> None:
         device = self._simulator.devices[index]
-        assert isinstance(device, DynamixelBus | KatanaController)
         if fault == "unplug":
             self.unplugged.add(index)
         elif fault == "clear":
@@ -79,25 +68,9 @@ class Injector:
             for limb in self._simulator.lines[index]:
                 for motor in self._simulator.motors[limb.name]:
                     motor.jammed = False
-            device.faults = LineFaults()
-            if isinstance(device, DynamixelBus):
-                device.clear_faults()
-        elif fault == "slow-adapter":
-            self._bus(index, fault).faults.slow_adapter = True
-        elif fault == "low-battery":
-            self._bus(index, fault).voltage *= _FLAT_BATTERY
-        elif fault == "power-cycle" and isinstance(device, KatanaController):
-            device.power_cycle(self._simulator.time)
-        elif fault == "power-cycle":
-            for limb in self._simulator.lines[index]:
-                for servo in limb.servos:
-                    self._bus(index, fault).servo(servo.id).brown_out()
-        else:
+            device.clear_faults()
+        elif fault in _OF_REPLIES:
             change: dict[str, Any] = {fault: _USUAL_CHANCE if chance is None else chance}
             device.faults = replace(device.faults, **change)
-
-    def _bus(self, index: int, fault: str) -> DynamixelBus:
-        device = self._simulator.devices[index]
-        if not isinstance(device, DynamixelBus):
-            raise BadInput(f"{fault} is a fault of Dynamixels, and this limb has none")
-        return device
+        else:
+            device.inject(fault, None, self._simulator.time)

@@ -19,7 +19,6 @@ from limbcast_shared.protocol.messages import Command, Rejection, Reply
 from limbcast_shared.transport.drop_log import DropLog
 from limbcast_shared.transport.keys import Access, watch_only_reason
 from limbcast_shared.transport.sockets import TOO_MANY_PARTS, Network, Socket, drain_requests, send
-from limbcast_sim.devices.dynamixel import DynamixelBus
 from limbcast_sim.fault_injection import Injector
 from limbcast_sim.ports import Ports
 from limbcast_sim.simulator import Simulator
@@ -77,8 +76,7 @@ def serve(
                 _obey(controls, control, now, drops)
             for index in {waiting[number] for number in readable} & ports.plugged.keys():
                 port, device = ports.plugged[index], simulator.devices[index]
-                if isinstance(device, DynamixelBus):
-                    device.baud = port.baud() or device.baud
+                device.baud = port.baud() or device.baud
                 for arrival, data in device.feed(port.read(), now):
                     heapq.heappush(replies, (arrival, next(order), index, data))
             while replies and replies[0][0] <= now:

@@ -1,40 +1,19 @@
 """Emulated devices and their world, stepped with a time. `server.py` puts them on ports."""
 
 import importlib.util
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from limbcast_shared.devices.family import load_reference
+from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, pick_name, require, unknown
-from limbcast_shared.model.robot import Limb, RobotModel
+from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.scene import Scene
 from limbcast_shared.values import Name, Value, checked
-from limbcast_sim.devices import dynamixel, katana
+from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.devices.motor import Motor
-from limbcast_sim.world.interface import Motors, World
+from limbcast_sim.world.interface import World
 from limbcast_sim.world.servo_world import ServoWorld
-
-
-class Device(Protocol):
-    """The far end of a serial line."""
-
-    def feed(self, data: bytes, now: float) -> list[tuple[float, bytes]]:
-        """Take the host's bytes. Gives the replies, each with the time when it has arrived."""
-
-
-@runtime_checkable
-class Clocked(Protocol):
-    """A device that acts between requests too."""
-
-    def advance(self, seconds: float) -> None:
-        """Let time pass, just before the world moves the motors."""
-
-
-_EMULATORS: dict[
-    str, tuple[Callable[[Limb], list[Motor]], Callable[[Sequence[Limb], Motors], Device]]
-] = {
-    "dynamixel": (dynamixel.motors_for, dynamixel.DynamixelBus),
-    "katana": (katana.motors_for, katana.KatanaController),
-}
 
 
 class _Block(Value):
@@ -61,7 +40,7 @@ class Simulator:
         one_bus: bool = False,
         start: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
-        emulated = tuple(limb for limb in robot.limbs if not limb.bus.virtual)
+        emulated = tuple(limb for limb in robot.limbs if family_of(limb).has_port)
         in_world = robot.model_copy(update={"limbs": emulated})
         limbs = tuple(limb.with_tool_as_joint() for limb in emulated)
         robot = robot.model_copy(update={"limbs": limbs})
@@ -70,19 +49,18 @@ class Simulator:
         self.lines = [list(limbs)] if one_bus and limbs else robot.limbs_by_port()
         self._limbs = {limb.name: limb for limb in limbs}
         self.motors: dict[str, list[Motor]] = {}
-        self.devices: list[Device] = []
+        self.devices: list[Emulator] = []
         for line in self.lines:
-            make_motors, make_device = _EMULATORS[
-                pick_name("driver", line[0].bus.driver, _EMULATORS)
-            ]
+            if (reference := family_of(line[0]).emulator) is None:
+                raise BadInput(f"the driver {line[0].bus.driver} has no emulator to simulate")
+            emulator_class: type[Emulator] = load_reference(reference)
             for limb in line:
-                self.motors[limb.name] = make_motors(limb)
+                self.motors[limb.name] = emulator_class.motors_for(limb)
                 given = (start or {}).get(limb.name, ())
                 positions = [*given, *limb.rest_joints[len(given) :]]
                 for motor, position in zip(self.motors[limb.name], positions, strict=True):
                     motor.position = motor.goal = position
-            self.devices.append(make_device(line, self.motors))
-        self._clocked = [device for device in self.devices if isinstance(device, Clocked)]
+            self.devices.append(emulator_class(line, self.motors))
         self.world: World = ServoWorld(self.motors)
         if self.physics:
             require("mujoco", "sim")
@@ -92,25 +70,18 @@ class Simulator:
 
     def advance_to(self, time: float) -> None:
         if time > self.time:
-            for device in self._clocked:
+            for device in self.devices:
                 device.advance(time - self.time)
             self.world.advance(time - self.time)
             self.time = time
 
-    def servo(self, limb: str, joint: str) -> dynamixel.EmulatedServo:
-        """Give the emulated Dynamixel of a joint, or of a limb's `tool`."""
+    def find_servo(self, limb: str, joint: str) -> tuple[Emulator, int]:
+        """Give the emulator behind a joint, or behind a limb's `tool`, and its servo's id there."""
         found = self._limbs[pick_name("emulated limb", limb, self._limbs)]
         names = [each.name for each in found.joints]
         servo = found.servos[names.index(pick_name("joint", joint, names))]
-        return self.bus(found.name).servo(servo.id)
-
-    def bus(self, limb: str) -> dynamixel.DynamixelBus:
-        """Give the emulated line that a limb's Dynamixels are on."""
-        name = pick_name("emulated limb", limb, self._limbs)
-        for line, device in zip(self.lines, self.devices, strict=True):
-            if isinstance(device, dynamixel.DynamixelBus) and self._limbs[name] in line:
-                return device
-        raise BadInput(f"{name} has no Dynamixel servos")
+        line = next(index for index, limbs in enumerate(self.lines) if found in limbs)
+        return self.devices[line], servo.id
 
     def control(self, name: str, args: Mapping[str, Any]) -> dict[str, Any]:
         """A command from the simulator's user."""

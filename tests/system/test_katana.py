@@ -11,9 +11,10 @@ from limbcast import BadInput, Fault, Refused, launch
 from limbcast.apps.demo.arm_demo import arm_tour
 from limbcast.client.arms import await_arms
 from limbcast.client.teaching import play, teach
-from limbcast_shared.devices.katana.protocol import Flag, count_of
+from limbcast_shared.devices.katana.protocol import Flag
+from limbcast_shared.devices.katana.settings import count_of
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_sim.devices.dynamixel.faults import LineFaults
+from limbcast_sim.devices.line_faults import LineFaults
 from support import ROOT
 
 KATANA = built_in("katana")

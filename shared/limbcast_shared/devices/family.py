@@ -6,10 +6,10 @@ master plans with the capabilities that are declared here, and never looks at a 
 
 import math
 import pkgutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -69,7 +69,7 @@ class DeviceFamily:
         models: The models that a robot file may name. If there are none, any name is accepted.
         ids: The ids that a robot file may give to servos.
         settings: The keys that each servo needs in the robot file's `motors`, besides its `id`.
-            The driver finds their values in `Servo.settings`.
+            The driver finds their values in `Servo.settings`, with the entry's index as `order`.
         validate: Raises `BadInput` if a servo's settings do not suit its joint.
         has_port: Whether there is hardware behind a port. If not, the driver gets no line, and
             the simulator leaves the limb out.
@@ -88,7 +88,7 @@ class DeviceFamily:
     calibrate: str | None = None
     set_servo: str | None = None
 
-    models: Sequence[ServoSpec] = ()
+    models: Collection[ServoSpec] = ()
     ids: range = range(254)
     settings: type[BaseModel] | None = None
     validate: Callable[[Joint, Servo], None] | None = None
@@ -104,29 +104,17 @@ class DeviceFamily:
         return find_model(name, self.models)
 
 
-class _NamedModel(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def aliases(self) -> tuple[str, ...]: ...
-
-
-_Model = TypeVar("_Model", bound=_NamedModel)
-
-
-def find_model(name: str, models: Iterable[_Model]) -> _Model:
+def find_model(name: str, models: Collection[ServoSpec]) -> ServoSpec:
     """Give the model that `name` spells, in any letter case and with or without its hyphen.
 
     Raises:
         BadInput: There is no such model.
     """
-    known = []
     for model in models:
         if _normalized(name) in map(_normalized, (model.name, *model.aliases)):
             return model
-        known.append(model.name)
-    raise BadInput(f"unknown servo model {name!r}: choose from {', '.join(known)}")
+    known = ", ".join(model.name for model in models)
+    raise BadInput(f"unknown servo model {name!r}: choose from {known}")
 
 
 def _normalized(name: str) -> str:

@@ -4,7 +4,7 @@ from math import radians
 
 import pytest
 
-from limbcast_shared.devices.katana.protocol import motor_of
+from limbcast_shared.devices.katana.settings import motor_settings
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
 from support import ROOT
@@ -51,7 +51,7 @@ def test_a_cell_of_format_1():
     assert (*zone.size, zone.radius) == approx((0.9, 0.8, 0.1, 0.005))
     assert (zone.pose[4], zone.pose[11]) == approx((1, -0.06))
 
-    motor = motor_of(katana.servos[0])
+    motor = motor_settings(katana.servos[0])
     assert Chain(katana).global_tip_pose([radians(90)])[:3, 3] == approx([0.03, 0, 0.2])
     assert (motor.counts_per_turn, motor.stops) == (51200, (20000, -20000))
     assert (motor.max_pwm, motor.max_speed) == (100, 50)

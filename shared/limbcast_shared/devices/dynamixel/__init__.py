@@ -2,14 +2,12 @@
 
 from limbcast_shared.devices.dynamixel.models import (
     AX_12,
-    BAUD_TOLERANCE,
     MODELS,
     ServoModel,
     model_numbered,
     servo_model,
 )
 from limbcast_shared.devices.dynamixel.tables import (
-    BITS_PER_BYTE,
     BROADCAST_ID,
     CLOCKWISE,
     DELAY_UNIT,
@@ -29,8 +27,6 @@ from limbcast_shared.devices.dynamixel.tables import (
 
 __all__ = [
     "AX_12",
-    "BAUD_TOLERANCE",
-    "BITS_PER_BYTE",
     "BROADCAST_ID",
     "CLOCKWISE",
     "DELAY_UNIT",

@@ -16,10 +16,10 @@ from limbcast_shared.devices.dynamixel.tables import (
     with_defaults,
 )
 from limbcast_shared.devices.family import ServoSpec, find_model
+from limbcast_shared.devices.uart import BAUD_TOLERANCE
 from limbcast_shared.model.robot import Servo
 
 RPM = math.tau / 60
-BAUD_TOLERANCE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,12 +238,13 @@ MODELS = (
     _model(_XL330, "XL330-M288 XL330 XL330-M288-T", 1200, 0.52, 103, velocity_limit=445),
     _model(_XL330, "XL330-M077 XL330-M077-T", 1190, 0.215, 383, velocity_limit=1620),
 )
+MODELS_BY_SPEC = {model.spec(): model for model in MODELS}
 
 
 @cache
 def servo_model(name: str) -> ServoModel:
     """The model that `name` spells, in any letter case and with or without its hyphen."""
-    return find_model(name, MODELS)
+    return MODELS_BY_SPEC[find_model(name, MODELS_BY_SPEC)]
 
 
 def model_numbered(number: int) -> ServoModel | None:

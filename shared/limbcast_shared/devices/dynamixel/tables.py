@@ -9,8 +9,6 @@ FACTORY_ID = 1
 MAX_ID = {1: 253, 2: 252}
 """By protocol."""
 BROADCAST_ID = 254
-BITS_PER_BYTE = 10
-"""On the wire, with the start and the stop bit."""
 
 VOLTS_PER_UNIT = 0.1
 DELAY_UNIT = 2e-6

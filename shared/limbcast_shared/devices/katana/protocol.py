@@ -1,10 +1,6 @@
 """What the Katana's driver and its emulator must agree on. See docs/katana.md."""
 
-import math
 from enum import IntEnum
-
-from limbcast_shared.model.robot import Servo
-from limbcast_shared.values import Positive, Value
 
 ADDRESS = 24
 ERROR_REPLY = b"err"
@@ -48,32 +44,3 @@ def sealed(data: bytes) -> bytes:
 
 def request(payload: bytes, address: int = ADDRESS) -> bytes:
     return bytes([1, address, len(payload)]) + sealed(payload)
-
-
-class KatanaMotor(Value):
-    """A motor whose incremental encoder is homed against a stop. Count 0 is servo angle 0."""
-
-    counts_per_turn: Positive
-    stops: tuple[int, int]
-    """The counts at the stop that it is homed against, and at the other one."""
-    order: int
-    """Lower numbers are homed first."""
-    max_pwm: int | None = None
-    max_speed: int | None = None
-    """In the controller's own units. None leaves its setting as it is."""
-
-
-def motor_of(servo: Servo) -> KatanaMotor:
-    return KatanaMotor.model_validate(servo.settings)
-
-
-def counts_per_radian(servo: Servo) -> float:
-    return motor_of(servo).counts_per_turn / math.tau
-
-
-def count_of(servo: Servo, angle: float) -> int:
-    return round((servo.direction * angle + servo.offset) * counts_per_radian(servo))
-
-
-def angle_of(servo: Servo, count: float) -> float:
-    return servo.direction * (count / counts_per_radian(servo) - servo.offset)

@@ -3,7 +3,7 @@
 import math
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.devices.katana.protocol import motor_of
+from limbcast_shared.devices.katana.settings import motor_settings
 from limbcast_shared.files.robot.limb_reader import LimbReader, metres, pose_of
 from limbcast_shared.files.robot.schema import MM
 from limbcast_shared.kinematics.chain import Chain
@@ -79,7 +79,7 @@ class ArmReader(LimbReader):
                 raise self.error("ids", f"a Katana's motors are 1 to 6, not {servo.id}")
             if not servo.settings:
                 raise self.error("motors", f"motor {servo.id} ({joint.name}) needs an entry")
-            motor = motor_of(servo)
+            motor = motor_settings(servo)
             low, high = sorted(motor.stops)
             for limit in (joint.lower, joint.upper):
                 turns = (servo.direction * limit + servo.offset) / math.tau

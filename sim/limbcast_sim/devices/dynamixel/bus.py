@@ -1,13 +1,12 @@
 """The wire that the emulated servos share: who hears a request, and when the reply is through."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from limbcast_shared.devices.dynamixel import BITS_PER_BYTE, BROADCAST_ID, MAX_ID, servo_model
+from limbcast_shared.devices.dynamixel import BROADCAST_ID, MAX_ID, servo_model
+from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput, unknown
 from limbcast_shared.model.robot import Limb
-from limbcast_sim.devices.dynamixel.control import proportional_band
-from limbcast_sim.devices.dynamixel.faults import LineFaults
 from limbcast_sim.devices.dynamixel.groups import (
     FAST_READS,
     GROUP_READS,
@@ -17,7 +16,7 @@ from limbcast_sim.devices.dynamixel.groups import (
 )
 from limbcast_sim.devices.dynamixel.packets import Framing1, Framing2, Instruction, Request
 from limbcast_sim.devices.dynamixel.servo import EmulatedServo
-from limbcast_sim.devices.dynamixel.table import ControlTable
+from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.devices.motor import Motor
 
 FTDI_LATENCY = 0.016
@@ -25,33 +24,32 @@ FTDI_LATENCY = 0.016
 _MAX_FAST_READ = 32_768
 """Bytes of data that are sure to fit the length field of one reply."""
 
+FLAT_BATTERY = 0.7
+"""The share of its normal voltage that the fault `low-battery` leaves."""
+_SERVO_FAULTS: dict[str, Callable[[EmulatedServo], None]] = {
+    "silent": lambda servo: setattr(servo, "silent", True),
+    "overload": EmulatedServo.overload,
+    "overheat": EmulatedServo.overheat,
+    "brown-out": EmulatedServo.brown_out,
+    "reset-id": EmulatedServo.reset_id,
+}
+
 _Reply = tuple[float, bytes]
 """A return delay, and the packet that follows it."""
 
 
-def motors_for(limb: Limb) -> list[Motor]:
-    """One limp motor per joint, as strong, as fast and as stiff as its servo."""
-    models = [servo_model(servo.model) for servo in limb.servos]
-    return [
-        Motor(model.stall_torque, model.free_speed, proportional_band(model, ControlTable(model)))
-        for model in models
-    ]
-
-
-class DynamixelBus:
+class DynamixelBus(Emulator):
     """The servos of some limbs, on one line. It has no clock and does no I/O.
 
     To inject faults, set `voltage` or `faults`, or use the methods of `servo(id)`.
     """
 
     def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
-        self.baud = limbs[0].bus.baud
-        """The host's rate. A servo that is set to another one hears nothing."""
+        super().__init__(limbs, motors)
         self.latency = 0.0
         """The USB adapter's latency timer: the seconds for which it holds replies back."""
         self.collisions = 0
         """How often the host began to send before a reply was through. They are only counted."""
-        self.faults = LineFaults()
         models = [servo_model(servo.model) for limb in limbs for servo in limb.servos]
         self._voltage = self._normal_voltage = min(model.voltage for model in models)
         self._servos: dict[int, EmulatedServo] = {}
@@ -88,8 +86,23 @@ class DynamixelBus:
         for servo in self._servos.values():
             servo.supply(volts)
 
+    def inject(self, fault: str, servo_id: int | None, now: float) -> None:
+        """Suffer a fault of one servo, of the adapter or of the supply."""
+        if servo_id is not None:
+            _SERVO_FAULTS[fault](self.servo(servo_id))
+        elif fault == "slow-adapter":
+            self.faults.slow_adapter = True
+        elif fault == "low-battery":
+            self.voltage *= FLAT_BATTERY
+        elif fault == "power-cycle":
+            for servo in self._servos.values():
+                servo.brown_out()
+        else:
+            super().inject(fault, servo_id, now)
+
     def clear_faults(self) -> None:
-        self.faults = LineFaults()
+        """Remove the cause of every fault, on the line and in the servos."""
+        super().clear_faults()
         self.voltage = self._normal_voltage
         for servo in self._servos.values():
             servo.clear_faults()
@@ -112,14 +125,13 @@ class DynamixelBus:
         faults = self.faults
         for framing, servos in self._speakers:
             for request in framing.feed(data, now):
-                if faults.unheard and faults.strikes(faults.unheard):
+                if faults.unheard and faults.occurs(faults.unheard):
                     continue
                 start = self._sent_by - request.to_come * byte_time
                 serve = self._broadcast if request.id == BROADCAST_ID else self._ask
                 for delay, reply in serve(framing, servos, request, now):
                     if reply := faults.damage(reply):
-                        if faults.late and faults.strikes(faults.late):
-                            delay += faults.delay
+                        delay += faults.reply_delay()
                         start = max(self._replied_by, start + delay) + len(reply) * byte_time
                         self._replied_by = start
                         replies.append((self._delivery_time(start), reply))

@@ -10,7 +10,6 @@ when the next packet comes, and holds from then on where it is.
 import math
 
 from limbcast_shared.devices.dynamixel import (
-    BAUD_TOLERANCE,
     CLOCKWISE,
     DELAY_UNIT,
     FACTORY_ID,
@@ -23,6 +22,7 @@ from limbcast_shared.devices.dynamixel import (
     Status,
     servo_model,
 )
+from limbcast_shared.devices.uart import BAUD_TOLERANCE
 from limbcast_shared.errors import BadInput, Refused, unknown
 from limbcast_shared.model.robot import Servo
 from limbcast_sim.devices.dynamixel.control import command_motor

@@ -1,5 +1,1 @@
-"""An emulated Katana controller."""
-
-from limbcast_sim.devices.katana.controller import KatanaController, motors_for
-
-__all__ = ["KatanaController", "motors_for"]
+"""An emulated Katana arm: its master board and its motor boards."""

@@ -6,16 +6,17 @@ from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 
 from limbcast_shared.devices.katana import protocol as katana
-from limbcast_shared.devices.katana.protocol import Status, angle_of, motor_of, sealed
+from limbcast_shared.devices.katana.protocol import Status, sealed
+from limbcast_shared.devices.katana.settings import angle_of, motor_settings
+from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Limb
-from limbcast_sim.devices.dynamixel.faults import LineFaults
+from limbcast_sim.devices.emulator import STIFF_BAND, Emulator
 from limbcast_sim.devices.katana.axis import Axis
 from limbcast_sim.devices.katana.profiles import ELBOW_COUNTS_PER_TURN, ELBOW_MOTOR, profile_of
 from limbcast_sim.devices.katana.ramp import SplineSegment
 from limbcast_sim.devices.motor import Motor
 
-_BITS_PER_BYTE = 10
 _THINKING = 0.001
 _BOOT_SECONDS = 0.3
 _LONGEST_PAYLOAD = 50
@@ -35,16 +36,7 @@ class VersionQuery(Enum):
     """There is no reply."""
 
 
-def motors_for(limb: Limb) -> list[Motor]:
-    """Geared motors between two stops. Their strength and speed are chosen."""
-    motors = []
-    for servo in limb.servos:
-        low, high = sorted(angle_of(servo, count) for count in motor_of(servo).stops)
-        motors.append(Motor(20.0, math.radians(150), math.radians(2), travel=(low, high)))
-    return motors
-
-
-class KatanaController:
+class KatanaController(Emulator):
     """The arm, as its serial line shows it.
 
     To inject faults, set `faults` or `version_query`, call `power_cycle`, set an axis `crashed`,
@@ -56,21 +48,37 @@ class KatanaController:
             raise BadInput("a Katana needs a line of its own")
         self._limb = limb = limbs[0]
         self.profile = profile_of(limb.servos[0].model)
-        self.faults = LineFaults()
+        super().__init__(limbs, motors)
         self.version_query = VersionQuery.ANSWERED
         self._slave_version = self.profile.slave_version or _slave_version_for(limb)
         self.axes: dict[int, Axis] = {}
         for servo, motor in zip(limb.servos, motors[limb.name], strict=True):
-            counts_per_turn = motor_of(servo).counts_per_turn
+            counts_per_turn = motor_settings(servo).counts_per_turn
             if servo.id == ELBOW_MOTOR and self.profile.slave_version:
                 counts_per_turn = ELBOW_COUNTS_PER_TURN[self.profile.slave_version]
             scale = servo.direction * counts_per_turn / math.tau
             self.axes[servo.id] = Axis(motor, scale, self.profile)
         self._sizes = {opcode: asked for opcode, asked, _ in self.profile.commands}
-        self._byte_time = _BITS_PER_BYTE / limb.bus.baud
+        self._byte_time = BITS_PER_BYTE / limb.bus.baud
         self._heard = b""
         self._awake_at = self._busy_until = -math.inf
         self._announce = False
+
+    @staticmethod
+    def motors_for(limb: Limb) -> list[Motor]:
+        """Make geared motors between two stops. Their strength and their speed are chosen."""
+        motors = []
+        for servo in limb.servos:
+            low, high = sorted(angle_of(servo, count) for count in motor_settings(servo).stops)
+            motors.append(Motor(20.0, math.radians(150), STIFF_BAND, travel=(low, high)))
+        return motors
+
+    def inject(self, fault: str, servo_id: int | None, now: float) -> None:
+        """Suffer a power cycle, which is the only fault of its own that a Katana has."""
+        if fault == "power-cycle":
+            self.power_cycle(now)
+        else:
+            super().inject(fault, servo_id, now)
 
     def power_cycle(self, now: float, seconds: float = 0.0, *, banner: bool = True) -> None:
         """Switch it off for a while. It forgets its counts, and announces itself when it is up."""
@@ -90,12 +98,12 @@ class KatanaController:
         if self._announce:
             self._announce = False
             replies.append(self._paced(self.profile.banner, self._awake_at))
-        if now < self._awake_at or self.faults.strikes(self.faults.unheard):
+        if now < self._awake_at or self.faults.occurs(self.faults.unheard):
             return replies
         self._heard += data
         while (reply := self._next_reply()) is not None:
             if reply and (reply := self.faults.damage(reply)):
-                delay = self.faults.delay * self.faults.strikes(self.faults.late)
+                delay = self.faults.reply_delay()
                 ready = now + len(data) * self._byte_time + _THINKING + delay
                 replies.append(self._paced(reply, ready))
         return replies
@@ -228,6 +236,9 @@ class KatanaController:
 def _slave_version_for(limb: Limb) -> int:
     """Give the major version of the slave firmware that the robot file was written for."""
     for servo in limb.servos:
-        if servo.id == ELBOW_MOTOR and motor_of(servo).counts_per_turn == ELBOW_COUNTS_PER_TURN[2]:
+        if (
+            servo.id == ELBOW_MOTOR
+            and motor_settings(servo).counts_per_turn == ELBOW_COUNTS_PER_TURN[2]
+        ):
             return 2
     return 1

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 from limbcast_shared.devices.dynamixel import ServoModel
-from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.errors import Fault
 from limbcast_shared.model.robot import Limb
 from limbcast_slave.drivers.dynamixel import diagnostics
 from limbcast_slave.drivers.dynamixel.absence import AbsenceDiagnosis
@@ -33,7 +33,6 @@ class DynamixelDriver:
     """
 
     def __init__(self, limbs: Sequence[Limb], line: Line) -> None:
-        _check_wiring(limbs)
         baud = limbs[0].bus.baud
         self._line = line
         self._bus = ServoBus(line, baud)
@@ -222,18 +221,3 @@ def _sound(servos: Sequence[Actuator], joints: Sequence[float]) -> bool:
         if not math.isfinite(angle):
             servo.notify(diagnostics.BAD_GOAL)
     return False
-
-
-def _check_wiring(limbs: Sequence[Limb]) -> None:
-    if len({limb.bus.baud for limb in limbs}) != 1 or limbs[0].bus.baud <= 0:
-        names = ", ".join(limb.name for limb in limbs)
-        raise BadInput(f"the limbs on one line ({names}) need one positive baud rate")
-    owners: dict[int, str] = {}
-    for limb in limbs:
-        if len(limb.servos) != len(limb.joints):
-            raise BadInput(f"{limb.name} needs one servo for each of its {len(limb.joints)} joints")
-        for joint, servo in zip(limb.joints, limb.servos, strict=True):
-            who = diagnostics.label(limb, joint, servo)
-            if servo.id in owners:
-                raise BadInput(f"{who} and {owners[servo.id]} share a line: give each its own id")
-            owners[servo.id] = who

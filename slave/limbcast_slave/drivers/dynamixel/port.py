@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from dynamixel_sdk import PortHandler
 
-from limbcast_shared.devices.dynamixel import BITS_PER_BYTE
+from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_slave.drivers.interface import Line
 
 LATENCY = 0.025

@@ -7,7 +7,8 @@ from contextlib import closing, suppress
 from functools import partial
 from itertools import cycle
 
-from limbcast_shared.devices.katana.protocol import Flag, angle_of, count_of, motor_of
+from limbcast_shared.devices.katana.protocol import Flag
+from limbcast_shared.devices.katana.settings import angle_of, count_of, motor_settings
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import ServoHealth
@@ -134,7 +135,7 @@ class KatanaDriver:
         if not (self._calibrated and self._stiff and all(map(math.isfinite, joints))):
             return
         for servo, angle in zip(self._limb.servos, joints, strict=True):
-            low, high = sorted(motor_of(servo).stops)
+            low, high = sorted(motor_settings(servo).stops)
             goal = min(max(count_of(servo, angle), low), high)
             if goal != self._goals.get(servo.id):
                 self._goals[servo.id] = goal
@@ -254,7 +255,7 @@ class KatanaDriver:
     def _read_positions(self) -> Step[None]:
         counts = yield from self._controller.positions()
         for joint, servo in zip(self._limb.joints, self._limb.servos, strict=True):
-            low, high = sorted(motor_of(servo).stops)
+            low, high = sorted(motor_settings(servo).stops)
             count = counts[servo.id]
             if self._calibrated and not low - _SLIPPED_COUNTS < count < high + _SLIPPED_COUNTS:
                 raise Trouble(f"counts {joint.name} beyond its stop")

@@ -5,7 +5,7 @@ import math
 from contextlib import suppress
 from typing import NamedTuple
 
-from limbcast_shared.devices.katana.protocol import count_of, motor_of
+from limbcast_shared.devices.katana.settings import count_of, motor_settings
 from limbcast_shared.model.robot import Limb, Servo
 from limbcast_slave.drivers.katana.controller import Controller, Refusal
 from limbcast_slave.drivers.katana.link import ATTEMPTS, IDENTITY, Link, NoAnswer, Step, Trouble
@@ -67,7 +67,7 @@ def with_firmware_scales(limb: Limb, firmware: dict[int, MotorFirmware]) -> Limb
     """
     servos = []
     for joint, servo in zip(limb.joints, limb.servos, strict=True):
-        written = motor_of(servo).counts_per_turn
+        written = motor_settings(servo).counts_per_turn
         scale = _ELBOW_COUNTS_PER_TURN.get(firmware[servo.id].major_version or 0)
         if not _scale_depends_on_firmware(servo) or scale == written:
             servos.append(servo)
@@ -92,12 +92,12 @@ def with_firmware_scales(limb: Limb, firmware: dict[int, MotorFirmware]) -> Limb
 
 def _scale_depends_on_firmware(servo: Servo) -> bool:
     makers_scales = _ELBOW_COUNTS_PER_TURN.values()
-    return servo.id == _ELBOW_MOTOR and motor_of(servo).counts_per_turn in makers_scales
+    return servo.id == _ELBOW_MOTOR and motor_settings(servo).counts_per_turn in makers_scales
 
 
 def _rescaled(servo: Servo, counts_per_turn: int) -> Servo:
     """Change the scale. The stop that the motor is homed against keeps its count and angle."""
-    motor = motor_of(servo)
+    motor = motor_settings(servo)
     stop, far = motor.stops
     far = round(stop + (far - stop) * counts_per_turn / motor.counts_per_turn)
     stops = stop, min(max(far, -_MAX_COUNT), _MAX_COUNT)

@@ -1,6 +1,7 @@
 """A Katana's fingers, which stop closing when they meet an object and then keep it."""
 
-from limbcast_shared.devices.katana.protocol import FORCE_SENSORS, Flag, count_of
+from limbcast_shared.devices.katana.protocol import FORCE_SENSORS, Flag
+from limbcast_shared.devices.katana.settings import count_of
 from limbcast_shared.model.robot import Tool
 from limbcast_slave.drivers.katana.controller import FULL_PWM, Controller
 from limbcast_slave.drivers.katana.link import Step

@@ -7,7 +7,8 @@ the same count, and if it is not short of where an earlier homing found the stop
 import math
 from enum import Enum, auto
 
-from limbcast_shared.devices.katana.protocol import Flag, count_of, counts_per_radian, motor_of
+from limbcast_shared.devices.katana.protocol import Flag
+from limbcast_shared.devices.katana.settings import count_of, counts_per_radian, motor_settings
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.model.robot import Joint, Limb, Servo
 from limbcast_slave.drivers.katana.controller import Controller
@@ -46,7 +47,7 @@ def home(controller: Controller, limb: Limb) -> Step[None]:
     for servo in limb.servos:
         yield from controller.command(servo.id, Flag.FREEZE, counts[servo.id])
     axes = zip(limb.joints, limb.servos, limb.rest_joints, strict=True)
-    for joint, servo, rest in sorted(axes, key=lambda axis: motor_of(axis[1]).order):
+    for joint, servo, rest in sorted(axes, key=lambda axis: motor_settings(axis[1]).order):
         yield from _JointHoming(controller, limb, joint, servo).run(rest)
 
 
@@ -57,7 +58,7 @@ class _JointHoming:
         self._controller, self._joint, self._servo = controller, joint, servo
         self._joint_names = {s.id: j.name for j, s in zip(limb.joints, limb.servos, strict=True)}
         self._motor = servo.id
-        self._stop, self._far_stop = motor_of(servo).stops
+        self._stop, self._far_stop = motor_settings(servo).stops
         self._direction = 1 if self._stop > self._far_stop else -1
         self._search_end = self._stop + self._direction * _OVERTRAVEL_COUNTS
 

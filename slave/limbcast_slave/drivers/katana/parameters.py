@@ -9,7 +9,7 @@ import math
 import struct
 from enum import IntEnum
 
-from limbcast_shared.devices.katana.protocol import counts_per_radian, motor_of
+from limbcast_shared.devices.katana.settings import counts_per_radian, motor_settings
 from limbcast_shared.model.robot import Joint, Limb, Servo
 from limbcast_slave.drivers.katana.controller import FULL_PWM, Controller, unpack
 from limbcast_slave.drivers.katana.firmware import (
@@ -72,7 +72,7 @@ def configure(controller: Controller, limb: Limb) -> Step[Limb]:
 
 def set_homing_speed(controller: Controller, servo: Servo) -> Step[None]:
     """Limit a motor to the maker's speed and acceleration for homing, if the arm can do so."""
-    speed = min(HOMING_SPEED, motor_of(servo).max_speed or HOMING_SPEED)
+    speed = min(HOMING_SPEED, motor_settings(servo).max_speed or HOMING_SPEED)
     yield from _set_motion_limits(controller, servo, speed, _HOMING_ACCELERATION)
 
 
@@ -80,7 +80,7 @@ def set_working_speed(controller: Controller, joint: Joint, servo: Servo) -> Ste
     """Give a motor the speed and acceleration that its joint needs, if the arm can do so."""
     scale = counts_per_radian(servo)
     needed_speed = math.ceil(_SPEED_HEADROOM * joint.speed * scale * TICK_SECONDS)
-    speed = motor_of(servo).max_speed or min(needed_speed, _MAX_SPEED)
+    speed = motor_settings(servo).max_speed or min(needed_speed, _MAX_SPEED)
     acceleration = min(math.ceil(joint.acceleration * scale * TICK_SECONDS**2), _MAX_ACCELERATION)
     yield from _set_motion_limits(controller, servo, speed, acceleration)
 
@@ -105,7 +105,7 @@ def _set_motion_limits(
 def _set_controller(
     controller: Controller, servo: Servo, firmware: MotorFirmware, *, is_gripper: bool
 ) -> Step[None]:
-    max_pwm = motor_of(servo).max_pwm
+    max_pwm = motor_settings(servo).max_pwm
     if max_pwm is not None and not firmware.controls_current:
         yield from _set(controller, servo, _Parameter.PWM_LIMITS, max_pwm, max_pwm)
     speed_gain = _SPEED_GAINS.get(servo.id, _WRIST_SPEED_GAIN)
@@ -117,7 +117,7 @@ def _set_controller(
 
 
 def _set_k200_limits(controller: Controller, servo: Servo) -> Step[None]:
-    motor, pwm, speed = servo.id, motor_of(servo).max_pwm, motor_of(servo).max_speed
+    motor, pwm, speed = servo.id, motor_settings(servo).max_pwm, motor_settings(servo).max_speed
     if pwm is not None:
         pwm = min(pwm, FULL_PWM)  # These boards clamp anything higher.
         gains = bytes([pwm, pwm]) + (yield from _read(controller, motor, _READ_GAINS))[2:9]

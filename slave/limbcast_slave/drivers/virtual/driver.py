@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import cast
 
 from limbcast_shared.model.robot import Limb
 from limbcast_slave.drivers.interface import Reading
@@ -11,9 +12,10 @@ from limbcast_slave.drivers.interface import Reading
 class VirtualDriver:
     def __init__(self, limbs: Sequence[Limb], sag: float = 0.0) -> None:
         """Every turning joint ends up `sag` radians past its goal, to try out feedback."""
-        self._sags = {
-            limb.name: [0.0 if joint.prismatic else sag for joint in limb.joints] for limb in limbs
-        }
+        self._sags = {}
+        for limb in limbs:
+            own = cast(float, limb.bus.settings.get("sag", sag))
+            self._sags[limb.name] = [0.0 if joint.prismatic else own for joint in limb.joints]
         self._joints = {limb.name: limb.rest_joints for limb in limbs}
 
     def read(self, budget: float) -> Mapping[str, Reading]:

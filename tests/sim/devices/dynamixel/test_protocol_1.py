@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from limbcast_shared.errors import BadInput
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model.robot import Servo
-from limbcast_sim.devices.dynamixel import DynamixelBus, LineFaults, motors_for
+from limbcast_sim.devices.dynamixel.bus import DynamixelBus
+from limbcast_sim.devices.line_faults import LineFaults
 
 frame = bytes.fromhex
 PING, PONG = frame("FF FF 01 02 01 FB"), frame("FF FF 01 02 00 FC")
@@ -28,7 +29,7 @@ LIMB = load_robot("cmbot").limbs[0].model_copy(update={"servos": SERVOS})
 
 
 def new_bus():
-    return DynamixelBus([LIMB], {LIMB.name: motors_for(LIMB)})
+    return DynamixelBus([LIMB], {LIMB.name: DynamixelBus.motors_for(LIMB)})
 
 
 @pytest.fixture

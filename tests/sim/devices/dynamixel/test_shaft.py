@@ -6,7 +6,7 @@ import pytest
 
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.model.robot import Servo
-from limbcast_sim.devices.dynamixel import DynamixelBus, motors_for
+from limbcast_sim.devices.dynamixel.bus import DynamixelBus
 from limbcast_sim.world.servo_world import move_unloaded
 from servo_support import ROBOT
 from support import rig_of
@@ -17,7 +17,7 @@ class Bench:
 
     def __init__(self, model, degrees=0.0):
         limb = ROBOT.limbs[0].model_copy(update={"servos": (Servo(id=1, model=model),)})
-        [self.motor] = motors_for(limb)
+        [self.motor] = DynamixelBus.motors_for(limb)
         self.motor.position = math.radians(degrees)
         self.servo = DynamixelBus([limb], {limb.name: [self.motor]}).servo(1)
 
@@ -166,7 +166,8 @@ def test_presets_and_turns_by_hand_are_checked():
 def test_physics_follows_a_hand_and_a_changed_gain():
     def sag(gain):
         simulator = rig_of("eurobot", physics=True).simulator
-        servo = simulator.servo("left", "shoulder")
+        emulator, servo_id = simulator.find_servo("left", "shoulder")
+        servo = emulator.servo(servo_id)
         servo.turn_by_hand(math.radians(40))
         simulator.advance_to(0.1)
         assert math.degrees(servo.motor.position) == pytest.approx(70, abs=0.2)

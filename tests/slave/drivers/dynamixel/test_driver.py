@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from limbcast_shared.errors import BadInput, Fault
-from limbcast_sim.devices.dynamixel import LineFaults
+from limbcast_sim.devices.line_faults import LineFaults
 from limbcast_slave.drivers.dynamixel import DynamixelDriver
+from limbcast_slave.drivers.factory import open_driver
 from servo_support import COUNT, LEG, MOVED, OTHER, POSE, ROBOT, TICK, Rig
 
 
@@ -288,7 +289,7 @@ def test_a_limb_that_does_not_fit_its_servos_is_bad_input(rig, change, words):
     leg = ROBOT.limb(LEG)
     servos = (*leg.servos[:2], leg.servos[2].model_copy(update=change))
     with pytest.raises(BadInput, match=f"left_front ankle.*{words}"):
-        DynamixelDriver([leg.model_copy(update={"servos": servos})], rig)
+        open_driver([leg.model_copy(update={"servos": servos})], rig.name, lambda *_: rig)
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)

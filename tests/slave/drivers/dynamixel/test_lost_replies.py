@@ -3,7 +3,7 @@
 import pytest
 
 from limbcast_shared.files.robot.loader import load_robot
-from limbcast_sim.devices.dynamixel import LineFaults
+from limbcast_sim.devices.line_faults import LineFaults
 from servo_support import POSE, TICK, Rig, with_model
 
 PHANTOMX = load_robot("phantomx")

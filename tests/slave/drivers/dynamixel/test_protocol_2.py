@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from limbcast_shared.devices.dynamixel import MODELS, Register, servo_model
 from limbcast_shared.errors import BadInput
-from limbcast_sim.devices.dynamixel import LineFaults
+from limbcast_sim.devices.line_faults import LineFaults
 from limbcast_slave.drivers.dynamixel import DynamixelDriver, ServoBus
 from servo_support import (
     COUNT,

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import katana_facts as facts
-from limbcast_shared.devices.katana.protocol import Flag, count_of, sealed
+from limbcast_shared.devices.katana.protocol import Flag, sealed
+from limbcast_shared.devices.katana.settings import count_of
 from limbcast_shared.files.robot.loader import parse_robot, robot_path
-from limbcast_sim.devices.dynamixel.faults import LineFaults
+from limbcast_sim.devices.line_faults import LineFaults
 from limbcast_sim.simulator import Simulator
 from limbcast_slave.drivers.katana import KatanaDriver
 from support import ROOT

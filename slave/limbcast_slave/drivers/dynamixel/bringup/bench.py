@@ -7,7 +7,6 @@ from typing import Self
 
 from limbcast_shared.devices.dynamixel import (
     AX_12,
-    BAUD_TOLERANCE,
     DELAY_UNIT,
     MAX_ID,
     MODELS,
@@ -17,6 +16,7 @@ from limbcast_shared.devices.dynamixel import (
     model_numbered,
     servo_model,
 )
+from limbcast_shared.devices.uart import BAUD_TOLERANCE
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_slave.drivers.dynamixel import ServoBus

@@ -8,13 +8,8 @@ from pathlib import Path
 from statistics import median
 from typing import Literal, NamedTuple
 
-from limbcast_shared.devices.dynamixel import (
-    BITS_PER_BYTE,
-    FACTORY_ID,
-    DriveMode,
-    ServoModel,
-    servo_model,
-)
+from limbcast_shared.devices.dynamixel import FACTORY_ID, DriveMode, ServoModel, servo_model
+from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.model.robot import Joint, Limb, Servo
 from limbcast_slave.drivers.dynamixel import diagnostics

@@ -1,7 +1,7 @@
 import pytest
 
 from bringup_support import PORT, Workbench, run, run_advice, run_json
-from limbcast_sim.devices.dynamixel import LineFaults
+from limbcast_sim.devices.line_faults import LineFaults
 
 
 @pytest.fixture

@@ -1,0 +1,84 @@
+"""The base class of every emulator: the far end of one serial line, byte for byte."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from limbcast_shared.devices.registry import family_of
+from limbcast_shared.devices.uart import BITS_PER_BYTE
+from limbcast_shared.errors import BadInput
+from limbcast_shared.model.robot import Limb
+from limbcast_sim.devices.line_faults import LineFaults
+from limbcast_sim.devices.motor import Motor
+
+STIFF_BAND = math.radians(2)
+"""The position error at which a servo that is not declared to sag reaches full drive. Chosen."""
+
+
+class Emulator:
+    """Stands in for the devices on one line. It has no clock and does no I/O.
+
+    A subclass turns requests into replies and into commands for the motors, which the simulated
+    world then moves. A simple one overrides only `respond`. One that models the timing of its
+    line overrides `feed` instead.
+
+    Attributes:
+        baud: The rate at which the host talks.
+        faults: The damage that is done to the traffic.
+    """
+
+    def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
+        """Switch the devices on.
+
+        Args:
+            limbs: The limbs on the line. A limb's tool is its last joint here.
+            motors: For each limb's name, one motor per joint, at the joint's start position.
+        """
+        self.baud = limbs[0].bus.baud
+        self.faults = LineFaults()
+
+    @staticmethod
+    def motors_for(limb: Limb) -> list[Motor]:
+        """Make one limp motor per joint, as strong, as fast and as stiff as its data sheet says."""
+        specs = [family_of(limb).model(servo.model) for servo in limb.servos]
+        return [
+            Motor(
+                spec.stall_torque, spec.free_speed, spec.stall_torque / spec.stiffness or STIFF_BAND
+            )
+            for spec in specs
+        ]
+
+    def respond(self, data: bytes) -> bytes:
+        """Take the host's next bytes, which may end anywhere in a request, and give the reply."""
+        raise NotImplementedError
+
+    def feed(self, data: bytes, now: float) -> list[tuple[float, bytes]]:
+        """Take bytes that the host began to send at the time `now` (s).
+
+        Returns:
+            What comes back, in order, each with the time at which its last byte arrives.
+        """
+        reply = self.respond(data)
+        if not (reply and (reply := self.faults.damage(reply))):
+            return []
+        wire_time = (len(data) + len(reply)) * BITS_PER_BYTE / self.baud
+        return [(now + wire_time + self.faults.reply_delay(), reply)]
+
+    def advance(self, seconds: float) -> None:
+        """Let time pass for a device that acts between requests. The world moves afterwards."""
+
+    def inject(self, fault: str, servo_id: int | None, now: float) -> None:
+        """Suffer a fault that depends on the kind of device.
+
+        Args:
+            fault: Its name in `limbcast inject`, such as "overheat".
+            servo_id: The servo that it strikes, or None if it strikes the whole line.
+            now: The simulator's time (s).
+
+        Raises:
+            BadInput: The emulator does not have this fault.
+        """
+        raise BadInput(f"the devices of this limb cannot be given the fault {fault}")
+
+    def clear_faults(self) -> None:
+        """Remove the cause of every fault."""
+        self.faults = LineFaults()

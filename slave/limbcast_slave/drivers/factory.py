@@ -1,0 +1,59 @@
+"""Builds the driver that a robot file names, for the limbs that share one port."""
+
+from collections.abc import Callable, Sequence
+
+from limbcast_shared.devices.family import load_reference
+from limbcast_shared.devices.registry import family_of
+from limbcast_shared.errors import BadInput
+from limbcast_shared.model.robot import Limb
+from limbcast_slave.drivers.interface import Driver, Line
+from limbcast_slave.drivers.serial_line import open_line
+
+
+def open_driver(
+    limbs: Sequence[Limb], port: str | None, connect: Callable[[str, int], Line] = open_line
+) -> Driver:
+    """Open a port, and build the driver for the limbs on it. Nothing moves.
+
+    Args:
+        limbs: The limbs, as the robot file describes them.
+        port: Their port. A family without hardware needs none.
+        connect: Opens a port at a baud rate.
+
+    Raises:
+        BadInput: The limbs have no port, cannot share it, or do not suit their devices.
+        Fault: The port cannot be opened, or the family's driver cannot be imported.
+    """
+    limbs = [limb.with_tool_as_joint() for limb in limbs]
+    driver_class: Callable[..., Driver] = load_reference(family_of(limbs[0]).driver)
+    if not any(family_of(limb).has_port for limb in limbs):
+        return driver_class(limbs)
+    if port is None:
+        raise BadInput(
+            f"{limbs[0].name} has no port: pass --port, or set `port` in the robot file",
+            limb=limbs[0].name,
+        )
+    check_shared_port(limbs, port)
+    line = connect(port, limbs[0].bus.baud)
+    try:
+        return driver_class(limbs, line)
+    except BaseException:
+        line.close()
+        raise
+
+
+def check_shared_port(limbs: Sequence[Limb], port: str) -> None:
+    """Raise `BadInput` unless these limbs, with their tools as joints, can share one port."""
+    if len({(limb.bus.driver, limb.bus.baud) for limb in limbs}) > 1:
+        raise BadInput(f"the limbs on {port} differ in driver or baud rate: give each its own port")
+    owners: dict[int, str] = {}
+    for limb in limbs:
+        for joint, servo in zip(limb.joints, limb.servos, strict=True):
+            if servo.id in owners:
+                raise BadInput(
+                    f"{limb.name} {joint.name} and {owners[servo.id]} both have id {servo.id} on "
+                    f"{port}: give each its own id, or each limb its own --port",
+                    limb=limb.name,
+                    joint=joint.name,
+                )
+            owners[servo.id] = f"{limb.name} {joint.name}"
