@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from limbcast.client.arms import await_arms
+from limbcast.client.robot_base import await_limbs
 from limbcast.launcher.virtual_rig import Rig
 from limbcast_shared.files.robot.loader import parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
@@ -76,9 +76,9 @@ def command(*arguments, **options):
 
 def begin(robot, limb="arm", **goal):
     """Start a move without waiting for it. Gives a function that does the waiting."""
-    await_arms(robot, [limb])
-    reply = robot._channel.request("move", goals={limb: goal})
-    return lambda: robot._finish(reply)
+    await_limbs(robot, [limb])
+    reply = robot._session.channel.request("move", goals={limb: goal})
+    return lambda: robot._session.await_job(reply)
 
 
 def goals_of(rig, limb="arm"):

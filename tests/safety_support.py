@@ -78,7 +78,7 @@ def interrupt():
 
 def die(robot):
     """End a client as `kill -9` does: it says nothing more, and its call never returns."""
-    robot._channel.close()
+    robot._session.channel.close()
 
 
 def overruled(call):

@@ -18,7 +18,7 @@ from campaign.saboteur import Saboteur
 from campaign.scenario import JOINING_TIME, Activity, Posture, Scenario
 from campaign.script import Call, Purpose, Script, Strike
 from campaign.trace import Recorder, Trace
-from limbcast.client.session import channel_of
+from limbcast.client.robot_base import channel_of
 from limbcast_shared.errors import LimbcastError, NoConnection
 
 # Times, in seconds.

@@ -23,6 +23,7 @@ from limbcast.cli.kinematics import (
 )
 from limbcast.cli.options import MM, Force, Json, Master, listed, listed_with_units, print_json
 from limbcast_shared.errors import BadInput
+from limbcast_shared.protocol.results import MoveResult
 from limbcast_shared.transport.address import DEFAULT
 
 if TYPE_CHECKING:
@@ -112,8 +113,8 @@ def teach(
 ) -> None:
     """Guide a limp arm by hand and record it, or play a recording back."""
     from limbcast.client import teaching
+    from limbcast.client.arguments import finite_number
     from limbcast.client.arms import arm_of
-    from limbcast.client.session import number
     from limbcast_shared.files.text_files import check_writable
 
     if play and seconds is not None:
@@ -122,7 +123,7 @@ def teach(
         check_writable(file)
         if file.exists() and not force:
             raise BadInput(f"{file} exists: pass --play to play it, or --force to replace it")
-    moments = _presses() if seconds is None else number("--seconds", seconds)
+    moments = _presses() if seconds is None else finite_number("--seconds", seconds)
     with limbcast.connect(master) as robot:
         arm = arm_of(robot, limb)
         if play:
@@ -152,7 +153,8 @@ def calibrate(
     master: Master = DEFAULT,
 ) -> None:
     """Home a running Katana against its stops, or find the offsets of a robot's Dynamixels."""
-    from limbcast.client.arms import arm_of, katanas, model_of
+    from limbcast.client.arms import arm_of, arms_to_home
+    from limbcast.client.robot_base import model_of
 
     if robot is not None:
         from limbcast_shared.files.robot.loader import load_robot
@@ -170,7 +172,7 @@ def calibrate(
         status = running.status()
         if robot is not None and status["robot"] != model.name:
             raise BadInput(f"the master at {master} runs {status['robot']}, not {model.name}")
-        names = katanas(model_of(running)) if "arms" in status else []
+        names = arms_to_home(model_of(running)) if "arms" in status else []
         if not (
             names := [name for name in names if not limb or name == arm_of(running, limb).name]
         ):
@@ -198,8 +200,8 @@ def _presses() -> Iterator[None]:
         print(f"kept position {count}", file=sys.stderr, flush=True)
 
 
-def _report(arm: "Limb", arrival: dict[str, Any], *, json: bool) -> None:
-    report = {
+def _report(arm: "Limb", arrival: MoveResult, *, json: bool) -> None:
+    report: dict[str, Any] = {
         "xyz_mm": [round(value / MM, 3) for value in arrival["xyz"]],
         "joints_deg": [round(value, 3) for value in joints_out(arm, arrival["joints"])],
         "miss_mm": round(arrival["miss"] / MM, 3),

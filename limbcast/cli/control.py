@@ -89,7 +89,7 @@ def fetch_report(robot: "limbcast.Robot") -> dict[str, Any]:
 
 
 def status_report(
-    status: dict[str, Any], joint_units: Mapping[str, list[str] | None] | None = None
+    status: Mapping[str, Any], joint_units: Mapping[str, list[str] | None] | None = None
 ) -> dict[str, Any]:
     """Convert the master's status to the command line's units.
 

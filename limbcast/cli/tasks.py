@@ -11,6 +11,7 @@ import limbcast
 from limbcast.cli.kinematics import metres
 from limbcast.cli.options import MM, Json, Master, listed, numbers, print_json, table
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
+from limbcast_shared.protocol.results import TaskReport
 from limbcast_shared.transport.address import DEFAULT, Address
 
 if TYPE_CHECKING:
@@ -121,7 +122,7 @@ def _do(
         raise (Fault if lost else Refused)(cause)
 
 
-def _run(robot: "Robot", task: "Task", *, json: bool) -> dict[str, Any]:
+def _run(robot: "Robot", task: "Task", *, json: bool) -> TaskReport:
     handle = robot.start(task)
     try:
         return handle.wait()
@@ -132,10 +133,8 @@ def _run(robot: "Robot", task: "Task", *, json: bool) -> dict[str, Any]:
         raise
 
 
-def _show(
-    report: dict[str, Any], world: dict[str, Any] | None, *, dry_run: bool, json: bool
-) -> None:
-    shown = {
+def _show(report: TaskReport, world: dict[str, Any] | None, *, dry_run: bool, json: bool) -> None:
+    shown: dict[str, Any] = {
         "jobs": report["jobs"],
         "seconds": None if dry_run else round(report["seconds"], 2),
         "planned_seconds": round(report["planned_seconds"], 2),

@@ -60,12 +60,12 @@ def track(
 ) -> None:
     """Follow a timed path with an arm, in closed loop, and report how it went."""
     from limbcast.apps.tracking_plot import check_plot, write_plot
-    from limbcast.client.arms import arm_of, with_arms
+    from limbcast.client.arms import arm_of, require_arms
     from limbcast.launcher.dry_run import tracking_rig
     from limbcast_shared.files.path.reader import read_path
     from limbcast_shared.files.robot.loader import load_robot
 
-    model, rows = with_arms(load_robot(robot)), read_path(path).tolist()
+    model, rows = require_arms(load_robot(robot)), read_path(path).tolist()
     if plot is not None:
         check_plot(plot)
     if not abs(sag) <= _MOST_SAG or (sag and master):
@@ -98,12 +98,12 @@ def best_pose(
     """Search for the pose that is farthest from singularities and joint limits."""
     import numpy as np
 
-    from limbcast.client.arms import arm_in
+    from limbcast.client.arms import select_arm
     from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.kinematics.chain import Chain
     from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
 
-    arm = arm_in(load_robot(robot), limb)
+    arm = select_arm(load_robot(robot), limb)
     start = arm.rest_joints if near is None else joints_in(arm, "--near", near)
     search = StartPoseSearch(Chain(arm))
     best = search.best(start)

@@ -1,20 +1,24 @@
-"""What a client can do with a robot that has arms."""
+"""The part of `Robot` that moves one arm and works its tool.
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+The functions at the end are for limbcast's own programs. They are no methods, so that users see
+only the public API on a `Robot`.
+"""
 
+from collections.abc import Callable, Sequence
+from typing import cast
+
+from limbcast.client.arguments import finite_number, finite_numbers
 from limbcast.client.channel import Result
-from limbcast.client.session import SLAVE_PATIENCE, Session, ended_by_stop, number, see_through
+from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop, model_of, session_of
+from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Limb, RobotModel
-from limbcast_shared.protocol.description import robot_from_description
+from limbcast_shared.protocol.results import MoveResult
 from limbcast_shared.values import checked
 
-POLL = 0.05
 
-
-class Arms(Session):
-    """`limb` names the arm, and may be left out if there is only one."""
+class ArmCommands(RobotBase):
+    """Moving an arm and its tool. These raise `BadInput` on a robot without arms."""
 
     @ended_by_stop
     def move(
@@ -31,150 +35,190 @@ class Arms(Session):
         branch: str | None = None,
         cost: Callable[[Sequence[float], Sequence[float]], float] | None = None,
         limb: str | None = None,
-    ) -> Result:
-        """Move the tool to a global place, or the arm to `joints`, and return once it is there.
+    ) -> MoveResult:
+        """Move an arm's tool to a position, or its joints to `joints`, and return once it is there.
 
         Args:
-            xyz: The place (m). Given alone, an arm of six joints keeps its orientation.
-            rpy: The whole orientation (rad, about the fixed axes x, y, z).
-            joints: Instead of a place.
-            approach: Only the way that the tool points: (0, 0, -1) is down.
-            roll: The last joint's angle, where it only turns the tool, as on the Katana.
+            xyz: The tool's position in the global coordinate frame (m). If it is given alone, an
+                arm of six joints keeps its orientation.
+            rpy: The tool's whole orientation, about the fixed axes x, y and z (rad).
+            joints: The joint positions to move to, instead of `xyz` (rad, or m if one slides).
+            approach: Only the direction in which the tool points: (0, 0, -1) is down.
+            roll: The last joint's angle, where that only turns the tool, as on the Katana (rad).
             linear: Keep the tool on a straight line.
             speed: The share of the joints' speed to use, up to 1.
-            tool_speed: A limit (m/s) along the line.
-            branch: The configuration to end in. By default, the cheapest whose way is clear.
-            cost: Prices the way from the present joints to a solution's.
+            tool_speed: A limit on the tool's speed along that line (m/s).
+            branch: The configuration to end in. By default, the cheapest whose path is clear.
+            cost: Prices the path from the present joints (its first argument) to those of a
+                solution (its second).
+            limb: The arm's name. It may be left out if there is only one arm.
 
-        Returns the measured `joints` and `xyz`, their `miss` (m), the `branch` and the `seconds`.
-        Raises `Refused`, with nothing moved, if any part of the way is impossible, and `Fault`
-        if the arm does not get there.
+        Returns:
+            Where the arm was measured at the end. `help(limbcast.MoveResult)` lists the keys.
+
+        Raises:
+            BadInput: An argument is out of range, or two of them do not go together.
+            Unreachable: No joint positions within the limits reach the goal. Nothing moved.
+            Refused: Some part of the path is blocked, or the arm is busy. Nothing moved.
+            Fault: The arm did not get there.
         """
         arm = arm_of(self, limb)
-        vectors = {"xyz": xyz, "rpy": rpy, "approach": approach}
-        scalars = {"roll": roll, "speed": speed, "tool_speed": tool_speed}
-        goal: Result = {
-            **{key: numbers(key, value, 3) for key, value in vectors.items() if value is not None},
-            **{key: number(key, value) for key, value in scalars.items() if value is not None},
-            "joints": None if joints is None else numbers("joints", joints, len(arm.joints)),
-            "branch": branch,
-            "linear": bool(linear),
-        }
+        goal: Result = {"branch": branch, "linear": bool(linear)}
+        for name, vector in {"xyz": xyz, "rpy": rpy, "approach": approach}.items():
+            goal[name] = None if vector is None else finite_numbers(name, vector, 3)
+        for name, scalar in {"roll": roll, "speed": speed, "tool_speed": tool_speed}.items():
+            if scalar is not None:
+                goal[name] = finite_number(name, scalar)
+        if joints is not None:
+            goal["joints"] = finite_numbers("joints", joints, len(arm.joints))
         if cost is not None:  # A function cannot travel to the master, so it is applied here.
             from limbcast_master.manipulation.move_planning import Goal, by_cost
 
-            goal = by_cost(arm, joints_of(self, arm), checked(Goal, goal), cost).model_dump()
-        return reach(self, arm, goal)
+            goal = by_cost(arm, measured_joints(self, arm), checked(Goal, goal), cost).model_dump()
+        return move_to_goal(self, arm, goal)
 
     @ended_by_stop
     def grip(self, *, limb: str | None = None) -> bool | None:
-        """Close the fingers or the valve. Tells whether they hold something, or None if unknown."""
-        holding: bool | None = command(self, "grip", limb, grip=1.0)["holding"]
+        """Close an arm's fingers, or switch its suction on.
+
+        Args:
+            limb: The arm's name. It may be left out if there is only one arm.
+
+        Returns:
+            Whether the tool holds something, or None if it cannot tell.
+
+        Raises:
+            Refused: The arm is busy.
+            Fault: The tool did not move.
+        """
+        holding: bool | None = run_arm_command(self, "grip", limb, grip=1.0)["holding"]
         return holding
 
     @ended_by_stop
     def release(self, *, limb: str | None = None) -> None:
-        """Open the fingers or the valve."""
-        command(self, "grip", limb, grip=0.0)
+        """Open an arm's fingers, or switch its suction off.
+
+        Args:
+            limb: The arm's name. It may be left out if there is only one arm.
+
+        Raises:
+            Refused: The arm is busy.
+            Fault: The tool did not open.
+        """
+        run_arm_command(self, "grip", limb, grip=0.0)
 
     @ended_by_stop
     def calibrate(self, *, limb: str | None = None) -> None:
-        """Home a Katana against its stops, by default each in turn. It sweeps its whole range."""
-        model = self._model
-        for name in [limb] if limb else katanas(model) or model.limb_names:
-            command(self, "calibrate", name)
+        """Home an arm against its mechanical stops, as a Katana needs after it is switched on.
+
+        The arm sweeps its whole range, so keep that clear.
+
+        Args:
+            limb: The arm's name. By default, each arm that can be homed is, one after another.
+
+        Raises:
+            Refused: The arm is busy, or is not of a kind that is homed.
+            Fault: Homing failed.
+        """
+        model = require_arms(self._model)
+        # If no arm can be homed, the master is asked anyway, so that it says why.
+        names = [limb] if limb else arms_to_home(model) or [model.arms[0].name]
+        for name in names:
+            run_arm_command(self, "calibrate", name)
 
     @ended_by_stop
     def limp(self, *, limb: str | None = None) -> None:
-        """Switch an arm's torque off, to guide it by hand. It may fall."""
-        command(self, "limp", limb)
+        """Switch an arm's torque off, to guide it by hand. It may fall.
+
+        Args:
+            limb: The arm's name. It may be left out if there is only one arm.
+
+        Raises:
+            Refused: The arm is busy.
+        """
+        run_arm_command(self, "limp", limb)
 
     @ended_by_stop
     def freeze(self, *, limb: str | None = None) -> None:
-        """Make a limp arm hold where it is."""
-        command(self, "freeze", limb)
+        """Switch a limp arm's torque on again, so that it holds where it is.
 
-    @cached_property
-    def _model(self) -> RobotModel:
-        return with_arms(robot_from_description(self._channel.request("describe")))
+        Args:
+            limb: The arm's name. It may be left out if there is only one arm.
+
+        Raises:
+            Refused: The arm is busy.
+            Fault: The torque did not come on.
+        """
+        run_arm_command(self, "freeze", limb)
 
 
-# For limbcast's own clients: functions, so that users see only the class above.
-
-
-def with_arms(model: RobotModel) -> RobotModel:
-    if model.body is not None:
+def require_arms(model: RobotModel) -> RobotModel:
+    """Give the model back, or raise `BadInput` if the robot has no arm."""
+    if not model.arms:
         raise BadInput(f"{model.name} walks, and has no arms")
     return model
 
 
-def arm_in(model: RobotModel, limb: str | None) -> Limb:
-    if len(with_arms(model).limbs) > 1 and limb is None:
-        raise BadInput(f"name the limb (--limb): {', '.join(model.limb_names)}")
-    return model.limbs[0] if limb is None else model.limb(limb)
+def select_arm(model: RobotModel, limb: str | None) -> Limb:
+    """Give the arm that is named `limb`, or the only arm if `limb` is None.
+
+    Raises:
+        BadInput: There is no such arm, or there are several and none is named.
+    """
+    arms = {arm.name: arm for arm in require_arms(model).arms}
+    if limb is None and len(arms) > 1:
+        raise BadInput(f"name the limb (--limb): {', '.join(arms)}")
+    name = model.arms[0].name if limb is None else model.limb(limb).name
+    if name not in arms:
+        raise BadInput(f"{name} is a leg: name an arm ({', '.join(arms)})", limb=name)
+    return arms[name]
 
 
-def katanas(model: RobotModel) -> list[str]:
-    return [arm.name for arm in model.limbs if arm.bus.driver == "katana"]
+def arm_of(robot: RobotBase, limb: str | None) -> Limb:
+    """Like `select_arm`, for a running robot."""
+    return select_arm(model_of(robot), limb)
 
 
-def model_of(robot: Arms) -> RobotModel:
-    return robot._model
+def arms_to_home(model: RobotModel) -> list[str]:
+    """Give the names of the arms that do not know their position until they have been homed."""
+    return [arm.name for arm in model.arms if family_of(arm).needs_homing]
 
 
-def arm_of(robot: Arms, limb: str | None) -> Limb:
-    return arm_in(robot._model, limb)
+def measured_joints(robot: RobotBase, arm: Limb) -> list[float]:
+    """Give an arm's measured joint positions (rad or m), once its slave has joined.
 
-
-def await_arms(robot: Arms, names: Sequence[str]) -> Result:
-    """Give their slaves time to turn up, and then the status. The next command names a cause."""
-    deadline = robot._channel.now() + SLAVE_PATIENCE
-    while True:
-        status = robot.status()
-        limbs, doing = status["limbs"], status["arms"]
-        # Another arm's slave that has just started may report a fault for a moment, too.
-        needed = {*names, *(name for name, limb in limbs.items() if limb["fault"])}
-        there = (
-            limbs[n]["ready"] or limbs[n]["needs_homing"] or doing[n] == "homing" for n in needed
-        )
-        if status["fault"] or all(there) or robot._channel.now() >= deadline:
-            return status
-        robot._channel.sleep(POLL)
-
-
-def joints_of(robot: Arms, arm: Limb) -> list[float]:
-    """As measured."""
-    status = await_arms(robot, [arm.name])
+    Raises:
+        Refused: The arm has to be homed first, or the emergency stop is latched.
+        Fault: The arm has no readings, or a fault is latched.
+    """
+    status = await_limbs(robot, [arm.name])
     limb = status["limbs"][arm.name]
-    if status["fault"] or not limb["ready"]:
-        cause = status["fault"] or limb["fault"] or f"{arm.name} has no joint readings"
-        raise (Refused if limb["needs_homing"] or status["state"] == "estop" else Fault)(cause)
-    return list(limb["joints"])
+    if not status["fault"] and limb["ready"] and limb["joints"] is not None:
+        return limb["joints"]
+    error_class = Refused if limb["needs_homing"] or status["state"] == "estop" else Fault
+    if status["fault"]:
+        raise error_class(status["fault"], **status.get("fault_details", {}))
+    raise error_class(limb["fault"] or f"{arm.name} has no joint readings", limb=arm.name)
 
 
-def command(robot: Arms, name: str, limb: str | None, **args: object) -> Result:
-    """Run a command for one arm to its end."""
-    limb = arm_of(robot, limb).name
-    await_arms(robot, [limb])
-    return see_through(robot, name, {"limb": limb, **args})
+def run_arm_command(robot: RobotBase, command: str, limb: str | None, **args: object) -> Result:
+    """Send a command for one arm, once its slave has joined, and wait for the result."""
+    name = arm_of(robot, limb).name
+    await_limbs(robot, [name])
+    return session_of(robot).run_motion(command, limb=name, **args)
 
 
-def reach(robot: Arms, arm: Limb, goal: Result) -> Result:
-    """Make one move, given as the master's `Goal`."""
-    await_arms(robot, [arm.name])
-    return dict(see_through(robot, "move", {"goals": {arm.name: goal}})[arm.name])
+def move_to_goal(robot: RobotBase, arm: Limb, goal: Result) -> MoveResult:
+    """Make one move, given as the fields of a `Goal`, and wait for its end."""
+    await_limbs(robot, [arm.name])
+    return cast(MoveResult, session_of(robot).run_motion("move", goals={arm.name: goal})[arm.name])
 
 
-def home_together(robot: Arms) -> None:
-    """Home all Katanas at once. Nothing is checked, so their sweeps must not be able to meet."""
-    await_arms(robot, names := katanas(robot._model))
-    with robot._if_interrupted(robot.stop):
-        for reply in [robot._command("calibrate", limb=name) for name in names]:
-            robot._finish(reply)
-
-
-def numbers(name: str, values: Iterable[float], count: int) -> list[float]:
-    """A user's numbers as plain floats."""
-    if not isinstance(values, Iterable) or len(parts := list(values)) != count:
-        raise BadInput(f"{name} takes {count} numbers, not {values!r}")
-    return [number(name, part) for part in parts]
+def home_together(robot: RobotBase) -> None:
+    """Home all arms that need it at once. Nothing is checked, so their sweeps must not overlap."""
+    session, names = session_of(robot), arms_to_home(model_of(robot))
+    await_limbs(robot, names)
+    with session.braking_if_interrupted(session.stop):
+        replies = [session.start_motion("calibrate", limb=name) for name in names]
+        for reply in replies:
+            session.await_job(reply)

@@ -1,22 +1,52 @@
-"""The handle on a running robot."""
+"""`Robot`, the Python API of a running robot, and `connect`, which joins one."""
 
 import os
 
-from limbcast.client.arms import Arms
+from limbcast.client.arms import ArmCommands
 from limbcast.client.channel import SocketChannel
-from limbcast.client.tasks import Tasks
+from limbcast.client.tasks import TaskCommands
 from limbcast.client.tracking import Tracking
-from limbcast.client.walking import Walking
+from limbcast.client.walking import WalkingCommands
 from limbcast_shared.transport.address import DEFAULT, Address
 from limbcast_shared.transport.sockets import Network
 
 
-class Robot(Walking, Tracking, Tasks, Arms):
-    """A client of one master, made by `connect` or `launch`. Use it in a `with`, or `close` it."""
+class Robot(WalkingCommands, Tracking, ArmCommands, TaskCommands):
+    """A running robot, real or simulated. Get one from `connect` or `launch`.
+
+    Use it in a `with` block, or call `close`. Units are metres, radians and seconds; x is
+    forward, y is left and z is up.
+
+    - Any robot: `status`, `stream`, `describe`, `wait`, `stop`, `estop`, `resume`, `close`.
+    - Legs: `stand`, `sit`, `drive`, `pose`, `use_gait`.
+    - An arm: `move`, `grip`, `release`, `track`, `follow`, `limp`, `freeze`, `calibrate`.
+    - Several arms: `run`, `start`.
+
+    Threads may share a robot. Their requests do not wait for each other, and a stop from any of
+    them ends the motions of all. A motion brakes when this program is interrupted or dies.
+
+    Every error is a `LimbcastError`. Besides those that it lists, any method may raise `BadInput`
+    for a wrong argument, and `NoConnection` if the master does not answer. While an emergency stop
+    or a fault is latched, a method that would move the robot raises `Refused` or `Fault`.
+    """
 
 
 def connect(url: str | None = None) -> Robot:
-    """Join the master at `url`, at `LIMBCAST_MASTER`, or on this machine."""
+    """Join a master that is running already, as one that `limbcast up` has started.
+
+    If the master uses keys, name this machine's secret key in the variable `LIMBCAST_KEY`.
+
+    Args:
+        url: The master's address. By default, it is that in the variable `LIMBCAST_MASTER`, or
+            else the usual port of this machine.
+
+    Returns:
+        The robot. Closing it leaves the master running.
+
+    Raises:
+        BadInput: The address is malformed.
+        NoConnection: No master answers there.
+    """
     address = Address.parse(url or os.environ.get("LIMBCAST_MASTER") or DEFAULT)
     channel = master_channel(address)
     try:
@@ -28,5 +58,6 @@ def connect(url: str | None = None) -> Robot:
 
 
 def master_channel(address: Address) -> SocketChannel:
+    """Open a channel to the master at `address`, without checking that one is there."""
     unanswered = f"no master answers at {address}: start `limbcast up ROBOT`, or check --master"
     return SocketChannel(Network(address), address.requests, unanswered)

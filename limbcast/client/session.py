@@ -1,197 +1,161 @@
-"""What a client can do with any robot, whether it walks or has arms."""
+"""One client's conversation with the master: starting motions, and keeping them alive.
 
-import logging
+Every motion has an owner, and the master brakes it when the owner falls silent. A `Session` is
+that owner. It sends the heartbeat, waits for jobs, and stops its motions when its program is
+interrupted. `Robot` is the user's view of it.
+
+Any thread and any signal handler may use a session, so it takes no lock: a signal handler would
+wait forever for a lock that its own thread holds. Each change of the shared state is one
+assignment or one operation on a dictionary instead, which Python carries out as a whole.
+"""
+
 import math
-import numbers
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import wraps
-from types import TracebackType
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
+from dataclasses import dataclass
+from typing import Any
 
 from limbcast.client import interrupts
 from limbcast.client.channel import Channel, Result
-from limbcast.client.simulation import Simulation
-from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
+from limbcast_shared.errors import BadInput, LimbcastError, Refused
 
-log = logging.getLogger("limbcast")
-
-SLAVE_PATIENCE = 10.0
-_RECOVERY_PATIENCE = 3.0  # A limb takes a moment to notice that it is well again.
-_FIRST_POLL, _LAST_POLL = 0.002, 0.04
-
-_Session = TypeVar("_Session", bound="Session")
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
-_stops_at_start: ContextVar[int] = ContextVar("stops_at_start")
+POLL_PERIOD = 0.04
+"""Seconds between two questions to the master, while a client waits for something."""
+_FIRST_POLL_PERIOD = 0.002  # Seconds. Many jobs end at once, so the first questions come sooner.
 
 
-def ended_by_stop(
-    method: Callable[Concatenate[_Session, _Arguments], _Returned],
-) -> Callable[Concatenate[_Session, _Arguments], _Returned]:
-    """Mark a method that moves the robot, so that a stop also ends what it has yet to send.
+@dataclass(eq=False)
+class Hold:
+    """A motion that lasts only while its client repeats `hold`: a walk, a replay, or following."""
 
-    Such a method may wait for slaves first, or send several commands. If another thread or a
-    signal handler stops the robot meanwhile, the method's next command raises `Refused`.
-    """
+    expires_at: float = math.inf
+    """The time, on the channel's clock, at which the master ends the motion by itself."""
+    error: LimbcastError | None = None
+    """Why the master no longer accepts `hold` for it."""
+    is_reported: bool = False
+    """Whether `error` has been raised to the user."""
 
-    @wraps(method)
-    def call(session: _Session, /, *args: _Arguments.args, **named: _Arguments.kwargs) -> _Returned:
-        token = _stops_at_start.set(session._stops)
-        try:
-            return method(session, *args, **named)
-        finally:
-            _stops_at_start.reset(token)
 
-    return cast(Callable[Concatenate[_Session, _Arguments], _Returned], call)
+Holds = dict[object, Hold]
+_holds_at_start: ContextVar[Holds] = ContextVar("holds_at_start")
 
 
 class Session:
-    def __init__(
-        self,
-        channel: Channel,
-        address: str,
-        simulation: Simulation | None = None,
-        shut_down: Callable[[], None] | None = None,
-    ) -> None:
-        self.address = address
-        """Where other programs and the command line reach the same master."""
-        self._channel, self._simulation, self._shut_down = channel, simulation, shut_down
-        self._holding: object | None = None  # Stands for the motion that we keep alive, if any.
-        self._lost: LimbcastError | None = None
-        self._closed = False
-        self._stops = 0  # How often this client has stopped the robot.
-        self._sends_heartbeats = False  # From the first command that may move the robot on.
+    """The owner of one client's motions.
+
+    Attributes:
+        channel: The connection to the master.
+        holds: The held motions that were begun since this client's last stop, under keys of their
+            starters' choice. Each stop replaces the dictionary with an empty one. So a thread
+            that takes it before sending a command cannot revive a motion that has been stopped
+            meanwhile, and `is` tells whether there has been a stop.
+    """
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = channel
+        self.holds: Holds = {}
+        self._sends_heartbeats = False  # True from the first command that may move the robot.
         self._handled_interrupt = interrupts.last_uncaught_interrupt()
-        self._braking: Result = {}  # The master's reply to the last `_abandon`.
-        channel.repeat(self._beat)
+        self._braking_reply: Result = {}  # What the master last answered to `_abandon`.
+        channel.repeat(self._send_heartbeat)
 
-    def __enter__(self) -> Self:
-        return self
+    def start_motion(self, name: str, /, **args: Any) -> Result:
+        """Send a command that may move the robot, and give the master's reply without waiting.
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        self.close()
+        The motion lasts only while this client lives.
 
-    @property
-    def sim(self) -> Simulation:
-        """The simulator behind a robot that `launch` started."""
-        if self._simulation is None:
-            raise Refused("only a robot that `launch` simulates has a `sim`")
-        return self._simulation
-
-    def status(self) -> Result:
-        """The master's state, any latched fault, and each limb's link, joints and servos."""
-        return self._channel.request("status")
-
-    def describe(self) -> Result:
-        """The master's robot file as plain data: limbs, joints, limits and servos."""
-        return self._channel.request("describe")
-
-    def stop(self) -> None:
-        """Brake every limb and tool, and return once the robot is at rest.
-
-        Like `estop`, this may be called from any thread and from a signal handler.
+        Raises:
+            Refused: This client stopped the robot while the command was being sent, or at any
+                earlier time within the present `ending_at_stop` block.
         """
-        self._note_stop()
-        self._finish(self._channel.request("stop"))
-
-    def estop(self, *, limp: bool = False) -> None:
-        """Freeze every limb at once, or drop its torque. This is latched until `resume`."""
-        self._note_stop()
-        self._channel.request("estop", limp=bool(limp))
-
-    @ended_by_stop
-    def resume(self, *, without: str | Sequence[str] = ()) -> None:
-        """Clear an emergency stop, or a fault whose cause is gone. Nothing moves yet.
-
-        A walker can go on `without` some legs. A plain `resume` takes them back, unless it has an
-        emergency stop or a fault to clear. If a walker's legs change while it is on its feet, it
-        steps into the new stance.
-        """
-        names = [without] if isinstance(without, str) else list(without)
-        if self.status()["fault"]:
-            self._holding = self._lost = None
-            self._finish(self._channel.request("stop"))  # This only waits: a fault has braked.
-        deadline = self._channel.now() + _RECOVERY_PATIENCE
-        while True:
-            try:
-                result = self._command("resume", **({"without": names} if names else {}))
-                break
-            except Fault:
-                if self._channel.now() > deadline:
-                    raise
-                self._channel.sleep(0.1)
-        if self._finish(result).get("stand"):
-            self._run("stand")
-        elif not names and (left_out := self.status().get("without")):
-            log.warning("still without %s: `resume` again to walk on all legs", ", ".join(left_out))
-
-    def wait(self, seconds: float) -> None:
-        """Let time pass. Raises if something ends the motion that this client is holding.
-
-        If the wait is interrupted, as by Ctrl-C, whatever this client has set in motion stops.
-        """
-        if number("seconds", seconds) < 0:
-            raise BadInput(f"seconds must not be negative, not {seconds}")
-        deadline = self._channel.now() + seconds
-        with self._if_interrupted(self._abandon_and_wait):
-            while self._lost is None and (left := deadline - self._channel.now()) > 1e-9:
-                self._channel.sleep(min(left, _LAST_POLL))
-        if (lost := self._lost) is not None:
-            self._lost = None
-            fault = self.status()["fault"]
-            raise Fault(fault) if fault else lost
-
-    def close(self) -> None:
-        """Stop what this client moves and disconnect. A launched robot's processes end."""
-        if self._closed:
-            return
-        self._closed = True
-        try:
-            self._abandon_and_wait()
-        finally:
-            interrupts.forget(self._abandon)
-            self._channel.close()
-            if self._shut_down is not None:
-                self._shut_down()
-
-    def _await_limbs(self, timeout: float) -> None:
-        """Give slaves time to turn up. The command that follows names those that have not."""
-        deadline = self._channel.now() + number("timeout", timeout)
-        while self._channel.now() < deadline:
-            status = self.status()
-            needed = status["limbs"].keys() - status.get("without", ())
-            if status["fault"] or all(status["limbs"][name]["ready"] for name in needed):
-                return
-            self._channel.sleep(_LAST_POLL)
-
-    def _command(self, name: str, /, **args: Any) -> Result:
-        """Send a command that may start a motion. The motion lasts only while this client lives."""
-        stops = _stops_at_start.get(self._stops)
+        holds = _holds_at_start.get(self.holds)
         self._handled_interrupt = interrupts.last_uncaught_interrupt()
         interrupts.call_on_interrupt(self._abandon)
         if not self._sends_heartbeats:
             with suppress(BadInput):  # An older master does not know the command.
-                self._channel.request("heartbeat")
+                self.channel.request("heartbeat")
                 self._sends_heartbeats = True
-        if self._stops == stops:
-            reply = self._channel.request(name, **args)
-            if self._stops == stops:
+        if self.holds is holds:
+            reply = self.channel.request(name, **args)
+            if self.holds is holds:
                 return reply
-            self._channel.request("stop")  # Our stop and this command may have crossed.
+            self.channel.request("stop")  # Our stop and this command may have crossed.
         raise Refused("overruled by `stop`")
 
-    def _run(self, name: str, /, **args: Any) -> Result:
-        """Run a command that may move the robot to its end. An interruption stops the robot."""
-        with self._if_interrupted(self.stop):
-            return self._finish(self._command(name, **args))
+    def run_motion(self, name: str, /, **args: Any) -> Result:
+        """Like `start_motion`, but wait for the result. An interruption stops the robot."""
+        with self.braking_if_interrupted(self.stop):
+            return self.await_job(self.start_motion(name, **args))
+
+    def run_held_motion(self, name: str, /, **args: Any) -> Result:
+        """Like `run_motion`, for a command whose motion the master expects `hold` for."""
+        holds = self.holds
+        try:
+            with self.braking_if_interrupted(self.stop):
+                reply = self.start_motion(name, **args)
+                holds[name] = Hold()
+                return self.await_job(reply)
+        finally:
+            holds.pop(name, None)
+
+    def await_job(self, reply: Result) -> Result:
+        """Give a command's result, once the job that its reply may name has ended."""
+        pause = _FIRST_POLL_PERIOD
+        while "job" in reply:
+            answer = self.channel.request("job", job=reply["job"])
+            if answer["done"]:
+                return dict(answer["result"])
+            self.channel.sleep(pause)
+            pause = min(2 * pause, POLL_PERIOD)
+        return reply
+
+    def stop(self, command: str = "stop", /, **args: Any) -> None:
+        """Send `stop` or `estop`, which ends every motion, and wait for it to complete."""
+        self.holds = {}
+        self.await_job(self.channel.request(command, **args))
+
+    def wait(self, seconds: float) -> LimbcastError | None:
+        """Let time pass, unless a held motion is lost. An interruption brakes our motions.
+
+        Returns:
+            The error that ended a held motion, if one did. All threads that are waiting at that
+            moment get it. If none is, the next call gets it.
+        """
+        deadline = self.channel.now() + seconds
+        watched: set[Hold] = set()
+        with self.braking_if_interrupted(self._abandon_and_wait):
+            while True:
+                watched |= {hold for hold in self.holds.copy().values() if not hold.is_reported}
+                lost = [hold for hold in watched if hold.error is not None]
+                seconds_left = deadline - self.channel.now()
+                if lost or seconds_left < 1e-9:
+                    break
+                self.channel.sleep(min(seconds_left, POLL_PERIOD))
+        for hold in lost:
+            hold.is_reported = True
+        return lost[0].error if lost else None
+
+    def close(self) -> None:
+        """Brake this client's motions, wait until they are at rest, and disconnect."""
+        try:
+            self._abandon_and_wait()
+        finally:
+            interrupts.forget(self._abandon)
+            self.channel.close()
 
     @contextmanager
-    def _if_interrupted(self, brake: Callable[[], None]) -> Iterator[None]:
-        """Call `brake` if Ctrl-C or an exception from a signal handler ends the block."""
+    def ending_at_stop(self) -> Iterator[None]:
+        """Have `start_motion` refuse, within this block, once this client has stopped the robot."""
+        token = _holds_at_start.set(self.holds)
+        try:
+            yield
+        finally:
+            _holds_at_start.reset(token)
+
+    @contextmanager
+    def braking_if_interrupted(self, brake: Callable[[], None]) -> Iterator[None]:
+        """Call `brake` if Ctrl-C, or an exception from a signal handler, ends this block."""
         try:
             yield
         except LimbcastError:
@@ -201,80 +165,39 @@ class Session:
                 brake()
             raise
 
-    def _note_stop(self) -> None:
-        self._stops += 1
-        self._holding = self._lost = None
+    def _active_holds(self) -> Holds:
+        now, holds = self.channel.now(), self.holds.copy()
+        return {
+            key: hold for key, hold in holds.items() if not hold.error and now < hold.expires_at
+        }
 
     def _abandon(self) -> None:
         """Brake whatever this client has set in motion, and leave other clients' motions alone."""
-        was_holding = self._holding is not None
-        self._note_stop()
+        was_holding = bool(self._active_holds())
+        self.holds = {}
         if was_holding or self._sends_heartbeats:
             with suppress(LimbcastError):  # A master that we cannot reach stops by itself.
-                reply = self._channel.request("stop" if was_holding else "abandon")
-                self._braking = reply or self._braking
+                reply = self.channel.request("stop" if was_holding else "abandon")
+                self._braking_reply = reply or self._braking_reply
 
     def _abandon_and_wait(self) -> None:
         self._abandon()
-        braking, self._braking = self._braking, {}
+        reply, self._braking_reply = self._braking_reply, {}
         with suppress(LimbcastError):
-            self._finish(braking)
+            self.await_job(reply)
 
-    def _finish(self, reply: Result) -> Result:
-        """The result of a command, once the job that it may have started has ended."""
-        pause = _FIRST_POLL
-        while "job" in reply:
-            answer = self._channel.request("job", job=reply["job"])
-            if answer["done"]:
-                return dict(answer["result"])
-            self._channel.sleep(pause)
-            pause = min(2 * pause, _LAST_POLL)
-        return reply
-
-    def _beat(self) -> None:
+    def _send_heartbeat(self) -> None:
         """Tell the master that the owner of our motions is alive."""
         interrupt = interrupts.last_uncaught_interrupt()
         if interrupt is not None and interrupt is not self._handled_interrupt:
             self._handled_interrupt = interrupt
             self._abandon()
-        if held := self._holding:
-            try:
-                self._channel.request("hold")
-            except LimbcastError as error:
-                if self._holding is held:
-                    self._holding, self._lost = None, error
-        elif self._sends_heartbeats:
-            with suppress(LimbcastError):  # Whoever waits for a motion finds out for themselves.
-                self._channel.request("heartbeat")
-
-
-# For limbcast's own clients: functions, so that users see only the class above.
-
-
-def channel_of(session: Session) -> Channel:
-    return session._channel
-
-
-def begin(session: Session, name: str, args: Result) -> Result:
-    """Send a command whose motion the session owns, and give the reply without waiting."""
-    return session._command(name, **args)
-
-
-def see_through(session: Session, name: str, args: Result, *, hold: bool = False) -> Result:
-    """Run a command to its end. With `hold`, keep repeating `hold` for it meanwhile."""
-    if not hold:
-        return session._run(name, **args)
-    try:
-        with session._if_interrupted(session.stop):
-            reply = session._command(name, **args)
-            session._holding = object()
-            return session._finish(reply)
-    finally:
-        session._holding = session._lost = None
-
-
-def number(name: str, value: float) -> float:
-    """A user's number as a plain float."""
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise BadInput(f"{name} must be a finite number, not {value!r}")
-    return float(value)
+        active = self._active_holds()
+        try:
+            if active or self._sends_heartbeats:
+                self.channel.request("hold" if active else "heartbeat")
+        except LimbcastError as error:
+            # Whoever waits for a job finds out for themselves. Only held motions need to be told.
+            for key, hold in active.items():
+                if self.holds.get(key) is hold:  # Otherwise we have ended or replaced it ourselves.
+                    hold.error = error

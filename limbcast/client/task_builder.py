@@ -4,19 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
-from limbcast.client.arms import numbers, with_arms
+from limbcast.client.arguments import finite_number, finite_numbers
+from limbcast.client.arms import require_arms
 from limbcast.client.channel import Result
-from limbcast.client.session import number
 from limbcast_master.tasks.assignment import Assignment, Move, Pick
 from limbcast_master.tasks.progress import TaskProgress
 from limbcast_master.tasks.scheduler import plan_task
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model.scene import Bin, Scene, SceneObject
+from limbcast_shared.protocol.results import TaskReport
 from limbcast_shared.values import checked
 
 FALLING = 0.5
@@ -34,7 +35,7 @@ class Task:
     """
 
     def __init__(self, *, floor: float = 0.0, retries: int = 2) -> None:
-        self._floor, self._retries = number("floor", floor), retries
+        self._floor, self._retries = finite_number("floor", floor), retries
         self._scene = Scene()
         self._jobs: list[Pick | Move] = []
 
@@ -48,14 +49,14 @@ class Task:
     @staticmethod
     def from_field(place: Sequence[float], robot: Sequence[float]) -> tuple[float, float, float]:
         """A place on the field in the cell's frame, given the `robot`'s x, y and heading there."""
-        place, robot = numbers("place", place, 3), numbers("robot", robot, 3)
+        place, robot = finite_numbers("place", place, 3), finite_numbers("robot", robot, 3)
         x, y, heading = place[0] - robot[0], place[1] - robot[1], robot[2]
         cos, sin = math.cos(heading), math.sin(heading)
         return x * cos + y * sin, y * cos - x * sin, place[2]
 
     def ball(self, name: str, at: Sequence[float], diameter: float, *, mass: float = 0.05) -> Self:
         """An object to pick. `at` is its centre; the `mass` is for the simulator."""
-        size = [number("diameter", diameter)] * 3
+        size = [finite_number("diameter", diameter)] * 3
         return self._with("objects", SceneObject, name, at, size, ball=True, mass=mass)
 
     def box(
@@ -106,7 +107,7 @@ class Task:
             "into": [
                 pick_name("bin", b, bins) for b in ([into] if isinstance(into, str) else into)
             ],
-            "to": None if to is None else numbers("to", to, 3),
+            "to": None if to is None else finite_numbers("to", to, 3),
             "limb": limb,
             "hand_to": hand_to,
             "carry": carry,
@@ -137,7 +138,7 @@ class Task:
         size: Sequence[float],
         **rest: object,
     ) -> Self:
-        at, size = numbers("at", at, 3), numbers("size", size, 3)
+        at, size = finite_numbers("at", at, 3), finite_numbers("size", size, 3)
         if group == "objects" and at[2] - size[2] / 2 < self._floor - _SUNK:
             raise BadInput(
                 "it would be sunk into the floor: give its centre, or the floor's height"
@@ -167,10 +168,10 @@ def assignment_of(task: Task) -> Assignment:
     return checked(Assignment, parts)
 
 
-def plan_at_home(task: Task, robot: str | PathLike[str]) -> Result:
+def plan_at_home(task: Task, robot: str | PathLike[str]) -> TaskReport:
     """A dry run's report, with no master and every arm in its rest pose."""
-    model = with_arms(load_robot(robot))
+    model = require_arms(load_robot(robot))
     ledger = TaskProgress("rehearsal", assignment_of(task).for_robot(model))
     poses = {limb.name: np.array(limb.rest_joints) for limb in model.limbs}
     ledger.take_up(plan_task(model.limbs, poses, {}, ledger.task))
-    return ledger.report()
+    return cast(TaskReport, ledger.report())

@@ -1,12 +1,16 @@
-"""What a client can have several arms do."""
+"""The part of `Robot` that runs tasks, in which several arms work at once."""
 
+import math
 import secrets
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
-from limbcast.client.arms import POLL, Arms, await_arms
+from limbcast.client.arguments import finite_number
+from limbcast.client.arms import require_arms
 from limbcast.client.channel import Result
-from limbcast.client.session import channel_of, ended_by_stop, number
+from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop
+from limbcast.client.session import POLL_PERIOD, Session
 from limbcast_shared.errors import BadInput, Refused
+from limbcast_shared.protocol.results import TaskReport
 
 if TYPE_CHECKING:
     from limbcast.client.task_builder import Task
@@ -15,34 +19,43 @@ if TYPE_CHECKING:
 class Handle:
     """A task that is under way. `Robot.start` makes it."""
 
-    def __init__(self, robot: Arms, ticket: str, job: int) -> None:
-        self._robot, self._channel = robot, channel_of(robot)
+    def __init__(self, session: Session, ticket: str, job: int) -> None:
+        """Take the task's owner, our name for the task, and the number of the master's job."""
+        self._session, self._channel = session, session.channel
         self._ticket, self._job = ticket, job
 
     @property
     def done(self) -> bool:
-        """Whether it has ended, in whatever way."""
+        """Whether the task has ended, in whatever way."""
         return not self._channel.request("progress", ticket=self._ticket)["running"]
 
-    def report(self) -> Result:
-        """As `Robot.run` gives it, at any time. Jobs may still be `waiting` or `running`."""
-        return dict(self._channel.request("progress", ticket=self._ticket)["report"])
+    def report(self) -> TaskReport:
+        """Ask how far the task has come.
 
-    def wait(self, timeout: float | None = None) -> Result:
-        """Give the report once the task has ended or been stopped. Ctrl-C cancels it.
-
-        Raises `TimeoutError`, with the task going on, after `timeout` seconds; `Refused` if the
-        task cannot be done; and `Fault` if a fault ends it.
+        Returns:
+            The report as `Robot.run` gives it, but jobs may still be "waiting" or "running".
         """
-        channel = self._channel
-        deadline = None if timeout is None else channel.now() + number("timeout", timeout)
+        return cast(TaskReport, self._channel.request("progress", ticket=self._ticket)["report"])
+
+    def wait(self, timeout: float | None = None) -> TaskReport:
+        """Wait until the task has ended or has been stopped. Ctrl-C cancels it.
+
+        Args:
+            timeout: How long to wait at most (s). By default, there is no limit.
+
+        Returns:
+            The report as `Robot.run` gives it.
+
+        Raises:
+            TimeoutError: The time is up. The task goes on.
+            Refused: The task cannot be done.
+            Fault: A fault ended it.
+        """
+        seconds = math.inf if timeout is None else finite_number("timeout", timeout)
         try:
-            with self._robot._if_interrupted(self.cancel):
-                while not (done := channel.request("job", job=self._job)["done"]):
-                    if deadline is not None and channel.now() >= deadline:
-                        break
-                    channel.sleep(POLL)
-            if not done:
+            with self._session.braking_if_interrupted(self.cancel):
+                has_ended = self._await_end(self._channel.now() + seconds)
+            if not has_ended:
                 raise TimeoutError(f"the task has not ended within {timeout} s")
         except Refused:
             if not self.report()["stopped"]:
@@ -50,33 +63,62 @@ class Handle:
         return self.report()
 
     def cancel(self) -> None:
-        """Stop the arms along their paths, with their grip kept. Open jobs are `aborted`."""
-        self._robot._finish(self._channel.request("cancel", ticket=self._ticket))
+        """Stop the arms along their paths. They keep their grip, and open jobs are "aborted"."""
+        self._session.await_job(self._channel.request("cancel", ticket=self._ticket))
+
+    def _await_end(self, deadline: float) -> bool:
+        while not self._channel.request("job", job=self._job)["done"]:
+            if self._channel.now() >= deadline:
+                return False
+            self._channel.sleep(POLL_PERIOD)
+        return True
 
 
-class Tasks(Arms):
-    def run(self, task: "Task", *, dry_run: bool = False) -> Result:
-        """Do a task with all arms at once, or with `dry_run` only plan it.
+class TaskCommands(RobotBase):
+    """Running a `Task`. These raise `BadInput` on a robot without arms."""
 
-        Returns `jobs`, each with its `limbs`, `status`, `reason` and count of `grips`; the
-        `seconds` that it took, and whether it was `stopped`; and the plan: `planned_seconds`, the
-        `schedule`, and the `picks` with their contact and approach.
+    def run(self, task: "Task", *, dry_run: bool = False) -> TaskReport:
+        """Do a task with all arms at once, and return when it has ended.
+
+        Args:
+            task: The objects, bins and obstacles, and the jobs to do with them.
+            dry_run: Only plan the task, from where the arms are now. Nothing moves.
+
+        Returns:
+            What became of each job, and the plan. A job that fails raises no error, so look at
+            its `status`. `help(limbcast.TaskReport)` lists the keys.
+
+        Raises:
+            Refused: The task as a whole cannot be done, or an arm is busy.
+            Fault: A fault ended it.
         """
         if dry_run:
-            return self._finish(self._submit(task, "rehearsal", dry_run=True))
+            reply = self._submit(task, "dry-run", dry_run=True)
+            return cast(TaskReport, self._session.await_job(reply))
         return self.start(task).wait()
 
     @ended_by_stop
     def start(self, task: "Task") -> Handle:
-        """Begin a task, and return at once. It stops if this program is interrupted or ends."""
-        await_arms(self, self._model.limb_names)
+        """Begin a task, and return at once. It stops if this program is interrupted or ends.
+
+        Args:
+            task: The objects, bins and obstacles, and the jobs to do with them.
+
+        Returns:
+            A handle with which to watch the task, wait for it, or cancel it.
+
+        Raises:
+            Refused: An arm is busy.
+            Fault: A fault is latched.
+        """
+        await_limbs(self, [arm.name for arm in self._model.arms])
         ticket = secrets.token_hex(6)
-        return Handle(self, ticket, self._submit(task, ticket, dry_run=False)["job"])
+        return Handle(self._session, ticket, self._submit(task, ticket, dry_run=False)["job"])
 
     def _submit(self, task: "Task", ticket: str, *, dry_run: bool) -> Result:
         from limbcast.client.task_builder import Task, assignment_of
 
         if not isinstance(task, Task):
             raise BadInput(f"{task!r} is no Task: build one, or read a file with `Task.load`")
-        wish = assignment_of(task).for_robot(self._model).model_dump()
-        return self._command("run", ticket=ticket, task=wish, dry_run=dry_run)
+        spec = assignment_of(task).for_robot(require_arms(self._model)).model_dump()
+        return self._session.start_motion("run", ticket=ticket, task=spec, dry_run=dry_run)

@@ -8,11 +8,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from limbcast.client.arms import POLL, Arms, joints_of, reach
+from limbcast.client.arms import ArmCommands, measured_joints, move_to_goal
 from limbcast.client.channel import Channel, Result
-from limbcast.client.session import channel_of
+from limbcast.client.robot_base import channel_of
+from limbcast.client.session import POLL_PERIOD
 from limbcast_shared.files.text_files import TomlFile, read_text, write_atomically
 from limbcast_shared.model.robot import Limb
+from limbcast_shared.protocol.results import MoveResult
 from limbcast_shared.values import Name, Value
 
 FORMAT = 1
@@ -29,19 +31,19 @@ class _LessonTable(Value):
     positions: Annotated[list[_Position], Field(min_length=1, max_length=_MOST_POSITIONS)]
 
 
-def teach(robot: Arms, arm: Limb, path: Path, moments: float | Iterable[object]) -> int:
+def teach(robot: ArmCommands, arm: Limb, path: Path, moments: float | Iterable[object]) -> int:
     """Let the arm go limp, write where a hand guides it, and freeze it again.
 
     `moments` is a motion's seconds, or yields whenever a single position is to be kept.
     Ctrl-C ends it early and keeps what there is. Gives the number of positions.
     """
     clock, rows = channel_of(robot), []
-    joints_of(robot, arm)  # An arm that cannot be read must not be dropped first.
+    measured_joints(robot, arm)  # An arm that cannot be read must not be dropped first.
     robot.limp(limb=arm.name)
     started = clock.now()
     try:
         for _ in moments if isinstance(moments, Iterable) else _ticks(clock, started + moments):
-            rows.append((joints_of(robot, arm), clock.now() - started))
+            rows.append((measured_joints(robot, arm), clock.now() - started))
     except KeyboardInterrupt:
         pass
     finally:
@@ -54,15 +56,15 @@ def teach(robot: Arms, arm: Limb, path: Path, moments: float | Iterable[object])
     return len(rows)
 
 
-def play(robot: Arms, arm: Limb, path: Path, speed: float = 1.0) -> Result:
+def play(robot: ArmCommands, arm: Limb, path: Path, speed: float = 1.0) -> MoveResult:
     """All of it is checked first, as for `move`."""
-    return reach(robot, arm, _read(path, arm) | {"speed": speed})
+    return move_to_goal(robot, arm, _read(path, arm) | {"speed": speed})
 
 
 def _ticks(clock: Channel, end: float) -> Iterator[None]:
     while clock.now() < end:
         yield
-        clock.sleep(POLL)
+        clock.sleep(POLL_PERIOD)
 
 
 def _write(path: Path, limb: Limb, rows: list[tuple[list[float], float]], *, timed: bool) -> None:

@@ -7,16 +7,18 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self, get_args
 
-from limbcast.client.arms import Arms, arm_of, command, joints_of, numbers, reach
+from limbcast.client.arguments import finite_numbers
+from limbcast.client.arms import ArmCommands, arm_of, measured_joints, move_to_goal, run_arm_command
 from limbcast.client.channel import Result
-from limbcast.client.session import ended_by_stop
+from limbcast.client.robot_base import channel_of, ended_by_stop
+from limbcast.client.session import Hold
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable, pick_name
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import ObjectiveName, TrackingOptions, TrackingTask
 from limbcast_shared.values import checked
 
 
-class Tracking(Arms):
+class Tracking(ArmCommands):
     """The arm's slave closes the loop, and gives up tracking only where it must."""
 
     @ended_by_stop
@@ -53,13 +55,15 @@ class Tracking(Arms):
         rows = checked_rows(read_path(Path(path)) if isinstance(path, str | PathLike) else path)
         task = task or ("pose" if rows.shape[1] == 7 else "position")
         steering = _steering(task, objective, open_loop=open_loop)
-        poses = poses_along(rows, default_rpy(Chain(arm), joints_of(self, arm), steering.task))
+        poses = poses_along(
+            rows, default_rpy(Chain(arm), measured_joints(self, arm), steering.task)
+        )
         if inside := Zones(arm).around(poses[:, :3]):
             place = ", ".join(f"{part * 1000:.0f}" for part in poses[inside[0], :3])
             raise Refused(f"the path enters the forbidden zone {inside[1]!r} at ({place}) mm")
         self._go_to_start(arm, steering.task, poses[0].tolist())
         data = poses.astype("<f8").tobytes()
-        command(self, "track", arm.name, steering=steering.model_dump(), poses=data)
+        run_arm_command(self, "track", arm.name, steering=steering.model_dump(), poses=data)
         return self._tracked(arm, steering)
 
     @ended_by_stop
@@ -87,16 +91,16 @@ class Tracking(Arms):
         pose = chain.base_from_global @ from_xyz_quaternion(first)
         target = task_target(task, pose, chain.approach, TYPED_ANGLE_TOLERANCE)
         try:
-            starts = StartPoseSearch(chain).reaching(target, joints_of(self, arm))
+            starts = StartPoseSearch(chain).reaching(target, measured_joints(self, arm))
         except Unreachable as error:
             raise Unreachable(f"the path's first point: {error}") from None
-        reach(self, arm, {"choices": [joints.tolist() for joints in starts]})
+        move_to_goal(self, arm, {"choices": [joints.tolist() for joints in starts]})
 
     def _tracked(self, arm: Limb, steering: TrackingOptions) -> Result:
         from limbcast_master.manipulation.tracking_report import report_of
 
         data, width = b"", 8 * (8 + 2 * len(arm.joints))
-        while page := self._channel.request("samples", limb=arm.name, first=len(data) // width)[
+        while page := channel_of(self).request("samples", limb=arm.name, first=len(data) // width)[
             "rows"
         ]:
             data += page
@@ -111,12 +115,15 @@ class Stream:
         from limbcast_shared.kinematics.chain import Chain
 
         self._robot, self._arm, self._steering = robot, arm, steering
-        self._rpy: Sequence[float] = default_rpy(Chain(arm), joints_of(robot, arm), steering.task)
-        self._job = robot._command("follow", limb=arm.name, steering=steering.model_dump())
+        self._rpy: Sequence[float] = default_rpy(
+            Chain(arm), measured_joints(robot, arm), steering.task
+        )
+        holds = robot._session.holds
+        self._job = robot._session.start_motion(
+            "follow", limb=arm.name, steering=steering.model_dump()
+        )
         self._open = True
-        # The streams of one client share its heartbeat.
-        streams = robot._holding if isinstance(robot._holding, set) else set()
-        robot._holding, robot._lost = streams | {self}, None
+        holds[self] = Hold()
 
     def __enter__(self) -> Self:
         return self
@@ -133,8 +140,13 @@ class Stream:
             raise Refused("this stream is closed: begin another with `follow`")
         if rpy is not None and self._steering.task == "position":
             raise BadInput("rpy counts only with the task 'pose' or 'level'")
-        place, angles = numbers("xyz", xyz, 3), self._rpy if rpy is None else numbers("rpy", rpy, 3)
-        self._robot._channel.request("aim", limb=self._arm.name, xyz=place, rpy=list(angles))
+        place, angles = (
+            finite_numbers("xyz", xyz, 3),
+            self._rpy if rpy is None else finite_numbers("rpy", rpy, 3),
+        )
+        self._robot._session.channel.request(
+            "aim", limb=self._arm.name, xyz=place, rpy=list(angles)
+        )
         self._rpy = angles
 
     def close(self) -> None:
@@ -145,13 +157,12 @@ class Stream:
         if not self._open:
             return
         robot, self._open = self._robot, False
-        streams = robot._holding if isinstance(robot._holding, set) else set()
-        news = self in streams or robot._lost is not None
-        robot._holding, robot._lost = streams - {self} or None, None
+        hold = robot._session.holds.pop(self, None)
+        news = hold is not None and not hold.is_reported
         with suppress(Refused):  # It has ended already, and the job tells why.
-            robot._channel.request("unfollow", limb=self._arm.name)
+            robot._session.channel.request("unfollow", limb=self._arm.name)
         with suppress(*([] if news else [LimbcastError])):
-            robot._finish(self._job)
+            robot._session.await_job(self._job)
 
     def report(self) -> Result:
         """As from `track`, for the time so far, or its last 40,000 ticks."""

@@ -1,52 +1,81 @@
-"""What a client can do with a robot that walks."""
+"""The part of `Robot` that commands the legs."""
 
 import logging
 from os import PathLike, fspath
 from pathlib import Path
 
+from limbcast.client.arguments import finite_number
 from limbcast.client.channel import Result
-from limbcast.client.session import SLAVE_PATIENCE, Session, ended_by_stop, number
-from limbcast_shared.errors import LimbcastError
+from limbcast.client.robot_base import SLAVE_TIMEOUT, RobotBase, await_limbs, ended_by_stop
+from limbcast.client.session import Hold
+from limbcast_shared.errors import Fault, Refused
 
 log = logging.getLogger("limbcast")
 
+_WALK = "walk"  # The key of the walk among the session's held motions.
 
-class Walking(Session):
-    @ended_by_stop
-    def stand(self, *, timeout: float = SLAVE_PATIENCE) -> None:
-        """Get up from wherever the legs are, waiting up to `timeout` for missing slaves."""
-        self._holding = self._lost = None
-        self._await_limbs(timeout)
-        self._run("stand")
+
+class WalkingCommands(RobotBase):
+    """Standing up, walking and sitting down. These raise `BadInput` on a robot without legs."""
 
     @ended_by_stop
-    def sit(self, *, timeout: float = SLAVE_PATIENCE) -> None:
-        """Stop, and lower the body to the floor."""
-        self._holding = self._lost = None
-        self._await_limbs(timeout)
-        self._run("sit")
+    def stand(self, *, timeout: float = SLAVE_TIMEOUT) -> None:
+        """Get up from wherever the legs are, and return once the robot stands.
 
-    def drive(self, vx: float = 0, vy: float = 0, turn: float = 0) -> tuple[float, float, float]:
-        """Walk forward and left (m/s) and turn left (rad/s), until told otherwise.
+        Args:
+            timeout: How long to wait for slaves that have not joined yet (s).
 
-        Returns at once, with the velocity that the robot will make: an impossible one is slowed,
-        and a warning is logged. If this program is interrupted or dies, the robot stops.
+        Raises:
+            Refused: The legs cannot get there, or a stop came first.
+            Fault: A leg has no slave, or failed on the way.
         """
-        velocity = {"vx": number("vx", vx), "vy": number("vy", vy), "turn": number("turn", turn)}
-        with self._if_interrupted(self.stop):
-            reply = self._command("drive", **velocity)
-            self._holding, self._lost = (object() if "job" in reply else None), None
-            try:
-                vx, vy, turn = _noted(self._finish(reply))["velocity"]
-            except LimbcastError:
-                self._holding = self._lost = None  # Or the next `wait` would raise it again.
-                raise
+        self._change_stance("stand", timeout)
+
+    @ended_by_stop
+    def sit(self, *, timeout: float = SLAVE_TIMEOUT) -> None:
+        """Stop walking, lower the body to the floor, and return once it is there.
+
+        Args:
+            timeout: How long to wait for slaves that have not joined yet (s).
+
+        Raises:
+            Refused: The legs cannot get there, or a stop came first.
+            Fault: A leg has no slave, or failed on the way.
+        """
+        self._change_stance("sit", timeout)
+
+    @ended_by_stop
+    def drive(self, vx: float = 0, vy: float = 0, turn: float = 0) -> tuple[float, float, float]:
+        """Walk at a velocity until told otherwise."""
+        session = self._session
+        holds = session.holds
+        velocity = {"vx": vx, "vy": vy, "turn": turn}
+        args = {name: finite_number(name, value) for name, value in velocity.items()}
+        try:
+            with session.braking_if_interrupted(session.stop):
+                reply = session.start_motion("drive", **args)
+                if "job" in reply:
+                    holds[_WALK] = Hold()
+                else:  # The velocity is zero, so there is nothing to plan and nothing to hold.
+                    holds.pop(_WALK, None)
+                vx, vy, turn = _log_notice(session.await_job(reply))["velocity"]
+        except (Refused, Fault):
+            holds.pop(_WALK, None)  # Otherwise the next `wait` would raise the error again.
+            raise
         return vx, vy, turn
 
     def use_gait(self, gait: str | PathLike[str]) -> None:
-        """Swap the gait, standing or walking: a name, or a file in the master's gaits folder."""
+        """Swap the gait, standing or walking.
+
+        Args:
+            gait: The name of a built-in gait, or a gait file in the master's gaits folder.
+
+        Raises:
+            BadInput: There is no such gait.
+            Refused: The gait fails its checks on this robot. The old gait stays.
+        """
         name = fspath(gait)
-        _noted(self._run("gait", name=name, hint=str(Path(name).absolute())))
+        _log_notice(self._session.run_motion("gait", name=name, hint=str(Path(name).absolute())))
 
     def pose(
         self,
@@ -58,12 +87,33 @@ class Walking(Session):
         pitch: float = 0,
         yaw: float = 0,
     ) -> None:
-        """Shift (m) and tilt (rad) the body over its feet, standing or walking."""
+        """Shift and tilt the body over its feet, standing or walking.
+
+        The pose is measured from the level stance, so `pose()` levels the body again.
+
+        Args:
+            x: The shift forward (m).
+            y: The shift to the left (m).
+            z: The shift upward (m).
+            roll: The rotation about x (rad).
+            pitch: The rotation about y (rad).
+            yaw: The rotation about z (rad).
+
+        Raises:
+            Refused: The robot is not on its feet, or could not reach or balance in this pose.
+        """
         axes = {"x": x, "y": y, "z": z, "roll": roll, "pitch": pitch, "yaw": yaw}
-        _noted(self._run("pose", **{k: number(k, v) for k, v in axes.items()}))
+        args = {name: finite_number(name, value) for name, value in axes.items()}
+        _log_notice(self._session.run_motion("pose", **args))
+
+    def _change_stance(self, command: str, timeout: float) -> None:
+        self._session.holds.pop(_WALK, None)
+        await_limbs(self, [leg.name for leg in self._model.legs], timeout)
+        self._session.run_motion(command)
 
 
-def _noted(result: Result) -> Result:
+def _log_notice(result: Result) -> Result:
+    """Warn if the master has something to say, such as that it slowed the robot down."""
     if result.get("notice"):
         log.warning("%s", result["notice"])
     return result

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from limbcast.authoring.robot_draft import SAFE_LOAD
 from limbcast.authoring.stance_search import standing_torque
+from limbcast.client.arguments import finite_number
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
-from limbcast.client.session import number
 from limbcast.launcher.virtual_rig import Rig
 from limbcast_gaits.catalogue import BUILT_IN
 from limbcast_gaits.walker import Velocity
@@ -70,7 +70,7 @@ def trial(
     `friction` and `mass_scale` change the simulated world; the planner does not know of them.
     """
     model = load_robot(robot)
-    if not 1 <= number("seconds", seconds) <= _LONGEST:
+    if not 1 <= finite_number("seconds", seconds) <= _LONGEST:
         raise BadInput(f"a trial lasts from 1 to {_LONGEST:.0f} s, not {seconds} s")
     simulated = _altered(model, friction, mass_scale)
     simulator = Simulator(simulated, physics=True)
@@ -132,7 +132,7 @@ def _altered(model: RobotModel, friction: float | None, mass_scale: float) -> Ro
     if model.body is None:
         raise BadInput(f"{model.name} does not walk: its file has no [body]")
     friction = model.body.friction if friction is None else friction
-    if number("friction", friction) <= 0 or number("mass_scale", mass_scale) <= 0:
+    if finite_number("friction", friction) <= 0 or finite_number("mass_scale", mass_scale) <= 0:
         raise BadInput("friction and mass scale must be above zero")
     data = model.model_dump()
     data["body"]["friction"] = friction

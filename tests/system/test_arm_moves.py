@@ -178,9 +178,9 @@ def test_if_one_slave_refuses_a_masters_mistake_no_arm_moves(monkeypatch, steps,
         "arm": Motion(home + np.outer(swing * end, np.eye(6)[0]), "pose", "", 5),
     }
     monkeypatch.setattr(cell, "plan_all", lambda parts: plans)
-    reply = robot._channel.request("move", goals={name: {"joints": FAR} for name in plans})
+    reply = robot._session.channel.request("move", goals={name: {"joints": FAR} for name in plans})
     with pytest.raises(Refused, match=f"arm refused the move: .*{cause}"):
-        robot._finish(reply)
+        robot._session.await_job(reply)
     assert goals == ([], [])
 
 
@@ -198,7 +198,7 @@ def test_two_arms_keep_their_own_timelines_and_can_start_together():
     robot.move(joints=[0.3, 0.6, 1.5, 1], limb="left")
     left.clear(), right.clear()
     goals = {name: {"joints": [0, 1, 1, 0]} for name in ("left", "right")}
-    robot._finish(robot._channel.request("move", goals=goals))
+    robot._session.await_job(robot._session.channel.request("move", goals=goals))
     assert np.array(left) == pytest.approx(np.array(right), abs=1e-9)
     assert left[-1] == pytest.approx([0, 1, 1, 0])
 

@@ -23,7 +23,7 @@ def test_a_move_into_a_resting_arm_or_a_moving_one_is_refused():
     rig, robot = arm_rig(built_in("eurobot"))
     right, goals = goals_of(rig, "right"), {name: {"joints": q} for name, q in ACROSS.items()}
     with pytest.raises(Refused, match=r"of left would hit .* of right: move one after the other"):
-        robot._finish(robot._channel.request("move", goals=goals))
+        robot._session.await_job(robot._session.channel.request("move", goals=goals))
     robot.move(joints=[-1.57, 0.9, 1.2, 1], limb="left")
     with pytest.raises(Refused, match=r"of right would hit .* of left: move left away first"):
         robot.move(joints=ACROSS["right"], limb="right")

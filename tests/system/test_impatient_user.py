@@ -76,7 +76,7 @@ def test_no_order_of_commands_breaks_a_limit_or_keeps_the_robot_from_walking():
         for name, arguments in commands[first : first + COMMANDS_IN_A_BURST]:
             before, refusal = robot.status(), None
             try:
-                robot._channel.request(name, **arguments)
+                robot._session.channel.request(name, **arguments)
             except limbcast.Refused as error:
                 refusal = error
             if refusal is None:

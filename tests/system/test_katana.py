@@ -9,7 +9,7 @@ import pytest
 from arm_support import arm_rig, begin, built_in, command
 from limbcast import BadInput, Fault, Refused, launch
 from limbcast.apps.demo.arm_demo import arm_tour
-from limbcast.client.arms import await_arms
+from limbcast.client.robot_base import await_limbs
 from limbcast.client.teaching import play, teach
 from limbcast_shared.devices.katana.protocol import Flag
 from limbcast_shared.devices.katana.settings import count_of
@@ -36,7 +36,7 @@ class Katana:
             axes = self.device.axes
             for servo in self.limb.with_tool_as_joint().servos:
                 axes[servo.id].set_actual(Flag.OFF, count_of(servo, axes[servo.id].motor.position))
-            await_arms(self.robot, ["arm"])
+            await_limbs(self.robot, ["arm"])
             self.rig.nodes[0].slave._stations[0]._driver._calibrated = True
             self.rig.run(0.1)
             self.sent.clear()
@@ -86,7 +86,7 @@ def test_it_never_moves_uncalibrated():
 def test_a_homing_that_cannot_end_well_ends_frozen_and_uncalibrated(how):
     arm = Katana(KATANA, homed=False)
     arm.rig.run(2)
-    reply = arm.robot._channel.request("calibrate", limb="arm")
+    reply = arm.robot._session.channel.request("calibrate", limb="arm")
     start = arm.joints
     arm.rig.run(1.2)
     assert abs(arm.joints[1] - start[1]) > math.radians(1)
@@ -108,7 +108,7 @@ def test_a_homing_that_cannot_end_well_ends_frozen_and_uncalibrated(how):
         "dead master": "master",
     }[how]
     with pytest.raises((Fault, Refused), match=cause):
-        arm.robot._finish(reply)
+        arm.robot._session.await_job(reply)
     arm.rig.run(0.5)
     still = arm.joints
     arm.rig.run(1.5)

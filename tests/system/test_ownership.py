@@ -126,7 +126,7 @@ def test_an_interrupted_or_dead_bystander_stops_nothing():
 def test_a_client_that_never_sent_a_heartbeat_may_be_silent_as_protocol_1_allows():
     rig, robot = hobby_rig()
     rig.run(0.5)
-    robot._channel.request("move", goals={"arm": {"joints": FAR.tolist(), "speed": 0.1}})
+    robot._session.channel.request("move", goals={"arm": {"joints": FAR.tolist(), "speed": 0.1}})
     die(robot)
     rig.run(1.5)
     assert travel(rig, 0.5) > 2

@@ -27,7 +27,7 @@ def stop_from_elsewhere(rig, name="stop"):
     seen = []
 
     def stop():
-        rig.client()._channel.request(name)
+        rig.client()._session.channel.request(name)
         seen.append(shafts(rig))
 
     return stop, seen
@@ -105,7 +105,7 @@ def test_fast_fingers_that_are_stopped_on_an_object_hold_it_gently(end):
         if end == "master dies":
             rig.master_running = False
         else:
-            rig.client()._channel.request(end)
+            rig.client()._session.channel.request(end)
 
     once_moved(rig, 19, lambda: rig.at(rig.time + 0.1, strike))
     assert overruled(robot.grip)

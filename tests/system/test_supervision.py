@@ -112,7 +112,7 @@ def test_a_slave_that_dies_just_before_the_robot_comes_to_rest_is_latched():
 
     def die_and_stop():
         rig.nodes[0].running = False
-        rig.client()._channel.request("stop")
+        rig.client()._session.channel.request("stop")
 
     once_moved(rig, 1, die_and_stop)
     with pytest.raises(limbcast.Refused, match="overruled"):
@@ -183,7 +183,7 @@ def test_an_arm_that_is_stopped_against_an_obstacle_stops_pushing():
 
     def stop_once_it_pushes():
         if abs(waist.load) > 0.4:
-            rig.client()._channel.request("stop")
+            rig.client()._session.channel.request("stop")
         else:
             rig.at(rig.time + 0.01, stop_once_it_pushes)
 

@@ -125,7 +125,9 @@ def test_live_targets_are_followed_and_a_move_goes_on_from_there():
         with pytest.raises(Refused, match="arm is tracking"):
             arm.robot.move(joints=arm.limb.rest_joints)
         with pytest.raises(Refused, match="not following this client"):
-            arm.rig.client()._channel.request("aim", limb="arm", xyz=[0, 0, 0], rpy=[0, 0, 0])
+            arm.rig.client()._session.channel.request(
+                "aim", limb="arm", xyz=[0, 0, 0], rpy=[0, 0, 0]
+            )
         arm.robot.wait(0.7)  # The heartbeat keeps it alive.
     assert arm.tips()[-1, :3, 3] == pytest.approx(target, abs=1e-4)
     assert stream.report()["max_angle_error"] < 1e-3
@@ -162,7 +164,7 @@ def test_a_chase_brakes_within_the_limits_and_short_of_its_target(cause):
     elif cause == "dead master":
         arm.rig.master_running = False
     else:
-        arm.robot._holding = None  # As if its process had died.
+        arm.robot._session.holds.clear()  # As if its process had died.
     arm.rig.run(1.1)
     assert arm.speed() == 0
     assert math.dist(arm.tips()[-1, :3, 3], (-0.3, 0.6, 0.2)) > 0.02

@@ -10,16 +10,18 @@ import numpy as np
 from limbcast.apps.demo.task_demo import demo_task, task_tour
 from limbcast.apps.demo.tracking_demo import suits, tracking_tour
 from limbcast.apps.demo.walking_demo import Say
-from limbcast.client.arms import POLL, command, katanas, model_of
+from limbcast.client.arms import arms_to_home, run_arm_command
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
-from limbcast.client.session import channel_of
+from limbcast.client.robot_base import channel_of, model_of
+from limbcast.client.session import POLL_PERIOD
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.robot import Limb
+from limbcast_shared.protocol.results import MoveResult
 
 _WRIST_BEND = math.radians(25)
 # How far the tour keeps from a joint's limits.
@@ -33,7 +35,7 @@ def arm_tour(robot: Robot, say: Say) -> list[Result]:
         return task_tour(robot, task, say)
     if suits(model := model_of(robot)):
         return tracking_tour(robot, say)
-    if katanas(model):
+    if arms_to_home(model):
         say("homing against the stops")
         robot.calibrate()
     return [
@@ -103,8 +105,8 @@ class _Tour:
         line = {"xyz": b.tolist(), "linear": True, "speed": 0.3}
         job = channel.request("move", goals={name: line})["job"]
         while not (answer := channel.request("job", job=job))["done"]:
-            channel.sleep(POLL)
-            seen.append(self._robot.status()["limbs"][name]["joints"])
+            channel.sleep(POLL_PERIOD)
+            seen.append(channel.request("status")["limbs"][name]["joints"])
         path, row = np.array(seen), self._row(step, np.array(end), answer["result"][name])
         aside = np.cross(self._chain.global_link_poses(path)[:, -1, :3, 3] - a, b - a)
         yield row | {
@@ -121,7 +123,7 @@ class _Tour:
             robot.sim.block(name, "tool", tool.angle(0.5))
         for step in ("grip", "release"):
             self._say(step)
-            state = command(robot, "grip", name, grip=float(step == "grip"))
+            state = run_arm_command(robot, "grip", name, grip=float(step == "grip"))
             yield {"step": step, "grip": round(state["grip"], 2), "holding": state["holding"]}
         if senses:
             robot.sim.block(name, "tool", None)
@@ -130,7 +132,7 @@ class _Tour:
         self._say(step)
         return self._row(step, end, self._robot.move(limb=self._limb.name, **goal))
 
-    def _row(self, step: str, end: tf.Array, arrival: Result) -> Result:
+    def _row(self, step: str, end: tf.Array, arrival: MoveResult) -> Result:
         return {
             "step": step,
             "branch": self._solver.branch_of(arrival["joints"]),

@@ -4,9 +4,10 @@ from collections import defaultdict
 from pathlib import Path
 
 from limbcast.apps.demo.walking_demo import Say
-from limbcast.client.arms import home_together, katanas, model_of
+from limbcast.client.arms import arms_to_home, home_together
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
+from limbcast.client.robot_base import model_of
 from limbcast.client.task_builder import FALLING, Task, scene_of
 
 _DEMOS = Path(__file__).with_name("tasks")
@@ -20,7 +21,7 @@ def demo_task(robot: Robot) -> Task | None:
 
 def task_tour(robot: Robot, task: Task, say: Say) -> list[Result]:
     robot.sim.place(task)
-    if katanas(model_of(robot)):
+    if arms_to_home(model_of(robot)):
         say("homing against the stops")
         home_together(robot)
     say("planning")

@@ -17,7 +17,7 @@ from limbcast.apps.recording.records import (
     Record,
 )
 from limbcast.client.channel import Result
-from limbcast.client.session import Session, channel_of
+from limbcast.client.robot_base import RobotBase, channel_of
 from limbcast_shared.errors import Fault
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.protocol.description import robot_from_description
@@ -33,7 +33,7 @@ class Restarted(Fault):
 class Feed:
     """Times are on the master's clock."""
 
-    def __init__(self, robot: Session) -> None:
+    def __init__(self, robot: RobotBase) -> None:
         self._channel = channel_of(robot)
         self.model = robot_from_description(robot.describe())
         self._chains = {limb.name: Chain(limb) for limb in self.model.limbs}

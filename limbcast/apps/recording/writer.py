@@ -16,7 +16,7 @@ from limbcast.apps.recording.feed import Feed
 from limbcast.apps.recording.reader import FORMAT, METADATA
 from limbcast.apps.recording.records import Record
 from limbcast.apps.recording.schemas import schemas
-from limbcast.client.session import Session, channel_of
+from limbcast.client.robot_base import RobotBase, channel_of
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.description import describe_robot
@@ -25,7 +25,7 @@ _POLL = 0.1
 _SAVE = 0.5  # A crash loses no more than this.
 
 
-def record(robot: Session, path: Path, done: Callable[[float], bool], *, force: bool) -> float:
+def record(robot: RobotBase, path: Path, done: Callable[[float], bool], *, force: bool) -> float:
     """Record until `done(seconds so far)`, and give the seconds."""
     feed = Feed(robot)
     start = saved = feed.time

@@ -8,19 +8,19 @@ from contextlib import ExitStack, closing, suppress
 
 from limbcast.apps.teleop import keyboard
 from limbcast.apps.teleop.pilot import Pilot
-from limbcast.client.channel import Result
-from limbcast.client.session import Session
+from limbcast.client.robot_base import RobotBase
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.protocol.description import robot_from_description
+from limbcast_shared.protocol.results import Status
 
 _TURN = 0.03
 _REPORT_PERIOD = 0.2
 
 
 def teleop(
-    robot: Session,
+    robot: RobotBase,
     stop: threading.Event,
-    headline: Callable[[Result], str],
+    headline: Callable[[Status], str],
     *,
     gamepad: bool,
     speed: float | None,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from limbcast.client.channel import Result
-from limbcast.client.session import Session, begin, channel_of
+from limbcast.client.robot_base import RobotBase, channel_of, session_of
 from limbcast_gaits.catalogue import BUILT_IN
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.model.robot import RobotModel
@@ -38,7 +38,7 @@ class Pilot:
     centre before it counts again.
     """
 
-    def __init__(self, robot: Session, model: RobotModel) -> None:
+    def __init__(self, robot: RobotBase, model: RobotModel) -> None:
         self._robot, self._channel = robot, channel_of(robot)
         self._radius = _radius(model)
         self.speed = _TURN_RATE * self._radius
@@ -147,7 +147,7 @@ class Pilot:
         if name in ("stop", "estop"):
             reply = self._channel.request(name, **args)
         else:
-            reply = begin(self._robot, name, args)
+            reply = session_of(self._robot).start_motion(name, **args)
         if "job" in reply:
             self._jobs[reply["job"]] = name
 

@@ -15,7 +15,7 @@ from limbcast.apps.viewer.panels import ArmsPanel, WalkerPanel
 from limbcast.apps.viewer.scene import Scene
 from limbcast.apps.viewer.server import GuardedServer
 from limbcast.apps.viewer.shapes import BODY
-from limbcast.client.session import Session
+from limbcast.client.robot_base import RobotBase
 from limbcast_shared.errors import Fault, NoConnection
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.description import robot_from_description
@@ -58,7 +58,9 @@ class Page:
         self.server.stop()
 
 
-def view(robot: Session, port: int, announce: Callable[[str], None], stop: threading.Event) -> None:
+def view(
+    robot: RobotBase, port: int, announce: Callable[[str], None], stop: threading.Event
+) -> None:
     """Serve the page until `stop` is set. It outlasts a restart of the same robot's master."""
     model = robot_from_description(robot.describe())
     pilot = Pilot(robot, model)

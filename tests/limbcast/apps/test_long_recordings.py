@@ -66,7 +66,9 @@ class Bystander:
 
 def send(recording):
     module, motion = (walks, walks.walk) if recording.model.body else (arms, arms.move)
-    with mock.patch.multiple(module, channel_of=lambda robot: robot, see_through=Bystander().send):
+    with mock.patch.multiple(
+        module, channel_of=lambda robot: robot, session_of=lambda robot: robot
+    ):
         assert motion(Bystander(), Bystander(), recording, 0, math.inf)
 
 

@@ -11,7 +11,7 @@ from limbcast.apps.recording.reader import Recording
 from limbcast.apps.recording.records import TARGETS
 from limbcast.apps.recording.sending import send
 from limbcast.apps.viewer.odometry import Odometry
-from limbcast.client.session import channel_of
+from limbcast.client.robot_base import channel_of
 from limbcast_shared.kinematics.chain import Chain
 from support import rig_of
 from watching_support import SAMPLES, recorded, rewritten, standing, travel

@@ -10,7 +10,7 @@ import pytest
 from limbcast.apps.teleop.gamepad import Gamepad, controller, pygame
 from limbcast.apps.teleop.keyboard import Keyboard
 from limbcast.apps.teleop.pilot import CENTRE, Pilot
-from limbcast.client.session import channel_of
+from limbcast.client.robot_base import channel_of
 from on_its_feet import PHANTOMX_STANDING
 from support import rig_of
 

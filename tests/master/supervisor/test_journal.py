@@ -10,7 +10,7 @@ from limbcast.apps.recording.feed import Feed
 from limbcast.apps.recording.reader import Recording
 from limbcast.apps.recording.records import FAULTS, TARGETS, Record
 from limbcast.apps.recording.writer import record
-from limbcast.client.session import channel_of
+from limbcast.client.robot_base import channel_of
 from support import rig_of
 
 

@@ -11,7 +11,7 @@ from limbcast.apps.recording.reader import Recording
 from limbcast.apps.recording.records import TARGETS, TELEMETRY
 from limbcast.apps.recording.sending.lookout import Lookout
 from limbcast.client.robot import Robot
-from limbcast.client.session import channel_of, see_through
+from limbcast.client.robot_base import channel_of, session_of
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
 
@@ -46,7 +46,7 @@ def move(robot: Robot, lookout: Lookout, recording: Recording, start: float, end
         firsts = {
             name: {"joints": q.tolist(), "speed": _APPROACH_SPEED} for name, q in pose.items()
         }
-        see_through(robot, "move", {"goals": firsts})
+        session_of(robot).run_motion("move", goals=firsts)
     clock = channel_of(robot)
     paths_of_moves = _paths(_poses(recording, start, count), moves)
     events = [(cut, cut, limb, grip) for cut, (_, limb, grip) in zip(cuts, grips, strict=True)]
@@ -59,7 +59,7 @@ def move(robot: Robot, lookout: Lookout, recording: Recording, start: float, end
         if last:
             zero = clock.now() - first * _SAMPLE
         if limb:
-            see_through(robot, "grip", {"limb": limb, "grip": grip})
+            session_of(robot).run_motion("grip", limb=limb, grip=grip)
             continue
         times = [time_of(sample) for sample in range(first, last + 1)]
         goals = {
@@ -68,7 +68,7 @@ def move(robot: Robot, lookout: Lookout, recording: Recording, start: float, end
             if np.ptp(path, axis=0).max() > _STILL
         }
         try:
-            see_through(robot, "move", {"goals": goals})
+            session_of(robot).run_motion("move", goals=goals)
         except Refused as error:
             raise Refused(f"{recording.path}, from {times[0]:.1f} s: {error}") from None
     return True

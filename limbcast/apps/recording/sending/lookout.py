@@ -2,14 +2,14 @@
 
 from limbcast.apps.recording.feed import Feed
 from limbcast.apps.recording.records import COMMANDS, FAULTS
-from limbcast.client.session import Session, channel_of
+from limbcast.client.robot_base import RobotBase, channel_of
 from limbcast_shared.errors import Fault, Refused
 
 _POLL = 0.1
 
 
 class Lookout:
-    def __init__(self, robot: Session) -> None:
+    def __init__(self, robot: RobotBase) -> None:
         self._channel, self._feed = channel_of(robot), Feed(robot)
         self.model = self._feed.model
 

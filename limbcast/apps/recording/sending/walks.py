@@ -11,7 +11,7 @@ from limbcast.apps.recording.reader import Recording
 from limbcast.apps.recording.records import TARGETS
 from limbcast.apps.recording.sending.lookout import Lookout
 from limbcast.client.robot import Robot
-from limbcast.client.session import channel_of, see_through
+from limbcast.client.robot_base import channel_of, session_of
 from limbcast_gaits.cycle import STEP
 from limbcast_master.locomotion.command_arguments import PART_ROWS
 from limbcast_master.locomotion.replay import SHORTEST_TAKE
@@ -60,7 +60,7 @@ def walk(robot: Robot, lookout: Lookout, recording: Recording, start: float, end
         raise Refused("another client is driving: `stop` the robot first")
     robot.stand()
     lookout.wait()
-    see_through(robot, "replay", {"parts": number}, hold=True)
+    session_of(robot).run_held_motion("replay", parts=number)
     return True
 
 
