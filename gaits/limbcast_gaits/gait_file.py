@@ -6,7 +6,7 @@ from pydantic import Field
 
 from limbcast_gaits.algorithms.periodic import Pattern, Periodic
 from limbcast_shared.errors import BadInput, pick_name
-from limbcast_shared.files.text_files import TomlFile
+from limbcast_shared.files.toml_file import TomlFile
 from limbcast_shared.values import Name, Value
 
 FORMAT = 1

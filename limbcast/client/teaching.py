@@ -12,7 +12,8 @@ from limbcast.client.arms import ArmCommands, measured_joints, move_to_goal
 from limbcast.client.channel import Channel, Result
 from limbcast.client.robot_base import channel_of
 from limbcast.client.session import POLL_PERIOD
-from limbcast_shared.files.text_files import TomlFile, read_text, write_atomically
+from limbcast_shared.files.text_files import read_text, write_atomically
+from limbcast_shared.files.toml_file import TomlFile
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.results import MoveResult
 from limbcast_shared.values import Name, Value

@@ -10,8 +10,10 @@ import cmbot_facts
 from limbcast_shared.errors import BadInput
 from limbcast_shared.files.robot.loader import load_robot, parse_robot, robot_path
 from limbcast_shared.kinematics.chain import Chain
+from support import ROOT
 
 TEXT = robot_path("cmbot").read_text()
+WITH_ARM = (ROOT / "examples/hexapod-with-arm.toml").read_text()
 
 
 def test_the_built_in_cmbot_is_the_one_of_the_report():
@@ -50,6 +52,37 @@ def test_a_mistake_is_named_with_its_line(old, new, words):
 def test_a_walker_that_lost_its_body_is_not_taken_for_arms():
     with pytest.raises(BadInput, match=r"stance_mm: .*\[body\]"):
         parse_robot(TEXT[: TEXT.index("[body]")] + TEXT[TEXT.index("[templates.leg]") :])
+
+
+def test_a_robot_with_a_body_may_have_arms_too():
+    zone = "[zones.mast]\ncentre_mm = [-80, 0, 80]\nradius_mm = 30\n"
+    robot = parse_robot(WITH_ARM.replace('role = "arm"', 'role = "Arm"') + zone)
+    assert robot.legs == list(load_robot("phantomx").limbs)
+    [arm] = robot.arms
+    assert (arm.stance, arm.tool.kind, arm.zones[0].name) == (None, "fingers", "mast")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('role = "arm" ', "", 'belongs to an arm, not to a leg: .*role = "arm"'),
+        ('role = "arm"', 'role = "hand"', "line 15: limbs.arm.role: .*'leg' or 'arm'"),
+        ('role = "arm"', 'role = "arm"\ntemplate = "leg"', "stance_mm: belongs to a leg: arm has"),
+        ('port = "/dev/ttyUSB1"\nids = [19', 'port = "/dev/ttyUSB0"\nids = [3', "duplicate id 3"),
+        ("id = 23", "id = 254", "limbs.arm.tool: .*0 to 253, not 254"),
+        ("stance_mm = [147, 0, -90]", 'role = "arm"', "line 9: body: a body needs legs"),
+    ],
+)
+def test_roles_that_make_no_sense_are_explained(old, new, words):
+    with pytest.raises(BadInput, match=words):
+        parse_robot(WITH_ARM.replace(old, new, 1))
+
+
+def test_a_leg_needs_a_body_and_zones_need_an_arm():
+    with pytest.raises(BadInput, match=r"limbs\.arm\.role: .*\[body\]"):
+        parse_robot(robot_path("puma560").read_text() + 'role = "leg"')
+    with pytest.raises(BadInput, match="only arms have forbidden zones"):
+        parse_robot(TEXT + "[zones.mast]\ncentre_mm = [0, 0, 80]\nradius_mm = 30")
 
 
 def test_wrong_names_are_answered_with_right_ones():

@@ -1,33 +1,48 @@
-"""The tables and keys of a robot file, in the millimetres and degrees that builders measure."""
+"""The tables and keys of a robot file, in the millimetres and degrees that builders measure.
 
+docs/robot-files.md says what each key means.
+"""
+
+import math
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from limbcast_shared.model.robot import MAX_JOINTS, MAX_LIMBS, MAX_ZONES
+from limbcast_shared.devices.registry import DEFAULT_DRIVER
+from limbcast_shared.files.toml_file import AnyCase
+from limbcast_shared.model.robot import MAX_JOINTS, MAX_LIMBS, MAX_ZONES, Role
 from limbcast_shared.values import Name, Positive, Value, Vector
 
 FORMAT = 1
 MM = 1e-3
+"""One millimetre, in metres."""
 ZERO = (0.0, 0.0, 0.0)
+Z_AXIS = (0.0, 0.0, 1.0)
 
-_Id = Annotated[int, Field(ge=0, le=253)]
+
+def _unit_vector(vector: Vector) -> Vector:
+    if not (length := math.hypot(*vector)):
+        raise ValueError("an axis needs a direction")
+    return vector[0] / length, vector[1] / length, vector[2] / length
+
+
+_Axis = Annotated[Vector, AfterValidator(_unit_vector)]
 _Length = Annotated[float, Field(ge=0)]
-# The rest of the 16 bits is room to push against a stop without wrapping.
-_Stop = Annotated[int, Field(ge=-31_500, le=31_500)]
 
 
 class JointTable(Value):
+    """One entry of a limb's `joints`."""
+
     name: Name
-    # A Denavit-Hartenberg row...
+    # Its place is either a Denavit-Hartenberg row...
     theta_deg: float = 0
     d_mm: float = 0
     a_mm: float = 0
     alpha_deg: float = 0
-    # ...or a shift, a turn and an axis, as in URDF.
+    # ...or a translation, a rotation and an axis, as in URDF.
     xyz_mm: Vector = ZERO
     rpy_deg: Vector = ZERO
-    axis: Vector = (0, 0, 1)
+    axis: _Axis = Z_AXIS
 
     limits_deg: tuple[float, float] | None = None
     endless: bool = False
@@ -41,8 +56,10 @@ class JointTable(Value):
 
 
 class ToolTable(Value):
-    kind: Literal["fingers", "suction"]
-    id: _Id | None = None
+    """An arm's `tool`."""
+
+    kind: Annotated[Literal["fingers", "suction"], AnyCase]
+    id: int | None = None
     servo: str | None = None
     open_deg: float = 0
     closed_deg: float = 90
@@ -51,26 +68,39 @@ class ToolTable(Value):
     holding_load_percent: Annotated[float, Field(gt=0, le=100)] | None = None
 
 
-class MotorTable(Value):
-    id: _Id
-    counts_per_turn: Positive
-    stops: tuple[_Stop, _Stop]
-    max_pwm: Annotated[int, Field(ge=1, le=127)] | None = None
-    max_speed: Annotated[int, Field(ge=1, le=180)] | None = None
+class MotorTable(Value, extra="allow"):
+    """One entry of a limb's `motors`. The limb's device family declares its other keys."""
+
+    id: int
 
 
 class ZoneTable(Value):
+    """One of the `[zones]` that arms may not enter."""
+
     centre_mm: Vector
     size_mm: tuple[_Length, _Length, _Length] = ZERO
     rpy_deg: Vector = ZERO
     radius_mm: _Length = 0
 
 
-class LimbTable(Value):
-    """A limb, or a template that lends its keys to several."""
+class ArmKeys(Value):
+    """The keys that only an arm's table may have."""
+
+    home_deg: list[float] | None = None
+    approach_axis: _Axis = Z_AXIS
+    link_radius_mm: _Length = 0
+    tool: ToolTable | None = None
+    on_standstill: Annotated[Literal["freeze", "release", "back-off"], AnyCase] = "freeze"
+    standstill_deg: Positive = 10
+    standstill_s: Positive = 0.4
+
+
+class LimbTable(ArmKeys):
+    """One of the `[limbs]`, or one of the `[templates]` that lend their keys to several."""
 
     template: Name | None = None
-    convention: Literal["dh", "modified-dh", "transforms"] = "dh"
+    role: Annotated[Role, AnyCase] | None = None
+    convention: Annotated[Literal["dh", "modified-dh", "transforms"], AnyCase] = "dh"
     joints: Annotated[list[JointTable], Field(max_length=MAX_JOINTS)] = []
     tip_mm: Vector = ZERO
     tip_rpy_deg: Vector = ZERO
@@ -78,26 +108,20 @@ class LimbTable(Value):
     mount_rpy_deg: Vector = ZERO
     stance_mm: Vector | None = None
 
-    home_deg: list[float] | None = None
-    approach_axis: Vector = (0, 0, 1)
-    link_radius_mm: _Length = 0
-    tool: ToolTable | None = None
-    on_standstill: Literal["freeze", "release", "back-off"] = "freeze"
-    standstill_deg: Positive = 10
-    standstill_s: Positive = 0.4
-
-    driver: str = "dynamixel"
+    driver: str = DEFAULT_DRIVER
     port: str | None = None
     baud: Annotated[int, Field(gt=0)] = 1_000_000
     rate_hz: Annotated[float, Field(ge=5, le=1000)] = 50
     servo: str | list[str] = "AX-12"
-    ids: list[_Id] = []
+    ids: list[int] = []
     directions: list[Literal[-1, 1]] = []
     offsets_deg: list[float] = []
     motors: list[MotorTable] = []
 
 
 class BodyTable(Value):
+    """The `[body]` of a robot that has legs."""
+
     size_mm: tuple[Positive, Positive, Positive]
     mass_g: Positive = 1000
     lift_mm: Positive = 30
@@ -105,8 +129,10 @@ class BodyTable(Value):
 
 
 class RobotTable(Value):
+    """A whole robot file."""
+
     name: Name
     body: BodyTable | None = None
-    templates: dict[Name, LimbTable] = Field(default_factory=dict)
+    templates: dict[Name, LimbTable] = {}
     zones: Annotated[dict[Name, ZoneTable], Field(max_length=MAX_ZONES)] = {}
     limbs: Annotated[dict[Name, LimbTable], Field(min_length=1, max_length=MAX_LIMBS)]
