@@ -96,5 +96,5 @@ class SocketChannel:
 
 def result_of(reply: Reply) -> Result:
     if reply.error is not None:
-        raise error_of(reply.error, reply.reason)
+        raise error_of(reply.error, reply.reason, **reply.details)
     return reply.result

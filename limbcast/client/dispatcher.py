@@ -100,6 +100,7 @@ class Dispatcher:
 
         # The thread's own.
         self._calls: dict[int, _Call] = {}  # By the command's id.
+        self._version = wire.NEWEST_VERSION  # Of the protocol.
         self._last_stop: Command | None = None
         self._token: Reply | None = None
         self._token_expiry = -math.inf
@@ -179,7 +180,7 @@ class Dispatcher:
         for dealer in (self._urgent, self._ordinary):
             for *_, data in drain(dealer, _MAX_REPLIES_AT_ONCE):
                 try:
-                    message = wire.decode(data)
+                    message, version = wire.decode_with_version(data)
                 except wire.WrongVersion as error:
                     self._end_all(LimbcastError, str(error))
                 except BadInput as error:
@@ -188,7 +189,18 @@ class Dispatcher:
                     if isinstance(message, Reply):
                         self._take_reply(message)
                     elif isinstance(message, Rejection):
-                        self._end_all(LimbcastError, message.reason)
+                        self._take_rejection(message, version)
+
+    def _take_rejection(self, rejection: Rejection, version: int) -> None:
+        """Fall back to the version of an older master, and send again what may be repeated."""
+        if rejection.kind != "version" or version not in wire.VERSIONS:
+            self._end_all(LimbcastError, rejection.reason)
+        elif version != self._version:
+            self._version = version
+            self._ping_due = dict.fromkeys(self._ping_due, -math.inf)
+            for call in self._calls.values():
+                if call.send_due < math.inf:
+                    call.send_due = -math.inf
 
     def _take_reply(self, reply: Reply) -> None:
         self._unreadable_reply = None
@@ -254,7 +266,7 @@ class Dispatcher:
     def _ask_for_token(self, call: _Call, dealer: Socket, now: float) -> None:
         """Any reply carries a token, so nobody waits for this ping's reply in particular."""
         ping = Command(client=call.command.client, id=next(self._ids), name="ping")
-        send(dealer, wire.encode(ping))
+        send(dealer, wire.encode(ping, version=self._version))
         self._ping_due[dealer] = now + _URGENT_RESEND_PERIOD
 
     def _send(self, call: _Call, dealer: Socket, now: float) -> None:
@@ -267,7 +279,7 @@ class Dispatcher:
                 }
             )
         try:
-            data = wire.encode(command)
+            data = wire.encode(command, version=self._version)
         except Exception as error:  # Arguments that msgpack cannot carry are the caller's error.
             self._end(call, error)
             return

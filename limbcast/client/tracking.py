@@ -14,7 +14,8 @@ from limbcast.client.robot_base import channel_of, ended_by_stop
 from limbcast.client.session import Hold
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable, pick_name
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import ObjectiveName, TrackingOptions, TrackingTask
+from limbcast_shared.model.tracking import ObjectiveName, TrackingTask
+from limbcast_shared.protocol.messages import TrackingOptions
 from limbcast_shared.values import checked
 
 

@@ -16,12 +16,13 @@ from limbcast.client.channel import HEARTBEAT, Result, result_of
 from limbcast.client.robot import Robot
 from limbcast.client.simulation import Simulation
 from limbcast_master.planning.worker import InlineWorker
-from limbcast_master.supervisor.server import answer
+from limbcast_master.supervisor.gateway import Gateway
 from limbcast_master.supervisor.supervisor import Supervisor
 from limbcast_shared.errors import Fault, NoConnection
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command, Reply
+from limbcast_shared.transport.sockets import Incoming
 from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.fault_injection import Injector
 from limbcast_sim.simulator import Simulator
@@ -110,13 +111,14 @@ class Node:
         if self.running:
             self._take_in()
             now = self.clock(rig.time)
-            self.slave.aim(now)
-            self.slave.write()
-            messages = self.slave.read(now)
-            if self.slave.call_due(now):
-                messages.append(self.slave.call(now))
+            self.slave.prepare_goals(now)
+            self.slave.write_goals()
+            messages = self.slave.read_buses(now)
+            if self.slave.is_ping_due(now):
+                messages.append(self.slave.ping_or_hello(now))
             for message in messages:
-                rig.post(self, True, partial(rig.to_master, self, wire.encode(message)))
+                data = wire.encode(message, version=self.slave.protocol_version)
+                rig.post(self, True, partial(rig.to_master, self, data))
         busy = max([rig.time, *(rig.lines[n].now() for n in self.limbs if n in rig.lines)])
         wait = self.slave.next_tick(self.clock(busy)) - self.clock(busy)
         rig.at(busy + (max(wait, 1e-4) if self.running else _MASTER_TURN), self.turn)
@@ -154,6 +156,15 @@ class Rig:
         self.every(_MASTER_TURN, self._master_turn)
         for node in self.nodes:
             self.at(0, node.turn)
+
+    @property
+    def master(self) -> Supervisor:
+        """The master's supervisor. Setting it replaces the master."""
+        return self.gateway.supervisor
+
+    @master.setter
+    def master(self, supervisor: Supervisor) -> None:
+        self.gateway = Gateway(supervisor)
 
     def restart_master(self) -> None:
         self.master = Supervisor(self.model, InlineWorker(), self._gaits)
@@ -207,14 +218,13 @@ class Rig:
             self.at(self.time + delay, arrive)
 
     def to_master(self, node: Node, data: bytes) -> None:
-        if self.master_running and (reply := answer(self.master, data, b"", self.time)):
-            self.post(node, False, partial(node.receive, wire.encode(reply)))
+        if self.master_running and (reply := self.gateway.answer(Incoming(b"", data), self.time)):
+            self.post(node, False, partial(node.receive, reply))
 
     def _master_turn(self) -> None:
-        for frame in self.master.step(self.time) if self.master_running else ():
-            data = wire.encode(frame, frame.limb)
+        for limb, data in self.gateway.step(self.time).items() if self.master_running else ():
             for node in self.nodes:
-                if frame.limb in node.limbs and (arriving := node.filter_frame(data)) is not None:
+                if limb in node.limbs and (arriving := node.filter_frame(data)) is not None:
                     self.post(node, False, partial(node.receive, arriving))
 
 
@@ -235,8 +245,8 @@ class _VirtualChannel:
             master_session=rig.master.run,
             master_time=rig.time,
         )
-        reply = answer(rig.master, wire.encode(command), b"", rig.time)
-        received = reply and wire.decode(wire.encode(reply))
+        reply = rig.gateway.answer(Incoming(b"", wire.encode(command)), rig.time)
+        received = reply and wire.decode(reply)
         assert isinstance(received, Reply)
         return result_of(received)
 

@@ -1,5 +1,6 @@
 """The base of values that cross a boundary: frozen, finite, and checked once at the edge."""
 
+import sys
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -7,11 +8,17 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from limbcast_shared.errors import BadInput
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$", max_length=64)]
+"""A name that is safe in a file name, a command line and a message's topic."""
 Positive = Annotated[float, Field(gt=0)]
 Vector = tuple[float, float, float]
 
+_MAX_PATH_LENGTH = 100  # Characters. The path to a wrong field may quote bad input.
+_BOUNDS = ("gt", "ge", "lt", "le")  # Pydantic's names for the limits of a number.
+
 
 class Value(BaseModel):
+    """An immutable record that refuses unknown fields, and numbers that are not finite."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
@@ -19,11 +26,21 @@ V = TypeVar("V", bound=Value)
 
 
 def checked(cls: type[V], data: Any) -> V:
-    """`data` as a `cls`, or a `BadInput` that names the first wrong field."""
+    """Convert plain data from outside into a `cls`.
+
+    Raises:
+        BadInput: The data does not fit. The message names the first wrong field. If that is a
+            number out of range, the error also has its `value` and `limit`.
+    """
     try:
         return cls.model_validate(data)
     except ValidationError as error:
-        first = error.errors(include_url=False, include_input=False)[0]
-        place = ".".join(map(str, first["loc"]))[:100]
-        cause = first["msg"].removeprefix("Value error, ")
-        raise BadInput(f"{place}: {cause}" if place else cause) from None
+        first = error.errors(include_url=False)[0]
+    path = ".".join(map(str, first["loc"]))[:_MAX_PATH_LENGTH]
+    cause = first["msg"].removeprefix("Value error, ")
+    message = f"{path}: {cause}" if path else cause
+    limits = [limit for name, limit in first.get("ctx", {}).items() if name in _BOUNDS]
+    value = first["input"]
+    if limits and isinstance(value, int | float) and abs(value) <= sys.float_info.max:
+        raise BadInput(message, value=value, limit=limits[0])
+    raise BadInput(message)

@@ -15,7 +15,7 @@ import zmq
 
 from limbcast_shared.errors import BadInput, LimbcastError, Refused
 from limbcast_shared.protocol import wire
-from limbcast_shared.protocol.messages import Command, Rejection, Reply
+from limbcast_shared.protocol.messages import Command, Reply
 from limbcast_shared.transport.drop_log import DropLog
 from limbcast_shared.transport.keys import Access, watch_only_reason
 from limbcast_shared.transport.sockets import TOO_MANY_PARTS, Network, Socket, drain_requests, send
@@ -92,14 +92,13 @@ def _obey(
     drops.flush()
     for incoming in drain_requests(controls, 10, partial(drops.dropped, reason=TOO_MANY_PARTS)):
         try:
-            command = wire.decode(incoming.data)
+            command, version = wire.decode_with_version(incoming.data)
             if not isinstance(command, Command):
                 raise BadInput(f"a simulator takes no {type(command).__name__}")
         except BadInput as error:
             drops.dropped(incoming.address, str(error))
             if isinstance(error, wire.WrongVersion):
-                rejection = Rejection(kind="version", reason=str(error))
-                send(controls, incoming.peer, wire.encode(rejection))
+                send(controls, incoming.peer, error.rejection())
             continue
         try:
             if incoming.access is not Access.CONTROL and not _only_reads(command):
@@ -108,11 +107,8 @@ def _obey(
                 raise Refused(reason)
             reply = Reply(id=command.id, master_session=_RUN, time=now, result=control(command))
         except LimbcastError as error:
-            reason = str(error)[:2000]
-            reply = Reply(
-                id=command.id, master_session=_RUN, time=now, error=error.kind, reason=reason
-            )
-        send(controls, incoming.peer, wire.encode(reply))
+            reply = Reply.of_error(command, error, _RUN, now)
+        send(controls, incoming.peer, wire.encode(reply, version=version))
 
 
 def _only_reads(command: Command) -> bool:

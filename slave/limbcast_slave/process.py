@@ -1,4 +1,4 @@
-"""The slave's process: sockets and sleeping around a `Slave`."""
+"""The slave's process: the sockets and the sleeping around a `Slave`."""
 
 import gc
 import logging
@@ -28,114 +28,133 @@ from limbcast_slave.slave import Slave
 
 log = logging.getLogger(__name__)
 
-_MOST_AT_ONCE = 2000
-_LONGEST_REASON = 300  # Characters. It may quote a bad message, and must fit into a report.
-_LONGEST_GOODBYE = 2.0
-_FORESIGHT = 0.02  # Goals are worked out up to this long before their instant.
-_LEAD = 0.003  # By then at the latest, so that at the instant they need only be written.
-_LEAST_WAIT = 0.0025  # For an answer, even if a full bus has left no time.
+_MAX_FRAMES_AT_ONCE = 2000
+_MAX_ANSWERS_AT_ONCE = 50
+_MAX_REASON_LENGTH = 300  # Characters. It may quote a bad message, and must fit into a report.
+
+# These are in seconds.
+_SHUTDOWN_TIMEOUT = 2.0
+_EARLIEST_PREPARATION = 0.02  # Goals are worked out up to this long before their instant.
+_LATEST_PREPARATION = 0.003  # They are begun by then, so that at the instant they are ready.
+_MIN_ANSWER_WAIT = 0.0025  # An answer is awaited this long, even if a full bus has left no time.
 
 
 def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
-    """Run the slave until `stop` is set and its limbs have come to rest."""
+    """Run the slave until `stop` is set and its limbs have come to rest.
+
+    Raises:
+        LimbcastError: The master has turned the slave away.
+    """
     requests = network.connect(zmq.DEALER, network.address.requests)
     frames = network.connect(zmq.SUB, network.address.frames)
     endpoints = {requests: network.address.requests, frames: network.address.frames}
     monitor = ConnectionMonitor(network, f"the master at {network.address}", endpoints)
-    drops = DropLog(log)
-    gc.freeze()  # Or a full collection would visit every module, which takes over a tick.
+    drop_log = DropLog(log)
+    gc.freeze()  # Otherwise a full collection visits every module, which takes over a tick.
     log.info("looking for the master at %s", network.address)
     subscribed: tuple[Limb, ...] = ()
-    give_up: float | None = None
-    logged_key_trouble: str | None = None
+    shutdown_deadline: float | None = None
+    logged_key_error: str | None = None
     with closing(slave), closing(monitor):
         while True:
-            drops.flush()
-            key_trouble = monitor.check(time.monotonic())
-            if key_trouble is not None and key_trouble != logged_key_trouble:
-                log.error("%s", key_trouble)
-                logged_key_trouble = key_trouble
-            elif logged_key_trouble is not None and is_writable(requests):
-                logged_key_trouble = None
+            drop_log.flush()
+            key_error = monitor.check(time.monotonic())
+            if key_error is not None and key_error != logged_key_error:
+                log.error("%s", key_error)
+                logged_key_error = key_error
+            elif logged_key_error is not None and is_writable(requests):
+                logged_key_error = None
             if slave.limbs is not subscribed:
                 subscribed = slave.limbs
                 for limb in subscribed:
                     frames.subscribe(wire.topic(limb.name))
-            now = time.monotonic()
-            due = slave.next_tick(now)
-            listen_until = due - _LEAD
-            if slave.call_due(now):
-                # Slaves that all asked at one moment would wait their turn, and misjudge the clock.
-                _sleep_until(random.uniform(now, due - 2 * _LEAD))
-                send(requests, wire.encode(slave.call(time.monotonic())))
-                listen_until = max(listen_until, time.monotonic() + _LEAST_WAIT)
-            _await_answer(slave, requests, listen_until, drops)
-            _sleep_until(due - _FORESIGHT)
-            _take_frames(slave, frames, drops)
-            now = max(time.monotonic(), due)
-            slave.aim(now)
-            _sleep_until(due)
-            slave.write(time.monotonic() - now)
-            _sleep_until(due + slave.courtesy)
-            for message in slave.read(now):
-                send(requests, wire.encode(message))
+            _run_tick(slave, requests, frames, drop_log)
             if stop.is_set():
-                give_up = give_up or time.monotonic() + _LONGEST_GOODBYE
-                if slave.leave() or time.monotonic() > give_up:
+                shutdown_deadline = shutdown_deadline or time.monotonic() + _SHUTDOWN_TIMEOUT
+                if slave.leave() or time.monotonic() > shutdown_deadline:
                     return
 
 
-def deliver(slave: Slave, data: bytes, now: float, drops: DropLog | None = None) -> None:
+def deliver(slave: Slave, data: bytes, now: float, drop_log: DropLog | None = None) -> None:
     """Hand the master's bytes to the slave. A bad message is logged and dropped.
 
     Args:
         slave: The slave that they are for.
         data: One message.
         now: The slave's clock, in seconds.
-        drops: Limits the rate of warnings. Without it, each bad message is logged.
+        drop_log: Limits the rate of warnings. Without it, each bad message is logged.
     """
-    drops = drops or DropLog(log)
+    drop_log = drop_log or DropLog(log)
     try:
-        message = wire.decode(data)
+        message, version = wire.decode_with_version(data)
     except BadInput as error:
-        reason = str(error)[:_LONGEST_REASON]
+        reason = str(error)[:_MAX_REASON_LENGTH]
         if not isinstance(error, wire.WrongVersion):
             reason += " (is the same limbcast installed on every machine?)"
-        drops.dropped("the master", reason)
+        drop_log.dropped("the master", reason)
         slave.note_bad_frame(wire.topic_of(data), reason)
         return
     if isinstance(message, Rejection) and message.kind == "version":
-        drops.warn(f"the master drops this slave's messages: {message.reason}")
+        if version in wire.VERSIONS:  # The master is older, so speak its version from now on.
+            slave.protocol_version = version
+            return
+        drop_log.warn(f"the master drops this slave's messages: {message.reason}")
     try:
         slave.receive(message, now)
     except BadInput as error:
         if not isinstance(message, Frame):
             raise
-        drops.dropped("the master", str(error))
+        drop_log.dropped("the master", str(error))
         slave.note_bad_frame(message.limb, str(error))
 
 
-def _take_frames(slave: Slave, frames: Socket, drops: DropLog) -> None:
-    """Of a backlog only the newest frames matter, so the rest is not even decoded."""
-    newest = {}
-    for *_, data in drain(frames, _MOST_AT_ONCE, partial(drops.dropped, reason=TOO_MANY_PARTS)):
-        newest[data.partition(b"\0")[0]] = data
-    for data in newest.values():
-        deliver(slave, data, time.monotonic(), drops)
+def _run_tick(slave: Slave, requests: Socket, frames: Socket, drop_log: DropLog) -> None:
+    """Ping the master if that is due, and then prepare, write and read for one tick."""
+    now = time.monotonic()
+    due = slave.next_tick(now)
+    listen_until = due - _LATEST_PREPARATION
+    if slave.is_ping_due(now):
+        # Slaves that all pinged at one moment would wait their turn, and so misjudge the clock.
+        _sleep_until(random.uniform(now, due - 2 * _LATEST_PREPARATION))
+        ping = slave.ping_or_hello(time.monotonic())
+        send(requests, wire.encode(ping, version=slave.protocol_version))
+        listen_until = max(listen_until, time.monotonic() + _MIN_ANSWER_WAIT)
+    _await_answer(slave, requests, listen_until, drop_log)
+
+    _sleep_until(due - _EARLIEST_PREPARATION)
+    _take_frames(slave, frames, drop_log)
+    tick_time = max(time.monotonic(), due)
+    slave.prepare_goals(tick_time)
+
+    _sleep_until(due)
+    slave.write_goals(late=time.monotonic() - tick_time)
+
+    _sleep_until(due + slave.read_delay)
+    for message in slave.read_buses(tick_time):
+        send(requests, wire.encode(message, version=slave.protocol_version))
+
+
+def _await_answer(slave: Slave, requests: Socket, until: float, drop_log: DropLog) -> None:
+    """Take the master's answer the moment that it comes, since that times the clock."""
+    while slave.awaits_answer:
+        milliseconds_left = max(int((until - time.monotonic()) * 1000), 0)
+        if requests.poll(milliseconds_left):
+            on_too_many_parts = partial(drop_log.dropped, reason=TOO_MANY_PARTS)
+            for *_, data in drain(requests, _MAX_ANSWERS_AT_ONCE, on_too_many_parts):
+                deliver(slave, data, time.monotonic(), drop_log)
+        if milliseconds_left == 0:
+            return
+
+
+def _take_frames(slave: Slave, frames: Socket, drop_log: DropLog) -> None:
+    """Deliver each limb's newest frame. The rest of a backlog is not even decoded."""
+    on_too_many_parts = partial(drop_log.dropped, reason=TOO_MANY_PARTS)
+    waiting = drain(frames, _MAX_FRAMES_AT_ONCE, on_too_many_parts)
+    newest_by_topic = {data.partition(b"\0")[0]: data for *_, data in waiting}
+    for data in newest_by_topic.values():
+        deliver(slave, data, time.monotonic(), drop_log)
 
 
 def _sleep_until(moment: float) -> None:
-    if (left := moment - time.monotonic()) > 0:
-        time.sleep(left)
-
-
-def _await_answer(slave: Slave, requests: Socket, until: float, drops: DropLog) -> None:
-    """Take an answer the moment that it comes, since that times the clock."""
-    while slave.awaiting:
-        # ZeroMQ waits in whole milliseconds.
-        left = max(int((until - time.monotonic()) * 1000), 0)
-        if requests.poll(left):
-            for *_, data in drain(requests, 50, partial(drops.dropped, reason=TOO_MANY_PARTS)):
-                deliver(slave, data, time.monotonic(), drops)
-        if left == 0:
-            return
+    if (seconds := moment - time.monotonic()) > 0:
+        time.sleep(seconds)

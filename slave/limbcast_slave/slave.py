@@ -1,6 +1,7 @@
-"""A slave's decisions: joining a master, keeping its time, and serving the limbs on it.
+"""A slave's decisions: joining a master, keeping its time, and serving some of its limbs.
 
-A plain object stepped with a time and messages; `client.py` owns the sockets and the sleeping.
+`Slave` is a plain object that is stepped with a time and messages. `process.py` owns the sockets
+and the sleeping. Each tick has three steps: `prepare_goals`, `write_goals` and `read_buses`.
 """
 
 import logging
@@ -8,8 +9,10 @@ import math
 import secrets
 from collections.abc import Sequence
 
-from limbcast_shared.errors import BadInput, Fault, error_of
+from limbcast_shared.devices.registry import driver_names, family_of
+from limbcast_shared.errors import BadInput, Fault, Refused, error_of
 from limbcast_shared.model.robot import Limb
+from limbcast_shared.protocol.capabilities import Capability
 from limbcast_shared.protocol.messages import (
     LINK_TIMEOUT,
     Frame,
@@ -21,6 +24,7 @@ from limbcast_shared.protocol.messages import (
     Telemetry,
     Welcome,
 )
+from limbcast_shared.protocol.wire import NEWEST_VERSION
 from limbcast_shared.transport.clock_offset import ClockOffset
 from limbcast_shared.values import Value, checked
 from limbcast_slave.bus_manager import BusManager, OpenDriver
@@ -29,17 +33,29 @@ from limbcast_slave.monitors.frame_monitor import FrameMonitor
 
 log = logging.getLogger(__name__)
 
+# These are in seconds.
 _PING_PERIOD = 0.1
 _TELEMETRY_PERIOD = 0.035
-_DEAF_AFTER = 0.3  # Seconds without any message from the master.
-_IDLE_RATE = 50.0
-_READ_SHARE = 0.7  # Of a tick, for reading the buses.
-_COURTESY = 0.001
-_CLAIM_SECONDS = 4 * LINK_TIMEOUT  # A dead predecessor keeps its limb for a while.
+_MASTER_SILENCE = 0.3  # After this long without any message, the slave stops reporting.
+_CLAIM_PATIENCE = 4 * LINK_TIMEOUT  # A dead predecessor keeps its limb for a while.
+_MAX_READ_DELAY = 0.001
+
+_IDLE_RATE = 50.0  # Ticks in a second, until the master has described the limbs.
+_READ_SHARE = 0.7  # The share of a tick that may be spent on reading the buses.
+_MAX_READ_DELAY_SHARE = 0.1  # Also of a tick.
+_MAX_TICKS_PER_STEP = 2  # After missed ticks, a goal moves at most as far as in this many.
 
 
 class Slave:
-    """Times are on this machine's monotonic clock, unless they are called the master's."""
+    """Serves one or more limbs. Times are seconds on this machine's monotonic clock.
+
+    Attributes:
+        limbs: The limbs as the master has described them. It is empty until then.
+        protocol_version: The version in which to encode this slave's messages.
+        read_delay: The seconds to leave between `write_goals` and `read_buses`, in which other
+            slaves on the same processor core write their goals.
+        awaits_answer: Whether the last message from `ping_or_hello` has yet to be answered.
+    """
 
     def __init__(
         self,
@@ -59,113 +75,127 @@ class Slave:
         """
         if len(ports) not in (0, 1, len(limbs)):
             raise BadInput(f"give one --port for all {len(limbs)} limbs, or one for each")
-        self._hello = checked(Hello, {"session": secrets.token_hex(6), "limbs": limbs})
+        greeting = {
+            "session": secrets.token_hex(6),
+            "limbs": limbs,
+            "capabilities": [capability.value for capability in Capability],
+            "drivers": driver_names(),
+        }
+        self._hello = checked(Hello, greeting)
         self._ports = list(ports) * len(limbs) if len(ports) == 1 else list(ports)
         self._open_driver, self._open_in_background = open_driver, open_in_background
         self.limbs: tuple[Limb, ...] = ()
-        self.courtesy = 0.0
-        """Seconds to leave between `write` and `read`, in which slaves on the same core write."""
-        self.awaiting = False
-        """Whether the last `call` has yet to be answered."""
-        self._stations: list[BusManager] = []
+        self.protocol_version = NEWEST_VERSION
+        self.read_delay = 0.0
+        self.awaits_answer = False
+        self._buses: list[BusManager] = []
         self._followers: dict[str, Follower] = {}
-        self._frames = FrameMonitor(())
+        self._frame_monitor = FrameMonitor(())
         self._clock = ClockOffset()
-        self._run: str | None = None
-        self._seated = False
+        self._master_session: str | None = None
+        self._registered = False
         self._rate = _IDLE_RATE
-        self._tick: int | None = None  # The last one served, counted on the master's clock.
+        self._last_tick: int | None = None  # Ticks are counted from zero on the master's clock.
         self._late_ticks = 0
-        self._pinged = self._reported = self._heard = -math.inf
+        self._pinged_at = self._reported_at = self._heard_at = -math.inf
         self._reported_following = False
         self._rejected_since: float | None = None
         self._leaving = False
 
     def receive(self, message: Value, now: float) -> None:
-        self._heard = now
+        """Take in a message from the master.
+
+        Raises:
+            BadInput: A frame cannot be followed.
+            LimbcastError: The master has turned this slave away for good.
+        """
+        self._heard_at = now
         match message:
             case Frame(limb=limb) if limb in self._followers:
-                if message.master_session == self._run:
+                if message.master_session == self._master_session:
                     self._followers[limb].accept(message, self._master_time(now))
-                    self._frames.record_frame(limb)
+                    self._frame_monitor.record_frame(limb)
             case Pong():
-                self.awaiting &= message.sent != self._pinged
-                if message.master_session == self._run:
-                    self._clock.add(message.sent, message.time, now)
-                    self._frames.record_pong(message.sent, now)
-                self._seated &= message.registered and message.master_session == self._run
+                self._take_pong(message, now)
             case Welcome():
                 self._join(message)
             case Rejection():
-                self._rejected(message, now)
+                self._take_rejection(message, now)
 
     def note_bad_frame(self, limb: str, reason: str) -> None:
         """Remember why a limb's frame was dropped. Unless a good one follows, that is a fault."""
-        self._frames.record_dropped_frame(limb, reason)
+        self._frame_monitor.record_dropped_frame(limb, reason)
 
     def next_tick(self, now: float) -> float:
-        """When the next tick is. Ticks lie on the master's clock, so all slaves write together."""
+        """Give the next tick's time. Ticks follow the master's clock, so slaves write together."""
         offset = self._clock.offset
-        due = math.floor((now + offset) * self._rate + 1e-6) + 1
-        if self._tick is not None and abs(self._tick + 1 - due) <= 1:
-            due = self._tick + 1
-        return due / self._rate - offset
+        tick = math.floor((now + offset) * self._rate + 1e-6) + 1
+        # A small correction of the clock must neither repeat a tick nor skip one.
+        if self._last_tick is not None and abs(self._last_tick + 1 - tick) <= 1:
+            tick = self._last_tick + 1
+        return tick / self._rate - offset
 
-    def aim(self, now: float) -> None:
+    def prepare_goals(self, now: float) -> None:
         """Work out the goals of the tick at `now`. Missed ticks are skipped, not made up for."""
+        # The quarter makes a time just before a tick count as that tick.
         tick = math.floor((now + self._clock.offset) * self._rate + 0.25)
-        passed = 1 if self._tick is None else tick - self._tick
-        self._tick = tick
-        if passed > 1 and self._following:
-            self._late_ticks += passed - 1
-        if abs(passed) > LINK_TIMEOUT * self._rate:  # We were frozen, and the others have stopped.
-            for station in self._stations:
-                station.note_outage()
-        for station in self._stations:
-            station.aim(tick / self._rate, min(max(passed, 0), 2) / self._rate)
+        ticks_passed = 1 if self._last_tick is None else tick - self._last_tick
+        self._last_tick = tick
+        if ticks_passed > 1 and self._is_following:
+            self._late_ticks += ticks_passed - 1
+        if abs(ticks_passed) > LINK_TIMEOUT * self._rate:
+            # This process was frozen, and the other limbs have stopped meanwhile.
+            for bus in self._buses:
+                bus.note_outage()
+        elapsed = min(max(ticks_passed, 0), _MAX_TICKS_PER_STEP) / self._rate
+        for bus in self._buses:
+            bus.aim(tick / self._rate, elapsed)
 
-    def write(self, late: float = 0.0) -> None:
-        """Send the goals, `late` seconds after their instant, which all slaves share."""
-        for station in self._stations:
+    def write_goals(self, late: float = 0.0) -> None:
+        """Send the goals to the servos, `late` seconds after the instant that all slaves share."""
+        for bus in self._buses:
             if late < LINK_TIMEOUT:
-                station.write()
-            else:  # We were frozen since `aim`, and nothing may move after an outage.
-                station.withdraw()
+                bus.write()
+            else:  # This process was frozen since it prepared them. Nothing moves after an outage.
+                bus.withdraw()
 
-    def read(self, now: float) -> list[Value]:
-        """Read the buses for the rest of the tick at `now`, and give what to tell the master."""
-        for station in self._stations:
-            station.read(now, _READ_SHARE / self._rate / len(self._stations))
-        recent = abs(now - self._reported) < _TELEMETRY_PERIOD
-        if recent or not (self._seated and self._clock.known):
+    def read_buses(self, now: float) -> list[Value]:
+        """Read the servos for the rest of the tick at `now`, and give what to tell the master."""
+        for bus in self._buses:
+            bus.read(now, _READ_SHARE / self._rate / len(self._buses))
+        reported_recently = abs(now - self._reported_at) < _TELEMETRY_PERIOD
+        if reported_recently or not (self._registered and self._clock.known):
             return []
         # A slave that hears nothing must not pass for well. Once it has reported that its limbs
         # have stopped, it falls silent too, and the master takes the link for lost.
-        if now - self._heard > _DEAF_AFTER and not self._reported_following:
+        if now - self._heard_at > _MASTER_SILENCE and not self._reported_following:
             return []
-        self._reported, self._reported_following = now, self._following
+        self._reported_at, self._reported_following = now, self._is_following
         return [self._telemetry(now + self._clock.offset)]
 
-    def call_due(self, now: float) -> bool:
-        recent = abs(now - self._pinged) < _PING_PERIOD  # Our clock may have been stepped back.
-        return not recent or (self._seated and not self._clock.known)
+    def is_ping_due(self, now: float) -> bool:
+        """Tell whether to send `ping_or_hello`. Until the clock is known, each tick does."""
+        # The difference is negative if our clock has been stepped back.
+        pinged_recently = abs(now - self._pinged_at) < _PING_PERIOD
+        return not pinged_recently or (self._registered and not self._clock.known)
 
-    def call(self, now: float) -> Value:
-        """A hello or a ping. Send it at once: it times the round trip."""
-        self._pinged, self.awaiting = now, True
-        return Ping(session=self._hello.session, sent=now) if self._seated else self._hello
+    def ping_or_hello(self, now: float) -> Value:
+        """Give a hello, or a ping once registered. Send it at once: it times the round trip."""
+        self._pinged_at, self.awaits_answer = now, True
+        return Ping(session=self._hello.session, sent=now) if self._registered else self._hello
 
     def leave(self) -> bool:
         """Ask the master to stop the robot. Keep ticking and calling this until it gives True."""
         self._leaving = True
-        return not self._following
+        return not self._is_following
 
     def close(self) -> None:
-        for station in self._stations:
-            station.close()
+        """Close every port."""
+        for bus in self._buses:
+            bus.close()
 
     @property
-    def _following(self) -> bool:
+    def _is_following(self) -> bool:
         return any(follower.following for follower in self._followers.values())
 
     def _master_time(self, now: float) -> float | None:
@@ -181,53 +211,71 @@ class Slave:
         )
 
     def _report(self, follower: Follower) -> LimbReport:
-        """A limb passes for well only once frames are known to reach it."""
+        """Report on a limb, which passes for well only once frames are known to reach it."""
         report, name = follower.report(), follower.limb.name
-        if self._leaving and self._following:
-            return report.model_copy(update={"fault": f"the slave of {name} was shut down"})
-        if fault := self._frames.fault(name):
-            return report.model_copy(update={"fault": fault})
-        if not self._frames.has_heard(name):
+        fault = self._frame_monitor.fault(name)
+        if self._leaving and self._is_following:
+            fault = f"the slave of {name} was shut down"
+        if fault:
+            return report.model_copy(update={"fault": fault, "fault_details": None})
+        if not self._frame_monitor.has_heard(name):
             return report.model_copy(update={"joints": None})
         return report
 
+    def _take_pong(self, pong: Pong, now: float) -> None:
+        if pong.sent == self._pinged_at:
+            self.awaits_answer = False
+        is_same_master = pong.master_session == self._master_session
+        if is_same_master:
+            self._clock.add(pong.sent, pong.time, now)
+            self._frame_monitor.record_pong(pong.sent, now)
+        if self._registered and not (is_same_master and pong.registered):
+            # The next hello offers the newest protocol again, as the master may have been upgraded.
+            self._registered, self.protocol_version = False, NEWEST_VERSION
+
     def _join(self, welcome: Welcome) -> None:
-        # A new master waits until the last one's tail has been played out.
-        if self._seated or self._following:
+        # A new master has to wait until the tail from the last one has been played out.
+        if self._registered or self._is_following:
             return
         if len(welcome.limbs) != len(self._hello.limbs):
             raise Fault("the master described other limbs than this slave serves")
         if welcome.limbs != self.limbs:
-            self._build(welcome.limbs)
-        if welcome.master_session != self._run:
-            self._run, self._clock, self._tick = welcome.master_session, ClockOffset(), None
+            self._set_up_buses(welcome.limbs)
+        if welcome.master_session != self._master_session:
+            self._master_session = welcome.master_session
+            self._clock, self._last_tick = ClockOffset(), None
         for follower in self._followers.values():
             follower.restart(welcome.epoch)
-        self._frames = FrameMonitor(self._followers)
-        self._seated, self.awaiting, self._rejected_since = True, False, None
-        log.info("serving %s", ", ".join(self._followers))
+        self._frame_monitor = FrameMonitor(self._followers)
+        self._registered, self.awaits_answer, self._rejected_since = True, False, None
+        log.info("serving %s in protocol %d", ", ".join(self._followers), self.protocol_version)
 
-    def _build(self, limbs: tuple[Limb, ...]) -> None:
+    def _set_up_buses(self, limbs: tuple[Limb, ...]) -> None:
         self.close()
-        lines: dict[str | None, list[Limb]] = {}
+        limbs_by_port: dict[str | None, list[Limb]] = {}
         for index, limb in enumerate(limbs):
-            lines.setdefault(self._ports[index] if self._ports else limb.bus.port, []).append(limb)
+            port = self._ports[index] if self._ports else limb.bus.port
+            limbs_by_port.setdefault(port, []).append(limb)
         self.limbs = limbs
-        self._stations = [
-            BusManager(own, port, self._open_driver, open_in_background=self._open_in_background)
-            for port, own in lines.items()
+        self._buses = [
+            BusManager(group, port, self._open_driver, open_in_background=self._open_in_background)
+            for port, group in limbs_by_port.items()
         ]
-        self._followers = {n: f for station in self._stations for n, f in station.followers.items()}
+        self._followers = {
+            name: each for bus in self._buses for name, each in bus.followers.items()
+        }
         self._rate = min(limb.bus.rate for limb in limbs)
-        wired = not all(limb.bus.virtual for limb in limbs)
-        self.courtesy = min(_COURTESY, 0.1 / self._rate) if wired else 0.0
+        has_port = any(family_of(limb).has_port for limb in limbs)
+        read_delay = min(_MAX_READ_DELAY, _MAX_READ_DELAY_SHARE / self._rate)
+        self.read_delay = read_delay if has_port else 0.0
 
-    def _rejected(self, rejection: Rejection, now: float) -> None:
-        if self._seated:
-            # A master of another version has taken over. Leave, once the tail has been played.
-            self._seated = rejection.kind != "version" or self._following
+    def _take_rejection(self, rejection: Rejection, now: float) -> None:
+        if self._registered:
+            if rejection.kind == "version" and not self._is_following:
+                # A master with no version in common has taken over, and the tail has been played.
+                self._registered = False
             return
         if self._rejected_since is None:
             self._rejected_since = now
-        if rejection.kind != "refused" or now - self._rejected_since > _CLAIM_SECONDS:
+        if rejection.kind != Refused.kind or now - self._rejected_since > _CLAIM_PATIENCE:
             raise error_of(rejection.kind, rejection.reason)

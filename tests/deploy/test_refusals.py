@@ -180,16 +180,16 @@ def test_a_server_logs_what_it_drops(request, keys, monkeypatch, server):
         for _ in range(50):
             socket.send(b"junk")
         socket.send_multipart([b""] * 1000 + [command("ping")])
-        socket.send(b"\0" + msgpack.packb([2, "hello", {}]))
+        socket.send(b"\0" + msgpack.packb([3, "hello", {}]))
         assert wire.decode(socket.recv()).kind == "version"
-    log = process.await_log("from 127.0.0.1: protocol version 2 met version 1")
+    log = process.await_log("from 127.0.0.1: protocol version 3 met versions 1 to 2")
     assert "from 127.0.0.1: it has more than 4 ZeroMQ parts" in log
     assert log.count("from 127.0.0.1: not a limbcast message") <= 2
 
 
 @pytest.mark.parametrize(
     ("message", "words"),
-    [([2, "frame", {}], "version 2 met version 1"), ([1, "frame", {}], "the same limbcast")],
+    [([3, "frame", {}], "version 3 met versions 1 to 2"), ([1, "frame", {}], "the same limbcast")],
 )
 def test_a_slave_logs_what_it_drops(caplog, message, words):
     deliver(Slave(["arm"], [], open_driver=None), b"arm\0" + msgpack.packb(message), 0.0)

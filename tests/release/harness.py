@@ -20,8 +20,9 @@ import limbcast
 from limbcast.cli import program
 from limbcast.client.simulation import Simulation
 from limbcast.launcher.stack import free_address
-from limbcast_master.supervisor.server import answer
 from limbcast_shared.protocol import wire
+from limbcast_shared.protocol.messages import Command, Hello, Ping, Telemetry
+from limbcast_shared.transport.sockets import Incoming
 from on_its_feet import trials_on_their_feet
 from support import LIMBCAST, cli_here, rig_of
 
@@ -54,7 +55,8 @@ def pack(kind, fields, version=1):
 
 def decode_and_encode(data):
     """Pass a message through limbcast's own decoder and encoder."""
-    return wire.encode(wire.decode(data), unpack(data).topic.decode())
+    message, version = wire.decode_with_version(data)
+    return wire.encode(message, unpack(data).topic.decode(), version)
 
 
 def commands():
@@ -85,7 +87,7 @@ class VirtualRobot:
 
     def ask_master(self, data):
         """Send bytes to the master as a peer would, and give the bytes of its answer."""
-        return wire.encode(answer(self.rig.master, data, b"a peer", self.rig.time))
+        return self.rig.gateway.answer(Incoming(b"a peer", data), self.rig.time)
 
     def last_arguments(self, name):
         """Give the arguments of the last command of this name that a client has sent."""
@@ -98,12 +100,17 @@ class VirtualRobot:
 
 @contextmanager
 def virtual_robot(robot, **options):
-    """Give a `VirtualRobot`, which every command in the `with` block finds as its master."""
+    """Give a `VirtualRobot`, which every command in the `with` block finds as its master.
+
+    Its slaves and clients speak protocol 1, as they do before an older master. The master itself is
+    left to choose the version of all that it sends.
+    """
     running = VirtualRobot(robot, **options)
     rig, encode = running.rig, wire.encode
 
-    def encode_and_note(*arguments):
-        data = encode(*arguments)
+    def encode_and_note(message, topic="", version=wire.NEWEST_VERSION):
+        is_from_peer = isinstance(message, Hello | Ping | Telemetry | Command)
+        data = encode(message, topic, 1 if is_from_peer else version)
         running.traffic.append((rig.time, data))
         return data
 
@@ -134,7 +141,7 @@ def virtual_robot(robot, **options):
 @contextmanager
 def only_these_commands(names):
     """Have the master answer every other command as it answers one that it does not know."""
-    decode = wire.decode
+    decode = wire.decode_with_version
 
     def decode_as_an_older_master(data):
         message = unpack(data)
@@ -142,7 +149,7 @@ def only_these_commands(names):
             data = pack("command", message.fields | {"name": "unknown"})
         return decode(data)
 
-    with patch.object(wire, "decode", decode_as_an_older_master):
+    with patch.object(wire, "decode_with_version", decode_as_an_older_master):
         yield
 
 

@@ -31,8 +31,8 @@ def slave(limb, driver):
     slave = Slave([limb.name], [], lambda *_: driver)
     slave.receive(Welcome(master_session="r", epoch=0, limbs=(limb,)), 0.0)
     for _ in range(3):
-        slave.receive(pong(slave.call(0.0)), 0.0)
-    slave.read(0.0)
+        slave.receive(pong(slave.ping_or_hello(0.0)), 0.0)
+    slave.read_buses(0.0)
     return slave
 
 
@@ -42,20 +42,20 @@ def pong(ping):
 
 def test_it_listens_until_its_newest_ping_is_answered(slave):
     """Or each answer would lie unread until the next ping, and the clock be off by half of that."""
-    first, second = slave.call(0.1), slave.call(0.2)
+    first, second = slave.ping_or_hello(0.1), slave.ping_or_hello(0.2)
     slave.receive(pong(first), 0.201)
-    assert slave.awaiting
+    assert slave.awaits_answer
     slave.receive(pong(second), 0.202)
-    assert not slave.awaiting
+    assert not slave.awaits_answer
 
 
 def test_a_goal_from_before_a_freeze_is_never_written(limb, slave, driver):
     def tick(now, late=0.0):
         before = driver.read(0)[limb.name].joints
-        slave.aim(now)
+        slave.prepare_goals(now)
         assert driver.read(0)[limb.name].joints == before
-        slave.write(late)
-        slave.read(now)
+        slave.write_goals(late)
+        slave.read_buses(now)
         return driver.read(0)[limb.name].joints
 
     target = [joint.upper for joint in limb.joints] + [1.0] * (limb.tool is not None)
@@ -82,7 +82,7 @@ def test_a_port_that_is_slow_to_open_does_not_hold_up_the_other_limbs():
     slave = Slave(["left", "right"], ["quick", "slow"], open_driver, open_in_background=True)
     slave.receive(Welcome(master_session="r", epoch=0, limbs=(left, right)), 0.0)
     for _ in range(3):
-        slave.receive(pong(slave.call(0.0)), 0.0)
+        slave.receive(pong(slave.ping_or_hello(0.0)), 0.0)
     for limb in ("left", "right"):
         slave.receive(Frame(master_session="r", sequence=1, limb=limb, epoch=0, mode="hold"), 0.0)
     times = itertools.count(0, 0.04)
@@ -90,7 +90,7 @@ def test_a_port_that_is_slow_to_open_does_not_hold_up_the_other_limbs():
     def limbs_with_readings():
         now = next(times)
         slave.receive(Frame(master_session="r", sequence=1, limb="left", epoch=0, mode="hold"), now)
-        [telemetry] = slave.read(now)
+        [telemetry] = slave.read_buses(now)
         return [report.limb for report in telemetry.limbs if report.joints]
 
     assert wait_for(limbs_with_readings) == ["left"]
@@ -111,8 +111,8 @@ def test_a_reading_that_is_no_number_is_a_fault_and_no_starting_point(limb, slav
         0.0,
     )
     for now in (2 * TICK, 4 * TICK):
-        [telemetry] = slave.read(now)
-        slave.aim(now + TICK)
+        [telemetry] = slave.read_buses(now)
+        slave.prepare_goals(now + TICK)
     [report] = telemetry.limbs
     assert (report.joints, report.goal) == (None, None)
     assert "not a number" in report.fault

@@ -10,8 +10,8 @@ import limbcast
 from cmbot_facts import LEGS, STANDING, BusTap, global_feet
 from limbcast.experiments.trials import measure_walk
 from limbcast.launcher.virtual_rig import Node
-from limbcast_master.supervisor.server import answer
 from limbcast_shared.protocol.messages import Command
+from limbcast_shared.transport.sockets import Incoming
 from limbcast_slave.process import deliver
 from support import rig_of
 from walk_checks import on_floor
@@ -104,13 +104,17 @@ def test_a_delayed_command_or_one_for_an_earlier_master_moves_nothing():
 
 def test_bad_messages_are_counted_and_another_version_is_told_why():
     rig, robot, _ = walking()
-    hello = b"\0" + msgpack.packb([2, "hello", {}])
-    assert answer(rig.master, b"junk", b"", rig.time) is None
-    rejection = answer(rig.master, hello, b"", rig.time)
+    hello = b"\0" + msgpack.packb([3, "hello", {}])
+    assert rig.gateway.answer(Incoming(b"", b"junk"), rig.time) is None
+    rejection = rig.gateway.answer(Incoming(b"", hello), rig.time)
     assert (robot.status()["bad_messages"], robot.status()["state"]) == (2, "walking")
     newcomer = Node(rig, ["left_rear"]).slave
     with pytest.raises(limbcast.Fault, match="same limbcast on every machine"):
-        deliver(newcomer, b"\0" + msgpack.packb([9, "rejection", rejection.model_dump()]), 0.0)
+        deliver(
+            newcomer,
+            b"\0" + msgpack.packb([9, "rejection", msgpack.unpackb(rejection[1:])[2]]),
+            0.0,
+        )
 
 
 def test_a_fault_is_latched_and_names_limb_servo_and_remedy():

@@ -37,7 +37,7 @@ class Katana:
             for servo in self.limb.with_tool_as_joint().servos:
                 axes[servo.id].set_actual(Flag.OFF, count_of(servo, axes[servo.id].motor.position))
             await_limbs(self.robot, ["arm"])
-            self.rig.nodes[0].slave._stations[0]._driver._calibrated = True
+            self.rig.nodes[0].slave._buses[0]._driver._calibrated = True
             self.rig.run(0.1)
             self.sent.clear()
 

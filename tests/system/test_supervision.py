@@ -73,7 +73,7 @@ def test_frames_of_another_version_are_named_as_such():
     rig = two_slaves()
     robot = rig.client()
     robot.stand()
-    tamper_with_frames(rig.nodes[0], lambda data: data.replace(b"\0\x93\x01", b"\0\x93\x63", 1))
+    tamper_with_frames(rig.nodes[0], lambda data: data.replace(b"\0\x93\x02", b"\0\x93\x63", 1))
     rig.run(1)
     assert "version" in robot.status()["fault"]
     assert "check the network" not in robot.status()["fault"]

@@ -1,126 +1,189 @@
-"""Which slave serves which limb, whether it is alive, and what it last reported."""
+"""Which slave serves which limb, whether it is alive, and what it last reported.
+
+All times are in seconds on the master's clock.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
-from limbcast_master.planning.jobs import Result
-from limbcast_shared.errors import BadInput, Refused
-from limbcast_shared.model.robot import Limb, RobotModel
+from limbcast_shared.errors import BadInput, Fault, Refused
+from limbcast_shared.model.robot import Limb, RobotModel, Role
+from limbcast_shared.protocol.capabilities import Capability
+from limbcast_shared.protocol.description import fits_version_1
 from limbcast_shared.protocol.messages import LINK_TIMEOUT, Hello, LimbReport, Telemetry
+from limbcast_shared.protocol.version_1 import describe_report
 
 TORQUE_TIMEOUT = 10.0
-"""Seconds that a limb gets to take up its frames. Eighteen X servos at 57,600 baud need eight."""
+"""The seconds that a limb gets to start following. Eighteen X servos at 57,600 baud need eight."""
+
+_STATUS_KEYS = ("joints", "goal", "fault", "servos", "limp", "needs_homing", "zone", "tool")
+_UPGRADE = "install the master's version of limbcast on the slave's machine"
 
 
 @dataclass
-class _Seat:
-    session: str
-    heard: float
-    peer: bytes
+class _Link:
+    """The master's connection to one limb, through the slave that sent `hello`."""
+
+    hello: Hello
+    last_heard: float
     report: LimbReport | None = None
     round_trip: float | None = None
     late_ticks: int = 0
 
 
 class LimbRegistry:
+    """The master's knowledge of its slaves."""
+
     def __init__(self, robot: RobotModel) -> None:
         self._robot = robot
-        self._sizes = {limb.name: len(limb.joints) for limb in robot.limbs}
-        self._seats: dict[str, _Seat] = {}
-        self._sessions: dict[str, list[str]] = {}
+        self._joint_counts = {limb.name: len(limb.joints) for limb in robot.limbs}
+        self._links: dict[str, _Link] = {}  # By limb name.
+        self._sessions: set[str] = set()
 
     def admit(self, hello: Hello, peer: bytes, now: float) -> tuple[Limb, ...]:
-        """Seat a slave, unless a living one has one of its limbs."""
+        """Register a slave in place of any silent one, and give the limbs that it serves.
+
+        Raises:
+            BadInput: It names a wrong limb, or lacks something that one of its limbs needs.
+            Refused: A slave that is alive serves one of these limbs.
+        """
         limbs = tuple(self._robot.limb(name) for name in hello.limbs)
         names = [limb.name for limb in limbs]
         if len(set(names)) < len(names):
             raise BadInput("a limb is named twice")
-        for name in names:
-            if self._alive(name, now) and self._seats[name].session != hello.session:
-                raise Refused(f"{name} has a slave already: stop that one first")
-        for session in {hello.session} | {
-            self._seats[n].session for n in names if n in self._seats
-        }:
-            for name in self._sessions.pop(session, []):
-                del self._seats[name]
-        self._sessions[hello.session] = names
-        self._seats |= {name: _Seat(hello.session, now, peer) for name in names}
+        for limb in limbs:
+            _check_can_serve(hello, limb)
+            if self.session(limb.name, now) not in (None, hello.session):
+                cause = f"{limb.name} has a slave already: stop that one first"
+                raise Refused(cause, limb=limb.name)
+        # A slave that is replaced loses all its limbs, and has to say hello again.
+        replaced = {self._links[name].hello.session for name in names if name in self._links}
+        replaced.add(hello.session)
+        self._links = {
+            name: link for name, link in self._links.items() if link.hello.session not in replaced
+        }
+        self._links |= {name: _Link(hello, now) for name in names}
+        self._sessions = {link.hello.session for link in self._links.values()}
         return limbs
 
     def knows(self, session: str) -> bool:
+        """Tell whether the slave with this session name is registered."""
         return session in self._sessions
 
+    def require(self, limb: str, capability: Capability) -> None:
+        """Raise `Refused` if the limb has a slave, and that slave lacks a capability."""
+        link = self._links.get(limb)
+        if link is not None and capability not in link.hello.capabilities:
+            raise Refused(f"the slave of {limb} has no {capability}: {_UPGRADE}", limb=limb)
+
     def record(self, telemetry: Telemetry, peer: bytes, now: float) -> None:
+        """Keep a slave's reports on the limbs that it is registered for, unless they are stale.
+
+        Raises:
+            BadInput: A report has the wrong number of joints.
+        """
         for report in telemetry.limbs:
-            seat = self._seats.get(report.limb)
-            if seat is None or seat.session != telemetry.session:
+            link = self._links.get(report.limb)
+            if link is None or link.hello.session != telemetry.session:
                 continue
-            size = self._sizes[report.limb]
-            if any(q is not None and len(q) != size for q in (report.joints, report.goal)):
-                raise BadInput(f"{report.limb} has {size} joints")
+            count = self._joint_counts[report.limb]
+            if any(q is not None and len(q) != count for q in (report.joints, report.goal)):
+                raise BadInput(f"{report.limb} has {count} joints")
             # Counting from when it was measured keeps a backlog from passing for a living slave.
-            if (measured := min(telemetry.time, now)) > now - LINK_TIMEOUT:
-                seat.heard, seat.peer, seat.report = measured, peer, report
-                seat.round_trip, seat.late_ticks = telemetry.round_trip, telemetry.late_ticks
+            measured_at = min(telemetry.time, now)
+            if measured_at > now - LINK_TIMEOUT:
+                link.last_heard, link.report = measured_at, report
+                link.round_trip, link.late_ticks = telemetry.round_trip, telemetry.late_ticks
 
     def session(self, limb: str, now: float) -> str | None:
-        """Stands for the limb's slave, if one is alive."""
-        return self._seats[limb].session if self._alive(limb, now) else None
+        """Give the session name of the limb's slave, or None unless one is alive."""
+        return self._links[limb].hello.session if self._is_alive(limb, now) else None
 
     def report(self, limb: str) -> LimbReport | None:
-        return self._seats[limb].report if limb in self._seats else None
+        """Give the limb's newest report, however old, or None if its slave has sent none."""
+        return self._links[limb].report if limb in self._links else None
 
     def joints(self, limb: str) -> tuple[float, ...] | None:
+        """Give the limb's last measured joint positions, in radians or metres, if there are any."""
         report = self.report(limb)
         return None if report is None else report.joints
 
     def is_following(self, limb: str, since: float) -> bool:
         """Tell whether a report made after the time `since` shows the limb following its frames."""
-        seat = self._seats.get(limb)
-        if seat is None or seat.report is None or seat.heard <= since:
+        link = self._links.get(limb)
+        if link is None or link.report is None or link.last_heard <= since:
             return False
         # The protocol lets a leg's slave leave `following` out. Then its goal has to serve.
-        denies_it = "following" in seat.report.model_fields_set and not seat.report.following
-        return seat.report.goal is not None and not denies_it
+        denies_it = "following" in link.report.model_fields_set and not link.report.following
+        return link.report.goal is not None and not denies_it
 
-    def trouble(self, limb: str, now: float) -> str | None:
-        """Why the limb cannot be moved now, with the remedy."""
-        if limb not in self._seats:
-            return f"{limb} has no slave: start `limbcast slave --limb {limb} --port DEVICE`"
-        if not self._alive(limb, now):
-            return f"the slave of {limb} has gone silent: check its process and the network"
+    def fault(self, limb: str, now: float) -> Fault | None:
+        """Tell why the limb cannot be moved now, with the remedy. None means that it can."""
+        if limb not in self._links:
+            remedy = f"start `limbcast slave --limb {limb} --port DEVICE`"
+            return Fault(f"{limb} has no slave: {remedy}", limb=limb)
+        if not self._is_alive(limb, now):
+            remedy = "check its process and the network"
+            return Fault(f"the slave of {limb} has gone silent: {remedy}", limb=limb)
         report = self.report(limb)
         if report is not None and report.fault:
-            return report.fault
-        return f"{limb} has no joint readings yet" if self.joints(limb) is None else None
+            details: dict[str, Any] = {**(report.fault_details or {}), "limb": limb}
+            return Fault(report.fault, **details)
+        if self.joints(limb) is None:
+            return Fault(f"{limb} has no joint readings yet", limb=limb)
+        return None
 
-    def troubles(self, limbs: list[str], now: float) -> str | None:
-        """Every limb's trouble in one line."""
-        absent = [limb for limb in limbs if limb not in self._seats]
-        causes = [
-            self.trouble(limb, now) for limb in limbs if len(absent) < 2 or limb not in absent
-        ]
+    def combined_fault(self, limbs: list[str], now: float) -> Fault | None:
+        """Join the faults of several limbs into one line. The details are the first limb's."""
+        faults = {limb: fault for limb in limbs if (fault := self.fault(limb, now))}
+        if not faults:
+            return None
+        causes = [str(fault) for fault in faults.values()]
+        absent = [limb for limb in faults if limb not in self._links]
         if len(absent) > 1:
             remedy = "start `limbcast slave --limb NAME --port DEVICE` for each"
-            causes.insert(0, f"no slave for {', '.join(absent)}: {remedy}")
-        return "; ".join(dict.fromkeys(filter(None, causes))) or None
+            causes = [f"no slave for {', '.join(absent)}: {remedy}"]
+            causes += [str(fault) for limb, fault in faults.items() if limb not in absent]
+        first_fault = next(iter(faults.values()))
+        return Fault("; ".join(dict.fromkeys(causes)), **first_fault.details)
 
-    def status(self, now: float) -> Result:
-        return {limb: self._status(limb, now) for limb in self._sizes}
+    def trouble(self, limb: str, now: float) -> str | None:
+        """Give the text of `fault`."""
+        return str(self.fault(limb, now) or "") or None
 
-    def _status(self, limb: str, now: float) -> Result:
-        seat = self._seats.get(limb)
-        report = self.report(limb) or LimbReport(limb=limb)
-        link = "missing" if seat is None else "up" if self._alive(limb, now) else "lost"
+    def troubles(self, limbs: list[str], now: float) -> str | None:
+        """Give the text of `combined_fault`."""
+        return str(self.combined_fault(limbs, now) or "") or None
+
+    def status(self, now: float) -> dict[str, Any]:
+        """Give each limb's entry in the reply to the command `status`."""
+        return {limb: self._limb_status(limb, now) for limb in self._joint_counts}
+
+    def _limb_status(self, limb: str, now: float) -> dict[str, Any]:
+        link = self._links.get(limb)
+        link_state = "up" if self._is_alive(limb, now) else "lost"
+        report = describe_report(self.report(limb) or LimbReport(limb=limb))
         return {
-            "link": link,
-            "slave": seat.session if seat else None,
-            "ready": self.trouble(limb, now) is None,
-            "round_trip": seat.round_trip if seat else None,
-            "late_ticks": seat.late_ticks if seat else 0,
-            **report.model_dump(
-                exclude={"limb", "expired_epoch", "following", "retreating", "request_status"}
-            ),
+            "link": link_state if link else "missing",
+            "slave": link.hello.session if link else None,
+            "ready": self.fault(limb, now) is None,
+            "round_trip": link.round_trip if link else None,
+            "late_ticks": link.late_ticks if link else 0,
+            **{key: report[key] for key in _STATUS_KEYS},
         }
 
-    def _alive(self, limb: str, now: float) -> bool:
-        return limb in self._seats and now - self._seats[limb].heard < LINK_TIMEOUT
+    def _is_alive(self, limb: str, now: float) -> bool:
+        return limb in self._links and now - self._links[limb].last_heard < LINK_TIMEOUT
+
+
+def _check_can_serve(hello: Hello, limb: Limb) -> None:
+    """Raise `BadInput` if the slave would ignore or misread a part of the limb's description."""
+    if limb.bus.driver not in hello.drivers:
+        cause = f"has no driver {limb.bus.driver!r}: {_UPGRADE}, and the package with that driver"
+    elif limb.role is Role.ARM and Capability.ARMS not in hello.capabilities:
+        cause = f"serves no arms: {_UPGRADE}"
+    elif Capability.SETTINGS not in hello.capabilities and not fits_version_1(limb):
+        cause = f"cannot take the limb's device settings: {_UPGRADE}"
+    else:
+        return
+    raise BadInput(f"the slave of {limb.name} {cause}", limb=limb.name)

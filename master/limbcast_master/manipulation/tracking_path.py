@@ -9,7 +9,7 @@ from limbcast_gaits.cycle import STEP
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.protocol.messages import TrackingTask
+from limbcast_shared.model.tracking import TrackingTask
 from limbcast_shared.transforms import Array
 
 LONGEST = 300.0

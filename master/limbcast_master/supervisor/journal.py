@@ -19,6 +19,7 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.commands import KEEP_ALIVE_COMMANDS, READ_COMMANDS
 from limbcast_shared.protocol.messages import Command, Count, LimbReport, Segment, Telemetry
 from limbcast_shared.protocol.segments import target_width
+from limbcast_shared.protocol.version_1 import describe_report
 from limbcast_shared.transforms import Array
 from limbcast_shared.values import Value
 
@@ -27,7 +28,6 @@ _REPORTS_PER_SECOND = 25
 _MOST_KEPT = 20_000
 _MOST_PER_REPLY = 60  # About a millisecond's work.
 _LONGEST_ARGS = 2000
-_UNREPORTED = {"expired_epoch", "request_status"}
 _GAP = {"kind": "gap", "cause": "the recorder fell behind, and missed some of what came before"}
 _CHATTER = READ_COMMANDS | KEEP_ALIVE_COMMANDS | {"rehearse"}
 
@@ -119,5 +119,5 @@ def _plain(content: Any) -> Any:
     """Reports are many, so they are unpacked only for a reader."""
     if isinstance(content, tuple):
         report, link = content
-        return report.model_dump(exclude=_UNREPORTED) | link
+        return describe_report(report) | link
     return content

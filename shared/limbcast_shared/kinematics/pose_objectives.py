@@ -8,7 +8,7 @@ import numpy as np
 
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.damped_least_squares import seeds
-from limbcast_shared.protocol.messages import ObjectiveName
+from limbcast_shared.model.tracking import ObjectiveName
 from limbcast_shared.transforms import Array
 
 # Unpublished, so tuned. They apply to P and ω₂ as shares of their peaks, which suits any arm.

@@ -9,7 +9,7 @@ import numpy as np
 
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput
-from limbcast_shared.protocol.messages import TrackingTask
+from limbcast_shared.model.tracking import TrackingTask
 from limbcast_shared.transforms import Array
 
 EXACT = 1e-9

@@ -1,4 +1,4 @@
-"""The kinds of client commands that the transport treats differently."""
+"""The kinds of client commands that are sent, queued or permitted differently from the rest."""
 
 STOP_COMMANDS = frozenset({"stop", "estop", "abandon"})
 """These overtake every other message, and no rate limit drops them."""
@@ -9,7 +9,7 @@ KEEP_ALIVE_COMMANDS = frozenset({"heartbeat", "hold"})
 READ_COMMANDS = frozenset(
     {"ping", "describe", "status", "job", "journal", "progress", "samples", "subscribe"}
 )
-"""These change nothing, so they may be sent twice, and a watch-only key may send them."""
+"""These move nothing, so they may be sent twice, and a watch-only key may send them."""
 
 BRAKE_COMMANDS = frozenset({"cancel", "unfollow"})
 """These end one motion and start none, so a stop need not overrule them."""

@@ -9,7 +9,7 @@ second name in its `Key` follows.
 
 from typing import Any
 
-from limbcast_shared.model.robot import RobotModel, Role
+from limbcast_shared.model.robot import Limb, RobotModel, Role
 from limbcast_shared.protocol.schema import Fields, Key, Schema
 from limbcast_shared.values import checked
 
@@ -92,6 +92,12 @@ _ROBOT_VERSION_1 = Schema(
     Key("body", "body", Schema("size", "mass", "lift", "friction")),
     Key("limbs", "limbs", LIMB_VERSION_1),
 )
+
+
+def fits_version_1(limb: Limb) -> bool:
+    """Tell whether version 1 describes a limb without losing anything."""
+    description = LIMB_VERSION_1.write(limb.model_dump())
+    return checked(Limb, LIMB_VERSION_1.read(description, strict=True)) == limb
 
 
 def describe_robot(robot: RobotModel) -> Fields:

@@ -4,11 +4,13 @@ The fields here are those of the newest protocol on the wire, which docs/protoco
 `version_1.py` converts them for older peers. Units are metres, radians and seconds.
 """
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, ConfigDict, Field
 
+from limbcast_shared.errors import LimbcastError
 from limbcast_shared.model.robot import MAX_JOINTS, MAX_LIMBS, Limb
+from limbcast_shared.model.tracking import ObjectiveName, TrackingTask
 from limbcast_shared.values import Name, Positive, Value
 
 Count = Annotated[int, Field(ge=0)]
@@ -16,27 +18,45 @@ Text = Annotated[str, Field(max_length=4000)]
 Joints = Annotated[tuple[float, ...], Field(max_length=MAX_JOINTS)]
 Space = Literal["point", "pose", "joints"]
 """What a target is: a global position, a global position and quaternion, or joint positions."""
-TrackingTask = Literal["position", "level", "pose"]
-"""What is tracked: the position alone, also the direction of the tool, or the whole pose."""
-ObjectiveName = Literal["leyko", "nelson-khosla", "product", "manipulability", "mid-range"]
-"""What an arm uses its spare joints for."""
 
 LINK_TIMEOUT = 0.45
 """The seconds of silence after which the master or a slave takes the other for gone."""
+MAX_REASON_LENGTH = 2000
+"""The characters to which an error's message is cut, since it may quote bad input."""
+
+_DETAIL_TYPES = {"limb": str, "joint": str, "value": int | float, "limit": int | float}
+
+
+def _known_details(details: dict[str, Any]) -> dict[str, Any]:
+    return {key: x for key, x in details.items() if isinstance(x, _DETAIL_TYPES.get(key, ()))}
+
+
+ErrorDetails = Annotated[dict[str, Any], AfterValidator(_known_details)]
+"""The `details` of an error. Only what an error takes as keyword arguments is kept."""
+
+
+class Message(Value):
+    """The base of messages and their parts. Unknown fields are ignored, as a peer may be newer."""
+
+    model_config = ConfigDict(extra="ignore")
 
 
 # Joining a master, and keeping its time.
 
 
-class Hello(Value):
+class Hello(Message):
     """A slave asks to serve some limbs. It repeats this until it is welcomed."""
 
     session: Name
     """A random name that each slave process draws anew."""
     limbs: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_LIMBS)]
+    capabilities: Annotated[tuple[Name, ...], Field(max_length=256)] = ()
+    """What it can do, by the values of `Capability`. A newer slave may list others."""
+    drivers: Annotated[tuple[Text, ...], Field(max_length=256)] = ()
+    """The device families that are installed on its machine."""
 
 
-class Welcome(Value):
+class Welcome(Message):
     """The master accepts a slave, and describes its limbs."""
 
     master_session: Name
@@ -46,7 +66,7 @@ class Welcome(Value):
     limbs: Annotated[tuple[Limb, ...], Field(max_length=MAX_LIMBS)]
 
 
-class Rejection(Value):
+class Rejection(Message):
     """The answer to a `Hello` that cannot be accepted, or to an unknown protocol version."""
 
     kind: Name
@@ -54,7 +74,7 @@ class Rejection(Value):
     reason: Text
 
 
-class Ping(Value):
+class Ping(Message):
     """A slave asks for the master's time."""
 
     session: Name
@@ -62,7 +82,7 @@ class Ping(Value):
     """When it was sent, on the slave's clock."""
 
 
-class Pong(Value):
+class Pong(Message):
     """The master answers a `Ping`."""
 
     master_session: Name
@@ -77,7 +97,7 @@ class Pong(Value):
 # From the master to each limb.
 
 
-class TrackingOptions(Value):
+class TrackingOptions(Message):
     """How an arm's own controller is to track poses."""
 
     task: TrackingTask
@@ -85,7 +105,7 @@ class TrackingOptions(Value):
     open_loop: bool = False
 
 
-class TrackingRequest(Value):
+class TrackingRequest(Message):
     """Hands a segment's poses to the slave's controller, which finds the joints as it goes."""
 
     id: Count
@@ -94,7 +114,7 @@ class TrackingRequest(Value):
     """From this time on the master's clock the arm brakes, even if it has not caught up."""
 
 
-class Segment(Value):
+class Segment(Message):
     """Targets for one limb that are evenly spaced in time, and end in a safe stop."""
 
     space: Space
@@ -109,7 +129,7 @@ class Segment(Value):
     tracking: TrackingRequest | None = None
 
 
-class Proposal(Value):
+class Proposal(Message):
     """A whole move for the slave to check. Nothing moves until frames carry it as their motion."""
 
     id: Count
@@ -118,7 +138,7 @@ class Proposal(Value):
     motion: Segment
 
 
-class HomingRequest(Value):
+class HomingRequest(Message):
     """Asks an arm with incremental encoders to find its mechanical stops."""
 
     id: Count
@@ -126,7 +146,7 @@ class HomingRequest(Value):
     """A time on the master's clock. Each frame puts it off, so homing ends when frames do."""
 
 
-class Frame(Value):
+class Frame(Message):
     """All that the master wants of one limb. The newest frame replaces all before it."""
 
     master_session: Name
@@ -143,7 +163,7 @@ class Frame(Value):
 # From each slave to the master.
 
 
-class TrackingSample(Value):
+class TrackingSample(Message):
     """An arm's goal and its measured joints at one tick of tracking."""
 
     time: float
@@ -151,17 +171,18 @@ class TrackingSample(Value):
     joints: Joints
 
 
-class RequestStatus(Value):
+class RequestStatus(Message):
     """A slave confirms a proposal, a homing request or a tracking request, and later its end."""
 
     id: Count
     done: bool = False
     refusal: Text | None = None
+    refusal_details: ErrorDetails | None = None
     samples: Annotated[tuple[TrackingSample, ...], Field(max_length=64)] = ()
     """The last few ticks, while the arm is tracking."""
 
 
-class ServoHealth(Value):
+class ServoHealth(Message):
     """The readings of one servo that change slowly."""
 
     id: int
@@ -172,7 +193,7 @@ class ServoHealth(Value):
     """In degrees Celsius."""
 
 
-class ToolReport(Value):
+class ToolReport(Message):
     """The state of an arm's fingers or suction cup."""
 
     grip: float
@@ -183,7 +204,7 @@ class ToolReport(Value):
     sensors: Annotated[tuple[Count, ...], Field(max_length=64)] = ()
 
 
-class LimbReport(Value):
+class LimbReport(Message):
     """The state of one limb, as its slave sees it."""
 
     limb: Name
@@ -194,6 +215,7 @@ class LimbReport(Value):
     expired_epoch: Count = 0
     """The last epoch that this limb has dropped out of. It follows no more frames of that one."""
     fault: Text | None = None
+    fault_details: ErrorDetails | None = None
     servos: Annotated[tuple[ServoHealth, ...], Field(max_length=2 * MAX_JOINTS)] = ()
     following: bool = False
     """It is under torque, and plays a frame's motion."""
@@ -208,7 +230,7 @@ class LimbReport(Value):
     request_status: RequestStatus | None = None
 
 
-class Telemetry(Value):
+class Telemetry(Message):
     """A slave reports on all its limbs. This is also the slave's heartbeat."""
 
     session: Name
@@ -224,7 +246,7 @@ class Telemetry(Value):
 # Between clients and the master, or the simulator.
 
 
-class Command(Value):
+class Command(Message):
     """A client's request.
 
     Its `master_session` and `master_time` echo a recent `Reply`, to prove that it is fresh.
@@ -239,7 +261,7 @@ class Command(Value):
     master_time: float = 0.0
 
 
-class Reply(Value):
+class Reply(Message):
     """The answer to the `Command` with the same `id`: a result, or an error and its reason."""
 
     id: Count
@@ -250,11 +272,24 @@ class Reply(Value):
     error: Name | None = None
     """The kind of the error, if the command failed."""
     reason: Text = ""
-    details: dict[str, Any] = Field(default_factory=dict)
-    """What the error is about, such as its `limb`, `joint`, `value` and `limit`."""
+    details: ErrorDetails = Field(default_factory=dict)
+
+    @classmethod
+    def of_error(
+        cls, command: Command, error: LimbcastError, master_session: str, now: float
+    ) -> Self:
+        """Make the reply to a command that has failed, at the time `now` on the master's clock."""
+        return cls(
+            id=command.id,
+            master_session=master_session,
+            time=now,
+            error=error.kind,
+            reason=str(error)[:MAX_REASON_LENGTH],
+            details=error.details,
+        )
 
 
-class StateUpdate(Value):
+class StateUpdate(Message):
     """The robot's state, which the master pushes to a client that has subscribed to it."""
 
     subscription: Name

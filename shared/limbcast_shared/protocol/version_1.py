@@ -4,8 +4,14 @@ These keys are released, and must never change: a protocol 1 peer drops any mess
 it does not know. Fields that were added later are not listed, and so never reach such a peer.
 """
 
+from limbcast_shared.protocol.capabilities import Capability
 from limbcast_shared.protocol.description import LIMB_VERSION_1
-from limbcast_shared.protocol.schema import Key, Schema
+from limbcast_shared.protocol.messages import LimbReport
+from limbcast_shared.protocol.schema import Fields, Key, Schema
+
+# A protocol 1 slave lists nothing in its hello. These are what it has.
+_CAPABILITIES = (Capability.ARMS, Capability.TRACKING)
+_DRIVERS = ("dynamixel", "katana", "virtual")
 
 _RUN = Key("run", "master_session")
 _CONTROL = Schema(
@@ -40,7 +46,11 @@ _LIMB_REPORT = Schema(
 )
 
 SCHEMAS = {
-    "hello": Schema("session", "limbs"),
+    "hello": Schema(
+        "session",
+        "limbs",
+        implied={"capabilities": lambda _: _CAPABILITIES, "drivers": lambda _: _DRIVERS},
+    ),
     "welcome": Schema(_RUN, "epoch", Key("limbs", "limbs", LIMB_VERSION_1)),
     "rejection": Schema("kind", "reason"),
     "ping": Schema("session", "sent"),
@@ -62,3 +72,10 @@ SCHEMAS = {
     "reply": Schema("id", _RUN, "time", "result", "error", "reason"),
 }
 """The schema of each type of message, by the type's name on the wire."""
+
+
+def describe_report(report: LimbReport) -> Fields:
+    """Give a report with the keys that `status`, the journal and recordings have released."""
+    fields: Fields = _LIMB_REPORT.write(report.model_dump())
+    del fields["spent"], fields["answer"]  # These concern only the master's planners.
+    return fields

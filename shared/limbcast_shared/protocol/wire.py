@@ -1,62 +1,109 @@
-"""Messages as bytes: a topic, a zero byte, then the msgpack array [version, type, fields]."""
+"""Turning messages into bytes and back, in either version of the protocol.
+
+A message is a topic, a zero byte, and then the msgpack array [version, type, fields].
+"""
 
 from collections.abc import Sized
 
 import msgpack
 
 from limbcast_shared.errors import BadInput
-from limbcast_shared.protocol.messages import TYPES, Rejection
-from limbcast_shared.protocol.version_1 import SCHEMAS
+from limbcast_shared.protocol import version_1
+from limbcast_shared.protocol.description import LIMB_VERSION_2
+from limbcast_shared.protocol.messages import TYPES, Rejection, Welcome
+from limbcast_shared.protocol.schema import Fields
 from limbcast_shared.values import Value, checked
 
-VERSION = 1
+OLDEST_VERSION = 1
+"""Every release of limbcast reads this version, so it serves where a peer's is not known."""
+NEWEST_VERSION = 2
+VERSIONS = range(OLDEST_VERSION, NEWEST_VERSION + 1)
+
 MAX_BYTES = 1 << 20
 MAX_ITEMS = 100_000
-"""Of all lists and maps in one message together. msgpack itself limits their nesting to 1024."""
-_MAX_TOPIC = 80
+"""In all lists and maps of one message together. msgpack itself limits their nesting to 1024."""
+_MAX_TOPIC_BYTES = 80
 
 
 class WrongVersion(BadInput):
-    """The peer speaks another version of the protocol."""
+    """The peer speaks a version of the protocol that this limbcast does not."""
+
+    def rejection(self) -> bytes:
+        """Give a server's answer. Its version is one that the peer can try next."""
+        return encode(Rejection(kind="version", reason=str(self)), version=OLDEST_VERSION)
 
 
 def topic(name: str) -> bytes:
-    """What a subscriber to `name` subscribes to."""
+    """Give the prefix that a SUB socket subscribes to for the messages published under `name`."""
     return name.encode() + b"\0"
 
 
 def topic_of(data: bytes) -> str:
-    """The name that a message was published under, even if the rest of it is bad."""
-    return data[:_MAX_TOPIC].partition(b"\0")[0].decode(errors="replace")
+    """Give the name that a message was published under, even if the rest of it is bad."""
+    return data[:_MAX_TOPIC_BYTES].partition(b"\0")[0].decode(errors="replace")
 
 
-def encode(message: Value, name: str = "") -> bytes:
+def encode(message: Value, topic_name: str = "", version: int = NEWEST_VERSION) -> bytes:
+    """Give a message's bytes.
+
+    Args:
+        message: One of `messages.TYPES`, which must exist in that version.
+        topic_name: For a frame, the name of its limb.
+        version: The protocol that the receiver speaks. Fields that it lacks are left out.
+    """
     kind = type(message).__name__.lower()
-    return topic(name) + msgpack.packb([VERSION, kind, SCHEMAS[kind].write(message.model_dump())])
+    if version == 1:
+        fields = version_1.SCHEMAS[kind].write(message.model_dump())
+    elif isinstance(message, Welcome):
+        fields = message.model_dump()
+        fields["limbs"] = LIMB_VERSION_2.write(fields["limbs"])
+    else:
+        fields = message.model_dump(exclude_none=True)
+    return topic(topic_name) + msgpack.packb([version, kind, fields])
 
 
 def decode(data: bytes) -> Value:
-    """The checked message, or `BadInput`: nothing else gets out, whatever the bytes."""
+    """Like `decode_with_version`, for a receiver that does not care which version it was."""
+    return decode_with_version(data)[0]
+
+
+def decode_with_version(data: bytes) -> tuple[Value, int]:
+    """Give the checked message in `data`, and the version of the protocol that it is in.
+
+    Raises:
+        WrongVersion: The version is not one of `VERSIONS`.
+        BadInput: Anything else is wrong. No other error gets out, whatever the bytes.
+    """
     if len(data) > MAX_BYTES:
         raise BadInput(f"a message of {len(data)} bytes is over the limit of {MAX_BYTES}")
-    start = data.find(b"\0", 0, _MAX_TOPIC) + 1
-    match _unpack(data[start:]) if start else None:
+    body_start = data.find(b"\0", 0, _MAX_TOPIC_BYTES) + 1
+    match _unpack(data[body_start:]) if body_start else None:
         case [int(version), str(kind), dict(fields)]:
-            # A rejection has the same form in every version, so that a mismatch can be told.
-            if version != VERSION and TYPES.get(kind) is not Rejection:
+            # A rejection has the same form in every version, so that a mismatch can be reported.
+            if version not in VERSIONS and kind != "rejection":
                 raise WrongVersion(
-                    f"protocol version {version} met version {VERSION}: "
-                    "install the same limbcast on every machine"
+                    f"protocol version {version} met versions {OLDEST_VERSION} to "
+                    f"{NEWEST_VERSION}: install the same limbcast on every machine"
                 )
-            if kind in SCHEMAS:
-                return checked(TYPES[kind], SCHEMAS[kind].read(fields, strict=True))
+            if kind in (version_1.SCHEMAS if version == 1 else TYPES):
+                return checked(TYPES[kind], _convert(fields, kind, version)), version
     raise BadInput("not a limbcast message")
 
 
+def _convert(fields: Fields, kind: str, version: int) -> Fields:
+    """Convert the keys on the wire into the fields of our own types."""
+    if version == 1:
+        fields = version_1.SCHEMAS[kind].read(fields, strict=True)
+    elif kind == "welcome":
+        fields["limbs"] = LIMB_VERSION_2.read(fields.get("limbs"), strict=False)
+    return fields
+
+
 def _unpack(data: bytes) -> object:
+    """Unpack msgpack without letting a few bytes take up a lot of memory."""
     items = 0
 
-    def counted(container: Sized) -> object:
+    def count_items(container: Sized) -> object:
         nonlocal items
         items += len(container) + 1
         if items > MAX_ITEMS:
@@ -64,12 +111,13 @@ def _unpack(data: bytes) -> object:
         return container
 
     # Each item takes a byte at least, so a short message needs no counting.
-    hook = counted if len(data) > MAX_ITEMS else None
+    hook = count_items if len(data) > MAX_ITEMS else None
     try:
-        # Walk it first, building nothing: a header that lies about its length reserves memory.
-        walker = msgpack.Unpacker(read_size=max(len(data), 1))
-        walker.feed(data)
-        walker.skip()
+        # Skip over it first, which builds nothing. Otherwise a header that lies about its length
+        # would reserve memory.
+        skipper = msgpack.Unpacker(read_size=max(len(data), 1))
+        skipper.feed(data)
+        skipper.skip()
         return msgpack.unpackb(
             data, list_hook=hook, object_hook=hook, max_array_len=MAX_ITEMS, max_map_len=MAX_ITEMS
         )

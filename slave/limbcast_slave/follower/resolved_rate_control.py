@@ -11,7 +11,7 @@ import numpy as np
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.pose_objectives import PoseObjectives
 from limbcast_shared.kinematics.target import Target
-from limbcast_shared.protocol.messages import ObjectiveName
+from limbcast_shared.model.tracking import ObjectiveName
 from limbcast_shared.transforms import Array
 
 _FEEDBACK = 8.0  # Per second: how fast an error is taken up.

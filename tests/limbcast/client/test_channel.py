@@ -198,6 +198,6 @@ def test_arguments_that_cannot_be_sent_fail_only_their_own_request(channel):
 
 
 def test_a_reply_in_another_version_is_named(master, channel):
-    master.version = 2
-    with pytest.raises(limbcast.LimbcastError, match="version 2 met version 1"):
+    master.version = 3
+    with pytest.raises(limbcast.LimbcastError, match="version 3 met versions 1 to 2"):
         channel.request("status")

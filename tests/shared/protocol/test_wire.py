@@ -26,7 +26,7 @@ def packed(version, kind, fields):
 def test_the_bytes_are_those_that_the_protocol_page_describes():
     topic, _, body = wire.encode(FRAME, "leg").partition(b"\0")
     version, kind, fields = msgpack.unpackb(body)
-    assert (topic, version, kind, fields["motion"]["targets"]) == (b"leg", 1, "frame", RUN.targets)
+    assert (topic, version, kind, fields["motion"]["targets"]) == (b"leg", 2, "frame", RUN.targets)
     assert wire.decode(packed(1, "ping", {"session": "s", "sent": 2.5})) == Ping(
         session="s", sent=2.5
     )
@@ -34,8 +34,27 @@ def test_the_bytes_are_those_that_the_protocol_page_describes():
 
 def test_another_version_is_told_apart_but_its_rejection_is_understood():
     with pytest.raises(wire.WrongVersion, match="same limbcast"):
-        wire.decode(packed(2, "hello", {}))
-    assert isinstance(wire.decode(packed(2, "rejection", {"kind": "v", "reason": "no"})), Rejection)
+        wire.decode(packed(3, "hello", {}))
+    assert isinstance(wire.decode(packed(3, "rejection", {"kind": "v", "reason": "no"})), Rejection)
+
+
+def test_an_unknown_field_is_ignored_at_any_depth_except_in_protocol_1():
+    def with_unknown_fields(version):
+        _, kind, fields = msgpack.unpackb(wire.encode(FRAME, version=version)[1:])
+        fields["motion"]["colour"] = "red"
+        return packed(version, kind, fields | {"size": 3})
+
+    assert wire.decode(with_unknown_fields(2)) == FRAME
+    with pytest.raises(BadInput, match="colour"):
+        wire.decode(with_unknown_fields(1))
+
+
+def test_an_errors_details_cross_only_protocol_2_and_only_those_that_an_error_takes():
+    details = {"limb": "arm", "limit": 1.5, "value": "no number", "link": "newer"}
+    fields = {"id": 1, "master_session": "m", "time": 0, "error": "refused", "details": details}
+    reply = wire.decode(packed(2, "reply", fields))
+    assert wire.decode(wire.encode(reply)).details == {"limb": "arm", "limit": 1.5}
+    assert b"details" not in wire.encode(reply, version=1)
 
 
 @pytest.mark.parametrize("sent", [math.nan, math.inf, None, [1]])
@@ -59,7 +78,8 @@ def test_a_misshapen_run_is_refused(targets):
 SCALARS = (
     st.none() | st.integers(-9, 2**40) | st.floats() | st.text(max_size=4) | st.binary(max_size=4)
 )
-KEYS = st.sampled_from(sorted({key for cls in TYPES.values() for key in cls.model_fields}))
+FIELDS = {key for cls in TYPES.values() for key in cls.model_fields}
+KEYS = st.sampled_from(sorted(FIELDS | {"run", "seq", "servos", "motor", "stance"}))
 VALUES = st.recursive(
     SCALARS, lambda v: st.lists(v, max_size=3) | st.dictionaries(KEYS, v, max_size=5), max_leaves=8
 )
@@ -68,7 +88,7 @@ GOOD = wire.encode(FRAME)
 
 @settings(max_examples=300)
 @given(
-    st.builds(packed, st.just(1), st.sampled_from(list(TYPES)), VALUES)
+    st.builds(packed, st.sampled_from([1, 2]), st.sampled_from(list(TYPES)), VALUES)
     | st.builds(
         lambda at, new: GOOD[:at] + new + GOOD[at + 1 :],
         st.integers(0, len(GOOD)),

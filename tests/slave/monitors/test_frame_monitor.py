@@ -8,11 +8,11 @@ from support import rig_of
 
 
 def newer_version(message):
-    message[0] = 2
+    message[0] = 3
 
 
-def unknown_field(message):
-    message[2]["colour"] = "red"
+def wrong_type(message):
+    message[2]["epoch"] = "red"
 
 
 def no_motion(message):
@@ -22,8 +22,8 @@ def no_motion(message):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (newer_version, "protocol version 2 met version 1"),
-        (unknown_field, "colour"),
+        (newer_version, "protocol version 3 met versions 1 to 2"),
+        (wrong_type, "epoch"),
         (no_motion, "cannot follow this frame"),
     ],
 )
