@@ -93,7 +93,7 @@ def _measured_arrival() -> Replacements:
 
     return {
         "limbcast_master.manipulation.arm_coordinator.unexplained_misses": no_misses,
-        "limbcast_master.locomotion.legs.legs_have_arrived": lambda *_: True,
+        "limbcast_master.locomotion.executor.legs_have_arrived": lambda *_: True,
     }
 
 

@@ -107,7 +107,7 @@ class Walker:
         self.lift = robot.body.lift
         self._belly = -robot.body.size[2] / 2
         self._posture = Posture()
-        legs = [Leg(limb) for limb in robot.limbs]
+        legs = [Leg(limb) for limb in robot.legs]
         self._arrange(legs, np.array([leg.stance for leg in legs]))
 
     def _arrange(self, legs: list[Leg], stance: Array) -> None:

@@ -82,7 +82,7 @@ def test_a_gait_that_fails_in_mid_walk_ends_in_a_safe_stop(folder, monkeypatch):
             robot.use_gait("mine.py")
             with monkeypatch.context() as patch:
                 if words == "hangs":
-                    patch.setattr(worker, "PATIENCE", 0.1)
+                    patch.setattr(worker, "GAIT_TIMEOUT", 0.1)
                 with pytest.raises(limbcast.LimbcastError, match=words):
                     robot.drive(0.04, turn=0.05)
             rig.run(2)

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from limbcast_shared.model.robot import MAX_LIMBS
-from limbcast_shared.values import Value
+from limbcast_shared.values import Positive, Value
 
 PART_ROWS = 100
 
@@ -21,6 +21,8 @@ class Drive(Value):
     vx: _Rate = 0
     vy: _Rate = 0
     turn: _Rate = 0
+    timeout: Positive | None = None
+    """The legs stop after this time, unless the client has sent another velocity."""
 
 
 class Pose(Value):

@@ -1,7 +1,10 @@
-"""What the user wants of a walker, and turning that into a plan in the planning process."""
+"""Turns what the user wants of a walker into a plan, in the planning worker.
+
+Meanwhile the present plan runs on, so no gait can make a frame message late.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from limbcast_gaits.velocity_fitting import Fitted, fit
@@ -9,121 +12,142 @@ from limbcast_gaits.walker import Posture, Velocity, Walker, posed
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.gait_loader import GaitSource
 from limbcast_master.locomotion.plan import Plan
-from limbcast_master.planning.jobs import Job
-from limbcast_master.planning.trajectory import COMMITTED, first_free_step, step_at
-from limbcast_master.planning.worker import PATIENCE, Worker
+from limbcast_master.planning.context import PlanningContext
+from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.operations import Operation
+from limbcast_master.planning.trajectory import COMMITTED_SECONDS, first_free_step, step_at
+from limbcast_master.planning.worker import GAIT_TIMEOUT
 from limbcast_shared.errors import LimbcastError, Refused
 
-_PROBE = Velocity(vx=0.02)  # A gait chosen at rest is tried out at this velocity.
-_DELIVERY = 0.005  # A new plan must be out this long before the step at which it takes over.
+_TRIAL_VELOCITY = Velocity(vx=0.02)  # A gait that is chosen at rest is tried out at this.
+_DELIVERY_SECONDS = 0.005  # A new plan must be out this long before it takes over.
+_TIME_RESERVE = 1.5  # After a late plan, the next try gets this many times the time that it took.
 
 
 @dataclass(frozen=True)
-class Wish:
+class GaitRequest:
+    """How the user wants the robot to walk. Without a velocity, it is to rest."""
+
     gait: GaitSource
     velocity: Velocity | None = None
     posture: Posture = field(default_factory=Posture)
 
 
 @dataclass(frozen=True)
-class Granted:
+class PlannedWalk:
+    """The answer to a gait request.
+
+    Attributes:
+        plan: The new plan, or None if the gait was only tried out and the present plan serves.
+        cycle: The gait's checked cycle, in which the new plan ends.
+    """
+
     plan: Plan | None
-    """None if the present plan serves."""
-    fitted: Fitted | None
+    cycle: Fitted
 
 
-def grant(walker: Walker, wish: Wish, plan: Plan | None, step: int) -> Granted:
-    """Runs in the planning process. With no velocity, it only tries the gait out."""
-    walker = posed(walker, wish.posture)
+def plan_walk(walker: Walker, request: GaitRequest, plan: Plan | None, step: int) -> PlannedWalk:
+    """Plan the walk that leaves `plan` at `step`. This runs in the planning worker.
+
+    Raises:
+        Refused: The gait fails, or the robot cannot walk in the posture that is asked for.
+    """
+    walker = posed(walker, request.posture)
     try:
-        fitted = fit(walker, wish.gait.load(), wish.velocity or _PROBE)
+        cycle = fit(walker, request.gait.load(), request.velocity or _TRIAL_VELOCITY)
     except Refused as error:
-        raise Refused(f"gait {wish.gait.name}: {error}") from None
-    if wish.velocity is None or plan is None:
-        return Granted(None, None)
-    if (posture := plan.postures.window(step, 1)).any() or any(wish.posture):
+        raise Refused(f"gait {request.gait.name}: {error}", **error.details) from None
+    if request.velocity is None or plan is None:
+        return PlannedWalk(None, cycle)
+    if (posture := plan.postures.window(step, 1)).any() or any(request.posture):
         # The robot must be able to stop in this posture, too.
         moves.rest(walker, Plan.once(0, walker.stance[None], posture), 0)
-    return Granted(moves.walk(walker, plan, step, fitted.feet), fitted)
+    return PlannedWalk(moves.walk(walker, plan, step, cycle.feet), cycle)
 
 
-@dataclass
-class _Order:
-    wish: Wish
-    jobs: list[Job]
-    lead: float = 0.0
-    """Extra seconds for the planning to take."""
-    submitted: float = 0.0
-    step: int = 0
-    from_rest: bool = False
-    void: bool = False
+class GaitRequestQueue:
+    """The gait requests that are still to be decided.
 
+    Only the newest is planned. The ones that it has overtaken share its outcome.
+    """
 
-class WishQueue:
-    """Has the worker plan the newest wish, while the present plan runs on."""
+    def __init__(
+        self,
+        context: PlanningContext,
+        present: Callable[[], tuple[Walker, Plan | None]],
+        accept: Callable[[GaitRequest, PlannedWalk], Result],
+        reject: Callable[[GaitRequest, LimbcastError], None],
+    ) -> None:
+        """Make an empty queue.
 
-    def __init__(self, worker: Worker) -> None:
-        self._worker = worker
-        self._running: _Order | None = None
-        self._waiting: _Order | None = None
+        Args:
+            context: Has the time and the planning worker.
+            present: Gives the legs that walk, and their present plan if there is one.
+            accept: Is handed a request that has been planned, and gives its jobs' result.
+            reject: Is handed a request that has failed, after its jobs have ended.
+        """
+        self._context, self._present = context, present
+        self._accept, self._reject = accept, reject
+        self._pending: list[tuple[GaitRequest, Job]] = []
+        self._operation: Operation[PlannedWalk] | None = None
+        self._submitted_count = 0  # So many of the pending requests are decided by the operation.
 
     @property
-    def newest(self) -> Wish | None:
-        """The last wish that is still to be decided."""
-        orders = [o for o in (self._waiting, self._running) if o is not None and not o.void]
-        return orders[0].wish if orders else None
+    def newest(self) -> GaitRequest | None:
+        """The last request that is still to be decided."""
+        return self._pending[-1][0] if self._pending else None
 
-    def add(self, wish: Wish) -> Job:
-        """A wish that is still waiting is overtaken, and shares the newcomer's fate."""
-        job = Job()
-        self._waiting = _Order(wish, [*(self._waiting.jobs if self._waiting else []), job])
-        return job
+    def add(self, request: GaitRequest) -> Job:
+        """Give a job that ends once the request is decided. A repeated request shares its job."""
+        if request != self.newest:
+            self._pending.append((request, Job()))
+        return self._pending[-1][1]
 
     def clear(self, cause: LimbcastError) -> None:
-        for order in filter(None, (self._running, self._waiting)):
-            order.void = True
-            for job in order.jobs:
-                job.end(cause)
-        self._waiting = None
+        """End every pending request with this error."""
+        if self._operation is not None:
+            self._operation.close()
+        self._submitted_count = len(self._pending)
+        self._end_submitted(cause)
 
-    def step(
-        self,
-        now: float,
-        walker: Walker,
-        plan: Callable[[], Plan | None],
-        decide: Callable[[Wish, Granted | LimbcastError, list[Job], float], None],
-    ) -> None:
-        """Hand a finished order to `decide`, and start the next one from `plan()`."""
-        self._collect(now, decide)
-        if self._running is None and self._waiting is not None and self._worker.ready:
-            order = self._running = self._waiting
-            self._waiting = None
-            order.submitted, order.step = now, first_free_step(now + order.lead)
-            present = plan()
-            order.from_rest = present is not None and present.rests_from(order.step)
-            self._worker.submit(partial(grant, walker, order.wish, present, order.step))
-            self._collect(now, decide)
+    def step(self) -> None:
+        """Decide the request that the worker has planned, and hand it the next one."""
+        while self._pending:
+            self._operation = self._operation or self._plan_newest()
+            try:
+                next(self._operation)
+                return
+            except StopIteration as end:
+                request, _ = self._pending[self._submitted_count - 1]
+                self._end_submitted(self._accept(request, end.value))
+            except LimbcastError as error:
+                request, _ = self._pending[self._submitted_count - 1]
+                self._end_submitted(error)
+                self._reject(request, error)
 
-    def _collect(
-        self, now: float, decide: Callable[[Wish, Granted | LimbcastError, list[Job], float], None]
-    ) -> None:
-        if (order := self._running) is None:
-            return
-        outcome, elapsed = self._worker.poll(), now - order.submitted
-        if outcome is None:
-            if elapsed < PATIENCE:
-                return
-            self._worker.abandon()
-            outcome = Refused(f"gait {order.wish.gait.name} hangs: no cycle after {PATIENCE:.0f} s")
-        self._running = None
-        if order.void:
-            return
-        missed = step_at(now + _DELIVERY) + 1 - order.step
-        if isinstance(outcome, Granted) and outcome.plan and missed > 0:
-            if not order.from_rest:
-                # The feet have moved on. Plan again, or plan what came since, for a later step.
-                newer, lead = self._waiting or _Order(order.wish, []), 1.5 * elapsed - COMMITTED
-                self._waiting = _Order(newer.wish, order.jobs + newer.jobs, max(lead, 0))
-                return
-            outcome = Granted(outcome.plan.later(missed), outcome.fitted)
-        decide(order.wish, outcome, order.jobs, now)
+    def _end_submitted(self, outcome: Result | LimbcastError) -> None:
+        for _, job in self._pending[: self._submitted_count]:
+            job.end(outcome)
+        del self._pending[: self._submitted_count]
+        self._operation = None
+
+    def _plan_newest(self) -> Operation[PlannedWalk]:
+        """Plan the newest request, again and again until the plan comes back in time."""
+        context, lead_time = self._context, 0.0
+        while True:
+            yield from context.worker.wait_for_turn()
+            self._submitted_count = len(self._pending)
+            (request, _), (walker, plan) = self._pending[-1], self._present()
+            submitted_at, step = context.now, first_free_step(context.now + lead_time)
+            walk = yield from context.worker.run_now(
+                partial(plan_walk, walker, request, plan, step),
+                GAIT_TIMEOUT,
+                f"gait {request.gait.name} hangs: no cycle after {GAIT_TIMEOUT:.0f} s",
+            )
+            steps_late = step_at(context.now + _DELIVERY_SECONDS) + 1 - step
+            if plan is None or walk.plan is None or steps_late <= 0:
+                return walk
+            if plan.rests_from(step):
+                return replace(walk, plan=walk.plan.delayed(steps_late))
+            # The feet have moved on, so the plan has to be made anew for a later step.
+            lead_time = max(_TIME_RESERVE * (context.now - submitted_at) - COMMITTED_SECONDS, 0)

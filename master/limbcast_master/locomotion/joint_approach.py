@@ -1,7 +1,9 @@
-"""The slow move in joint space with which legs leave a pose that the master did not plan."""
+"""The slow move in joint space with which legs leave a pose that the master did not plan.
+
+It is sent as joint positions, because from an unknown pose a point would leave the IK branch open.
+"""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,31 +14,25 @@ from limbcast_shared.transforms import Array, smoothstep
 
 PAUSE_STEPS = 8
 """Steps of rest around the approach, for slaves to switch the torque on and to catch up."""
-_PEAK_SPEED = math.radians(45)
+_PEAK_SPEED = math.radians(45)  # Per second.
+_PEAK_PER_MEAN_SPEED = 1.5  # Of a smoothstep.
 
 
-def slow_move(legs: list[Leg], measured: Array, goal: Array, step: int) -> Trajectory:
-    """Plan the joints (rad, shaped legs × 3) from `measured` to `goal`, after a pause at `step`."""
-    limits = np.array([leg.chain.speed for leg in legs])
-    seconds = 1.5 * (np.abs(goal - measured) / np.minimum(limits / 2, _PEAK_SPEED)).max()
+def slow_move(legs: list[Leg], measured: Array, goal: Array, step: int) -> dict[str, Trajectory]:
+    """Plan a move of the legs' joints in which all set off and arrive together.
+
+    Args:
+        legs: The legs that move.
+        measured: Where their joints are (rad), shaped (legs, 3).
+        goal: Where their joints are to go.
+        step: When the move begins, with a pause of `PAUSE_STEPS`.
+
+    Returns:
+        Each leg's joint positions over time, by its name.
+    """
+    speeds = np.minimum(np.array([leg.chain.speed for leg in legs]) / 2, _PEAK_SPEED)
+    seconds = _PEAK_PER_MEAN_SPEED * (np.abs(goal - measured) / speeds).max()
     count = math.ceil(seconds / STEP) + 1
     progress = smoothstep(np.arange(-PAUSE_STEPS, count + 1) / count)
-    return Trajectory.once(step, measured + progress[:, None, None] * (goal - measured))
-
-
-@dataclass(frozen=True)
-class Approach:
-    """The first part of getting up. No leg moves until every leg is under torque and follows."""
-
-    joints: Trajectory
-    """Of the legs that walk."""
-    waiting_since: float | None
-    """The master's time (s) since when it has waited for the legs, or None once it is moving."""
-
-    @property
-    def last_still_step(self) -> int:
-        return self.joints.start + PAUSE_STEPS
-
-    def later(self, steps: int) -> "Approach":
-        """Give the same approach, put off by this many steps."""
-        return replace(self, joints=self.joints.later(steps))
+    joints = measured + progress[:, None, None] * (goal - measured)
+    return {leg.name: Trajectory.once(step, joints[:, index]) for index, leg in enumerate(legs)}

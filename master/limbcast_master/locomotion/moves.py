@@ -67,7 +67,7 @@ def walk(walker: Walker, plan: Plan, step: int, cycle: Array) -> Plan:
 
 def get_up(
     walker: Walker, measured: Array, step: int, earliest: int, *, stay_down: bool
-) -> tuple[Trajectory, Plan]:
+) -> tuple[dict[str, Trajectory], Plan]:
     """From measured joints (legs, 3) to the stance: an approach in joint space, then a plan.
 
     The plan starts after step `earliest`. A robot that is not on its feet sits first, and with
@@ -77,8 +77,9 @@ def get_up(
     if path is None:
         seat = sitting(walker)
         path = glide(walker, seat, seat if stay_down else walker.stance)
-    track = slow_move(legs_of(walker), measured, joints_of(walker, path[0]), step)
-    return track, Plan.once(max(track.end, earliest) + PAUSE_STEPS, path, np.zeros((1, 6)))
+    approach = slow_move(legs_of(walker), measured, joints_of(walker, path[0]), step)
+    start = max(approach[walker.names[0]].end, earliest) + PAUSE_STEPS
+    return approach, Plan.once(start, path, np.zeros((1, 6)))
 
 
 def _from_feet(walker: Walker, measured: Array) -> Array | None:

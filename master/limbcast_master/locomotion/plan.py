@@ -36,12 +36,13 @@ class Plan:
     def window(self, first: int, count: int) -> tuple[Array, Array]:
         return self.feet.window(first, count), self.postures.window(first, count)
 
-    def later(self, steps: int) -> "Plan":
-        return Plan(self.feet.later(steps), self.postures.later(steps))
+    def delayed(self, steps: int) -> "Plan":
+        return Plan(self.feet.delayed(steps), self.postures.delayed(steps))
 
-    def after(self, earlier: "Plan", since: int) -> "Plan":
+    def preceded_by(self, earlier: "Plan", since: int) -> "Plan":
         return Plan(
-            self.feet.after(earlier.feet, since), self.postures.after(earlier.postures, since)
+            self.feet.preceded_by(earlier.feet, since),
+            self.postures.preceded_by(earlier.postures, since),
         )
 
     def posture_after_braking(self, step: int) -> Posture:

@@ -1,67 +1,83 @@
-"""The walking planner: commands in, timed foot points out."""
+"""The planner of the legs. It answers a walker's commands by choosing the next plan.
+
+The plans themselves come from `moves.py` and `gait_requests.py`, and `executor.py` plays them.
+"""
 
 import logging
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from limbcast_gaits.algorithms.periodic import default_pattern
 from limbcast_gaits.cycle import STEP
 from limbcast_gaits.velocity_fitting import Fitted
-from limbcast_gaits.walker import Posture, Velocity, Walker, posed
-from limbcast_master.estimation.limb_registry import LimbRegistry
+from limbcast_gaits.walker import Posture, Velocity, posed
 from limbcast_master.locomotion import command_arguments as arguments
 from limbcast_master.locomotion import moves
-from limbcast_master.locomotion.broadcast import joint_runs, point_runs
+from limbcast_master.locomotion.executor import PlanExecutor
+from limbcast_master.locomotion.executor import WalkingState as State
 from limbcast_master.locomotion.gait_loader import find_gait
-from limbcast_master.locomotion.gait_requests import Granted, Wish, WishQueue
-from limbcast_master.locomotion.joint_approach import Approach
-from limbcast_master.locomotion.legs import Legs
-from limbcast_master.locomotion.plan import Plan
+from limbcast_master.locomotion.gait_requests import GaitRequest, GaitRequestQueue, PlannedWalk
+from limbcast_master.locomotion.leg_selection import LegSelection
 from limbcast_master.locomotion.replay import Rehearsal
-from limbcast_master.planning.interface import Handler, Request
+from limbcast_master.planning.context import PlanningContext
+from limbcast_master.planning.interface import LEASE, FrameContent, Handler, Request
 from limbcast_master.planning.jobs import Job, Result
 from limbcast_master.planning.trajectory import PLANNED_STEPS, first_free_step, step_at
-from limbcast_master.planning.worker import Worker
-from limbcast_master.supervisor.ownership import LEASE
 from limbcast_shared.errors import Fault, LimbcastError, Refused
-from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.protocol.messages import Segment
 from limbcast_shared.transforms import Array
 
 log = logging.getLogger(__name__)
 
-_STILL = 1e-5  # Below this, in m/s and rad/s, a velocity is a stop.
-_ON_ITS_FEET = ("standing", "walking", "replaying", "stopping", "holding")
+_ZERO_VELOCITY = 1e-5  # Below this, in m/s and rad/s, a velocity is a stop.
+
+
+@dataclass
+class _Lease:
+    """A client's hold on a walk or a replay, which ends when the client goes quiet.
+
+    Attributes:
+        client: The client's name.
+        granted_at: The master's time (s) of the client's last `drive`, or of its `replay`.
+        renewed_at: The time of that command, or of a later `hold`.
+        timeout: The seconds within which the client has promised its next `drive`.
+    """
+
+    client: str
+    granted_at: float
+    renewed_at: float
+    timeout: float = math.inf
 
 
 class WalkingPlanner:
-    """Its states, each of the moving ones leading to the one after the arrow:
-
-    idle (no plan, maybe limp), rising → standing, walking, stopping → standing,
-    replaying → standing, lowering → sitting, halting → holding (no plan, but on its feet).
-    """
+    """Serves the limbs whose role is `LEG`. `Planner` describes the methods that it shares."""
 
     def __init__(
-        self, robot: RobotModel, registry: LimbRegistry, worker: Worker, folder: Path
+        self, context: PlanningContext, gaits_folder: Path, stop_robot: Callable[[Refused], Job]
     ) -> None:
-        self._legs = Legs(robot, registry)
-        self._folder = folder
-        self._wishes, self._rehearsal = WishQueue(worker), Rehearsal()
-        self._wish = Wish(find_gait(default_pattern(self._walker), folder))
-        self._gait_when_whole = self._wish.gait
-        self._state = "idle"
-        self._halted_state = "idle"
-        self._plan: Plan | None = None
-        self._approach: Approach | None = None
-        self._rose_from_feet = False
-        self._leaning = False  # The plan is a `pose` that has yet to arrive.
-        self._fitted: Fitted | None = None
-        self._arrivals: list[Job] = []
-        self._driver: tuple[str, float] | None = None  # Who holds the velocity, and since when.
-        self._notice: str | None = None
-        self.revision = 0
+        """Make a planner whose legs are idle.
+
+        Args:
+            context: What the supervisor shares with its planners.
+            gaits_folder: The only folder from which gait files may be loaded.
+            stop_robot: Stops the limbs of every planner, when a client has gone.
+        """
+        self._context, self._gaits_folder, self._stop_robot = context, gaits_folder, stop_robot
+        self._legs = legs = LegSelection(context)
+        self._executor = executor = PlanExecutor(context, legs)
+        self._queue = GaitRequestQueue(
+            context,
+            lambda: (legs.walker, executor.plan if executor.has_plan else None),
+            self._accept_request,
+            self._reject_request,
+        )
+        self._accepted = GaitRequest(find_gait(default_pattern(legs.walker), gaits_folder))
+        self._gait_on_all_legs = self._accepted.gait
+        self._cycle: Fitted | None = None
+        self._lease: _Lease | None = None
+        self._notice: Refused | None = None  # Why the robot has stopped, or is slower than asked.
+        self._rehearsal = Rehearsal()
         self.handlers: Mapping[str, Handler] = {
             "stand": Handler(self._stand),
             "sit": Handler(self._sit),
@@ -69,323 +85,269 @@ class WalkingPlanner:
             "hold": Handler(self._hold),
             "gait": Handler(self._use_gait),
             "pose": Handler(self._pose),
-            "rehearse": Handler(lambda request: self._rehearsal.add(request, self._walker)),
+            "rehearse": Handler(lambda request: self._rehearsal.add(request, legs.walker)),
             "replay": Handler(self._replay),
         }
 
     @property
-    def _walker(self) -> Walker:
-        return self._legs.walker
-
-    @property
-    def limbs(self) -> list[str]:
-        return self._walker.names
+    def engaged_limbs(self) -> list[str]:
+        return self._executor.engaged_limbs
 
     @property
     def excused_limbs(self) -> list[str]:
-        return self._legs.without
+        return self._legs.spare_legs
 
     @property
-    def engaged(self) -> bool:
-        return self._plan is not None
+    def _state(self) -> State:
+        return self._executor.state
 
-    def step(self, now: float) -> str | None:
-        if self._driver and now - self._driver[1] > LEASE:
-            self._stop_because("the client that was driving went quiet", now)
-        if self._state != "rising":
-            self._wishes.step(now, self._walker, lambda: self._plan, self._decide)
+    def step(self) -> Fault | None:
+        self._watch_lease()
+        if self._state is not State.RISING:
+            self._queue.step()
         try:
-            if self._approach and self._approach.waiting_since is not None:
-                self._wait_for_torque(self._approach, self._approach.waiting_since, now)
-            elif self._approach and step_at(now) >= self._approach.joints.end:
-                self._approach = None
-                self.revision += 1
-            if self._plan and self._approach is None and self._plan.rests_from(step_at(now)):
-                self._arrive(self._plan, now)
-        except Fault as failure:
-            return str(failure)
+            if not self._executor.advance():
+                return None
+        except Fault as fault:
+            return fault
+        if self._state is State.HALTING:
+            self.disengage(limp=False)
+        elif self._state is State.REPLAYING:
+            self._lease = None
+        self._executor.finish_move()
         return None
 
-    def runs(self, now: float) -> Mapping[str, Segment]:
-        assert self._plan is not None
-        tracks = [([name], tuck) for name, tuck in self._legs.tucks.items()]
-        runs: dict[str, Segment] = {}
-        if self._approach is None:
-            runs = point_runs(self._walker, self._plan, now)
-        else:
-            tracks.append((self._walker.names, self._approach.joints))
-        is_waiting = self._approach is not None and self._approach.waiting_since is not None
-        for names, track in tracks:
-            runs |= joint_runs(names, track.held_at_start() if is_waiting else track, now)
-        return runs
+    def frame_contents(self) -> Mapping[str, FrameContent]:
+        return {leg: FrameContent(segment) for leg, segment in self._executor.segments().items()}
 
-    def orders(self, now: float) -> Mapping[str, Result]:
-        return {}
+    def body_postures(self) -> Array | None:
+        """Give the body's `Posture` at each planned step of the next frames, if there is a plan."""
+        if not self._executor.has_plan:
+            return None
+        return self._executor.plan.postures.window(step_at(self._context.now), PLANNED_STEPS + 1)
 
-    def postures(self, now: float) -> Array | None:
-        return self._plan.postures.window(step_at(now), PLANNED_STEPS + 1) if self._plan else None
-
-    def stop(self, now: float, cause: str | None = None) -> Job:
-        """The planned stop. It is made right here, so it never waits for a gait."""
-        overruled = Refused(cause or "overruled by `stop`")
+    def stop(self, cause: Refused | None = None) -> Job:
+        """Make the planned stop. It is planned right here, so it never waits for a gait."""
+        overruled = cause or Refused("overruled by `stop`")
         if cause:
-            self._notice = f"stopped: {cause}"
-        if self._state in ("rising", "lowering"):
-            self._drop_wishes(overruled)
-            self._end_arrivals(overruled)
-            self.halt(now)
-        elif self._leaning:
-            self._end_arrivals(overruled)
-            self._come_to_rest(now)
-        self._end_walk(now, overruled)
-        return self._arrival()
+            self._notice = cause.with_context("stopped")
+        if self._state in (State.RISING, State.LOWERING):
+            self._drop_requests(overruled)
+            self._executor.end_arrival_jobs(overruled)
+            self.halt()
+        elif self._executor.is_leaning:
+            self._executor.end_arrival_jobs(overruled)
+            self._come_to_rest()
+        self._end_walk(overruled)
+        return self._executor.arrival_job()
 
-    def halt(self, now: float) -> None:
-        if self._approach:  # It is slow enough to end where it is.
-            self.let_go(limp=False)
-        if self._plan is None or self._state == "halting":
-            return
-        self._drop_wishes(Fault("the robot was halted"))
-        self._halted_state = self._state_without_plan()
-        self._adopt(moves.halt(self._walker, self._plan, first_free_step(now)), "halting", now)
+    def halt(self) -> None:
+        if self._executor.approach:  # It is slow enough to end where it is.
+            self.disengage(limp=False)
+        elif self._executor.has_plan and self._state is not State.HALTING:
+            self._drop_requests(Fault("the robot was halted"))
+            step = first_free_step(self._context.now)
+            plan = moves.halt(self._legs.walker, self._executor.plan, step)
+            self._executor.adopt(plan, State.HALTING)
 
-    def let_go(self, *, limp: bool) -> None:
-        self._drop_wishes(Fault("the robot was halted"))
-        self._state = "idle" if limp else self._state_without_plan()
-        self._plan = self._approach = None
-        self._leaning = False
-        self._wish = replace(self._wish, posture=Posture())
-        self.revision += 1
+    def disengage(self, *, limp: bool) -> None:
+        self._drop_requests(Fault("the robot was halted"))
+        self._accepted = replace(self._accepted, posture=Posture())
+        self._executor.disengage(limp=limp)
 
     def resume(self, request: Request, *, latched: bool) -> Result:
-        without = self._legs.names(request.parse(arguments.Resume).without)
-        if latched and not without:  # Taking a leg back means stepping, which nobody asked for.
-            without = self._legs.without
-        walker = self._legs.arranged(without, request.now)
-        changed = without != self._legs.without
-        if changed:
-            if self._state not in ("idle", "holding", "standing", "sitting"):
-                raise Refused(f"the robot is {self._state}: `stop` it before changing its legs")
-            self.let_go(limp=False)
-            if not self._legs.without:
-                self._gait_when_whole = self._wish.gait
+        """Also choose the legs that walk. The result says whether the client is to `stand` next."""
+        legs, wanted = self._legs, request.parse(arguments.Resume).without
+        if latched and not wanted:  # Taking a leg back means stepping, which nobody asked for.
+            wanted = legs.left_out
+        left_out = legs.legs_to_leave_out(wanted)
+        walker = legs.walker_without(left_out)
+        is_change = left_out != legs.left_out
+        if is_change:
+            self._require_rest()
+            self.disengage(limp=False)
+            if not legs.left_out:
+                self._gait_on_all_legs = self._accepted.gait
             # One leg at a time is the only gait that any set of legs may be stable in.
-            self._wish = Wish(find_gait("wave", self._folder) if without else self._gait_when_whole)
-        if changed or not self.engaged:
-            self._legs.walker, self._legs.without = walker, without
-        return {"stand": changed and self._state == "holding"}
+            gait = find_gait("wave", self._gaits_folder) if left_out else self._gait_on_all_legs
+            self._accepted = GaitRequest(gait)
+        if not self._executor.has_plan:
+            legs.walker, legs.left_out = walker, left_out
+        return {"stand": is_change and self._state is State.HOLDING}
 
-    def status(self, now: float) -> Result:
-        blending = self._state == "walking" and self._plan and step_at(now) < self._plan.end
+    def release(self, limb: str) -> None:
+        if limb not in self._legs.left_out:
+            raise Refused(f"{limb} carries the robot: run `resume --without {limb}`", limb=limb)
+        self._require_rest()
+        self._executor.release(limb)
+
+    def status(self) -> Result:
+        is_walking, step = self._state is State.WALKING, step_at(self._context.now)
         return {
-            "state": self._state,
-            "gait": self._wish.gait.name,
-            "velocity": list(self._fitted.velocity if self._fitted else Velocity()),
-            "period": len(self._fitted.feet) * STEP if self._fitted else None,
-            "blending": bool(blending),
-            "pose": list(self._wish.posture),
-            "without": self._legs.without,
-            "notice": self._notice,
+            "state": self._state.value,
+            "gait": self._accepted.gait.name,
+            "velocity": list(self._cycle.velocity if self._cycle else Velocity()),
+            "period": len(self._cycle.feet) * STEP if self._cycle else None,
+            "blending": is_walking and step < self._executor.plan.end,
+            "pose": list(self._accepted.posture),
+            "without": self._legs.left_out,
+            "notice": self._notice and str(self._notice),
         }
 
     # Commands
 
     def _stand(self, request: Request) -> Job:
-        if self._plan is None:
-            self._get_up(request.now)
-        elif self._state in ("sitting", "lowering", "halting"):
-            step = self._next_step(request.now)
-            self._adopt(moves.rest(self._walker, self._plan, step), "rising", request.now)
+        if not self._executor.has_plan:
+            self._get_up()
+        elif self._state in (State.SITTING, State.LOWERING, State.HALTING):
+            plan = moves.rest(self._legs.walker, self._executor.plan, self._next_free_step())
+            self._executor.adopt(plan, State.RISING)
         else:
-            self._end_walk(request.now, Refused("overruled by `stand`"))
-        return self._arrival()
+            self._end_walk(Refused("overruled by `stand`"))
+        return self._executor.arrival_job()
 
     def _sit(self, request: Request) -> Job:
-        if self._state not in ("sitting", "lowering"):
-            if self._plan is None:
-                self._get_up(request.now, stay_down=True)
-            assert self._plan is not None
-            step = self._next_step(request.now)
-            plan = moves.sit(self._walker, self._plan, step)
-            self._drop_wishes(Refused("overruled by `sit`"))
-            self._wish = replace(self._wish, posture=Posture())
-            self._adopt(plan, "lowering", request.now)
-        return self._arrival()
+        if self._state not in (State.SITTING, State.LOWERING):
+            if not self._executor.has_plan:
+                self._get_up(stay_down=True)
+            plan = moves.sit(self._legs.walker, self._executor.plan, self._next_free_step())
+            self._drop_requests(Refused("overruled by `sit`"))
+            self._accepted = replace(self._accepted, posture=Posture())
+            self._executor.adopt(plan, State.LOWERING)
+        return self._executor.arrival_job()
 
     def _drive(self, request: Request) -> Job | Result:
-        velocity = Velocity(**request.parse(arguments.Drive).model_dump())
-        if self._driver and self._driver[0] != request.client:
+        drive = request.parse(arguments.Drive)
+        velocity = Velocity(drive.vx, drive.vy, drive.turn)
+        if self._lease and self._lease.client != request.client:
             raise Refused("another client is driving: `stop` the robot first")
-        if self._state != "holding" and (not self._driver or self._state == "replaying"):
-            self._require_feet()
-        if max(map(abs, velocity)) < _STILL:
-            if self._driver:
-                self.stop(request.now)
+        is_driving = self._lease is not None and self._state is not State.REPLAYING
+        if not is_driving and self._state is not State.HOLDING:
+            self._require_standing()
+        if max(map(abs, velocity)) < _ZERO_VELOCITY:
+            if is_driving:
+                self.stop()
             return {"velocity": list(Velocity())}
-        if self._state == "holding":
-            self._get_up(request.now)
-        self._driver = request.client, request.now
-        return self._wishes.add(replace(self._wishes.newest or self._wish, velocity=velocity))
+        if self._state is State.HOLDING:
+            self._get_up()
+        self._lease = _Lease(request.client, request.now, request.now, drive.timeout or math.inf)
+        if self._queue.newest is None and velocity == self._accepted.velocity:
+            return Job().end(self._request_result())  # A control loop repeats its velocity.
+        return self._queue.add(replace(self._queue.newest or self._accepted, velocity=velocity))
 
     def _hold(self, request: Request) -> Result:
-        """Extends a velocity's life, but never brings one back."""
-        if not self._driver or self._driver[0] != request.client:
-            raise Refused(self._notice or "the robot was stopped")
-        self._driver = request.client, request.now
+        """Extend a lease, but never bring one back."""
+        if not self._lease or self._lease.client != request.client:
+            raise (self._notice or Refused("the robot was stopped")).with_traceback(None)
+        self._lease.renewed_at = request.now
         return {}
 
     def _use_gait(self, request: Request) -> Job:
         wanted = request.parse(arguments.UseGait)
-        gait = find_gait(wanted.name, self._folder, wanted.hint)
-        return self._wishes.add(replace(self._wishes.newest or self._wish, gait=gait))
+        gait = find_gait(wanted.name, self._gaits_folder, wanted.hint)
+        return self._queue.add(replace(self._queue.newest or self._accepted, gait=gait))
 
     def _pose(self, request: Request) -> Job:
         posture = Posture(**request.parse(arguments.Pose).model_dump())
-        self._require_feet()
-        if self._driver:
-            return self._wishes.add(replace(self._wishes.newest or self._wish, posture=posture))
-        assert self._plan is not None
-        step = first_free_step(request.now)
-        plan = moves.rest(posed(self._walker, posture), self._plan, step)
-        self._wish = replace(self._wish, posture=posture)
-        self._adopt(plan, self._state, request.now)
-        self._leaning = True
-        return self._arrival()
+        self._require_standing()
+        if self._lease:
+            return self._queue.add(replace(self._queue.newest or self._accepted, posture=posture))
+        walker = posed(self._legs.walker, posture)
+        plan = moves.rest(walker, self._executor.plan, self._next_free_step())
+        self._accepted = replace(self._accepted, posture=posture)
+        self._executor.adopt(plan, self._state, is_leaning=True)
+        return self._executor.arrival_job()
 
     def _replay(self, request: Request) -> Job:
-        """Its sender holds it, like a velocity."""
-        if self._plan is None or self._state != "standing" or self._driver:
+        """Play a recording. Its sender holds a lease on it, as on a velocity."""
+        if self._state is not State.STANDING or self._lease:
             raise Refused(f"the robot is {self._state}: run `stand` first")
-        plan = self._rehearsal.plan(request, self._walker, self._plan, first_free_step(request.now))
-        self._wish, self._notice = replace(self._wish, posture=Posture()), None
-        self._adopt(plan, "replaying", request.now)
-        self._driver = request.client, request.now
-        return self._arrival()
+        step = self._next_free_step()
+        plan = self._rehearsal.plan(request, self._legs.walker, self._executor.plan, step)
+        self._accepted, self._notice = replace(self._accepted, posture=Posture()), None
+        self._executor.adopt(plan, State.REPLAYING)
+        self._lease = _Lease(request.client, request.now, request.now)
+        return self._executor.arrival_job()
+
+    # Gait requests
+
+    def _accept_request(self, request: GaitRequest, walk: PlannedWalk) -> Result:
+        if walk.plan is None:
+            self._accepted = replace(self._accepted, gait=request.gait)
+        else:
+            self._accepted, self._cycle = request, walk.cycle
+            self._notice = _slowdown_notice(walk.cycle)
+            self._executor.adopt(walk.plan, State.WALKING)
+        return self._request_result()
+
+    def _reject_request(self, request: GaitRequest, error: LimbcastError) -> None:
+        """A refused gait or posture leaves the walk as it was. A refused velocity ends it."""
+        if request.velocity != self._accepted.velocity:
+            log.warning("stopping: %s", error)
+            self.stop(Refused(str(error), **error.details))
+
+    def _request_result(self) -> Result:
+        return {key: self.status()[key] for key in ("gait", "velocity", "notice")}
+
+    def _drop_requests(self, cause: LimbcastError) -> None:
+        self._queue.clear(cause)
+        self._accepted = replace(self._accepted, velocity=None)
+        self._lease = self._cycle = None
 
     # Changes of plan
 
-    def _stop_because(self, cause: str, now: float) -> None:
-        log.warning("stopping: %s", cause)
-        self.stop(now, cause)
+    def _watch_lease(self) -> None:
+        lease, now = self._lease, self._context.now
+        if lease and now - lease.renewed_at > LEASE:
+            cause = "the client that was driving went quiet"
+            log.warning("stopping: %s", cause)
+            self._stop_robot(Refused(cause))
+        elif lease and now - lease.granted_at > lease.timeout:
+            self.stop(Refused(f"no new velocity came within {lease.timeout:g} s"))
 
-    def _end_walk(self, now: float, overruled: Refused) -> None:
-        if self._driver or self._state == "walking":
-            self._drop_wishes(overruled)
-        if self._state in ("walking", "replaying"):
-            self._come_to_rest(now)
+    def _get_up(self, *, stay_down: bool = False) -> None:
+        self._executor.get_up(stay_down=stay_down)
+        self._notice = None
 
-    def _come_to_rest(self, now: float) -> None:
+    def _end_walk(self, overruled: Refused) -> None:
+        if self._lease or self._state is State.WALKING:
+            self._drop_requests(overruled)
+        if self._state in (State.WALKING, State.REPLAYING):
+            self._come_to_rest()
+
+    def _come_to_rest(self) -> None:
         """Brake, and step back to the stance. Only after a replay is the body levelled."""
-        assert self._plan is not None
-        step = first_free_step(now)
-        if self._state != "replaying":
-            self._wish = replace(self._wish, posture=self._plan.posture_after_braking(step))
+        walker, present, step = self._legs.walker, self._executor.plan, self._next_free_step()
+        if self._state is not State.REPLAYING:
+            self._accepted = replace(self._accepted, posture=present.posture_after_braking(step))
         try:
-            plan = moves.rest(posed(self._walker, self._wish.posture), self._plan, step)
-        except Refused:  # The feet stay where they land.
-            plan = moves.halt(self._walker, self._plan, step)
-        self._adopt(plan, "stopping", now)
+            plan = moves.rest(posed(walker, self._accepted.posture), present, step)
+        except Refused:  # Then the feet stay where they land.
+            plan = moves.halt(walker, present, step)
+        self._executor.adopt(plan, State.STOPPING)
 
-    def _wait_for_torque(self, approach: Approach, since: float, now: float) -> None:
-        """Put the whole plan off until every leg is under torque, so that none drags another."""
-        assert self._plan is not None
-        delay = max(first_free_step(now) - approach.last_still_step, 0)
-        self._approach, self._plan = approach.later(delay), self._plan.later(delay)
-        self._legs.tucks = {name: tuck.later(delay) for name, tuck in self._legs.tucks.items()}
-        if self._legs.all_follow(since, now):
-            self._approach = replace(self._approach, waiting_since=None)
-            self.revision += 1
+    def _next_free_step(self) -> int:
+        """Give the step at which a new move can begin. Some moves have to be finished first."""
+        step = first_free_step(self._context.now)
+        if self._state in (State.RISING, State.LOWERING, State.HALTING):
+            return max(step, self._executor.plan.end)
+        return step
 
-    def _next_step(self, now: float) -> int:
-        """Where a new move can begin: getting up, sitting down and halting are finished first."""
-        assert self._plan is not None
-        if self._state in ("rising", "lowering", "halting"):
-            return max(first_free_step(now), self._plan.end)
-        return first_free_step(now)
-
-    def _require_feet(self) -> None:
-        if self._state not in ("standing", "walking", "stopping"):
+    def _require_standing(self) -> None:
+        if self._state not in (State.STANDING, State.WALKING, State.STOPPING):
             raise Refused(f"the robot is {self._state}: run `stand` first")
 
-    def _get_up(self, now: float, *, stay_down: bool = False) -> None:
-        step = first_free_step(now)
-        self._approach, self._plan = self._legs.get_up(now, step, stay_down=stay_down)
-        self._rose_from_feet = self._state == "holding" and not stay_down
-        self._state, self._notice = "rising", None
-        self.revision += 1
-
-    def _decide(
-        self, wish: Wish, outcome: Granted | LimbcastError, jobs: list[Job], now: float
-    ) -> None:
-        if isinstance(outcome, LimbcastError):
-            for job in jobs:
-                job.end(outcome)
-            # A refused gait or posture leaves the walk as it was. A refused velocity ends it.
-            if wish.velocity != self._wish.velocity:
-                self._stop_because(str(outcome), now)
-            return
-        self._wish = wish if outcome.plan else replace(self._wish, gait=wish.gait)
-        if outcome.plan and outcome.fitted:
-            self._fitted, self._notice = outcome.fitted, _slowed(outcome.fitted)
-            self._adopt(outcome.plan, "walking", now)
-        for job in jobs:
-            job.end({key: self.status(now)[key] for key in ("gait", "velocity", "notice")})
-
-    def _adopt(self, plan: Plan, state: str, now: float) -> None:
-        assert self._plan is not None
-        if state != self._state:
-            self._end_arrivals(Refused(f"overruled: the robot is {state} instead"))
-        self._plan, self._state = plan.after(self._plan, step_at(now)), state
-        self._leaning = False
-        self.revision += 1
-
-    def _arrival(self) -> Job:
-        """A job that ends when the present move does."""
-        job = Job()
-        self._arrivals = [*(other for other in self._arrivals if not other.done), job]
-        if self._plan is None:
-            self._end_arrivals({})
-        return job
-
-    def _arrive(self, plan: Plan, now: float) -> None:
-        """The plan has come to rest. Its move is done once the legs are measured there."""
-        has_moved = self._leaning or self._state not in ("standing", "sitting")
-        if self._state == "halting":
-            self.let_go(limp=False)
-        elif has_moved and not self._legs.have_arrived(plan, now):
-            return
-        self._leaning = self._rose_from_feet = False
-        if self._state == "replaying":
-            self._state, self._driver = "standing", None
-        self._state = {"rising": "standing", "stopping": "standing", "lowering": "sitting"}.get(
-            self._state, self._state
-        )
-        self._end_arrivals({})
-
-    def _end_arrivals(self, outcome: Result | LimbcastError) -> None:
-        for job in self._arrivals:
-            job.end(outcome)
-        self._arrivals = []
-
-    def _drop_wishes(self, cause: LimbcastError) -> None:
-        self._wishes.clear(cause)
-        self._wish = replace(self._wish, velocity=None)
-        self._driver = self._fitted = None
-
-    def _state_without_plan(self) -> str:
-        if self._state == "halting":
-            return self._halted_state
-        is_on_feet = self._state in _ON_ITS_FEET or (
-            self._state == "rising" and self._rose_from_feet
-        )
-        return "holding" if is_on_feet else "idle"
+    def _require_rest(self) -> None:
+        if self._state not in (State.IDLE, State.HOLDING, State.STANDING, State.SITTING):
+            raise Refused(f"the robot is {self._state}: `stop` it before changing its legs")
 
 
-def _slowed(fitted: Fitted) -> str | None:
-    if fitted.limit is None:
+def _slowdown_notice(cycle: Fitted) -> Refused | None:
+    """Tell the user why the robot walks more slowly than was asked, if it does."""
+    if cycle.limit is None:
         return None
-    vx, vy, turn = fitted.velocity
-    speeds = (
-        f"vx {vx * 1000:z.0f} mm/s, vy {vy * 1000:z.0f} mm/s, turn {math.degrees(turn):z.1f}°/s"
+    vx, vy, turn = cycle.velocity
+    return Refused(
+        f"slowed to vx {vx * 1000:z.0f} mm/s, vy {vy * 1000:z.0f} mm/s, "
+        f"turn {math.degrees(turn):z.1f}°/s: {cycle.limit}"
     )
-    return f"slowed to {speeds}: {fitted.limit}"

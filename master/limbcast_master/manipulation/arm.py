@@ -1,123 +1,166 @@
-"""One arm as the master sees it: its own timeline, its grip, and what its slave is asked."""
+"""One arm as the master sees it: its trajectory, its grip, and what its slave is being asked."""
 
 from collections.abc import Sequence
-from typing import Any
+from enum import StrEnum
 
 import numpy as np
 
-from limbcast_gaits.cycle import STEP
 from limbcast_master.manipulation.arm_conflicts import Way
 from limbcast_master.manipulation.collision_geometry import Held
 from limbcast_master.manipulation.move_planning import Motion
 from limbcast_master.manipulation.pose_feed import Feed
+from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
+from limbcast_master.planning.interface import FrameContent
 from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first_free_step, step_at
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol import segments
 from limbcast_shared.protocol.messages import LINK_TIMEOUT, HomingRequest, Proposal, Segment, Space
+from limbcast_shared.protocol.segments import tip_poses
 from limbcast_shared.transforms import Array, smoothstep
 
-_PAST_STEPS = 15  # An arm may still be where its track was so long ago.
-_EASING_STEPS = 15
+_MAX_LAG_STEPS = 15  # An arm may still be where its trajectory was so many steps ago.
+_EASING_STEPS = 15  # A blocked joint's goal goes back to the joint over so many steps.
+
+
+class ArmState(StrEnum):
+    """What an arm is doing. The values are those under `arms` in the robot's status."""
+
+    IDLE = "idle"
+    LIMP = "limp"
+    HOLDING = "holding"
+    PLANNING = "planning"
+    MOVING = "moving"
+    TRACKING = "tracking"
+    GRIPPING = "gripping"
+    HOMING = "homing"
+    FREEZING = "freezing"
+    GOING_LIMP = "going limp"
+    STOPPING = "stopping"
+    HALTING = "halting"
 
 
 class Arm:
+    """The master's plan for one arm. Joint positions are in rad, or in m for a sliding joint.
+
+    Attributes:
+        limb: The arm's model.
+        name: The arm's name.
+        chain: The arm's forward kinematics.
+        trajectory: Its joint positions over time. It is None unless the arm is engaged.
+        feed: Stands in for the trajectory while the slave tracks poses by itself.
+        grip: The tool's goal, from 0 (open) to 1 (closed), while the arm is engaged. In between,
+            the slave keeps it.
+        held: The object that a task has made it take.
+        target_object: The name of the object that it may touch on its present trajectory.
+        limp: Whether its torque is to be off.
+        proposal: The move that its slave is being asked to check.
+        homing: The number of the homing request that its slave is being sent.
+    """
+
     def __init__(self, limb: Limb) -> None:
         self.limb, self.name, self.chain = limb, limb.name, Chain(limb)
-        self.track: Trajectory | None = None
-        """Its joints over time, while it is engaged."""
+        self.trajectory: Trajectory | None = None
         self.feed: Feed | None = None
-        """Stands in for the track while the slave tracks poses by itself."""
         self.grip: float | None = None
-        """The tool's goal while the arm is engaged. In between, the slave keeps it."""
         self.held: Held | None = None
-        """What a task has made it take."""
-        self.about: str | None = None
-        """The object that it may touch on its present track."""
+        self.target_object: str | None = None
         self.limp = False
         self.proposal: Proposal | None = None
         self.homing: int | None = None
         self._space: Space = "joints"
-        self._slowing = 0  # Zero while the track is a stop itself.
+        self._braking_steps = 0  # It is zero while the trajectory is a stop itself.
 
     def differences(self, joints: Array, others: Array) -> Array:
-        """How far apart two poses are in each joint: in degrees, or millimetres if it slides."""
+        """Give the gap between two positions of each joint, in degrees or in millimetres."""
         differences: Array = np.abs(joints - others) / self.chain.units
         return differences
 
-    def rests(self, now: float) -> bool:
-        return self.feed is None and (self.track is None or self.track.rests_from(step_at(now)))
+    def is_at_rest(self, now: float) -> bool:
+        """Tell whether the arm's targets stand still from the time `now` (s) on."""
+        if self.feed is not None:
+            return False
+        return self.trajectory is None or self.trajectory.rests_from(step_at(now))
 
     def way(self, now: float, measured: Sequence[float] | None) -> Way:
-        """What other arms must keep clear of."""
-        if self.feed is not None or self.track is None:
-            known = self.feed is None and measured is not None
-            return Way(self.limb, np.array([measured]) if known else None, self.held)
-        first = min(step_at(now) - _PAST_STEPS, self.track.end)
-        rows = self.track.window(first, self.track.end - first + 1)
-        return Way(self.limb, rows, self.held, self.about if len(rows) > 1 else None, first)
+        """Give what other arms must keep clear of, from the time `now` (s) on.
+
+        Args:
+            now: The master's time.
+            measured: The arm's joint positions, which count if it has no trajectory.
+        """
+        if self.feed is not None or self.trajectory is None:
+            is_known = self.feed is None and measured is not None
+            return Way(self.limb, np.array([measured]) if is_known else None, self.held)
+        first = min(step_at(now) - _MAX_LAG_STEPS, self.trajectory.end)
+        joints = self.trajectory.window(first, self.trajectory.end - first + 1)
+        touched = self.target_object if len(joints) > 1 else None
+        return Way(self.limb, joints, self.held, touched, first)
 
     def hold(self, joints: Array, now: float) -> None:
-        self.track, self.limp = Trajectory.once(step_at(now), joints[None]), False
+        """Have the arm stay at these joint positions, with its torque on."""
+        self.trajectory, self.limp = Trajectory.once(step_at(now), joints[None]), False
 
     def stop_pushing(self, joints: Array, now: float) -> None:
         """Ease the goal of a resting arm back to `joints`, where something has stopped it."""
-        assert self.track is not None
+        assert self.trajectory is not None
         progress = smoothstep(np.linspace(0, 1, _EASING_STEPS + 1))[:, None]
-        goal = self.track.loop[0]
-        self.track = Trajectory.once(first_free_step(now), goal + progress * (joints - goal))
-        self._space, self._slowing = "joints", 0
+        goal = self.trajectory.loop[0]
+        self.trajectory = Trajectory.once(first_free_step(now), goal + progress * (joints - goal))
+        self._space, self._braking_steps = "joints", 0
 
-    def let_go(self, *, limp: bool) -> None:
-        """For homing or for a guiding hand, neither of which keeps the grip."""
-        self.track = self.grip = self.held = None
+    def disengage(self, *, limp: bool) -> None:
+        """Drop the targets for homing or for a guiding hand, neither of which keeps the grip."""
+        self.trajectory = self.grip = self.held = None
         self.limp = limp
 
     def propose(self, number: int, motion: Motion) -> None:
+        """Ask the slave to check a move. Its answer will carry this number."""
         start, end = motion.joints[[0, -1]].tolist()
-        run = self._packed(motion.space, 0, len(motion.joints), motion.joints)
-        self.proposal = Proposal(id=number, start=start, end=end, motion=run)
+        segment = self._pack(motion.space, motion.joints, 0, len(motion.joints))
+        self.proposal = Proposal(id=number, start=start, end=end, motion=segment)
 
     def commit(self, motion: Motion, step: int) -> None:
-        self.track = Trajectory.once(step, motion.joints)
-        self._space, self._slowing = motion.space, motion.slowing
+        """Have the arm make a move that begins at this step."""
+        self.trajectory = Trajectory.once(step, motion.joints)
+        self._space, self._braking_steps = motion.space, motion.slowing
 
     def brake(self, now: float) -> None:
+        """Bring the arm to rest along its path, as soon after the time `now` (s) as can be."""
         if self.feed is not None:
             self.feed.brake(now)
-        elif self.track is not None and self._slowing and not self.rests(now):
+        elif self.trajectory is not None and self._braking_steps and not self.is_at_rest(now):
             step = first_free_step(now)
             # A move that has not begun is dropped whole.
-            slowing = self._slowing if step > self.track.start else 0
-            stop = self.track.braked(step, max(slowing, 1), slowing + 1)
-            self.track = Trajectory.once(step, stop).after(self.track, step_at(now))
-            self._slowing = 0
+            braking_steps = self._braking_steps if step > self.trajectory.start else 0
+            stop = self.trajectory.braked(step, max(braking_steps, 1), braking_steps + 1)
+            self.trajectory = Trajectory.once(step, stop).preceded_by(self.trajectory, step_at(now))
+            self._braking_steps = 0
 
-    def run(self, now: float) -> Segment:
-        if self.feed is not None:
-            return self.feed.run(now, None if self.limb.tool is None else self.grip or 0.0)
-        assert self.track is not None
-        track, first = self.track, step_at(now)
-        last = first + PLANNED_STEPS
-        if self._slowing and not track.rests_from(last):
-            tail = track.braked(last, self._slowing, self._slowing + 1)
-        else:
-            tail = track.window(last, max(track.end - last, 0) + 1)
-        joints = np.concatenate([track.window(first, PLANNED_STEPS), tail])
-        space = "joints" if self.rests(now) else self._space
-        return self._packed(space, first * STEP, PLANNED_STEPS + 1, joints)
-
-    def orders(self, now: float) -> dict[str, Any]:
-        """What its frames say besides the run."""
+    def frame_content(self, now: float) -> FrameContent:
+        """Give the content of the frame message that the arm gets at the time `now` (s)."""
         if self.homing is not None:
-            return {
-                "mode": "hold",
-                "homing": HomingRequest(id=self.homing, until=now + LINK_TIMEOUT),
-            }
-        return {"proposal": self.proposal} | ({"mode": "limp"} if self.limp else {})
+            return FrameContent(homing=HomingRequest(id=self.homing, until=now + LINK_TIMEOUT))
+        return FrameContent(self._segment(now), self.proposal, limp=self.limp)
 
-    def _packed(self, space: Space, start: float, planned: int, joints: Array) -> Segment:
-        targets = segments.tip_poses(self.chain, joints) if space == "pose" else joints
-        if self.limb.tool is not None:
-            targets = np.column_stack([targets, np.full(len(targets), self.grip or 0.0)])
-        return segments.pack_segment(space, start, STEP, planned, targets)
+    @property
+    def _tool_goal(self) -> float | None:
+        return None if self.limb.tool is None else self.grip or 0.0
+
+    def _segment(self, now: float) -> Segment | None:
+        if self.trajectory is None:
+            return None
+        if self.feed is not None:
+            return self.feed.run(now, self._tool_goal)
+        first = step_at(now)
+        ends_before_tail = self.trajectory.rests_from(first + PLANNED_STEPS)
+        joints = with_safe_tail(
+            self.trajectory, now, 0 if ends_before_tail else self._braking_steps
+        )
+        space = "joints" if self.is_at_rest(now) else self._space
+        return self._pack(space, joints, first, PLANNED_STEPS + 1)
+
+    def _pack(self, space: Space, joints: Array, first_step: int, planned_count: int) -> Segment:
+        targets = tip_poses(self.chain, joints) if space == "pose" else joints
+        return pack_targets(
+            space, targets, first_step, planned_count=planned_count, grip=self._tool_goal
+        )

@@ -1,7 +1,7 @@
 """Working a tool, and telling from whatever it gives away whether it holds something."""
 
 from limbcast_master.manipulation.arm import Arm
-from limbcast_master.manipulation.arm_coordinator import Cell
+from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.planning.jobs import Result
 from limbcast_master.planning.operations import MotionFailed, Operation
 from limbcast_shared.errors import BadInput
@@ -13,13 +13,13 @@ _THERE = 0.02  # A grip this close to its goal has reached it.
 _SHUT = 0.8  # The grip of a valve that is closed.
 
 
-def set_grip(cell: Cell, arm: Arm, grip: float) -> Operation[Result]:
+def set_grip(cell: ArmCoordinator, arm: Arm, grip: float) -> Operation[Result]:
     """Gives the `grip` that it came to, and whether it is `holding`."""
     if (tool := arm.limb.tool) is None:
         raise BadInput(f"{arm.name} has no tool: give it one in the robot file")
     yield from cell.freeze(arm)
     closing, arm.grip = grip >= (arm.grip or 0) and grip > 0, grip
-    cell.revision += 1
+    cell.plan_changed()
     feels_by_position = arm.limb.bus.driver == "dynamixel" and tool.kind == "fingers"
     contact, last_look = FingerContact(), cell.now
 
@@ -33,13 +33,13 @@ def set_grip(cell: Cell, arm: Arm, grip: float) -> Operation[Result]:
         has_met_object = contact.is_stalled if state.holding is None else state.holding
         if closing and feels_by_position and state.goal is not None and has_met_object:
             arm.grip = min(state.grip + SQUEEZE, grip)
-            cell.revision += 1
+            cell.plan_changed()
             return True
         return abs(state.grip - grip) < _THERE or bool(closing and state.holding)
 
     seconds = abs(tool.closed_angle - tool.open_angle) / tool.speed + _SPARE_SECONDS
     try:
-        in_time = yield from cell.wait(done, seconds)
+        in_time = yield from cell.wait_for(done, seconds)
     except GeneratorExit:  # A stop or a fault has cancelled this operation.
         _stop_tool(cell, arm)
         raise
@@ -49,23 +49,23 @@ def set_grip(cell: Cell, arm: Arm, grip: float) -> Operation[Result]:
         motion = "close" if closing else "open"
         raise MotionFailed(f"the tool of {arm.name} does not {motion}: free it")
     if not closing:
-        yield from cell.wait(lambda: not holding(cell, arm), _LOOSENING_SECONDS)
+        yield from cell.wait_for(lambda: not holding(cell, arm), _LOOSENING_SECONDS)
         arm.held = None
     elif tool.kind == "suction":
-        yield from cell.wait(lambda: False, _VACUUM_SECONDS)
+        yield from cell.wait_for(lambda: False, _VACUUM_SECONDS)
     state = cell.report(arm).tool
     return {"grip": state and state.grip, "holding": holding(cell, arm)}
 
 
-def _stop_tool(cell: Cell, arm: Arm) -> None:
+def _stop_tool(cell: ArmCoordinator, arm: Arm) -> None:
     """Stop the tool where it is. Fingers that have met an object keep hold of it."""
     if (state := cell.report(arm).tool) is not None:
         goal = state.grip if state.goal is None else state.goal
         arm.grip = min(max(goal, state.grip - _THERE), state.grip + SQUEEZE)
-        cell.revision += 1
+        cell.plan_changed()
 
 
-def holding(cell: Cell, arm: Arm) -> bool | None:
+def holding(cell: ArmCoordinator, arm: Arm) -> bool | None:
     """None if the tool cannot tell."""
     limb, report = arm.limb, cell.report(arm)
     tool, state = limb.tool, report.tool

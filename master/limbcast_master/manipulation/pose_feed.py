@@ -3,8 +3,8 @@
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first_free_step, step_at
-from limbcast_shared.protocol import segments
+from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
+from limbcast_master.planning.trajectory import Trajectory, first_free_step, step_at
 from limbcast_shared.protocol.messages import Segment, TrackingRequest
 from limbcast_shared.transforms import Array
 
@@ -20,14 +20,8 @@ class Feed:
         self.control, self.track = control, track
 
     def run(self, now: float, grip: float | None) -> Segment:
-        first = step_at(now)
-        tail = self.track.braked(first + PLANNED_STEPS, _TAIL_STEPS, _TAIL_STEPS + 1)
-        poses = np.concatenate([self.track.window(first, PLANNED_STEPS), tail])
-        if grip is not None:
-            poses = np.column_stack([poses, np.full(len(poses), grip)])
-        return segments.pack_segment(
-            "pose", first * STEP, STEP, PLANNED_STEPS + 1, poses, self.control
-        )
+        poses = with_safe_tail(self.track, now, _TAIL_STEPS)
+        return pack_targets("pose", poses, step_at(now), grip=grip, tracking=self.control)
 
     def aim(self, pose: Array, now: float) -> None:
         """Bend toward a live target like a critically damped spring, with no step in speed."""
@@ -48,4 +42,4 @@ class Feed:
         self.control = self.control.model_copy(update={"until": time})
 
     def _go_on(self, step: int, poses: Array, now: float) -> None:
-        self.track = Trajectory.once(step, poses).after(self.track, step_at(now))
+        self.track = Trajectory.once(step, poses).preceded_by(self.track, step_at(now))

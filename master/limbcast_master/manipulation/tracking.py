@@ -11,8 +11,8 @@ from pydantic import Field
 
 from limbcast_gaits.cycle import STEP
 from limbcast_master.estimation.limb_registry import LimbRegistry
-from limbcast_master.manipulation.arm import Arm
-from limbcast_master.manipulation.arm_coordinator import Cell
+from limbcast_master.manipulation.arm import Arm, ArmState
+from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.pose_feed import Feed
 from limbcast_master.planning.interface import Handler, Request
 from limbcast_master.planning.jobs import Job, Result
@@ -30,7 +30,7 @@ from limbcast_shared.protocol.messages import (
 from limbcast_shared.transforms import Array
 from limbcast_shared.values import Name, Value, Vector
 
-Begin = Callable[[str, list[Arm], Operation[Result], float], Job]
+Begin = Callable[[ArmState, list[Arm], Operation[Result]], Job]
 
 _SETTLE_STEPS = 40  # Before and after a path, for the feedback to take up an error.
 _QUIET = 0.5  # Seconds that live tracking outlasts its sender.
@@ -83,7 +83,7 @@ class _Pursuit:
 
 class Tracking:
     def __init__(
-        self, cell: Cell, registry: LimbRegistry, find: Callable[[str], Arm], begin: Begin
+        self, cell: ArmCoordinator, registry: LimbRegistry, find: Callable[[str], Arm], begin: Begin
     ) -> None:
         self._cell, self._registry, self._find, self._begin = cell, registry, find, begin
         self._pursuits: dict[str, _Pursuit] = {}
@@ -156,7 +156,7 @@ class Tracking:
         arm = self._find(wish.limb)
         pursuit = _Pursuit(arm, request.client, request.now if path is None else None)
         operation = self._pursue(pursuit, wish.steering, path)
-        return self._begin("tracking", [arm], operation, request.now)
+        return self._begin(ArmState.TRACKING, [arm], operation)
 
     def _pursue(
         self, pursuit: _Pursuit, steering: TrackingOptions, path: Array | None
@@ -169,7 +169,9 @@ class Tracking:
             step = first_free_step(cell.now)
             if path is None:
                 joints = (
-                    cell.start_of(arm) if steering.open_loop else self._registry.joints(arm.name)
+                    cell.start_joints(arm)
+                    if steering.open_loop
+                    else self._registry.joints(arm.name)
                 )
                 arm.feed = Feed(
                     control,
@@ -180,7 +182,7 @@ class Tracking:
                 arm.feed = Feed(control, Trajectory.once(step, path))
                 arm.feed.end_at((step + len(path) + _SETTLE_STEPS) * STEP)
             pursuit.start = step * STEP
-            cell.revision += 1
+            cell.plan_changed()
             while arm.feed is not None:
                 yield
         finally:
@@ -197,7 +199,7 @@ class Tracking:
             return
         if pursuit.heard is None:
             feed.brake(now)
-            self._cell.revision += 1
+            self._cell.plan_changed()
         elif pursuit.target is not None:
             feed.aim(pursuit.target, now)
             pursuit.target = None
@@ -222,12 +224,12 @@ class Tracking:
         if answer and answer.done and report.goal and report.following and pursuit.sampled > until:
             arm.hold(np.array(report.goal), now)
         elif now > until + (2 * braking + _PATIENCE if report.following else 0):
-            arm.track = None
+            arm.trajectory = None
             pursuit.failure = Fault(f"{arm.name} did not report its stop: check the network")
         else:
             return
         arm.feed = None
-        self._cell.revision += 1
+        self._cell.plan_changed()
 
 
 def _note(pursuit: _Pursuit, sample: TrackingSample) -> None:

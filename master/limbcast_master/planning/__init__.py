@@ -1,1 +1,1 @@
-"""What the planners of legs and of arms have in common."""
+"""What the planners of legs and of arms share: trajectories, jobs and the planning worker."""

@@ -1,82 +1,124 @@
-"""What the supervisor needs of a planner, whether it walks or moves arms."""
+"""The contract between the supervisor and a planner, whether that walks or moves arms."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from limbcast_master.planning.jobs import Job, Result
-from limbcast_shared.protocol.messages import Segment
-from limbcast_shared.transforms import Array
+from limbcast_shared.errors import Fault, Refused
+from limbcast_shared.protocol.messages import HomingRequest, Proposal, Segment
 from limbcast_shared.values import V, checked
+
+LEASE = 0.5
+"""Seconds that a motion outlives the last sign of life of the client that asked for it."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """One client's command, as its handler sees it."""
+    """One client's command, as its handler sees it.
+
+    Attributes:
+        client: The name that the client has drawn for itself.
+        now: The master's time (s) at which the command arrived.
+        args: The command's arguments, not yet checked.
+    """
 
     client: str
     now: float
     args: Mapping[str, Any]
 
     def parse(self, cls: type[V]) -> V:
+        """Check the arguments against the model `cls`, and raise `BadInput` if they do not fit."""
         return checked(cls, self.args)
 
 
 @dataclass(frozen=True)
 class Handler:
+    """How one command is carried out.
+
+    Attributes:
+        run: Gives the command's result, or a job if it takes time.
+        moves: Whether the command can start a motion. Such a command must be fresh, and is
+            refused while an emergency stop or a fault is latched.
+    """
+
     run: Callable[[Request], Result | Job]
     moves: bool = True
-    """Such a command must be fresh, and is refused while an emergency stop or fault is latched."""
+
+
+class FrameContent(NamedTuple):
+    """What a planner has to say to one limb in the next frame message.
+
+    Attributes:
+        motion: The limb's targets from now on, which end in a safe stop.
+        proposal: A move that the limb's slave is asked to check.
+        homing: A request to home the limb.
+        limp: Whether the limb's torque is to be off.
+    """
+
+    motion: Segment | None = None
+    proposal: Proposal | None = None
+    homing: HomingRequest | None = None
+    limp: bool = False
 
 
 class Planner(Protocol):
-    """A plain object, stepped with the master's time."""
+    """Turns commands into targets for the limbs of one role.
+
+    A planner is a plain object. It takes the time, and the limbs that are its own, from the
+    `PlanningContext` that it was made with.
+
+    Attributes:
+        handlers: The planner's commands, by name.
+    """
 
     handlers: Mapping[str, Handler]
-    revision: int
-    """Rises with each change of plan, which is then broadcast at once."""
 
     @property
-    def limbs(self) -> list[str]:
-        """The limbs that it cannot do without."""
+    def engaged_limbs(self) -> list[str]:
+        """The limbs that it has targets for. A limb that joins them begins a new epoch."""
 
     @property
     def excused_limbs(self) -> list[str]:
         """The limbs that need not be well: legs that are left out, and arms that are homing."""
 
-    @property
-    def engaged(self) -> bool:
-        """Whether it has targets for them. Each time this turns true, a new epoch begins."""
+    def step(self) -> Fault | None:
+        """Advance to the present time, and give the fault to latch if a motion has failed."""
 
-    def step(self, now: float) -> str | None:
-        """Advance to `now`. If a motion has failed, give the cause, which is latched as a fault."""
+    def frame_contents(self) -> Mapping[str, FrameContent]:
+        """Give the content of the next frame messages, by limb."""
 
-    def runs(self, now: float) -> Mapping[str, Segment]:
-        """While engaged: each limb's targets from now on, ending in a safe stop."""
+    def stop(self, cause: Refused | None = None) -> Job:
+        """Brake every motion, tools too, and give a job that ends once the limbs are at rest.
 
-    def orders(self, now: float) -> Mapping[str, Mapping[str, Any]]:
-        """By limb: any other fields of its frame that the planner sets, engaged or not."""
-
-    def postures(self, now: float) -> Array | None:
-        """The body's posture at each planned step of `runs`, if there is a body."""
-
-    def stop(self, now: float, cause: str | None = None) -> Job:
-        """Brake every motion, tools too. The job ends once the robot is at rest.
-
-        `cause` says why, unless a client has asked for the stop.
+        Args:
+            cause: Why the limbs stop, unless a client has asked for it.
         """
 
-    def halt(self, now: float) -> None:
-        """Make the safe stop, drop all that was asked for, and let go once at rest."""
+    def halt(self) -> None:
+        """Make the safe stop, drop all that was asked for, and disengage once at rest."""
 
-    def let_go(self, *, limp: bool) -> None:
-        """The limbs have left the plan. Drop it; the next one starts from measured positions."""
+    def disengage(self, *, limp: bool) -> None:
+        """Drop the plan at once. The next one starts from measured positions.
+
+        Args:
+            limp: Whether the limbs have lost their torque.
+        """
 
     def resume(self, request: Request, *, latched: bool) -> Result:
-        """Raise unless the robot may move again. It moves nothing itself.
+        """Raise an error unless the limbs may move again. This moves nothing itself.
 
-        `latched` tells whether this `resume` clears an emergency stop or a fault.
+        Args:
+            request: The `resume` command.
+            latched: Whether the command clears an emergency stop or a fault.
         """
 
-    def status(self, now: float) -> Result:
-        """Has at least `state`."""
+    def release(self, limb: str) -> None:
+        """Stop giving targets to a limb that is to pass to another planner.
+
+        Raises:
+            Refused: This planner cannot do without the limb now.
+        """
+
+    def status(self) -> Result:
+        """Give the planner's part of the robot's status, which has at least the key `state`."""

@@ -1,4 +1,8 @@
-"""Targets on the master's grid of 20 ms steps, and braking along them."""
+"""The trajectory type of all planners: targets on the master's grid of 20 ms steps.
+
+Step k is at the time k × `STEP` on the master's clock. A target is an array of any shape, such as
+an arm's joint positions, a tool's pose or the positions of all feet.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,24 +14,33 @@ from limbcast_gaits.cycle import STEP
 from limbcast_shared.transforms import Array
 
 PLANNED_STEPS = 18
-"""A frame plans this far past its first step: over 250 ms even when the next frame is due."""
-COMMITTED = 0.03
-"""Seconds ahead that slaves may be acting on already. A new plan keeps them as they were."""
+"""A frame message plans this far past its first step: over 250 ms even when the next is due."""
+COMMITTED_SECONDS = 0.03
+"""How far ahead slaves may be acting already. A new plan leaves those targets as they were."""
 
 
 def step_at(time: float) -> int:
-    """The last step at or before `time`."""
+    """Give the last step at or before `time` (s)."""
     return math.floor(time / STEP + 1e-6)
 
 
 def first_free_step(now: float) -> int:
-    """Where a new plan takes over: it shares this step with the old one, and may differ after."""
-    return step_at(now + COMMITTED) + 1
+    """Give the step at which a plan that is made at the time `now` (s) can take over.
+
+    The new plan shares this step with the old one, and may differ from it afterwards.
+    """
+    return step_at(now + COMMITTED_SECONDS) + 1
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """`lead` from step `start` on, then `loop` for ever. A loop of one target is rest."""
+    """One target for each step: a lead-in that is played once, and then an endless loop.
+
+    Attributes:
+        start: The step of the first target.
+        lead: The targets that are played once, one in each row. There may be none.
+        loop: The targets that repeat afterwards, such as a gait's cycle. A single one means rest.
+    """
 
     start: int
     lead: Array
@@ -35,6 +48,7 @@ class Trajectory:
 
     @classmethod
     def once(cls, start: int, targets: Array) -> Self:
+        """Make a trajectory that plays the targets from step `start` on, and rests at the last."""
         return cls(start, targets[:-1], targets[-1:])
 
     @property
@@ -43,32 +57,40 @@ class Trajectory:
         return self.start + len(self.lead)
 
     def rests_from(self, step: int) -> bool:
+        """Tell whether the target never changes from this step on."""
         return len(self.loop) == 1 and step >= self.end
 
     def window(self, first: int, count: int) -> Array:
-        """The targets of `count` steps. Before the track starts, its first one holds."""
+        """Give `count` targets from step `first` on. Before the start, the first target holds."""
         index = np.maximum(np.arange(first, first + count) - self.start, 0)
-        leading = index < len(self.lead)
-        looped = (index[~leading] - len(self.lead)) % len(self.loop)
-        return np.concatenate([self.lead[index[leading]], self.loop[looped]])
+        in_lead = index < len(self.lead)
+        loop_index = (index[~in_lead] - len(self.lead)) % len(self.loop)
+        return np.concatenate([self.lead[index[in_lead]], self.loop[loop_index]])
 
     def held_at_start(self) -> "Trajectory":
-        """A track that stays at this one's first target."""
+        """Give a trajectory that stays at this one's first target."""
         return Trajectory.once(self.start, self.window(self.start, 1))
 
-    def later(self, steps: int) -> "Trajectory":
+    def delayed(self, steps: int) -> "Trajectory":
+        """Give the same trajectory, put off by this many steps."""
         return Trajectory(self.start + steps, self.lead, self.loop)
 
-    def after(self, earlier: "Trajectory", since: int) -> "Trajectory":
-        """This track, with `earlier` in front of it from step `since` on."""
+    def preceded_by(self, earlier: "Trajectory", since: int) -> "Trajectory":
+        """Give a trajectory that follows `earlier` from step `since` until this one starts."""
         since = min(since, self.start)
         lead = np.concatenate([earlier.window(since, self.start - since), self.lead])
         return Trajectory(since, lead, self.loop)
 
-    def braked(self, step: int, slowing: int, count: int) -> Array:
-        """`count` targets from `step` on: the same path, ever slower, at rest after `slowing`."""
-        elapsed = np.minimum(np.arange(count), slowing)
-        progress = elapsed - elapsed**2 / (2 * slowing)
+    def braked(self, step: int, braking_steps: int, count: int) -> Array:
+        """Give targets that stay on this trajectory's path, but slow down evenly to rest.
+
+        Args:
+            step: The step of the first target, at which braking begins.
+            braking_steps: How many steps it takes to come to rest.
+            count: How many targets to give.
+        """
+        elapsed = np.minimum(np.arange(count), braking_steps)
+        progress = elapsed - elapsed**2 / (2 * braking_steps)
         index = progress.astype(int)
         path = self.window(step, int(index[-1]) + 2)
         fraction = (progress - index).reshape(-1, *[1] * (path.ndim - 1))

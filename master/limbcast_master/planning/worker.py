@@ -21,7 +21,7 @@ from limbcast_shared.errors import Fault, LimbcastError, Refused
 
 log = logging.getLogger(__name__)
 
-PATIENCE = 5.0
+GAIT_TIMEOUT = 5.0
 """Seconds after which a gait counts as hanging."""
 START_TIMEOUT = 30.0
 """Seconds after which a planning process that has not come up counts as failed."""
@@ -214,7 +214,7 @@ class BlockingWorker(InlineWorker):
         while not self._child.ready:
             time.sleep(0.01)
         self._child.submit(call)
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + GAIT_TIMEOUT
         while (outcome := self._child.poll()) is None and time.monotonic() < deadline:
             time.sleep(0.002)
         self._outcome = outcome

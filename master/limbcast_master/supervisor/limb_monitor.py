@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 
 from limbcast_master.estimation.limb_registry import LimbRegistry
+from limbcast_shared.errors import Fault
 from limbcast_shared.protocol.messages import LINK_TIMEOUT
 
 _ONE_STEP = 0.05  # Seconds. The master looks at its limbs at least this often.
@@ -29,25 +30,26 @@ class LimbMonitor:
 
     def fault(
         self, now: float, epochs: Mapping[str, int], excused: Collection[str], *, busy: bool
-    ) -> str | None:
-        """Give the cause for which a fault must be latched now, if there is one.
+    ) -> Fault | None:
+        """Give the fault that must be latched now, if there is one.
 
         Args:
             now: The master's time.
-            epochs: The present epoch of each limb that the plan depends on.
+            epochs: The present epoch of each limb that a planner has targets for.
             excused: The limbs that need not be well, such as a leg that is left out.
             busy: Whether any limb is following frames or carrying out a command.
         """
         if busy:  # A slave that dies in a motion's last moment is missed only after it has ended.
             self._busy_until = now + LINK_TIMEOUT + _ONE_STEP
-        causes = [self._limb_fault(limb, now, epochs, excused) for limb in self._limbs]
-        causes += [self._zone_fault(limb) for limb in self._limbs]
-        return next(filter(None, causes), None)
+        causes = [(limb, self._limb_fault(limb, now, epochs, excused)) for limb in self._limbs]
+        causes += [(limb, self._zone_fault(limb)) for limb in self._limbs]
+        return next((Fault(cause, limb=limb) for limb, cause in causes if cause), None)
 
-    def objection(self, now: float, excused: Collection[str]) -> str | None:
-        """Give the reason why no limb may start to move now, if there is one."""
+    def require_well(self, now: float, excused: Collection[str]) -> None:
+        """Raise a `Fault` if trouble with some limb forbids every limb to start moving now."""
         expected = [limb for limb in self._limbs if limb not in excused and self._is_expected(limb)]
-        return self._registry.troubles(expected, now)
+        if trouble := self._registry.troubles(expected, now):
+            raise Fault(trouble)
 
     def _limb_fault(
         self, limb: str, now: float, epochs: Mapping[str, int], excused: Collection[str]

@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from limbcast_master.planning.interface import LEASE
 from limbcast_master.planning.jobs import Job
 from limbcast_shared.protocol.commands import STOP_COMMANDS
 from limbcast_shared.protocol.messages import Command
 
-LEASE = 0.5
-"""Seconds that a motion outlives its owner's last sign of life."""
 _CLIENTS_KEPT = 4096
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from limbcast_master.manipulation.arm import Arm
-from limbcast_master.manipulation.arm_coordinator import Cell
+from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.gripper import holding, set_grip
 from limbcast_master.planning.jobs import Result
 from limbcast_master.planning.operations import Operation, until
@@ -18,23 +18,23 @@ from limbcast_master.tasks.scheduler import Plan, plan_task
 from limbcast_shared.errors import LimbcastError, Refused
 
 
-def rehearse(cell: Cell, ledger: TaskProgress) -> Operation[Result]:
+def rehearse(cell: ArmCoordinator, ledger: TaskProgress) -> Operation[Result]:
     """Only plan. An arm whose joints are not known is taken to be at home."""
     poses = {}
     for name, arm in cell.arms.items():
         try:
-            poses[name] = cell.start_of(arm)
+            poses[name] = cell.start_joints(arm)
         except LimbcastError:
             poses[name] = np.array(arm.limb.rest_joints)
     yield from _planned(cell, ledger, poses)
     return ledger.report()
 
 
-def run_task(cell: Cell, ledger: TaskProgress) -> Operation[Result]:
+def run_task(cell: ArmCoordinator, ledger: TaskProgress) -> Operation[Result]:
     """However it ends, every job gets a status, and the arms stop and keep their grip."""
     reason = None
     try:
-        poses = {name: cell.start_of(arm) for name, arm in cell.arms.items()}
+        poses = {name: cell.start_joints(arm) for name, arm in cell.arms.items()}
         yield from cell.engage(poses)
         plan = yield from _planned(cell, ledger, poses)
         began = cell.now
@@ -58,7 +58,9 @@ def run_task(cell: Cell, ledger: TaskProgress) -> Operation[Result]:
     return ledger.report()
 
 
-def _planned(cell: Cell, ledger: TaskProgress, poses: Mapping[str, np.ndarray]) -> Operation[Plan]:
+def _planned(
+    cell: ArmCoordinator, ledger: TaskProgress, poses: Mapping[str, np.ndarray]
+) -> Operation[Plan]:
     arms = cell.arms.values()
     if any(isinstance(job, Pick) for job in ledger.task.jobs):
         for arm in arms:
@@ -66,7 +68,7 @@ def _planned(cell: Cell, ledger: TaskProgress, poses: Mapping[str, np.ndarray]) 
                 raise Refused(f"{arm.name} holds something: `release` it first")
             arm.held = None
     held = {arm.name: arm.held for arm in arms if arm.held}
-    plan = yield from cell.work(
+    plan = yield from cell.run_in_worker(
         partial(plan_task, [a.limb for a in arms], poses, held, ledger.task)
     )
     ledger.take_up(plan)
@@ -80,7 +82,7 @@ class _LeftHolding(Refused):
 class _Crew:
     """After a miss or a drop, the arm goes on with its steps empty-handed: others count on it."""
 
-    def __init__(self, cell: Cell, ledger: TaskProgress, plan: Plan) -> None:
+    def __init__(self, cell: ArmCoordinator, ledger: TaskProgress, plan: Plan) -> None:
         self._cell, self._ledger, self._steps = cell, ledger, plan.steps
         self._at = dict.fromkeys(cell.arms, -1)
         self._under_way: set[int] = set()
@@ -124,9 +126,9 @@ class _Crew:
             for arm in arms:
                 if step.action == "carry" and not ledger.is_open(step.job):
                     yield from set_grip(cell, arm, 0)
-            yield from cell.launch(step.motions, step.about, its_turn)
+            yield from cell.start_motions(step.motions, step.about, its_turn)
             self._under_way.add(number)
-            yield from cell.arrive(step.motions, partial(self._feel, arms, step))
+            yield from cell.wait_for_arrival(step.motions, partial(self._feel, arms, step))
         if number == self._last[step.job]:
             ledger.mark(step.job, "done")
 
@@ -141,7 +143,7 @@ class _Crew:
                 return
             yield from set_grip(cell, arm, 0)
             for motion in (back, forth) if left else ():
-                yield from cell.perform({arm.name: motion}, step.about)
+                yield from cell.execute({arm.name: motion}, step.about)
         ledger.mark(step.job, "missed", f"{arm.name} took hold of nothing in {tries} tries")
         for other in cell.arms.values():
             offers = other.held and other.held.name == step.about and not other.held.swivels

@@ -74,9 +74,9 @@ COMMANDS = st.sampled_from(
 def test_any_commands_in_quick_succession_and_then_a_stop_are_sound(commands):
     plan, step = STANDING, 0
     for command, wait in commands:
-        plan = moves.walk(WALKER, plan, step, cycle_of(*command)).after(plan, 0)
+        plan = moves.walk(WALKER, plan, step, cycle_of(*command)).preceded_by(plan, 0)
         step += wait
-    plan = moves.rest(WALKER, plan, step).after(plan, 0)
+    plan = moves.rest(WALKER, plan, step).preceded_by(plan, 0)
     feet = plan.feet.window(0, plan.end + 2)
     assert_sound(WALKER, feet)
     assert feet[-1] == pytest.approx(WALKER.stance)

@@ -1,0 +1,206 @@
+"""Plays a walker's plan, and keeps the state that follows from it.
+
+The planner decides which plan comes next. The executor splices it in, cuts it into frame messages,
+and ends the clients' jobs once the legs are measured at its end.
+"""
+
+from enum import StrEnum
+
+import numpy as np
+
+from limbcast_gaits.walker import in_body
+from limbcast_master.estimation.limb_registry import TORQUE_TIMEOUT
+from limbcast_master.locomotion import moves
+from limbcast_master.locomotion.arrival_check import legs_have_arrived
+from limbcast_master.locomotion.footwork import joined
+from limbcast_master.locomotion.joint_approach import PAUSE_STEPS
+from limbcast_master.locomotion.leg_selection import LegSelection
+from limbcast_master.locomotion.plan import SLOWING_STEPS, Plan
+from limbcast_master.planning.context import PlanningContext
+from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
+from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first_free_step, step_at
+from limbcast_shared.errors import Fault, LimbcastError, Refused
+from limbcast_shared.protocol.messages import Segment
+
+
+class WalkingState(StrEnum):
+    """What the legs are doing. The values are those of `state` in the robot's status."""
+
+    IDLE = "idle"
+    """There is no plan, and the legs may be limp."""
+    HOLDING = "holding"
+    """There is no plan, but the robot is on its feet."""
+    RISING = "rising"
+    STANDING = "standing"
+    WALKING = "walking"
+    REPLAYING = "replaying"
+    STOPPING = "stopping"
+    """The robot brakes, and steps back to its stance."""
+    LOWERING = "lowering"
+    SITTING = "sitting"
+    HALTING = "halting"
+    """The robot brakes and sets its feet down. Then the plan is dropped."""
+
+
+_STATE_ON_ARRIVAL = {
+    WalkingState.RISING: WalkingState.STANDING,
+    WalkingState.STOPPING: WalkingState.STANDING,
+    WalkingState.REPLAYING: WalkingState.STANDING,
+    WalkingState.LOWERING: WalkingState.SITTING,
+}
+
+
+class PlanExecutor:
+    """The present plan of the legs that walk.
+
+    Attributes:
+        state: What the legs are doing.
+        is_leaning: Whether the plan is a `pose` at rest that has yet to arrive.
+    """
+
+    def __init__(self, context: PlanningContext, legs: LegSelection) -> None:
+        self._context = context
+        self._legs = legs
+        self.state = WalkingState.IDLE
+        self.is_leaning = False
+        self._plan: Plan | None = None
+        self._is_on_feet = False  # Whether the legs would carry the body if the plan ended now.
+        self._arrival_jobs: list[Job] = []
+        # These legs follow joint positions in place of the plan: all legs in the approach with
+        # which getting up begins, and afterwards those that are tucked away.
+        self._joint_moves: dict[str, Trajectory] = {}
+        self._waiting_for_torque_since: float | None = None
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether the legs are engaged."""
+        return self._plan is not None
+
+    @property
+    def plan(self) -> Plan:
+        """The present plan. Ask for it only if there is one."""
+        assert self._plan is not None
+        return self._plan
+
+    @property
+    def engaged_limbs(self) -> list[str]:
+        """The legs that there are targets for, including those that are tucked away."""
+        return [*self._legs.walker.names, *self._joint_moves] if self.has_plan else []
+
+    @property
+    def approach(self) -> Trajectory | None:
+        """One leg's part of the approach in joint space, while that lasts."""
+        return self._joint_moves.get(self._legs.walker.names[0])
+
+    def get_up(self, *, stay_down: bool = False) -> None:
+        """Engage the legs from their measured positions, and rise unless told to stay down.
+
+        Raises:
+            Fault: A leg that walks is not well.
+        """
+        walker, step = self._legs.walker, first_free_step(self._context.now)
+        self._legs.require_well(walker.names)
+        measured = np.array([self._context.registry.joints(name) for name in walker.names])
+        tucks = self._legs.tuck_spare_legs(step)
+        earliest = max((tuck.end for tuck in tucks.values()), default=step)
+        approach, self._plan = moves.get_up(walker, measured, step, earliest, stay_down=stay_down)
+        self._joint_moves = tucks | approach
+        self._waiting_for_torque_since = self._context.now
+        self._is_on_feet = self._is_on_feet and not stay_down
+        self.state = WalkingState.RISING
+        self._context.plan_changed()
+
+    def adopt(self, plan: Plan, state: WalkingState, *, is_leaning: bool = False) -> None:
+        """Follow the present plan until the new one starts, and then the new one."""
+        if state is not self.state:
+            self.end_arrival_jobs(Refused(f"overruled: the robot is {state} instead"))
+        if state is WalkingState.LOWERING:
+            self._is_on_feet = False
+        self._plan = plan.preceded_by(self.plan, step_at(self._context.now))
+        self.state, self.is_leaning = state, is_leaning
+        self._context.plan_changed()
+
+    def disengage(self, *, limp: bool) -> None:
+        """Drop the plan. With `limp`, the legs have lost their torque and carry nothing."""
+        self._is_on_feet = self._is_on_feet and not limp
+        self.state = WalkingState.HOLDING if self._is_on_feet else WalkingState.IDLE
+        self._plan, self._joint_moves, self.is_leaning = None, {}, False
+        self._context.plan_changed()
+
+    def release(self, leg: str) -> None:
+        """Give no more targets to a leg that is tucked away."""
+        self._joint_moves.pop(leg, None)
+
+    def advance(self) -> bool:
+        """Advance to the present time, and tell whether the plan's move is over.
+
+        A move is over once the legs are measured at its end. A halt does not wait for that.
+
+        Raises:
+            Fault: A leg has not confirmed its torque, or has not arrived.
+        """
+        step = step_at(self._context.now)
+        if approach := self.approach:
+            if self._waiting_for_torque_since is not None:
+                self._wait_for_torque(approach, self._waiting_for_torque_since)
+            elif step >= approach.end:
+                tucked = self._joint_moves.keys() - self._legs.walker.names
+                self._joint_moves = {leg: self._joint_moves[leg] for leg in tucked}
+                self._context.plan_changed()
+        if not self.has_plan or self.approach or not self.plan.rests_from(step):
+            return False
+        is_measured = self.is_leaning or self.state in _STATE_ON_ARRIVAL
+        return not is_measured or legs_have_arrived(self._context, self._legs.walker, self.plan)
+
+    def finish_move(self) -> None:
+        """Take the state in which the move ends, and end the jobs that wait for it."""
+        self.state = _STATE_ON_ARRIVAL.get(self.state, self.state)
+        self._is_on_feet = self.state in (WalkingState.STANDING, WalkingState.HOLDING)
+        self.is_leaning = False
+        self.end_arrival_jobs({})
+
+    def arrival_job(self) -> Job:
+        """Give a job that ends when the present move does."""
+        job = Job()
+        self._arrival_jobs = [*(other for other in self._arrival_jobs if not other.done), job]
+        if not self.has_plan:
+            self.end_arrival_jobs({})
+        return job
+
+    def end_arrival_jobs(self, outcome: Result | LimbcastError) -> None:
+        """End every job that waits for the present move."""
+        while self._arrival_jobs:
+            self._arrival_jobs.pop().end(outcome)
+
+    def segments(self) -> dict[str, Segment]:
+        """Give each engaged leg's targets from now on, which end in a safe stop."""
+        now, walker = self._context.now, self._legs.walker
+        first, segments = step_at(now), {}
+        if self.has_plan and not self.approach:
+            planned = in_body(*self.plan.window(first, PLANNED_STEPS + 1))
+            feet = joined(planned, in_body(*self.plan.tail(walker, first + PLANNED_STEPS)))
+            for index, leg in enumerate(walker.names):
+                segments[leg] = pack_targets("point", feet[:, index], first)
+        for leg, move in self._joint_moves.items():
+            joints = move if self._waiting_for_torque_since is None else move.held_at_start()
+            targets = with_safe_tail(joints, now, SLOWING_STEPS)
+            segments[leg] = pack_targets("joints", targets, first)
+        return segments
+
+    def _wait_for_torque(self, approach: Trajectory, since: float) -> None:
+        """Put the whole plan off until every leg is under torque, so that none drags another."""
+        now, registry = self._context.now, self._context.registry
+        delay = max(first_free_step(now) - (approach.start + PAUSE_STEPS), 0)
+        self._plan = self.plan.delayed(delay)
+        self._joint_moves = {leg: move.delayed(delay) for leg, move in self._joint_moves.items()}
+        late = [leg for leg in self._legs.walker.names if not registry.is_following(leg, since)]
+        if not late:
+            self._waiting_for_torque_since = None
+            self._context.plan_changed()
+        elif now - since > TORQUE_TIMEOUT:
+            raise Fault(
+                f"{', '.join(late)} did not take up the frames: "
+                "check that the master's second port is reached, and read the slave's log",
+                limb=late[0],
+            )

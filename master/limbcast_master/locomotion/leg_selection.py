@@ -1,0 +1,75 @@
+"""Which of a robot's legs walk, and what becomes of those that are left out."""
+
+import numpy as np
+
+from limbcast_gaits import missing_legs
+from limbcast_gaits.walker import Walker, joints_of, legs_of
+from limbcast_master.locomotion.footwork import sitting
+from limbcast_master.locomotion.joint_approach import slow_move
+from limbcast_master.planning.context import PlanningContext
+from limbcast_master.planning.trajectory import Trajectory
+from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.model.robot import Role
+
+# If a leg cannot be tucked away, the body is raised by this share of its height to clear the foot.
+_RISE_PER_HEIGHT = 0.14
+
+
+class LegSelection:
+    """The legs that walk, and the ones that are left out: broken, or lent to another planner.
+
+    Attributes:
+        walker: The legs that walk, in the stance that suits them.
+        left_out: The names of the other legs.
+    """
+
+    def __init__(self, context: PlanningContext) -> None:
+        self._context = context
+        self._all_legs = self.walker = Walker(context.robot)
+        self.left_out: list[str] = []
+
+    @property
+    def spare_legs(self) -> list[str]:
+        """The legs that are left out, and that no other planner has taken over."""
+        return [name for name in self.left_out if self._context.roles[name] is Role.LEG]
+
+    def require_well(self, names: list[str]) -> None:
+        """Raise a `Fault` that names the remedy unless all these legs can be moved."""
+        if trouble := self._context.registry.troubles(names, self._context.now):
+            raise Fault(trouble)
+
+    def legs_to_leave_out(self, wanted: list[str]) -> list[str]:
+        """Give the legs that a user has named, and those that are lent, in the robot's order.
+
+        Raises:
+            BadInput: One of the names is no leg's.
+        """
+        names = {self._context.robot.limb(name).name for name in wanted}
+        for name in names.difference(self._all_legs.names):
+            raise BadInput(f"{name} is no leg, and only legs can be left out", limb=name)
+        names.update(self._context.limbs_in_role(Role.ARM))
+        return [name for name in self._all_legs.names if name in names]
+
+    def walker_without(self, left_out: list[str]) -> Walker:
+        """Arrange the other legs so that they can walk alone.
+
+        Raises:
+            Fault: One of them is not well.
+            Refused: Too few are left.
+        """
+        self.require_well([name for name in self._all_legs.names if name not in left_out])
+        if not left_out:
+            return self._all_legs
+        is_stuck = self._context.registry.troubles(left_out, self._context.now) is not None
+        rise = -_RISE_PER_HEIGHT * float(self._all_legs.stance[0, 2]) if is_stuck else 0.0
+        return missing_legs.without(self._all_legs, left_out, rise)
+
+    def tuck_spare_legs(self, step: int) -> dict[str, Trajectory]:
+        """Plan the joints (rad) of each spare leg that is well, to fold it away from `step` on."""
+        registry = self._context.registry
+        folded = joints_of(self._all_legs, sitting(self._all_legs))
+        tucks: dict[str, Trajectory] = {}
+        for leg, goal in zip(legs_of(self._all_legs), folded, strict=True):
+            if leg.name in self.spare_legs and not registry.trouble(leg.name, self._context.now):
+                tucks |= slow_move([leg], np.array([registry.joints(leg.name)]), goal, step)
+        return tucks

@@ -1,0 +1,88 @@
+"""The queue at which all planners take turns to use the one planning worker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from limbcast_master.planning.operations import Operation, T, until
+from limbcast_master.planning.worker import Worker
+from limbcast_shared.errors import LimbcastError, Refused
+
+PLANNING_TIMEOUT = 60.0
+"""Seconds that a call may take, unless its caller sets another limit."""
+
+
+@dataclass
+class _Call:
+    deadline: float
+    timeout_message: str
+    outcome: Any = None
+
+
+class WorkerQueue:
+    """Hands calls to the worker one at a time, in the order in which they were asked for.
+
+    If an operation is cancelled while its call runs, the call goes on until it ends or times out,
+    and its result is dropped. So nobody waits for longer than the calls ahead may take.
+    """
+
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+        self._now = 0.0
+        self._tickets: list[object] = []  # There is one for each operation that waits.
+        self._running: _Call | None = None
+
+    def step(self, now: float) -> None:
+        """Advance to the master's time `now` (s), and collect the running call's outcome."""
+        self._now = now
+        if (call := self._running) is None:
+            return
+        call.outcome = self._worker.poll()
+        if call.outcome is None and now >= call.deadline:
+            self._worker.abandon()
+            call.outcome = Refused(call.timeout_message)
+        if call.outcome is not None:
+            self._running = None
+
+    def run(self, function: Callable[[], T]) -> Operation[T]:
+        """Wait for a turn, have the worker call the function, and give its result.
+
+        Args:
+            function: It must be fit to be pickled, and must not return None.
+
+        Raises:
+            LimbcastError: The function has raised it or has taken too long, or the worker died.
+        """
+        yield from self.wait_for_turn()
+        message = f"planning took over {PLANNING_TIMEOUT:.0f} s: split it up"
+        return (yield from self.run_now(function, PLANNING_TIMEOUT, message))
+
+    def wait_for_turn(self) -> Operation[None]:
+        """Wait until the worker is free. Use it for a call that depends on when it is made."""
+        ticket = object()
+        self._tickets.append(ticket)
+        try:
+            yield from until(
+                lambda: self._tickets[0] is ticket and self._running is None and self._worker.ready
+            )
+        finally:
+            self._tickets.remove(ticket)
+
+    def run_now(
+        self, function: Callable[[], T], timeout: float, timeout_message: str
+    ) -> Operation[T]:
+        """Do as `run` does, in the step in which `wait_for_turn` has ended.
+
+        Args:
+            function: See `run`.
+            timeout: The seconds after which the call is given up.
+            timeout_message: The message of the `Refused` that is raised then.
+        """
+        call = self._running = _Call(self._now + timeout, timeout_message)
+        self._worker.submit(function)
+        self.step(self._now)  # On the virtual clock, the outcome is there at once.
+        yield from until(lambda: call.outcome is not None)
+        if isinstance(call.outcome, LimbcastError):
+            raise call.outcome
+        result: T = call.outcome
+        return result

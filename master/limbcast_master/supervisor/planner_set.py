@@ -1,0 +1,119 @@
+"""A robot's planners, one for each role that its limbs have, driven as one.
+
+Whatever concerns the whole robot, such as a stop, goes to every planner. So the supervisor never
+needs to know whether the robot walks, has arms, or both.
+"""
+
+from collections import ChainMap
+from pathlib import Path
+
+from limbcast_master.locomotion.planner import WalkingPlanner
+from limbcast_master.planning.context import PlanningContext
+from limbcast_master.planning.interface import FrameContent, Handler, Planner, Request
+from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.tasks.task_planner import TaskPlanner
+from limbcast_shared.errors import BadInput, Fault, Refused
+from limbcast_shared.model.robot import Role
+from limbcast_shared.transforms import Array
+
+
+class PlannerSet:
+    """The planner of the legs and the planner of the arms, or whichever of them is needed.
+
+    The methods that `Planner` also has do the same here, for all limbs.
+    """
+
+    def __init__(self, context: PlanningContext, gaits_folder: Path) -> None:
+        self._context = context
+        self._legs: WalkingPlanner | None = None
+        self._planners: dict[Role, Planner] = {}
+        if context.limbs_in_role(Role.LEG):
+            self._legs = self._planners[Role.LEG] = WalkingPlanner(context, gaits_folder, self.stop)
+        self._ensure_arm_planner()
+
+    @property
+    def engaged_limbs(self) -> set[str]:
+        return {limb for planner in self._planners.values() for limb in planner.engaged_limbs}
+
+    @property
+    def excused_limbs(self) -> set[str]:
+        return {limb for planner in self._planners.values() for limb in planner.excused_limbs}
+
+    def handler(self, command: str) -> Handler:
+        """Find the handler of a planner's command, or raise `BadInput` if no planner has one."""
+        if command == "hold":
+            return Handler(self._hold)
+        for planner in self._planners.values():
+            if command in planner.handlers:
+                return planner.handlers[command]
+        roles = " and ".join(f"{role}s" for role in self._planners)
+        name = self._context.robot.name
+        raise BadInput(f"`{command}` is no command for {name}, which has only {roles}")
+
+    def step(self) -> Fault | None:
+        faults = [planner.step() for planner in self._planners.values()]
+        return next(filter(None, faults), None)
+
+    def frame_contents(self) -> dict[str, FrameContent]:
+        contents = (planner.frame_contents() for planner in self._planners.values())
+        return {limb: content for by_limb in contents for limb, content in by_limb.items()}
+
+    def body_postures(self) -> Array | None:
+        """Give the body's posture at each planned step of the next frames, if legs carry it."""
+        return self._legs.body_postures() if self._legs else None
+
+    def stop(self, cause: Refused | None = None) -> Job:
+        return Job([planner.stop(cause) for planner in self._planners.values()])
+
+    def halt(self) -> None:
+        for planner in self._planners.values():
+            planner.halt()
+
+    def disengage(self, *, limp: bool) -> None:
+        for planner in self._planners.values():
+            planner.disengage(limp=limp)
+
+    def resume(self, request: Request, *, latched: bool) -> Result:
+        # The arms come first. They only check, so the legs are unchanged if an arm is not well.
+        results = [planner.resume(request, latched=latched) for planner in self._planners.values()]
+        return dict(ChainMap(*results))
+
+    def status(self) -> Result:
+        """Give the keys of every planner. If there are legs, `state` is theirs."""
+        statuses = (planner.status() for planner in self._planners.values())
+        return {key: value for status in statuses for key, value in status.items()}
+
+    def hand_over(self, name: str, role: Role) -> None:
+        """Pass a limb to the planner of another role. The limb holds still where it is.
+
+        A leg can pass to the arms' planner once the robot stands without it, and back once it is
+        at rest. It stays left out of the walk until the next `resume`.
+
+        Raises:
+            Refused: The limb's planner cannot do without it now, or an arm is to become a leg.
+        """
+        limb = self._context.robot.limb(name)
+        if role is Role.LEG and limb.role is not Role.LEG:
+            raise Refused(f"{limb.name} has no stance, so it cannot walk", limb=limb.name)
+        if role is not (present_role := self._context.roles[limb.name]):
+            self._planners[present_role].release(limb.name)
+            self._context.roles[limb.name] = role
+            self._ensure_arm_planner()
+            self._context.plan_changed()
+
+    def _ensure_arm_planner(self) -> None:
+        """Make the arms' planner once a limb needs it, and put it ahead of the legs' planner."""
+        if Role.ARM not in self._planners and self._context.limbs_in_role(Role.ARM):
+            self._planners = {Role.ARM: TaskPlanner(self._context), **self._planners}
+
+    def _hold(self, request: Request) -> Result:
+        """Renew the client's lease with every planner, and refuse only if it has none at all."""
+        refusals = []
+        for planner in self._planners.values():
+            try:
+                planner.handlers["hold"].run(request)
+            except Refused as refusal:
+                refusals.append(refusal)
+        if len(refusals) == len(self._planners):
+            raise refusals[-1]
+        return {}
