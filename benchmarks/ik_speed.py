@@ -111,7 +111,7 @@ def puma_rows():
             solver.solve(target, calls[-1][1])
 
     def batch():
-        found, doubtful = solver.quick.every(poses[:, :3, 3], poses[:, :3, :3])
+        found, doubtful = solver.wrist_ik.solve_batch(poses[:, :3, 3], poses[:, :3, :3])
         for index in np.flatnonzero(doubtful):
             solver.solve(Target.from_pose(poses[index]), before[index].tolist())
         return found, doubtful

@@ -1,4 +1,9 @@
-"""Rigid transforms as 4 × 4 matrices, each named for what it maps (`body_from_leg`)."""
+"""Rigid transforms as 4 × 4 matrices, and conversions between the ways to write a rotation.
+
+A transform is named for what it maps: `body_from_leg` takes a point in the leg's coordinate frame
+to the same point in the body's. So `a_from_b @ b_from_c` is `a_from_c`. Lengths are in metres and
+angles in radians.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,13 +17,14 @@ X, Y, Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 
 def translation(xyz: ArrayLike) -> Array:
+    """Make the transform that shifts by a vector and does not rotate."""
     matrix = np.eye(4)
     matrix[:3, 3] = xyz
     return matrix
 
 
 def rotation(axis: Sequence[float], angle: float) -> Array:
-    """A turn about a unit axis through the origin (Rodrigues' formula)."""
+    """Make the transform that rotates about a unit axis through the origin (Rodrigues' formula)."""
     x, y, z = axis
     c, s = math.cos(angle), math.sin(angle)
     k = 1 - c
@@ -32,22 +38,8 @@ def rotation(axis: Sequence[float], angle: float) -> Array:
     )
 
 
-def from_xyz_rpy(xyz: ArrayLike, rpy: ArrayLike = (0, 0, 0)) -> Array:
-    """Roll, pitch and yaw turn about the fixed axes x, y and z in that order, as in URDF."""
-    roll, pitch, yaw = np.asarray(rpy, float)
-    return translation(xyz) @ rotation(Z, yaw) @ rotation(Y, pitch) @ rotation(X, roll)
-
-
-def to_rpy(matrix: Array) -> tuple[float, float, float]:
-    """The inverse of `from_xyz_rpy`. At a pitch of ±90° the yaw is given as zero."""
-    level = math.hypot(matrix[0, 0], matrix[1, 0])
-    pitch = math.atan2(-matrix[2, 0], level)
-    if level < 1e-9:
-        return math.atan2(-matrix[1, 2], matrix[1, 1]), pitch, 0.0
-    return math.atan2(matrix[2, 1], matrix[2, 2]), pitch, math.atan2(matrix[1, 0], matrix[0, 0])
-
-
 def inverse(matrix: Array) -> Array:
+    """Turn `a_from_b` into `b_from_a`."""
     result = np.eye(4)
     result[:3, :3] = matrix[:3, :3].T
     result[:3, 3] = -matrix[:3, :3].T @ matrix[:3, 3]
@@ -55,41 +47,72 @@ def inverse(matrix: Array) -> Array:
 
 
 def transform_points(matrix: Array, points: ArrayLike) -> Array:
-    """Map points of shape (..., 3)."""
-    mapped: Array = np.asarray(points, float) @ matrix[:3, :3].T + matrix[:3, 3]
-    return mapped
+    """Apply a transform to one point, or to an array of shape (..., 3)."""
+    return np.asarray(np.asarray(points, float) @ matrix[:3, :3].T + matrix[:3, 3])
+
+
+def from_xyz_rpy(xyz: ArrayLike, rpy: ArrayLike = (0, 0, 0)) -> Array:
+    """Make a pose from a position and from roll, pitch and yaw.
+
+    As in URDF, the three angles rotate about the fixed axes x, y and z, in that order.
+    """
+    roll, pitch, yaw = np.asarray(rpy, float)
+    return translation(xyz) @ rotation(Z, yaw) @ rotation(Y, pitch) @ rotation(X, roll)
+
+
+def to_rpy(matrix: Array) -> tuple[float, float, float]:
+    """Give the roll, pitch and yaw of a pose, as `from_xyz_rpy` takes them.
+
+    At a pitch of ±90°, roll and yaw rotate about the same axis. The yaw is then given as zero.
+    """
+    cos_pitch = math.hypot(matrix[0, 0], matrix[1, 0])
+    pitch = math.atan2(-matrix[2, 0], cos_pitch)
+    if cos_pitch < 1e-9:
+        return math.atan2(-matrix[1, 2], matrix[1, 1]), pitch, 0.0
+    return math.atan2(matrix[2, 1], matrix[2, 2]), pitch, math.atan2(matrix[1, 0], matrix[0, 0])
 
 
 def to_rows(matrix: Array) -> tuple[float, ...]:
-    """The top three rows as twelve numbers: a transform's form in the robot model."""
+    """Give the top three rows as twelve numbers, which is how the robot model keeps a transform."""
     return tuple(matrix[:3].ravel().tolist())
 
 
 def from_rows(rows: Sequence[float]) -> Array:
+    """Make a transform from the twelve numbers that `to_rows` gives."""
     return np.array([*rows, 0.0, 0.0, 0.0, 1.0]).reshape(4, 4)
 
 
 def to_rotation_vector(matrix: Array) -> Array:
-    """A rotation's axis times its angle, accurate from no turn to half a turn."""
+    """Give a rotation as its axis times its angle. It is accurate for all angles from 0 to π."""
     (a, b, c), (d, e, f), (g, h, i) = matrix[:3, :3].tolist()
-    w, *axis = 1 + a + e + i, h - f, c - g, d - b  # A multiple of the quaternion, and quick.
+    # This multiple of the quaternion is quick to compute, but it vanishes near half a turn.
+    w, *axis = 1 + a + e + i, h - f, c - g, d - b
     if w < 1:
         w, *axis = to_quaternions(matrix)
-    size = math.hypot(*axis)
-    turn: Array = np.array(axis) * (2 * math.atan2(size, abs(w)) / math.copysign(size or 1.0, w))
-    return turn
+    norm = math.hypot(*axis)
+    return np.asarray(
+        np.array(axis) * (2 * math.atan2(norm, abs(w)) / math.copysign(norm or 1.0, w))
+    )
 
 
-def from_rotation_vector(turn: Array) -> Array:
-    """The inverse of `to_rotation_vector`."""
-    angle = math.hypot(*turn)
-    return rotation((turn / angle).tolist() if angle else Z, angle)
+def from_rotation_vector(vector: Array) -> Array:
+    """Make the transform that rotates about a vector, by as many radians as it is long."""
+    angle = math.hypot(*vector)
+    return rotation((vector / angle).tolist() if angle else Z, angle)
 
 
 def to_quaternions(matrices: Array) -> Array:
-    """Unit quaternions (w, x, y, z), of either sign, for matrices of shape (..., 3+, 3+)."""
+    """Convert rotations to unit quaternions.
+
+    Args:
+        matrices: One or many rotations or transforms, of shape (..., 3, 3) or (..., 4, 4).
+
+    Returns:
+        Quaternions (w, x, y, z) of shape (..., 4). Each may have either sign.
+    """
     (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices[..., :3, :3], (-2, -1), (0, 1))
-    # Every row is a multiple of the quaternion; the one with the largest diagonal is exact.
+    # Every row is a multiple of the quaternion. The one with the largest diagonal entry suffers
+    # least from rounding.
     rows = np.array(
         [
             [1 + a + e + i, h - f, c - g, d - b],
@@ -100,28 +123,26 @@ def to_quaternions(matrices: Array) -> Array:
     )
     best = np.einsum("ii...->i...", rows).argmax(axis=0)
     chosen = np.moveaxis(np.take_along_axis(rows, best[None, None], axis=0)[0], 0, -1)
-    unit: Array = chosen / np.linalg.norm(chosen, axis=-1, keepdims=True)
-    return unit
+    return np.asarray(chosen / np.linalg.norm(chosen, axis=-1, keepdims=True))
 
 
 def from_xyz_quaternion(row: Sequence[float]) -> Array:
-    """The pose of (x, y, z, w, qx, qy, qz), as frames carry it."""
+    """Make a pose from (x, y, z, qw, qx, qy, qz), which is how frame messages carry one."""
     w, *axis = row[3:7]
-    size = math.hypot(*axis)
-    matrix = rotation([part / size for part in axis] if size else Z, 2 * math.atan2(size, w))
+    norm = math.hypot(*axis)
+    matrix = rotation([part / norm for part in axis] if norm else Z, 2 * math.atan2(norm, w))
     matrix[:3, 3] = row[:3]
     return matrix
 
 
-def cos_sin(angles: Array) -> tuple[Array, Array]:
-    """Both from one tangent, which for long arrays takes numpy a third of the time."""
-    tangent = np.tan(0.5 * angles)
-    twice = 2 / (1 + tangent * tangent)
-    return twice - 1, twice * tangent
+def cross_columns(a: Array, b: Array) -> Array:
+    """Give the cross products of two arrays of shape (3, ...), far quicker than `np.cross`."""
+    return np.array(
+        [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+    )
 
 
 def smoothstep(fraction: ArrayLike) -> Array:
-    """From 0 to 1 with no speed at either end. Its peak speed is 1.5."""
+    """Ease from 0 to 1 as `fraction` does, with no slope at either end and 1.5 in the middle."""
     u = np.clip(np.asarray(fraction, float), 0.0, 1.0)
-    eased: Array = u * u * (3 - 2 * u)
-    return eased
+    return np.asarray(u * u * (3 - 2 * u))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -23,13 +22,6 @@ _KNOT_SPACING = 0.008
 _LONGEST_STEP = 20.0  # Degrees or millimetres, for any joint between two knots of a line.
 
 
-class _Terse(IKSolver):
-    """Finding out why a target is missed takes a hundred times as long as missing it."""
-
-    def _why_not(self, *_: Any, **__: Any) -> str:
-        return "out of reach"
-
-
 class Reach:
     """Places the point that lies `depth` ahead of the tool. All is in the cell's frame."""
 
@@ -37,7 +29,7 @@ class Reach:
         self.hand = hand = Hand(limb)
         tip = tf.from_rows(limb.tip) @ tf.translation(hand.approach * depth)
         self.chain = chain = Chain(limb.model_copy(update={"tip": tf.to_rows(tip)}))
-        self._solver = _Terse(chain)
+        self._solver = IKSolver(chain, explain_failures=False)
         solver, anywhere = self._solver, Target(np.zeros(3), approach=DOWN)
         self._aims = not solver.has_closed_form or solver.solves_in_closed_form(anywhere)
         self._blind = not self._aims and solver.solves_in_closed_form(Target(np.zeros(3)))

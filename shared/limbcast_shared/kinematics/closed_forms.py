@@ -1,7 +1,10 @@
-"""The shapes of arm whose inverse kinematics has a closed form, told by their geometry.
+"""The shapes of limb whose inverse kinematics has a closed form, recognised by their geometry.
 
-Each gives every geometric solution, whatever the limits. `solver.py` checks them.
-All axes and points are taken at position zero, in the base frame.
+In each of them, the first three joints place the wrist, which is a point that later joints do not
+move. The later joints then supply what is missing of the orientation. A closed form yields every
+geometric solution, whatever the limits, and `IKSolver` checks them.
+
+All axes and points of the chain are taken at position zero, in the limb's base frame.
 """
 
 import math
@@ -10,201 +13,228 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from limbcast_shared import transforms as tf
+from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.target import Target
+from limbcast_shared.kinematics.target import EXACT, Solution, Target
 from limbcast_shared.kinematics.three_joint_ik import BRANCHES, ThreeJointIK
 from limbcast_shared.transforms import Array
 
-Candidates = Iterator[tuple[str, Sequence[float]]]
-
-_SQUARE = 1e-9
-_ON_AXIS = 1e-7
+_ON_AXIS = 1e-7  # Metres. A target this near to the first axis does not tell the first joint.
 
 
-class Form:
-    """A turret whose two links place the wrist: a point that later joints do not move."""
+class ClosedForm:
+    """The simplest shape, whose tip is its wrist: three joints, and perhaps a roll about the tip.
+
+    Every leg has this shape, and so does the Katana. The other shapes build on it.
+
+    Attributes:
+        branches: The names of its solutions.
+        position_ik: The solver for the first three joints.
+        wrist_in_tip: The wrist, in the tip's coordinate frame.
+        tip_rotation: The tip's orientation at position zero.
+    """
 
     branches = tuple(BRANCHES)
 
-    def __init__(self, chain: Chain, turret: ThreeJointIK, wrist: Array) -> None:
-        self._chain, self.turret = chain, turret
-        self._axes, self._places, tip = _at_zero(chain)
-        self.tip_rotation = tip[:3, :3]
-        self.wrist = tf.transform_points(tf.inverse(tip), wrist)  # In the tip's frame.
+    def __init__(self, chain: Chain, position_ik: ThreeJointIK, axes: Array, wrist: Array) -> None:
+        self._chain, self.position_ik, self._axes = chain, position_ik, axes
+        base_from_tip = chain.tip_pose(np.zeros(len(axes)))
+        self.tip_rotation = base_from_tip[:3, :3]
+        self.wrist_in_tip = tf.transform_points(tf.inverse(base_from_tip), wrist)
 
-    def decides(self, target: Target) -> bool:
-        """Whether the target leaves the arm a few solutions, and not a family of them."""
+    def can_solve(self, target: Target) -> bool:
+        """Tell whether the target leaves this limb a few solutions, and not a continuum."""
         return target.approach is None
 
-    def candidates(self, target: Target, near: Sequence[float]) -> Candidates:
-        for branch, angles in self.turret.branches(target.point.tolist(), near[0]):
-            rolls = near[3:]
-            if rolls and target.rotation is not None:
-                rolls = [_angle_about(self._axes[3], self._left(angles, target.rotation))]
-            yield branch, [*angles, *rolls]
+    def candidates(self, target: Target, near: Sequence[float]) -> Iterator[Solution]:
+        """Yield every geometric solution. A joint that the target leaves free stays at `near`."""
+        for angles, branch in self.position_ik.branches(target.point.tolist(), near[0]):
+            yield Solution(self._with_roll(angles, target, near), branch)
 
-    def why_none(self, target: Target, near: Sequence[float]) -> str | None:
-        """Why there is no candidate, if this form can tell."""
-        return self.turret.why_not(self._wrist_for(target).tolist(), near[0])
+    def reach_error(self, target: Target) -> Unreachable | None:
+        """Make the error for a target that has no candidate, if this form can tell the cause."""
+        return self.position_ik.reach_error(self._wrist_for(target))
 
     def branch_of(self, joints: Sequence[float]) -> str:
-        return self.turret.branch_of(
-            tf.transform_points(self._chain.tip_pose(joints), self.wrist), joints
-        )
+        """Name the branch that these joints are on."""
+        wrist = tf.transform_points(self._chain.tip_pose(joints), self.wrist_in_tip)
+        return self.position_ik.branch_of(wrist.tolist(), joints)
 
-    def _wrist_for(self, target: Target) -> Array:
-        return target.point + (0 if target.rotation is None else target.rotation @ self.wrist)
+    def _wrist_for(self, target: Target) -> list[float]:
+        offset = 0 if target.rotation is None else target.rotation @ self.wrist_in_tip
+        return list((target.point + offset).tolist())
 
-    def _turned(self, angles: Sequence[float]) -> Array:
-        """What the first joints add to the tip's rotation."""
-        turned = np.eye(4)
+    def _with_roll(
+        self, angles: Sequence[float], target: Target, near: Sequence[float]
+    ) -> tuple[float, ...]:
+        """Add the angle of a last joint that only rolls the tool, if the chain has one."""
+        if target.rotation is None or len(angles) == len(near):
+            return (*angles, *near[len(angles) :])
+        remaining = self._remaining_rotation(angles, target.rotation)
+        return (*angles, _angle_about(self._axes[-1], remaining))
+
+    def _rotation_by(self, angles: Sequence[float]) -> Array:
+        """Give what the first joints, at these angles, add to the tip's rotation."""
+        rotation = np.eye(4)
         for axis, angle in zip(self._axes.tolist(), angles, strict=False):
-            turned = turned @ tf.rotation(axis, angle)
-        return turned[:3, :3]
+            rotation = rotation @ tf.rotation(axis, angle)
+        return rotation[:3, :3]
 
-    def _left(self, angles: Sequence[float], rotation: Array) -> Array:
-        """The turn that the first joints leave to the later ones."""
-        return self._turned(angles).T @ rotation @ self.tip_rotation.T
+    def _remaining_rotation(self, angles: Sequence[float], wanted: Array) -> Array:
+        """Give the rotation that the first joints, at these angles, leave to the later ones."""
+        return self._rotation_by(angles).T @ wanted @ self.tip_rotation.T
 
 
-class ThreeLinks(Form):
-    """A third link in the same plane, and maybe a roll. The tool points within that plane."""
+class PitchWristForm(ClosedForm):
+    """A fourth joint that pitches a third link within the same plane, and perhaps a roll.
 
-    def decides(self, target: Target) -> bool:
-        along = self.tip_rotation @ self._chain.approach
+    Most hobby arms have this shape. Their tool can only point within the links' plane.
+    """
+
+    def can_solve(self, target: Target) -> bool:
+        """Tell whether the target fixes the pitch of the third link."""
+        tool_axis = self.tip_rotation @ self._chain.approach
         if len(self._axes) == 5:
-            usable = _parallel(along, self._axes[4])
+            tool_shows_pitch = _are_parallel(tool_axis, self._axes[4])
         else:
-            usable = not _parallel(along, self._axes[1])
-        return target.rotation is not None or (target.approach is not None and usable)
+            tool_shows_pitch = not _are_parallel(tool_axis, self._axes[1])
+        return target.rotation is not None or (target.approach is not None and tool_shows_pitch)
 
-    def candidates(self, target: Target, near: Sequence[float]) -> Candidates:
-        axes = self._axes
-        # A direction that the tool carries, and where it is wanted, decide the pitch.
+    def candidates(self, target: Target, near: Sequence[float]) -> Iterator[Solution]:
+        """Yield every geometric solution. A joint that the target leaves free stays at `near`."""
+        axes, position_ik = self._axes, self.position_ik
+        # The pitch follows from a direction that the third link carries, and where it is wanted.
         if target.rotation is None:
             assert target.approach is not None
             carried, wanted = self.tip_rotation @ self._chain.approach, target.approach
         else:
             carried = axes[4] if len(axes) == 5 else np.cross(axes[1], axes[0])
             wanted = target.rotation @ self.tip_rotation.T @ carried
-        for turn in self._turns(target, wanted, near[0]):
-            pitch = _angle_between(axes[1], carried, self._turned([turn]).T @ wanted)
-            wrist = target.point + self._turned([turn, pitch]) @ self.tip_rotation @ self.wrist
-            for branch, angles in self.turret.branches_at(wrist, turn):
-                last = (pitch - angles[1] - angles[2] * (axes[2] @ axes[1])) * (axes[3] @ axes[1])
-                rolls = near[4:]
-                if rolls and target.rotation is not None:
-                    rolls = [_angle_about(axes[4], self._left([*angles, last], target.rotation))]
-                yield branch, [*angles, last, *rolls]
+        for yaw in self._yaws(target, wanted, near[0]):
+            pitch = _angle_between(axes[1], carried, self._rotation_by([yaw]).T @ wanted)
+            to_wrist = self._rotation_by([yaw, pitch]) @ self.tip_rotation @ self.wrist_in_tip
+            wrist = position_ik.project((target.point + to_wrist).tolist(), yaw)
+            for (_, shoulder, elbow), branch in position_ik.solve_triangle(wrist):
+                # The products of axes are 1, or −1 where a joint's axis is mirrored.
+                fourth = (pitch - shoulder - elbow * (axes[2] @ axes[1])) * (axes[3] @ axes[1])
+                joints = self._with_roll((yaw, shoulder, elbow, fourth), target, near)
+                yield Solution(joints, branch)
 
-    def why_none(self, target: Target, near: Sequence[float]) -> str | None:
+    def reach_error(self, target: Target) -> Unreachable | None:
+        """Give None, because either the point or the orientation may be the cause."""
         return None
 
-    def _turns(self, target: Target, wanted: Array, near: float) -> list[float]:
-        axes, places = self._axes, self._places
-        if np.linalg.norm(np.cross(target.point - places[0], axes[0])) > _ON_AXIS:
-            return self.turret.turns(target.point.tolist(), near)
-        # On the turret's axis, only the orientation can tell the plane.
+    def _yaws(self, target: Target, wanted: Array, near: float) -> list[float]:
+        """Give the first joint's angles that bring the target into the links' plane."""
+        axes, position_ik = self._axes, self.position_ik
+        x, y, _ = tf.transform_points(position_ik.yaw_from_base, target.point)
+        if math.hypot(x, y) > _ON_AXIS:
+            return [planar.yaw for planar in position_ik.planar_points(target.point.tolist(), near)]
+        # On the first axis, only the orientation can tell the plane.
         if target.rotation is not None and len(axes) == 4:
-            across = target.rotation @ self.tip_rotation.T @ axes[1]
-            return [_angle_between(axes[0], axes[1], across)]
-        if _parallel(wanted, axes[0]):
+            plane_normal = target.rotation @ self.tip_rotation.T @ axes[1]
+            return [_angle_between(axes[0], axes[1], plane_normal)]
+        if _are_parallel(wanted, axes[0]):
             return [near]
-        turn = _angle_between(axes[0], np.cross(axes[1], axes[0]), wanted)
-        return [turn, turn + math.pi]
+        yaw = _angle_between(axes[0], np.cross(axes[1], axes[0]), wanted)
+        return [yaw, yaw + math.pi]
 
 
-class SphericalWrist(Form):
-    """Three more axes that meet in a point: their angles are Euler angles z, y, z."""
+class SphericalWristForm(ClosedForm):
+    """Three more axes that meet in one point, as on most industrial arms.
+
+    Their angles, here called twist, bend and roll, are Euler angles about z, y and z.
+
+    Attributes:
+        basis: The coordinate frame of those Euler angles: z is the fourth axis and y the fifth.
+        zero_bend: The angle between the fourth and the sixth axis at position zero.
+        bent_basis: The `basis`, turned by that angle so that z is the sixth axis.
+    """
 
     branches = tuple(f"{arm}-{wrist}" for arm in BRANCHES for wrist in ("noflip", "flip"))
 
-    def __init__(self, chain: Chain, turret: ThreeJointIK, wrist: Array) -> None:
-        super().__init__(chain, turret, wrist)
-        z, y, last = self._axes[3:]
+    def __init__(self, chain: Chain, position_ik: ThreeJointIK, axes: Array, wrist: Array) -> None:
+        super().__init__(chain, position_ik, axes, wrist)
+        z, y, roll_axis = axes[3:]
         self.basis = np.column_stack([np.cross(y, z), y, z])
-        self.zero_bend = _angle_between(y, z, last)
+        self.zero_bend = _angle_between(y, z, roll_axis)
         self.bent_basis = self.basis @ tf.rotation(tf.Y, self.zero_bend)[:3, :3]
 
-    def decides(self, target: Target) -> bool:
+    def can_solve(self, target: Target) -> bool:
+        """Tell whether the target is a whole pose. Anything less leaves the wrist free."""
         return target.rotation is not None
 
-    def candidates(self, target: Target, near: Sequence[float]) -> Candidates:
+    def candidates(self, target: Target, near: Sequence[float]) -> Iterator[Solution]:
+        """Yield every geometric solution. A straight wrist keeps its fourth joint at `near`."""
         assert target.rotation is not None
-        fourth = self._chain.joints[3]
-        kept = min(max(near[3], fourth.lower), fourth.upper)
-        for branch, angles in self.turret.branches(self._wrist_for(target).tolist(), near[0]):
-            euler = self.basis.T @ self._left(angles, target.rotation) @ self.bent_basis
-            (a, b, x), (c, d, y), (_, _, z) = euler.tolist()
-            # A straight wrist leaves the fourth joint free, so it stays where it is.
-            straight = math.hypot(x, y) < target.angle_tolerance / 4
-            for twist in [kept] if straight else [math.atan2(y, x), math.atan2(-y, -x)]:
+        for angles, arm in self.position_ik.branches(self._wrist_for(target), near[0]):
+            remaining = self._remaining_rotation(angles, target.rotation)
+            (a, b, x), (c, d, y), (_, _, z) = (self.basis.T @ remaining @ self.bent_basis).tolist()
+            is_straight = math.hypot(x, y) < target.angle_tolerance / 4
+            twists = [math.atan2(y, x), math.atan2(-y, -x)]
+            if is_straight:
+                twists = [min(max(near[3], self._chain.lower[3]), self._chain.upper[3])]
+            for twist in twists:
                 cos, sin = math.cos(twist), math.sin(twist)
-                bend = math.atan2(cos * x + sin * y, z)
+                fifth = math.atan2(cos * x + sin * y, z) - self.zero_bend
                 roll = math.atan2(cos * c - sin * a, cos * d - sin * b)
-                wrist = _wrist_name(math.sin(near[4] + self.zero_bend) if straight else bend)
-                yield f"{branch}-{wrist}", [*angles, twist, bend - self.zero_bend, roll]
+                wrist = self._wrist_branch(near[4] if is_straight else fifth)
+                yield Solution((*angles, twist, fifth, roll), f"{arm}-{wrist}")
 
     def branch_of(self, joints: Sequence[float]) -> str:
-        return f"{super().branch_of(joints)}-{_wrist_name(math.sin(joints[4] + self.zero_bend))}"
+        """Name the branch that these joints are on."""
+        return f"{super().branch_of(joints)}-{self._wrist_branch(joints[4])}"
+
+    def _wrist_branch(self, fifth_joint: float) -> str:
+        return "noflip" if math.sin(fifth_joint + self.zero_bend) >= 0 else "flip"
 
 
-def form_of(chain: Chain) -> Form | None:
-    """The closed form that fits the chain's geometry, if one does."""
+def find_closed_form(chain: Chain) -> ClosedForm | None:
+    """Give the closed form that fits the chain's geometry, or None if none does."""
     count = len(chain.joints)
     if not 3 <= count <= 6 or chain.is_prismatic.any():
         return None
-    axes, places, tip = _at_zero(chain)
-    end = tip[:3, 3]
+    poses = np.array(chain.link_poses(np.zeros(count)))
+    axes = np.einsum("nij,nj->ni", poses[:-1, :3, :3], chain.axes)
+    origins, tip = poses[:-1, :3, 3], poses[-1, :3, 3]
 
-    def on_axis(index: int, point: Array) -> bool:
-        return _parallel(point - places[index], axes[index])
+    def lies_on_axis(point: Array, joint: int) -> bool:
+        return _are_parallel(point - origins[joint], axes[joint])
 
-    def square(index: int) -> bool:
-        return bool(abs(axes[index] @ axes[index + 1]) < _SQUARE)
+    def is_square_to_next(joint: int) -> bool:
+        return bool(abs(axes[joint] @ axes[joint + 1]) < EXACT)
 
-    def foot(index: int, point: Array) -> Array:
-        closest: Array = places[index] + axes[index] * (axes[index] @ (point - places[index]))
-        return closest
+    def nearest_on_fourth_axis(point: Array) -> Array:
+        return np.asarray(origins[3] + axes[3] * (axes[3] @ (point - origins[3])))
 
-    kind: type[Form]
-    if count == 3 or (count == 4 and on_axis(3, end)):
-        kind, wrist = Form, end
-    elif _parallel(axes[1], axes[3]) and (
-        count == 4 or (count == 5 and square(3) and on_axis(4, end))
+    shape: type[ClosedForm]
+    if count == 3 or (count == 4 and lies_on_axis(tip, 3)):
+        shape, wrist = ClosedForm, tip
+    elif _are_parallel(axes[1], axes[3]) and (
+        count == 4 or (count == 5 and is_square_to_next(3) and lies_on_axis(tip, 4))
     ):
-        kind, wrist = ThreeLinks, foot(3, end)
-    elif count == 6 and square(3) and square(4):
-        kind, wrist = SphericalWrist, foot(3, places[4])
-        if not (on_axis(4, wrist) and on_axis(5, wrist)):
+        shape, wrist = PitchWristForm, nearest_on_fourth_axis(tip)
+    elif count == 6 and is_square_to_next(3) and is_square_to_next(4):
+        shape, wrist = SphericalWristForm, nearest_on_fourth_axis(origins[4])
+        if not (lies_on_axis(wrist, 4) and lies_on_axis(wrist, 5)):
             return None
     else:
         return None
-    turret = ThreeJointIK.of(chain, wrist)
-    return None if turret is None else kind(chain, turret, wrist)
+    position_ik = ThreeJointIK.for_chain(chain, axes, origins, wrist)
+    return None if position_ik is None else shape(chain, position_ik, axes, wrist)
 
 
-def _at_zero(chain: Chain) -> tuple[Array, Array, Array]:
-    """The joints' axes, a point on each, and the tip's pose."""
-    frames = np.array(chain.link_poses(np.zeros(len(chain.joints))))
-    return np.einsum("nij,nj->ni", frames[:-1, :3, :3], chain.axes), frames[:-1, :3, 3], frames[-1]
-
-
-def _wrist_name(bend: float) -> str:
-    return "noflip" if bend >= 0 else "flip"
-
-
-def _parallel(a: Array, b: Array) -> bool:
-    return bool(np.linalg.norm(np.cross(a, b)) < _SQUARE)
+def _are_parallel(a: Array, b: Array) -> bool:
+    return math.hypot(*tf.cross_columns(a, b)) < EXACT
 
 
 def _angle_between(axis: Array, start: Array, end: Array) -> float:
-    """The turn about `axis` that takes `start` nearest to `end`."""
-    along = (axis @ start) * (axis @ end)
-    return math.atan2(np.linalg.det([axis, start, end]), start @ end - along)
+    """Give the rotation about `axis` that takes the vector `start` nearest to `end`."""
+    along_axis = (axis @ start) * (axis @ end)
+    return math.atan2(np.linalg.det([axis, start, end]), start @ end - along_axis)
 
 
-def _angle_about(axis: Array, turn: Array) -> float:
-    """The turn about `axis` that comes nearest to a rotation matrix."""
-    skew = turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]
-    return math.atan2(axis @ skew, np.trace(turn) - axis @ turn @ axis)
+def _angle_about(axis: Array, matrix: Array) -> float:
+    """Give the rotation about `axis` that comes nearest to a rotation matrix."""
+    skew = matrix[2, 1] - matrix[1, 2], matrix[0, 2] - matrix[2, 0], matrix[1, 0] - matrix[0, 1]
+    return math.atan2(axis @ skew, np.trace(matrix) - axis @ matrix @ axis)

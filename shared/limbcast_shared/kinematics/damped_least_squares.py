@@ -1,4 +1,10 @@
-"""Damped least squares: inverse kinematics for any chain, within its limits."""
+"""Numeric inverse kinematics for any chain, by damped least squares (Levenberg-Marquardt).
+
+Targets are in the limb's base frame. Joints are in radians, or in metres if they slide.
+"""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,10 +13,15 @@ from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.target import Target
 from limbcast_shared.transforms import Array
 
-_STEPS = 120
-_DONE = 1e-12
-_LONGEST_STEP = 0.5
-_PATIENCE = 6  # Steps in a row that may gain next to nothing.
+TYPED_JOINT_ROUNDING = 0.05
+"""The radians by which the rounding of a typed target may move a joint near a singularity."""
+
+_MAX_ITERATIONS = 120
+_CONVERGED = 1e-12
+_MAX_STEP = 0.5  # Radians or metres, for any one joint.
+_MAX_IDLE_ITERATIONS = 6  # So many steps in a row may gain next to nothing.
+_MAX_SEED_ANGLE = 0.5  # Radians. A seed that misses the orientation by more is not worth refining.
+_GOOD_FIT = 0.2  # Of a target's tolerances.
 
 
 def descend(
@@ -25,46 +36,87 @@ def descend(
 
     Args:
         chain: The limb.
-        target: In the limb's base frame.
-        seed: The joints to start from, in radians or metres.
+        target: What the tip is to reach.
+        seed: The joints to start from.
         limited: Whether to stay within the joints' limits.
-        lever: The metres of miss that count as much as a radian. By default, half the limb.
+        lever: The metres of error that count as much as a radian. By default, half the limb.
     """
     lower, upper = (chain.lower, chain.upper) if limited else (-np.inf, np.inf)
     weights = np.repeat([1 / (lever or chain.max_reach / 2), 1.0], 3)
 
-    def assess(joints: Array) -> tuple[list[Array], Array, float]:
-        frames = chain.link_poses(joints)
-        error = weights * target.error(frames[-1], chain.approach)
-        return frames, error, float(np.linalg.norm(error))
+    def evaluate(joints: Array) -> tuple[list[Array], Array]:
+        poses = chain.link_poses(joints)
+        return poses, weights * target.error(poses[-1], chain.approach)
 
     joints: Array = np.clip(np.asarray(seed, float), lower, upper)
-    frames, error, miss = assess(joints)
-    damping, idle = 0.1, 0
-    for _ in range(_STEPS):
-        if miss < _DONE or idle > _PATIENCE:
+    poses, error = evaluate(joints)
+    damping, idle_iterations = 0.1, 0
+    for _ in range(_MAX_ITERATIONS):
+        residual = math.sqrt(error @ error)
+        if residual < _CONVERGED or idle_iterations > _MAX_IDLE_ITERATIONS:
             break
         jacobian = weights[:, None] * target.task_jacobian(
-            chain.jacobian_from_poses(frames), frames[-1], chain.approach
+            chain.jacobian_from_poses(poses), poses[-1], chain.approach
         )
+        # A joint that the error pushes against its limit takes no part in this step.
         slope = jacobian.T @ error
         jacobian[:, ((joints <= lower) & (slope < 0)) | ((joints >= upper) & (slope > 0))] = 0
         left, gains, right = np.linalg.svd(jacobian, full_matrices=False)
-        step = right.T @ (gains / (gains**2 + damping * miss + 1e-20) * (left.T @ error))
-        step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
+        step = right.T @ (gains / (gains**2 + damping * residual + 1e-20) * (left.T @ error))
+        step *= _MAX_STEP / max(np.abs(step).max(), _MAX_STEP)
+
         trial = np.clip(joints + step, lower, upper)
-        outcome = assess(trial)
-        idle = 0 if outcome[2] < 0.995 * miss else idle + 1
-        if outcome[2] < miss:
-            joints, (frames, error, miss), damping = trial, outcome, damping / 4
+        trial_poses, trial_error = evaluate(trial)
+        trial_residual = math.sqrt(trial_error @ trial_error)
+        idle_iterations = 0 if trial_residual < 0.995 * residual else idle_iterations + 1
+        if trial_residual < residual:
+            joints, poses, error = trial, trial_poses, trial_error
+            damping /= 4
         else:
             damping *= 10
     return joints
 
 
-def seeds(chain: Chain, count: int) -> Array:
-    """Starts spread over the joints' ranges, the same every time."""
-    middle, half = (chain.lower + chain.upper) / 2, (chain.upper - chain.lower) / 2
-    spread = np.random.default_rng(0).uniform(-1, 1, (count, len(middle)))
-    starts: Array = middle + spread * np.where(chain.is_prismatic, half, np.minimum(half, np.pi))
-    return starts
+def best_fit(chain: Chain, target: Target, seed: Sequence[float]) -> tuple[float, ...] | None:
+    """Refine joints that nearly reach a target whose numbers were rounded.
+
+    Rounding can move a pose that an arm has just held out of its reach: past a joint's limit, past
+    the stretched elbow, or off the few poses that an arm of under six joints can take. The joints
+    that fit such a target best are a solution if they miss it by no more than its tolerances.
+
+    Args:
+        chain: The limb.
+        target: What the tip is to reach.
+        seed: The joints to refine. They may lie a little beyond their limits.
+
+    Returns:
+        Joints within the limits, or None if none near the seed fit well enough. It is always None
+        for a target that has no position tolerance.
+    """
+    max_distance, max_angle = target.position_tolerance, target.angle_tolerance / 2
+    if not max_distance:
+        return None
+    joints = np.clip(seed, chain.lower, chain.upper)
+    distance, angle = pose_errors(chain, target, joints)
+    if distance > TYPED_JOINT_ROUNDING * chain.max_reach or angle > _MAX_SEED_ANGLE:
+        return None
+    # A fit that uses up much of the tolerance can usually be improved.
+    if distance > _GOOD_FIT * max_distance or angle > _GOOD_FIT * max_angle:
+        joints = descend(chain, target, joints, lever=max_distance / max_angle)
+        distance, angle = pose_errors(chain, target, joints)
+    return tuple(joints.tolist()) if distance <= max_distance and angle <= max_angle else None
+
+
+def pose_errors(chain: Chain, target: Target, joints: ArrayLike) -> tuple[float, float]:
+    """Give the distance (m) and the angle (rad) by which the tip misses a target."""
+    error = target.error(chain.tip_pose(joints), chain.approach).tolist()
+    return math.hypot(*error[:3]), math.hypot(*error[3:])
+
+
+def random_seeds(chain: Chain, count: int) -> Array:
+    """Give rows of joints that are spread over their ranges. They are the same every time."""
+    middle, half_range = (chain.lower + chain.upper) / 2, (chain.upper - chain.lower) / 2
+    spread = np.where(chain.is_prismatic, half_range, np.minimum(half_range, np.pi))
+    return np.asarray(
+        middle + spread * np.random.default_rng(0).uniform(-1, 1, (count, len(middle)))
+    )

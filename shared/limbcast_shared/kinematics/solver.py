@@ -1,4 +1,9 @@
-"""Inverse kinematics for any limb. Whatever found a solution, it is checked before it is given."""
+"""Inverse kinematics for any leg or arm, behind one interface.
+
+`IKSolver` uses a closed form if the chain's geometry has one, and a numeric search if not. Around
+these it does what all methods have in common: it keeps the joints' limits, checks solutions by
+forward kinematics, ranks them, and explains why a target cannot be reached.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,53 +13,70 @@ from itertools import product
 import numpy as np
 
 from limbcast_shared.errors import Unreachable, pick_name
-from limbcast_shared.kinematics.best_fit import NEARLY, best_fit, nudged
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.closed_forms import SphericalWrist, form_of
-from limbcast_shared.kinematics.damped_least_squares import descend, seeds
-from limbcast_shared.kinematics.spherical_wrist_ik import ARM_WEIGHT, SphericalWristIK
-from limbcast_shared.kinematics.target import EXACT, ROUNDING, Target
-from limbcast_shared.kinematics.three_joint_ik import Solution
+from limbcast_shared.kinematics.closed_forms import ClosedForm, SphericalWristForm, find_closed_form
+from limbcast_shared.kinematics.damped_least_squares import (
+    TYPED_JOINT_ROUNDING,
+    best_fit,
+    descend,
+    pose_errors,
+    random_seeds,
+)
+from limbcast_shared.kinematics.spherical_wrist_ik import SphericalWristIK, continuation_cost
+from limbcast_shared.kinematics.target import EXACT, JOINT_ROUNDING, Solution, Target
+from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
 from limbcast_shared.transforms import Array
 
 Cost = Callable[[Sequence[float], Sequence[float]], float]
-"""Of going from the first joints to the second."""
+"""Rates the move from one set of joints to another. Less is better."""
 
 NUMERIC = "numeric"
-"""The branch of an arm that has no closed form."""
-_SINGULAR = 1e-5
-_SEEDS, _MORE_SEEDS = 6, 60
-_FARTHEST = 1e6
+"""The only branch of an arm that has no closed form."""
+
+_SINGULAR_VALUE = 1e-5  # A Jacobian with a smaller singular value counts as singular.
+_USUAL_SEEDS = 6
+_MAX_SEEDS = 60  # A search goes on to these only while it has found nothing.
+_MAX_COORDINATE = 1e6  # Metres.
+# These shift a typed target that lies on an edge of the reach to the inside. They are ten times
+# its tolerance, because rounded angles move the wrist by more than the rounded point does. The
+# diagonals serve where two edges meet, as when a PUMA is stretched straight up.
+_NUDGES = 10 * np.array([*np.eye(3), *-np.eye(3), *product((1, -1), repeat=3)])
 
 
 class IKSolver:
-    """Targets are in the limb's base frame."""
+    """Finds the joints with which one limb reaches a target.
 
-    def __init__(self, chain: Chain) -> None:
-        self.chain = chain
-        self.form = form_of(chain)
-        self.branches = self.form.branches if self.form else (NUMERIC,)
-        self.quick = SphericalWristIK.of(chain, self.form)
-        self._length = chain.max_reach
-        self.leg_form = self.form.turret if self.form and len(chain.joints) == 3 else None
-        self.has_closed_form = self.form is not None
-        self.has_spherical_wrist = isinstance(self.form, SphericalWrist)
-        self.is_leg_shaped = self.leg_form is not None
+    Targets and points are in the limb's base frame, in metres. Joints are in radians, or in metres
+    if they slide.
 
-    def solves_in_closed_form(self, target: Target) -> bool:
-        """Tell whether a formula gives all solutions for targets of this kind."""
-        return self.form is not None and self.form.decides(target)
+    Attributes:
+        chain: The limb.
+        branches: The names of its configurations, such as "facing-above".
+        has_closed_form: Whether a formula solves it, at least for a whole pose.
+        has_spherical_wrist: Whether it has six joints, whose last three axes meet in a point.
+        is_leg_shaped: Whether it has three turning joints: one, then two parallel ones square to
+            it. `nearest` is fast for such a limb, and `BatchIK` takes it.
+        form, leg_ik, wrist_ik: The methods that fit the limb. They are for this package only.
+    """
 
-    def nearest(self, point: Sequence[float], near: Sequence[float]) -> tuple[float, ...]:
-        """The solution for a point that is nearest to `near`. For a leg it takes microseconds."""
-        if (leg := self.leg_form) is None:
-            return self.solve(Target(np.array(point)), near, cost=math.dist)[0].joints
-        n1, n2, n3 = near
-        return leg.beside(point, n1, n2, n3) or leg.solve(point, near)[0].joints
+    def __init__(self, chain: Chain, *, explain_failures: bool = True) -> None:
+        """Choose the methods that fit a chain.
 
-    def travel_time(self, start: Sequence[float], end: Sequence[float]) -> float:
-        """The default cost: the seconds that the busiest joint needs at full speed."""
-        return float((np.abs(np.subtract(end, start)) / self.chain.speed).max())
+        Args:
+            chain: The limb.
+            explain_failures: Whether an error tells why a target is missed. Finding that out can
+                take a hundred times as long as missing it, which a planner cannot afford.
+        """
+        self.chain, self._explain_failures = chain, explain_failures
+        self.form = form = find_closed_form(chain)
+        self.leg_ik = form.position_ik if form and len(chain.joints) == 3 else None
+        self.wrist_ik: SphericalWristIK | None = None
+        if isinstance(form, SphericalWristForm) and SphericalWristIK.fits(form):
+            self.wrist_ik = SphericalWristIK(chain, form)
+        self.branches = form.branches if form else (NUMERIC,)
+        self.has_closed_form = form is not None
+        self.has_spherical_wrist = isinstance(form, SphericalWristForm)
+        self.is_leg_shaped = self.leg_ik is not None
 
     def solve(
         self,
@@ -64,233 +86,331 @@ class IKSolver:
         branch: str | None = None,
         cost: Cost | None = None,
     ) -> list[Solution]:
-        """The solutions within the limits, cheapest from `near` first. Else `Unreachable`.
+        """Find the solutions within the limits, the cheapest first.
 
-        A closed form gives all of them. Where there is none, or the target leaves the arm free
-        to move, a search gives a few.
+        A closed form gives all of them. Where there is none, or where the target leaves the limb
+        free to move, a search gives a few.
+
+        Args:
+            target: What the tip is to reach.
+            near: The joints from which the cost is counted.
+            branch: If given, only solutions on this branch are wanted.
+            cost: What to rank by. The default is `travel_time`.
+
+        Raises:
+            Unreachable: There is no solution.
+            BadInput: The limb has no such branch.
         """
-        wanted = branch and pick_name("branch", branch, self.branches)
-        price = cost or self.travel_time
-        is_point = target.rotation is None and target.approach is None
-        if self.leg_form is not None and is_point and not (wanted or target.position_tolerance):
-            solutions = self.leg_form.solve(target.point.tolist(), near)
-            return sorted(solutions, key=lambda solution: price(near, solution.joints))
-        _check_size(target)
-        near, candidates = list(near), []
-        found = [each for each in self._sure(target, near) if wanted in (None, each.branch)]
-        closed = self.form is not None and self.form.decides(target)
-        if self.form is not None and closed and not found:
-            candidates = [c for c in self.form.candidates(target, near) if wanted in (None, c[0])]
-            for name, angles in candidates:
-                for joints in self._windings(angles, near):
-                    if (checked := self._checked(joints, target)) is not None:
-                        found.append(Solution(checked, name))
-        on_edge = False
-        if closed and target.position_tolerance:
-            nearby = self._nearby_candidates(target, near)
-            found += self._fits(target, near, nearby, wanted, found)
-            on_edge = bool(nearby) and not candidates  # Of the reach, which is a singularity too.
-        doubtful = not found and (on_edge or any(self._singular(q, target) for _, q in candidates))
-        if not closed or doubtful:
-            found = self._search(target, near, wanted)
+        branches = [pick_name("branch", branch, self.branches)] if branch else self.branches
+        self._check_magnitude(target)
+        near = list(near)
+        candidates: list[Solution] = []
+        if (form := self._form_for(target)) is None:
+            found = self._search(target, near, branches)
+        else:
+            found = [s for s in self._fast_solutions(target, near) if s.branch in branches]
+            if not found:
+                candidates = [s for s in form.candidates(target, near) if s.branch in branches]
+                found = list(self._exact_solutions(target, near, candidates))
+            nearby = self._nearby_candidates(form, target, near)
+            self._add_best_fits(found, target, near, nearby, branches)
+            # At a singularity, of which the edge of the reach is one, rounding can throw a closed
+            # form off. A search then gets the last word.
+            is_on_edge = nearby and not candidates
+            if not found and (is_on_edge or any(self._is_singular(s, target) for s in candidates)):
+                found = self._search(target, near, branches)
         if not found:
-            cause = self._why_not(target, near, [q for _, q in candidates], closed=closed)
-            raise Unreachable(f"{cause} (on branch {wanted})" if wanted else cause)
+            seeds = [near, *random_seeds(self.chain, _USUAL_SEEDS)]
+            error = self._failure(target, [s.joints for s in candidates], seeds)
+            suffix = f" (on branch {branches[0]})" if branch else ""
+            raise Unreachable(f"{error}{suffix}", **error.details)
         distinct: list[Solution] = []
         for solution in found:
-            if all(math.dist(solution.joints, other.joints) > ROUNDING for other in distinct):
+            if _is_new(solution.joints, distinct, JOINT_ROUNDING):
                 distinct.append(solution)
+        price = cost or self.travel_time
         return sorted(distinct, key=lambda s: (price(near, s.joints), math.dist(near, s.joints)))
 
     def follow(self, target: Target, near: Sequence[float]) -> tuple[float, ...]:
-        """The solution that continues from `near`: it never escapes a limit by another branch."""
-        if self.quick is not None and (beside := self.quick.beside(target, near)) is not None:
-            return beside
-        _check_size(target)
+        """Find the solution that continues a motion from the joints `near`.
+
+        Raises:
+            Unreachable: That solution does not exist, or lies beyond a limit. Another branch is
+                never taken instead, since the limb would have to jump to it.
+        """
+        if self.wrist_ik and (solution := self.wrist_ik.solve_near(target, near)):
+            return solution
+        self._check_magnitude(target)
         near = list(near)
-        closed = self.form is not None and self.form.decides(target)
-        if self.form is not None and closed:
-            options = [self._wound(q, near) for _, q in self.form.candidates(target, near)]
-            # A wrist may have to swing far, and that is no reason to turn the elbow over.
-            options.sort(key=lambda q: ARM_WEIGHT * math.dist(q[:3], near[:3]) + math.dist(q, near))
-            del options[1:]
+        if form := self._form_for(target):
+            options = [self._nearest_turn(s.joints, near) for s in form.candidates(target, near)]
         else:
             options = [descend(self.chain, target, near).tolist()]
-        for joints in options:
-            if (checked := self._checked(joints, target)) is not None:
-                return checked
-            if cause := self.chain.limit_violation(joints):
-                raise Unreachable(cause)
-        if not closed:
-            options = [descend(self.chain, target, near, limited=False).tolist()]
-        raise Unreachable(self._why_not(target, near, options, closed=closed, thorough=False))
+        if not options:
+            raise self._failure(target, [], [near])
+        joints = min(options, key=lambda option: continuation_cost(option, near))
+        if solution := self._verified(joints, target):
+            return solution
+        raise self.chain.limit_violation(joints) or self._failure(target, [joints], [near])
+
+    def nearest(self, point: Sequence[float], near: Sequence[float]) -> tuple[float, ...]:
+        """Find the joints nearest to `near` that put the tip on a point, on any branch.
+
+        This is the first of `solve`. For a leg it takes microseconds, also when it fails, so a
+        slave can call it at every tick.
+
+        Raises:
+            Unreachable: No joints within the limits reach the point.
+        """
+        if (leg_ik := self.leg_ik) is None:
+            return self.solve(Target(np.array(point, float)), near, cost=math.dist)[0].joints
+        near1, near2, near3 = near
+        return leg_ik.solve_near(point, near1, near2, near3) or self._nearest_branch(
+            leg_ik, point, near
+        )
+
+    def solves_in_closed_form(self, target: Target) -> bool:
+        """Tell whether a formula gives all solutions for targets of this kind."""
+        return self._form_for(target) is not None
 
     def branch_of(self, joints: Sequence[float]) -> str:
+        """Name the branch that these joints are on."""
         return self.form.branch_of(joints) if self.form else NUMERIC
 
+    def travel_time(self, start: Sequence[float], end: Sequence[float]) -> float:
+        """Give the seconds that the busiest joint needs for a move, at its full speed."""
+        return float((np.abs(np.subtract(end, start)) / self.chain.speed).max())
+
     def pose_errors(self, joints: Sequence[float] | Array, target: Target) -> tuple[float, float]:
-        """The distance and the angle between the tip and the target."""
-        error = target.error(self.chain.tip_pose(joints), self.chain.approach).tolist()
-        return math.hypot(*error[:3]), math.hypot(*error[3:])
+        """Give the distance (m) and the angle (rad) by which the tip misses a target."""
+        return pose_errors(self.chain, target, joints)
 
     def reaches(self, joints: Sequence[float] | Array, target: Target) -> bool:
-        distance, angle = self.pose_errors(joints, target)
-        # A wrist that uses the slack swings the tip with it.
-        swing = angle * self._length if target.angle_tolerance > EXACT and len(joints) > 5 else 0
+        """Tell whether the tip is exactly on a target's point, and within its angle tolerance."""
+        distance, angle = pose_errors(self.chain, target, joints)
+        # A wrist that uses the angle tolerance swings the tip with it.
+        uses_tolerance = target.angle_tolerance > EXACT and len(joints) > 5
+        swing = angle * self.chain.max_reach if uses_tolerance else 0
         return distance <= EXACT / 2 + swing and angle <= target.angle_tolerance / 2
 
-    def _sure(self, target: Target, near: Sequence[float]) -> Iterator[Solution]:
-        """All solutions, if the quick form has no doubt about them; else none."""
-        if self.quick is None or target.rotation is None:
+    # The closed forms.
+
+    def _form_for(self, target: Target) -> ClosedForm | None:
+        return self.form if self.form and self.form.can_solve(target) else None
+
+    def _nearest_branch(
+        self, leg_ik: ThreeJointIK, point: Sequence[float], near: Sequence[float]
+    ) -> tuple[float, ...]:
+        """Do the work of `nearest` for a leg whose branch is in doubt."""
+        candidates = list(leg_ik.branches(point, near[0]))
+        options = [q for s in candidates for q in self._turns_in_limits(s.joints, near, 2 * EXACT)]
+        if options:
+            best = zip(
+                min(options, key=lambda q: math.dist(q, near)), self.chain.joints, strict=True
+            )
+            return tuple(min(max(angle, joint.lower), joint.upper) for angle, joint in best)
+        # That the hip cannot turn its back on the point is no news. If no other candidate is
+        # left, the real cause is the distance.
+        hip = self.chain.joints[0]
+        for (yaw, _, _), branch in candidates:
+            offset = math.remainder(yaw - (hip.lower + hip.upper) / 2, math.tau)
+            if branch.startswith("facing") or abs(offset) <= (hip.upper - hip.lower) / 2:
+                raise self._smallest_violation([s.joints for s in candidates])
+        raise leg_ik.reach_error(point)
+
+    def _fast_solutions(self, target: Target, near: Sequence[float]) -> Iterator[Solution]:
+        """Yield all solutions if the fast formula is sure of them, and otherwise none."""
+        if self.wrist_ik is None or target.rotation is None:
             return
-        (rows,), (doubtful,) = self.quick.every(
+        (rows,), (in_doubt,) = self.wrist_ik.solve_batch(
             target.point[None], target.rotation[None], target.angle_tolerance
         )
-        for name, angles in zip(self.branches, rows.tolist(), strict=True):
-            if not doubtful and not math.isnan(angles[0]):
-                for joints in self._windings(angles, near):
-                    inside = self.chain.limit_excess(joints).max() <= 0
-                    if checked := tuple(joints) if inside else self._checked(joints, target):
-                        yield Solution(checked, name)
+        for branch, angles in zip(self.branches, rows.tolist(), strict=True):
+            if not in_doubt and not math.isnan(angles[0]):
+                for joints in self._turns_in_limits(angles, near):
+                    # The formula has checked itself, so only a turn at a limit needs a look.
+                    is_inside = self.chain.limit_excess(joints).max() <= 0
+                    if verified := joints if is_inside else self._verified(joints, target):
+                        yield Solution(verified, branch)
 
-    def _checked(self, joints: Sequence[float], target: Target) -> tuple[float, ...] | None:
-        """The joints, freed of rounding errors, if they are a solution."""
-        if self.chain.limit_excess(joints).max() > ROUNDING:
+    def _exact_solutions(
+        self, target: Target, near: Sequence[float], candidates: list[Solution]
+    ) -> Iterator[Solution]:
+        for angles, branch in candidates:
+            for joints in self._turns_in_limits(angles, near):
+                if verified := self._verified(joints, target):
+                    yield Solution(verified, branch)
+
+    def _nearby_candidates(
+        self, form: ClosedForm, target: Target, near: Sequence[float]
+    ) -> list[Solution]:
+        """Give the candidates for a typed target, and for a target beside it if that has more."""
+        if not target.position_tolerance:
+            return []
+        candidates = list(form.candidates(target, near))
+        if len(candidates) < len(self.branches):  # The others may be just out of reach.
+            points = target.point + target.position_tolerance * _NUDGES
+            most = max(
+                (list(form.candidates(replace(target, point=p), near)) for p in points), key=len
+            )
+            if len(most) > len(candidates):
+                candidates += most
+        return candidates
+
+    def _add_best_fits(
+        self,
+        found: list[Solution],
+        target: Target,
+        near: Sequence[float],
+        candidates: list[Solution],
+        branches: Sequence[str],
+    ) -> None:
+        """Add to `found` the solutions that only the rounding of the target has kept out of it."""
+        for angles, _ in candidates:
+            for seed in self._turns_in_limits(angles, near, TYPED_JOINT_ROUNDING):
+                joints = _is_new(seed, found) and best_fit(self.chain, target, seed)
+                if joints and _is_new(joints, found) and self.branch_of(joints) in branches:
+                    found.append(Solution(joints, self.branch_of(joints)))
+
+    def _is_singular(self, candidate: Solution, target: Target) -> bool:
+        jacobian = self.chain.jacobian(candidate.joints)
+        # In an arm of under six joints, it is the first three that lose their hold on the point.
+        rows = jacobian if len(candidate.joints) == 6 else jacobian[:3]
+        threshold = _SINGULAR_VALUE + target.position_tolerance / TYPED_JOINT_ROUNDING
+        return bool(np.linalg.svd(rows, compute_uv=False)[-1] < threshold)
+
+    # The numeric search.
+
+    def _search(self, target: Target, near: list[float], branches: Sequence[str]) -> list[Solution]:
+        """Descend from `near` and from seeds all over the joints' ranges."""
+        found: list[Solution] = []
+        if math.hypot(*target.point) > self.chain.max_reach + EXACT + target.position_tolerance:
+            return found
+        for index, seed in enumerate([near, *random_seeds(self.chain, _MAX_SEEDS)]):
+            if found and index > _USUAL_SEEDS:
+                break
+            joints = self._descend_from(seed, target, near, limited=True)
+            # A descent along the limits can get stuck before a pose in a corner of them.
+            if joints is None and target.position_tolerance and index > _USUAL_SEEDS:
+                joints = self._descend_from(seed, target, near, limited=False)
+            if joints is not None and (branch := self.branch_of(joints)) in branches:
+                found.append(Solution(joints, branch))
+        return found
+
+    def _descend_from(
+        self, seed: Sequence[float] | Array, target: Target, near: list[float], *, limited: bool
+    ) -> tuple[float, ...] | None:
+        """Give the solution within the limits to which a descent leads, if there is one."""
+        reached = descend(self.chain, target, seed, limited=limited).tolist()
+        margin = JOINT_ROUNDING if limited else TYPED_JOINT_ROUNDING
+        joints = next(self._turns_in_limits(reached, near, margin), reached)
+        return self._verified(joints, target) or best_fit(self.chain, target, joints)
+
+    # Limits and checks.
+
+    def _nearest_turn(self, angles: Sequence[float], near: Sequence[float]) -> list[float]:
+        """Add whole turns to each turning joint, so that it comes nearest to `near`."""
+        return [
+            angle if joint.prismatic else close + math.remainder(angle - close, math.tau)
+            for joint, angle, close in zip(self.chain.joints, angles, near, strict=True)
+        ]
+
+    def _turns_in_limits(
+        self, angles: Sequence[float], near: Sequence[float], margin: float = JOINT_ROUNDING
+    ) -> Iterator[tuple[float, ...]]:
+        """Yield the ways to bring all joints within `margin` of their limits by whole turns.
+
+        The nearest comes first. A joint whose range is two turns or more only takes its nearest.
+        """
+        choices = []
+        for joint, angle, close in zip(self.chain.joints, angles, near, strict=True):
+            lower, upper = joint.lower - margin, joint.upper + margin
+            if joint.prismatic:
+                inside = [angle] if lower <= angle <= upper else []
+            else:
+                angle = close + math.remainder(angle - close, math.tau)
+                step = math.copysign(math.tau, close - angle)
+                turns = (angle, angle + step, angle - step, angle + 2 * step, angle - 2 * step)
+                inside = [turn for turn in turns if lower <= turn <= upper]
+            if not inside:
+                return
+            choices.append(inside[:1] if upper - lower > 1.99 * math.tau else inside)
+        yield from product(*choices)
+
+    def _verified(self, joints: Sequence[float], target: Target) -> tuple[float, ...] | None:
+        """Give the joints freed of rounding errors, or None if they are no solution."""
+        if self.chain.limit_excess(joints).max() > JOINT_ROUNDING:
             return None
         inside = np.clip(joints, self.chain.lower, self.chain.upper)
         if not self.reaches(inside, target):
-            if max(self.pose_errors(inside, target)) > 10 * ROUNDING:
+            if max(self.pose_errors(inside, target)) > 10 * JOINT_ROUNDING:
                 return None
             inside = descend(self.chain, target, inside)
             if not self.reaches(inside, target):
                 return None
         return tuple(inside.tolist())
 
-    def _nearby_candidates(self, target: Target, near: list[float]) -> list[Sequence[float]]:
-        """The closed form's joints for the target, and for one beside it if that has more."""
-        assert self.form is not None
-        candidates = list(self.form.candidates(target, near))
-        if len(candidates) < len(self.branches):  # The others may be just out of reach.
-            around = [list(self.form.candidates(shifted, near)) for shifted in nudged(target)]
-            most = max(around, key=len)
-            if len(most) > len(candidates):
-                candidates += most
-        return [angles for _, angles in candidates]
+    def _check_magnitude(self, target: Target) -> None:
+        if not np.abs(target.point).max() < _MAX_COORDINATE:
+            raise self._error("out of reach: the point is kilometres away, or is no number")
 
-    def _fits(
+    # Explaining a failure.
+
+    def _failure(
         self,
         target: Target,
-        near: list[float],
-        candidates: list[Sequence[float]],
-        branch: str | None,
-        exact: list[Solution],
-    ) -> list[Solution]:
-        """The solutions that only the rounding of the target has kept out of `exact`."""
-        found = list(exact)
+        candidates: Sequence[Sequence[float]],
+        seeds: Sequence[Sequence[float] | Array],
+    ) -> Unreachable:
+        """Find out whether a joint limit, the distance or the orientation is in the way.
 
-        def is_new(joints: Sequence[float]) -> bool:
-            return all(math.dist(joints, other.joints) > NEARLY for other in found)
+        Args:
+            target: What was missed.
+            candidates: What the closed form gave, if one applies.
+            seeds: The joints from which to search, with the limits taken away.
+        """
+        if not self._explain_failures:
+            return self._error("out of reach")
 
-        for angles in candidates:
-            for seed in filter(is_new, self._windings(angles, near, NEARLY)):
-                joints = best_fit(self.chain, target, seed)
-                if joints and is_new(joints) and branch in (None, name := self.branch_of(joints)):
-                    found.append(Solution(joints, name))
-        return found[len(exact) :]
+        def unlimited(goal: Target, starts: Sequence[Sequence[float] | Array]) -> list[list[float]]:
+            return [descend(self.chain, goal, start, limited=False).tolist() for start in starts]
 
-    def _wound(self, angles: Sequence[float], near: Sequence[float]) -> list[float]:
-        return [
-            angle if joint.prismatic else close + math.remainder(angle - close, math.tau)
-            for joint, angle, close in zip(self.chain.joints, angles, near, strict=True)
-        ]
-
-    def _windings(
-        self, angles: Sequence[float], near: Sequence[float], margin: float = ROUNDING
-    ) -> Iterator[list[float]]:
-        """Each joint at every whole turn within its limits; the nearest if it has two or more."""
-        choices = []
-        for joint, angle, close in zip(
-            self.chain.joints, self._wound(angles, near), near, strict=True
-        ):
-            turns = [angle + k * math.tau for k in ((0,) if joint.prismatic else (0, -1, 1, -2, 2))]
-            inside = [a for a in turns if joint.lower - margin <= a <= joint.upper + margin]
-            inside.sort(key=lambda value: abs(value - close))
-            choices.append(inside[:1] if joint.upper - joint.lower > 1.99 * math.tau else inside)
-        return map(list, product(*choices))
-
-    def _singular(self, joints: Sequence[float], target: Target) -> bool:
-        """Whether the joints are so near a singularity that rounding may have thrown them off."""
-        jacobian = self.chain.jacobian(joints)
-        # In a short arm it is the first three joints that lose their hold on the point.
-        rows = jacobian if len(joints) == 6 else jacobian[:3]
-        threshold = _SINGULAR + target.position_tolerance / NEARLY
-        return bool(np.linalg.svd(rows, compute_uv=False)[-1] < threshold)
-
-    def _search(self, target: Target, near: list[float], branch: str | None) -> list[Solution]:
-        found: list[Solution] = []
-        if np.linalg.norm(target.point) > self._length + EXACT + target.position_tolerance:
-            return found
-        for index, seed in enumerate([near, *seeds(self.chain, _MORE_SEEDS)]):
-            if found and index > _SEEDS:
-                break
-            joints = self._descended(target, seed, near, limited=True)
-            # A descent along the limits can get stuck before a pose in a corner of them.
-            if joints is None and target.position_tolerance and index > _SEEDS:
-                joints = self._descended(target, seed, near, limited=False)
-            if joints is not None and branch in (None, name := self.branch_of(joints)):
-                found.append(Solution(joints, name))
-        return found
-
-    def _descended(
-        self, target: Target, seed: Sequence[float] | Array, near: list[float], *, limited: bool
-    ) -> tuple[float, ...] | None:
-        """The solution within the limits to which a descent from `seed` leads, if there is one."""
-        reached = descend(self.chain, target, seed, limited=limited).tolist()
-        wound = next(self._windings(reached, near, ROUNDING if limited else NEARLY), reached)
-        return self._checked(wound, target) or best_fit(self.chain, target, wound)
-
-    def _why_not(
-        self,
-        target: Target,
-        near: list[float],
-        tried: Sequence[Sequence[float]],
-        *,
-        closed: bool,
-        thorough: bool = True,
-    ) -> str:
-        chain = self.chain
-        if closed and not tried and self.form and (cause := self.form.why_none(target, near)):
-            return cause
-        starts = [near, *seeds(chain, _SEEDS if thorough else 0)]
-        if not closed and thorough:
-            tried = [descend(chain, target, seed, limited=False).tolist() for seed in starts]
-        middle = ((chain.lower + chain.upper) / 2).tolist()
-        loose = replace(target, angle_tolerance=max(target.angle_tolerance, ROUNDING))
-        if hits := [self._wound(q, middle) for q in tried if self.reaches(q, loose)]:
-            best = min(hits, key=lambda joints: chain.limit_excess(joints).max())
-            return (
-                chain.limit_violation(best) or "found no solution, though others reach the target"
-            )
+        if (form := self._form_for(target)) is None:
+            candidates = unlimited(target, seeds)
+        elif not candidates and (error := form.reach_error(target)):
+            return error
+        loose = replace(target, angle_tolerance=max(target.angle_tolerance, JOINT_ROUNDING))
+        if beyond_limits := [joints for joints in candidates if self.reaches(joints, loose)]:
+            return self._smallest_violation(beyond_limits)
         point = Target(target.point)
-        placed = [descend(chain, point, seed, limited=False) for seed in starts]
-        if (gap := min(self.pose_errors(joints, point)[0] for joints in placed)) > ROUNDING:
-            return f"out of reach: the tip stays {_rounded(gap * 1000):g} mm from the point"
-        # Searching for both splits the miss between them, so the point is then met once more.
-        tried = tried or [descend(chain, target, q, limited=False).tolist() for q in placed]
-        placed += [descend(chain, point, joints, limited=False) for joints in tried]
-        misses = [self.pose_errors(joints, target) for joints in placed]
-        angle = min(angle for distance, angle in misses if distance <= ROUNDING)
-        return (
+        on_point = unlimited(point, seeds)
+        if (gap := min(self.pose_errors(joints, point)[0] for joints in on_point)) > JOINT_ROUNDING:
+            millimetres = float(f"{gap * 1000:.3g}")  # A search can vouch for three digits.
+            return self._error(f"out of reach: the tip stays {millimetres:g} mm from the point")
+        # A search for the whole target splits its error between the point and the orientation.
+        # So the point is then reached once more, and what remains is the orientation's error.
+        on_point += unlimited(point, candidates or unlimited(target, on_point))
+        errors = [self.pose_errors(joints, target) for joints in on_point]
+        angle = min(angle for distance, angle in errors if distance <= JOINT_ROUNDING)
+        return self._error(
             "orientation: the arm reaches the point, but misses the orientation by "
             f"{math.degrees(angle):.3g}°"
         )
 
+    def _smallest_violation(self, candidates: Sequence[Sequence[float]]) -> Unreachable:
+        """Make the error for the candidate that is least far beyond a joint's limit."""
+        middle = ((self.chain.lower + self.chain.upper) / 2).tolist()
+        options = np.array([self._nearest_turn(joints, middle) for joints in candidates])
+        best = options[self.chain.limit_excess(options).max(axis=1).argmin()]
+        return self.chain.limit_violation(best) or self._error(
+            "found no solution, though others reach the target"
+        )
 
-def _check_size(target: Target) -> None:
-    if not np.abs(target.point).max() < _FARTHEST:
-        raise Unreachable("out of reach: the point is kilometres away, or is no number")
+    def _error(self, cause: str) -> Unreachable:
+        return Unreachable(cause, limb=self.chain.name)
 
 
-def _rounded(value: float) -> float:
-    """To the three digits that a search can vouch for."""
-    return float(f"{value:.3g}")
+def _is_new(
+    joints: Sequence[float], known: list[Solution], distance: float = TYPED_JOINT_ROUNDING
+) -> bool:
+    return all(math.dist(joints, other.joints) > distance for other in known)

@@ -1,69 +1,94 @@
-"""Quick inverse kinematics for the usual industrial arm, at the poses that leave no doubt.
+"""Fast inverse kinematics for the usual industrial arm, at the poses that leave no doubt.
 
-It is the closed form of `SphericalWrist`, written out in plain numbers for one branch and in
-arrays for all. Singular poses and those at a limit are left to the general solver.
+`SphericalWristForm` is the plain version of this formula, and the tests compare the two. Here it
+is written out in plain numbers for one branch, which is about fifty times as fast, and in arrays
+for all branches of many poses. Singular poses and those at a limit are left to the plain version.
+
+In the yaw frame of `three_joint_ik`, the flange's rotation is
+Rz(q1) · Ry(pitch) · Rz(twist) · Ry(bend) · Rz(q6). The first three joints place the wrist, and so
+give q1 and the forearm's pitch. Undoing those two leaves the wrist's three Euler angles. The
+letters `a` to `i` are the entries of a rotation matrix, row by row.
 """
 
 from collections.abc import Sequence
 from math import atan2, cos, dist, inf, pi, remainder, sin, sqrt, tau
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.closed_forms import Form, SphericalWrist
-from limbcast_shared.kinematics.target import EXACT, ROUNDING, Target
-from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
-from limbcast_shared.transforms import Array, cos_sin
+from limbcast_shared.kinematics.closed_forms import SphericalWristForm
+from limbcast_shared.kinematics.target import EXACT, JOINT_ROUNDING, Target
+from limbcast_shared.kinematics.three_joint_ik import BRANCHES, solve_arrays
+from limbcast_shared.transforms import Array
 
-ARM_WEIGHT = 30
-"""In following, a radian of the first three joints counts this much more than the wrist's."""
-_STRAIGHT = 1e-6  # Below this sine, the wrist counts as singular.
-_MISS = (EXACT / 4) ** 2
-_CHUNK = 2000  # Poses at a time, so that the arrays stay in the processor's cache.
+_ARM_WEIGHT = 30  # A radian of the first three joints costs this much more than one of the wrist.
+_STRAIGHT_WRIST = 1e-6  # Below this sine of its bend, the wrist counts as singular.
+_STRAIGHT_ELBOW = 1e-10  # So does the elbow, if the cosine of its bend is this near to ±1.
+_MAX_SQUARED_ERROR = (EXACT / 4) ** 2
+_CHUNK = 2000  # So many poses are solved at a time, so that the arrays stay in the CPU's cache.
+# The signs of the four branches, of shapes (2, 1, 1) and (2, 2, 1). Two branches that face the same
+# way then share most of their arithmetic.
+_SIGNS = np.array(list(BRANCHES.values()), float).reshape(2, 2, 2)
+_FACING, _BEND_SIGN = _SIGNS[:, :1, :1], _SIGNS[:, :, 1:]
+
+
+def continuation_cost(joints: Sequence[float], near: Sequence[float]) -> float:
+    """Rate how well `joints` continue a motion from `near`. Less is better.
+
+    The first three joints count most: a wrist may have to swing far, and that is no reason to
+    turn the elbow over.
+    """
+    return _ARM_WEIGHT * dist(joints[:3], near[:3]) + dist(joints, near)
 
 
 class SphericalWristIK:
-    """A spherical wrist whose first axis lies in the plane of the links.
+    """Solves an arm for which `fits` is true. Targets are in the limb's base frame."""
 
-    In the turret's frame, the flange is then turned by Rz(q1) Ry(pitch) Rz(twist) Ry(bend) Rz(q6).
-    """
+    def __init__(self, chain: Chain, form: SphericalWristForm) -> None:
+        self._chain, self._position_ik = chain, form.position_ik
+        self._wrist_in_tip = form.wrist_in_tip
+        # The flange's rotation in the yaw frame is `_yaw_from_base @ target @ _tip_from_flange`.
+        self._yaw_from_base = form.position_ik.yaw_from_base[:3, :3]
+        self._tip_from_flange = form.tip_rotation.T @ form.bent_basis
+        self._frames_coincide = np.allclose(
+            [self._yaw_from_base, self._tip_from_flange], np.eye(3), rtol=0, atol=1e-15
+        )
+        forearm = self._yaw_from_base @ form.basis
+        pitch, twist = atan2(forearm[0, 2], forearm[2, 2]), atan2(forearm[1, 0], forearm[1, 1])
+        self._angles_at_zero = pitch, twist, form.zero_bend
+        # One flat tuple unpacks faster than attributes load.
+        self._constants = (
+            *form.wrist_in_tip.tolist(),
+            form.position_ik.geometry.elbow_sign,
+            *self._angles_at_zero,
+            *(limit for joint in chain.joints[3:] for limit in (joint.lower, joint.upper)),
+        )
 
-    def __init__(self, chain: Chain, form: SphericalWrist) -> None:
-        self._turret: ThreeJointIK = form.turret
-        self._lower, self._upper = chain.lower, chain.upper
-        self._limits = [(joint.lower, joint.upper) for joint in chain.joints]
-        self._before = form.turret.turret_from_base[:3, :3]
-        self._after = form.tip_rotation.T @ form.bent_basis
-        self._plain = np.allclose([self._before, self._after], np.eye(3), rtol=0, atol=1e-15)
-        self._wrist = form.wrist
-        forearm = self._before @ form.basis
-        pitch = atan2(forearm[0, 2], forearm[2, 2])
-        self._zeros = pitch, atan2(forearm[1, 0], forearm[1, 1]), form.zero_bend
-        limits = np.column_stack([chain.lower, chain.upper])[3:].ravel()
-        self._numbers = (*self._wrist.tolist(), form.turret.mirror, *self._zeros, *limits.tolist())
+    @staticmethod
+    def fits(form: SphericalWristForm) -> bool:
+        """Tell whether the fourth axis lies in the plane of the links, as this formula needs."""
+        return bool(abs(form.position_ik.yaw_from_base[1, :3] @ form.basis[:, 2]) < 1e-12)
 
-    @classmethod
-    def of(cls, chain: Chain, form: Form | None) -> Self | None:
-        if isinstance(form, SphericalWrist):
-            sideways = form.turret.turret_from_base[1, :3] @ form.basis[:, 2]
-            if abs(sideways) < 1e-12:
-                return cls(chain, form)
-        return None
-
-    def beside(
+    def solve_near(
         self, target: Target, near: Sequence[float], arm: Sequence[float] | None = None
     ) -> tuple[float, ...] | None:
-        """The solution that continues from `near`, if that is certain and within the limits.
+        """Find the solution that continues from `near`.
 
-        `arm` dictates the first three joints.
+        Args:
+            target: The pose to reach.
+            near: The six joints (rad) a moment ago.
+            arm: The first three joints, if they are already decided.
+
+        Returns:
+            The joints, if they are within the limits and surely the right branch. Otherwise None.
         """
         if (rotation := target.rotation) is None:
             return None
-        wx, wy, wz, mirror, pitch, twist0, bend0, low4, high4, low5, high5, low6, high6 = (
-            self._numbers
-        )
+        (
+            wx, wy, wz, elbow_sign, pitch, zero_twist, zero_bend,
+            lower4, upper4, lower5, upper5, lower6, upper6,
+        ) = self._constants  # fmt: skip
         (a, b, c), (d, e, f), (g, h, i) = rotation.tolist()
         x, y, z = target.point.tolist()
         wrist = (
@@ -71,124 +96,167 @@ class SphericalWristIK:
             y + d * wx + e * wy + f * wz,
             z + g * wx + h * wy + i * wz,
         )
-        n1, n2, n3, n4, n5, n6 = near
-        if arm is None and (arm := self._turret.beside(wrist, n1, n2, n3)) is None:
-            return self._among_all(target, near, wrist)
-        if not self._plain:
-            (a, b, c), (d, e, f), (g, h, i) = self._before.dot(rotation).dot(self._after).tolist()
+        near1, near2, near3, near4, near5, near6 = near
+        if not (arm := arm or self._position_ik.solve_near(wrist, near1, near2, near3)):
+            return self._cheapest_branch(target, near, wrist)
         q1, q2, q3 = arm
-        pitch += q2 + mirror * q3
-        c1, s1, cp, sp = cos(q1), sin(q1), cos(pitch), sin(pitch)
-        # The flange's axes, seen from the forearm.
-        a, d = c1 * a + s1 * d, c1 * d - s1 * a
-        b, e = c1 * b + s1 * e, c1 * e - s1 * b
-        c, f = c1 * c + s1 * f, c1 * f - s1 * c
-        a, b = cp * a - sp * g, cp * b - sp * h
-        c, i = cp * c - sp * i, sp * c + cp * i
-        if (size := sqrt(c * c + f * f)) < _STRAIGHT + target.angle_tolerance:
+
+        # Undo the yaw and the pitch, which leaves the flange's axes as the forearm sees them.
+        if not self._frames_coincide:
+            flange = self._yaw_from_base.dot(rotation).dot(self._tip_from_flange)
+            (a, b, c), (d, e, f), (g, h, i) = flange.tolist()
+        pitch += q2 + elbow_sign * q3
+        cos1, sin1, cos_pitch, sin_pitch = cos(q1), sin(q1), cos(pitch), sin(pitch)
+        a, d = cos1 * a + sin1 * d, cos1 * d - sin1 * a
+        b, e = cos1 * b + sin1 * e, cos1 * e - sin1 * b
+        c, f = cos1 * c + sin1 * f, cos1 * f - sin1 * c
+        a, b = cos_pitch * a - sin_pitch * g, cos_pitch * b - sin_pitch * h
+        c, i = cos_pitch * c - sin_pitch * i, sin_pitch * c + cos_pitch * i
+        if (sine := sqrt(c * c + f * f)) < _STRAIGHT_WRIST + target.angle_tolerance:
             return None
-        # The other wrist is half a turn away, and bent the other way.
-        q4 = n4 + (d4 := remainder(atan2(f, c) - twist0 - n4, pi))
-        c4, s4 = cos(twist := q4 + twist0), sin(twist)
-        q5 = n5 + (
-            d5 := remainder(atan2(size if c4 * c + s4 * f > 0 else -size, i) - bend0 - n5, tau)
-        )
-        across, along = c4 * d - s4 * a, c4 * e - s4 * b
-        q6 = n6 + (d6 := remainder(atan2(across, along) - n6, tau))
+
+        # The flipped wrist is half a turn away and bent the other way, so the nearer of the two
+        # is the remainder by π.
+        step4 = remainder(atan2(f, c) - zero_twist - near4, pi)
+        cos4, sin4 = cos(twist := near4 + step4 + zero_twist), sin(twist)
+        bend = atan2(sine if cos4 * c + sin4 * f > 0 else -sine, i)
+        step5 = remainder(bend - zero_bend - near5, tau)
+        sin6, cos6 = cos4 * d - sin4 * a, cos4 * e - sin4 * b
+        step6 = remainder(atan2(sin6, cos6) - near6, tau)
+        q4, q5, q6 = near4 + step4, near5 + step5, near6 + step6
         if not (
-            d4 * d4 + d5 * d5 + d6 * d6 < 1.0
-            and low4 <= q4 <= high4
-            and low5 <= q5 <= high5
-            and low6 <= q6 <= high6
+            step4 * step4 + step5 * step5 + step6 * step6 < 1.0
+            and lower4 <= q4 <= upper4
+            and lower5 <= q5 <= upper5
+            and lower6 <= q6 <= upper6
         ):
             return None
-        # Forward again: the wrist's place, the last axis, and the turn about it.
-        s5 = sin(bend := q5 + bend0)
-        c, f, i = c - c4 * s5, f - s4 * s5, i - cos(bend)
-        across, along = across - sin(q6), along - cos(q6)
+
+        # Check by forward kinematics: the last axis, the roll about it, and the wrist's place.
+        sin5 = sin(bend := q5 + zero_bend)
+        c, f, i = c - cos4 * sin5, f - sin4 * sin5, i - cos(bend)
+        d, e = sin6 - sin(q6), cos6 - cos(q6)
         if (
-            c * c + f * f + i * i + across * across + along * along < _MISS
-            and self._turret.miss(wrist, q1, q2, q3) < _MISS
+            c * c + f * f + i * i + d * d + e * e < _MAX_SQUARED_ERROR
+            and self._position_ik.squared_error(wrist, q1, q2, q3) < _MAX_SQUARED_ERROR
         ):
             return q1, q2, q3, q4, q5, q6
         return None
 
-    def _among_all(
-        self, target: Target, near: Sequence[float], wrist: Sequence[float]
-    ) -> tuple[float, ...] | None:
-        """Where two branches of the arm are about equally near, the wrist decides."""
-        arms = [
-            [n + remainder(angle - n, tau) for angle, n in zip(angles, near, strict=False)]
-            for _, angles in self._turret.branches(wrist, near[0])
-        ]
-        best, least = None, inf
-        for way, arm in sorted((dist(arm, near[:3]), arm) for arm in arms):
-            if (ARM_WEIGHT + 1) * way > least:
-                break
-            inside = all(
-                low <= q <= high for q, (low, high) in zip(arm, self._limits, strict=False)
-            )
-            if not inside or (joints := self.beside(target, near, arm)) is None:
-                return None
-            if (cost := ARM_WEIGHT * way + dist(joints, near)) < least:
-                best, least = joints, cost
-        return best
-
-    def every(
-        self, points: Array, rotations: Array, slack: float = EXACT
+    def solve_batch(
+        self, points: Array, rotations: Array, angle_tolerance: float = EXACT
     ) -> tuple[Array, NDArray[np.bool_]]:
-        """Each pose's joints on all eight branches, shape (poses, 8, 6), and which are in doubt.
+        """Solve all eight branches of many poses.
 
-        A branch is NaN where it does not reach within the limits. Each joint is given at the
-        turn that is nearest to the middle of its range.
+        Args:
+            points: The tip's positions (m), of shape (poses, 3).
+            rotations: Its orientations, of shape (poses, 3, 3).
+            angle_tolerance: As in `Target`.
+
+        Returns:
+            Joints of shape (poses, 8, 6), and for each pose whether it is in doubt because it is
+            singular or at a limit. A branch is NaN where it does not reach within the limits.
+            Each joint is given at the whole turn that is nearest to the middle of its range.
         """
         joints = np.empty((6, 8, len(points)))
-        doubtful = np.empty(len(points), bool)
+        in_doubt = np.empty(len(points), bool)
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
             for first in range(0, len(points), _CHUNK):
-                part = slice(first, first + _CHUNK)
-                joints[..., part], doubtful[part] = self._chunk(
-                    points[part], rotations[part], slack
+                chunk = slice(first, first + _CHUNK)
+                joints[..., chunk], in_doubt[chunk] = self._solve_chunk(
+                    points[chunk], rotations[chunk], angle_tolerance
                 )
-        return joints.T, doubtful
+        return joints.T, in_doubt
 
-    def _chunk(
-        self, points: Array, rotations: Array, slack: float
+    def _cheapest_branch(
+        self, target: Target, near: Sequence[float], wrist: Sequence[float]
+    ) -> tuple[float, ...] | None:
+        """Let the wrist decide, where two branches of the arm are about equally near."""
+        arms = [
+            [q + remainder(angle - q, tau) for angle, q in zip(angles, near, strict=False)]
+            for angles, _ in self._position_ik.branches(wrist, near[0])
+        ]
+        best, least_cost = None, inf
+        for distance, arm in sorted((dist(arm, near[:3]), arm) for arm in arms):
+            if (_ARM_WEIGHT + 1) * distance > least_cost:
+                break
+            is_inside = all(
+                joint.lower <= angle <= joint.upper
+                for angle, joint in zip(arm, self._chain.joints, strict=False)
+            )
+            if not is_inside or (joints := self.solve_near(target, near, arm)) is None:
+                return None
+            if (cost := continuation_cost(joints, near)) < least_cost:
+                best, least_cost = joints, cost
+        return best
+
+    def _solve_chunk(
+        self, points: Array, rotations: Array, angle_tolerance: float
     ) -> tuple[Array, NDArray[np.bool_]]:
-        """Arrays run over (arm branch, pose), so that numpy's inner loops are long."""
-        pitch0, twist0, bend0 = self._zeros
-        axes = np.ascontiguousarray(rotations.transpose(1, 2, 0))
-        wrists = points.T + self._wrist @ axes
-        arm, doubtful = self._turret.every(wrists)
-        if not self._plain:
-            axes = self._after.T @ np.tensordot(self._before, axes, 1)
-        pitch = pitch0 + arm[1] + self._turret.mirror * arm[2]
-        (c1, s1), (cp, sp) = cos_sin(arm[0]), cos_sin(pitch)
-        xs, ys, zs = axes[:, :, None]
-        xs, (d, e, f) = c1 * xs + s1 * ys, c1 * ys - s1 * xs
-        (a, b, c), i = cp * xs - sp * zs, sp * xs[2] + cp * zs[2]
-        size = np.sqrt(c * c + f * f)
-        twist, bend = np.arctan2(f, c), np.arctan2(size, i)
-        c4, s4 = cos_sin(twist)
-        across, along = c4 * d - s4 * a, c4 * e - s4 * b
-        roll = np.arctan2(across, along)
-        # Forward again. The flipped wrist gives the same pose, so one check serves both.
-        (c5, s5), (c6, s6) = cos_sin(bend), cos_sin(roll)
-        miss = (c - c4 * s5) ** 2 + (f - s4 * s5) ** 2 + (i - c5) ** 2
-        miss += (across - s6) ** 2 + (along - c6) ** 2
-        miss += self._turret.misses(wrists, c1, s1, arm[1], arm[2])
-        doubtful |= ((miss > _MISS) | (size < _STRAIGHT + slack)).any(axis=0)
+        """Do the work of `solve_batch`, by the same steps as `solve_near`.
 
-        joints: Array = np.empty((6, 4, 2, len(points)))
-        joints[:3] = arm[:, :, None]
-        joints[3:, :, 0] = twist - twist0, bend - bend0, roll
-        joints[3:, :, 1] = twist + (pi - twist0), -bend0 - bend, roll + pi
+        Arrays run over (facing, elbow, pose). The pose is last, so numpy's inner loops are long.
+        """
+        zero_pitch, zero_twist, zero_bend = self._angles_at_zero
+        geometry = self._position_ik.geometry
+        flange = np.ascontiguousarray(rotations.transpose(1, 2, 0))
+        wrists = points.T + self._wrist_in_tip @ flange
+        x, y, z = self._yaw_from_base @ wrists + self._position_ik.yaw_from_base[:3, 3:]
+        (q1, q2, q3), elbow_cosine = solve_arrays(geometry, x, y, z, _FACING, _BEND_SIGN)
+
+        if not self._frames_coincide:
+            flange = self._tip_from_flange.T @ np.tensordot(self._yaw_from_base, flange, 1)
+        links_pitch = q2 + geometry.elbow_sign * q3
+        (cos1, sin1), (cos_pitch, sin_pitch) = _cos_sin(q1), _cos_sin(zero_pitch + links_pitch)
+        top, middle, bottom = flange[:, :, None, None]
+        top, (d, e, f) = cos1 * top + sin1 * middle, cos1 * middle - sin1 * top
+        a, b, c = cos_pitch * top - sin_pitch * bottom
+        i = sin_pitch * top[2] + cos_pitch * bottom[2]
+        sine = np.sqrt(c * c + f * f)
+        twist, bend = np.arctan2(f, c), np.arctan2(sine, i)
+        cos4, sin4 = _cos_sin(twist)
+        sin6, cos6 = cos4 * d - sin4 * a, cos4 * e - sin4 * b
+        roll = np.arctan2(sin6, cos6)
+
+        # Check by forward kinematics. The flipped wrist gives the same pose, so it needs no check.
+        (cos5, sin5), (cos_roll, sin_roll) = _cos_sin(bend), _cos_sin(roll)
+        cos2, sin2 = _cos_sin(q2 + geometry.upper_arm_angle)
+        cos3, sin3 = _cos_sin(links_pitch + (geometry.upper_arm_angle + geometry.zero_bend))
+        reach = geometry.shoulder_out + geometry.upper_arm * cos2 + geometry.forearm * cos3
+        down = geometry.shoulder_down + geometry.upper_arm * sin2 + geometry.forearm * sin3
+        squared_error = (
+            (c - cos4 * sin5) ** 2
+            + (f - sin4 * sin5) ** 2
+            + (i - cos5) ** 2
+            + (sin6 - sin_roll) ** 2
+            + (cos6 - cos_roll) ** 2
+            + (x - cos1 * reach + sin1 * geometry.side_offset) ** 2
+            + (y - sin1 * reach - cos1 * geometry.side_offset) ** 2
+            + (z + down) ** 2
+        )
+        in_doubt = (
+            (squared_error > _MAX_SQUARED_ERROR)
+            | (sine < _STRAIGHT_WRIST + angle_tolerance)
+            | (np.abs(np.abs(elbow_cosine) - 1) < _STRAIGHT_ELBOW)
+            | (np.abs(x * x + y * y - geometry.side_offset**2) <= EXACT)  # Facing is undecided.
+        ).any(axis=(0, 1))
+
+        joints: Array = np.empty((6, 2, 2, 2, len(points)))  # The third 2 is the wrist's flip.
+        joints[0], joints[1], joints[2] = q1[:, :, None], q2[:, :, None], q3[:, :, None]
+        joints[3:, :, :, 0] = twist - zero_twist, bend - zero_bend, roll
+        joints[3:, :, :, 1] = twist + (pi - zero_twist), -zero_bend - bend, roll + pi
         joints = joints.reshape(6, 8, -1)
-        middle = ((self._lower + self._upper) / 2)[:, None, None]
-        joints -= middle
+        lower, upper = self._chain.lower[:, None, None], self._chain.upper[:, None, None]
+        joints -= (lower + upper) / 2
         joints -= tau * np.rint(joints * (1 / tau))
-        excess = (np.abs(joints) - ((self._upper - self._lower) / 2)[:, None, None]).max(axis=0)
-        doubtful |= (np.abs(excess) <= ROUNDING).any(axis=0)
-        joints += middle
+        excess = (np.abs(joints) - (upper - lower) / 2).max(axis=0)
+        joints += (lower + upper) / 2
         joints += np.where(excess < 0, 0.0, np.nan)
-        return joints, doubtful
+        return joints, in_doubt | (np.abs(excess) <= JOINT_ROUNDING).any(axis=0)
+
+
+def _cos_sin(angles: Array) -> tuple[Array, Array]:
+    """Give both from one tangent, which for long arrays takes numpy a third of the time."""
+    tangent = np.tan(0.5 * angles)
+    one_plus_cosine = 2 / (1 + tangent * tangent)
+    return one_plus_cosine - 1, one_plus_cosine * tangent

@@ -1,4 +1,8 @@
-"""The search for the best pose to start from: the peak of ω = P · ω₂."""
+"""The search for the best pose from which an arm can start to track.
+
+That is the peak of ω = P · ω₂ (see `pose_objectives`): far from both limits and singularities.
+Joints are in radians, or in metres if they slide. Targets are in the limb's base frame.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,87 +10,95 @@ from dataclasses import replace
 import numpy as np
 
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.damped_least_squares import descend, seeds
+from limbcast_shared.kinematics.damped_least_squares import descend, random_seeds
 from limbcast_shared.kinematics.pose_objectives import PoseObjectives, Rating
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import EXACT, TYPED_POSITION_TOLERANCE, Target
 from limbcast_shared.transforms import Array
 
-_STEPS = 80
-_FIRST_STEP, _LAST_STEP = 0.2, 1e-3
+_MAX_ITERATIONS = 80
+_FIRST_STEP, _LAST_STEP = 0.2, 1e-3  # Radians.
 _SEEDS = 6
-_NUDGE = 0.05
-_AS_GOOD = 0.999
-_GOOD_ENOUGH = 0.5  # Of the best at a target. No arm swings round to gain less than that.
+_SADDLE_NUDGE = 0.05  # Radians.
+_AS_GOOD = 0.999  # A peak with this share of another's height counts as equal to it.
+_GOOD_ENOUGH = 0.5  # Of the best pose at a target. No arm swings round to gain less than that.
 
 
 class StartPoseSearch:
+    """Finds the peaks of ω for one arm, by gradient ascent."""
+
     def __init__(self, chain: Chain) -> None:
         self._chain, self._objectives, self._solver = chain, PoseObjectives(chain), IKSolver(chain)
 
     def rate(self, joints: Array) -> Rating:
+        """Give ω at a pose, scaled so that its peak is about 1."""
         return self._objectives.rate("product", joints, self._chain.jacobian(joints))
 
     def best(self, near: Sequence[float]) -> Array:
-        """The highest peak that is found; of equal ones, the nearest.
+        """Give the highest peak that is found. Of equal ones, give the nearest to `near`.
 
-        At a singularity or at two limits ω has no slope, so it also climbs from elsewhere.
+        At a singularity or at two limits ω has no slope, so the search also starts elsewhere.
         """
         chain = self._chain
         here = np.clip(near, chain.lower, chain.upper)
-        endless = [joint.continuous for joint in chain.joints]
-        starts = [here, *np.where(endless, here, seeds(chain, _SEEDS))]
+        is_continuous = [joint.continuous for joint in chain.joints]
+        starts = [here, *np.where(is_continuous, here, random_seeds(chain, _SEEDS))]
         return self._ranked([self.climb(start) for start in starts], near, _AS_GOOD)[0]
 
     def reaching(self, target: Target, near: Sequence[float]) -> list[Array]:
-        """Poses that meet a target in the base frame, the best choice first. Else `Unreachable`."""
+        """Give good poses that reach a target, the best choice for an arm at `near` first.
+
+        Raises:
+            Unreachable: No pose reaches it.
+        """
         if target.angle_tolerance > EXACT:  # A person has typed it, so its point is rounded too.
             target = replace(target, position_tolerance=TYPED_POSITION_TOLERANCE)
-        found = [np.array(solution.joints) for solution in self._solver.solve(target, near)]
-        return self._ranked([self.climb(joints, target) for joints in found], near, _GOOD_ENOUGH)
+        peaks = [self.climb(np.array(s.joints), target) for s in self._solver.solve(target, near)]
+        return self._ranked(peaks, near, _GOOD_ENOUGH)
 
     def climb(self, joints: Array, target: Target | None = None) -> Array:
-        """Uphill from `joints`. With a target, only along the freedom that it leaves."""
-        top = self._ascend(joints, target)
+        """Go uphill from `joints` to a peak. With a target, the tip stays on it all the way."""
+        chain, peak = self._chain, self._ascend(joints, target)
         # A symmetric pose can be a saddle, which the slope alone never leaves.
-        aside = np.clip(
-            top + _NUDGE * ~self._chain.is_prismatic, self._chain.lower, self._chain.upper
-        )
-        if target is not None:
-            aside = descend(self._chain, target, aside)
-            if not self._solver.reaches(aside, target):
-                return top
-        other = self._ascend(aside, target)
-        return other if _AS_GOOD * self.rate(other).value > self.rate(top).value else top
+        nudged = self._constrained(np.where(chain.is_prismatic, peak, peak + _SADDLE_NUDGE), target)
+        if nudged is None:
+            return peak
+        other = self._ascend(nudged, target)
+        return other if _AS_GOOD * self.rate(other).value > self.rate(peak).value else peak
 
     def _ascend(self, joints: Array, target: Target | None) -> Array:
         chain, step, rating = self._chain, _FIRST_STEP, self.rate(joints)
-        for _ in range(_STEPS):
+        for _ in range(_MAX_ITERATIONS):
             slope = rating.gradient
-            if target is not None:
-                frames = chain.link_poses(joints)
-                held = target.task_jacobian(
-                    chain.jacobian_from_poses(frames), frames[-1], chain.approach
+            if target is not None:  # Only the slope in the task's null space can be followed.
+                poses = chain.link_poses(joints)
+                task = target.task_jacobian(
+                    chain.jacobian_from_poses(poses), poses[-1], chain.approach
                 )
-                slope = slope - np.linalg.pinv(held, 1e-8) @ held @ slope
-            if step < _LAST_STEP or (size := np.linalg.norm(slope)) < 1e-8:
+                slope = slope - np.linalg.pinv(task, 1e-8) @ task @ slope
+            if step < _LAST_STEP or (steepness := np.linalg.norm(slope)) < 1e-8:
                 break
-            trial = np.clip(joints + step / size * slope, chain.lower, chain.upper)
-            if target is not None:
-                trial = descend(chain, target, trial)
-            better = self.rate(trial)
-            if better.value > rating.value and (not target or self._solver.reaches(trial, target)):
-                joints, rating, step = trial, better, step * 1.2
+            trial = self._constrained(joints + step / steepness * slope, target)
+            if trial is not None and (trial_rating := self.rate(trial)).value > rating.value:
+                joints, rating, step = trial, trial_rating, step * 1.2
             else:
                 step /= 2
         return joints
 
+    def _constrained(self, joints: Array, target: Target | None) -> Array | None:
+        """Bring joints back within their limits and onto the target. None if that fails."""
+        if target is None:
+            return np.clip(joints, self._chain.lower, self._chain.upper)
+        joints = descend(self._chain, target, joints)
+        return joints if self._solver.reaches(joints, target) else None
+
     def _ranked(self, poses: list[Array], near: Sequence[float], share: float) -> list[Array]:
+        """Sort by ω, except that all poses with this share of the best go by their nearness."""
         enough = share * max(self.rate(joints).value for joints in poses)
         return sorted(
             poses,
-            key=lambda q: (
-                -min(self.rate(q).value, enough),
-                self._solver.travel_time(near, q.tolist()),
+            key=lambda joints: (
+                -min(self.rate(joints).value, enough),
+                self._solver.travel_time(near, joints.tolist()),
             ),
         )

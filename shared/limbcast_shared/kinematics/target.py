@@ -1,9 +1,9 @@
-"""What inverse kinematics is asked for."""
+"""What inverse kinematics is asked for, and what it answers."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,74 +13,115 @@ from limbcast_shared.model.tracking import TrackingTask
 from limbcast_shared.transforms import Array
 
 EXACT = 1e-9
-"""Metres and radians within which a solution reaches its target."""
-ROUNDING = 1e-5
-"""Near a singularity, rounding may leave a joint this far off."""
+"""The metres and radians within which a solution counts as reaching its target exactly."""
+JOINT_ROUNDING = 1e-5
+"""Near a singularity, floating-point rounding may leave a joint this many radians off."""
 TYPED_ANGLE_TOLERANCE = math.radians(0.02)
-"""The slack for an orientation that a person has typed, and so rounded."""
+"""The `angle_tolerance` for an orientation that a person has typed, and so rounded."""
 TYPED_POSITION_TOLERANCE = 1e-5
-"""The metres by which the tip may miss a point that a person has typed, and so rounded."""
+"""The `position_tolerance` (m) for a point that a person has typed, and so rounded."""
+
+
+class Solution(NamedTuple):
+    """One way to reach a target.
+
+    Attributes:
+        joints: Each joint's position, in radians, or in metres if it slides.
+        branch: The name of the configuration, such as "facing-above".
+    """
+
+    joints: tuple[float, ...]
+    branch: str
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A point for the tip, with a whole orientation, a direction for the tool, or neither."""
+    """A point for the tip, with a whole orientation, a direction for the tool, or neither.
+
+    Attributes:
+        point: Where the tip is to be (m).
+        rotation: The tip's orientation, as a 3 × 3 matrix.
+        approach: The unit vector along which the tool is to point. It may roll about that.
+        angle_tolerance: The width (rad) of the band in which the orientation must lie, so it may
+            be missed by half of this. Only an arm of few joints or a straight wrist uses it.
+        position_tolerance: By how much (m) the tip may miss the point, on a branch that cannot
+            reach it exactly.
+    """
 
     point: Array
     rotation: Array | None = None
     approach: Array | None = None
-    """A unit vector."""
     angle_tolerance: float = EXACT
-    """By how much an arm of few joints, or a straight wrist, may miss the orientation."""
     position_tolerance: float = 0.0
-    """The metres by which the tip may miss the point, on a branch that cannot meet it exactly."""
 
     @classmethod
     def from_pose(cls, pose: Array, angle_tolerance: float = EXACT) -> Self:
+        """Make the target for a whole pose, which is a 4 × 4 matrix."""
         return cls(pose[:3, 3], pose[:3, :3], angle_tolerance=angle_tolerance)
 
     def transformed(self, new_from_old: Array) -> "Target":
-        turn = new_from_old[:3, :3]
+        """Give the same target in another coordinate frame."""
+        rotation = new_from_old[:3, :3]
         return Target(
             tf.transform_points(new_from_old, self.point),
-            None if self.rotation is None else turn @ self.rotation,
-            None if self.approach is None else turn @ self.approach,
+            None if self.rotation is None else rotation @ self.rotation,
+            None if self.approach is None else rotation @ self.approach,
             self.angle_tolerance,
             self.position_tolerance,
         )
 
     def error(self, pose: Array, tool_axis: Array) -> Array:
-        """The shift and the turn that would take a pose to this target."""
-        turn = np.zeros(3)
+        """Give the motion that would take the tip to this target.
+
+        Args:
+            pose: The tip's pose, in the target's coordinate frame.
+            tool_axis: The direction in which the tool points, in the tip's coordinate frame.
+
+        Returns:
+            Six numbers: a translation (m), then a rotation vector (rad).
+        """
+        rotation_vector = np.zeros(3)
         if self.rotation is not None:
-            turn = tf.to_rotation_vector(self.rotation @ pose[:3, :3].T)
+            rotation_vector = tf.to_rotation_vector(self.rotation @ pose[:3, :3].T)
         elif self.approach is not None:
             pointing = pose[:3, :3] @ tool_axis
-            (a, b, c), (x, y, z) = pointing.tolist(), self.approach.tolist()
-            normal = np.array([b * z - c * y, c * x - a * z, a * y - b * x])
-            size = math.hypot(*normal)
-            angle = math.atan2(size, pointing @ self.approach)
-            # Pointing exactly the wrong way, any square axis will do.
-            turn = angle * (normal / size if size else np.linalg.svd(pointing[None])[2][1])
-        return np.concatenate([self.point - pose[:3, 3], turn])
+            normal = tf.cross_columns(pointing, self.approach)
+            sine = math.hypot(*normal)
+            # If the tool points exactly the wrong way, any perpendicular axis will do.
+            axis = normal / sine if sine else np.linalg.svd(pointing[None])[2][1]
+            rotation_vector = math.atan2(sine, pointing @ self.approach) * axis
+        return np.concatenate([self.point - pose[:3, 3], rotation_vector])
 
     def task_jacobian(self, jacobian: Array, pose: Array, tool_axis: Array) -> Array:
-        """The Jacobian at a pose, without the spin that this target does not care about."""
+        """Take out of a Jacobian the angular velocity that this target does not care about.
+
+        Args:
+            jacobian: The chain's Jacobian, of shape (6, joints).
+            pose, tool_axis: As for `error`.
+        """
         if self.rotation is not None:
             return jacobian
-        kept = jacobian.copy()
+        reduced = jacobian.copy()
         if self.approach is None:
-            kept[3:] = 0
+            reduced[3:] = 0
         else:
             pointing = pose[:3, :3] @ tool_axis
-            kept[3:] -= pointing[:, None] * (pointing @ jacobian[3:])
-        return kept
+            reduced[3:] -= pointing[:, None] * (pointing @ jacobian[3:])
+        return reduced
 
 
 def task_target(
     task: TrackingTask, pose: Array, tool_axis: Array, angle_tolerance: float = EXACT
 ) -> Target:
-    """The part of a pose that counts for a tracking task."""
+    """Make a target from the part of a pose that counts for a tracking task.
+
+    Args:
+        task: With "pose" all of it counts, and with "level" the point and the tool's direction.
+            With any other task, only the point counts.
+        pose: A 4 × 4 matrix.
+        tool_axis: The direction in which the tool points, in the tip's coordinate frame.
+        angle_tolerance: As in `Target`.
+    """
     rotation = pose[:3, :3]
     approach = rotation @ tool_axis if task == "level" else None
     return Target(pose[:3, 3], rotation if task == "pose" else None, approach, angle_tolerance)
@@ -89,7 +130,16 @@ def task_target(
 def typed_target(
     xyz: Sequence[float], rpy: Sequence[float] | None, approach: Sequence[float] | None
 ) -> Target:
-    """The target that a user gives as a point with angles, with a direction, or alone."""
+    """Make a target from a user's numbers, with room for their rounding.
+
+    Args:
+        xyz: The point (m).
+        rpy: Roll, pitch and yaw (rad), if the whole orientation matters.
+        approach: A vector of any length, if only the tool's direction matters.
+
+    Raises:
+        BadInput: Both `rpy` and `approach` are given, or `approach` is zero.
+    """
     if rpy is not None and approach is not None:
         raise BadInput("give rpy or approach, not both")
     if approach is not None and not math.hypot(*approach):

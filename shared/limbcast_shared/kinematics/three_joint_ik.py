@@ -1,21 +1,29 @@
-"""Closed-form position IK for a turret that carries two links in one plane.
+"""Closed-form position IK for three joints: one that yaws, and two parallel ones that pitch.
 
-That is every common leg, and the first three joints of most arms. The measures come from the
-chain at position zero, so bent links, sideways offsets and mirrored axes need no special case.
+That is every common leg, and the first three joints of most arms. This file uses an arm's words:
+the second joint is the shoulder, the third the elbow, and the links after them are the upper arm
+and the forearm. The first joint turns the plane of these two links toward the point. Within that
+plane they form a triangle with the point, which the law of cosines solves.
+
+All of this happens in the yaw frame. Its z runs along the first axis and its y along the second,
+so with the first joint at zero, the links' plane has the directions "out" (x) and "down" (−z).
+
+`ThreeJointIK.branches` is the plain version of the formula. `ThreeJointIK.solve_near` and
+`solve_arrays` are the same formula written for speed, and the tests compare them with it.
 """
 
+import cmath
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from math import acos, atan2, cos, pi, remainder, sin, sqrt, tau
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.model.robot import Joint
+from limbcast_shared.kinematics.target import EXACT, Solution
 from limbcast_shared.transforms import Array
 
 BRANCHES = {
@@ -24,272 +32,270 @@ BRANCHES = {
     "away-above": (-1, -1),
     "away-below": (-1, 1),
 }
-"""Whether the turret faces the point and where the elbow is: the signs of reach and bend."""
+"""The four solutions, each with the sign of its reach and the sign of its elbow's bend.
 
-_SQUARE = 1e-9  # Axes count as square or parallel within this.
-_SLACK = 2e-9  # Rounding may leave an angle this far beyond its limit.
-_STRAIGHT = 1 - 1e-14  # Past this cosine the bend is rounding noise.
-_EDGE = 1e-12  # Rounding may leave a point this far beyond the reach.
-_CLEARLY_BENT = 1 - 1e-10
-_AMBIGUOUS = 0.02  # Radians. A branch that is the nearest by less is not taken unseen.
+The first joint either faces the point, or turns away so that the limb reaches back over it. The
+elbow lies either above or below the line from the shoulder to the point.
+"""
+
+_STRAIGHT_COSINE = 1 - 1e-14  # Past this cosine, the elbow's bend is only rounding noise.
+_REACH_ROUNDING = 1e-12  # Metres. Rounding may leave a point this far beyond the reach.
+_BRANCH_MARGIN = 0.02  # Radians. `solve_near` gives up if another branch may be nearly as near.
 
 
-class Solution(NamedTuple):
-    joints: tuple[float, ...]
-    branch: str
+class LinkGeometry(NamedTuple):
+    """The measures that the formula needs, in metres and radians.
+
+    They are taken from the chain at position zero, so bent links, sideways offsets and mirrored
+    axes need no special case.
+
+    Attributes:
+        side_offset: From the first axis to the plane in which the tip moves.
+        shoulder_out, shoulder_down: Where the shoulder's axis crosses that plane.
+        upper_arm, forearm: The links' lengths within the plane.
+        upper_arm_angle: How far the upper arm points down when the shoulder is at zero.
+        zero_bend: The angle between the two links when the elbow is at zero.
+        elbow_sign: 1 if the elbow's axis points the same way as the shoulder's, or else −1.
+    """
+
+    side_offset: float
+    shoulder_out: float
+    shoulder_down: float
+    upper_arm: float
+    forearm: float
+    upper_arm_angle: float
+    zero_bend: float
+    elbow_sign: float
+
+
+class PlanarPoint(NamedTuple):
+    """A point in the links' plane, as the shoulder sees it.
+
+    Attributes:
+        yaw: The first joint's angle, which brings the point into the plane.
+        facing: The sign of the reach, as in `BRANCHES`.
+        out, down: The way from the shoulder to the point (m).
+    """
+
+    yaw: float
+    facing: int
+    out: float
+    down: float
 
 
 class ThreeJointIK:
-    """Works in the turret's frame: z along the first axis, y along the second."""
+    """Places a point with a chain's first three joints. Points are in the limb's base frame."""
 
-    def __init__(self, chain: Chain, turret_from_base: Array, points: Array, mirror: int) -> None:
-        self._joints = chain.joints[:3]
-        self.limits = [(joint.lower, joint.upper) for joint in self._joints]
-        self.turret_from_base = turret_from_base
-        self._rows = tf.to_rows(turret_from_base)
-        self.mirror = mirror
-        # In the links' plane, points are (outward + i·downward), so that joints turn them by +θ.
-        shoulder, elbow, tip = (complex(x, -z) for x, _, z in points)
-        self._shoulder = shoulder
-        self._sideways = float(points[2, 1])
-        self._upper, self._fore = abs(elbow - shoulder), abs(tip - elbow)
-        self._upper_angle = atan2((elbow - shoulder).imag, (elbow - shoulder).real)
-        self._zero_bend = float(np.angle((tip - elbow) / (elbow - shoulder)))
-        # For the code that runs at every tick: one tuple unpacks faster than attributes load.
-        links = self._upper, self._fore, self._upper_angle, self._zero_bend, float(mirror)
-        self.measures = (self._sideways, shoulder.real, shoulder.imag, *links)
-        self._geometry = (*self._rows, *self.measures)
-        upper, fore = self._upper, self._fore
-        cosines = upper * upper + fore * fore, 2 * upper * fore, upper / fore
-        limits = (limit for pair in self.limits for limit in pair)
-        self._numbers = (*self._geometry[:15], *cosines, *links[2:], *limits)
+    def __init__(self, chain: Chain, yaw_from_base: Array, geometry: LinkGeometry) -> None:
+        self._chain, self.yaw_from_base, self.geometry = chain, yaw_from_base, geometry
+        self._rows = tf.to_rows(yaw_from_base)
+        # These serve the code that runs at every tick: one flat tuple unpacks faster than
+        # attributes load.
+        upper, fore = geometry.upper_arm, geometry.forearm
+        triangle = upper * upper + fore * fore, 2 * upper * fore, upper / fore
+        limits = [limit for joint in chain.joints[:3] for limit in (joint.lower, joint.upper)]
+        self._inverse_constants = (*self._rows, *geometry[:3], *triangle, *geometry[5:], *limits)
+        self._forward_constants = (*self._rows, *geometry)
 
     @classmethod
-    def of(cls, chain: Chain, point: Array | None = None) -> Self | None:
-        """The solver that places the tip, or None if the first three joints have another shape.
+    def for_chain(cls, chain: Chain, axes: Array, origins: Array, point: Array) -> Self | None:
+        """Make the solver for a chain whose first three joints turn.
 
-        `point` places something else that the third link carries, given at position zero.
+        Args:
+            chain: The limb.
+            axes, origins: Each joint's direction, and a point on its axis, at position zero.
+            point: What is to be placed, at position zero. The third link must carry it.
+
+        Returns:
+            None if the joints have another shape, or if a link has no length.
         """
-        joints = chain.joints[:3]
-        if len(joints) < 3 or any(joint.prismatic for joint in joints):
+        z, y, elbow_axis = axes[:3]
+        if abs(z @ y) > EXACT or math.hypot(*tf.cross_columns(y, elbow_axis)) > EXACT:
             return None
-        frames = chain.link_poses(np.zeros(len(chain.joints)))
-        z, y, third = (frame[:3, :3] @ j.axis for frame, j in zip(frames, joints, strict=False))
-        if abs(z @ y) > _SQUARE or np.linalg.norm(np.cross(y, third)) > _SQUARE:
+        base_from_yaw = tf.translation(origins[0])
+        base_from_yaw[:3, :3] = np.column_stack([tf.cross_columns(y, z), y, z])
+        yaw_from_base = tf.inverse(base_from_yaw)
+        points = tf.transform_points(yaw_from_base, [origins[1], origins[2], point]).tolist()
+        # As the complex number (out + i · down), a point is turned by +θ when a joint is.
+        shoulder, elbow, tip = (complex(x, -z) for x, _, z in points)
+        upper_arm, forearm = elbow - shoulder, tip - elbow
+        if min(abs(upper_arm), abs(forearm)) < EXACT:
             return None
-        base_from_turret = tf.translation(frames[0][:3, 3])
-        base_from_turret[:3, :3] = np.column_stack([np.cross(y, z), y, z])
-        turret_from_base = tf.inverse(base_from_turret)
-        end = frames[-1][:3, 3] if point is None else point
-        points = tf.transform_points(turret_from_base, [frames[1][:3, 3], frames[2][:3, 3], end])
-        if np.linalg.norm(np.diff(points[:, ::2], axis=0), axis=1).min() < _SQUARE:
-            return None
-        return cls(chain, turret_from_base, points, 1 if y @ third > 0 else -1)
+        geometry = LinkGeometry(
+            side_offset=points[2][1],
+            shoulder_out=shoulder.real,
+            shoulder_down=shoulder.imag,
+            upper_arm=abs(upper_arm),
+            forearm=abs(forearm),
+            upper_arm_angle=cmath.phase(upper_arm),
+            zero_bend=cmath.phase(forearm / upper_arm),
+            elbow_sign=math.copysign(1, y @ elbow_axis),
+        )
+        return cls(chain, yaw_from_base, geometry)
 
-    def solve(self, point: Sequence[float], near: Sequence[float] = (0, 0, 0)) -> list[Solution]:
-        """Every way to reach a point of the base frame within the limits, nearest first."""
-        solutions: list[Solution] = []
-        for branch, angles in self.branches(point, near[0]):
-            joints = []
-            for angle, (lower, upper), wanted in zip(angles, self.limits, near, strict=False):
-                angle += tau * round((min(max(wanted, lower), upper) - angle) / tau)
-                if angle > upper + _SLACK:
-                    angle -= tau
-                elif angle < lower - _SLACK:
-                    angle += tau
-                if not lower - _SLACK <= angle <= upper + _SLACK:
-                    break
-                joints.append(min(max(angle, lower), upper))
-            else:
-                if all(tuple(joints) != known.joints for known in solutions):
-                    solutions.append(Solution(tuple(joints), branch))
-        if not solutions:
-            raise Unreachable(self.why_not(point, near[0]))
-        if len(solutions) > 1:
-            solutions.sort(key=lambda solution: math.dist(solution.joints, near[:3]))
-        return solutions
+    def branches(self, point: Sequence[float], default_yaw: float) -> Iterator[Solution]:
+        """Yield every geometric solution, whatever the joints' limits.
 
-    def beside(
-        self, point: Sequence[float], n1: float, n2: float, n3: float
+        A point on the first axis leaves the first joint free, and it then takes `default_yaw`.
+        """
+        for planar in self.planar_points(point, default_yaw):
+            yield from self.solve_triangle(planar)
+
+    def planar_points(self, point: Sequence[float], default_yaw: float) -> Iterator[PlanarPoint]:
+        """Yield the two ways in which the first joint brings a point into the links' plane."""
+        side_offset, shoulder_out, shoulder_down = self.geometry[:3]
+        x, y, z = self._in_yaw_frame(point)
+        radius = math.hypot(x, y)
+        if not radius > abs(side_offset) - _REACH_ROUNDING:
+            return
+        reach = sqrt(max(radius * radius - side_offset * side_offset, 0.0))
+        for facing in (1, -1):
+            yaw = atan2(y, x) - atan2(side_offset, facing * reach)
+            if radius < _REACH_ROUNDING:
+                first = self._chain.joints[0]
+                yaw = min(max(default_yaw, first.lower), first.upper)
+            yield PlanarPoint(yaw, facing, facing * reach - shoulder_out, -z - shoulder_down)
+
+    def project(self, point: Sequence[float], yaw: float) -> PlanarPoint:
+        """Project a point onto the links' plane, as that stands at a given yaw."""
+        x, y, z = self._in_yaw_frame(point)
+        reach = x * cos(yaw) + y * sin(yaw)
+        out, down = reach - self.geometry.shoulder_out, -z - self.geometry.shoulder_down
+        return PlanarPoint(yaw, 1 if reach >= 0 else -1, out, down)
+
+    def solve_triangle(self, point: PlanarPoint) -> Iterator[Solution]:
+        """Yield the solutions with the elbow above and below, if the links reach the point."""
+        upper, fore, upper_arm_angle, zero_bend, elbow_sign = self.geometry[3:]
+        distance = math.hypot(point.out, point.down)
+        if not abs(upper - fore) - _REACH_ROUNDING <= distance <= upper + fore + _REACH_ROUNDING:
+            return
+        cosine = (distance * distance - upper * upper - fore * fore) / (2 * upper * fore)
+        bend = acos(cosine if abs(cosine) < _STRAIGHT_COSINE else math.copysign(1, cosine))
+        # The upper arm leans by this angle from the line between the shoulder and the point.
+        lean = atan2(fore * sin(bend), upper + fore * cos(bend))
+        aim = atan2(point.down, point.out) - upper_arm_angle
+        for branch, (facing, bend_sign) in BRANCHES.items():
+            if facing == point.facing:
+                elbow = elbow_sign * (bend_sign * bend - zero_bend)
+                yield Solution((point.yaw, aim - bend_sign * lean, elbow), branch)
+
+    def branch_of(self, point: Sequence[float], joints: Sequence[float]) -> str:
+        """Name the branch on which these joints reach this point."""
+        bend = self.geometry.elbow_sign * joints[2] + self.geometry.zero_bend
+        signs = self.project(point, joints[0]).facing, 1 if sin(bend) >= 0 else -1
+        return next(name for name, own_signs in BRANCHES.items() if own_signs == signs)
+
+    def reach_error(self, point: Sequence[float]) -> Unreachable:
+        """Make the error for a point that the links do not reach, with the size of the gap."""
+        chain, upper, fore = self._chain, self.geometry.upper_arm, self.geometry.forearm
+        if not all(map(math.isfinite, point)):
+            return Unreachable("the point is not a finite number", limb=chain.name)
+        gaps = []
+        for planar in self.planar_points(point, 0.0):
+            distance = math.hypot(planar.out, planar.down)
+            gaps += [(distance - upper - fore, "far"), (abs(upper - fore) - distance, "close")]
+        if not gaps:
+            gap = abs(self.geometry.side_offset) - math.hypot(*self._in_yaw_frame(point)[:2])
+            gaps = [(gap, f"close to the {chain.joints[0].name} axis")]
+        gap, side = min((gap, side) for gap, side in gaps if gap > 0)
+        return Unreachable(f"out of reach: {gap * 1000:.4g} mm too {side}", limb=chain.name)
+
+    def solve_near(
+        self, point: Sequence[float], near1: float, near2: float, near3: float
     ) -> tuple[float, float, float] | None:
-        """The solution on the branch of the joints `n`, if it is valid and surely the nearest."""
+        """Solve only the branch that the joints `near` are on, in a tenth of the time for all.
+
+        Returns:
+            The joints, if they are within their limits and no other branch can be nearer.
+            Otherwise None, and the caller must look at all `branches`.
+        """
         (
-            a, b, c, d, e, f, g, h, i, j, k, m, sideways, out0, down0, squares, product, ratio,
-            upper_angle, zero_bend, mirror, low1, high1, low2, high2, low3, high3,
-        ) = self._numbers  # fmt: skip
+            a, b, c, d, e, f, g, h, i, j, k, m,  # The rows of `yaw_from_base`.
+            side_offset, shoulder_out, shoulder_down, sum_of_squares, twice_product, link_ratio,
+            upper_arm_angle, zero_bend, elbow_sign, lower1, upper1, lower2, upper2, lower3, upper3,
+        ) = self._inverse_constants  # fmt: skip
         px, py, pz = point
         x, y = a * px + b * py + c * pz + d, e * px + f * py + g * pz + h
-        if not (square := x * x + y * y - sideways * sideways) > _SQUARE:
+        if not (squared_reach := x * x + y * y - side_offset * side_offset) > EXACT:
             return None
-        reach = sqrt(square)
-        apart = atan2(reach, sideways)  # Facing and turned away lie this far to either side.
-        aside = remainder(atan2(x, -y) - pi - n1, tau)
-        d1, out = (aside - apart, -reach - out0) if aside > 0.0 else (aside + apart, reach - out0)
-        up = i * px + j * py + k * pz + m + down0
-        cosine = (out * out + up * up - squares) / product
+        reach = sqrt(squared_reach)
+        # The yaws for facing and for turning away lie `spread` to either side of a middle one.
+        spread = atan2(reach, side_offset)
+        to_middle = remainder(atan2(x, -y) - pi - near1, tau)
+        if to_middle > 0.0:
+            step1, out = to_middle - spread, -reach - shoulder_out
+        else:
+            step1, out = to_middle + spread, reach - shoulder_out
+        up = i * px + j * py + k * pz + m + shoulder_down
+        cosine = (out * out + up * up - sum_of_squares) / twice_product
         if not -1.0 < cosine < 1.0:
             return None
-        bent = remainder(mirror * n3 + zero_bend, tau)
-        size = acos(cosine)
-        bend = size if bent > 0.0 else -size
-        lean = atan2(sin(bend), ratio + cosine)
-        d2, d3 = -remainder(atan2(up, out) + lean + upper_angle + n2, tau), mirror * (bend - bent)
-        q1, q2, q3 = n1 + d1, n2 + d2, n3 + d3
-        # Any other branch is twice `apart` or twice `size` away, one way round or the other.
-        way = sqrt(d1 * d1 + d2 * d2 + d3 * d3) + _AMBIGUOUS
+        old_bend = remainder(elbow_sign * near3 + zero_bend, tau)
+        bend_size = acos(cosine)
+        bend = bend_size if old_bend > 0.0 else -bend_size
+        lean = atan2(sin(bend), link_ratio + cosine)
+        step2 = -remainder(atan2(up, out) + lean + upper_arm_angle + near2, tau)
+        step3 = elbow_sign * (bend - old_bend)
+        q1, q2, q3 = near1 + step1, near2 + step2, near3 + step3
+        # Any other branch is twice `spread` or twice `bend_size` away, one way round or the other.
+        distance = sqrt(step1 * step1 + step2 * step2 + step3 * step3) + _BRANCH_MARGIN
         if (
-            way < apart < pi - way
-            and way < size < pi - way
-            and low1 <= q1 <= high1
-            and low2 <= q2 <= high2
-            and low3 <= q3 <= high3
+            distance < spread < pi - distance
+            and distance < bend_size < pi - distance
+            and lower1 <= q1 <= upper1
+            and lower2 <= q2 <= upper2
+            and lower3 <= q3 <= upper3
         ):
             return q1, q2, q3
         return None
 
-    def miss(self, point: Sequence[float], q1: float, q2: float, q3: float) -> float:
-        """The squared distance by which joints miss a point."""
+    def squared_error(self, point: Sequence[float], q1: float, q2: float, q3: float) -> float:
+        """Give the squared distance (m²) by which three joints miss a point, without numpy."""
         (
-            a, b, c, d, e, f, g, h, i, j, k, m, sideways, out0, down0, upper, fore, upper_angle,
-            zero_bend, mirror,
-        ) = self._geometry  # fmt: skip
+            a, b, c, d, e, f, g, h, i, j, k, m,  # The rows of `yaw_from_base`.
+            side_offset, shoulder_out, shoulder_down, upper, fore, upper_arm_angle, zero_bend,
+            elbow_sign,
+        ) = self._forward_constants  # fmt: skip
         px, py, pz = point
-        first = q2 + upper_angle
-        second = first + mirror * q3 + zero_bend
-        reach, c1, s1 = out0 + upper * cos(first) + fore * cos(second), cos(q1), sin(q1)
-        x = a * px + b * py + c * pz + d - c1 * reach + s1 * sideways
-        y = e * px + f * py + g * pz + h - s1 * reach - c1 * sideways
-        z = i * px + j * py + k * pz + m + down0 + upper * sin(first) + fore * sin(second)
+        upper_pitch = q2 + upper_arm_angle
+        fore_pitch = upper_pitch + elbow_sign * q3 + zero_bend
+        reach = shoulder_out + upper * cos(upper_pitch) + fore * cos(fore_pitch)
+        down = shoulder_down + upper * sin(upper_pitch) + fore * sin(fore_pitch)
+        cos1, sin1 = cos(q1), sin(q1)
+        x = a * px + b * py + c * pz + d - cos1 * reach + sin1 * side_offset
+        y = e * px + f * py + g * pz + h - sin1 * reach - cos1 * side_offset
+        z = i * px + j * py + k * pz + m + down
         return x * x + y * y + z * z
 
-    def every(self, points: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """`branches` for points of shape (3, n): angles (3, 4, n) or NaN, and the singular."""
-        sideways, out0, down0, upper, fore, upper_angle, zero_bend, mirror = self.measures
-        x, y, z = self.turret_from_base[:3, :3] @ points + self.turret_from_base[:3, 3:]
-        square = x * x + y * y - sideways * sideways
-        reach = np.array([[1.0], [-1.0]]) * np.sqrt(square)
-        out, down = reach - out0, -z - down0
-        cosine = (out * out + down * down - upper * upper - fore * fore) / (2 * upper * fore)
-        size = np.arccos(cosine)
-        lean = np.arctan2(fore * np.sqrt(1 - cosine * cosine), upper + fore * cosine)
-        turn = np.arctan2(y, x) - np.arctan2(sideways, reach)
-        aim = np.arctan2(down, out) - upper_angle
-        angles = np.empty((3, 4, len(x)))
-        for index, (facing, bent) in enumerate(BRANCHES.values()):
-            side = int(facing < 0)
-            elbow = mirror * (bent * size[side] - zero_bend)
-            angles[:, index] = turn[side], aim[side] - bent * lean[side], elbow
-        straight = (np.abs(np.abs(cosine) - 1) < 1 - _CLEARLY_BENT).any(axis=0)
-        return angles, straight | (np.abs(square) <= _SQUARE)
-
-    def misses(self, points: Array, c1: Array, s1: Array, q2: Array, q3: Array) -> Array:
-        """`miss` for the answers of `every`, given the cosine and sine of the first joint."""
-        sideways, out0, down0, upper, fore, upper_angle, zero_bend, mirror = self.measures
-        x, y, z = self.turret_from_base[:3, :3] @ points + self.turret_from_base[:3, 3:]
-        first = q2 + upper_angle
-        second = first + mirror * q3 + zero_bend
-        (c2, s2), (c3, s3) = tf.cos_sin(first), tf.cos_sin(second)
-        reach, down = out0 + upper * c2 + fore * c3, down0 + upper * s2 + fore * s3
-        x, y = x - c1 * reach + s1 * sideways, y - s1 * reach - c1 * sideways
-        squares: Array = x * x + y * y + (z + down) ** 2
-        return squares
-
-    def _planes(
-        self, point: Sequence[float], turn_on_axis: float
-    ) -> Iterator[tuple[int, float, float, float]]:
-        """Facing and turned away: the turret's angle, and the point as the shoulder sees it."""
-        px, py, pz = point
+    def _in_yaw_frame(self, point: Sequence[float]) -> tuple[float, float, float]:
+        x, y, z = point
         a, b, c, d, e, f, g, h, i, j, k, m = self._rows
-        x, y = a * px + b * py + c * pz + d, e * px + f * py + g * pz + h
-        down = -(i * px + j * py + k * pz + m) - self._shoulder.imag
-        radius, sideways = math.hypot(x, y), self._sideways
-        if not radius > abs(sideways) - _EDGE:
-            return
-        reach = sqrt(max(radius * radius - sideways * sideways, 0.0))
-        for facing in (1, -1):
-            if radius < _EDGE:
-                turn = min(max(turn_on_axis, self.limits[0][0]), self.limits[0][1])
-            else:
-                turn = atan2(y, x) - atan2(sideways, facing * reach)
-            yield facing, turn, facing * reach - self._shoulder.real, down
+        return a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m
 
-    def branches(
-        self, point: Sequence[float], turn_on_axis: float
-    ) -> Iterator[tuple[str, tuple[float, float, float]]]:
-        """Every geometric solution, whatever the limits."""
-        return self._bends(self._planes(point, turn_on_axis))
 
-    def turns(self, point: Sequence[float], turn_on_axis: float) -> list[float]:
-        """The turret's angles that bring a point into the links' plane."""
-        return [turn for _, turn, _, _ in self._planes(point, turn_on_axis)]
+def solve_arrays(
+    geometry: LinkGeometry | Array, x: Array, y: Array, z: Array, facing: Array, bend_sign: Array
+) -> tuple[tuple[Array, Array, Array], Array]:
+    """Apply the formula to arrays, which numpy broadcasts against each other.
 
-    def _seen_at(self, point: Array, turn: float) -> tuple[int, float, float, float]:
-        """A point of the links' plane, for a given turret angle, in the form of `_planes`."""
-        x, y, z = tf.transform_points(self.turret_from_base, point).tolist()
-        reach = x * cos(turn) + y * sin(turn)
-        return 1 if reach >= 0 else -1, turn, reach - self._shoulder.real, -z - self._shoulder.imag
+    Call it within `np.errstate`, because a point out of reach makes numpy warn.
 
-    def branches_at(
-        self, point: Array, turn: float
-    ) -> Iterator[tuple[str, tuple[float, float, float]]]:
-        """The geometric solutions for a given turret angle."""
-        return self._bends([self._seen_at(point, turn)])
+    Args:
+        geometry: One limb's, or an array of shape (8, limbs) with a column for each limb.
+        x, y, z: The points, in the yaw frame.
+        facing, bend_sign: The branches to solve, as in `BRANCHES`.
 
-    def branch_of(self, point: Array, joints: Sequence[float]) -> str:
-        """The name of the way in which these joints reach the point."""
-        bend = sin(self.mirror * joints[2] + self._zero_bend)
-        signs = self._seen_at(point, joints[0])[0], 1 if bend >= 0 else -1
-        return next(name for name, own in BRANCHES.items() if own == signs)
-
-    def _bends(
-        self, planes: Iterable[tuple[int, float, float, float]]
-    ) -> Iterator[tuple[str, tuple[float, float, float]]]:
-        upper, fore = self._upper, self._fore
-        for facing, turn, out, down in planes:
-            distance = math.hypot(out, down)
-            if not abs(upper - fore) - _EDGE <= distance <= upper + fore + _EDGE:
-                continue
-            cosine = (distance * distance - upper * upper - fore * fore) / (2 * upper * fore)
-            size = acos(cosine if abs(cosine) < _STRAIGHT else math.copysign(1, cosine))
-            lean = atan2(fore * sin(size), upper + fore * cos(size))
-            aim = atan2(down, out) - self._upper_angle
-            for branch, (side, bent) in BRANCHES.items():
-                if side == facing:
-                    elbow = self.mirror * (bent * size - self._zero_bend)
-                    yield branch, (turn, aim - bent * lean, elbow)
-
-    def why_not(self, point: Sequence[float], turn_on_axis: float) -> str:
-        if not all(map(math.isfinite, point)):
-            return "the point is not a finite number"
-        misses: list[tuple[float, float, Joint]] = []
-        for branch, angles in self.branches(point, turn_on_axis):
-            beyond = []
-            for joint, angle in zip(self._joints, angles, strict=True):
-                middle = (joint.lower + joint.upper) / 2
-                angle = middle + remainder(angle - middle, tau)
-                beyond.append((max(joint.lower - angle, angle - joint.upper), angle, joint))
-            # That the turret cannot turn its back on the point is no news.
-            if BRANCHES[branch][0] > 0 or beyond[0][0] <= 0 or misses:
-                misses.append(max(beyond, key=lambda miss: miss[0]))
-        if misses:
-            excess, angle, joint = min(misses, key=lambda miss: miss[0])
-            limit = joint.upper if angle > joint.upper else joint.lower
-            return (
-                f"joint limit: {joint.name} would need {math.degrees(angle):.1f}°, "
-                f"{math.degrees(excess):.3g}° beyond its limit of {math.degrees(limit):.1f}°"
-            )
-        distances = [math.hypot(out, down) for *_, out, down in self._planes(point, turn_on_axis)]
-        if not distances:
-            gap = abs(self._sideways) - math.hypot(
-                *tf.transform_points(self.turret_from_base, point)[:2]
-            )
-            return f"out of reach: {gap * 1000:.4g} mm too close to the {self._joints[0].name} axis"
-        far = [distance - self._upper - self._fore for distance in distances]
-        close = [abs(self._upper - self._fore) - distance for distance in distances]
-        gap, word = min(
-            (gap, word)
-            for gaps, word in ((far, "far"), (close, "close"))
-            for gap in gaps
-            if gap > 0
-        )
-        return f"out of reach: {gap * 1000:.4g} mm too {word}"
+    Returns:
+        The three joints' angles, whatever their limits, and the cosine of the elbow's bend. Where
+        a branch does not reach its point, the last two angles are NaN.
+    """
+    side_offset, shoulder_out, shoulder_down = geometry[:3]
+    upper, fore, upper_arm_angle, zero_bend, elbow_sign = geometry[3:]
+    reach = facing * np.sqrt(x * x + y * y - side_offset * side_offset)
+    out, down = reach - shoulder_out, -z - shoulder_down
+    cosine = (out * out + down * down - upper * upper - fore * fore) / (2 * upper * fore)
+    lean = np.arctan2(fore * np.sqrt(1 - cosine * cosine), upper + fore * cosine)
+    yaw = np.arctan2(y, x) - np.arctan2(side_offset, reach)
+    shoulder = np.arctan2(down, out) - upper_arm_angle - bend_sign * lean
+    elbow = elbow_sign * (bend_sign * np.arccos(cosine) - zero_bend)
+    return (yaw, shoulder, elbow), cosine

@@ -11,10 +11,10 @@ from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.batch_ik import BatchIK
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
-from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
+from limbcast_shared.kinematics.target import Target
 
 CHAIN = Chain(load_robot("cmbot").limbs[0])
-TURRET = ThreeJointIK.of(CHAIN)
+SOLVER = IKSolver(CHAIN)
 
 # Joints, tip and the tip's x axis, from roboticstoolbox-python 1.5.0.
 POSES = [
@@ -34,7 +34,7 @@ def test_kinematics_match_the_toolbox(joints, tip, x_axis):
     pose = CHAIN.tip_pose(np.radians(joints))
     assert pose[:3, 3] * 1000 == pytest.approx(tip, abs=1e-6)
     assert pose[:3, 0] == pytest.approx(x_axis, abs=1e-9)
-    [solution] = TURRET.solve(np.divide(tip, 1000).tolist())
+    [solution] = SOLVER.solve(Target(np.divide(tip, 1000)), [0, 0, 0])
     assert np.degrees(solution.joints) == pytest.approx(joints, abs=1e-4)
 
 
@@ -42,20 +42,17 @@ def test_kinematics_match_the_toolbox(joints, tip, x_axis):
 @given(st.tuples(within(-45, 45), within(-90, 90), within(0, 130)))
 def test_ik_returns_to_any_point_of_the_workspace(joints):
     point = cmbot_facts.local_foot(joints) / 1000
-    solutions = TURRET.solve(point.tolist())
-    assert solutions
-    for solution in solutions:
-        assert math.dist(cmbot_facts.local_foot(np.degrees(solution.joints)) / 1000, point) < 1e-9
-        assert (solution.joints >= CHAIN.lower).all()
-        assert (solution.joints <= CHAIN.upper).all()
+    solutions = [solution.joints for solution in SOLVER.solve(Target(point), [0, 0, 0])]
+    for found in [SOLVER.nearest(point.tolist(), [0, 0, 0]), *solutions]:
+        assert math.dist(cmbot_facts.local_foot(np.degrees(found)) / 1000, point) < 1e-9
+        assert (found >= CHAIN.lower).all()
+        assert (found <= CHAIN.upper).all()
 
 
 def test_the_batch_solver_finds_the_workspace_of_the_report():
     x, y = np.random.default_rng(0).uniform(-200, 200, (2, 5000))
     points = np.stack([x, y, np.full_like(x, -70)], axis=-1)
-    joints = BatchIK([(IKSolver(CHAIN), "facing-above", np.eye(4))]).solve(points[:, None] / 1000)[
-        :, 0
-    ]
+    joints = BatchIK([(SOLVER, "facing-above", np.eye(4))]).solve(points[:, None] / 1000)[:, 0]
     reached = ~np.isnan(joints[:, 0])
     assert (reached == cmbot_facts.reachable(x, y, 70)).all()
     assert cmbot_facts.local_foot(np.degrees(joints[reached])) == pytest.approx(points[reached])
@@ -64,8 +61,8 @@ def test_the_batch_solver_finds_the_workspace_of_the_report():
 @settings(max_examples=100)
 @given(st.tuples(*[st.floats(-3, 3)] * 3))
 def test_bent_links_offsets_and_mirrored_axes_need_no_special_case(joints):
-    [solution, *_] = ODD_TURRET.solve(ODD.tip_pose(joints)[:3, 3].tolist(), near=joints)
-    assert math.dist(ODD.tip_pose(solution.joints)[:3, 3], ODD.tip_pose(joints)[:3, 3]) < 1e-9
+    found = ODD_SOLVER.nearest(ODD.tip_pose(joints)[:3, 3].tolist(), joints)
+    assert math.dist(ODD.tip_pose(found)[:3, 3], ODD.tip_pose(joints)[:3, 3]) < 1e-9
 
 
 ODD = Chain(
@@ -82,7 +79,7 @@ joints = [
   { name = "c", xyz_mm = [60, 20, 15], axis = [0, -1, 0], limits_deg = [-175, 175] },
 ]""").limbs[0]  # noqa: E501
 )
-ODD_TURRET = ThreeJointIK.of(ODD)
+ODD_SOLVER = IKSolver(ODD)
 
 
 @pytest.mark.parametrize(
@@ -96,4 +93,4 @@ ODD_TURRET = ThreeJointIK.of(ODD)
 )
 def test_a_refusal_says_why_and_by_how_much(point, words):
     with pytest.raises(Unreachable, match=words):
-        ThreeJointIK.of(CHAIN).solve(point)
+        SOLVER.nearest(point, [0, 0, 0])

@@ -13,7 +13,7 @@ from limbcast_shared.collision.zones import Zones
 from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.closed_forms import Form, SphericalWrist, ThreeLinks
+from limbcast_shared.kinematics.closed_forms import ClosedForm, PitchWristForm, SphericalWristForm
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target, typed_target
 from support import ROOT
@@ -76,11 +76,11 @@ def test_jacobians_match_finite_differences(name):
 @pytest.mark.parametrize(
     ("name", "form"),
     [
-        ("katana", Form),
-        ("eurobot", ThreeLinks),
-        ("hobby", ThreeLinks),
-        ("puma560", SphericalWrist),
-        ("kr500", SphericalWrist),
+        ("katana", ClosedForm),
+        ("eurobot", PitchWristForm),
+        ("hobby", PitchWristForm),
+        ("puma560", SphericalWristForm),
+        ("kr500", SphericalWristForm),
         *((name, None) for name in ("ur5", "scara", "seven")),
     ],
 )
@@ -156,6 +156,19 @@ def test_a_straight_wrist_keeps_its_fourth_joint(twist, roll, bend):
 def test_a_refusal_names_the_cause_and_its_size(name, xyz, rpy, approach, cause):
     with pytest.raises(Unreachable, match=cause):
         solver_of(name).solve(typed_target(xyz, rpy, approach), limb_of(name).rest_joints)
+
+
+def test_a_refusal_carries_the_limb_the_joint_and_its_limit():
+    with pytest.raises(Unreachable) as refusal:
+        solver_of("scara").solve(typed_target((0.3, 0, 0.01), None, None), [0, 1, 0.1, 0])
+    expected = {"limb": "arm", "joint": "j3", "value": 0.25, "limit": 0.2}
+    assert refusal.value.details == pytest.approx(expected)
+
+
+def test_a_solver_can_leave_its_failures_unexplained():
+    solver = IKSolver(Chain(limb_of("katana")), explain_failures=False)
+    with pytest.raises(Unreachable, match=r"^out of reach$"):
+        solver.solve(Target(np.array([0.9, 0, 0])), [0] * 4)
 
 
 @settings(max_examples=50)

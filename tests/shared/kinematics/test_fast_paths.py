@@ -1,4 +1,6 @@
-"""The quick paths give what the general solver gives, which checks by the chain's own matrices."""
+"""The fast paths give what the general solver gives, which checks by the chain's own matrices."""
+
+import math
 
 import numpy as np
 import pytest
@@ -9,7 +11,6 @@ from limbcast_shared.files.robot.loader import parse_robot
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
-from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
 
 WIDE = "limits_deg = [-170, 200]"
 # Upside down, with a mirrored elbow, a sideways offset, and no joint's zero where it is usual.
@@ -41,26 +42,26 @@ def pairs(chain, count):
 @pytest.mark.parametrize(
     "text", [built_in("cmbot"), built_in("phantomx"), ODD], ids=["cmbot", "phantomx", "odd"]
 )
-def test_a_turrets_nearest_is_the_first_of_all(text):
-    chain = Chain(parse_robot(text).limbs[0])
-    turret, quick = ThreeJointIK.of(chain), 0
+def test_a_legs_nearest_solution_is_the_first_of_all(text):
+    limb = parse_robot(text).limbs[0]
+    chain = Chain(limb.model_copy(update={"joints": limb.joints[:3]}))
+    solver, fast = IKSolver(chain), 0
     for joints, near in pairs(chain, 150):
-        joints[3:] = 0
-        point = chain.tip_pose(joints)[:3, 3].tolist()
-        if (beside := turret.beside(point, *near[:3])) is not None:
-            assert beside == pytest.approx(turret.solve(point, near)[0].joints, abs=1e-9)
-            quick += 1
-    assert 50 < quick < 150
+        point = chain.tip_pose(joints)[:3, 3]
+        first = solver.solve(Target(point), near, cost=math.dist)[0]
+        assert solver.nearest(point.tolist(), near) == pytest.approx(first.joints, abs=1e-9)
+        fast += solver.leg_ik.solve_near(point.tolist(), *near) is not None
+    assert 50 < fast < 150
 
 
 @pytest.mark.parametrize("name", ARMS)
 def test_an_industrial_arm_is_solved_as_by_the_general_form(name):
     chain = Chain(parse_robot(ARMS[name]).limbs[0])
     solver, general, quick = IKSolver(chain), IKSolver(chain), 0
-    general.quick = None
+    general.wrist_ik = None
     for joints, near in pairs(chain, 40):
         target = Target.from_pose(chain.tip_pose(joints))
-        if (beside := solver.quick.beside(target, near)) is not None:
+        if (beside := solver.wrist_ik.solve_near(target, near)) is not None:
             assert beside == pytest.approx(general.follow(target, near), abs=1e-9)
             quick += 1
         ours, theirs = (
@@ -77,10 +78,10 @@ def test_an_industrial_arm_is_solved_as_by_the_general_form(name):
 def test_beside_a_straight_elbow_the_same_branch_is_followed():
     chain = Chain(parse_robot(ARMS["puma560"]).limbs[0])
     solver, general, random = IKSolver(chain), IKSolver(chain), np.random.default_rng(6)
-    general.quick = None
+    general.wrist_ik = None
     for joints, near in np.radians([10, -40, 92.7, 20, 30, 0]) + random.normal(0, 0.01, (25, 2, 6)):
         target = Target.from_pose(chain.tip_pose(joints))
-        quick = solver.quick.beside(target, near.tolist())
+        quick = solver.wrist_ik.solve_near(target, near.tolist())
         assert quick == pytest.approx(general.follow(target, near), abs=1e-9)
 
 
@@ -91,7 +92,7 @@ def test_a_batch_marks_what_is_out_of_reach_and_what_is_in_doubt():
     joints[-2, 4], joints[-1, 0] = 0, chain.upper[0]
     poses = chain.global_link_poses(joints)[:, -1]
     poses[-3, :3, 3] *= 5
-    found, doubtful = solver.quick.every(poses[:, :3, 3], poses[:, :3, :3])
+    found, doubtful = solver.wrist_ik.solve_batch(poses[:, :3, 3], poses[:, :3, :3])
     assert np.nanmin(np.abs(found[:-3] - joints[0]).max(axis=2), axis=1).max() < 1e-9
     assert np.isnan(found[-3]).all()
     assert np.flatnonzero(doubtful).tolist() == [1001, 1002]
