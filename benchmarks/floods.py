@@ -14,9 +14,9 @@ from pathlib import Path
 import zmq
 
 import limbcast
-from limbcast.launcher.stack import free_address
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command
+from limbcast_shared.transport.free_ports import free_address
 
 FLOOD_SECONDS = 3.0
 PARTS = 1_000_000

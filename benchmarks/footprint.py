@@ -6,7 +6,8 @@ import time
 from pathlib import Path
 
 import limbcast
-from limbcast.launcher.stack import Stack, free_address
+from limbcast.launcher.robot_processes import RobotProcesses
+from limbcast_shared.transport.free_ports import free_address
 from workbench import megabytes
 
 MINUTES = 10
@@ -14,9 +15,9 @@ ALLOCATOR_SLACK = 1.0  # MB
 
 
 def memory_rows():
-    stack = Stack("phantomx", free_address(), quiet=True)
+    stack = RobotProcesses("phantomx", free_address(), quiet=True)
     with stack.start() as robot:
-        pids = {child.role: child.process.pid for child in stack.children}
+        pids = {child.command: child.process.pid for child in stack.children}
         pids["planner"] = int(
             Path("/proc/{0}/task/{0}/children".format(pids["master"])).read_text()
         )

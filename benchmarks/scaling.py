@@ -9,9 +9,10 @@ import time
 import numpy as np
 import zmq
 
-from limbcast.launcher.stack import Stack, free_address
+from limbcast.launcher.robot_processes import RobotProcesses
 from limbcast_shared.errors import Fault
 from limbcast_shared.files.robot.loader import robot_path
+from limbcast_shared.transport.free_ports import free_address
 from workbench import cpu_shares
 
 SECONDS = 10
@@ -46,9 +47,9 @@ def measure(legs, slaves):
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
         file.write(centipede(legs))
         file.flush()
-        stack = Stack(file.name, free_address(), quiet=True)
+        stack = RobotProcesses(file.name, free_address(), quiet=True)
         with stack.start(physics=False, slaves=slaves) as robot:
-            pids = [child.process.pid for child in stack.children if child.role != "sim"]
+            pids = [child.process.pid for child in stack.children if child.command != "sim"]
             robot.stand(timeout=60)
             robot.drive(0.1)
             robot.wait(1)

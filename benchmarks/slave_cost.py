@@ -5,7 +5,9 @@ from contextlib import closing
 
 from dynamixel_sdk import GroupSyncWrite, PacketHandler, PortHandler
 
-from limbcast.launcher.stack import Stack, free_address, simulator_channel
+from limbcast.client.simulation import simulator_channel
+from limbcast.launcher.robot_processes import RobotProcesses
+from limbcast_shared.transport.free_ports import free_address
 from limbcast_slave.drivers.factory import open_driver
 from workbench import cpu_shares
 
@@ -58,16 +60,16 @@ def driver_loop(device, limbs):
 
 def row(name, what):
     address = free_address()
-    stack = Stack(name, address, quiet=True)
+    stack = RobotProcesses(name, address, quiet=True)
     with stack.start(physics=False) as robot:
-        slaves = [child for child in stack.children if child.role == "slave"]
+        slaves = [child for child in stack.children if child.command == "slave"]
         robot.stand()
         robot.drive(0.08)
         [ours] = cpu_shares([slaves[0].process.pid], robot.wait, SECONDS)
         robot.stop()
         for slave in slaves:
-            slave.ask_to_end()
-            slave.reap()
+            slave.terminate()
+            slave.wait_or_kill()
         controls = simulator_channel(address)
         line = stack.model.limbs_by_port()[0]
         device = controls.request("ports")["ports"][line[0].name]

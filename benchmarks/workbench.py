@@ -57,17 +57,18 @@ def robot_file(name, **changes):
 def tapped(file):
     """Gives a standing robot, and a list that ends up with each slave's (time, packet) pairs."""
     import limbcast
-    from limbcast.launcher.child_process import Child, end
-    from limbcast.launcher.stack import free_address, simulator_channel
+    from limbcast.client.simulation import simulator_channel
+    from limbcast.launcher.child_process import ChildProcess, end_in_order
+    from limbcast_shared.transport.free_ports import free_address
 
     address, logs = free_address(), []
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         children = [
-            Child(role, file, f"--bind={address}", *flags, quiet=True)
+            ChildProcess(role, file, f"--bind={address}", *flags, quiet=True)
             for role, flags in (("master", []), ("sim", ["--no-physics"]))
         ]
-        stack.callback(end, children)
+        stack.callback(end_in_order, children)
         time.sleep(2)
         with closing(simulator_channel(address)) as controls:
             wiring = controls.request("ports")["ports"]

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from limbcast.client.tracking import Stream
     from limbcast.experiments.evolution import evolve
     from limbcast.experiments.trials import Trial, trial
-    from limbcast.launcher.stack import launch
+    from limbcast.launcher.robot_processes import launch
     from limbcast_gaits.cycle import Cycle
     from limbcast_gaits.walker import Velocity, Walker
 
@@ -44,7 +44,7 @@ _HOMES = {
     "Walker": "limbcast_gaits.walker",
     "evolve": "limbcast.experiments.evolution",
     "connect": "limbcast.client.robot",
-    "launch": "limbcast.launcher.stack",
+    "launch": "limbcast.launcher.robot_processes",
     "trial": "limbcast.experiments.trials",
 }
 

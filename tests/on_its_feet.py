@@ -35,8 +35,8 @@ def trials_on_their_feet():
         yield
 
 
-def start_on_its_feet(stack, **options):
-    """Start a walker's processes like `stack.start`, with this file as the simulator's program."""
+def start_on_its_feet(processes, **options):
+    """Do as `processes.start` does, with this file as the simulator's program."""
     popen = subprocess.Popen
 
     def start_child(command, **popen_options):
@@ -45,7 +45,7 @@ def start_on_its_feet(stack, **options):
         return popen(command, **popen_options)
 
     with patch.object(subprocess, "Popen", start_child):
-        return stack.start(**options)
+        return processes.start(**options)
 
 
 if __name__ == "__main__":

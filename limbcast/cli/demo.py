@@ -1,4 +1,4 @@
-"""The command that shows it all."""
+"""The command `demo`, which starts a simulated robot and takes it on a short tour."""
 
 import sys
 import time
@@ -9,18 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from limbcast.cli.options import Json, Physics, print_json, table
-from limbcast.cli.running import WORLDS, Slaves
+from limbcast.cli.running import CHECK_PERIOD, WORLD_NAMES, Slaves
 from limbcast_shared.errors import LimbcastError, install_command
 from limbcast_shared.shutdown import stop_requested
 
 if TYPE_CHECKING:
     from limbcast.client.robot import Robot
-    from limbcast.launcher.stack import Stack
 
 app = typer.Typer()
 
-_Say = Callable[[str], None]
-_BROWSER_SECONDS = 2.0  # For the page to load before the tour begins.
+PAGE_LOAD_TIME = 2.0
+"""How long (s) the tour waits for the browser to load the 3D page."""
 
 
 @app.command()
@@ -35,80 +34,80 @@ def demo(
     json: Json = False,
 ) -> None:
     """Start simulator, master and slaves, run a short tour, and report what was measured."""
-    from limbcast.launcher.stack import Stack, free_address
+    from limbcast.apps.demo.arm_demo import arm_tour
+    from limbcast.apps.demo.walking_demo import walking_tour
+    from limbcast.launcher.robot_processes import RobotProcesses
+    from limbcast_shared.devices.registry import family_of
+    from limbcast_shared.transport.free_ports import free_address
 
-    stack = Stack(robot, free_address(), quiet=True)
+    processes = RobotProcesses(robot, free_address(), quiet=True)
+    model, rows = processes.model, []
     with ExitStack() as running:
-        with _progress() as say:
-            say("starting simulator, master and slaves")
-            client = running.enter_context(stack.start(physics=physics, slaves=slaves))
+        with _progress_display() as announce:
+            announce("starting simulator, master and slaves")
+            client = running.enter_context(processes.start(physics=physics, slaves=slaves))
             if not headless:
-                _show_page(client.address, running, say)
-            gait = client.status().get("gait")
-            rows = _tour(stack, client, say, stay=stay)
+                _show_page(client.address, running, announce)
+            first_gait = client.status().get("gait")
+            try:
+                if model.legs:
+                    rows += walking_tour(client, announce)
+                if model.arms:
+                    rows += arm_tour(client, announce)
+            except LimbcastError as error:
+                if not stay:
+                    raise
+                processes.check_running()
+                # Perhaps somebody has taken over on the page.
+                announce(f"the tour ended early: {error}")
         report = {
-            "robot": stack.model.name,
+            "robot": model.name,
             "physics": client.sim.measure()["physics"],
-            "slaves": sum(child.role == "slave" for child in stack.children),
+            "slaves": sum(child.command == "slave" for child in processes.children),
             "tour": rows,
         }
         if json:
             print_json(report)
         else:
-            _print_report(report, {limb.bus.driver for limb in stack.model.limbs})
+            _print_report(report, emulated=any(family_of(limb).has_port for limb in model.limbs))
         if stay:
-            _stay(stack, client, gait)
+            _hand_over(client, first_gait, processes.check_running)
 
 
-def _show_page(master: str, running: ExitStack, say: _Say) -> None:
-    """The tour does without it if need be."""
+def _show_page(master: str, running: ExitStack, announce: Callable[[str], None]) -> None:
+    """Serve the 3D page for as long as `running` is open. The tour does without it if need be."""
     from limbcast.apps.viewer.address import open_page
     from limbcast.apps.viewer.child import served_page
 
     try:
         url = running.enter_context(served_page(master))
     except LimbcastError as error:
-        say(f"no 3D page: {error}")
+        announce(f"no 3D page: {error}")
         return
-    say(f"watch it at {url}")
+    announce(f"watch it at {url}")
     if open_page(url):
-        time.sleep(_BROWSER_SECONDS)
+        time.sleep(PAGE_LOAD_TIME)
 
 
-def _tour(stack: "Stack", client: "Robot", say: _Say, *, stay: bool) -> list[dict[str, Any]]:
-    from limbcast.apps.demo.arm_demo import arm_tour
-    from limbcast.apps.demo.walking_demo import walking_tour
-
-    tour = walking_tour if stack.model.body else arm_tour
-    try:
-        return tour(client, say)
-    except LimbcastError as error:
-        if not stay:
-            raise
-        stack.check()
-        say(f"the tour ended early: {error}")  # Somebody has taken over on the page, perhaps.
-        return []
-
-
-def _print_report(report: dict[str, Any], drivers: set[str]) -> None:
+def _print_report(report: dict[str, Any], *, emulated: bool) -> None:
     from limbcast_sim.simulator import has_physics
 
-    rows, virtual = report["tour"], drivers == {"virtual"}
-    devices = "with virtual joints" if virtual else "on emulated serial lines"
+    devices = "on emulated serial lines" if emulated else "with virtual joints"
     print(f"\n{report['robot']}: one master and {report['slaves']} slave(s), {devices}.")
-    if rows:
-        print("" if virtual else f"Measured in {WORLDS[report['physics']]}:\n")
+    if rows := report["tour"]:
+        print(f"Measured in {WORLD_NAMES[report['physics']]}:\n" if emulated else "")
         keys = dict.fromkeys(key for row in rows for key in row)
         columns = [key for key in keys if any(row.get(key) is not None for row in rows)]
         print(table(columns, ([row.get(key) for key in columns] for row in rows)))
-    if not (has_physics() or virtual):
+    if emulated and not has_physics():
         print(f"\nFor physics: {install_command('sim')}")
     sys.stdout.flush()
 
 
-def _stay(stack: "Stack", client: "Robot", gait: str | None) -> None:
-    status = client.status()
-    if gait and status["state"] == "sitting":  # The tour's end: make it whole and ready again.
+def _hand_over(client: "Robot", gait: str | None, check_running: Callable[[], None]) -> None:
+    """Leave the robot to the user until Ctrl-C. `gait` is the one that its legs began with."""
+    if gait and client.status()["state"] == "sitting":
+        # The tour has left it sitting, with another gait and perhaps without a leg.
         client.resume()
         client.use_gait(gait)
         client.stand()
@@ -117,25 +116,28 @@ def _stay(stack: "Stack", client: "Robot", gait: str | None) -> None:
         f"\nThe robot is yours until Ctrl-C. Try: limbcast {command} --master {client.address}",
         file=sys.stderr,
     )
-    while not stop.wait(0.2):
-        stack.check()
+    while not stop.wait(CHECK_PERIOD):
+        check_running()
 
 
 @contextmanager
-def _progress() -> Iterator[_Say]:
-    """Each new step gets a line. In a terminal, what follows a tab is kept up to date below."""
+def _progress_display() -> Iterator[Callable[[str], None]]:
+    """Give a function that prints each new step on a line of its own.
+
+    In a terminal, whatever follows a tab in its text is kept up to date below the steps.
+    """
     from rich.console import Console
     from rich.text import Text
 
-    console, last = Console(stderr=True, soft_wrap=True), ""
+    console, last_step = Console(stderr=True, soft_wrap=True), ""
     with console.status("") as spinner:
 
-        def say(text: str) -> None:
-            nonlocal last
+        def announce(text: str) -> None:
+            nonlocal last_step
             step, _, detail = text.partition("\t")
-            if step != last:
+            if step != last_step:
                 console.print(Text(step))
-            last = step
+            last_step = step
             spinner.update(Text(detail))
 
-        yield say
+        yield announce

@@ -1,4 +1,4 @@
-"""Commands for designing gaits, with no robot running."""
+"""The commands for designing gaits, `stride` and `evolve`. They need no running robot."""
 
 import math
 import shlex
@@ -38,15 +38,16 @@ def stride(
     if not math.isfinite(heading) or not (height is None or 0 < height < math.inf):
         raise BadInput("--heading must be a finite number, and --height one above zero")
     walker = Walker(load_robot(robot))
-    floor = float(walker.stance[0, 2]) if height is None else -height * MM
+    floor_z = float(walker.stance[0, 2]) if height is None else -height * MM
     strokes = {
-        leg.name: longest_stroke(walker, leg, math.radians(heading), floor, seed)
+        leg.name: longest_stroke(walker, leg, math.radians(heading), floor_z, seed)
         for leg in legs_of(walker)
     }
+    # All legs must push equally far, so the shortest stroke decides.
     length = min(stroke.length for stroke in strokes.values())
     legs = {
         name: {
-            key: [point.real / MM, point.imag / MM, floor / MM]
+            key: [point.real / MM, point.imag / MM, floor_z / MM]
             for key, point in zip(("start_mm", "end_mm"), stroke.shortened(length), strict=True)
         }
         for name, stroke in strokes.items()
@@ -76,21 +77,26 @@ def evolve(
 
     if out.exists() and not force:
         raise BadInput(f"{out} exists: choose another name, or pass --force")
-    # Redrawn by hand: a refreshing thread must not be running when the workers are forked.
+    # The bar is redrawn by hand, because no thread may be running when the workers are forked.
     bar = Progress(console=Console(stderr=True), auto_refresh=False)
     task = bar.add_task("", total=generations)
-    with ExitStack() as shown:
+    with ExitStack() as display:
 
-        def show(done: int, best: limbcast.Trial) -> None:
-            about = f"best {best.vx / MM:.0f} mm/s, {best.power:.1f} W"
-            bar.update(task, completed=done, description=about, refresh=True)
+        def show_progress(done: int, best: limbcast.Trial) -> None:
+            label = f"best {best.vx / MM:.0f} mm/s, {best.power:.1f} W"
+            bar.update(task, completed=done, description=label, refresh=True)
             if done == 0:  # Only now is it sure that there will be a search.
-                shown.enter_context(bar)
+                display.enter_context(bar)
 
         best = limbcast.evolve(
-            robot, out, objective=objective, seed=seed, generations=generations, progress=show
+            robot,
+            out,
+            objective=objective,
+            seed=seed,
+            generations=generations,
+            progress=show_progress,
         )
     print_trial(best, json, generations=bar.tasks[0].completed)
     if not json:
-        words = ["trial", robot, "--gait", str(out), "--vx", str(int(best.planned.vx / MM))]
-        print(f"\nTry it: limbcast {shlex.join(words)}")
+        command = ["trial", robot, "--gait", str(out), "--vx", str(int(best.planned.vx / MM))]
+        print(f"\nTry it: limbcast {shlex.join(command)}")

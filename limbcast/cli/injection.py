@@ -1,4 +1,4 @@
-"""Breaking the simulated hardware on purpose."""
+"""The command `inject`, which breaks the simulated hardware on purpose."""
 
 from contextlib import closing
 from typing import Annotated
@@ -29,8 +29,7 @@ def inject(
     master: Master = DEFAULT,
 ) -> None:
     """Give the simulator that runs beside a master a fault, to try your program against it."""
-    from limbcast.client.simulation import Simulation
-    from limbcast.launcher.stack import simulator_channel
+    from limbcast.client.simulation import Simulation, simulator_channel
 
     with closing(simulator_channel(Address.parse(master))) as channel:
         Simulation(channel.request).inject(fault, limb, joint, chance=chance)

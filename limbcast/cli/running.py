@@ -1,4 +1,4 @@
-"""Commands that start processes."""
+"""The commands that run a robot's processes: `up`, `master`, `slave` and `sim`."""
 
 import logging
 import sys
@@ -30,7 +30,10 @@ _Ports = Annotated[
 Slaves = Annotated[
     int | None, typer.Option(min=1, help="How many slave processes. By default, one for each port.")
 ]
-WORLDS = {True: "MuJoCo physics", False: "a servo model alone, without physics"}
+WORLD_NAMES = {True: "MuJoCo physics", False: "a servo model alone, without physics"}
+"""What users are told that a robot is simulated in, with physics and without."""
+CHECK_PERIOD = 0.2
+"""How often (s) a command that has started processes checks that they still run."""
 
 
 @app.command()
@@ -49,30 +52,31 @@ def up(
     json: Json = False,
 ) -> None:
     """Run the master and this machine's slaves until Ctrl-C."""
-    from limbcast.launcher.stack import Stack
+    from limbcast.launcher.robot_processes import RobotProcesses
 
-    stack = Stack(robot, Address.parse(bind), quiet=False, insecure=insecure)
-    with stack.start(
-        sim=sim, physics=physics, ports=port or (), slaves=slaves, limbs=_names(limb), gaits=gaits
+    processes = RobotProcesses(robot, Address.parse(bind), quiet=False, insecure=insecure)
+    limbs = _split_names(limb or [])
+    with processes.start(
+        sim=sim, physics=physics, ports=port or (), slaves=slaves, limbs=limbs, gaits=gaits
     ) as client:
-        stop, name = stop_requested(), stack.model.name
+        stop, name = stop_requested(), processes.model.name
         in_physics = sim and client.sim.measure()["physics"]
         if json:
             print_json({"robot": name, "address": client.address, "physics": in_physics})
         else:
-            world = f", simulated in {WORLDS[in_physics]}" if sim else ""
+            world = f", simulated in {WORLD_NAMES[in_physics]}" if sim else ""
             print(f"{name} is up at {client.address}{world}. Ctrl-C ends it.", flush=True)
-        watched = list(stack.children)
-        while not stop.wait(0.2):
-            for child in list(watched):
+        running = list(processes.children)
+        while not stop.wait(CHECK_PERIOD):
+            for child in list(running):
                 try:
-                    child.check()
+                    child.check_running()
                 except LimbcastError as error:
-                    if child.role != "slave":
+                    if child.command != "slave":
                         raise
                     # The master has stopped the robot, and the limb's slave can be started anew.
                     print(error, file=sys.stderr)
-                    watched.remove(child)
+                    running.remove(child)
 
 
 @app.command()
@@ -80,7 +84,7 @@ def master(
     robot: RobotName, bind: Bind = DEFAULT, insecure: Insecure = False, gaits: _Gaits = Path()
 ) -> None:
     """Run a master alone: it plans, supervises and broadcasts."""
-    stop = _serving("master")
+    stop = _begin_serving("master")
     from limbcast_master.supervisor.server import serve
     from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.transport.sockets import Network
@@ -98,7 +102,7 @@ def slave(
     master: Master = DEFAULT,
 ) -> None:
     """Run a slave alone: it follows the master's frames with one limb or several."""
-    stop = _serving("slave")
+    stop = _begin_serving("slave")
     from limbcast_shared.transport.sockets import Network
     from limbcast_slave.drivers.factory import open_driver
     from limbcast_slave.process import serve
@@ -106,10 +110,10 @@ def slave(
 
     if more and len(limb) > 1:
         raise BadInput("write --limb once with all names after it, or once for each name")
-    names = _names([*limb, *(more or [])])
-    follower = Slave(names, port or [], open_driver, open_in_background=True)
+    names = _split_names([*limb, *(more or [])])
+    limb_slave = Slave(names, port or [], open_driver, open_in_background=True)
     with Network(Address.parse(master)) as network:
-        serve(follower, network, stop)
+        serve(limb_slave, network, stop)
 
 
 @app.command()
@@ -126,14 +130,14 @@ def sim(
     json: Json = False,
 ) -> None:
     """Run the simulator alone, and print the ports on which slaves find their devices."""
-    stop = _serving("sim")
+    stop = _begin_serving("sim")
     from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.transport.sockets import Network
     from limbcast_sim.server import serve
     from limbcast_sim.simulator import Simulator, has_physics
 
     def announce(offer: dict[str, Any]) -> None:
-        print(f"simulating {model.name} in {WORLDS[offer['physics']]}")
+        print(f"simulating {model.name} in {WORLD_NAMES[offer['physics']]}")
         print(table(["limb", "port"], offer["ports"].items()), flush=True)
 
     model = load_robot(robot)
@@ -144,10 +148,15 @@ def sim(
         serve(simulator, network, tcp, print_json if json else announce, stop)
 
 
-def _names(given: list[str] | None) -> list[str]:
-    return [name for text in given or [] for name in text.replace(",", " ").split()]
+def _split_names(arguments: list[str]) -> list[str]:
+    """Give the names in some arguments, each of which may list several with commas or spaces."""
+    return " ".join(arguments).replace(",", " ").split()
 
 
-def _serving(role: str) -> threading.Event:
-    logging.basicConfig(level=logging.INFO, format=f"{role}: %(message)s", force=True)
+def _begin_serving(command: str) -> threading.Event:
+    """Set up a server's log, and give the event that asks it to end.
+
+    This comes before the heavy imports, so that a signal during them already ends it in order.
+    """
+    logging.basicConfig(level=logging.INFO, format=f"{command}: %(message)s", force=True)
     return stop_requested()

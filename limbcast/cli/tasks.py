@@ -93,9 +93,8 @@ def pick(
 def _do(
     task: "Task", master: str, robot: str | None, *, dry_run: bool, place: bool, json: bool
 ) -> None:
-    from limbcast.client.simulation import Simulation
+    from limbcast.client.simulation import Simulation, simulator_channel
     from limbcast.client.task_builder import FALLING, plan_at_home
-    from limbcast.launcher.stack import simulator_channel
 
     if robot is not None and not dry_run:
         raise BadInput("--robot is for --dry-run: a real run uses the master's robot")
@@ -113,7 +112,7 @@ def _do(
             report = running.run(task, dry_run=True) if dry_run else _run(running, task, json=json)
             if place:
                 running.wait(FALLING)
-                world = simulation.measure()
+                world = dict(simulation.measure())
     _show(report, world, dry_run=dry_run, json=json)
     if failed := [job for job in report["jobs"] if job["status"] not in ("done", "waiting")]:
         lost = any(job["status"] in ("missed", "dropped") for job in failed)

@@ -1,33 +1,47 @@
-"""A client's view of the simulator."""
+"""A client's access to the simulator: measuring the truth, placing objects, and causing faults."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
-from limbcast.client.channel import Result
+from limbcast.client.channel import Result, SocketChannel
+from limbcast_shared.protocol.results import Measurement
+from limbcast_shared.transport.address import Address
+from limbcast_shared.transport.sockets import Network
 
 if TYPE_CHECKING:
     from limbcast.client.task_builder import Task
 
 
 class Simulation:
-    """What `robot.sim` gives: the simulated world, to measure and to meddle with."""
+    """What `robot.sim` gives: the simulated world, to measure and to interfere with."""
 
     def __init__(self, request: Callable[..., Result]) -> None:
+        """Users get this from `robot.sim`. `request` sends one command to the simulator."""
         self._request = request
 
-    def measure(self, *, reset: bool = False) -> Result:
-        """What is true in the simulated world, as opposed to what was commanded.
+    def measure(self, *, reset: bool = False) -> Measurement:
+        """Ask what is true in the simulated world, as opposed to what was commanded.
 
-        Always `physics`, `time` and each limb's `joints`. For a walker in physics also `position`,
-        `heading`, `tilt`, `feet_down`, the `energy` used so far, and `max_tilt` and `min_margin`
-        (as in a `Trial`) since the last `reset`, which takes effect after this measurement.
-        For arms in physics: `objects` with their `position`, `quaternion`, `held_by` and `bin`,
-        the mass in each of the `bins`, and the pairs of arms in `arm_contacts` since then.
+        Args:
+            reset: After this measurement, forget the extremes and the contacts seen so far.
+
+        Returns:
+            The joints and, in physics, the chassis and the objects. Positions are in the world's
+            coordinate frame, in which a walker starts above the origin of the floor.
+            `help(limbcast.Measurement)` lists the keys.
         """
-        return self._request("measure", reset=reset)
+        return cast(Measurement, self._request("measure", reset=reset))
 
     def place(self, task: "Task") -> None:
-        """Put a task's floor, objects, bins and obstacles into physics, instead of any others."""
+        """Put a task's floor, objects, bins and obstacles into physics, in place of any others.
+
+        Args:
+            task: For a robot with legs, its places are measured from where the chassis is now,
+                and the floor stays the one that the robot stands on.
+
+        Raises:
+            BadInput: The robot has no emulated arm, or is simulated without physics.
+        """
         from limbcast.client.task_builder import scene_of
 
         self._request("place", **scene_of(task))
@@ -40,12 +54,34 @@ class Simulation:
         *,
         chance: float | None = None,
     ) -> None:
-        """Break the simulated hardware, until the fault "clear". docs/faults.md lists them."""
+        """Break the simulated hardware, until the fault "clear" is injected.
+
+        Args:
+            fault: Its name, such as "overheat" or "unplug". docs/faults.md lists them all.
+            limb: The limb to strike. By default, a fault of a line strikes every line.
+            joint: The joint, or "tool", for a fault that strikes one servo.
+            chance: The share of the replies that "noise", "lost", "short" or "late" strikes.
+
+        Raises:
+            BadInput: A name is unknown, or the limb's devices cannot have this fault.
+        """
         self._request("inject", fault=fault, limb=limb, joint=joint, chance=chance)
 
     def block(self, limb: str, joint: str, position: float | None) -> None:
-        """Put something in a joint's way, or between the fingers (the joint "tool").
+        """Put something in a joint's way, or between the fingers.
 
-        None takes it away. In physics this works only for the tool.
+        Args:
+            limb: The limb's name.
+            joint: The joint's name, or "tool". In physics, only the tool can be blocked.
+            position: The position (rad or m) that the joint cannot pass. None frees it again.
+
+        Raises:
+            BadInput: A name is unknown, or the joint cannot be blocked.
         """
         self._request("block", limb=limb, joint=joint, position=position)
+
+
+def simulator_channel(address: Address) -> SocketChannel:
+    """Open a channel to the simulator beside the master at `address`, if there is one."""
+    unanswered = f"no simulator answers beside {address}: start `limbcast up ROBOT --sim`"
+    return SocketChannel(Network(address), address.simulator, unanswered)

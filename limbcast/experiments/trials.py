@@ -24,6 +24,7 @@ from limbcast_shared.devices.dynamixel import servo_model
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.protocol.results import Measurement
 from limbcast_sim.simulator import Simulator
 
 _SAMPLE = 0.04
@@ -145,7 +146,7 @@ def measure_walk(
     robot: Robot,
     velocity: tuple[float, float, float],
     seconds: float,
-    watch: Callable[[Result], None] = lambda sample: None,
+    watch: Callable[[Measurement], None] = lambda sample: None,
     *,
     whole_cycle: bool = False,
 ) -> Trial:
@@ -164,11 +165,11 @@ def measure_walk(
         if status["blending"]:
             steady = len(samples) - 1
             if whole_cycle:
-                end = max(end, samples[-1]["time"] + status["period"])
+                end = max(end, samples[-1]["time"] + (status["period"] or 0))
     return summary(_whole_cycles(samples, steady, status["period"]), Velocity(*status["velocity"]))
 
 
-def summary(samples: list[Result], planned: Velocity) -> Trial:
+def summary(samples: list[Measurement], planned: Velocity) -> Trial:
     """From the simulator's measurements, first to last."""
     first, last = samples[0], samples[-1]
     elapsed = last["time"] - first["time"]
@@ -188,7 +189,9 @@ def summary(samples: list[Result], planned: Velocity) -> Trial:
     )
 
 
-def _whole_cycles(samples: list[Result], steady: int, period: float | None) -> list[Result]:
+def _whole_cycles(
+    samples: list[Measurement], steady: int, period: float | None
+) -> list[Measurement]:
     """The last whole cycles at full speed, since some gaits move the body only part of the time."""
     end = samples[-1]["time"]
     if period and period <= end - samples[0]["time"]:

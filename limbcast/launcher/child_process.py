@@ -1,27 +1,33 @@
-"""Child processes that end in order, and never outlive us."""
+"""Runs `limbcast` commands as child processes, which end in order and never outlive us."""
 
 import os
 import subprocess
 import sys
 import tempfile
 from contextlib import suppress
-from typing import IO
 
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.shutdown import LIFELINE
 
-_PATIENCE = 8.0
+KILL_TIMEOUT = 8.0
+"""How long (s) a child may take to end before it is killed."""
 
 
-class Child:
-    """One `limbcast` command. Its log goes to our standard error, or is kept for when it dies."""
+class ChildProcess:
+    """One running `limbcast` command.
 
-    def __init__(self, *arguments: str, quiet: bool) -> None:
-        self.role = arguments[0]
-        self._log: IO[bytes] | None = tempfile.TemporaryFile() if quiet else None  # noqa: SIM115
+    Attributes:
+        command: Its name, such as "master", "slave" or "sim".
+        process: The operating system's process.
+    """
+
+    def __init__(self, command: str, *arguments: str, quiet: bool) -> None:
+        """Start it. If `quiet`, its log is not shown, but kept to explain why it has died."""
+        self.command = command
+        self._log = tempfile.TemporaryFile() if quiet else None  # noqa: SIM115
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "limbcast", *arguments],
-            stdin=subprocess.PIPE,
+            [sys.executable, "-P", "-m", "limbcast", command, *arguments],
+            stdin=subprocess.PIPE,  # The child ends when this closes, even if we are killed.
             stdout=subprocess.DEVNULL,
             stderr=self._log,
             # Our matrices are tiny, and a thread pool in each of nine processes only costs.
@@ -30,38 +36,43 @@ class Child:
             start_new_session=True,
         )
 
-    def check(self) -> None:
-        """Raise if it has ended."""
+    def check_running(self) -> None:
+        """Raise `BadInput` or `Fault`, with the child's last words, if it has ended."""
         if (status := self.process.poll()) is None:
             return
         cause = f"exit status {status}"
-        if self._log is not None:
+        if self._log is not None and status > 0:  # A negative status is a signal's number.
             self._log.seek(0)
-            lines = self._log.read().decode(errors="replace").strip().splitlines()
-            cause = lines[-1].removeprefix("error: ") if lines and status > 0 else cause
-        kind = BadInput if status == BadInput.exit_status else Fault
-        raise kind(f"the {self.role} process ended: {cause}")
+            last_line = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            cause = last_line.removeprefix("error: ") or cause
+        error_class = BadInput if status == BadInput.exit_status else Fault
+        raise error_class(f"the {self.command} process ended: {cause}")
 
-    def ask_to_end(self) -> None:
+    def terminate(self) -> None:
+        """Ask it to end, and return at once."""
         if self.process.stdin is not None:
             self.process.stdin.close()
         self.process.terminate()
 
-    def reap(self) -> None:
+    def wait_or_kill(self) -> None:
+        """Wait until it has ended, and kill it if that takes too long."""
         with suppress(subprocess.TimeoutExpired):
-            self.process.wait(_PATIENCE)
+            self.process.wait(KILL_TIMEOUT)
         self.process.kill()
         self.process.wait()
         if self._log is not None:
             self._log.close()
 
 
-def end(children: list[Child]) -> None:
-    """The master goes first and the simulator last, so the robot is stopped by its own means."""
-    for role in ("master", "slave", "sim"):
-        group = [child for child in children if child.role == role]
+def end_in_order(children: list[ChildProcess]) -> None:
+    """End a robot's processes, and empty the list.
+
+    The master goes first and the simulator last, so that the robot is stopped by its own means.
+    """
+    for command in ("master", "slave", "sim"):
+        group = [child for child in children if child.command == command]
         for child in group:
-            child.ask_to_end()
+            child.terminate()
         for child in group:
-            child.reap()
+            child.wait_or_kill()
     children.clear()

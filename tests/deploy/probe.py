@@ -4,7 +4,7 @@ import json
 import sys
 
 from limbcast.client.robot import master_channel
-from limbcast.launcher.stack import simulator_channel
+from limbcast.client.simulation import simulator_channel
 from limbcast_shared.errors import NoConnection
 from limbcast_shared.transport.address import Address
 

@@ -19,9 +19,9 @@ import msgpack
 import limbcast
 from limbcast.cli import program
 from limbcast.client.simulation import Simulation
-from limbcast.launcher.stack import free_address
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command, Hello, Ping, Telemetry
+from limbcast_shared.transport.free_ports import free_address
 from limbcast_shared.transport.sockets import Incoming
 from on_its_feet import trials_on_their_feet
 from support import LIMBCAST, cli_here, rig_of
@@ -127,8 +127,8 @@ def virtual_robot(robot, **options):
     stand_ins = {
         "limbcast_shared.protocol.wire.encode": encode_and_note,
         "limbcast.connect": new_client,
-        "limbcast.launcher.stack.Stack.start": new_client,
-        "limbcast.launcher.stack.simulator_channel": simulator_channel,
+        "limbcast.launcher.robot_processes.RobotProcesses.start": new_client,
+        "limbcast.client.simulation.simulator_channel": simulator_channel,
         "limbcast.cli.running.stop_requested": lambda: already_stopped,
     }
     with ExitStack() as patches:

@@ -10,6 +10,7 @@ from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
 from limbcast.experiments.trials import measure_walk, trial_report
 from limbcast_shared.errors import Fault, Refused
+from limbcast_shared.protocol.results import Measurement
 
 Say = Callable[[str], None]
 
@@ -90,7 +91,7 @@ def _walk(robot: Robot, step: _Step, say: Say) -> Result:
     if not robot.sim.measure()["physics"]:
         return row | _joint_travel(robot, step)
 
-    def watch(sample: Result) -> None:
+    def watch(sample: Measurement) -> None:
         x, y, _ = sample["position"]
         feet = "".join("●" if name in sample["feet_down"] else "○" for name in sample["joints"])
         place = f"x {x * 1000:5.0f} mm  y {y * 1000:5.0f} mm"

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from limbcast.apps.viewer.address import HOST, page_url
-from limbcast.launcher.child_process import Child
-from limbcast.launcher.stack import free_address
+from limbcast.launcher.child_process import ChildProcess
 from limbcast_shared.errors import Fault, require
+from limbcast_shared.transport.free_ports import free_address
 
 _START_SECONDS = 60.0
 
@@ -18,18 +18,18 @@ def served_page(master: str) -> Iterator[str]:
     """Gives the page's address once it is there."""
     require("viser", "view")
     port = free_address().port
-    child = Child("view", f"--master={master}", f"--port={port}", "--no-open", quiet=True)
+    child = ChildProcess("view", f"--master={master}", f"--port={port}", "--no-open", quiet=True)
     try:
         deadline = time.monotonic() + _START_SECONDS
         while not _listens(port):
-            child.check()
+            child.check_running()
             if time.monotonic() > deadline:
                 raise Fault("the viewer did not start")
             time.sleep(0.05)
         yield page_url(port)
     finally:
-        child.ask_to_end()
-        child.reap()
+        child.terminate()
+        child.wait_or_kill()
 
 
 def _listens(port: int) -> bool:

@@ -259,10 +259,11 @@ class Measurement(TypedDict):
             the robot has legs.
         heading: The direction that it faces (rad).
         tilt: Its angle from the level (rad).
-        feet_down: How many feet touch the floor.
+        feet_down: The legs whose feet touch the floor.
         energy: What the servos have used since the start (J).
         max_tilt: The largest tilt since the last reset (rad).
-        min_margin: The least stability margin since the last reset (m).
+        min_margin: The least stability margin since the last reset (m). It is None if at some time
+            fewer than two feet were down.
         objects: Each object's `position` (m) and `quaternion`, the arms that it is `held_by`, and
             the `bin` that it is in. This and the next two keys are there if the robot has arms.
         bins: The mass in each bin (kg).
@@ -275,10 +276,10 @@ class Measurement(TypedDict):
     position: NotRequired[list[float]]
     heading: NotRequired[float]
     tilt: NotRequired[float]
-    feet_down: NotRequired[int]
+    feet_down: NotRequired[list[str]]
     energy: NotRequired[float]
     max_tilt: NotRequired[float]
-    min_margin: NotRequired[float]
+    min_margin: NotRequired[float | None]
     objects: NotRequired[dict[str, dict[str, Any]]]
     bins: NotRequired[dict[str, float]]
     arm_contacts: NotRequired[list[list[str]]]

@@ -12,9 +12,10 @@ import zmq
 from mcap.reader import make_reader
 
 from limbcast.apps.recording.reader import Recording
-from limbcast.launcher.stack import Stack, free_address
+from limbcast.launcher.robot_processes import RobotProcesses
 from limbcast_shared.protocol import wire
 from limbcast_shared.transport.address import Address
+from limbcast_shared.transport.free_ports import free_address
 from limbcast_shared.transport.sockets import Network, drain
 from on_its_feet import start_on_its_feet
 from support import wait_for
@@ -42,7 +43,7 @@ STARVED = ("stalled", "silent", "frames", "no answer")
 
 @pytest.fixture(scope="module")
 def robot():
-    stack = Stack("phantomx", free_address(), quiet=True)
+    stack = RobotProcesses("phantomx", free_address(), quiet=True)
     with start_on_its_feet(stack, physics=False) as robot:
         yield robot
 

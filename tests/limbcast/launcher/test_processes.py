@@ -11,7 +11,8 @@ import pytest
 
 import limbcast
 from limbcast.experiments.trials import measure_walk
-from limbcast.launcher.stack import Stack, free_address
+from limbcast.launcher.robot_processes import RobotProcesses
+from limbcast_shared.transport.free_ports import free_address
 from on_its_feet import start_on_its_feet, trials_on_their_feet
 from support import LIMBCAST, cli_here, wait_for
 
@@ -32,7 +33,7 @@ def marked(marker):
 def test_six_slaves_walk_as_the_trial_does_and_outlive_signals():
     with trials_on_their_feet():
         expected = limbcast.trial("cmbot", vx=0.2, seconds=1)
-    stack = Stack("cmbot", free_address(), quiet=True)
+    stack = RobotProcesses("cmbot", free_address(), quiet=True)
     with start_on_its_feet(stack) as robot:  # The next test gets up from the floor.
         master, _, slave, *_ = (child.process for child in stack.children)
         assert len({limb["slave"] for limb in robot.status()["limbs"].values()}) == 6

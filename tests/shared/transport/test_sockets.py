@@ -4,8 +4,8 @@ import sys
 import pytest
 import zmq
 
-from limbcast.launcher.stack import free_address
 from limbcast_shared.transport import sockets
+from limbcast_shared.transport.free_ports import free_address
 
 
 @pytest.fixture
