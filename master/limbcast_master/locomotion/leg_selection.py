@@ -8,7 +8,7 @@ from limbcast_master.locomotion.footwork import sitting
 from limbcast_master.locomotion.joint_approach import slow_move
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.trajectory import Trajectory
-from limbcast_shared.errors import BadInput, Fault
+from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Role
 
 # If a leg cannot be tucked away, the body is raised by this share of its height to clear the foot.
@@ -35,8 +35,8 @@ class LegSelection:
 
     def require_well(self, names: list[str]) -> None:
         """Raise a `Fault` that names the remedy unless all these legs can be moved."""
-        if trouble := self._context.registry.troubles(names, self._context.now):
-            raise Fault(trouble)
+        if fault := self._context.registry.combined_fault(names, self._context.now):
+            raise fault
 
     def legs_to_leave_out(self, wanted: list[str]) -> list[str]:
         """Give the legs that a user has named, and those that are lent, in the robot's order.
@@ -60,7 +60,7 @@ class LegSelection:
         self.require_well([name for name in self._all_legs.names if name not in left_out])
         if not left_out:
             return self._all_legs
-        is_stuck = self._context.registry.troubles(left_out, self._context.now) is not None
+        is_stuck = self._context.registry.combined_fault(left_out, self._context.now) is not None
         rise = -_RISE_PER_HEIGHT * float(self._all_legs.stance[0, 2]) if is_stuck else 0.0
         return missing_legs.without(self._all_legs, left_out, rise)
 
@@ -70,6 +70,6 @@ class LegSelection:
         folded = joints_of(self._all_legs, sitting(self._all_legs))
         tucks: dict[str, Trajectory] = {}
         for leg, goal in zip(legs_of(self._all_legs), folded, strict=True):
-            if leg.name in self.spare_legs and not registry.trouble(leg.name, self._context.now):
+            if leg.name in self.spare_legs and not registry.fault(leg.name, self._context.now):
                 tucks |= slow_move([leg], np.array([registry.joints(leg.name)]), goal, step)
         return tucks

@@ -84,9 +84,8 @@ class ArmCoordinator:
             Refused: The arm has to be homed first.
             Fault: The arm is not well.
         """
-        if trouble := self._registry.trouble(arm.name, self.now):
-            error_class = Refused if self.report(arm).needs_homing else Fault
-            raise error_class(trouble, limb=arm.name)
+        if fault := self._registry.fault(arm.name, self.now):
+            raise Refused(str(fault), **fault.details) if self.report(arm).needs_homing else fault
         if arm.trajectory is not None:
             return np.array(arm.trajectory.loop[0])
         goal = self.report(arm).goal
@@ -229,7 +228,7 @@ class ArmCoordinator:
         if not family_of(arm.limb).needs_homing:
             raise BadInput(f"{arm.name} needs no homing", limb=arm.name)
         if not self.report(arm).needs_homing:
-            self.start_joints(arm)  # This raises the arm's trouble, if it has any other.
+            self.start_joints(arm)  # This raises the arm's fault, if it has any other.
         number = arm.homing = next(self._request_numbers)
         arm.disengage(limp=False)
         self.plan_changed()
@@ -239,7 +238,7 @@ class ArmCoordinator:
             arm.homing = None
             self.plan_changed()
         if status.refusal:
-            raise Fault(status.refusal, limb=arm.name)
+            raise Fault(status.refusal, **_refusal_details(arm, status))
         return {}
 
     def _follows(self, arm: Arm) -> bool:
@@ -257,7 +256,10 @@ class ArmCoordinator:
                 seconds = len(motions[arm.name].joints) * _CHECK_SECONDS_PER_TARGET
                 status = yield from self._wait_for_answer(arm, number, _ANSWER_SECONDS + seconds)
                 if status.refusal:
-                    raise Refused(f"{arm.name} refused the move: {status.refusal}", limb=arm.name)
+                    raise Refused(
+                        f"{arm.name} refused the move: {status.refusal}",
+                        **_refusal_details(arm, status),
+                    )
         finally:
             for arm in arms:
                 arm.proposal = None
@@ -371,7 +373,7 @@ class ArmCoordinator:
 
     def _measured(self, arm: Arm) -> Array:
         if (joints := self._registry.joints(arm.name)) is None:
-            raise Fault(self._registry.trouble(arm.name, self.now), limb=arm.name)
+            raise self._registry.fault(arm.name, self.now) or Fault(f"{arm.name} has no readings")
         return np.array(joints)
 
     def _move_result(self, arm: Arm, motion: Motion) -> Result:
@@ -384,3 +386,7 @@ class ArmCoordinator:
             "branch": motion.branch,
             "seconds": (len(motion.joints) - 1) * STEP,
         }
+
+
+def _refusal_details(arm: Arm, status: RequestStatus) -> Result:
+    return {**(status.refusal_details or {}), "limb": arm.name}

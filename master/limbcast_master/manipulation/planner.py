@@ -167,8 +167,8 @@ class ArmPlanner:
         # An arm that only lacks its calibration must not block `calibrate`.
         reports = [self._context.registry.report(arm.name) for arm in self.arms]
         names = [report.limb for report in reports if report and not report.needs_homing]
-        if trouble := self._context.registry.troubles(names, request.now):
-            raise Fault(f"cannot resume: {trouble}")
+        if fault := self._context.registry.combined_fault(names, request.now):
+            raise fault.with_context("cannot resume")
         return {}
 
     def release(self, limb: str) -> None:

@@ -7,11 +7,11 @@ from limbcast_master.estimation.limb_registry import LimbRegistry
 from limbcast_shared.errors import Fault
 from limbcast_shared.protocol.messages import LINK_TIMEOUT
 
-_ONE_STEP = 0.05  # Seconds. The master looks at its limbs at least this often.
+_LONGEST_STEP = 0.05  # Seconds. The master looks at its limbs at least this often.
 
 
 class LimbMonitor:
-    """Watches every limb of the robot.
+    """Watches every limb of the robot, whichever planner owns it.
 
     A limb that has not turned up yet is no fault, because processes may start in any order. From
     its first sound report on, it is expected to stay well. Times are on the master's clock (s).
@@ -19,13 +19,13 @@ class LimbMonitor:
 
     def __init__(self, limbs: list[str], registry: LimbRegistry) -> None:
         self._limbs, self._registry = limbs, registry
-        self._were_well: set[str] = set()
-        self._in_zone: set[str] = set()
+        self._seen_well: set[str] = set()
+        self._in_forbidden_zone: set[str] = set()
         self._busy_until = -math.inf
 
     def reset(self) -> None:
         """Expect nothing of a limb until it is seen well again. Call this after a `resume`."""
-        self._were_well.clear()
+        self._seen_well.clear()
         self._busy_until = -math.inf
 
     def fault(
@@ -40,46 +40,45 @@ class LimbMonitor:
             busy: Whether any limb is following frames or carrying out a command.
         """
         if busy:  # A slave that dies in a motion's last moment is missed only after it has ended.
-            self._busy_until = now + LINK_TIMEOUT + _ONE_STEP
-        causes = [(limb, self._limb_fault(limb, now, epochs, excused)) for limb in self._limbs]
-        causes += [(limb, self._zone_fault(limb)) for limb in self._limbs]
-        return next((Fault(cause, limb=limb) for limb, cause in causes if cause), None)
+            self._busy_until = now + LINK_TIMEOUT + _LONGEST_STEP
+        self._seen_well.difference_update(excused)
+        watched = [limb for limb in self._limbs if limb not in excused]
+        faults = [self._limb_fault(limb, now, epochs.get(limb)) for limb in watched]
+        faults += [self._zone_fault(limb) for limb in self._limbs]
+        return next(filter(None, faults), None)
 
     def require_well(self, now: float, excused: Collection[str]) -> None:
         """Raise a `Fault` if trouble with some limb forbids every limb to start moving now."""
         expected = [limb for limb in self._limbs if limb not in excused and self._is_expected(limb)]
-        if trouble := self._registry.troubles(expected, now):
-            raise Fault(trouble)
+        if fault := self._registry.combined_fault(expected, now):
+            raise fault
 
-    def _limb_fault(
-        self, limb: str, now: float, epochs: Mapping[str, int], excused: Collection[str]
-    ) -> str | None:
-        if limb in excused:
-            self._were_well.discard(limb)
-            return None
-        trouble, report = self._registry.trouble(limb, now), self._registry.report(limb)
-        if trouble is None:
-            self._were_well.add(limb)
-            if limb in epochs and report is not None and report.expired_epoch >= epochs[limb]:
-                return f"{limb} heard no frames and stopped by itself: check the network"
+    def _limb_fault(self, limb: str, now: float, epoch: int | None) -> Fault | None:
+        """Judge one limb. Its `epoch` is None unless a planner has targets for it."""
+        fault, report = self._registry.fault(limb, now), self._registry.report(limb)
+        if fault is None:
+            self._seen_well.add(limb)
+            if epoch is not None and report is not None and report.expired_epoch >= epoch:
+                cause = f"{limb} heard no frames and stopped by itself: check the network"
+                return Fault(cause, limb=limb)
             return None
         if now <= self._busy_until:
-            return trouble if limb in epochs or self._is_expected(limb) else None
+            return fault if epoch is not None or self._is_expected(limb) else None
         # While the whole robot rests, a slave may be restarted. No motion begins until it is back.
-        return report.fault if report is not None and limb in self._were_well else None
+        return fault if report is not None and report.fault and limb in self._seen_well else None
 
-    def _zone_fault(self, limb: str) -> str | None:
-        """The alarm sounds on entering, so that after `resume` the arm can be moved out."""
+    def _zone_fault(self, limb: str) -> Fault | None:
+        """Give a fault only when a limb enters a zone, so that it can be moved out on `resume`."""
         report = self._registry.report(limb)
         if report is None or report.zone is None:
-            self._in_zone.discard(limb)
-        elif limb not in self._in_zone:
-            self._in_zone.add(limb)
-            return f"{limb}: {report.zone}"
+            self._in_forbidden_zone.discard(limb)
+        elif limb not in self._in_forbidden_zone:
+            self._in_forbidden_zone.add(limb)
+            return Fault(f"{limb}: {report.zone}", limb=limb)
         return None
 
     def _is_expected(self, limb: str) -> bool:
         """Tell whether trouble with this limb concerns the others."""
         report = self._registry.report(limb)
         is_faulty = report is not None and report.fault is not None and not report.needs_homing
-        return is_faulty or limb in self._were_well
+        return is_faulty or limb in self._seen_well

@@ -13,7 +13,7 @@ _CLIENTS_KEPT = 4096
 
 @dataclass
 class _Client:
-    heard: float
+    last_heard: float
     sends_heartbeats: bool = False
     last_stop_id: int = 0
     last_stop_time: float = -math.inf
@@ -42,7 +42,7 @@ class Ownership:
         self._clients[command.client] = client  # The dictionary keeps the quietest client first.
         if len(self._clients) > _CLIENTS_KEPT:
             del self._clients[next(iter(self._clients))]
-        client.heard = now
+        client.last_heard = now
         if command.name == "heartbeat":
             client.sends_heartbeats = True
         elif command.name in STOP_COMMANDS:
@@ -71,6 +71,6 @@ class Ownership:
             if job.done:
                 continue
             client = self._clients.get(owner)
-            if client is not None and client.sends_heartbeats and now - client.heard > LEASE:
+            if client is not None and client.sends_heartbeats and now - client.last_heard > LEASE:
                 return owner
         return None

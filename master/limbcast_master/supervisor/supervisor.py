@@ -25,6 +25,7 @@ from limbcast_shared.model.robot import RobotModel, Role
 from limbcast_shared.protocol.description import describe_robot
 from limbcast_shared.protocol.messages import (
     LINK_TIMEOUT,
+    MAX_REASON_LENGTH,
     Command,
     Frame,
     Hello,
@@ -44,7 +45,6 @@ FRAME_PERIOD = 0.04
 _FRAME_PHASE = 0.002  # Seconds past the slaves' tick, so as not to be in their way on one core.
 _MAX_COMMAND_AGE = 1.0  # Seconds. A command that moves is refused if it was under way for longer.
 _JOBS_KEPT = 1000
-_MAX_REASON_LENGTH = 2000
 
 
 class LatchedState(StrEnum):
@@ -202,7 +202,7 @@ class Supervisor:
         try:
             limbs = self._registry.admit(hello, peer, now)
         except LimbcastError as error:
-            return Rejection(kind=error.kind, reason=str(error)[:_MAX_REASON_LENGTH])
+            return Rejection(kind=error.kind, reason=str(error)[:MAX_REASON_LENGTH])
         log.info("joined: %s", ", ".join(limb.name for limb in limbs))
         return Welcome(master_session=self.run, epoch=max(self._epochs.values()), limbs=limbs)
 
@@ -273,14 +273,7 @@ class Supervisor:
         try:
             result = self._dispatch(command, now)
         except LimbcastError as error:
-            return Reply(
-                id=command.id,
-                master_session=self.run,
-                time=now,
-                error=error.kind,
-                reason=str(error)[:_MAX_REASON_LENGTH],
-                details=error.details,
-            )
+            return Reply.of_error(command, error, self.run, now)
         finally:
             self._update_epochs()
         return Reply(id=command.id, master_session=self.run, time=now, result=result)
