@@ -19,10 +19,10 @@ from playwright.sync_api import sync_playwright
 
 import limbcast
 from limbcast.apps.demo.walking_demo import walking_tour
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import STATUS
-from limbcast.apps.recording.writer import record
+from limbcast.apps.recording.recorder import record
 from limbcast.apps.viewer.page import Page
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import STATUS
 
 SIZE = {"width": 560, "height": 320}
 FRAMES, PERIOD = 26, 0.08
@@ -68,7 +68,7 @@ def photographs(recording):
         ):  # Trails need the steps between.
             time = start + LEAD_IN + index * PERIOD / 2
             for item in recording.records(shown, time):
-                page.scene.add(item)
+                page.view.add(item)
             page.draw()
             shown = time
             if index >= 0 and index % 2 == 0:

@@ -6,8 +6,8 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from limbcast.apps.recording.feed import Feed
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.writer import RecordingWriter
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.writer import RecordingWriter
 from support import LIMBCAST, ROOT
 
 SAMPLES = ROOT / "tests" / "release" / "samples" / "recordings"

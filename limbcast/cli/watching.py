@@ -1,10 +1,13 @@
-"""Commands to see, steer, record and replay a running robot."""
+"""The commands to see, steer, record and replay a running robot.
+
+Each command imports what it needs only when it runs, since most of that belongs to an extra.
+"""
 
 import math
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,10 +18,15 @@ from limbcast_shared.errors import BadInput, require
 from limbcast_shared.shutdown import stop_requested
 from limbcast_shared.transport.address import DEFAULT
 
+if TYPE_CHECKING:
+    from limbcast_shared.files.recording.reader import Recording
+
 app = typer.Typer()
 
 _PAGE_PORT = 7480
-_Recording = Annotated[Path, typer.Argument(metavar="FILE", help="A recording, such as walk.mcap.")]
+_RecordingFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A recording, such as walk.mcap.")
+]
 _Port = Annotated[
     int,
     typer.Option(min=0, max=64000, help="The page's port on loopback, or the next free one."),
@@ -32,9 +40,9 @@ def view(port: _Port = _PAGE_PORT, no_open: _NoOpen = False, master: Master = DE
     require("viser", "view")
     stop = stop_requested()
     with limbcast.connect(master) as robot:
-        from limbcast.apps.viewer import page
+        from limbcast.apps.viewer.page import show_robot
 
-        page.view(robot, port, _announcer(no_open), stop)
+        show_robot(robot, port, _page_announcer(no_open), stop)
 
 
 @app.command()
@@ -46,27 +54,26 @@ def teleop(
     master: Master = DEFAULT,
 ) -> None:
     """Steer a walker by keyboard or gamepad."""
-    if speed is not None and not 0 < speed < math.inf:
-        raise BadInput(f"--speed must be a number above zero, not {speed}")
+    _require_positive("--speed", speed)
     if gamepad:
         require("pygame", "gamepad")
     elif not sys.stdin.isatty():
         raise BadInput("teleop reads keys from a terminal: run it in one, or pass --gamepad")
-    from limbcast.apps.teleop import console
+    from limbcast.apps.teleop.console import run_teleop
 
     with limbcast.connect(master) as robot:
-        console.teleop(
+        run_teleop(
             robot,
             stop_requested(),
             lambda status: headline(status_report(status)),
-            gamepad=gamepad,
-            speed=speed and speed * MM,
+            use_gamepad=gamepad,
+            full_speed=None if speed is None else speed * MM,
         )
 
 
 @app.command()
 def record(
-    file: _Recording,
+    file: _RecordingFile,
     seconds: Annotated[
         float | None, typer.Option(metavar="S", help="How long. By default, until Ctrl-C.")
     ] = None,
@@ -74,27 +81,24 @@ def record(
     master: Master = DEFAULT,
 ) -> None:
     """Write commands, targets, telemetry and faults to an MCAP file."""
-    if seconds is not None and not 0 < seconds < math.inf:
-        raise BadInput(f"--seconds must be a number above zero, not {seconds}")
+    _require_positive("--seconds", seconds)
     require("mcap", "record")
-    from limbcast.apps.recording import writer
+    from limbcast.apps.recording import recorder
 
-    stop, begun = stop_requested(), False
+    stop = stop_requested()
 
-    def done(elapsed: float) -> bool:
-        nonlocal begun
-        if not begun:
+    def is_done(elapsed: float) -> bool:
+        if elapsed == 0:  # The file is open now, and the first state is in it.
             print(f"recording to {file}. Ctrl-C ends it.", flush=True)
-        begun = True
         return stop.is_set() or elapsed >= (seconds or math.inf)
 
     with limbcast.connect(master) as robot:
-        print(f"wrote {writer.record(robot, file, done, force=force):.1f} s to {file}")
+        print(f"wrote {recorder.record(robot, file, is_done, force=force):.1f} s to {file}")
 
 
 @app.command()
 def replay(
-    file: _Recording,
+    file: _RecordingFile,
     send: Annotated[
         bool, typer.Option("--send", help="Move the robot, instead of showing the recording.")
     ] = False,
@@ -105,10 +109,7 @@ def replay(
     master: Master = DEFAULT,
 ) -> None:
     """Show a recording in the browser, or send it to a robot."""
-    require("mcap", "record")
-    from limbcast.apps.recording.reader import Recording
-
-    recording, end = Recording(file), math.inf if end is None else end
+    recording, end = _open_recording(file), math.inf if end is None else end
     if not (0 <= start < recording.seconds and start < end):
         raise BadInput(f"--from must lie before --to, and within the {recording.seconds:.1f} s")
     if send:
@@ -116,36 +117,45 @@ def replay(
 
         with limbcast.connect(master) as robot:
             sending.send(robot, recording, start, end)
-        return
-    require("viser", "view")
-    from limbcast.apps.viewer.player import play
+    else:
+        require("viser", "view")
+        from limbcast.apps.viewer.player import show_recording
 
-    play(recording, (start, end), port, _announcer(no_open), stop_requested())
+        show_recording(recording, (start, end), port, _page_announcer(no_open), stop_requested())
 
 
 @app.command()
 def export(
-    file: _Recording,
+    file: _RecordingFile,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="By default, beside it as .csv.")
     ] = None,
     force: Force = False,
 ) -> None:
     """Write a recording as a CSV table."""
-    require("mcap", "record")
-    from limbcast.apps.recording.reader import Recording
-    from limbcast.apps.recording.table import write_csv
-
-    recording = Recording(file)
-    out = out or file.with_suffix(".csv")
+    recording, out = _open_recording(file), out or file.with_suffix(".csv")
     if out.exists() and out.samefile(file):
         raise BadInput(f"{out} is the recording itself: choose another name with --out")
     if out.exists() and not force:
         raise BadInput(f"{out} exists: choose another name with --out, or pass --force")
+    from limbcast_shared.files.recording.csv_export import write_csv
+
     print(f"wrote {write_csv(recording, out)} rows to {out}")
 
 
-def _announcer(no_open: bool) -> Callable[[str], None]:
+def _open_recording(file: Path) -> "Recording":
+    require("mcap", "record")
+    from limbcast_shared.files.recording.reader import Recording
+
+    return Recording(file)
+
+
+def _require_positive(option: str, value: float | None) -> None:
+    if value is not None and not 0 < value < math.inf:
+        raise BadInput(f"{option} must be a number above zero, not {value}")
+
+
+def _page_announcer(no_open: bool) -> Callable[[str], None]:
     from limbcast.apps.viewer.address import open_page
 
     def announce(url: str) -> None:

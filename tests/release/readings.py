@@ -15,8 +15,8 @@ from collections import defaultdict
 from pathlib import Path
 
 import limbcast
-from limbcast.apps.recording.reader import Recording
 from limbcast_gaits.gait_file import parse_gait
+from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.files.robot.loader import load_robot
 from release.harness import virtual_robot
 from support import cli_here

@@ -1,1 +1,1 @@
-"""Steering a walker by hand, from a terminal, a gamepad or the page."""
+"""Steering a robot by hand, from a terminal, a gamepad or the viewer's page."""

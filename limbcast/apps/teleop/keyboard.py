@@ -1,4 +1,7 @@
-"""Keys in a terminal. A terminal reports no release, so a key is held as long as it repeats."""
+"""Reads keys in a terminal.
+
+A terminal does not report that a key is released, so a key counts as held while it repeats.
+"""
 
 import os
 import re
@@ -15,67 +18,87 @@ hold  w s ↑ ↓  forward, back    a d ← →  turn      z c  sideways
       space    stop             x        EMERGENCY STOP   r  resume
       u  stand up   j  sit      g  next gait   + -  height   1…9  speed   q  quit"""
 
-_HELD = 0.7  # Longer than keyboards wait before they begin to repeat.
-_MOST_KEYS = 3  # Different ones at once. More were pasted, or typed while we were held up.
-# A special key is an escape sequence, which may arrive in pieces. None swallows an x.
-_BEGUN = r"\x1b(?:\[\[?[0-9;]*|O)"
-_UNFINISHED = re.compile(rf"(?:{_BEGUN}|\x1b)?\Z")
-_KEY = re.compile(rf"{_BEGUN}[A-Za-wyz~]|.", re.DOTALL)
-_ARROWS = {f"\x1b{a}{b}": key for a in "[O" for b, key in zip("ABCD", "wsda", strict=True)}
-_ORDERS = {" ": "stop", "x": "estop", "r": "resume", "u": "stand", "j": "sit"}
-_STRAIGHT = {"w": 1.0, "s": -1.0}
-_ASIDE = {"z": (1.0, 0.0), "c": (-1.0, 0.0), "a": (0.0, 1.0), "d": (0.0, -1.0)}
-_HEIGHT = {"+": 1, "=": 1, "-": -1}
+_HOLD_SECONDS = 0.7  # This is longer than keyboards wait before they begin to repeat.
+_MAX_KEYS_AT_ONCE = 3  # More different ones were pasted, or were typed while we were held up.
+_CTRL_D = "\x04"
+
+# A special key arrives as an escape sequence, and maybe in pieces. No sequence is taken to end
+# with an x, so that a torn one cannot swallow the emergency stop.
+_SEQUENCE_START = r"\x1b(?:\[\[?[0-9;]*|O)"
+_UNFINISHED_SEQUENCE = re.compile(rf"(?:{_SEQUENCE_START}|\x1b)?\Z")
+_ONE_KEY = re.compile(rf"{_SEQUENCE_START}[A-Za-wyz~]|.", re.DOTALL)
+_ARROW_KEYS = {
+    f"\x1b{prefix}{ending}": key
+    for prefix in "[O"
+    for ending, key in {"A": "w", "B": "s", "C": "d", "D": "a"}.items()
+}
+
+_COMMAND_KEYS = {" ": "stop", "x": "estop", "r": "resume", "u": "stand", "j": "sit"}
+_FORWARD_KEYS = {"w": 1.0, "s": -1.0}
+_LEFT_AND_TURN_KEYS = {"z": (1.0, 0.0), "c": (-1.0, 0.0), "a": (0.0, 1.0), "d": (0.0, -1.0)}
+_HEIGHT_KEYS = {"+": 1, "=": 1, "-": -1}
+_SPEED_KEYS = {str(digit): digit / 9 for digit in range(1, 10)}
 
 
 class Keyboard:
+    """Steers with typed keys.
+
+    Attributes:
+        wants_to_quit: Whether the user has asked to end.
+    """
+
     def __init__(self, pilot: Pilot) -> None:
         self._pilot = pilot
-        self._stick, self._pressed = CENTRE, 0.0
-        self._share, self._unfinished = 1.0, ""
-        self.quit = False
+        self._stick, self._pressed_at = CENTRE, 0.0
+        self._speed_share, self._unfinished = 1.0, ""
+        self.wants_to_quit = False
 
     def step(self, typed: str, now: float) -> None:
-        if now - self._pressed > _HELD:
-            self._stick = CENTRE
-            self._steer()
+        """Pass on to the pilot what was `typed` since the last call. `now` is in seconds."""
+        if now - self._pressed_at > _HOLD_SECONDS:
+            self._centre_stick()
         text = self._unfinished + typed
-        whole = _UNFINISHED.sub("", text)
-        self._unfinished = text[len(whole) :]
-        keys = [_ARROWS.get(key, key.lower()) for key in _KEY.findall(whole)]
-        if len(set(keys)) > _MOST_KEYS:
+        finished = _UNFINISHED_SEQUENCE.sub("", text)
+        self._unfinished = text.removeprefix(finished)
+        keys = [_ARROW_KEYS.get(key, key.lower()) for key in _ONE_KEY.findall(finished)]
+        if len(set(keys)) > _MAX_KEYS_AT_ONCE:
             keys = ["x" if "x" in keys else " "]
         for key in keys:
             self._press(key, now)
-        self._steer()
+        x, y, turn = (value * self._speed_share for value in self._stick)
+        self._pilot.steer(self, (x, y, turn))
 
     def _press(self, key: str, now: float) -> None:
-        if key in _STRAIGHT:
-            self._stick, self._pressed = (_STRAIGHT[key], 0.0, 0.0), now
-        elif key in _ASIDE:  # Only the last key repeats, so it keeps the one before it alive.
-            self._stick, self._pressed = (self._stick[0], *_ASIDE[key]), now
-        elif key in _ORDERS:
-            self._stick = CENTRE
-            self._pilot.order(_ORDERS[key])
-            self._steer()
-        elif key in _HEIGHT:
-            self._pilot.change_height(_HEIGHT[key])
+        if key in _FORWARD_KEYS:
+            self._stick, self._pressed_at = (_FORWARD_KEYS[key], 0.0, 0.0), now
+        elif key in _LEFT_AND_TURN_KEYS:
+            # Only the last key repeats, so a forward key before it is taken to be held still.
+            self._stick, self._pressed_at = (self._stick[0], *_LEFT_AND_TURN_KEYS[key]), now
+        elif key in _COMMAND_KEYS:
+            self._pilot.send(_COMMAND_KEYS[key])
+            self._centre_stick()
+        elif key in _HEIGHT_KEYS:
+            self._pilot.change_height(_HEIGHT_KEYS[key])
+        elif key in _SPEED_KEYS:
+            self._speed_share = _SPEED_KEYS[key]
         elif key == "g":
             self._pilot.next_gait()
-        elif len(key) == 1 and key in "123456789":
-            self._share = int(key) / 9
-        elif key in ("q", "\x04"):
-            self.quit = True
+        elif key in ("q", _CTRL_D):
+            self.wants_to_quit = True
 
-    def _steer(self) -> None:
-        x, y, turn = (value * self._share for value in self._stick)
-        self._pilot.steer(self, (x, y, turn))
+    def _centre_stick(self) -> None:
+        """Tell the pilot at once, so that the next key counts as a fresh deflection."""
+        self._stick = CENTRE
+        self._pilot.steer(self, CENTRE)
 
 
 @contextmanager
-def single_keys(terminal: int) -> Iterator[None]:
-    """Keys arrive at once and without an echo. Ctrl-C still works, but Ctrl-S and Ctrl-Z do not."""
-    before = termios.tcgetattr(terminal)
+def unbuffered_keys(terminal: int) -> Iterator[None]:
+    """Have a terminal, given by its file descriptor, deliver keys at once and without an echo.
+
+    Ctrl-C still works. Ctrl-S and Ctrl-Z do not, since they would freeze this program.
+    """
+    original_mode = termios.tcgetattr(terminal)
     try:
         tty.setcbreak(terminal)
         mode = termios.tcgetattr(terminal)
@@ -85,14 +108,14 @@ def single_keys(terminal: int) -> Iterator[None]:
         yield
     finally:
         with suppress(termios.error):  # The terminal may be gone.
-            termios.tcsetattr(terminal, termios.TCSAFLUSH, before)
+            termios.tcsetattr(terminal, termios.TCSAFLUSH, original_mode)
 
 
-def typed(terminal: int, seconds: float) -> str:
-    """What is typed within `seconds`. A terminal that is gone types Ctrl-D."""
-    if not select.select([terminal], [], [], seconds)[0]:
+def read_keys(terminal: int, timeout: float) -> str:
+    """Give the keys that come within `timeout` seconds. A terminal that is gone gives Ctrl-D."""
+    if not select.select([terminal], [], [], timeout)[0]:
         return ""
     with suppress(OSError):
         if data := os.read(terminal, 1024):
             return data.decode(errors="ignore")
-    return "\x04"
+    return _CTRL_D

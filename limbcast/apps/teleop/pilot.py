@@ -1,157 +1,172 @@
-"""What a hand asks for, as commands. It never waits for a motion, so a stop is always heard."""
+"""Turns a user's stick and buttons into commands, for the keyboard, the gamepad and the page.
+
+The pilot never waits for a motion to end, so a stop is always heard.
+"""
 
 import math
 import threading
 from collections.abc import Hashable
 from contextlib import nullcontext
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from limbcast.client.channel import Result
-from limbcast.client.robot_base import RobotBase, channel_of, session_of
+from limbcast.client.robot_base import RobotBase, model_of, session_of
 from limbcast_gaits.catalogue import BUILT_IN
+from limbcast_shared import transforms as tf
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.model.robot import RobotModel
 
 Stick = tuple[float, float, float]
-"""Forward, left and turn left, each from -1 to 1."""
+"""The deflections for forward, left and turn left, each from -1 to 1."""
 CENTRE: Stick = (0.0, 0.0, 0.0)
 POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 
-_GRIP = 0.4  # Seconds that a stick stays where it was last said to be.
-_NOTCH = 0.05  # A trembling thumb asks for no new plan.
-_TURN_RATE = math.radians(30)  # At full stick. The top speed moves the outermost foot as fast.
-_HEIGHT_STEP = 0.01
+_STICK_TIMEOUT = 0.4  # Seconds for which a deflection counts without being repeated.
+_STICK_RESOLUTION = 0.05  # Deflections are rounded, so that a trembling thumb asks for no new plan.
+_FULL_TURN_RATE = math.radians(30)  # Per second. Full speed moves the outermost foot as fast.
+_HEIGHT_STEP = 0.01  # Metres.
+_STOPS = ("stop", "estop")
 
 
-@dataclass(frozen=True)
-class _Hand:
+class _StickInput(NamedTuple):
     source: Hashable
     stick: Stick
-    heard: float
+    time: float
 
 
 class Pilot:
-    """Safe to share between threads. Errors end up in `message`.
+    """Commands one robot for any number of sticks. It is safe to share between threads.
 
-    Whatever ends a walk (a stop, a fault, a hand that went quiet), the stick must return to its
-    centre before it counts again.
+    The first stick to leave its centre steers. When anything else ends the walk (a stop, a fault,
+    a stick that has gone quiet), that stick must return to its centre before it counts again.
+
+    Attributes:
+        full_speed: The speed at full deflection (m/s).
+        message: The last error, for the user to read. No method raises it.
     """
 
-    def __init__(self, robot: RobotBase, model: RobotModel) -> None:
-        self._robot, self._channel = robot, channel_of(robot)
-        self._radius = _radius(model)
-        self.speed = _TURN_RATE * self._radius
-        """At full stick, in m/s."""
+    def __init__(self, robot: RobotBase) -> None:
+        self._session = session_of(robot)
+        self._channel = self._session.channel
+        self._stance_radius = _stance_radius(model_of(robot))
+        self.full_speed = _FULL_TURN_RATE * self._stance_radius
         self.message = ""
-        self._hand: _Hand | None = None
-        self._spent: set[Hashable] = set()
-        self._sent: Result | None = None
-        self._jobs: dict[int, str] = {}
-        self._tried: tuple[str | None, int] = (None, 0)  # Tries to leave that gait.
-        self._hands = threading.Lock()  # Never held while waiting for the master.
-        self._talking = threading.RLock()
-        self._channel.repeat(self._beat)
+        self._active: _StickInput | None = None
+        self._must_recentre: set[Hashable] = set()
+        self._sent_velocity: dict[str, float] | None = None
+        self._jobs: dict[int, str] = {}  # The name of each command of ours that is under way.
+        self._gait_to_leave: str | None = None
+        self._gaits_tried = 0
+        self._stick_lock = threading.Lock()  # It is never held while waiting for the master.
+        self._command_lock = threading.RLock()
+        self._channel.repeat(self._tick)
+
+    @property
+    def is_driving(self) -> bool:
+        """Whether a stick is deflected, or the robot still has a velocity from one."""
+        return bool(self._active or self._sent_velocity)
+
+    def is_running(self, command: str) -> bool:
+        """Tell whether a command of this name that we have sent is still under way."""
+        return command in list(self._jobs.values())
 
     def steer(self, source: Hashable, stick: Stick) -> None:
-        """Say this ten times a second. The first source to leave the centre has the robot."""
-        x, y, turn = (round(min(max(value, -1), 1) / _NOTCH) * _NOTCH for value in stick)
-        self._expire()
-        with self._hands:
-            free = self._hand is None or self._hand.source == source
-            if (x, y, turn) == CENTRE:
-                self._spent.discard(source)
-                self._hand = None if free else self._hand
-            elif free and source not in self._spent:
-                self._hand = _Hand(source, (x, y, turn), self._channel.now())
-            else:
-                self._spent.add(source)
+        """Take in a stick's deflection. It must be repeated about ten times a second.
 
-    def order(self, name: str, /, **args: Any) -> None:
-        if name in ("stop", "estop", "stand", "sit"):
-            self._let_go()
+        Args:
+            source: Tells this stick from the others.
+            stick: Its deflection.
+        """
+        x, y, turn = (
+            round(min(max(value, -1), 1) / _STICK_RESOLUTION) * _STICK_RESOLUTION for value in stick
+        )
+        self._release_quiet_stick()
+        with self._stick_lock:
+            may_steer = self._active is None or self._active.source == source
+            if (x, y, turn) == CENTRE:
+                self._must_recentre.discard(source)
+                self._active = None if may_steer else self._active
+            elif may_steer and source not in self._must_recentre:
+                self._active = _StickInput(source, (x, y, turn), self._channel.now())
+            else:
+                self._must_recentre.add(source)
+
+    def send(self, command: str, /, **arguments: Any) -> None:
+        """Send one of the master's commands, and return without waiting for its motion."""
+        if command in (*_STOPS, "stand", "sit"):
+            self._release_stick()
         # A stop does not wait for a request that another thread has under way.
-        with nullcontext() if name in ("stop", "estop") else self._talking:
+        with nullcontext() if command in _STOPS else self._command_lock:
             self.message = ""
             try:
-                if name == "resume" and (without := self._channel.request("status").get("without")):
-                    args = {"without": without}  # A leg that was left out stays out.
-                self._request(name, args)
+                if command == "resume" and (legs := self._channel.request("status").get("without")):
+                    arguments = {"without": legs}  # A leg that was left out stays out.
+                self._request(command, arguments)
             except LimbcastError as error:
                 self.message = str(error)
 
-    def close(self) -> None:
-        """Stop whatever of ours still moves."""
-        if self.driving or any(map(self.busy, ("move", "stand", "sit", "pose"))):
-            self.order("stop")
-
-    @property
-    def driving(self) -> bool:
-        return bool(self._hand or self._sent)
-
-    def busy(self, name: str) -> bool:
-        """Whether such a command of ours is still under way."""
-        return name in list(self._jobs.values())
-
     def next_gait(self) -> None:
-        """After a refusal, the one after that."""
+        """Ask for the next built-in gait. If that was refused last time, ask for the one after."""
         gaits, present = list(BUILT_IN), self._status().get("gait")
-        tries = self._tried[1] + 1 if self._tried[0] == present else 1
-        self._tried = (present, tries)
+        self._gaits_tried = self._gaits_tried + 1 if present == self._gait_to_leave else 1
+        self._gait_to_leave = present
         index = gaits.index(present) if present in gaits else -1
-        self.order("gait", name=gaits[(index + tries) % len(gaits)])
+        self.send("gait", name=gaits[(index + self._gaits_tried) % len(gaits)])
 
     def change_height(self, steps: int) -> None:
+        """Raise the body by some steps of 10 mm, or lower it if they are negative."""
         if pose := dict(zip(POSE_AXES, self._status().get("pose", ()), strict=False)):
-            self.order("pose", **pose | {"z": pose["z"] + steps * _HEIGHT_STEP})
+            self.send("pose", **pose | {"z": pose["z"] + steps * _HEIGHT_STEP})
 
-    def _status(self) -> Result:
+    def close(self) -> None:
+        """Stop the robot if a motion that we asked for is still under way."""
+        if self.is_driving or any(map(self.is_running, ("move", "stand", "sit", "pose"))):
+            self.send("stop")
+
+    def _status(self) -> dict[str, Any]:
         try:
             return self._channel.request("status")
         except LimbcastError as error:
             self.message = str(error)
             return {}
 
-    def _beat(self) -> None:
-        with self._talking:
-            self._expire()
+    def _tick(self) -> None:
+        """Pass the stick on and ask after our commands. The channel calls this regularly."""
+        with self._command_lock:
+            self._release_quiet_stick()
             try:
-                self._drive(self._hand)
+                self._drive(self._active)
             except LimbcastError as error:
-                if self._hand:
+                if self._active:
                     self.message = str(error)
-                self._let_go()
-                self._sent = None
-            self._follow_jobs()
+                self._release_stick()
+                self._sent_velocity = None
+            self._forget_finished_jobs()
 
-    def _drive(self, hand: _Hand | None) -> None:
-        if self._sent:  # First, so that a new velocity does not undo somebody else's stop.
+    def _drive(self, active: _StickInput | None) -> None:
+        if self._sent_velocity:
+            # This raises if somebody else has stopped the robot, which a new velocity would undo.
             self._channel.request("hold")
-        if hand is None:
-            if self._sent:
-                self._sent = None
-                self._jobs = {
-                    job: name for job, name in list(self._jobs.items()) if name != "drive"
-                }
-                self._channel.request("drive")
-            return
-        x, y, turn = hand.stick
-        scale = self.speed / max(math.hypot(x, y), 1)
-        wanted = {"vx": x * scale, "vy": y * scale, "turn": turn * self.speed / self._radius}
-        if wanted != self._sent and not self.busy("drive"):
-            self.message = ""
-            self._request("drive", wanted)
-            self._sent = wanted
+        if active is not None:
+            x, y, turn = active.stick
+            scale = self.full_speed / max(math.hypot(x, y), 1)
+            turn_rate = turn * self.full_speed / self._stance_radius
+            velocity = {"vx": x * scale, "vy": y * scale, "turn": turn_rate}
+            if velocity != self._sent_velocity and not self.is_running("drive"):
+                self.message = ""
+                self._request("drive", velocity)
+                self._sent_velocity = velocity
+        elif self._sent_velocity:
+            self._sent_velocity = None
+            # The zero velocity overrules our last `drive`, which is no error to show.
+            self._jobs = {job: name for job, name in list(self._jobs.items()) if name != "drive"}
+            self._channel.request("drive")
 
-    def _request(self, name: str, args: Result) -> None:
-        if name in ("stop", "estop"):
-            reply = self._channel.request(name, **args)
-        else:
-            reply = session_of(self._robot).start_motion(name, **args)
-        if "job" in reply:
-            self._jobs[reply["job"]] = name
+    def _request(self, command: str, arguments: dict[str, Any]) -> None:
+        request = self._channel.request if command in _STOPS else self._session.start_motion
+        if "job" in (reply := request(command, **arguments)):
+            self._jobs[reply["job"]] = command
 
-    def _follow_jobs(self) -> None:
+    def _forget_finished_jobs(self) -> None:
         for job in list(self._jobs):
             try:
                 if not self._channel.request("job", job=job)["done"]:
@@ -160,21 +175,23 @@ class Pilot:
                 self.message = str(error)
             self._jobs.pop(job, None)
 
-    def _expire(self) -> None:
-        if (hand := self._hand) and self._channel.now() - hand.heard > _GRIP:
-            self._let_go()
+    def _release_quiet_stick(self) -> None:
+        if (active := self._active) and self._channel.now() - active.time > _STICK_TIMEOUT:
+            self._release_stick()
             self.message = "stopped: the controls went quiet"
 
-    def _let_go(self) -> None:
-        with self._hands:
-            if self._hand:
-                self._spent.add(self._hand.source)
-            self._hand = None
+    def _release_stick(self) -> None:
+        with self._stick_lock:
+            if self._active:
+                self._must_recentre.add(self._active.source)
+            self._active = None
 
 
-def _radius(model: RobotModel) -> float:
-    """About how far the outermost foot stands from the centre."""
-    return max(
-        math.hypot(limb.mount[3], limb.mount[7]) + math.hypot(*(limb.stance or (1, 0))[:2])
-        for limb in model.limbs
+def _stance_radius(robot: RobotModel) -> float:
+    """Estimate how far (m) the outermost foot stands from the centre. Without legs, give 1."""
+    radii = (
+        math.hypot(*tf.from_rows(leg.mount)[:2, 3]) + math.hypot(*leg.stance[:2])
+        for leg in robot.legs
+        if leg.stance
     )
+    return max(radii, default=1.0)

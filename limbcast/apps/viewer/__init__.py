@@ -1,1 +1,1 @@
-"""The page: any robot in 3D, live or recorded."""
+"""The viewer: a browser page that shows any robot in 3D, live or recorded. See docs/viewer.md."""

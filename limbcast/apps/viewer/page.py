@@ -1,94 +1,123 @@
-"""The page as a whole, and its loop for a running robot."""
+"""The page as a whole, and the loop that shows a running robot in it."""
 
 import math
 import threading
-import time
 from collections.abc import Callable
 from contextlib import closing
 
-from limbcast.apps.recording.feed import Feed, Restarted
+from limbcast.apps.recording.feed import MasterRestarted, poll_states
 from limbcast.apps.teleop.pilot import Pilot
+from limbcast.apps.viewer import shapes
 from limbcast.apps.viewer.address import page_url
 from limbcast.apps.viewer.controls import Controls
-from limbcast.apps.viewer.health import health_html
-from limbcast.apps.viewer.panels import ArmsPanel, WalkerPanel
-from limbcast.apps.viewer.scene import Scene
-from limbcast.apps.viewer.server import GuardedServer
-from limbcast.apps.viewer.shapes import BODY
-from limbcast.client.robot_base import RobotBase
+from limbcast.apps.viewer.guarded_server import GuardedServer
+from limbcast.apps.viewer.limb_table import limb_table_html
+from limbcast.apps.viewer.panels import ArmsPanel, LegsPanel
+from limbcast.apps.viewer.robot_view import RobotView
+from limbcast.client.robot_base import RobotBase, model_of
 from limbcast_shared.errors import Fault, NoConnection
+from limbcast_shared.files.recording.state_converter import StateConverter
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.description import robot_from_description
 
-FRAME_PERIOD = 0.04
-_HEALTH_PERIOD = 0.5
-_IDLE_PERIOD = 0.1
+DRAWS_PER_SECOND = 25
+_LIMB_TABLE_PERIOD = 0.5  # Seconds.
+_IDLE_PERIOD = 0.1  # Seconds between two looks at whether a tab is open.
 
 
 class Page:
-    def __init__(self, model: RobotModel, port: int, pilot: Pilot | None) -> None:
-        self._model = model
-        self.controls = Controls(pilot, walks=model.body is not None)
-        self.server = GuardedServer(port, model.name, self.controls.serve)
-        self.url = page_url(self.server.get_port())
-        self.server.gui.configure_theme(show_logo=False, show_share_button=False, brand_color=BODY)
-        self.scene = Scene(self.server, model)
-        with self.server.gui.add_folder("Limbs", order=math.inf):
-            self._health = self.server.gui.add_html("")
-        self._health_shown = -math.inf
+    """A page that is being served.
+
+    Args:
+        robot: What it shows.
+        port: On loopback. If it is taken, the next free one is used.
+        pilot: Sends the user's commands. Without one, the page only shows.
+
+    Attributes:
+        url: Where the page is.
+        server: The viser server behind it.
+        view: The robot in 3D. Give it the records to show.
+        controls: The stick, the stop buttons and the headline.
+        panels: The panels that command the legs and the arms.
+    """
+
+    def __init__(self, robot: RobotModel, port: int, pilot: Pilot | None) -> None:
+        self._robot = robot
+        self.controls = Controls(pilot, has_stick=bool(robot.legs))
+        self.server = server = GuardedServer(port, robot.name, self.controls.serve)
+        self.url = page_url(server.get_port())
+        server.gui.configure_theme(
+            show_logo=False, show_share_button=False, brand_color=shapes.BODY
+        )
+        self.view = RobotView(server, robot)
+        self.panels: list[LegsPanel | ArmsPanel] = []
+        if pilot and robot.legs:
+            self.panels.append(LegsPanel(server, self.view, pilot))
+        if pilot and robot.arms:
+            self.panels.append(ArmsPanel(server, self.view, pilot, robot.arms))
+        with server.gui.add_folder("Limbs", order=math.inf):
+            self._limb_table = server.gui.add_html("")
+        self._limb_table_time = -math.inf
 
     def draw(self, message: str = "") -> None:
-        snapshot = self.scene.snapshot
+        """Bring the whole page up to date. A `message` is shown in place of the master's notice."""
+        snapshot, status = self.view.snapshot, self.view.snapshot.status
+        for panel in self.panels:
+            panel.update()
         with self.server.atomic():
-            self.scene.draw()
-        status = snapshot.status
-        state = [f"{self._model.name}: {status.get('state', '…')}", status.get("gait")]
+            self.view.draw()
+        parts = [f"{self._robot.name}: {status.get('state', '…')}", status.get("gait")]
         if status.get("state") == "walking" and len(velocity := status.get("velocity", ())) == 3:
             vx, vy, turn = velocity
-            state += [f"{math.hypot(vx, vy) * 1000:.0f} mm/s", f"{math.degrees(turn):z.0f}°/s"]
+            parts += [f"{math.hypot(vx, vy) * 1000:.0f} mm/s", f"{math.degrees(turn):z.0f}°/s"]
         fault, note = status.get("fault", ""), message or status.get("notice", "")
         if fault not in note:
             note = f"{fault}. {note}" if note else fault
-        self.controls.show(" · ".join(filter(None, state)), note, latched="fault" in status)
-        if abs(snapshot.time - self._health_shown) > _HEALTH_PERIOD:
-            self._health.content = health_html(self._model, snapshot)
-            self._health_shown = snapshot.time
+        self.controls.set_headline(" · ".join(filter(None, parts)), note, latched="fault" in status)
+        if abs(snapshot.time - self._limb_table_time) > _LIMB_TABLE_PERIOD:
+            self._limb_table.content = limb_table_html(self._robot, snapshot)
+            self._limb_table_time = snapshot.time
 
     def close(self) -> None:
+        """Stop serving."""
         self.server.stop()
 
 
-def view(
+def show_robot(
     robot: RobotBase, port: int, announce: Callable[[str], None], stop: threading.Event
 ) -> None:
-    """Serve the page until `stop` is set. It outlasts a restart of the same robot's master."""
-    model = robot_from_description(robot.describe())
-    pilot = Pilot(robot, model)
+    """Serve the page for a running robot. It outlasts a restart of the same robot's master.
+
+    Args:
+        robot: The connection to the master.
+        port: As for `Page`.
+        announce: Is given the page's address once the page is there.
+        stop: Ends the call when it is set.
+
+    Raises:
+        Fault: The master was restarted with another robot.
+    """
+    model, pilot = model_of(robot), Pilot(robot)
     with closing(Page(model, port, pilot)) as page, closing(pilot):
-        panel = (
-            WalkerPanel(page.server, page.scene, pilot)
-            if model.body
-            else ArmsPanel(page.server, page.scene, pilot, model)
-        )
         announce(page.url)
-        feed: Feed | None = None
-        while not stop.wait(FRAME_PERIOD - time.monotonic() % FRAME_PERIOD):
-            if not page.controls.tabs:  # Nobody looks, so we cost the master nothing.
-                feed = None
-                stop.wait(_IDLE_PERIOD)
+        while not stop.wait(_IDLE_PERIOD):
+            if page.controls.tab_count == 0:  # While nobody looks, we cost the master nothing.
                 continue
             try:
-                if feed is None:
-                    feed = Feed(robot)
-                    if feed.model != model:
-                        raise Fault(f"another robot answers at {robot.address}: run `view` again")
-                    page.scene.reset()
-                for record in feed.poll():
-                    page.scene.add(record)
-            except (NoConnection, Restarted) as error:
-                page.controls.show(f"{model.name}: no master", str(error), alarm=True)
-                feed = None
-                continue
-            page.scene.snapshot.time = feed.time
-            panel.update()
-            page.draw(pilot.message)
+                if robot_from_description(robot.describe()) != model:
+                    raise Fault(f"another robot answers at {robot.address}: run `view` again")
+                _draw_while_watched(page, robot, pilot, stop)
+            except (NoConnection, MasterRestarted) as error:
+                page.controls.set_headline(f"{model.name}: no master", str(error), alarm=True)
+
+
+def _draw_while_watched(page: Page, robot: RobotBase, pilot: Pilot, stop: threading.Event) -> None:
+    converter = StateConverter(model_of(robot))
+    page.view.reset()
+    for state in poll_states(robot, DRAWS_PER_SECOND):
+        for record in converter.records(state):
+            page.view.add(record)
+        page.view.snapshot.time = state["time"]
+        page.draw(pilot.message)
+        if stop.is_set() or page.controls.tab_count == 0:
+            return

@@ -1,8 +1,8 @@
-"""The panels that command a walker or arms. What they show follows the master's state."""
+"""The page's panels that command legs and arms. What they show follows the master's status."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,134 +10,143 @@ import viser
 
 from limbcast.apps.teleop.pilot import POSE_AXES, Pilot
 from limbcast.apps.viewer import shapes
-from limbcast.apps.viewer.scene import Scene
+from limbcast.apps.viewer.robot_view import RobotView
+from limbcast.apps.viewer.surroundings import GLOBAL_NODE
 from limbcast_gaits.catalogue import BUILT_IN
 from limbcast_shared import transforms as tf
-from limbcast_shared.model.robot import Limb, RobotModel
+from limbcast_shared.model.robot import Limb
 
-_SETTLE = 0.7  # Seconds for which an input is left as the user set it.
-_UNITS = (1e-3,) * 3 + (math.radians(1),) * 3
-_MOST_TILT = 20
+_EDIT_SECONDS = 0.7  # For so long an input stays as the user has set it, whatever the status says.
+_POSE_UNITS = (1e-3,) * 3 + (math.radians(1),) * 3  # The sliders show millimetres and degrees.
+_MAX_TILT_DEGREES = 20
+_JOINTS_FOR_ANY_POSE = 6  # An arm with fewer joints cannot choose its tool's orientation freely.
 
 
-def by_user(action: Callable[[], None]) -> Callable[[viser.GuiEvent[Any]], None]:
-    """viser also calls back when we set an input ourselves."""
+def on_user_input(action: Callable[[], None]) -> Callable[[viser.GuiEvent[Any]], None]:
+    """Wrap an input's callback, since viser also calls it when we set the input ourselves."""
     return lambda event: action() if event.client_id is not None else None
 
 
-def show(handle: Any, value: object) -> None:
-    """Set an input. viser's annotations take its value for read-only."""
+def set_input(handle: Any, value: object) -> None:
+    """Set an input's value, which viser's type annotations take for read-only."""
     handle.value = value
 
 
-class WalkerPanel:
-    def __init__(self, server: viser.ViserServer, scene: Scene, pilot: Pilot) -> None:
-        self._scene, self._pilot, gui = scene, pilot, server.gui
-        self._touched = -math.inf
-        self._posed = False
-        self._shown: object = None
+class LegsPanel:
+    """Buttons to stand and to sit, and inputs for the gait, the speed and the body's pose."""
+
+    def __init__(self, server: viser.ViserServer, view: RobotView, pilot: Pilot) -> None:
+        self._view, self._pilot, gui = view, pilot, server.gui
+        self._edited_at = -math.inf
+        self._pose_is_unsent = False
+        self._last_shown: object = None
         with gui.add_folder("Walk"):
             body = gui.add_button_group("Body", ("Stand", "Sit"))
-            body.on_click(lambda _: pilot.order(body.value.lower()))
+            body.on_click(lambda _: pilot.send(body.value.lower()))
             self._gait = gui.add_dropdown("Gait", list(BUILT_IN))
-            self._gait.on_update(by_user(self._use_gait))
-            top = round(pilot.speed * 100) * 10
-            speed = gui.add_slider("Speed mm/s", 10, max(2 * top, 20), 10, max(top, 10), marks=())
-            speed.on_update(lambda _: setattr(pilot, "speed", speed.value / 1000))
+            self._gait.on_update(on_user_input(self._gait_edited))
+            default = max(round(pilot.full_speed * 100) * 10, 10)  # In mm/s, to the nearest ten.
+            speed = gui.add_slider("Speed mm/s", 10, 2 * default, 10, default, marks=())
+            speed.on_update(lambda _: setattr(pilot, "full_speed", speed.value / 1000))
         with gui.add_folder("Pose", expand_by_default=False):
-            shift = math.ceil(scene.reach * 1000 / 60) * 10
-            limits = [(shift, "mm")] * 3 + [(_MOST_TILT, "°")] * 3
-            self._pose = [
-                gui.add_slider(f"{axis} {unit}", -most, most, 1, 0, marks=())
-                for axis, (most, unit) in zip(POSE_AXES, limits, strict=True)
+            max_shift = math.ceil(view.reach * 1000 / 60) * 10  # About a sixth of the reach, in mm.
+            limits = [(max_shift, "mm")] * 3 + [(_MAX_TILT_DEGREES, "°")] * 3
+            self._sliders = [
+                gui.add_slider(f"{axis} {unit}", -limit, limit, 1, 0, marks=())
+                for axis, (limit, unit) in zip(POSE_AXES, limits, strict=True)
             ]
-            for slider in self._pose:
-                slider.on_update(by_user(self._want_pose))
-            gui.add_button("Level").on_click(lambda _: pilot.order("pose"))
+            for slider in self._sliders:
+                slider.on_update(on_user_input(self._pose_edited))
+            gui.add_button("Level").on_click(lambda _: pilot.send("pose"))
 
     def update(self) -> None:
-        # Once a turn, however fast the slider is dragged, and not at all if an outage held it up.
-        posed, self._posed = self._posed, False
-        if posed and time.monotonic() < self._touched + _SETTLE:
-            values = (slider.value * unit for slider, unit in zip(self._pose, _UNITS, strict=True))
-            self._pilot.order("pose", **dict(zip(POSE_AXES, values, strict=True)))
-        status = self._scene.snapshot.status
-        if not status or time.monotonic() < self._touched + _SETTLE or self._pilot.busy("gait"):
+        """Send a pose that the user has set, or else show the master's gait and pose."""
+        # A pose is sent here, so once for each drawing however fast its slider is dragged. One
+        # that an outage of the master has held up is dropped.
+        pose_is_unsent, self._pose_is_unsent = self._pose_is_unsent, False
+        is_being_edited = time.monotonic() < self._edited_at + _EDIT_SECONDS
+        if pose_is_unsent and is_being_edited:
+            inputs = zip(POSE_AXES, self._sliders, _POSE_UNITS, strict=True)
+            self._pilot.send("pose", **{axis: each.value * unit for axis, each, unit in inputs})
+        status = self._view.snapshot.status
+        if not status or is_being_edited or self._pilot.is_running("gait"):
             return
-        # Only after a change: the user's choice is in an input a moment before we hear of it.
-        shown, self._shown = self._shown, (status["gait"], status["pose"], self._touched)
-        if shown == self._shown:
-            return
-        if status["gait"] != self._gait.value:
+        # Inputs are set only after a change, since a user's choice is in them before we hear of it.
+        shown = (status["gait"], status["pose"], self._edited_at)
+        if shown != self._last_shown:
+            self._last_shown = shown
             self._gait.options = list(dict.fromkeys([*self._gait.options, status["gait"]]))
-            show(self._gait, status["gait"])
-        for slider, value, unit in zip(self._pose, status["pose"], _UNITS, strict=True):
-            if slider.value != round(value / unit):
-                show(slider, round(value / unit))
+            set_input(self._gait, status["gait"])
+            for slider, value, unit in zip(self._sliders, status["pose"], _POSE_UNITS, strict=True):
+                set_input(slider, round(value / unit))
 
-    def _use_gait(self) -> None:
-        self._touched = time.monotonic()
-        self._pilot.order("gait", name=self._gait.value)
+    def _gait_edited(self) -> None:
+        self._edited_at = time.monotonic()
+        self._pilot.send("gait", name=self._gait.value)
 
-    def _want_pose(self) -> None:
-        self._touched, self._posed = time.monotonic(), True
+    def _pose_edited(self) -> None:
+        self._edited_at, self._pose_is_unsent = time.monotonic(), True
 
 
 class ArmsPanel:
-    """Each tool has a handle. The arm moves when that is let go, if its whole way is clear."""
+    """Buttons for each arm, and a handle on its tool. The arm moves when the handle is let go."""
 
     def __init__(
-        self, server: viser.ViserServer, scene: Scene, pilot: Pilot, model: RobotModel
+        self, server: viser.ViserServer, view: RobotView, pilot: Pilot, arms: Sequence[Limb]
     ) -> None:
-        self._scene, self._pilot, gui = scene, pilot, server.gui
-        self._server = server
-        self._touched: dict[str, float] = {}
+        self._server, self._view, self._pilot, gui = server, view, pilot, server.gui
+        self._released_at: dict[str, float] = {}  # By arm. It is infinite while a handle is held.
         self._handles: list[tuple[Limb, viser.TransformControlsHandle]] = []
-        server.on_client_disconnect(lambda _: self._touched.clear())
+        server.on_client_disconnect(lambda _: self._released_at.clear())
         with gui.add_folder("Arms"):
-            self._shown = gui.add_checkbox("Drag targets", True)
+            self._show_handles = gui.add_checkbox("Drag targets", True)
             self._linear = gui.add_checkbox("Straight line", False)
-            self._speed = gui.add_slider("Speed %", 5, 100, 5, 30, marks=())
-            for limb in model.limbs:
-                actions = ["Home", *["Grip", "Release"] * bool(limb.tool)]
-                buttons = gui.add_button_group(limb.name, actions)
-                buttons.on_click(partial(self._act, limb))
+            self._speed_percent = gui.add_slider("Speed %", 5, 100, 5, 30, marks=())
+            for arm in arms:
+                labels = ["Home", "Grip", "Release"] if arm.tool else ["Home"]
+                gui.add_button_group(arm.name, labels).on_click(partial(self._button_clicked, arm))
                 handle = server.scene.add_transform_controls(
-                    f"/target of {limb.name}",
-                    scale=scene.reach / 5,
-                    disable_rotations=len(limb.joints) < 6,
+                    f"{GLOBAL_NODE}/target of {arm.name}",
+                    scale=view.reach / 5,
+                    disable_rotations=not _can_orient(arm),
                     depth_test=False,
                 )
-                handle.on_update(partial(self._drag, limb))
-                self._handles.append((limb, handle))
+                handle.on_update(partial(self._handle_dragged, arm))
+                self._handles.append((arm, handle))
 
     def update(self) -> None:
-        """A handle that nobody holds goes back to its tool, and hides while others use the arm."""
-        status, ours = self._scene.snapshot.status, self._pilot.busy("move")
-        working = status.get("task", {}).get("running")
-        for limb, handle in self._handles:
-            free = status.get("arms", {}).get(limb.name) in ("idle", "holding", "limp")
-            handle.visible = self._shown.value and (ours or (free and not working))
-            left = time.monotonic() > self._touched.get(limb.name, -math.inf) + _SETTLE
-            if left and not ours:
-                tip = self._scene.frames(limb)[-1]
-                shapes.place(handle, tip if len(limb.joints) >= 6 else tf.translation(tip[:3, 3]))
+        """Put each handle that nobody holds back on its tool. Hide it while others use the arm."""
+        status, we_move_an_arm = self._view.snapshot.status, self._pilot.is_running("move")
+        task_is_running = status.get("task", {}).get("running")
+        for arm, handle in self._handles:
+            is_at_rest = status.get("arms", {}).get(arm.name) in ("idle", "holding", "limp")
+            is_usable = we_move_an_arm or (is_at_rest and not task_is_running)
+            handle.visible = self._show_handles.value and is_usable
+            idle_seconds = time.monotonic() - self._released_at.get(arm.name, -math.inf)
+            if idle_seconds > _EDIT_SECONDS and not we_move_an_arm:
+                tip = self._view.link_poses(arm)[-1]
+                shapes.set_pose(handle, tip if _can_orient(arm) else tf.translation(tip[:3, 3]))
 
-    def _drag(self, limb: Limb, event: viser.TransformControlsEvent) -> None:
+    def _handle_dragged(self, arm: Limb, event: viser.TransformControlsEvent) -> None:
         if event.phase != "update":
-            self._touched[limb.name] = math.inf if event.phase == "start" else time.monotonic()
-        # viser also ends the drags of a tab that was closed.
-        if event.phase != "end" or event.client_id not in self._server.get_clients():
-            return
-        pose = tf.from_xyz_quaternion([*event.target.position, *event.target.wxyz])
-        rpy = tf.to_rpy(pose) if len(limb.joints) >= 6 else None
-        self._move(limb, xyz=pose[:3, 3].tolist(), rpy=rpy, linear=self._linear.value)
+            self._released_at[arm.name] = math.inf if event.phase == "start" else time.monotonic()
+        # viser also ends the drags of a tab that was closed, and those must move nothing.
+        if event.phase == "end" and event.client_id in self._server.get_clients():
+            pose = tf.from_xyz_quaternion([*event.target.position, *event.target.wxyz])
+            rpy = tf.to_rpy(pose) if _can_orient(arm) else None
+            self._move(arm, xyz=pose[:3, 3].tolist(), rpy=rpy, linear=self._linear.value)
 
-    def _act(self, limb: Limb, event: viser.GuiEvent[Any]) -> None:
+    def _button_clicked(self, arm: Limb, event: viser.GuiEvent[Any]) -> None:
         if event.target.value == "Home":
-            self._move(limb, joints=limb.rest_joints)
+            self._move(arm, joints=arm.rest_joints)
         else:
-            self._pilot.order("grip", limb=limb.name, grip=float(event.target.value == "Grip"))
+            grip = 1.0 if event.target.value == "Grip" else 0.0
+            self._pilot.send("grip", limb=arm.name, grip=grip)
 
-    def _move(self, limb: Limb, **goal: object) -> None:
-        self._pilot.order("move", goals={limb.name: goal | {"speed": self._speed.value / 100}})
+    def _move(self, arm: Limb, **goal: object) -> None:
+        speed = self._speed_percent.value / 100
+        self._pilot.send("move", goals={arm.name: goal | {"speed": speed}})
+
+
+def _can_orient(arm: Limb) -> bool:
+    return len(arm.joints) >= _JOINTS_FOR_ANY_POSE

@@ -1,67 +1,67 @@
-"""A recording in the page, with a slider for its time."""
+"""Plays a recording in the page, with a slider for its time."""
 
 import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
 
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import STATUS_PERIOD
-from limbcast.apps.viewer.page import FRAME_PERIOD, Page
-from limbcast.apps.viewer.panels import by_user, show
+from limbcast.apps.viewer.page import DRAWS_PER_SECOND, Page
+from limbcast.apps.viewer.panels import on_user_input, set_input
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import STATUS_PERIOD
 
-_PACES = {"¼ ×": 0.25, "½ ×": 0.5, "1 ×": 1.0, "2 ×": 2.0, "4 ×": 4.0}
-_LEAD_IN = STATUS_PERIOD + 0.5  # After a jump, so much before it is read to know the state.
+_SPEEDS = {"¼ ×": 0.25, "½ ×": 0.5, "1 ×": 1.0, "2 ×": 2.0, "4 ×": 4.0}
+_LEAD_IN = STATUS_PERIOD + 0.5  # Seconds that are read before a jump's end, to know the state.
+_SLIDER_TOLERANCE = 0.1  # Seconds by which the slider may lag, so that it is seldom sent.
 
 
 class Player:
-    """Plays from `start` to `end`, again and again."""
+    """Plays a recording from `start` to `end` (s), again and again."""
 
     def __init__(self, page: Page, recording: Recording, start: float, end: float) -> None:
         self._page, self._recording = page, recording
         self._start, self._end = start, min(end, recording.seconds)
-        self.time = start
-        self._jump: float | None = start
+        self._jump_to: float | None = start
         gui = page.server.gui
         with gui.add_folder("Recording"):
             self._slider = gui.add_slider("Time s", start, self._end, 0.02, start, marks=())
-            self._slider.on_update(by_user(lambda: self.seek(self._slider.value)))
+            self._slider.on_update(on_user_input(lambda: self.seek(self._slider.value)))
             self._playing = gui.add_checkbox("Play", True)
-            self._pace = gui.add_dropdown("Speed", list(_PACES), initial_value="1 ×")
+            self._speed = gui.add_dropdown("Speed", list(_SPEEDS), initial_value="1 ×")
 
     def seek(self, time: float) -> None:
-        self._jump = min(max(time, self._start), self._end)
+        """Have the next `advance` jump to a time (s) of the recording."""
+        self._jump_to = min(max(time, self._start), self._end)
 
     def advance(self, seconds: float) -> None:
-        since, until = (
-            self.time,
-            self.time + seconds * _PACES[self._pace.value] * self._playing.value,
-        )
-        jump, self._jump = self._jump, None
-        if jump is not None or until > self._end:
-            until = self._start if jump is None else jump
+        """Draw the page as it is after this much more real time."""
+        view, jump_to, self._jump_to = self._page.view, self._jump_to, None
+        speed = _SPEEDS[self._speed.value] if self._playing.value else 0.0
+        since, until = view.snapshot.time, view.snapshot.time + speed * seconds
+        if jump_to is not None or until > self._end:
+            until = self._start if jump_to is None else jump_to
             since = until - _LEAD_IN
-            self._page.scene.reset()
+            view.reset()
         for record in self._recording.records(since, until):
-            self._page.scene.add(record)
-        self.time = self._page.scene.snapshot.time = until
-        if jump is None and abs(self._slider.value - until) >= 0.1:
-            show(self._slider, round(until, 2))
+            view.add(record)
+        view.snapshot.time = until
+        if jump_to is None and abs(self._slider.value - until) >= _SLIDER_TOLERANCE:
+            set_input(self._slider, round(until, 2))
         self._page.draw()
 
 
-def play(
+def show_recording(
     recording: Recording,
     span: tuple[float, float],
     port: int,
     announce: Callable[[str], None],
     stop: threading.Event,
 ) -> None:
+    """Serve a page that plays the `span` (s) of a recording. The rest is as for `show_robot`."""
     with closing(Page(recording.model, port, None)) as page:
-        player, before = Player(page, recording, *span), time.monotonic()
+        player, drawn_at = Player(page, recording, *span), time.monotonic()
         announce(page.url)
-        while not stop.wait(FRAME_PERIOD - time.monotonic() % FRAME_PERIOD):
-            now = time.monotonic()
-            if page.controls.tabs:
-                player.advance(now - before)
-            before = now
+        while not stop.wait(drawn_at + 1 / DRAWS_PER_SECOND - time.monotonic()):
+            previous, drawn_at = drawn_at, time.monotonic()
+            if page.controls.tab_count:
+                player.advance(drawn_at - previous)

@@ -1,8 +1,9 @@
-"""Meshes and outlines, and the colours that mean something."""
+"""The meshes, outlines and colours that the viewer draws with."""
 
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import viser
@@ -13,114 +14,125 @@ from limbcast_shared.transforms import Array
 
 Colour = tuple[int, int, int]
 Mesh = tuple[Array, NDArray[np.int64]]
+"""The vertices, and each triangle as three indices of vertices."""
 
-SHADOW = (222, 226, 232)
+WHITE, SHADOW = (255, 255, 255), (222, 226, 232)
 LINK, JOINT, BODY = (168, 179, 195), (58, 68, 84), (47, 111, 222)
 TARGET, SUPPORT, ALARM, ABSENT = (247, 144, 9), (18, 183, 106), (217, 45, 32), (228, 231, 235)
-_SIDES = 20
+
+_SIDES = 20  # Of a round mesh.
+_NO_ROTATION = (1.0, 0.0, 0.0, 0.0)
+_GAMMA = 2.2
 
 
-def _turned(outline: Sequence[tuple[float, float]]) -> Mesh:
-    """The solid that an outline of (radius, z), from bottom to top, sweeps about the z axis."""
+def _solid_of_revolution(profile: Sequence[tuple[float, float]]) -> Mesh:
+    """Sweep a profile of (radius, z) points, from bottom to top, about the z axis."""
     angles = np.arange(_SIDES) * math.tau / _SIDES
-    rings = [np.c_[r * np.cos(angles), r * np.sin(angles), np.full(_SIDES, z)] for r, z in outline]
-    here = np.arange(_SIDES * (len(outline) - 1))
+    rings = [np.c_[r * np.cos(angles), r * np.sin(angles), np.full(_SIDES, z)] for r, z in profile]
+    here = np.arange(_SIDES * (len(profile) - 1))
     beside = here - here % _SIDES + (here + 1) % _SIDES
     faces = np.r_[np.c_[here, beside, beside + _SIDES], np.c_[here, beside + _SIDES, here + _SIDES]]
     return np.concatenate(rings), faces
 
 
-# Its rims are there twice, which keeps them sharp.
-ROD = _turned([(0, -0.5), (1, -0.5), (1, -0.5), (1, 0.5), (1, 0.5), (0, 0.5)])
-BALL = _turned([(math.sin(a), -math.cos(a)) for a in np.linspace(0, math.pi, 11)])
+# The cylinder has each rim twice, which keeps the rims sharp under smooth shading.
+CYLINDER = _solid_of_revolution([(0, -0.5), (1, -0.5), (1, -0.5), (1, 0.5), (1, 0.5), (0, 0.5)])
+SPHERE = _solid_of_revolution([(math.sin(a), -math.cos(a)) for a in np.linspace(0, math.pi, 11)])
 
 
-class Batch:
-    """Many copies of one mesh, which travel and are drawn as one."""
+class _Instance(NamedTuple):
+    position: ArrayLike
+    quaternion: ArrayLike
+    scale: ArrayLike
+    colour: Colour
+
+
+class MeshBatch:
+    """Many instances of one mesh, which are sent to the browser and drawn as one."""
 
     def __init__(self, scene: viser.SceneApi, name: str, mesh: Mesh) -> None:
         self._scene, self._name, self._mesh = scene, name, mesh
         self._handle: viser.BatchedMeshHandle | None = None
-        self._copies: list[tuple[ArrayLike, ArrayLike, ArrayLike, Colour]] = []
+        self._instances: list[_Instance] = []
 
-    def ball(self, centre: Array, radius: float, colour: Colour) -> None:
-        self._copies.append((centre, (1, 0, 0, 0), (radius,) * 3, colour))
+    def add_at(self, centre: Array, radius: float, colour: Colour) -> None:
+        """Add an instance that is scaled alike in all directions, as a sphere is."""
+        self._instances.append(_Instance(centre, _NO_ROTATION, (radius,) * 3, colour))
 
-    def rod(self, start: Array, end: Array, radius: float, colour: Colour) -> None:
+    def add_between(self, start: Array, end: Array, radius: float, colour: Colour) -> None:
+        """Add an instance whose z axis reaches from `start` to `end`, as a cylinder's does."""
         x, y, z = (end - start).tolist()
-        length = math.hypot(x, y, z)
-        # Half-way between z and the rod, whose two ends are alike.
-        turn = (length + abs(z), -y * math.copysign(1, z), x * math.copysign(1, z), 0)
-        turn = turn if length > 1e-9 else (1, 0, 0, 0)
-        self._copies.append(((start + end) / 2, turn, (radius, radius, max(length, 1e-6)), colour))
+        length, up = math.hypot(x, y, z), math.copysign(1, z)
+        # This quaternion turns z onto the line. The two ends are alike, so it takes the upper one.
+        quaternion = (length + abs(z), -y * up, x * up, 0) if length > 1e-9 else _NO_ROTATION
+        scale = (radius, radius, max(length, 1e-6))
+        self._instances.append(_Instance((start + end) / 2, quaternion, scale, colour))
 
     def flush(self) -> None:
-        """Show what was added since the last call, in place of what was there."""
-        places, turns, scales, colours = (
-            np.array(column, np.float32) for column in zip(*self._copies, strict=True)
+        """Show the instances that were added since the last call, in place of the earlier ones."""
+        positions, quaternions, scales, colours = (
+            np.array(column, np.float32) for column in zip(*self._instances, strict=True)
         )
-        turns /= np.linalg.norm(turns, axis=1, keepdims=True)
-        self._copies = []
-        if self._handle is None or len(self._handle.batched_positions) != len(places):
+        quaternions /= np.linalg.norm(quaternions, axis=1, keepdims=True)
+        self._instances = []
+        if self._handle is None or len(self._handle.batched_positions) != len(positions):
             self._handle = self._scene.add_batched_meshes_simple(
                 self._name,
                 *self._mesh,
-                turns,
-                places,
+                quaternions,
+                positions,
                 batched_scales=scales,
-                batched_colors=linear(colours),
+                batched_colors=to_linear_light(colours),
                 lod="off",
             )
         else:
-            self._handle.batched_positions, self._handle.batched_wxyzs = places, turns
+            self._handle.batched_positions, self._handle.batched_wxyzs = positions, quaternions
             self._handle.batched_scales = scales
-            self._handle.batched_colors = linear(colours)
+            self._handle.batched_colors = to_linear_light(colours)
 
 
-def linear(colours: ArrayLike) -> NDArray[np.uint8]:
-    """viser takes an array of colours as linear light, unlike a single one."""
-    return np.array(255 * (np.asarray(colours) / 255) ** 2.2 + 0.5, np.uint8)
+def to_linear_light(colours: ArrayLike) -> NDArray[np.uint8]:
+    """Convert colours for viser, which takes an array of them as linear light, unlike one alone."""
+    return np.array(255 * (np.asarray(colours) / 255) ** _GAMMA + 0.5, np.uint8)
 
 
-def lines(
-    scene: viser.SceneApi, name: str, colour: Colour, pixels: float, points: Array | None = None
+def add_lines(
+    scene: viser.SceneApi, name: str, colour: Colour, pixels: float, segments: Array | None = None
 ) -> viser.LineSegmentsHandle:
-    points = np.zeros((1, 2, 3)) if points is None else points
+    """Add line segments, shaped (count, 2, 3), that are `pixels` wide at any distance."""
+    points = np.zeros((1, 2, 3)) if segments is None else segments
     return scene.add_line_segments(name, points, colour, thickness=pixels, thickness_units="screen")
 
 
-def corners(size: ArrayLike) -> Array:
-    return np.array([*itertools.product(*((-s / 2, s / 2) for s in np.asarray(size)))])
+def set_pose(handle: viser.SceneNodeHandle, parent_from_node: Array) -> None:
+    """Place a node of the scene in its parent's coordinate frame."""
+    handle.position, handle.wxyz = parent_from_node[:3, 3], tf.to_quaternions(parent_from_node)
 
 
-def edges(size: ArrayLike) -> Array:
-    """Of a box, as segments."""
-    pairs = [(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit]
-    return corners(size).take(pairs, axis=0)
+def box_corners(size: ArrayLike) -> Array:
+    """Give the eight corners of a box around the origin."""
+    return np.array([*itertools.product(*((-side / 2, side / 2) for side in np.asarray(size)))])
+
+
+def box_edges(size: ArrayLike) -> Array:
+    """Give the twelve edges of a box around the origin, as line segments."""
+    # Each bit of a corner's index is one axis, so an edge joins corners that differ in one bit.
+    pairs = [(index, index | bit) for index in range(8) for bit in (1, 2, 4) if not index & bit]
+    return box_corners(size).take(pairs, axis=0)
 
 
 def rounded_box(size: ArrayLike, radius: float) -> Mesh:
-    """All that lies within `radius` of a box."""
-    vertices, faces = BALL
+    """Give the mesh around all that lies within `radius` of a box."""
+    vertices, faces = SPHERE
     return radius * vertices + np.sign(vertices + 1e-9) * np.asarray(size) / 2, faces
 
 
-def hull(points: Array) -> Array:
-    """The corners of the convex outline of points seen from above, counterclockwise."""
-    ordered = sorted(map(tuple, points.tolist()))
-    outline: list[tuple[float, ...]] = []
-    for half in (ordered, ordered[::-1]):
-        chain: list[tuple[float, ...]] = []
-        for x, y, z in half:
-            while len(chain) > 1:
-                (ax, ay, _), (bx, by, _) = chain[-2:]
-                if (bx - ax) * (y - ay) > (by - ay) * (x - ax):
-                    break
-                chain.pop()
-            chain.append((x, y, z))
-        outline += chain[:-1]
-    return np.array(outline)
-
-
-def place(handle: viser.SceneNodeHandle, pose: Array) -> None:
-    handle.position, handle.wxyz = pose[:3, 3], tf.to_quaternions(pose)
+def convex_hull(points: Array) -> Array:
+    """Give those of three or more points that form their outline from above, counterclockwise."""
+    flat = points[:, 0] + 1j * points[:, 1]
+    lines = flat[None, :] - flat[:, None]  # From each point to each other.
+    # A line is a side of the outline if no point lies to its right.
+    is_side = ((lines.conj()[:, :, None] * lines[:, None, :]).imag > -1e-12).all(axis=2)
+    corners = np.flatnonzero((is_side & (lines != 0)).any(axis=1))
+    outline: Array = points[corners[np.angle(flat[corners] - flat.mean()).argsort()]]
+    return outline

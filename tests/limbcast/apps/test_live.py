@@ -11,8 +11,8 @@ import pytest
 import zmq
 from mcap.reader import make_reader
 
-from limbcast.apps.recording.reader import Recording
 from limbcast.launcher.robot_processes import RobotProcesses
+from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.protocol import wire
 from limbcast_shared.transport.address import Address
 from limbcast_shared.transport.free_ports import free_address

@@ -13,11 +13,11 @@ import pytest
 from mcap.reader import make_reader
 
 from limbcast import BadInput
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import STATUS, TARGETS, Record
 from limbcast.apps.recording.sending import arms, walks
-from limbcast.apps.recording.table import write_csv
-from limbcast.apps.recording.writer import RecordingWriter
+from limbcast_shared.files.recording.csv_export import write_csv
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import STATUS, TARGETS, Record
+from limbcast_shared.files.recording.writer import RecordingWriter
 from limbcast_shared.files.robot.loader import load_robot
 
 PADDING = "x" * 30_000  # It makes a recording large without making it slow to decode.

@@ -15,18 +15,17 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from limbcast.apps.recording.feed import Feed
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import STATUS, Record, Snapshot
 from limbcast.apps.teleop.pilot import Pilot
 from limbcast.apps.viewer import address, shapes
-from limbcast.apps.viewer.health import health_html
+from limbcast.apps.viewer.limb_table import limb_table_html
 from limbcast.apps.viewer.page import Page
-from limbcast.apps.viewer.panels import ArmsPanel, WalkerPanel
 from limbcast.apps.viewer.player import Player
 from limbcast.cli.demo import _show_page
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import STATUS, Record, Snapshot
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.transport.keys import Keys
-from support import rig_of, wait_for
+from support import ROOT, rig_of, wait_for
 from watching_support import recorded
 
 pytestmark = pytest.mark.xdist_group("page")
@@ -94,17 +93,17 @@ def test_a_request_for_a_share_link_opens_no_tunnel(page):
 
 
 def test_bad_messages_from_a_tab_are_dropped():
-    pilot = mock.Mock(spec=Pilot, speed=0.1)
+    pilot = mock.Mock(spec=Pilot, full_speed=0.1)
     with (
         closing(Page(load_robot("phantomx"), 0, pilot)) as page,  # An arm's page has no stick.
         websocket(page, "/controls", "http://127.0.0.1:{port}") as tab,
     ):
-        for text in ("{", '{"order": "sit"}', '{"stick": [NaN, 0, 0]}', "[" * 100_000, b"\xff"):
+        for text in ("{", '{"command": "sit"}', '{"stick": [NaN, 0, 0]}', "[" * 100_000, b"\xff"):
             tab.send(text)
         tab.send(json.dumps({"stick": [1, 0, 0]}))
-        tab.send(json.dumps({"order": "estop"}))
-        wait_for(lambda: mock.call("estop") in pilot.order.mock_calls)
-        assert pilot.order.mock_calls == [mock.call("estop")]
+        tab.send(json.dumps({"command": "estop"}))
+        wait_for(lambda: mock.call("estop") in pilot.send.mock_calls)
+        assert pilot.send.mock_calls == [mock.call("estop")]
         assert pilot.steer.mock_calls == [mock.call(mock.ANY, (1, 0, 0))]
 
 
@@ -129,36 +128,36 @@ def test_a_slaves_words_stay_text():
     snapshot = Snapshot()
     snapshot.add(Record(0, STATUS, {"links": {"arm": "<b>"}}))
     snapshot.add(Record(0, "/telemetry/arm", {"fault": "<img src=x>"}))
-    html = health_html(load_robot("puma560"), snapshot)
+    html = limb_table_html(load_robot("puma560"), snapshot)
     assert "&lt;img src=x&gt;" in html
     assert "<b>" not in html
 
 
 def test_the_support_polygon_leaves_out_a_foot_inside_it():
     feet = np.array([(1, 1, 0), (0, 0, 0), (-1, -1, 0), (1, -1, 0), (-1, 1, 0.0)])
-    assert shapes.hull(feet)[:, :2].tolist() == [[-1, -1], [1, -1], [1, 1], [-1, 1]]
+    assert shapes.convex_hull(feet)[:, :2].tolist() == [[-1, -1], [1, -1], [1, 1], [-1, 1]]
 
 
 def test_a_dropped_handle_moves_the_arm_and_the_recording_of_it_can_be_scrubbed(tmp_path):
     rig = rig_of("puma560")
     robot, (arm,) = rig.client(), rig.model.limbs
     robot.move(joints=arm.rest_joints)
-    pilot, feed = Pilot(rig.client(), rig.model), Feed(rig.client())
+    pilot, feed = Pilot(rig.client()), Feed(rig.client())
     with closing(Page(rig.model, 0, pilot)) as page, recorded(rig, tmp_path / "drag.mcap"):
-        panel = ArmsPanel(page.server, page.scene, pilot, rig.model)
+        (panel,) = page.panels
         ((_, handle),) = panel._handles
 
         def drag(shift):
             handle.position = np.add(handle.position, shift)
             with mock.patch.object(page.server, "get_clients", return_value={0: None}):
-                panel._drag(arm, SimpleNamespace(phase="end", client_id=0, target=handle))
+                panel._handle_dragged(arm, SimpleNamespace(phase="end", client_id=0, target=handle))
             rig.run(2)
             for record in feed.poll():
-                page.scene.add(record)
+                page.view.add(record)
             page.draw()
-            return page.scene.frames(arm)[-1]
+            return page.view.link_poses(arm)[-1]
 
-        start = page.scene.frames(arm)[-1]
+        start = page.view.link_poses(arm)[-1]
         panel.update()
         end = drag((0, 0.1, 0))
         assert end[:3, 3] - start[:3, 3] == pytest.approx([0, 0.1, 0], abs=1e-3)
@@ -171,22 +170,22 @@ def test_a_dropped_handle_moves_the_arm_and_the_recording_of_it_can_be_scrubbed(
         for time, wanted in ((3.5, end), (0.1, start)):
             player.seek(time)
             player.advance(0.04)
-            assert page.scene.frames(arm)[-1] == pytest.approx(wanted, abs=1e-3)
+            assert page.view.link_poses(arm)[-1] == pytest.approx(wanted, abs=1e-3)
         player.advance(2.5)
-        assert page.scene.frames(arm)[-1] == pytest.approx(end, abs=1e-3)
+        assert page.view.link_poses(arm)[-1] == pytest.approx(end, abs=1e-3)
 
 
 def test_a_pose_that_an_outage_held_up_is_dropped():
-    pilot = mock.Mock(spec=Pilot, speed=0.1)
+    pilot = mock.Mock(spec=Pilot, full_speed=0.1)
     with closing(Page(load_robot("phantomx"), 0, pilot)) as page:
-        panel = WalkerPanel(page.server, page.scene, pilot)
+        (panel,) = page.panels
         for delay in (5, 0.1):
             with mock.patch("limbcast.apps.viewer.panels.time") as clock:
                 clock.monotonic.return_value = 100
-                panel._want_pose()
+                panel._pose_edited()
                 clock.monotonic.return_value += delay
                 panel.update()
-            assert pilot.order.called == (delay < 1)
+            assert pilot.send.called == (delay < 1)
 
 
 def test_without_viser_the_demo_says_how_to_get_it_and_carries_on():
@@ -203,10 +202,23 @@ def test_a_tasks_objects_are_drawn_where_the_master_has_them(page):
     pick = {"contact": [0.35, 0, 0.1], "approach": [1, 0, 0]}
     for centre in ([0.4, 0, 0.1], [0.2, 0.3, 0.5]):
         task = {"objects": [thing | {"centre": centre}], "picks": [pick]}
-        page.scene.add(Record(0, STATUS, {"task": task}))
+        page.view.add(Record(0, STATUS, {"task": task}))
         page.draw()
-        assert page.server.scene.get_handle_by_name("/task/object 0").position == pytest.approx(
-            centre
-        )
-    frame = page.server.scene.get_handle_by_name("/task/pick 0")
+        assert page.server.scene.get_handle_by_name(
+            "/floor/global/task/object 0"
+        ).position == pytest.approx(centre)
+    frame = page.server.scene.get_handle_by_name("/floor/global/task/pick 0")
     assert viser.transforms.SO3(frame.wxyz).as_matrix()[:, 2] == pytest.approx([-1, 0, 0])
+
+
+def test_a_robot_with_legs_and_an_arm_stands_on_its_legs_and_has_both_panels():
+    model = load_robot(ROOT / "examples" / "hexapod-with-arm.toml")
+    with closing(Page(model, 0, mock.Mock(spec=Pilot, full_speed=0.1))) as page:
+        page.draw()
+        assert [type(panel).__name__ for panel in page.panels] == ["LegsPanel", "ArmsPanel"]
+        node = page.server.scene.get_handle_by_name
+        feet = np.array([page.view.link_poses(leg)[-1, :3, 3] for leg in model.legs])
+        lowest = min(feet[:, 2].min(), -model.body.size[2] / 2)
+        assert node("/floor/global").position == pytest.approx([0, 0, -lowest])
+        assert len(node("/floor/support").vertices) == 6
+        assert node("/floor/global/target of arm")  # So it is dragged in the body's frame.

@@ -13,11 +13,11 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from limbcast import BadInput, Fault
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import FAULTS, Record
-from limbcast.apps.recording.table import write_csv
-from limbcast.apps.recording.writer import RecordingWriter
 from limbcast.cli.watching import export
+from limbcast_shared.files.recording.csv_export import write_csv
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import FAULTS, Record
+from limbcast_shared.files.recording.writer import RecordingWriter
 from limbcast_shared.files.robot.loader import parse_robot
 from watching_support import rewritten
 

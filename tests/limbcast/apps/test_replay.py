@@ -7,11 +7,11 @@ import pytest
 
 from limbcast import Fault, Refused
 from limbcast.apps.recording.feed import Feed
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import TARGETS
 from limbcast.apps.recording.sending import send
-from limbcast.apps.viewer.odometry import Odometry
 from limbcast.client.robot_base import channel_of
+from limbcast_master.estimation.odometry import Odometry
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import TARGETS, body_posture, foot_points
 from limbcast_shared.kinematics.chain import Chain
 from support import rig_of
 from watching_support import SAMPLES, recorded, rewritten, standing, travel
@@ -31,8 +31,8 @@ def test_a_replayed_walk_ends_where_the_original_did(walker, walk):
 def test_the_planted_feet_tell_the_way_that_physics_measured(walk):
     odometry = Odometry()
     for item in Recording(walk.path).records(topic=TARGETS):
-        odometry.add(item)
-    assert abs(odometry.place - walk.way) < 0.1 * abs(walk.way)
+        odometry.update(item.time, body_posture(item.data), foot_points(item.data))
+    assert abs(odometry.position - walk.way) < 0.1 * abs(walk.way)
     assert odometry.heading == pytest.approx(walk.turn, rel=0.1)
 
 

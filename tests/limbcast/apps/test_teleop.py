@@ -23,7 +23,7 @@ class Bench:
     def __init__(self, rig):
         self.rig, self.client, self.other = rig, rig.client(), rig.client()
         self.other.stand()
-        self.pilot = Pilot(self.client, rig.model)
+        self.pilot = Pilot(self.client)
 
     def run(self, seconds, action=lambda: None):
         for _ in range(round(seconds / 0.1)):
@@ -62,8 +62,8 @@ def test_a_stick_that_is_still_held_undoes_no_stop(bench):
     assert bench.hold((0.5, 0, 0))["velocity"] == [0, 0, 0]
     bench.hold(CENTRE, 0.1)
     assert bench.hold(FORWARD)["state"] == "walking"
-    bench.pilot.order("estop")
-    bench.pilot.order("resume")
+    bench.pilot.send("estop")
+    bench.pilot.send("resume")
     assert bench.hold(FORWARD)["state"] == "holding"
 
 
@@ -87,12 +87,12 @@ def test_keys_walk_while_they_repeat(bench):
     assert vx > 0 > turn
     assert typing("", 0.5)["state"] == "walking"
     assert typing("", 0.4)["velocity"] == [0, 0, 0]
-    assert typing("3Z")["velocity"] == pytest.approx([0, 0.35 * bench.pilot.speed, 0])
+    assert typing("3Z")["velocity"] == pytest.approx([0, 0.35 * bench.pilot.full_speed, 0])
     assert typing(" ", 0.1)["velocity"] == [0, 0, 0]
 
 
 @pytest.mark.parametrize(
-    ("pieces", "orders", "stick"),
+    ("pieces", "commands", "stick"),
     [
         (["\x1b", "[", "A"], [], FORWARD),
         (["\x1b[[A", "\x1bOP", "\x1b[15~"], [], CENTRE),  # Function keys.
@@ -100,12 +100,12 @@ def test_keys_walk_while_they_repeat(bench):
         (["run -w"], ["stop"], CENTRE),
     ],
 )
-def test_torn_keys_and_pasted_text_start_nothing_else(pieces, orders, stick):
+def test_torn_keys_and_pasted_text_start_nothing_else(pieces, commands, stick):
     pilot = mock.Mock(spec=Pilot)
     keys = Keyboard(pilot)
     for piece in pieces:
         keys.step(piece, 0)
-    assert pilot.order.mock_calls == list(map(mock.call, orders))
+    assert pilot.send.mock_calls == list(map(mock.call, commands))
     assert {call.args[1] for call in pilot.steer.mock_calls} == {CENTRE, stick}
 
 
@@ -134,7 +134,7 @@ def test_a_gamepad_steers_and_unplugging_it_stops_the_robot(bench):
     with closing(Gamepad(bench.pilot)) as gamepad:
         if controller.get_count():
             pytest.skip("a real gamepad is plugged in")
-        assert gamepad.trouble == "plug a gamepad in"
+        assert gamepad.advice == "plug a gamepad in"
 
         def run(seconds=0.3):
             return bench.run(seconds, gamepad.step)
@@ -148,7 +148,7 @@ def test_a_gamepad_steers_and_unplugging_it_stops_the_robot(bench):
         pad = VirtualPad()
         pad.axis(pygame.CONTROLLER_AXIS_LEFTY, -32768)
         assert run()["state"] == "standing"
-        assert gamepad.trouble == "let go of the sticks"
+        assert gamepad.advice == "let go of the sticks"
         pad.axis(pygame.CONTROLLER_AXIS_LEFTY, -3000)
         assert run()["state"] == "standing"
 
@@ -172,4 +172,4 @@ def test_a_gamepad_steers_and_unplugging_it_stops_the_robot(bench):
         assert any(run()["velocity"][0] < 0 for _ in range(30))  # It finds its stance first.
         pad.unplug()
         assert run(0.2)["velocity"] == [0, 0, 0]
-        assert gamepad.trouble == "plug a gamepad in"
+        assert gamepad.advice == "plug a gamepad in"

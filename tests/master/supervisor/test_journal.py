@@ -7,10 +7,10 @@ import pytest
 
 from limbcast import BadInput, Fault
 from limbcast.apps.recording.feed import Feed
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import FAULTS, TARGETS, Record
-from limbcast.apps.recording.writer import record
+from limbcast.apps.recording.recorder import record
 from limbcast.client.robot_base import channel_of
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import FAULTS, TARGETS, Record
 from support import rig_of
 
 

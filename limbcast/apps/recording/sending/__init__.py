@@ -2,11 +2,11 @@
 
 import math
 
-from limbcast.apps.recording.reader import Recording
 from limbcast.apps.recording.sending import arms, walks
 from limbcast.apps.recording.sending.lookout import Lookout
 from limbcast.client.robot import Robot
 from limbcast_shared.errors import Refused
+from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.model.robot import RobotModel
 
 

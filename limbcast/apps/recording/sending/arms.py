@@ -7,12 +7,12 @@ from itertools import islice, pairwise, repeat
 
 import numpy as np
 
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import TARGETS, TELEMETRY
 from limbcast.apps.recording.sending.lookout import Lookout
 from limbcast.client.robot import Robot
 from limbcast.client.robot_base import channel_of, session_of
 from limbcast_shared.errors import Refused
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import TARGETS, TELEMETRY
 from limbcast_shared.transforms import Array
 
 _APPROACH_SPEED = 0.2  # Of an arm's joints' speed.

@@ -1,9 +1,9 @@
 """Noticing a stop that comes while a replay has no motion under way for it to end."""
 
 from limbcast.apps.recording.feed import Feed
-from limbcast.apps.recording.records import COMMANDS, FAULTS
 from limbcast.client.robot_base import RobotBase, channel_of
 from limbcast_shared.errors import Fault, Refused
+from limbcast_shared.files.recording.records import COMMANDS, FAULTS
 
 _POLL = 0.1
 

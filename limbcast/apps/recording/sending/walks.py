@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limbcast.apps.recording.reader import Recording
-from limbcast.apps.recording.records import TARGETS
 from limbcast.apps.recording.sending.lookout import Lookout
 from limbcast.client.robot import Robot
 from limbcast.client.robot_base import channel_of, session_of
@@ -18,6 +16,8 @@ from limbcast_master.locomotion.replay import SHORTEST_TAKE
 from limbcast_master.supervisor.rate_limiter import BYTES_A_SECOND
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Refused
+from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.records import TARGETS
 
 _STILL = 1e-6
 _NUMBERS_A_SECOND = BYTES_A_SECOND / 12  # Each takes nine bytes of our ration.

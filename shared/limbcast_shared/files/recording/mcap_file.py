@@ -10,9 +10,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
-from operator import attrgetter
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -20,6 +18,9 @@ from mcap.records import Channel, Chunk, McapRecord, Message, Metadata
 from mcap.stream_reader import StreamReader, breakup_chunk
 
 from limbcast_shared.errors import BadInput
+
+NANOSECONDS = 1e9
+"""In a second. MCAP counts time in them."""
 
 _LARGEST_RECORD = 1 << 26  # Bytes. A longer one is taken for damage.
 _SECTION_BYTES = 1 << 17  # A section ends with the chunk that brings its messages to this size.
@@ -32,18 +33,6 @@ class RawMessage(NamedTuple):
     stamp: int
     topic: str
     data: bytes
-
-
-@dataclass
-class TimeSpan:
-    """The earliest and the latest of some stamps, in nanoseconds."""
-
-    earliest: int
-    latest: int
-
-    def include(self, stamp: int) -> None:
-        """Widen the span so that it holds a stamp."""
-        self.earliest, self.latest = min(self.earliest, stamp), max(self.latest, stamp)
 
 
 class _Section(NamedTuple):
@@ -60,13 +49,13 @@ class McapFile:
 
     Attributes:
         metadata: Each metadata record's entries, by the record's name.
-        spans: The times of each topic that has messages.
+        spans: The earliest and the latest stamp of each topic that has messages.
         is_whole: False if the file is cut short or damaged.
     """
 
     def __init__(self, path: Path) -> None:
         self.metadata: dict[str, dict[str, str]] = {}
-        self.spans: dict[str, TimeSpan] = {}
+        self.spans: dict[str, tuple[int, int]] = {}
         self._path = self._stored = path
         self._topics: dict[int, str] = {}
         self._sections: list[_Section] = []
@@ -114,11 +103,11 @@ class McapFile:
             for record in reader.records:
                 if messages := self._unpack(record):
                     end = file.tell()
-                for message in messages:
-                    stamps.append(message.stamp)
-                    size += len(message.data)
-                    span = self.spans.setdefault(message.topic, TimeSpan(stamps[-1], stamps[-1]))
-                    span.include(message.stamp)
+                for stamp, topic, data in messages:
+                    stamps.append(stamp)
+                    size += len(data)
+                    earliest, latest = self.spans.get(topic, (stamp, stamp))
+                    self.spans[topic] = (min(earliest, stamp), max(latest, stamp))
                 if size >= _SECTION_BYTES:
                     self._sections.append(_Section(min(stamps), max(stamps), start, end))
                     stamps, start, size = [], end, 0
@@ -160,6 +149,6 @@ class McapFile:
                         break
         except Exception:  # The same bytes were sound when the file was opened.
             raise changed from None
-        if not messages or min(messages, key=attrgetter("stamp")).stamp != section.earliest:
+        if not messages or min(message.stamp for message in messages) != section.earliest:
             raise changed
         return messages

@@ -1,0 +1,33 @@
+"""The page's table of limbs: each one's link, round trip, voltage, temperature and trouble."""
+
+from html import escape
+
+from limbcast_shared.files.recording.records import Snapshot
+from limbcast_shared.model.robot import RobotModel
+
+_GREEN, _RED = "#12805c", "#b42318"
+_UNKNOWN = "–"
+_TABLE_STYLE = "width:100%;font-size:12px;line-height:1.5;font-variant-numeric:tabular-nums"
+
+
+def limb_table_html(robot: RobotModel, snapshot: Snapshot) -> str:
+    """Give the table as HTML, with each limb's lowest voltage and highest temperature."""
+    rows = "<tr style='color:#7b8794'><td>limb<td>link<td>ms<td>V<td>°C"
+    for name in robot.limb_names:
+        link, report = snapshot.link_state(name), snapshot.telemetry.get(name, {})
+        readings = report if link == "up" else {}  # Those of a lost limb are out of date.
+        servos = readings.get("servos", ())
+        voltages = [servo["voltage"] for servo in servos if "voltage" in servo]
+        temperatures = [servo["temperature"] for servo in servos if "temperature" in servo]
+        cells = [
+            escape(name),
+            f"<span style='color:{_GREEN if link == 'up' else _RED}'>● {escape(link)}</span>",
+            f"{readings['round_trip'] * 1000:.1f}" if "round_trip" in readings else _UNKNOWN,
+            f"{min(voltages):.1f}" if voltages else _UNKNOWN,
+            f"{max(temperatures):.0f}" if temperatures else _UNKNOWN,
+        ]
+        rows += "<tr>" + "".join(f"<td>{cell}" for cell in cells)
+        calibration = "not calibrated" if report.get("needs_homing") else None
+        if trouble := report.get("fault") or report.get("zone") or calibration:
+            rows += f"<tr><td colspan=5 style='color:{_RED}'>{escape(trouble)}"
+    return f"<div style='padding:0 10px 6px'><table style='{_TABLE_STYLE}'>{rows}</table></div>"

@@ -1,0 +1,273 @@
+"""Draws any robot from its model and its records.
+
+Everything is drawn in the floor's coordinate frame. A robot that walks stays in the middle of the
+picture, and the floor moves under it. Sizes that are only for the eye are given as multiples of
+the robot's reach, or of the radius that a link is drawn with.
+"""
+
+import math
+from collections import deque
+from itertools import pairwise
+
+import numpy as np
+import viser
+
+from limbcast.apps.viewer import shapes
+from limbcast.apps.viewer.surroundings import GLOBAL_NODE, Surroundings
+from limbcast_master.estimation.odometry import Odometry
+from limbcast_shared import transforms as tf
+from limbcast_shared.files.recording.records import (
+    TARGETS,
+    JsonObject,
+    Record,
+    Snapshot,
+    body_posture,
+    foot_points,
+)
+from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.model.robot import Body, Limb, RobotModel, Role
+from limbcast_shared.transforms import Array
+
+_TRAIL_SECONDS = 4.0
+_TRAIL_POINTS = 120
+_CONTACT_HEIGHT = 0.004  # Metres. Without targets to tell, a foot this low is on the floor.
+_FINGER_LENGTH = 2.5  # In link radii.
+_CELLS_PER_SECTION = 5  # The grid's lines are stronger between sections.
+_ONTO_FLOOR = np.array([1.0, 1.0, 0.0])  # A point times this is the spot under it.
+
+
+class RobotView:
+    """The 3D part of the page.
+
+    Attributes:
+        snapshot: What the records so far say of the robot.
+        reach: The length of the longest limb (m).
+    """
+
+    def __init__(self, server: viser.ViserServer, robot: RobotModel) -> None:
+        self._robot, scene = robot, server.scene
+        self._chains = {limb.name: Chain(limb) for limb in robot.limbs}
+        self.reach = max(chain.max_reach for chain in self._chains.values())
+        self._link_radius = self.reach / 36
+        self._section_size = _CELLS_PER_SECTION * 10.0 ** round(math.log10(self.reach / 3))
+        self.reset()
+
+        self._floor = scene.add_frame("/floor", show_axes=False)
+        self._global_node = scene.add_frame(GLOBAL_NODE, show_axes=False)
+        self._grid = scene.add_grid(
+            "/floor/grid",
+            width=20 * self.reach,
+            height=20 * self.reach,
+            cell_size=self._section_size / _CELLS_PER_SECTION,
+            section_size=self._section_size,
+            cell_color=(196, 203, 213),
+            section_color=(160, 170, 185),
+            fade_distance=10 * self.reach,
+            shadow_opacity=0,
+        )
+        # A computer without a graphics card can draw plain lights and painted shadows.
+        scene.configure_environment_map(None)
+        scene.configure_default_lights(False, cast_shadow=False)
+        scene.add_light_ambient("/ambient", intensity=1.7)
+        scene.add_light_directional("/sun", intensity=2.4, position=(1.5, -0.6, 2.5))
+        self._shadows = scene.add_line_segments(
+            "/floor/shadows", np.zeros((1, 2, 3)), shapes.SHADOW, thickness=1.4 * self._link_radius
+        )
+        self._cylinders = shapes.MeshBatch(scene, "/floor/cylinders", shapes.CYLINDER)
+        self._spheres = shapes.MeshBatch(scene, "/floor/spheres", shapes.SPHERE)
+        self._trail_lines = shapes.add_lines(scene, "/floor/trails", shapes.TARGET, 2.5)
+        # viser's page cannot go from one colour to many once it has drawn the lines.
+        self._trail_lines.colors = np.zeros((1, 2, 3), np.uint8)
+        self._surroundings = Surroundings(scene, robot, self.reach)
+        if robot.body:
+            self._add_body(scene, np.array(robot.body.size))
+        self._aim_camera(server)
+
+    def reset(self) -> None:
+        """Forget all records, as before a jump in time."""
+        self.snapshot, self._odometry = Snapshot(), Odometry()
+        self._trails: deque[tuple[float, Array]] = deque(maxlen=_TRAIL_POINTS)
+
+    def add(self, record: Record) -> None:
+        """Take in the next record. It shows at the next `draw`."""
+        self.snapshot.add(record)
+        if record.topic == TARGETS:
+            self._odometry.update(record.time, body_posture(record.data), foot_points(record.data))
+
+    def link_poses(self, limb: Limb) -> Array:
+        """Give the measured poses of a limb's base, joints and tip, in the global frame."""
+        chain = self._chains[limb.name]
+        joints = self.snapshot.telemetry.get(limb.name, {}).get("joints", limb.rest_joints)
+        return chain.global_from_base @ np.array([np.eye(4), *chain.link_poses(joints)])
+
+    def draw(self) -> None:
+        """Bring the picture up to date with the snapshot."""
+        poses = {limb.name: self.link_poses(limb) for limb in self._robot.limbs}
+        floor_from_global = np.eye(4)
+        if body := self._robot.body:
+            feet = [poses[leg.name][-1, :3, 3] for leg in self._robot.legs]
+            supports = np.vstack([shapes.box_corners(body.size), *feet])
+            floor_from_global = self._odometry.floor_from_body(supports)
+            poses = {name: floor_from_global @ each for name, each in poses.items()}
+            self._follow_body(floor_from_global)
+            self._draw_centre_of_mass(body, floor_from_global[:3, 3], poses)
+            self._draw_support_polygon(tf.transform_points(floor_from_global, feet))
+        for limb in self._robot.limbs:
+            self._draw_limb(limb, poses[limb.name])
+            self._draw_target(limb, floor_from_global, poses[limb.name][-1, :3, 3])
+        self._draw_trails(np.array([each[-1, :3, 3] for each in poses.values()]))
+        task = self.snapshot.status.get("task", {})
+        self._surroundings.draw(task)
+        # A task gives its floor in the global frame. A robot with a body stands on its own floor.
+        self._draw_floor(0 if body else task.get("floor", 0), poses)
+        self._cylinders.flush()
+        self._spheres.flush()
+
+    def _draw_limb(self, limb: Limb, poses: Array) -> None:
+        report = self.snapshot.telemetry.get(limb.name, {})
+        link_colour, joint_colour = shapes.LINK, shapes.JOINT
+        is_lost = self.snapshot.link_state(limb.name) == "lost"
+        if is_lost or report.get("fault") or report.get("zone"):
+            link_colour = shapes.ALARM
+        elif "joints" not in report:
+            link_colour = joint_colour = shapes.ABSENT
+        points, radius = poses[:, :3, 3].copy(), self._link_radius
+        if limb.tool and limb.tool.kind == "fingers":
+            # The tip lies between the fingers, so the last link must end before it, at the palm.
+            at_tip = np.linalg.norm(points - points[-1], axis=1) < radius
+            points[at_tip] -= (_FINGER_LENGTH + 1) * radius * (poses[-1, :3, :3] @ limb.approach)
+        if self._robot.body is None:  # A limb with no body to carry it stands on a post.
+            self._cylinders.add_between(
+                points[0] * _ONTO_FLOOR, points[0], 2.2 * radius, shapes.BODY
+            )
+        self._cylinders.add_between(points[0], points[1], 1.5 * radius, link_colour)
+        for index, joint in enumerate(limb.joints):
+            radius = self._link_radius * (1.25 - 0.55 * index / len(limb.joints))  # It tapers.
+            start, end = points[index + 1], points[index + 2]
+            axis = poses[index + 1, :3, :3] @ joint.axis
+            self._cylinders.add_between(
+                start - 1.5 * radius * axis,
+                start + 1.5 * radius * axis,
+                1.45 * radius,
+                joint_colour,
+            )
+            # A link leaves along its joint's axis, and then bends towards the next joint.
+            bend = start + axis * (axis @ (end - start))
+            for first, second in pairwise([start, bend, end]):
+                self._cylinders.add_between(first, second, radius, link_colour)
+            self._spheres.add_at(bend, radius, link_colour)
+            self._spheres.add_at(end, 0.8 * radius, link_colour)
+        if limb.tool:
+            self._draw_tool(limb, limb.tool.kind, poses[-1], report.get("tool", {}))
+
+    def _draw_tool(self, limb: Limb, kind: str, tip_pose: Array, report: JsonObject) -> None:
+        radius, draw = self._link_radius, self._cylinders.add_between
+        tip, forward = tip_pose[:3, 3], radius * (tip_pose[:3, :3] @ limb.approach)
+        colour = shapes.SUPPORT if report.get("holding") else shapes.BODY
+        if kind == "suction":
+            draw(tip - 0.9 * forward, tip, 1.4 * radius, colour)
+            return
+        across = radius * tip_pose[:3, int(np.argmin(np.abs(limb.approach)))]
+        palm, half_gap = tip - _FINGER_LENGTH * forward, 2.8 - 1.6 * report.get("grip", 0)
+        draw(palm - 3.2 * across, palm + 3.2 * across, 0.5 * radius, shapes.JOINT)
+        for side in (-half_gap * across, half_gap * across):
+            draw(palm + side, tip + forward + side, 0.3 * radius, colour)
+
+    def _draw_target(self, limb: Limb, floor_from_global: Array, tip: Array) -> None:
+        if target := self.snapshot.targets.get(limb.name):
+            point = tf.transform_points(floor_from_global, target["xyz"])
+            size = 1.0 if limb.role is Role.LEG else 0.55  # An arm's fits between its fingers.
+            self._spheres.add_at(point, size * self._link_radius, shapes.TARGET)
+        else:  # The sphere only shrinks, since a batch is built anew when its count changes.
+            self._spheres.add_at(tip, self._link_radius / 1000, shapes.TARGET)
+
+    def _follow_body(self, floor_from_body: Array) -> None:
+        """Place the body on the floor, and shift the floor so that the body stays in the middle."""
+        shapes.set_pose(self._global_node, floor_from_body)
+        self._floor.position = -floor_from_body[:3, 3] * _ONTO_FLOOR
+
+    def _draw_floor(self, height: float, poses: dict[str, Array]) -> None:
+        """Draw the limbs' shadows, and keep the grid under the robot by whole sections."""
+        position, size = self._odometry.position, self._section_size
+        x, y = (round(value / size) * size for value in (position.real, position.imag))
+        self._grid.position = (x, y, height)
+        shadows = [_line_segments(each[:, None, :3, 3] * _ONTO_FLOOR) for each in poses.values()]
+        self._shadows.points = np.concatenate(shadows, dtype=np.float32)
+        self._shadows.position = (0, 0, height - self._link_radius)
+
+    def _draw_centre_of_mass(self, body: Body, body_centre: Array, poses: dict[str, Array]) -> None:
+        """Draw a plumb line from it. Each link's mass is taken to lie half-way along the link."""
+        masses = [body.mass, *(joint.mass for limb in self._robot.limbs for joint in limb.joints)]
+        middles = [(each[1:-1, :3, 3] + each[2:, :3, 3]) / 2 for each in poses.values()]
+        centre = np.average(np.vstack([body_centre, *middles]), axis=0, weights=masses)
+        radius = self._link_radius
+        self._cylinders.add_between(centre * _ONTO_FLOOR, centre, 0.12 * radius, shapes.ALARM)
+        self._spheres.add_at(centre * _ONTO_FLOOR, 0.9 * radius, shapes.ALARM)
+
+    def _draw_support_polygon(self, feet: Array) -> None:
+        is_planted = feet[:, 2] < _CONTACT_HEIGHT
+        if foot_points({"limbs": self.snapshot.targets}):
+            is_planted = np.isin(
+                [leg.name for leg in self._robot.legs], self._odometry.planted_legs
+            )
+        self._support.visible = self._support_outline.visible = bool(is_planted.sum() >= 3)
+        if self._support.visible:
+            just_above_floor = feet[is_planted] * _ONTO_FLOOR + (0, 0, self._link_radius / 10)
+            corners = shapes.convex_hull(just_above_floor).astype(np.float32)
+            # The mesh has a vertex for each leg, so the last corner is repeated to fill it.
+            self._support.vertices = corners.take(range(len(feet)), axis=0, mode="clip")
+            self._support_outline.points = np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)
+
+    def _draw_trails(self, tips: Array) -> None:
+        """Draw where the feet and tools have been, fading to white with age."""
+        now = self.snapshot.time
+        if not self._trails or np.abs(tips - self._trails[-1][1]).max() > self.reach / 1000:
+            self._trails.append((now, tips))
+        while len(self._trails) > 1 and self._trails[0][0] < now - _TRAIL_SECONDS:
+            self._trails.popleft()
+        self._trail_lines.visible = len(self._trails) > 1
+        if self._trail_lines.visible:
+            times, points = map(np.array, zip(*self._trails, strict=True))
+            fading = ((now - times[:, None, None]) / _TRAIL_SECONDS) ** 2
+            colours = shapes.TARGET + fading * np.subtract(shapes.WHITE, shapes.TARGET)
+            self._trail_lines.points = _line_segments(points).astype(np.float32)
+            self._trail_lines.colors = shapes.to_linear_light(
+                _line_segments(np.broadcast_to(colours, points.shape))
+            )
+
+    def _add_body(self, scene: viser.SceneApi, size: Array) -> None:
+        """Add the chassis, with an arrow that points forward, and the support polygon."""
+        name, leg_count = f"{GLOBAL_NODE}/chassis", len(self._robot.legs)
+        scene.add_box(name, shapes.BODY, size, opacity=0.6)  # The far legs show through.
+        shapes.add_lines(scene, f"{name}/edges", shapes.BODY, 1.5, shapes.box_edges(size))
+        arrow = np.array([(0.42, 0, 0.51), (0.2, 0.16, 0.51), (0.2, -0.16, 0.51)]) * size
+        scene.add_mesh_simple(f"{name}/arrow", arrow, np.array([(0, 1, 2)]), color=shapes.WHITE)
+        self._support = scene.add_mesh_simple(
+            "/floor/support",
+            np.zeros((leg_count, 3)),
+            np.array([(0, index, index + 1) for index in range(1, leg_count - 1)]),
+            color=shapes.SUPPORT,
+            opacity=0.22,
+            flat_shading=True,
+            cast_shadow=False,
+            receive_shadow=False,
+        )
+        self._support_outline = shapes.add_lines(scene, "/floor/support outline", shapes.SUPPORT, 2)
+
+    def _aim_camera(self, server: viser.ViserServer) -> None:
+        points = np.concatenate([self.link_poses(limb)[:, :3, 3] for limb in self._robot.limbs])
+        if self._robot.body:
+            middle, size = np.array([0, 0, self.reach / 8]), 1.3 * np.abs(points).max()
+        else:
+            points = np.concatenate([points, points * _ONTO_FLOOR])
+            middle = (points.min(axis=0) + points.max(axis=0)) / 2
+            size = max(0.85 * float(np.linalg.norm(np.ptp(points, axis=0))), 0.7 * self.reach)
+        middle = middle + size * np.array([0.14, 0.2, 0])  # The panel covers the right edge.
+        camera = server.initial_camera
+        camera.look_at, camera.position = middle, middle + size * np.array([2.1, -1.45, 1.05])
+        camera.fov, camera.near = math.radians(36), self.reach / 50
+
+
+def _line_segments(lines: Array) -> Array:
+    """Turn lines, shaped (points, lines, 3), into their segments, shaped (segments, 2, 3)."""
+    return np.stack([lines[:-1], lines[1:]], axis=2).reshape(-1, 2, 3)

@@ -1,0 +1,62 @@
+"""Leg odometry: where a walker has got to, from the fact that feet on the ground do not move."""
+
+import cmath
+from collections.abc import Mapping, Sequence
+from itertools import compress
+
+import numpy as np
+
+from limbcast_gaits.body_path import Course, on_ground
+from limbcast_gaits.cycle import STEP
+from limbcast_shared import transforms as tf
+from limbcast_shared.transforms import Array
+
+LONGEST_STEP = 1.5 * STEP
+"""Seconds. Foot targets that are farther apart in time do not belong to one motion."""
+
+
+class Odometry:
+    """Adds up the body's motion from the feet's targets. It knows nothing of feet that slip.
+
+    The floor's coordinate frame lies under the body's first position, with x ahead and z up.
+
+    Attributes:
+        position: The body's place on the floor, as x + iy (m).
+        heading: How far the body has turned to the left (rad).
+        planted_legs: The legs whose feet are on the ground.
+    """
+
+    def __init__(self) -> None:
+        self.position, self.heading = 0j, 0.0
+        self.planted_legs: list[str] = []
+        self._level_from_body = np.eye(4)
+        self._last_time, self._last_feet = -np.inf, np.zeros((0, 3))
+        self._last_legs: list[str] = []
+
+    def update(
+        self, time: float, posture: Sequence[float], feet: Mapping[str, Sequence[float]]
+    ) -> None:
+        """Take in the targets of the next step.
+
+        Args:
+            time: When they were due (s).
+            posture: The body's shift x, y, z (m) and its roll, pitch and yaw (rad).
+            feet: Each walking leg's foot, in the body's coordinate frame (m).
+        """
+        if not feet:
+            return
+        self._level_from_body = tf.from_xyz_rpy(posture[:3], posture[3:])
+        legs, level_feet = list(feet), tf.transform_points(self._level_from_body, [*feet.values()])
+        self.planted_legs = list(compress(legs, on_ground(level_feet)))
+        if time - self._last_time < LONGEST_STEP and legs == self._last_legs:
+            # The body sees the ground move, which is the opposite of its own motion.
+            ground = Course(np.array([self._last_feet, level_feet])).ground
+            self.heading -= float(ground.turns[0])
+            self.position -= complex(ground.shifts[0]) * cmath.exp(1j * self.heading)
+        self._last_time, self._last_legs, self._last_feet = time, legs, level_feet
+
+    def floor_from_body(self, supports: Array) -> Array:
+        """Give the body's pose if it rests on the lowest of `supports` (m, in its own frame)."""
+        height = -tf.transform_points(self._level_from_body, supports)[:, 2].min()
+        position = (self.position.real, self.position.imag, height)
+        return tf.from_xyz_rpy(position, (0, 0, self.heading)) @ self._level_from_body
