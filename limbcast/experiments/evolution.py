@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
@@ -27,7 +26,6 @@ from limbcast_shared.errors import BadInput, Refused, pick_name, require
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.files.text_files import write_atomically
 from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.protocol.results import Measurement
 from limbcast_shared.transforms import Array
 from limbcast_sim.simulator import Simulator
 
@@ -214,5 +212,5 @@ def _walk(model: RobotModel, walker: Walker, plan: Plan, planned: Velocity) -> t
         elif left <= measured:
             loads.append([motor.load for motor in motors])
             if left % period == 0:
-                samples.append(cast(Measurement, simulator.control("measure", {})))
+                samples.append(simulator.measure())
     return summary(samples, planned), float(np.sqrt(np.square(loads).mean(axis=0)).max())

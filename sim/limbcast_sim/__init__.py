@@ -1,1 +1,1 @@
-"""Emulated serial devices and the world that they move."""
+"""The simulator: emulated serial devices, and the world that their motors move."""

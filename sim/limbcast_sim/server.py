@@ -1,7 +1,11 @@
-"""The simulator's process: ports, a control socket and real time around a `Simulator`."""
+"""The simulator's process: it puts a `Simulator` behind real ports, and runs it in real time.
+
+Slaves talk to its serial ports. Users send their commands to a socket beside the master's.
+"""
 
 import heapq
 import logging
+import math
 import select
 import threading
 import time
@@ -19,96 +23,109 @@ from limbcast_shared.protocol.messages import Command, Reply
 from limbcast_shared.transport.drop_log import DropLog
 from limbcast_shared.transport.keys import Access, watch_only_reason
 from limbcast_shared.transport.sockets import TOO_MANY_PARTS, Network, Socket, drain_requests, send
-from limbcast_sim.fault_injection import Injector
+from limbcast_sim.commands import run_command
 from limbcast_sim.ports import Ports
 from limbcast_sim.simulator import Simulator
 
 log = logging.getLogger(__name__)
 
-_RUN = "simulator"
-_STEP = 0.006
-_IDLE_STEP = 0.02
+SESSION = "simulator"
+"""What replies carry in place of a master's session."""
+SHORTEST_STEP, LONGEST_STEP = 0.006, 0.02
+"""The time (s) between two steps of the world while the lines are busy, and while they are idle."""
+MAX_COMMANDS_PER_STEP = 10
 
 
 def serve(
     simulator: Simulator,
     network: Network,
     first_tcp_port: int | None,
-    ready: Callable[[dict[str, Any]], None],
+    on_ready: Callable[[dict[str, Any]], None],
     stop: threading.Event,
 ) -> None:
-    """Run until `stop` is set. `ready` is told each limb's port once slaves can open it."""
+    """Run the simulator until `stop` is set.
+
+    Args:
+        simulator: What to run.
+        network: Makes the sockets, and holds the master's address.
+        first_tcp_port: Offer the lines as TCP ports from this one on, not as pseudo-terminals.
+        on_ready: Is given `physics` and each limb's port in `ports`, once slaves can open them.
+        stop: Set it to ask for an orderly end.
+
+    Raises:
+        BadInput: TCP ports would be open to other machines, and the user has not allowed that.
+    """
     if first_tcp_port is not None and not (network.address.is_loopback or network.insecure):
         raise BadInput(
             "socket:// ports take no keys: pass --insecure to offer them beyond loopback"
         )
-    controls = network.bind(zmq.ROUTER, network.address.simulator)
-    injector, drops = Injector(simulator), DropLog(log)
+    socket, drop_log = network.bind(zmq.ROUTER, network.address.simulator), DropLog(log)
     with closing(Ports(len(simulator.lines), network.address.host, first_tcp_port)) as ports:
         ports.plug(but=set())
-        names = {
-            limb.name: ports.plugged[index].name
-            for index, line in enumerate(simulator.lines)
-            for limb in line
-        }
-        offer = {"physics": simulator.physics, "ports": names}
-        ready(offer)
+        port_names = {limb: ports.plugged[line].name for limb, line in simulator.line_of.items()}
+        offer = {"physics": simulator.physics, "ports": port_names}
+        on_ready(offer)
 
-        def control(command: Command) -> dict[str, Any]:
+        def execute(command: Command) -> dict[str, Any]:
             if command.name in ("ping", "ports"):
                 return offer
-            if command.name != "inject":
-                return simulator.control(command.name, command.args)
-            injector.inject(command.args)
-            ports.plug(but=injector.unplugged)
-            return {}
+            result = run_command(simulator, command.name, command.args)
+            ports.plug(but=simulator.unplugged)
+            return result
 
-        started, order = time.monotonic(), count()
+        start_time, sequence = time.monotonic(), count()
+        # A heap of the replies that are still on the wire: (arrival, sequence, line, data).
         replies: list[tuple[float, int, int, bytes]] = []
         while not stop.is_set():
-            due = min(simulator.time + _IDLE_STEP, replies[0][0] if replies else float("inf"))
-            waiting = {n: i for i, port in ports.plugged.items() for n in port.descriptors()}
-            pause = max(started + due - time.monotonic(), 0)
-            readable, _, _ = select.select(waiting, [], [], pause)
-            now = time.monotonic() - started
-            if now >= simulator.time + _STEP:
+            due = min(simulator.time + LONGEST_STEP, replies[0][0] if replies else math.inf)
+            readable = _wait_for_requests(ports, start_time + due - time.monotonic())
+            now = time.monotonic() - start_time
+            if now >= simulator.time + SHORTEST_STEP:
                 simulator.advance_to(now)
-                _obey(controls, control, now, drops)
-            for index in {waiting[number] for number in readable} & ports.plugged.keys():
-                port, device = ports.plugged[index], simulator.devices[index]
+                _answer_commands(socket, execute, now, drop_log)
+            for line in readable & ports.plugged.keys():
+                port, device = ports.plugged[line], simulator.devices[line]
                 device.baud = port.baud() or device.baud
                 for arrival, data in device.feed(port.read(), now):
-                    heapq.heappush(replies, (arrival, next(order), index, data))
+                    heapq.heappush(replies, (arrival, next(sequence), line, data))
             while replies and replies[0][0] <= now:
-                _, _, index, data = heapq.heappop(replies)
-                if index in ports.plugged:
-                    ports.plugged[index].write(data)
+                _, _, line, data = heapq.heappop(replies)
+                if line in ports.plugged:
+                    ports.plugged[line].write(data)
 
 
-def _obey(
-    controls: Socket, control: Callable[[Command], dict[str, Any]], now: float, drops: DropLog
+def _wait_for_requests(ports: Ports, timeout: float) -> set[int]:
+    """Sleep for up to `timeout` seconds, and give the lines on which a slave has written."""
+    line_of = {fd: line for line, port in ports.plugged.items() for fd in port.descriptors()}
+    readable, _, _ = select.select(line_of, [], [], max(timeout, 0))
+    return {line_of[fd] for fd in readable}
+
+
+def _answer_commands(
+    socket: Socket, execute: Callable[[Command], dict[str, Any]], now: float, drop_log: DropLog
 ) -> None:
-    """Answer a few of the waiting commands, and log the messages that are none."""
-    drops.flush()
-    for incoming in drain_requests(controls, 10, partial(drops.dropped, reason=TOO_MANY_PARTS)):
+    """Answer a few of the waiting commands, and log the messages that are no commands."""
+    drop_log.flush()
+    on_too_many_parts = partial(drop_log.dropped, reason=TOO_MANY_PARTS)
+    for incoming in drain_requests(socket, MAX_COMMANDS_PER_STEP, on_too_many_parts):
         try:
             command, version = wire.decode_with_version(incoming.data)
             if not isinstance(command, Command):
                 raise BadInput(f"a simulator takes no {type(command).__name__}")
         except BadInput as error:
-            drops.dropped(incoming.address, str(error))
+            drop_log.dropped(incoming.address, str(error))
             if isinstance(error, wire.WrongVersion):
-                send(controls, incoming.peer, error.rejection())
+                send(socket, incoming.peer, error.rejection())
             continue
         try:
             if incoming.access is not Access.CONTROL and not _only_reads(command):
                 reason = watch_only_reason("control the simulator")
-                drops.refused(incoming.address, reason)
+                drop_log.refused(incoming.address, reason)
                 raise Refused(reason)
-            reply = Reply(id=command.id, master_session=_RUN, time=now, result=control(command))
+            reply = Reply(id=command.id, master_session=SESSION, time=now, result=execute(command))
         except LimbcastError as error:
-            reply = Reply.of_error(command, error, _RUN, now)
-        send(controls, incoming.peer, wire.encode(reply, version=version))
+            reply = Reply.of_error(command, error, SESSION, now)
+        send(socket, incoming.peer, wire.encode(reply, version=version))
 
 
 def _only_reads(command: Command) -> bool:

@@ -1,35 +1,41 @@
-"""Emulated devices and their world, stepped with a time. `server.py` puts them on ports."""
+"""The simulator itself: an emulator for each serial line, and one world behind them all.
+
+It is a plain object that is stepped with a time. `server.py` runs it in real time behind real
+ports, and `virtual_hardware.py` runs it on a virtual clock.
+"""
 
 import importlib.util
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import cast
 
 from limbcast_shared.devices.family import load_reference
 from limbcast_shared.devices.registry import family_of
-from limbcast_shared.errors import BadInput, pick_name, require, unknown
-from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.model.scene import Scene
-from limbcast_shared.values import Name, Value, checked
+from limbcast_shared.errors import BadInput, pick_name, require
+from limbcast_shared.model.robot import Limb, RobotModel
+from limbcast_shared.protocol.results import Measurement
 from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.devices.motor import Motor
 from limbcast_sim.world.interface import World
 from limbcast_sim.world.servo_world import ServoWorld
 
 
-class _Block(Value):
-    limb: Name
-    joint: Name
-    position: float | None = None
-
-
 def has_physics() -> bool:
+    """Tell whether MuJoCo is installed, without importing it."""
     return importlib.util.find_spec("mujoco") is not None
 
 
 class Simulator:
-    """The robot lies limp at first, in its rest pose unless `start` gives the joints' positions.
+    """A robot's hardware, which is limp at first. Limbs that need no port are left out.
 
-    Virtual limbs have no device, so they are left out.
+    Attributes:
+        physics: Whether the world is MuJoCo's.
+        time: How far (s) it has been stepped.
+        lines: For each serial line, its limbs. A limb's tool is its last joint here.
+        devices: For each line, the emulator at its far end.
+        line_of: The index of each limb's line, by the limb's name.
+        unplugged: The indices of the lines that are unplugged. Whoever owns the ports acts on it.
+        motors: Each limb's motors, by its name.
+        world: What the motors move.
     """
 
     def __init__(
@@ -40,75 +46,72 @@ class Simulator:
         one_bus: bool = False,
         start: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
-        emulated = tuple(limb for limb in robot.limbs if family_of(limb).has_port)
-        in_world = robot.model_copy(update={"limbs": emulated})
-        limbs = tuple(limb.with_tool_as_joint() for limb in emulated)
+        """Switch the devices on.
+
+        Args:
+            robot: The robot to simulate.
+            physics: Whether to use MuJoCo.
+            one_bus: Wire all limbs to one line, whichever ports the robot file names.
+            start: Where joints are (rad or m), by the limb's name. Any others are at rest.
+
+        Raises:
+            BadInput: MuJoCo is wanted but not installed, or a driver has no emulator.
+        """
+        limbs = tuple(limb for limb in robot.limbs if family_of(limb).has_port)
         robot = robot.model_copy(update={"limbs": limbs})
-        self.physics = physics and bool(limbs)
-        self.time = 0.0
-        self.lines = [list(limbs)] if one_bus and limbs else robot.limbs_by_port()
-        self._limbs = {limb.name: limb for limb in limbs}
+        groups = [limbs] if one_bus and limbs else robot.limbs_by_port()
+        self.physics, self.time = physics and bool(limbs), 0.0
+        self.lines = [[limb.with_tool_as_joint() for limb in group] for group in groups]
+        self.line_of = {limb.name: index for index, line in enumerate(groups) for limb in line}
+        self.unplugged: set[int] = set()
         self.motors: dict[str, list[Motor]] = {}
-        self.devices: list[Emulator] = []
-        for line in self.lines:
-            if (reference := family_of(line[0]).emulator) is None:
-                raise BadInput(f"the driver {line[0].bus.driver} has no emulator to simulate")
-            emulator_class: type[Emulator] = load_reference(reference)
-            for limb in line:
-                self.motors[limb.name] = emulator_class.motors_for(limb)
-                given = (start or {}).get(limb.name, ())
-                positions = [*given, *limb.rest_joints[len(given) :]]
-                for motor, position in zip(self.motors[limb.name], positions, strict=True):
-                    motor.position = motor.goal = position
-            self.devices.append(emulator_class(line, self.motors))
+        self.devices = [self._make_emulator(line, start or {}) for line in self.lines]
         self.world: World = ServoWorld(self.motors)
         if self.physics:
             require("mujoco", "sim")
             from limbcast_sim.world.physics_world import PhysicsWorld
 
-            self.world = PhysicsWorld(in_world, self.motors)
+            self.world = PhysicsWorld(robot, self.motors)
 
     def advance_to(self, time: float) -> None:
+        """Let the devices act and the world move until `time` (s), if that is in the future."""
         if time > self.time:
             for device in self.devices:
                 device.advance(time - self.time)
             self.world.advance(time - self.time)
             self.time = time
 
-    def find_servo(self, limb: str, joint: str) -> tuple[Emulator, int]:
-        """Give the emulator behind a joint, or behind a limb's `tool`, and its servo's id there."""
-        found = self._limbs[pick_name("emulated limb", limb, self._limbs)]
-        names = [each.name for each in found.joints]
-        servo = found.servos[names.index(pick_name("joint", joint, names))]
-        line = next(index for index, limbs in enumerate(self.lines) if found in limbs)
-        return self.devices[line], servo.id
-
-    def control(self, name: str, args: Mapping[str, Any]) -> dict[str, Any]:
-        """A command from the simulator's user."""
-        if name == "block":
-            return self._block(checked(_Block, args))
-        if name == "place":
-            self.world.place(checked(Scene, args))
-            return {}
-        if name != "measure":
-            raise unknown("simulator command", name, ["measure", "block", "place"])
+    def measure(self) -> Measurement:
+        """Give what is true in the world now, in SI units."""
         joints = {limb: [m.position for m in motors] for limb, motors in self.motors.items()}
-        result = {
-            "physics": self.physics,
-            "time": self.time,
-            "joints": joints,
-            **self.world.measure(),
-        }
-        if args.get("reset"):
-            self.world.reset_extremes()
-        return result
+        truth = {"physics": self.physics, "time": self.time, "joints": joints}
+        return cast(Measurement, truth | self.world.measure())
 
-    def _block(self, block: _Block) -> dict[str, Any]:
-        """Put something in a joint's way or between the fingers (`tool`), or take it away."""
-        if self.physics and block.joint.casefold() != "tool":
-            raise BadInput("in physics only a tool can be blocked: inject `jam`, or place a box")
-        limb = self._limbs[pick_name("emulated limb", block.limb, self._limbs)]
+    def find_motor(self, limb: str, joint: str) -> Motor:
+        """Give the motor of a joint, or of a limb's "tool". Unknown names raise `BadInput`."""
+        found, index = self._find_joint(limb, joint)
+        return self.motors[found.name][index]
+
+    def find_servo(self, limb: str, joint: str) -> tuple[Emulator, int]:
+        """Do as `find_motor` does, but give the joint's emulator and its servo's id there."""
+        found, index = self._find_joint(limb, joint)
+        return self.devices[self.line_of[found.name]], found.servos[index].id
+
+    def _find_joint(self, limb_name: str, joint_name: str) -> tuple[Limb, int]:
+        limbs = {limb.name: limb for line in self.lines for limb in line}
+        limb = limbs[pick_name("emulated limb", limb_name, limbs)]
         names = [joint.name for joint in limb.joints]
-        index = names.index(pick_name("joint", block.joint, names))
-        self.motors[limb.name][index].obstacle = block.position
-        return {}
+        return limb, names.index(pick_name("joint", joint_name, names))
+
+    def _make_emulator(self, line: list[Limb], start: Mapping[str, Sequence[float]]) -> Emulator:
+        """Make the motors of one line's limbs, and the emulator that drives them."""
+        if (reference := family_of(line[0]).emulator) is None:
+            raise BadInput(f"the driver {line[0].bus.driver} has no emulator to simulate")
+        emulator_class: type[Emulator] = load_reference(reference)
+        for limb in line:
+            self.motors[limb.name] = emulator_class.motors_for(limb)
+            given = start.get(limb.name, ())
+            positions = [*given, *limb.rest_joints[len(given) :]]
+            for motor, position in zip(self.motors[limb.name], positions, strict=True):
+                motor.position = motor.goal = position
+        return emulator_class(line, self.motors)

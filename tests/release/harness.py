@@ -118,9 +118,7 @@ def virtual_robot(robot, **options):
         return rig.client()
 
     def simulator_channel(_address):
-        return SimpleNamespace(
-            request=lambda name, /, **args: rig.simulator.control(name, args), close=lambda: None
-        )
+        return SimpleNamespace(request=rig.command_simulator, close=lambda: None)
 
     already_stopped = threading.Event()
     already_stopped.set()

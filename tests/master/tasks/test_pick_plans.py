@@ -71,7 +71,7 @@ def test_no_contact_that_mujoco_sees_escapes_the_check():
         }
         simulator = Simulator(EUROBOT, physics=True, start=poses)
         simulator.advance_to(0.002)
-        contact = bool(simulator.control("measure", {})["arm_contacts"])
+        contact = bool(simulator.measure()["arm_contacts"])
         crosses = Meeting(
             *(Sweep(limb, poses[limb.name][None]) for limb in EUROBOT.limbs)
         ).crosses()

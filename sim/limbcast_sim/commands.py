@@ -1,0 +1,100 @@
+"""What a user can ask of the simulator: to measure, place objects, block joints and inject faults.
+
+docs/faults.md describes the faults.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from limbcast_shared.errors import BadInput, pick_name, unknown
+from limbcast_shared.model.scene import Scene
+from limbcast_shared.values import Name, Value, checked
+from limbcast_sim.simulator import Simulator
+
+DEFAULT_CHANCE = 0.05
+"""The share of the replies that a fault strikes, unless the user gives another."""
+
+SERVO_FAULTS = ("silent", "overload", "overheat", "brown-out", "reset-id", "jam")
+REPLY_FAULTS = ("noise", "lost", "short", "late")
+LINE_FAULTS = (*REPLY_FAULTS, "slow-adapter", "low-battery", "power-cycle", "unplug")
+
+
+class _BlockRequest(Value):
+    limb: Name
+    joint: Name
+    position: float | None = None
+
+
+class _FaultRequest(Value):
+    fault: str
+    limb: str | None = None
+    joint: str | None = None
+    chance: Annotated[float, Field(ge=0, le=1)] | None = None
+
+
+def run_command(simulator: Simulator, name: str, args: Mapping[str, Any]) -> dict[str, Any]:
+    """Carry out one command, and give its result. The client's `Simulation` lists the arguments.
+
+    Raises:
+        BadInput: The command is unknown, or its arguments are wrong.
+    """
+    if name == "measure":
+        measurement = simulator.measure()
+        if args.get("reset"):
+            simulator.world.reset_extremes()
+        return dict(measurement)
+    if name == "place":
+        simulator.world.place(checked(Scene, args))
+    elif name == "block":
+        _block(simulator, checked(_BlockRequest, args))
+    elif name == "inject":
+        _inject(simulator, checked(_FaultRequest, args))
+    else:
+        raise unknown("simulator command", name, ["measure", "place", "block", "inject"])
+    return {}
+
+
+def _block(simulator: Simulator, request: _BlockRequest) -> None:
+    if simulator.physics and request.joint.casefold() != "tool":
+        raise BadInput("in physics only a tool can be blocked: inject `jam`, or place a box")
+    simulator.find_motor(request.limb, request.joint).obstacle = request.position
+
+
+def _inject(simulator: Simulator, request: _FaultRequest) -> None:
+    """Cause a fault that lasts until "clear". With no limb named, it strikes every limb."""
+    fault = pick_name("fault", request.fault, [*SERVO_FAULTS, "drop", *LINE_FAULTS, "clear"])
+    limbs = list(simulator.line_of)
+    if request.limb is not None:
+        limbs = [pick_name("limb", request.limb, limbs)]
+    if fault == "drop":
+        simulator.world.drop(limbs)
+    elif fault not in SERVO_FAULTS:
+        for line in {simulator.line_of[limb] for limb in limbs}:
+            _strike_line(simulator, line, fault, request.chance)
+    elif request.limb is None or request.joint is None:
+        raise BadInput(f"{fault} strikes one servo: name its limb and its joint")
+    elif fault == "jam":
+        simulator.find_motor(request.limb, request.joint).jammed = True
+    else:
+        device, servo_id = simulator.find_servo(request.limb, request.joint)
+        device.inject(fault, servo_id, simulator.time)
+
+
+def _strike_line(simulator: Simulator, line: int, fault: str, chance: float | None) -> None:
+    device = simulator.devices[line]
+    if fault == "unplug":
+        simulator.unplugged.add(line)
+    elif fault == "clear":
+        simulator.unplugged.discard(line)
+        device.clear_faults()
+        for limb in simulator.lines[line]:
+            for motor in simulator.motors[limb.name]:
+                motor.jammed = False
+    elif fault in REPLY_FAULTS:
+        chances: dict[str, Any] = {fault: DEFAULT_CHANCE if chance is None else chance}
+        device.faults = replace(device.faults, **chances)
+    else:
+        device.inject(fault, None, simulator.time)

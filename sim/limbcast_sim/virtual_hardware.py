@@ -1,0 +1,136 @@
+"""The simulator on a virtual clock, with serial lines that need no ports.
+
+Time passes only in `VirtualHardware.run`, which jumps from one scheduled action to the next. So
+nothing sleeps, and a run repeats exactly.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+from limbcast_shared.errors import Fault
+from limbcast_sim.commands import run_command
+from limbcast_sim.devices.emulator import Emulator
+from limbcast_sim.simulator import Simulator
+
+SHORTEST_STEP = 0.002
+"""The world is not stepped for actions that are closer together than this (s)."""
+
+
+class VirtualHardware:
+    """A simulator, its serial lines, and a schedule of actions.
+
+    Attributes:
+        simulator: The emulated devices and their world.
+        time: The virtual clock (s).
+        lines: Each limb's line, by the limb's name. A limb without hardware has none.
+    """
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator, self.time = simulator, 0.0
+        lines = [
+            VirtualLine(self, f"the line of {limbs[0].name}", device)
+            for limbs, device in zip(simulator.lines, simulator.devices, strict=True)
+        ]
+        self.lines = {limb: lines[index] for limb, index in simulator.line_of.items()}
+        # A heap of (time, sequence, action). Actions with the same time run in their sequence.
+        self._schedule: list[tuple[float, int, Callable[[], None]]] = []
+        self._sequence = count()
+
+    def run(self, seconds: float) -> None:
+        """Let time pass.
+
+        An action is like a signal handler. It may raise into whoever is waiting here, and it may
+        itself wait, which can make this call return late.
+        """
+        end = self.time + seconds
+        while self._schedule and self._schedule[0][0] <= end:
+            self.time, _, action = heapq.heappop(self._schedule)
+            if self.time >= self.simulator.time + SHORTEST_STEP:
+                self.simulator.advance_to(self.time)
+            action()
+        self.time = max(self.time, end)
+        self.simulator.advance_to(self.time)
+
+    def at(self, time: float, action: Callable[[], None]) -> None:
+        """Schedule an action for `time` (s), or for now if that has passed."""
+        heapq.heappush(self._schedule, (max(time, self.time), next(self._sequence), action))
+
+    def every(self, period: float, action: Callable[[], None]) -> None:
+        """Schedule an action for now, and then for the whole multiples of `period` (s)."""
+
+        def repeat() -> None:
+            action()
+            self.at(period * (math.floor(self.time / period + 0.5) + 1), repeat)
+
+        self.at(self.time, repeat)
+
+    def open_line(self, port: str, baud: int) -> "VirtualLine":
+        """Give the line whose name is `port`, or raise `Fault` if it is unplugged."""
+        line = next(line for line in self.lines.values() if line.name == port)
+        line.check_plugged()
+        return line
+
+    def command_simulator(self, name: str, /, **args: Any) -> dict[str, Any]:
+        """Carry out a user's command, as the simulator's own process would."""
+        result = run_command(self.simulator, name, args)
+        if name == "inject":
+            for limb, index in self.simulator.line_of.items():
+                self.lines[limb].plugged = index not in self.simulator.unplugged
+        return result
+
+
+class VirtualLine:
+    """A driver's `Line` to an emulated device.
+
+    A driver that waits for a reply moves only this line's own clock on, so that one slave does not
+    hold up the others.
+
+    Attributes:
+        name: What to give a slave as its port.
+        plugged: False makes every read and write fail.
+        tap: Is shown the time and the bytes of everything that the driver writes.
+    """
+
+    def __init__(self, hardware: VirtualHardware, name: str, device: Emulator) -> None:
+        self.name, self.plugged = name, True
+        self.tap: Callable[[float, bytes], None] | None = None
+        self._hardware, self._device = hardware, device
+        self._busy_until = 0.0
+        self._replies: list[tuple[float, bytes]] = []  # Each with its time of arrival, in order.
+
+    def now(self) -> float:
+        """Give the time (s) that the driver has got to, which may be ahead of everybody else's."""
+        return max(self._busy_until, self._hardware.time)
+
+    def write(self, data: bytes) -> None:
+        """Send bytes to the device."""
+        self.check_plugged()
+        if self.tap is not None:
+            self.tap(self.now(), data)
+        self._replies += self._device.feed(data, self.now())
+        self._replies.sort(key=lambda reply: reply[0])
+
+    def read(self, size: int, timeout: float) -> bytes:
+        """Give up to `size` bytes of the next reply, or none if it takes over `timeout` seconds."""
+        self.check_plugged()
+        deadline = self.now() + timeout
+        if not self._replies or self._replies[0][0] > deadline:
+            self._busy_until = deadline
+            return b""
+        arrival, data = self._replies.pop(0)
+        self._busy_until = max(self.now(), arrival)
+        if data[size:]:
+            self._replies.insert(0, (arrival, data[size:]))
+        return data[:size]
+
+    def close(self) -> None:
+        """Forget the replies that have not been read."""
+        self._replies.clear()
+
+    def check_plugged(self) -> None:
+        """Raise `Fault` if the line is unplugged."""
+        if not self.plugged:
+            raise Fault(f"{self.name} is gone: plug the adapter in again")
