@@ -23,8 +23,8 @@ class Axis:
     lower: float
     upper: float
     speed: float
-    open: float | None = None
-    closed: float | None = None
+    open_angle: float | None = None
+    closed_angle: float | None = None
 
     @property
     def is_tool(self) -> bool:

@@ -33,8 +33,8 @@ def unexplained_misses(
         goal: Where they were sent.
         is_loaded: Whether the tool may be holding an object, whose mass is not known.
     """
-    assert limb.stall_rule is not None
-    stall_error = math.degrees(limb.stall_rule.max_error)
+    # A leg that has been handed to the arms' planner has no stall rule of its own.
+    stall_error = math.degrees(limb.stall_rule.max_error) if limb.stall_rule else TOLERANCE
     tolerance = max(min(TOLERANCE, stall_error), _TOLERANCE_SHARE * stall_error)
     misses = (measured - goal) / chain.units
     explained = np.zeros(len(misses))

@@ -87,7 +87,8 @@ class PlannerSet:
         """Pass a limb to the planner of another role. The limb holds still where it is.
 
         A leg can pass to the arms' planner once the robot stands without it, and back once it is
-        at rest. It stays left out of the walk until the next `resume`.
+        at rest. It stays left out of the walk until the next `resume`. No command does this yet,
+        because an arm's moves are not checked against the other legs or the robot's balance.
 
         Raises:
             Refused: The limb's planner cannot do without it now, or an arm is to become a leg.
