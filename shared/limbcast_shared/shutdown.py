@@ -5,19 +5,22 @@ import signal
 import threading
 
 LIFELINE = "LIMBCAST_LIFELINE"
-"""Set for a child whose standard input is a pipe that its parent holds open."""
+"""The environment variable that tells a child process to watch its standard input.
+
+That is then a pipe which the parent holds open, so it ends when the parent dies.
+"""
 
 
 def stop_requested() -> threading.Event:
-    """An event that is set once this process should wind down. Call from the main thread."""
+    """Give an event that is set once this process should end. Call this from the main thread."""
     event = threading.Event()
 
-    def request(*_: object) -> None:
-        # The handler may interrupt `event.wait` while that holds the event's lock.
+    def on_signal(*_: object) -> None:
+        # Another thread sets it, since this may interrupt `event.wait` while that holds the lock.
         threading.Thread(target=event.set, daemon=True).start()
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, request)
+        signal.signal(number, on_signal)
 
     def watch_lifeline() -> None:
         while os.read(0, 1024):

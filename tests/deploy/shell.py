@@ -6,9 +6,17 @@ import subprocess
 
 from support import ROOT
 
+# A busy machine can starve a process into a watchdog's fault. Only then is a run repeated.
+ATTEMPTS = 3
+_SIGNS_OF_STARVATION = ("stalled", "gone silent", "heard no frames", "no answer from")
+
+
+def was_starved(log):
+    return any(sign in log for sign in _SIGNS_OF_STARVATION)
+
 
 def run(*command, status=0, **options):
-    """Gives the standard output."""
+    """Run a command, check its exit status, and give its standard output."""
     result = subprocess.run(
         list(map(str, command)), capture_output=True, text=True, stdin=subprocess.DEVNULL, **options
     )

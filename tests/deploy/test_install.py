@@ -10,14 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from deploy.shell import run, snapshot
+from deploy.shell import ATTEMPTS, run, snapshot, was_starved
 from support import wait_for
 
 pytestmark = [pytest.mark.install, pytest.mark.realtime, pytest.mark.timeout(1200)]
-
-# A busy machine can starve a process into a watchdog's fault.
-ATTEMPTS = 3
-_STARVED = ("stalled", "gone silent", "heard no frames", "no answer from")
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +70,7 @@ def test_the_demo_runs_from_a_fresh_install(origin, extra, source, tmp_path, req
             wait_for(lambda: len(processes_marked(mark)) > 8 or demo.poll() is not None, 120)
             output, log = demo.communicate()
         wait_for(lambda: not processes_marked(mark), 10)
-        if not (demo.returncode == 4 and any(sign in log for sign in _STARVED)):
+        if not (demo.returncode == 4 and was_starved(log)):
             break
         print(log)
 

@@ -7,7 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from limbcast_master.supervisor.rate_limiter import BYTES_A_SECOND, MESSAGES_A_SECOND, RateLimiter
+from limbcast_master.supervisor.rate_limiter import (
+    BYTES_PER_SECOND,
+    MESSAGES_PER_SECOND,
+    RateLimiter,
+)
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.commands import STOP_COMMANDS
@@ -16,9 +20,9 @@ from limbcast_shared.transport.keys import Access
 from limbcast_shared.transport.sockets import Incoming
 
 MAX_WAITING_PER_PEER = 2000
-"""Messages. It is the burst that the rate limit allows."""
+"""How many messages of one peer may wait. It is the burst that the rate limit allows."""
 MAX_WAITING_BYTES = 32 * wire.MAX_BYTES
-"""Of all peers together."""
+"""How many bytes of all peers together may wait."""
 _SMALL_MESSAGE_BYTES = 1 << 16
 _MAX_STOP_BYTES = 1024  # A stop takes about a hundred.
 _STOP_NAME = re.compile("|".join(STOP_COMMANDS).encode())
@@ -26,7 +30,9 @@ EXCESS_STOP_PERIOD = 0.01
 """Seconds between the stops that are served for a peer that is over its rate."""
 _STOP_ARGUMENTS: tuple[dict[str, bool], ...] = ({}, {"limp": False}, {"limp": True})
 
-_OVER_RATE = f"it sends over {MESSAGES_A_SECOND} messages or {BYTES_A_SECOND >> 20} MiB a second"
+_OVER_RATE = (
+    f"it sends over {MESSAGES_PER_SECOND} messages or {BYTES_PER_SECOND >> 20} MiB a second"
+)
 _BACKLOG = "too many messages are waiting for the master"
 
 
@@ -41,6 +47,8 @@ class _StopKind(NamedTuple):
 
 @dataclass
 class _StopQueue:
+    """The waiting stops of one kind."""
+
     waiting: deque[Incoming] = field(default_factory=deque)
     due: float = -math.inf
     """The time before which a stop beyond the rate is not served."""
@@ -57,7 +65,7 @@ class Inbox:
     def __init__(self, on_drop: Callable[[str, str], None]) -> None:
         """`on_drop` is given the sender's address and the reason for each dropped message."""
         self._on_drop = on_drop
-        self._ration = RateLimiter()
+        self._rate_limiter = RateLimiter()
         # Dictionaries keep their order, so taking the first entry and putting it back takes turns.
         self._messages: dict[bytes, deque[Incoming]] = {}
         self._stops: dict[_StopKind, _StopQueue] = {}
@@ -65,7 +73,7 @@ class Inbox:
 
     def add(self, incoming: Incoming, now: float) -> None:
         """Queue or drop a message that was read at the time `now`, in seconds."""
-        within_rate = self._ration.allows(incoming.peer, len(incoming.data), now)
+        within_rate = self._rate_limiter.allows(incoming.peer, len(incoming.data), now)
         if (kind := _stop_kind(incoming)) is not None:
             self._add_stop(kind, incoming, within_rate)
         elif not within_rate:

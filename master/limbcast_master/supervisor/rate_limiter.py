@@ -1,23 +1,35 @@
-"""How much one peer may send, so that none can take the master's time from the others."""
+"""Limits how much one peer may send, so that none can take the master's time from the others."""
 
 from limbcast_shared.protocol.wire import MAX_BYTES
 
-MESSAGES_A_SECOND = 1000
-BYTES_A_SECOND = MAX_BYTES
-_BURST = 2.0  # Seconds' worth that a quiet peer may send at once.
-_PEERS = 4096
+MESSAGES_PER_SECOND = 1000
+BYTES_PER_SECOND = MAX_BYTES
+_BURST_SECONDS = 2.0  # A peer that has been quiet may send this many seconds' worth at once.
+_MAX_PEERS = 4096
 
 
 class RateLimiter:
+    """A leaky bucket for each peer.
+
+    Each message adds the time that it takes at the permitted rate to its sender's bucket. The
+    bucket drains in real time, and a message that would make it overflow is refused.
+    """
+
     def __init__(self) -> None:
-        self._paid_until: dict[bytes, float] = {}
+        self._empty_at: dict[bytes, float] = {}  # By peer, with the most recent sender last.
 
     def allows(self, peer: bytes, size: int, now: float) -> bool:
-        """Whether to read this message. One that is not read costs its sender nothing more."""
-        cost = max(1 / MESSAGES_A_SECOND, size / BYTES_A_SECOND)
-        paid_until = max(self._paid_until.pop(peer, now), now)
-        allowed = paid_until + cost <= now + _BURST
-        self._paid_until[peer] = paid_until + cost * allowed
-        if len(self._paid_until) > _PEERS:  # The one that has been quiet for longest.
-            del self._paid_until[next(iter(self._paid_until))]
+        """Tell whether to read a message. One that is refused is not held against its sender.
+
+        Args:
+            peer: The routing id of the sender's connection.
+            size: The message's length in bytes.
+            now: The time in seconds.
+        """
+        cost = max(1 / MESSAGES_PER_SECOND, size / BYTES_PER_SECOND)
+        empty_at = max(self._empty_at.pop(peer, now), now)
+        allowed = empty_at + cost <= now + _BURST_SECONDS
+        self._empty_at[peer] = empty_at + cost if allowed else empty_at
+        if len(self._empty_at) > _MAX_PEERS:  # Forget the peer that has been quiet for longest.
+            del self._empty_at[next(iter(self._empty_at))]
         return allowed

@@ -7,22 +7,29 @@ from typing import Self
 
 from limbcast_shared.errors import BadInput
 
-DEFAULT = "tcp://127.0.0.1:7460"
 _DEFAULT_PORT = 7460
-_FORM = re.compile(r"(?:tcp://)?([A-Za-z0-9][\w.-]*|\*)(?::(\d{1,5}))?/?", re.ASCII)
+DEFAULT = f"tcp://127.0.0.1:{_DEFAULT_PORT}"
+"""Where a master listens unless it is told otherwise. No other machine reaches it there."""
+_URL = re.compile(r"(?:tcp://)?([A-Za-z0-9][\w.-]*|\*)(?::(\d{1,5}))?/?", re.ASCII)
 PORTS = 3
 """How many ports an address takes: requests, frames, and the simulator's controls."""
 
 
 @dataclass(frozen=True)
 class Address:
+    """A master's host, and the first of its three TCP ports."""
+
     host: str
     port: int
 
     @classmethod
     def parse(cls, url: str) -> Self:
-        """`tcp://host:port`; the scheme and the port may be left out."""
-        match = _FORM.fullmatch(url.strip())
+        """Read `tcp://host:port`, of which the scheme and the port may be left out.
+
+        Raises:
+            BadInput: It is no such address.
+        """
+        match = _URL.fullmatch(url.strip())
         port = int(match[2] or _DEFAULT_PORT) if match else 0
         if match is None or not 0 < port <= 65536 - PORTS:
             raise BadInput(f"{url!r} is no address: write it like {DEFAULT}")
@@ -34,18 +41,22 @@ class Address:
 
     @property
     def requests(self) -> str:
+        """The endpoint for commands, hellos, pings and telemetry."""
         return f"tcp://{self.host}:{self.port}"
 
     @property
     def frames(self) -> str:
+        """The endpoint on which the master publishes its frame messages."""
         return f"tcp://{self.host}:{self.port + 1}"
 
     @property
     def simulator(self) -> str:
+        """The endpoint for the simulator's controls."""
         return f"tcp://{self.host}:{self.port + 2}"
 
     @property
     def is_loopback(self) -> bool:
+        """Whether only this machine reaches it. A host name never counts as that."""
         try:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:

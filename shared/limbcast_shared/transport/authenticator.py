@@ -12,7 +12,8 @@ from limbcast_shared.transport.keys import Access, Keys
 log = logging.getLogger(__name__)
 
 _ADMIT = b"200"
-# After "400" a peer never dials again. After this it does, and may be on the list by then.
+# After the usual refusal, "400", a peer never dials again. After this one it does, and its key may
+# be on the list by then.
 _NOT_NOW = b"300"
 
 
@@ -20,7 +21,7 @@ class Authenticator:
     """Answers ZeroMQ's questions in a thread, until its context is terminated."""
 
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: Keys) -> None:
-        # Bound before any listening socket exists: without a handler, ZeroMQ admits every key.
+        # It is bound before any listening socket exists. Otherwise ZeroMQ would admit every key.
         self._socket = context.socket(zmq.REP)
         self._socket.bind("inproc://zeromq.zap.01")
         self._keys = keys
@@ -30,9 +31,8 @@ class Authenticator:
     def _answer(self) -> None:
         try:
             while True:
-                version, request, _, peer, _, mechanism, *credentials = (
-                    self._socket.recv_multipart()
-                )
+                parts = self._socket.recv_multipart()
+                version, request, _domain, peer, _routing_id, mechanism, *credentials = parts
                 access = self._access_of(peer, credentials[0]) if mechanism == b"CURVE" else None
                 verdict = _NOT_NOW if access is None else _ADMIT
                 # ZeroMQ attaches the user id to every message of this connection.
@@ -46,8 +46,8 @@ class Authenticator:
     def _access_of(self, peer: bytes, public: bytes) -> Access | None:
         """Tell what the peer may do, or log why it is refused."""
         try:
-            if self._keys.allows(z85.encode(public)):
-                return self._keys.access_of(z85.encode(public))
+            if (access := self._keys.access_of(z85.encode(public))) is not None:
+                return access
             cause = f"its key is not in {self._keys.folder}: copy its .pub or .watch file there"
         except Exception as error:  # If this thread ended, ZeroMQ would admit every key.
             cause = f"cannot read {self._keys.folder}: {error}"

@@ -1,38 +1,50 @@
-"""A slave's estimate of the master's clock."""
+"""A slave's estimate of the master's clock, from the round trips of its pings."""
 
 from collections import deque
 
-_WINDOW = 100  # Round trips kept: ten seconds' worth, in which crystals drift under 1 ms.
-_ENOUGH = 3
+_MAX_ROUND_TRIPS = 100  # They span ten seconds, in which crystals drift apart by under 1 ms.
+_MIN_ROUND_TRIPS = 3
 
 
 class ClockOffset:
-    """Master time minus local time.
+    """Estimates the master's time minus the local time.
 
     The master read its clock somewhere inside each round trip, so every trip bounds the offset
     from both sides. The estimate is the middle of what all recent trips allow. Trips that
-    contradict newer ones predate a step or a drift, and are forgotten.
+    contradict newer ones are from before a step or a drift of a clock, and are forgotten.
+
+    Attributes:
+        offset: The estimate, in seconds.
+        round_trip: How many seconds the last round trip took.
     """
 
     def __init__(self) -> None:
-        self._lows: deque[float] = deque(maxlen=_WINDOW)
-        self._highs: deque[float] = deque(maxlen=_WINDOW)
-        self._trips = 0
+        self._lower_bounds: deque[float] = deque(maxlen=_MAX_ROUND_TRIPS)
+        self._upper_bounds: deque[float] = deque(maxlen=_MAX_ROUND_TRIPS)
+        self._trip_count = 0
         self.offset = 0.0
         self.round_trip = 0.0
 
     @property
     def known(self) -> bool:
-        return self._trips >= _ENOUGH
+        """Whether there have been enough round trips to rely on `offset`."""
+        return self._trip_count >= _MIN_ROUND_TRIPS
 
     def add(self, sent: float, master_time: float, received: float) -> None:
-        if received < sent:
+        """Take in one round trip. All times are in seconds.
+
+        Args:
+            sent: When the ping left, on the local clock.
+            master_time: When the master answered, on its own clock.
+            received: When the answer arrived, on the local clock.
+        """
+        if received < sent:  # The local clock was stepped back meanwhile.
             return
-        self._trips += 1
+        self._trip_count += 1
         self.round_trip = received - sent
-        self._lows.append(master_time - received)
-        self._highs.append(master_time - sent)
-        while (low := max(self._lows)) > (high := min(self._highs)):
-            self._lows.popleft()
-            self._highs.popleft()
-        self.offset = (low + high) / 2
+        self._lower_bounds.append(master_time - received)
+        self._upper_bounds.append(master_time - sent)
+        while (lower := max(self._lower_bounds)) > (upper := min(self._upper_bounds)):
+            self._lower_bounds.popleft()
+            self._upper_bounds.popleft()
+        self.offset = (lower + upper) / 2

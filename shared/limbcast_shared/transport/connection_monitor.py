@@ -7,8 +7,8 @@ from queue import SimpleQueue
 from limbcast_shared.transport.handshake import Handshake, explain, try_handshake
 from limbcast_shared.transport.sockets import Network, Socket, is_writable
 
-_GRACE = 0.25  # Seconds without a connection before the cause is looked for.
-_RETRY_PERIOD = 1.0  # Seconds between two looks.
+_DIAGNOSIS_DELAY = 0.25  # Seconds without a connection before the cause is looked for.
+_RETRY_PERIOD = 1.0  # Seconds between two diagnoses.
 
 
 class ConnectionMonitor:
@@ -30,12 +30,13 @@ class ConnectionMonitor:
         self._diagnosis_due = math.inf
         self._diagnosing = False
         self._was_refused = False
+        # The thread makes one diagnosis for each True, and ends at a False.
         self._keep_going: SimpleQueue[bool] = SimpleQueue()
         self._handshakes: SimpleQueue[Handshake] = SimpleQueue()
         threading.Thread(target=self._diagnose, name="limbcast-handshake", daemon=True).start()
 
     def check(self, now: float) -> str | None:
-        """Give the cause, each time that keys are found to be why there is no connection.
+        """Give the cause and the remedy each time that a key is found to prevent the connection.
 
         Call it often, from the thread that owns the sockets. `now` is in monotonic seconds.
         """
@@ -57,7 +58,7 @@ class ConnectionMonitor:
             return explain(handshake, self._server, self._network.keys)
 
         if self._diagnosis_due == math.inf:
-            self._diagnosis_due = now + _GRACE
+            self._diagnosis_due = now + _DIAGNOSIS_DELAY
         if not self._diagnosing and now >= self._diagnosis_due:
             self._diagnosing = True
             self._keep_going.put(True)

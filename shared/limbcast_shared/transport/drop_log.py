@@ -11,7 +11,7 @@ _MAX_WARNING_LENGTH = 400  # Characters. A reason may quote what the peer sent.
 
 
 class DropLog:
-    """Logs each distinct warning once in a period, and counts the rest. For one thread."""
+    """Logs each distinct warning once in a period, and counts the rest. It is not thread-safe."""
 
     def __init__(self, log: logging.Logger, clock: Callable[[], float] = time.monotonic) -> None:
         self._log, self._clock = log, clock

@@ -18,10 +18,10 @@ import zmq
 
 from limbcast_shared.errors import BadInput
 from limbcast_shared.transport.address import Address
-from limbcast_shared.transport.keys import MASTER, VARIABLE, Keys
+from limbcast_shared.transport.keys import KEY_VARIABLE, MASTER_KEY_NAME, Keys
 
 _STEP_TIMEOUT = 1.0  # Seconds for the server to answer each step.
-_INTRODUCTION = 0.05  # Seconds in which the server can look up our address for its log.
+_ADDRESS_LOOKUP_TIME = 0.05  # Seconds in which the server can look up our address for its log.
 _SIGNATURE_AND_MAJOR_VERSION = b"\xff" + bytes(8) + b"\x7f\x03"
 _GREETING_BYTES = 64
 _MECHANISM_FIELD = slice(12, 32)
@@ -52,17 +52,17 @@ def explain(handshake: Handshake, server: str, keys: Keys | None) -> str | None:
     if handshake is Handshake.KEY_MISSING:
         return (
             f"{server} requires a key, and none was given: "
-            f"pass --key or set {VARIABLE} (see `limbcast keygen`)"
+            f"pass --key or set {KEY_VARIABLE} (see `limbcast keygen`)"
         )
     if handshake is Handshake.KEY_UNWANTED:
         return (
             f"{server} runs without keys, but a key was given: "
-            f"start it with --key, or leave out --key and unset {VARIABLE} here"
+            f"start it with --key, or leave out --key and unset {KEY_VARIABLE} here"
         )
     if handshake is Handshake.WRONG_SERVER_KEY and keys is not None:
         return (
-            f"{keys.folder / MASTER}.pub is not the key of {server}: "
-            f"copy {MASTER}.pub from its folder of keys, and start again"
+            f"{keys.folder / MASTER_KEY_NAME}.pub is not the key of {server}: "
+            f"copy {MASTER_KEY_NAME}.pub from its folder of keys, and start again"
         )
     if handshake is Handshake.KEY_UNLISTED:
         return (
@@ -80,7 +80,7 @@ def try_handshake(endpoint: str, keys: Keys | None) -> Handshake:
         with socket.socket() as server:
             server.settimeout(_STEP_TIMEOUT)
             server.connect((host, int(port)))
-            time.sleep(_INTRODUCTION)
+            time.sleep(_ADDRESS_LOOKUP_TIME)
             their_mechanism = _exchange_greetings(server, our_mechanism)
             if their_mechanism not in (_NULL, _CURVE):
                 return Handshake.NO_SERVER
@@ -126,8 +126,8 @@ def _exchange_greetings(peer: socket.socket, mechanism: bytes) -> bytes:
     peer.sendall(_SIGNATURE_AND_MAJOR_VERSION)
     theirs = _read_exactly(peer, _GREETING_BYTES)
     minor_version = b"\0"
-    rest = _GREETING_BYTES - len(_SIGNATURE_AND_MAJOR_VERSION)
-    peer.sendall((minor_version + mechanism).ljust(rest, b"\0"))
+    remaining_bytes = _GREETING_BYTES - len(_SIGNATURE_AND_MAJOR_VERSION)
+    peer.sendall((minor_version + mechanism).ljust(remaining_bytes, b"\0"))
     return theirs[_MECHANISM_FIELD].rstrip(b"\0")
 
 

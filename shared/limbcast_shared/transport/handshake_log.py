@@ -59,7 +59,7 @@ def _cause_of(protocol_error: int, has_keys: bool) -> str:
 
 
 def _peer_address(descriptor: int) -> str:
-    """The IP address at the other end of a connection that ZeroMQ owns, and may have closed."""
+    """Give the peer's IP address on a connection that ZeroMQ owns, and may have closed."""
     try:
         with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as connection:
             match connection.getpeername():

@@ -15,9 +15,10 @@ from limbcast_shared.errors import BadInput
 from limbcast_shared.files.text_files import read_text, write_atomically
 from limbcast_shared.values import Name, Value, checked
 
-VARIABLE = "LIMBCAST_KEY"
-"""Names this machine's secret key file."""
-MASTER = "master"
+KEY_VARIABLE = "LIMBCAST_KEY"
+"""The environment variable that names this machine's secret key file."""
+MASTER_KEY_NAME = "master"
+"""The master's key files have this name, without their suffixes."""
 _KEY_BYTES = 32
 
 
@@ -25,7 +26,7 @@ class Access(Enum):
     """What a key may do. The value is the suffix of its public key's file."""
 
     CONTROL = ".pub"
-    # Not a kind of `.pub`, which a master that knows no watch-only keys would give full control.
+    # It does not end in `.pub`, or a master that knows no watch-only keys would give it control.
     WATCH = ".watch"
 
 
@@ -34,12 +35,14 @@ def watch_only_reason(attempt: str) -> str:
     return f"this key may only watch, so it cannot {attempt}: use a key made without --watch"
 
 
-class _Owner(Value):
+class _KeyName(Value):
     name: Name
 
 
 @dataclass(frozen=True)
 class Keys:
+    """This machine's pair of keys, as Z85 text, and the folder that they are in."""
+
     public: bytes
     secret: bytes
     folder: Path
@@ -47,7 +50,12 @@ class Keys:
 
     @classmethod
     def from_environment(cls) -> Self | None:
-        if not (name := os.environ.get(VARIABLE)):
+        """Load the secret key that `KEY_VARIABLE` names, or give None if that is not set.
+
+        Raises:
+            BadInput: The file holds no secret key, or other users can read it.
+        """
+        if not (name := os.environ.get(KEY_VARIABLE)):
             return None
         path = Path(name).expanduser().absolute()
         if path.suffix in (access.value for access in Access):
@@ -57,26 +65,27 @@ class Keys:
             raise BadInput(f"others can read the secret key {path}: chmod 600 {path}")
         return cls(zmq.curve_public(secret), secret, path.parent)
 
-    def master(self) -> bytes:
-        path = self.folder / f"{MASTER}.pub"
+    def master_key(self) -> bytes:
+        """Read the master's public key, or raise `BadInput` if the folder lacks it."""
+        path = self.folder / f"{MASTER_KEY_NAME}.pub"
         if not path.exists():
             raise BadInput(f"{path} is missing: copy it from the master's folder of keys")
         return _read_key(path)
 
-    def allows(self, public: bytes) -> bool:
-        """Read anew each time, so that a new key needs no restart. Open connections stay."""
-        return any(self._lists(public, access) for access in Access)
+    def access_of(self, public: bytes) -> Access | None:
+        """Tell what the holder of a public key may do, or give None if the key is not listed.
 
-    def access_of(self, public: bytes) -> Access:
-        """Tell what an allowed key may do. One that is listed both ways may only watch."""
-        if self._lists(public, Access.CONTROL) and not self._lists(public, Access.WATCH):
-            return Access.CONTROL
-        return Access.WATCH
+        A key that is listed both ways may only watch. The folder is read anew each time, so a new
+        key needs no restart. Connections that are open already keep their access.
+        """
+        if self._lists(public, Access.WATCH):
+            return Access.WATCH
+        return Access.CONTROL if self._lists(public, Access.CONTROL) else None
 
     def apply_to_client(self, socket: "zmq.Socket[bytes]") -> None:
         """Make a socket present this key, and trust only the master's. Call before connecting."""
         socket.curve_publickey, socket.curve_secretkey = self.public, self.secret
-        socket.curve_serverkey = self.master()
+        socket.curve_serverkey = self.master_key()
 
     def _lists(self, public: bytes, access: Access) -> bool:
         for path in self.folder.glob(f"*{access.value}"):
@@ -87,12 +96,19 @@ class Keys:
 
 
 def generate(name: str, folder: Path, access: Access = Access.CONTROL) -> tuple[Path, Path]:
-    """Write a new pair, and give the paths of the secret and the public key."""
-    checked(_Owner, {"name": name})
-    if name == MASTER and access is Access.WATCH:
-        raise BadInput(f"the key named {MASTER} cannot be watch-only: choose another name")
-    paths = folder / f"{name}.secret", folder / f"{name}{access.value}"
-    for path in (paths[0], *(folder / f"{name}{kind.value}" for kind in Access)):
+    """Write a new pair of keys into `folder`, which is made if need be.
+
+    Returns:
+        The paths of the secret key and of the public one.
+
+    Raises:
+        BadInput: The name is wrong or taken, or the folder cannot be written.
+    """
+    checked(_KeyName, {"name": name})
+    if name == MASTER_KEY_NAME and access is Access.WATCH:
+        raise BadInput(f"the key named {MASTER_KEY_NAME} cannot be watch-only: choose another name")
+    secret_path, public_path = folder / f"{name}.secret", folder / f"{name}{access.value}"
+    for path in (secret_path, *(folder / f"{name}{kind.value}" for kind in Access)):
         if path.exists():
             raise BadInput(f"{path} exists: remove it first if you mean to replace the key")
     try:
@@ -100,9 +116,9 @@ def generate(name: str, folder: Path, access: Access = Access.CONTROL) -> tuple[
     except OSError as error:
         raise BadInput(f"cannot make {folder}: {error.strerror}") from None
     public, secret = zmq.curve_keypair()
-    write_atomically(paths[0], secret + b"\n", mode=0o600)
-    write_atomically(paths[1], public + b"\n", mode=0o644)
-    return paths
+    write_atomically(secret_path, secret + b"\n", mode=0o600)
+    write_atomically(public_path, public + b"\n", mode=0o644)
+    return secret_path, public_path
 
 
 def _read_key(path: Path) -> bytes:

@@ -16,12 +16,19 @@ from limbcast_shared.protocol.wire import MAX_BYTES
 from limbcast_shared.transport.address import Address
 from limbcast_shared.transport.authenticator import Authenticator
 from limbcast_shared.transport.handshake_log import log_failed_handshakes
-from limbcast_shared.transport.keys import MASTER, VARIABLE, Access, Keys
+from limbcast_shared.transport.keys import KEY_VARIABLE, MASTER_KEY_NAME, Access, Keys
 
 Socket = zmq.Socket[bytes]
-_QUEUE = 500  # Messages kept for one slow peer; beyond it they are dropped.
+_MAX_QUEUED_MESSAGES = 500  # This many are kept for one slow peer, and further ones are dropped.
 _KEEPALIVE_SECONDS = 3
-# Plain numbers, as enums and pyzmq's multipart helpers cost more than a small message does.
+# These are in milliseconds, as ZeroMQ takes them.
+_RECONNECT_INTERVAL = 50
+_CONNECT_TIMEOUT = 2000
+_HANDSHAKE_TIMEOUT = 3000
+_HEARTBEAT_INTERVAL = 1000
+_HEARTBEAT_TIMEOUT = 3000  # We hang up after this much silence,
+_HEARTBEAT_TTL = 4000  # and the server after this much.
+# These are plain numbers, as pyzmq's enums and multipart helpers cost more than a small message.
 _NOBLOCK, _SNDMORE, _RCVMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.RCVMORE)
 _EVENTS, _POLLOUT = int(zmq.EVENTS), int(zmq.POLLOUT)
 
@@ -51,6 +58,12 @@ class Network:
     """
 
     def __init__(self, address: Address, *, insecure: bool = False) -> None:
+        """Load this machine's keys, if it has any.
+
+        Args:
+            address: The master's address, to listen on or to connect to.
+            insecure: Allow listening beyond loopback without keys.
+        """
         self.address = address
         self.insecure = insecure
         self.keys = Keys.from_environment()
@@ -59,7 +72,7 @@ class Network:
     def _open(self) -> None:
         self._context: zmq.Context[Socket] = zmq.Context()
         self._sockets: list[Socket] = []
-        self._doorkeeper: Authenticator | None = None
+        self._authenticator: Authenticator | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -70,6 +83,7 @@ class Network:
         self.close()
 
     def close(self) -> None:
+        """Close every socket. Messages that have not been sent yet are dropped."""
         for socket in self._sockets:
             socket.close()
         self._context.term()
@@ -81,6 +95,12 @@ class Network:
         return network
 
     def bind(self, kind: int, endpoint: str) -> Socket:
+        """Make a listening socket of a ZeroMQ type, such as `zmq.ROUTER`.
+
+        Raises:
+            BadInput: It would be open to strangers, or our key is not the master's.
+            Fault: The endpoint is in use, or is none of this machine's.
+        """
         if not (self.address.is_loopback or self.keys or self.insecure):
             raise BadInput(
                 f"anyone who reaches {self.address} could drive the robot: "
@@ -88,12 +108,12 @@ class Network:
             )
         socket = self._socket(kind)
         if self.keys:
-            if self.keys.public != self.keys.master():
+            if self.keys.public != self.keys.master_key():
                 raise BadInput(
-                    f"peers expect the key in {self.keys.folder / MASTER}.pub here: pass "
-                    f"--key with its {MASTER}.secret, or unset {VARIABLE} to go without keys"
+                    f"peers expect the key in {self.keys.folder / MASTER_KEY_NAME}.pub here: pass "
+                    f"--key with its {MASTER_KEY_NAME}.secret, or unset {KEY_VARIABLE} to go without keys"
                 )
-            self._doorkeeper = self._doorkeeper or Authenticator(self._context, self.keys)
+            self._authenticator = self._authenticator or Authenticator(self._context, self.keys)
             socket.curve_secretkey, socket.curve_server = self.keys.secret, True
         # A server sends no ZeroMQ heartbeats: libzmq 4.3.5 aborts the process if one falls due for
         # a peer that has filled its queue and then vanished. TCP finds dead peers instead.
@@ -112,12 +132,13 @@ class Network:
         return socket
 
     def connect(self, kind: int, endpoint: str) -> Socket:
+        """Make a socket of a ZeroMQ type, such as `zmq.DEALER`, that keeps dialling a server."""
         socket = self._socket(kind)
         socket.immediate = True  # Queue nothing for a peer that is not there.
-        # A pulled cable closes no connection; these make both sides drop it, and us dial again.
-        socket.heartbeat_ivl = 1000
-        socket.heartbeat_timeout = 3000
-        socket.heartbeat_ttl = 4000
+        # A pulled cable closes no connection. Heartbeats make both sides drop it, and we redial.
+        socket.heartbeat_ivl = _HEARTBEAT_INTERVAL
+        socket.heartbeat_timeout = _HEARTBEAT_TIMEOUT
+        socket.heartbeat_ttl = _HEARTBEAT_TTL
         if self.keys:
             self.keys.apply_to_client(socket)
         socket.connect(endpoint)
@@ -134,10 +155,10 @@ class Network:
         self._sockets.append(socket)
         socket.linger = 0
         socket.maxmsgsize = MAX_BYTES
-        socket.sndhwm = socket.rcvhwm = _QUEUE
-        socket.reconnect_ivl = 50
-        socket.connect_timeout = 2000
-        socket.handshake_ivl = 3000
+        socket.sndhwm = socket.rcvhwm = _MAX_QUEUED_MESSAGES
+        socket.reconnect_ivl = _RECONNECT_INTERVAL
+        socket.connect_timeout = _CONNECT_TIMEOUT
+        socket.handshake_ivl = _HANDSHAKE_TIMEOUT
         return socket
 
 
@@ -157,36 +178,39 @@ def is_writable(socket: Socket) -> bool:
 
 
 def drain(
-    socket: Socket, most: int, on_too_many_parts: Callable[[str], None] | None = None
+    socket: Socket, max_messages: int, on_too_many_parts: Callable[[str], None] | None = None
 ) -> Iterator[list[bytes]]:
-    """The waiting messages, but no more than `most`, so that a flood cannot hold up a loop.
+    """Yield the parts of each waiting message, up to a limit, so that no flood holds up a loop.
 
     Args:
         socket: The socket to read, without blocking.
-        most: How many messages to read at most.
+        max_messages: How many messages to read at most.
         on_too_many_parts: Is given the sender's address for each message dropped for that reason.
     """
-    for parts in _receive(socket, most, MAX_PARTS, on_too_many_parts):
+    for parts in _receive(socket, max_messages, MAX_PARTS, on_too_many_parts):
         yield [part.bytes for part in parts]
 
 
 def drain_requests(
-    router: Socket, most: int, on_too_many_parts: Callable[[str], None]
+    router: Socket, max_messages: int, on_too_many_parts: Callable[[str], None]
 ) -> Iterator[Incoming]:
     """Like `drain`, for a server's ROUTER: each message comes with its sender's rights."""
     has_keys = router.mechanism == zmq.CURVE
-    for routing_id, *_, payload in _receive(router, most, 1 + MAX_PARTS, on_too_many_parts):
+    for routing_id, *_, payload in _receive(router, max_messages, 1 + MAX_PARTS, on_too_many_parts):
         may_control = not has_keys or _metadata(payload, "User-Id") == Access.CONTROL.name
         access = Access.CONTROL if may_control else Access.WATCH
         yield Incoming(routing_id.bytes, payload.bytes, _address_of(payload), access)
 
 
 def _receive(
-    socket: Socket, most: int, max_parts: int, on_too_many_parts: Callable[[str], None] | None
+    socket: Socket,
+    max_messages: int,
+    max_parts: int,
+    on_too_many_parts: Callable[[str], None] | None,
 ) -> Iterator[list[zmq.Frame]]:
     """Read whole messages. One of too many parts is discarded, over several calls if need be."""
     discard_until = math.inf
-    for _ in range(most):
+    for _ in range(max_messages):
         if not socket.get(_RCVMORE):  # Otherwise an earlier call left a message half discarded.
             try:
                 parts = [socket.recv(_NOBLOCK, copy=False)]
@@ -217,7 +241,7 @@ def _address_of(part: zmq.Frame) -> str:
 
 
 def _metadata(part: zmq.Frame, name: str) -> str | None:
-    """A property of the connection over which a part came, if it has that property."""
+    """Give a property of the connection over which a part came, if it has that property."""
     try:
         return str(part.get(name))
     except (zmq.ZMQError, UnicodeError):

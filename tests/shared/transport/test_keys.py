@@ -11,7 +11,7 @@ from zmq.utils import z85
 from limbcast_shared.errors import BadInput
 from limbcast_shared.transport.address import Address
 from limbcast_shared.transport.free_ports import free_address
-from limbcast_shared.transport.keys import VARIABLE, Keys, generate
+from limbcast_shared.transport.keys import KEY_VARIABLE, Access, Keys, generate
 from limbcast_shared.transport.sockets import Network, drain, send
 from support import wait_for
 
@@ -24,7 +24,7 @@ def use(tmp_path, monkeypatch):
     (tmp_path / "away/master.pub").write_bytes((tmp_path / "home/master.pub").read_bytes())
 
     def use(name):
-        monkeypatch.setenv(VARIABLE, str(next(tmp_path.glob(f"*/{name}.secret"))))
+        monkeypatch.setenv(KEY_VARIABLE, str(next(tmp_path.glob(f"*/{name}.secret"))))
 
     return use
 
@@ -91,7 +91,7 @@ def test_a_file_without_a_key_is_named(use, tmp_path, text):
 
 
 def test_a_public_key_is_no_secret(use, tmp_path, monkeypatch):
-    monkeypatch.setenv(VARIABLE, str(tmp_path / "home/friend.pub"))
+    monkeypatch.setenv(KEY_VARIABLE, str(tmp_path / "home/friend.pub"))
     with pytest.raises(BadInput, match=r"give the \.secret file"):
         Keys.from_environment()
 
@@ -103,8 +103,8 @@ def test_the_list_survives_windows_and_rubbish(use, tmp_path):
     (tmp_path / "home/a.pub").mkdir()
     (tmp_path / "home/b.pub").write_text("ssh-ed25519 AAAA")
     use("master")
-    assert Keys.from_environment().allows(key)
-    assert not Keys.from_environment().allows(z85.encode(bytes(32)))
+    assert Keys.from_environment().access_of(key) is Access.CONTROL
+    assert Keys.from_environment().access_of(z85.encode(bytes(32))) is None
 
 
 def test_a_missing_master_key_says_where_to_get_it(use, tmp_path):
