@@ -12,9 +12,10 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
-from limbcast.launcher.stack import free_address, simulator_channel
 
 from deploy.shell import ATTEMPTS, run, was_starved
+from limbcast.client.simulation import simulator_channel
+from limbcast_shared.transport.free_ports import free_address
 from support import LIMBCAST, ROOT
 
 pytestmark = [pytest.mark.install, pytest.mark.realtime, pytest.mark.timeout(600)]

@@ -111,7 +111,8 @@ class Network:
             if self.keys.public != self.keys.master_key():
                 raise BadInput(
                     f"peers expect the key in {self.keys.folder / MASTER_KEY_NAME}.pub here: pass "
-                    f"--key with its {MASTER_KEY_NAME}.secret, or unset {KEY_VARIABLE} to go without keys"
+                    f"--key with its {MASTER_KEY_NAME}.secret, "
+                    f"or unset {KEY_VARIABLE} to go without keys"
                 )
             self._authenticator = self._authenticator or Authenticator(self._context, self.keys)
             socket.curve_secretkey, socket.curve_server = self.keys.secret, True

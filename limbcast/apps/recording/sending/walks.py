@@ -13,14 +13,14 @@ from limbcast.client.robot_base import channel_of, session_of
 from limbcast_gaits.cycle import STEP
 from limbcast_master.locomotion.command_arguments import PART_ROWS
 from limbcast_master.locomotion.replay import SHORTEST_TAKE
-from limbcast_master.supervisor.rate_limiter import BYTES_A_SECOND
+from limbcast_master.supervisor.rate_limiter import BYTES_PER_SECOND
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Refused
 from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.files.recording.records import TARGETS
 
 _STILL = 1e-6
-_NUMBERS_A_SECOND = BYTES_A_SECOND / 12  # Each takes nine bytes of our ration.
+_NUMBERS_A_SECOND = BYTES_PER_SECOND / 12  # Each takes nine bytes of our ration.
 
 
 class _Step(NamedTuple):
