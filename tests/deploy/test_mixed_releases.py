@@ -94,7 +94,7 @@ def move_arms(client, address, shafts):
         assert list(map(math.degrees, shafts()[arm][:4])) == pytest.approx(ARM_GOAL_DEG, abs=1.5)
 
 
-@pytest.mark.parametrize(("robot", "check"), [("phantomx", walk), ("eurobot", move_arms)])
+@pytest.mark.parametrize(("robot", "check"), [("cmbot", walk), ("eurobot", move_arms)])
 @pytest.mark.parametrize("old_side", ["peers", "one slave", "master"])
 def test_a_robot_works_with_processes_of_the_release(release, robot, check, old_side):
     master, slaves, client = {

@@ -148,7 +148,7 @@ def test_an_unreadable_list_admits_nobody(door, monkeypatch, caplog):
         raise OSError(errno.EMFILE, "Too many open files")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Keys, "allows", fail)
+        patch.setattr(Keys, "access_of", fail)
         first = door("stranger")
         wait_for(lambda: "Too many open files" in caplog.text, 20)
     second = door("stranger")
