@@ -6,7 +6,11 @@
         robot.wait(3)
         robot.stop()
 
-Only the names below are public. They work in metres, radians and seconds.
+Begin with `launch`, which starts a robot, or `connect`, which joins one that is running. Both give
+a `Robot`, and `help(limbcast.Robot)` lists what it can do. Its results are dictionaries, whose keys
+`Status`, `MoveResult` and the like describe. Its errors derive from `LimbcastError`.
+
+Only the names that this module exports are public. They work in metres, radians and seconds.
 """
 
 from importlib import import_module
@@ -31,19 +35,35 @@ if TYPE_CHECKING:
     from limbcast.launcher.robot_processes import launch
     from limbcast_gaits.cycle import Cycle
     from limbcast_gaits.walker import Velocity, Walker
+    from limbcast_shared.protocol.results import (
+        Measurement,
+        MoveResult,
+        RobotDescription,
+        State,
+        Status,
+        TaskReport,
+        TrackingReport,
+    )
 
-# Loaded on first use, so that a command pays only for what it needs.
-_HOMES = {
+# These exports are imported on first use, so that a command pays only for what it needs.
+_MODULE_OF = {
     "Cycle": "limbcast_gaits.cycle",
     "Handle": "limbcast.client.tasks",
+    "Measurement": "limbcast_shared.protocol.results",
+    "MoveResult": "limbcast_shared.protocol.results",
+    "Robot": "limbcast.client.robot",
+    "RobotDescription": "limbcast_shared.protocol.results",
+    "State": "limbcast_shared.protocol.results",
+    "Status": "limbcast_shared.protocol.results",
     "Stream": "limbcast.client.tracking",
     "Task": "limbcast.client.task_builder",
-    "Robot": "limbcast.client.robot",
+    "TaskReport": "limbcast_shared.protocol.results",
+    "TrackingReport": "limbcast_shared.protocol.results",
     "Trial": "limbcast.experiments.trials",
     "Velocity": "limbcast_gaits.walker",
     "Walker": "limbcast_gaits.walker",
-    "evolve": "limbcast.experiments.evolution",
     "connect": "limbcast.client.robot",
+    "evolve": "limbcast.experiments.evolution",
     "launch": "limbcast.launcher.robot_processes",
     "trial": "limbcast.experiments.trials",
 }
@@ -54,11 +74,18 @@ __all__ = [
     "Fault",
     "Handle",
     "LimbcastError",
+    "Measurement",
+    "MoveResult",
     "NoConnection",
     "Refused",
     "Robot",
+    "RobotDescription",
+    "State",
+    "Status",
     "Stream",
     "Task",
+    "TaskReport",
+    "TrackingReport",
     "Trial",
     "Unreachable",
     "Velocity",
@@ -77,6 +104,6 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULE_OF:
             raise AttributeError(f"module 'limbcast' has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        return getattr(import_module(_MODULE_OF[name]), name)

@@ -1,3 +1,5 @@
+"""Lets `python -m limbcast` stand for the `limbcast` command."""
+
 from limbcast.cli import main
 
 main()

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import limbcast
-from limbcast.cli.control import commanded
+from limbcast.cli.control import connected_robot
 from limbcast.cli.options import MM, Json, Master, RobotName, print_json, table
 from limbcast_shared.errors import BadInput
 from limbcast_shared.transport.address import DEFAULT
@@ -25,14 +25,14 @@ _Timeout = Annotated[float, typer.Option(metavar="S", help="How long to wait for
 @app.command()
 def stand(timeout: _Timeout = 10, master: Master = DEFAULT, json: Json = False) -> None:
     """Get up from wherever the legs are, and return once the robot stands."""
-    with commanded(master, json) as robot:
+    with connected_robot(master, json) as robot:
         robot.stand(timeout=timeout)
 
 
 @app.command()
 def sit(timeout: _Timeout = 10, master: Master = DEFAULT, json: Json = False) -> None:
     """Stop, and lower the body to the floor."""
-    with commanded(master, json) as robot:
+    with connected_robot(master, json) as robot:
         robot.sit(timeout=timeout)
 
 
@@ -53,7 +53,7 @@ def drive(
     if not (vx or vy or turn):
         raise BadInput("give a velocity: --vx, --vy or --turn")
     _doubt_metres("mm/s", vx=vx, vy=vy)
-    with commanded(master, json) as robot:
+    with connected_robot(master, json) as robot:
         robot.drive(vx * MM, vy * MM, math.radians(turn))
         robot.wait(seconds or 1e9)
         robot.stop()
@@ -66,7 +66,7 @@ def gait(
     json: Json = False,
 ) -> None:
     """Swap the gait, standing or walking."""
-    with commanded(master, json) as robot:
+    with connected_robot(master, json) as robot:
         robot.use_gait(name)
 
 
@@ -84,7 +84,7 @@ def pose(
     """Shift and tilt the body over its feet, standing or walking. With no options, level it."""
     _doubt_metres("mm", x=x, y=y, z=z)
     roll, pitch, yaw = map(math.radians, (roll, pitch, yaw))
-    with commanded(master, json) as robot:
+    with connected_robot(master, json) as robot:
         robot.pose(x=x * MM, y=y * MM, z=z * MM, roll=roll, pitch=pitch, yaw=yaw)
 
 

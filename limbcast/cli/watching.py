@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import limbcast
-from limbcast.cli.control import headline, status_report
 from limbcast.cli.options import MM, Force, Master
+from limbcast.cli.status_report import headline, status_report
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.shutdown import stop_requested
 from limbcast_shared.transport.address import DEFAULT

@@ -1,4 +1,4 @@
-"""A client's way to a master or a simulator."""
+"""A client's connection to a master or a simulator: it sends commands and gives their results."""
 
 import secrets
 import threading
@@ -6,44 +6,68 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from itertools import count
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
 from limbcast.client.dispatcher import ConnectionClosed, Dispatcher
 from limbcast_shared.errors import error_of
 from limbcast_shared.protocol.commands import STOP_COMMANDS
-from limbcast_shared.protocol.messages import Command, Reply
+from limbcast_shared.protocol.messages import Command, Reply, StateUpdate
 from limbcast_shared.transport.sockets import Network
 
 Result = dict[str, Any]
 
 HEARTBEAT = 0.1
+"""Seconds between two signs of life from a client that owns a motion."""
 _TIMEOUT = 3.0  # Seconds for a reply.
 _OUTLAST_CLOSE = STOP_COMMANDS | {"job"}  # A stop, and asking whether it is complete.
 
 
 class Channel(Protocol):
-    """Requests, and the time in which they happen: real, or that of a virtual rig."""
+    """Requests, and the clock that they happen on: the real one, or that of a virtual rig.
 
-    def request(self, name: str, /, **args: Any) -> Result: ...
+    Attributes:
+        inboxes: A queue for each subscription of this client, by its name. The channel puts the
+            states that the master pushes there.
+    """
 
-    def now(self) -> float: ...
+    inboxes: dict[str, SimpleQueue[StateUpdate]]
 
-    def sleep(self, seconds: float) -> None: ...
+    def request(self, name: str, /, **args: Any) -> Result:
+        """Send a command, and give its result or raise its error."""
+
+    def receive(self, inbox: SimpleQueue[StateUpdate], timeout: float) -> StateUpdate | None:
+        """Take the next update from an inbox, or give None within `timeout` seconds."""
+
+    def now(self) -> float:
+        """Give the time in seconds."""
+
+    def sleep(self, seconds: float) -> None:
+        """Let time pass."""
 
     def repeat(self, beat: Callable[[], None]) -> None:
         """Call `beat` every `HEARTBEAT` seconds until the channel is closed."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Disconnect. Later requests raise `NoConnection`."""
 
 
 class SocketChannel:
-    """Safe to share between threads and to use in a signal handler. No request waits for another.
+    """A `Channel` over ZeroMQ, on the real clock.
 
-    It takes no lock, because a signal handler may run while its own thread would hold it.
+    It is safe to share between threads and to use in a signal handler, and no request waits for
+    another. It takes no lock, because a signal handler may run while its own thread would hold it.
     """
 
     def __init__(self, network: Network, endpoint: str, unanswered: str) -> None:
-        """`unanswered` is the message for when nobody answers. The network becomes ours."""
+        """Connect, without waiting for the other side.
+
+        Args:
+            network: Makes the sockets, and is closed with the channel.
+            endpoint: Where the master or the simulator listens.
+            unanswered: The error message for when nobody answers.
+        """
+        self.inboxes: dict[str, SimpleQueue[StateUpdate]] = {}
         self._network, self._endpoint, self._unanswered = network, endpoint, unanswered
         self._client, self._ids = secrets.token_hex(6), count()
         self._dispatcher: Dispatcher | None = self._connect(network)  # None once it is closed.
@@ -54,11 +78,10 @@ class SocketChannel:
         A moving command that has not been sent when `stop` or `estop` is requested is never sent,
         and raises `Refused`.
         """
-        number = next(self._ids)  # First of all: ids tell which commands a stop came after.
+        command = self._new_command(name, args)  # First, as ids tell what a stop came after.
         dispatcher = self._dispatcher
         if dispatcher is None:
             raise ConnectionClosed
-        command = Command(client=self._client, id=number, name=name, args=args)
         try:
             return result_of(dispatcher.call(command, _TIMEOUT))
         except ConnectionClosed:
@@ -67,6 +90,13 @@ class SocketChannel:
         # The stop was requested before `close` had returned, so it still has to go out.
         with closing(self._connect(self._network.duplicate())) as dispatcher:
             return result_of(dispatcher.call(command, _TIMEOUT))
+
+    def receive(self, inbox: SimpleQueue[StateUpdate], timeout: float) -> StateUpdate | None:
+        """Take the next update from an inbox, or give None after `timeout` seconds."""
+        try:
+            return inbox.get(timeout=timeout)
+        except Empty:
+            return None
 
     now = staticmethod(time.monotonic)
     sleep = staticmethod(time.sleep)
@@ -90,11 +120,17 @@ class SocketChannel:
         finally:
             self._dispatcher = None
 
+    def _new_command(self, name: str, args: dict[str, Any]) -> Command:
+        return Command(id=next(self._ids), client=self._client, name=name, args=args)
+
     def _connect(self, network: Network) -> Dispatcher:
-        return Dispatcher(network, self._endpoint, self._unanswered, self._ids)
+        return Dispatcher(
+            network, self._endpoint, self._unanswered, self._new_command, self.inboxes
+        )
 
 
 def result_of(reply: Reply) -> Result:
+    """Give the result that a reply carries, or raise its error with all its details."""
     if reply.error is not None:
         raise error_of(reply.error, reply.reason, **reply.details)
     return reply.result

@@ -12,10 +12,11 @@ import socket
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
+from typing import Any
 
 import zmq
 
@@ -27,7 +28,7 @@ from limbcast_shared.protocol.commands import (
     READ_COMMANDS,
     STOP_COMMANDS,
 )
-from limbcast_shared.protocol.messages import Command, Rejection, Reply
+from limbcast_shared.protocol.messages import Command, Rejection, Reply, StateUpdate
 from limbcast_shared.transport.connection_monitor import ConnectionMonitor
 from limbcast_shared.transport.sockets import Network, Socket, drain, is_writable, send
 
@@ -72,7 +73,12 @@ class Dispatcher:
     """
 
     def __init__(
-        self, network: Network, endpoint: str, unanswered: str, ids: Iterator[int]
+        self,
+        network: Network,
+        endpoint: str,
+        unanswered: str,
+        new_command: Callable[[str, dict[str, Any]], Command],
+        inboxes: Mapping[str, SimpleQueue[StateUpdate]],
     ) -> None:
         """Connect, and start the thread.
 
@@ -80,9 +86,11 @@ class Dispatcher:
             network: Makes the sockets, and is closed with the dispatcher.
             endpoint: Where the master or the simulator listens.
             unanswered: The error message for when nobody answers.
-            ids: The client's counter of commands.
+            new_command: Makes the client's next command from a name and arguments.
+            inboxes: Where to put the states that the master pushes, by their subscription.
         """
-        self._network, self._unanswered, self._ids = network, unanswered, ids
+        self._network, self._unanswered = network, unanswered
+        self._new_command, self._inboxes = new_command, inboxes
         self._ordinary = network.connect(zmq.DEALER, endpoint)
         self._urgent = network.connect(zmq.DEALER, endpoint)
         role = "simulator" if endpoint == network.address.simulator else "master"
@@ -188,8 +196,17 @@ class Dispatcher:
                 else:
                     if isinstance(message, Reply):
                         self._take_reply(message)
+                    elif isinstance(message, StateUpdate):
+                        self._take_update(message)
                     elif isinstance(message, Rejection):
                         self._take_rejection(message, version)
+
+    def _take_update(self, update: StateUpdate) -> None:
+        """Hand a pushed state to its stream. If that has been closed, end its subscription."""
+        if (inbox := self._inboxes.get(update.subscription)) is not None:
+            inbox.put(update)
+        else:
+            self._post(self._ordinary, "subscribe", subscription=update.subscription, rate=0)
 
     def _take_rejection(self, rejection: Rejection, version: int) -> None:
         """Fall back to the version of an older master, and send again what may be repeated."""
@@ -251,7 +268,8 @@ class Dispatcher:
             if call.command.name in _NEED_NO_TOKEN or now < self._token_expiry:
                 self._send(call, dealer, now)
             elif now >= self._ping_due[dealer]:
-                self._ask_for_token(call, dealer, now)
+                self._post(dealer, "ping")  # Any reply carries a token.
+                self._ping_due[dealer] = now + _URGENT_RESEND_PERIOD
 
     def _dealer_for(self, call: _Call) -> Socket | None:
         """Choose a connection that is up. An urgent command tries each of the two in turn."""
@@ -263,11 +281,9 @@ class Dispatcher:
             choices = [self._ordinary, self._urgent]
         return next((dealer for dealer in choices if is_writable(dealer)), None)
 
-    def _ask_for_token(self, call: _Call, dealer: Socket, now: float) -> None:
-        """Any reply carries a token, so nobody waits for this ping's reply in particular."""
-        ping = Command(client=call.command.client, id=next(self._ids), name="ping")
-        send(dealer, wire.encode(ping, version=self._version))
-        self._ping_due[dealer] = now + _URGENT_RESEND_PERIOD
+    def _post(self, dealer: Socket, name: str, /, **args: Any) -> None:
+        """Send a command of the dispatcher's own, whose reply nobody waits for."""
+        send(dealer, wire.encode(self._new_command(name, args), version=self._version))
 
     def _send(self, call: _Call, dealer: Socket, now: float) -> None:
         command = call.command

@@ -5,7 +5,7 @@ only the public API on a `Robot`.
 """
 
 import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Generator, Sequence
 from functools import cached_property, wraps
 from typing import Concatenate, ParamSpec, Self, TypeVar, cast
 
@@ -13,10 +13,12 @@ from limbcast.client.arguments import finite_number
 from limbcast.client.channel import Channel
 from limbcast.client.session import POLL_PERIOD, Session
 from limbcast.client.simulation import Simulation
+from limbcast.client.state_stream import stream_states
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.protocol.commands import MAX_STATE_RATE, MIN_STATE_RATE
 from limbcast_shared.protocol.description import robot_from_description
-from limbcast_shared.protocol.results import RobotDescription, Status
+from limbcast_shared.protocol.results import RobotDescription, State, Status
 
 log = logging.getLogger("limbcast")
 
@@ -101,6 +103,37 @@ class RobotBase:
             NoConnection: The master does not answer.
         """
         return cast(Status, self._session.channel.request("status"))
+
+    def stream(self, rate: float = 25, *, events: bool = False) -> Generator[State, None, None]:
+        """Give the robot's state again and again, as the master pushes it.
+
+        The first state comes at once. A loop that is slower than `rate` gets the newest state each
+        time, and never holds up the master. A key that may only watch is enough. Each thread
+        needs a stream of its own.
+
+            for state in robot.stream(rate=10):
+                print(state["time"], state["state"])
+
+        Args:
+            rate: States per second, from 0.2 to 50. Limbs report about 25 times a second.
+            events: Also give every command, report, target and fault since the previous state.
+                The master keeps about 10 s of them for a reader that is late.
+
+        Returns:
+            An endless iterator of dictionaries. Each has the keys of `status`, and `time` and
+            `events`; see `help(limbcast.State)`. Drop it or `close` it to end the stream.
+
+        Raises:
+            NoConnection: While iterating: the master has not answered for 3 s.
+            Fault: While iterating: the master has been restarted.
+            Refused: While iterating: the master serves too many streams already.
+        """
+        rate = finite_number("rate", rate)
+        nearest = min(max(rate, MIN_STATE_RATE), MAX_STATE_RATE)
+        if rate != nearest:
+            cause = f"rate must be from {MIN_STATE_RATE:g} to {MAX_STATE_RATE:g}, not {rate:g}"
+            raise BadInput(cause, value=rate, limit=nearest)
+        return stream_states(self._session.channel, rate, events=bool(events))
 
     def describe(self) -> RobotDescription:
         """Ask the master for its robot file, as plain data in SI units.

@@ -1,18 +1,22 @@
 """The part of `Robot` that commands the legs."""
 
 import logging
+import math
 from os import PathLike, fspath
 from pathlib import Path
+from typing import Literal, overload
 
 from limbcast.client.arguments import finite_number
-from limbcast.client.channel import Result
+from limbcast.client.channel import HEARTBEAT, Result
 from limbcast.client.robot_base import SLAVE_TIMEOUT, RobotBase, await_limbs, ended_by_stop
-from limbcast.client.session import Hold
+from limbcast.client.session import Hold, Holds
 from limbcast_shared.errors import Fault, Refused
 
 log = logging.getLogger("limbcast")
 
 _WALK = "walk"  # The key of the walk among the session's held motions.
+# Seconds that a walk is held beyond its timeout, so that a heartbeat learns of a late refusal.
+_TIMEOUT_MARGIN = 2 * HEARTBEAT
 
 
 class WalkingCommands(RobotBase):
@@ -44,25 +48,84 @@ class WalkingCommands(RobotBase):
         """
         self._change_stance("sit", timeout)
 
+    @overload
+    def drive(
+        self,
+        /,
+        vx: float = 0,
+        vy: float = 0,
+        turn: float = 0,
+        *,
+        wait: Literal[True] = True,
+        timeout: float | None = None,
+    ) -> tuple[float, float, float]: ...
+
+    @overload
+    def drive(
+        self,
+        /,
+        vx: float = 0,
+        vy: float = 0,
+        turn: float = 0,
+        *,
+        wait: bool,
+        timeout: float | None = None,
+    ) -> tuple[float, float, float] | None: ...
+
     @ended_by_stop
-    def drive(self, vx: float = 0, vy: float = 0, turn: float = 0) -> tuple[float, float, float]:
-        """Walk at a velocity until told otherwise."""
+    def drive(
+        self,
+        vx: float = 0,
+        vy: float = 0,
+        turn: float = 0,
+        *,
+        wait: bool = True,
+        timeout: float | None = None,
+    ) -> tuple[float, float, float] | None:
+        """Walk at a velocity until told otherwise. A velocity of zero stops the robot.
+
+        The robot goes on walking after this call has returned. It stops if this program is
+        interrupted or dies. A velocity that the gait cannot make is slowed down.
+
+        Args:
+            vx: The speed forward (m/s).
+            vy: The speed to the left (m/s).
+            turn: The turning rate to the left (rad/s).
+            wait: Wait until the walk is planned, and log a warning if it is slowed. A control
+                loop passes False, and can read `velocity` and `notice` from `stream`. If its
+                walk is then refused, or stopped by somebody else, the next such `drive` or the
+                next `Robot.wait` raises the cause, once.
+            timeout: Stop unless another `drive` comes within this time (s). That stop is no
+                error, and the next `drive` sets off again.
+
+        Returns:
+            The `vx`, `vy` and `turn` that the robot will make, or None if `wait` is False.
+
+        Raises:
+            Refused: The robot is not standing, another client is driving, or the gait finds no
+                safe way to walk in this direction.
+            Fault: A fault is latched.
+        """
         session = self._session
         holds = session.holds
         velocity = {"vx": vx, "vy": vy, "turn": turn}
-        args = {name: finite_number(name, value) for name, value in velocity.items()}
+        args: Result = {name: finite_number(name, value) for name, value in velocity.items()}
+        if timeout is not None:
+            args["timeout"] = finite_number("timeout", timeout)
         try:
+            if not wait:
+                args |= {"wait": False, "continues": _is_driving(holds)}
             with session.braking_if_interrupted(session.stop):
                 reply = session.start_motion("drive", **args)
-                if "job" in reply:
-                    holds[_WALK] = Hold()
-                else:  # The velocity is zero, so there is nothing to plan and nothing to hold.
+                if "velocity" in reply:  # It is zero, so there is nothing to plan or to hold.
                     holds.pop(_WALK, None)
-                vx, vy, turn = _log_notice(session.await_job(reply))["velocity"]
+                else:
+                    lifetime = args.get("timeout", math.inf) + _TIMEOUT_MARGIN
+                    holds[_WALK] = Hold(expires_at=session.channel.now() + lifetime)
+                return tuple(_log_notice(session.await_job(reply))["velocity"]) if wait else None
         except (Refused, Fault):
-            holds.pop(_WALK, None)  # Otherwise the next `wait` would raise the error again.
+            holds.pop(_WALK, None)  # Otherwise the next call would raise the error again.
             raise
-        return vx, vy, turn
 
     def use_gait(self, gait: str | PathLike[str]) -> None:
         """Swap the gait, standing or walking.
@@ -110,6 +173,16 @@ class WalkingCommands(RobotBase):
         self._session.holds.pop(_WALK, None)
         await_limbs(self, [leg.name for leg in self._model.legs], timeout)
         self._session.run_motion(command)
+
+
+def _is_driving(holds: Holds) -> bool:
+    """Tell whether our last walk goes on as far as we know. Raise its error if that is news."""
+    walk = holds.get(_WALK)
+    if walk is None or walk.is_reported:
+        return False
+    if walk.error is not None:
+        raise walk.error
+    return True
 
 
 def _log_notice(result: Result) -> Result:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 from limbcast.client.channel import HEARTBEAT, Result, result_of
@@ -19,7 +20,7 @@ from limbcast_master.supervisor.supervisor import Supervisor
 from limbcast_shared.errors import NoConnection
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol import wire
-from limbcast_shared.protocol.messages import Command, Reply
+from limbcast_shared.protocol.messages import Command, Reply, StateUpdate
 from limbcast_shared.transport.sockets import Incoming
 from limbcast_sim.simulator import Simulator
 from limbcast_sim.virtual_hardware import VirtualHardware
@@ -67,8 +68,10 @@ class Rig(VirtualHardware):
             *([name] for name in model.limb_names if name not in self.lines),
         ]
         self.nodes = [Node(self, limbs) for limbs in shares]
+        self.inboxes: dict[str, SimpleQueue[StateUpdate]] = {}
+        """Those of all clients' state streams, by the name of the subscription."""
         self.restart_master()
-        self.every(MASTER_PERIOD, self._broadcast_frames)
+        self.every(MASTER_PERIOD, self._step_master)
         for node in self.nodes:
             self.at(0, node.turn)
 
@@ -96,12 +99,16 @@ class Rig(VirtualHardware):
         if self.master_running and (answer := self.gateway.answer(Incoming(b"", data), self.time)):
             node.send_over_network(partial(node.receive, answer), to_master=False)
 
-    def _broadcast_frames(self) -> None:
+    def _step_master(self) -> None:
         frames = self.gateway.step(self.time) if self.master_running else {}
         for limb, frame in frames.items():
             for node in self.nodes:
                 if limb in node.limbs and (arriving := node.filter_frame(frame)) is not None:
                     node.send_over_network(partial(node.receive, arriving), to_master=False)
+        while self.master_running and (pushed := self.gateway.next_state_update(self.time)):
+            update = wire.decode(pushed[1])
+            if isinstance(update, StateUpdate) and update.subscription in self.inboxes:
+                self.inboxes[update.subscription].put(update)
 
 
 class Node:
@@ -174,6 +181,7 @@ class _VirtualChannel:
     def __init__(self, rig: Rig, client: str) -> None:
         self._rig, self._client, self._closed = rig, client, False
         self._ids = count()
+        self.inboxes = rig.inboxes
 
     def request(self, name: str, /, **args: Any) -> Result:
         rig = self._rig
@@ -191,6 +199,11 @@ class _VirtualChannel:
         reply = answer and wire.decode(answer)
         assert isinstance(reply, Reply)
         return result_of(reply)
+
+    def receive(self, inbox: SimpleQueue[StateUpdate], timeout: float) -> StateUpdate | None:
+        if inbox.empty():
+            self._rig.run(MASTER_PERIOD)
+        return None if inbox.empty() else inbox.get()
 
     def now(self) -> float:
         return self._rig.time

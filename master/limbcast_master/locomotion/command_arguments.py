@@ -23,6 +23,10 @@ class Drive(Value):
     turn: _Rate = 0
     timeout: Positive | None = None
     """The legs stop after this time, unless the client has sent another velocity."""
+    wait: bool = True
+    """Whether the client wants a job that tells it how the planning went."""
+    continues: bool = False
+    """The client believes that it is driving. If its walk has been ended, it is told why."""
 
 
 class Pose(Value):

@@ -76,6 +76,7 @@ class WalkingPlanner:
         self._gait_on_all_legs = self._accepted.gait
         self._cycle: Fitted | None = None
         self._lease: _Lease | None = None
+        self._timed_out_client: str | None = None  # The last walk ended by this client's timeout.
         self._notice: Refused | None = None  # Why the robot has stopped, or is slower than asked.
         self._rehearsal = Rehearsal()
         self.handlers: Mapping[str, Handler] = {
@@ -129,8 +130,11 @@ class WalkingPlanner:
     def stop(self, cause: Refused | None = None) -> Job:
         """Make the planned stop. It is planned right here, so it never waits for a gait."""
         overruled = cause or Refused("overruled by `stop`")
+        self._timed_out_client = None
         if cause:
             self._notice = cause.with_context("stopped")
+        elif self._lease:  # An older notice must not pass for the cause of this stop.
+            self._notice = None
         if self._state in (State.RISING, State.LOWERING):
             self._drop_requests(overruled)
             self._executor.end_arrival_jobs(overruled)
@@ -219,6 +223,8 @@ class WalkingPlanner:
     def _drive(self, request: Request) -> Job | Result:
         drive = request.parse(arguments.Drive)
         velocity = Velocity(drive.vx, drive.vy, drive.turn)
+        if drive.continues:
+            self._hold(request)
         if self._lease and self._lease.client != request.client:
             raise Refused("another client is driving: `stop` the robot first")
         is_driving = self._lease is not None and self._state is not State.REPLAYING
@@ -232,14 +238,17 @@ class WalkingPlanner:
             self._get_up()
         self._lease = _Lease(request.client, request.now, request.now, drive.timeout or math.inf)
         if self._queue.newest is None and velocity == self._accepted.velocity:
-            return Job().end(self._request_result())  # A control loop repeats its velocity.
-        return self._queue.add(replace(self._queue.newest or self._accepted, velocity=velocity))
+            job = Job().end(self._request_result())  # A control loop repeats its velocity.
+        else:
+            job = self._queue.add(replace(self._queue.newest or self._accepted, velocity=velocity))
+        return job if drive.wait else {}
 
     def _hold(self, request: Request) -> Result:
-        """Extend a lease, but never bring one back."""
-        if not self._lease or self._lease.client != request.client:
+        """Extend a lease, but never bring one back. A client's own timeout is no error."""
+        if self._lease and self._lease.client == request.client:
+            self._lease.renewed_at = request.now
+        elif request.client != self._timed_out_client:
             raise (self._notice or Refused("the robot was stopped")).with_traceback(None)
-        self._lease.renewed_at = request.now
         return {}
 
     def _use_gait(self, request: Request) -> Job:
@@ -292,7 +301,7 @@ class WalkingPlanner:
     def _drop_requests(self, cause: LimbcastError) -> None:
         self._queue.clear(cause)
         self._accepted = replace(self._accepted, velocity=None)
-        self._lease = self._cycle = None
+        self._lease = self._cycle = self._timed_out_client = None
 
     # Changes of plan
 
@@ -304,6 +313,7 @@ class WalkingPlanner:
             self._stop_robot(Refused(cause))
         elif lease and now - lease.granted_at > lease.timeout:
             self.stop(Refused(f"no new velocity came within {lease.timeout:g} s"))
+            self._timed_out_client = lease.client
 
     def _get_up(self, *, stay_down: bool = False) -> None:
         self._executor.get_up(stay_down=stay_down)

@@ -21,11 +21,13 @@ class Request:
         client: The name that the client has drawn for itself.
         now: The master's time (s) at which the command arrived.
         args: The command's arguments, not yet checked.
+        peer: The identity of the connection that it came through.
     """
 
     client: str
     now: float
     args: Mapping[str, Any]
+    peer: bytes = b""
 
     def parse(self, cls: type[V]) -> V:
         """Check the arguments against the model `cls`, and raise `BadInput` if they do not fit."""

@@ -59,6 +59,11 @@ class Gateway:
             for frame in self.supervisor.step(now)
         }
 
+    def next_state_update(self, now: float) -> tuple[bytes, bytes] | None:
+        """Give a subscriber's connection and the state to push to it, if one is due."""
+        due = self.supervisor.subscriptions.next_update(now)
+        return None if due is None else (due[0], wire.encode(due[1]))
+
     def note_dropped(self, address: str, reason: str) -> None:
         """Count and log a message from the IP address `address` that is not acted on."""
         self.supervisor.bad_messages += 1

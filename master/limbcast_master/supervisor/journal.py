@@ -1,13 +1,18 @@
-"""The last few seconds of what the master heard and sent, for viewers and recorders to fetch.
+"""The last few seconds of what the master heard and sent, for viewers and recorders.
 
-Nothing is pushed to them and nothing is kept for any one of them, so a reader that stalls or
-dies costs no more than one that was never there.
+The journal is one ring buffer of numbered events, which all readers share. A reader keeps only the
+number of the next event that it wants. So a reader that stalls or dies costs the master nothing,
+and can tell afterwards whether it has missed anything. While nobody reads, nothing is recorded.
+
+Readers get the events through a subscription (see `subscriptions.py`), or poll for them with the
+command `journal`. An event's form is the same in every version of the protocol.
 """
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 
@@ -18,106 +23,158 @@ from limbcast_master.planning.trajectory import step_at
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.commands import KEEP_ALIVE_COMMANDS, READ_COMMANDS
 from limbcast_shared.protocol.messages import Command, Count, LimbReport, Segment, Telemetry
+from limbcast_shared.protocol.results import GAP
 from limbcast_shared.protocol.segments import target_width
 from limbcast_shared.protocol.version_1 import describe_report
 from limbcast_shared.transforms import Array
 from limbcast_shared.values import Value
 
-_SECONDS = 10  # About how far it reaches back, and how long it is kept up after the last reader.
-_REPORTS_PER_SECOND = 25
-_MOST_KEPT = 20_000
-_MOST_PER_REPLY = 60  # About a millisecond's work.
-_LONGEST_ARGS = 2000
-_GAP = {"kind": "gap", "cause": "the recorder fell behind, and missed some of what came before"}
-_CHATTER = READ_COMMANDS | KEEP_ALIVE_COMMANDS | {"rehearse"}
+_SECONDS_KEPT = 10  # About how far it reaches back, and how long it records after the last read.
+_REPORTS_PER_SECOND = 25  # From each limb.
+_MAX_EVENTS_KEPT = 20_000
+_MAX_EVENTS_PER_PAGE = 60  # About a millisecond's work.
+_MAX_ARGUMENT_BYTES = 2000
+_MAX_REPORT_AGE = 1.0  # Seconds. A slave's time stamp is believed only this far back.
+_BYTES_PER_NUMBER = 8
+_UNRECORDED_COMMANDS = READ_COMMANDS | KEEP_ALIVE_COMMANDS | {"rehearse"}
 
 
-class _Read(Value):
+class _Event(NamedTuple):
+    kind: str
+    time: float
+    content: Result
+    report: LimbReport | None = None
+    """Belongs to the content. Reports are many, so they are converted only for a reader."""
+
+    def to_plain(self) -> tuple[str, float, Result]:
+        fields = describe_report(self.report) if self.report else {}
+        return self.kind, self.time, fields | self.content
+
+
+class Page(NamedTuple):
+    """Consecutive events of the journal, each as its kind, its time and its content."""
+
+    first: int
+    """The number of the first one."""
+    events: list[tuple[str, float, Result]]
+    has_more: bool
+    """Whether later events are waiting."""
+
+
+class _JournalArguments(Value):
     first: Count | None = None
-    """None begins with what comes next."""
 
 
 class Journal:
-    def __init__(self, robot: RobotModel, run: str) -> None:
-        self._limbs, self._run = {limb.name: limb for limb in robot.limbs}, run
-        per_second = _REPORTS_PER_SECOND * len(robot.limbs) + round(1 / STEP)
-        self._entries: deque[tuple[str, float, Any]] = deque(
-            maxlen=min(_SECONDS * per_second, _MOST_KEPT)
-        )
-        self._count = 0
-        self._read_at = -float("inf")
-        self._last_frame: tuple[int, Mapping[str, Segment], Array | None] = (0, {}, None)
+    """Records commands, faults, the limbs' reports and the broadcast targets.
 
-    def wanted(self, now: float) -> bool:
-        return now - self._read_at < _SECONDS
+    All times are in seconds on the master's clock.
+    """
+
+    def __init__(self, robot: RobotModel, master_session: str) -> None:
+        self._limbs = {limb.name: limb for limb in robot.limbs}
+        self._master_session = master_session
+        events_per_second = _REPORTS_PER_SECOND * len(robot.limbs) + round(1 / STEP)
+        capacity = min(_SECONDS_KEPT * events_per_second, _MAX_EVENTS_KEPT)
+        self._events: deque[_Event] = deque(maxlen=capacity)
+        self._event_count = 0  # Of all events so far, which is the number of the next one.
+        self._last_read = -math.inf
+        self._last_broadcast: tuple[int, Mapping[str, Segment], Array | None] = (0, {}, None)
+
+    def is_recording(self, now: float) -> bool:
+        """Tell whether anybody has read the journal lately."""
+        return now - self._last_read < _SECONDS_KEPT
+
+    def page(self, first: int | None, now: float) -> Page:
+        """Read some events, and keep the journal recording.
+
+        Args:
+            first: The number of the first event that is wanted. If it is gone, the page begins
+                with the oldest that is left. None gives an empty page at the journal's end.
+            now: The master's time.
+        """
+        had_paused = not self.is_recording(now)
+        self._last_read = now
+        if had_paused:  # This tells readers from before the pause. A new one begins after it.
+            self._record(_Event("fault", now, GAP), now)
+        end = self._event_count
+        oldest = end - len(self._events)
+        first = end if first is None else min(max(first, oldest), end)
+        events = islice(self._events, first - oldest, first - oldest + _MAX_EVENTS_PER_PAGE)
+        has_more = first + _MAX_EVENTS_PER_PAGE < end
+        return Page(first, [event.to_plain() for event in events], has_more)
 
     def read(self, request: Request) -> Result:
-        """The entries from number `first` on, or from the oldest that is left."""
-        asked, now = request.parse(_Read).first, request.now
-        lapsed, self._read_at = not self.wanted(now), now
-        if lapsed:  # For readers from before; a new one begins after it.
-            self._note("fault", now, _GAP, now)
-        oldest = self._count - len(self._entries)
-        first = self._count if asked is None else min(max(asked, oldest), self._count)
-        entries = list(islice(self._entries, first - oldest, first - oldest + _MOST_PER_REPLY))
-        after = first + len(entries)
-        if asked is not None and asked < first:
-            entries.insert(0, ("fault", entries[0][1], _GAP))
+        """Answer the command `journal`, with which clients of protocol 1 poll."""
+        wanted = request.parse(_JournalArguments).first
+        page = self.page(wanted, request.now)
+        has_gap = wanted is not None and wanted < page.first
+        gap: list[Any] = [("fault", page.events[0][1], GAP)] if has_gap else []
         return {
-            "run": self._run,
-            "time": now,
-            "next": after,
-            "more": after < self._count,
-            "entries": [(kind, time, _plain(content)) for kind, time, content in entries],
+            "run": self._master_session,
+            "time": request.now,
+            "next": page.first + len(page.events),
+            "more": page.has_more,
+            "entries": gap + page.events,
         }
 
-    def command(self, command: Command, refusal: str | None, now: float) -> None:
-        if command.name in _CHATTER or not self.wanted(now):
+    def record_command(self, command: Command, refusal: str | None, now: float) -> None:
+        """Record a client's command, and the reason if it was refused.
+
+        Its arguments may be anything, so they are kept packed, and left out if they are long.
+        """
+        if command.name in _UNRECORDED_COMMANDS or not self.is_recording(now):
             return
         try:
             args = msgpack.packb(command.args)
-        except ValueError:  # Nested too deep.
+        except ValueError:  # They are nested too deeply.
             args = b""
         content = {
             "client": command.client,
             "name": command.name,
-            "args": args if len(args) <= _LONGEST_ARGS else b"",
+            "args": args if len(args) <= _MAX_ARGUMENT_BYTES else b"",
             "refusal": refusal,
         }
-        self._note("command", now, content, now)
+        self._record(_Event("command", now, content), now)
 
-    def fault(self, kind: str, cause: str, now: float) -> None:
-        self._note("fault", now, {"kind": kind, "cause": cause}, now)
+    def record_fault(self, kind: str, cause: str, now: float) -> None:
+        """Record that a "fault" or an "estop" has been latched."""
+        self._record(_Event("fault", now, {"kind": kind, "cause": cause}), now)
 
-    def report(self, report: LimbReport, telemetry: Telemetry, now: float) -> None:
+    def record_report(self, report: LimbReport, telemetry: Telemetry, now: float) -> None:
+        """Record one limb's part of a telemetry message, at the time when it was measured."""
+        measured_at = min(max(telemetry.time, now - _MAX_REPORT_AGE), now)
         link = {"round_trip": telemetry.round_trip, "late_ticks": telemetry.late_ticks}
-        self._note("report", min(max(telemetry.time, now - 1), now), (report, link), now)
+        self._record(_Event("report", measured_at, link, report), now)
 
-    def frame(self, runs: Mapping[str, Segment], postures: Array | None, now: float) -> None:
-        """Only a target whose time has passed is final, so this notes the frame before."""
-        (first, sent, sent_postures), step = self._last_frame, step_at(now)
-        self._last_frame = step, runs if self.wanted(now) else {}, postures
-        planned = min((run.planned_count for run in sent.values()), default=0)
-        for index in range(min(step - first, planned)):
+    def record_broadcast(
+        self, segments: Mapping[str, Segment], postures: Array | None, now: float
+    ) -> None:
+        """Take note of a broadcast, and record the targets of the one before it.
+
+        A target is final only when its time has passed, since a newer frame could replace it.
+
+        Args:
+            segments: Each limb's targets from now on.
+            postures: The body's posture at each of those targets, if the robot has legs.
+            now: The master's time.
+        """
+        first_step, sent, sent_postures = self._last_broadcast
+        step = step_at(now)
+        self._last_broadcast = (step, segments if self.is_recording(now) else {}, postures)
+        planned_count = min((segment.planned_count for segment in sent.values()), default=0)
+        for index in range(min(step - first_step, planned_count)):
             content = {
                 "posture": None if sent_postures is None else sent_postures[index].tolist(),
-                "limbs": {name: self._target(name, run, index) for name, run in sent.items()},
+                "limbs": {limb: self._target(limb, sent[limb], index) for limb in sent},
             }
-            self._note("targets", (first + index) * STEP, content, now)
+            self._record(_Event("targets", (first_step + index) * STEP, content), now)
 
-    def _target(self, limb: str, run: Segment, index: int) -> tuple[str, bytes]:
-        size = 8 * target_width(self._limbs[limb], run.space)
-        return run.space, run.targets[index * size : (index + 1) * size]
+    def _target(self, limb: str, segment: Segment, index: int) -> tuple[str, bytes]:
+        size = _BYTES_PER_NUMBER * target_width(self._limbs[limb], segment.space)
+        return segment.space, segment.targets[index * size : (index + 1) * size]
 
-    def _note(self, kind: str, time: float, content: Any, now: float) -> None:
-        if self.wanted(now):
-            self._entries.append((kind, time, content))
-            self._count += 1
-
-
-def _plain(content: Any) -> Any:
-    """Reports are many, so they are unpacked only for a reader."""
-    if isinstance(content, tuple):
-        report, link = content
-        return describe_report(report) | link
-    return content
+    def _record(self, event: _Event, now: float) -> None:
+        if self.is_recording(now):
+            self._events.append(event)
+            self._event_count += 1

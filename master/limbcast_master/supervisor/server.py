@@ -52,11 +52,14 @@ def serve(robot: RobotModel, network: Network, gaits_folder: Path, stop: threadi
         gc.freeze()  # Otherwise a full collection visits every module, which takes over a tick.
         log.info("master of %s listens on %s", robot.name, network.address)
         while not (stop.is_set() and supervisor.close(time.monotonic())):
-            server.wait(_TIME_SLICE if worker.busy else supervisor.frame_due - time.monotonic())
+            due = min(supervisor.frame_due, supervisor.subscriptions.update_due)
+            server.wait(_TIME_SLICE if worker.busy else due - time.monotonic())
             server.take_turn()
             worker.watch_start()
             for frame in gateway.step(time.monotonic()).values():
                 send(frame_socket, frame)
+            if update := gateway.next_state_update(time.monotonic()):
+                send(request_socket, *update)
 
 
 class _RequestServer:

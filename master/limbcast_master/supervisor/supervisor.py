@@ -20,6 +20,7 @@ from limbcast_master.supervisor.journal import Journal
 from limbcast_master.supervisor.limb_monitor import LimbMonitor
 from limbcast_master.supervisor.ownership import Ownership
 from limbcast_master.supervisor.planner_set import PlannerSet
+from limbcast_master.supervisor.subscriptions import Subscriptions
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.model.robot import RobotModel, Role
 from limbcast_shared.protocol.description import describe_robot
@@ -73,6 +74,7 @@ class Supervisor:
     Attributes:
         robot: The robot's model.
         run: A name that each master draws anew, by which peers notice a restart.
+        subscriptions: The clients to which the state is pushed.
         bad_messages: How many messages had to be dropped.
         frame_due: The time by which `step` must be called. Call it after each message, too.
     """
@@ -91,6 +93,7 @@ class Supervisor:
         self.frame_due = -math.inf
         self._registry = LimbRegistry(robot)
         self._journal = Journal(robot, self.run)
+        self.subscriptions = Subscriptions(self.status, self._journal, self.run)
         self._context = PlanningContext(robot, self._registry, worker)
         self._planners = PlannerSet(self._context, gaits_folder)
         self._monitor = LimbMonitor(robot.limb_names, self._registry)
@@ -101,6 +104,7 @@ class Supervisor:
             "status": Handler(lambda request: self.status(request.now), moves=False),
             "job": Handler(self._job, moves=False),
             "journal": Handler(self._journal.read, moves=False),
+            "subscribe": Handler(self.subscriptions.subscribe, moves=False),
             "heartbeat": Handler(lambda _: {}, moves=False),
             "abandon": Handler(self._abandon, moves=False),
             "stop": Handler(lambda _: self._planners.stop(), moves=False),
@@ -135,7 +139,7 @@ class Supervisor:
                 self._registry.record(message, peer, now)
                 for report in message.limbs:
                     if self._registry.report(report.limb) is report:
-                        self._journal.report(report, message, now)
+                        self._journal.record_report(report, message, now)
                 return None
             case Ping():
                 known = self._registry.knows(message.session)
@@ -143,8 +147,8 @@ class Supervisor:
             case Hello():
                 return self._greet(message, peer, now)
             case Command():
-                reply = self._answer_command(message, now)
-                self._journal.command(message, reply.reason or None, now)
+                reply = self._answer_command(message, peer, now)
+                self._journal.record_command(message, reply.reason or None, now)
                 return reply
         raise BadInput(f"a master takes no {type(message).__name__}")
 
@@ -165,8 +169,8 @@ class Supervisor:
         self._sequence += 1
         contents = self._planners.frame_contents()
         segments = {limb: content.motion for limb, content in contents.items() if content.motion}
-        postures = self._planners.body_postures() if self._journal.wanted(now) else None
-        self._journal.frame(segments, postures, now)
+        postures = self._planners.body_postures() if self._journal.is_recording(now) else None
+        self._journal.record_broadcast(segments, postures, now)
         return [self._frame(limb, contents.get(limb, FrameContent())) for limb in self._epochs]
 
     def close(self, now: float) -> bool:
@@ -258,7 +262,7 @@ class Supervisor:
 
     def _set_latch(self, state: LatchedState, cause: Fault) -> None:
         log.warning("%s: %s", state, cause, extra={"fault": state is LatchedState.FAULT})
-        self._journal.fault(state.value, str(cause), self._context.now)
+        self._journal.record_fault(state.value, str(cause), self._context.now)
         self._latch = _Latch(state, cause)
         self._fail_jobs(cause)
 
@@ -268,22 +272,22 @@ class Supervisor:
 
     # Clients
 
-    def _answer_command(self, command: Command, now: float) -> Reply:
+    def _answer_command(self, command: Command, peer: bytes, now: float) -> Reply:
         self._ownership.record_command(command, now)
         try:
-            result = self._dispatch(command, now)
+            result = self._dispatch(command, peer, now)
         except LimbcastError as error:
             return Reply.of_error(command, error, self.run, now)
         finally:
             self._update_epochs()
         return Reply(id=command.id, master_session=self.run, time=now, result=result)
 
-    def _dispatch(self, command: Command, now: float) -> Result:
+    def _dispatch(self, command: Command, peer: bytes, now: float) -> Result:
         """Carry out a command. If it takes time, the result is the number of its job."""
         handler = self._handlers.get(command.name) or self._planners.handler(command.name)
         if handler.moves:
             self._require_permission_to_move(command, now)
-        result = handler.run(Request(command.client, now, command.args))
+        result = handler.run(Request(command.client, now, command.args, peer))
         if not isinstance(result, Job):
             return result
         if handler.moves:

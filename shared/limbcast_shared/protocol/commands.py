@@ -13,3 +13,9 @@ READ_COMMANDS = frozenset(
 
 BRAKE_COMMANDS = frozenset({"cancel", "unfollow"})
 """These end one motion and start none, so a stop need not overrule them."""
+
+MAX_STATE_RATE = 50.0
+"""The most states in a second that `subscribe` may ask for."""
+
+MIN_STATE_RATE = 0.2
+"""The fewest. The master's journal would stop recording if it were read much more seldom."""

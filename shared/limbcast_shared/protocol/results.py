@@ -7,6 +7,9 @@ joint's position is in radians, or in metres if the joint slides.
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+GAP = {"kind": "gap", "cause": "the recorder fell behind, and missed some of what came before"}
+"""The content of the "fault" event that stands in for events that were lost."""
+
 
 class ServoStatus(TypedDict):
     """One servo's slow readings. Each is None if the servo does not report it.

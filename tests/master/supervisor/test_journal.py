@@ -22,7 +22,7 @@ def test_a_reader_that_stalls_costs_bounded_memory_and_learns_of_its_gap():
     rig.every(1, lambda: busy.request("journal"))
     for _ in range(2):
         rig.run(11)
-        sizes.append(len(pickle.dumps(rig.master._journal._entries)))
+        sizes.append(len(pickle.dumps(rig.master._journal._events)))
     assert sizes[1] < 1.05 * sizes[0]
     records = stalled.poll()
     assert records[0] == Record(records[1].time, FAULTS, records[0].data | {"kind": "gap"})

@@ -1,0 +1,153 @@
+"""A robot's status as the command line shows it: in millimetres and degrees, as JSON or as text."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from limbcast.cli.options import MM, listed, listed_with_units, table
+from limbcast_shared.protocol.results import LimbStatus, RobotDescription, ServoStatus, Status
+
+Report = dict[str, Any]
+"""A status in the command line's units, which is what `status --json` prints."""
+
+# The width and the format of each column of `servo_text`.
+_SERVO_COLUMNS = {
+    "id": (3, "d"),
+    "load_percent": (4, ".0f"),
+    "voltage_v": (4, ".1f"),
+    "temperature_c": (3, ".0f"),
+}
+
+
+def status_report(status: Status, description: RobotDescription | None = None) -> Report:
+    """Convert a status to the command line's units, and put the units into its keys.
+
+    Args:
+        status: What the master gave.
+        description: Tells which joints slide. Without it, every joint is taken to turn.
+    """
+    report: Report = dict(status)
+    report.pop("fault_details", None)  # They are in SI units, and `fault` says the same in words.
+    if "velocity" in report:  # The robot has legs.
+        vx, vy, turn = report.pop("velocity")
+        pose = report.pop("pose")
+        report |= {
+            "vx_mm_s": round(vx / MM, 1),
+            "vy_mm_s": round(vy / MM, 1),
+            "turn_deg_s": round(math.degrees(turn), 2),
+            "period_s": report.pop("period"),
+            "pose_mm": _to_typed_units(pose[:3], ["mm"] * 3),
+            "pose_deg": _to_typed_units(pose[3:], None),
+        }
+    units = {
+        limb["name"]: ["mm" if joint["prismatic"] else "deg" for joint in limb["joints"]]
+        for limb in (description["limbs"] if description else ())
+    }
+    report["limbs"] = {
+        name: _limb_report(limb, units.get(name)) for name, limb in status["limbs"].items()
+    }
+    return report
+
+
+def headline(report: Report) -> str:
+    """Give the robot's name, its state and what its legs are doing, in one line."""
+    text = f"{report['robot']}: {report['state']}"
+    if "gait" in report:
+        text += f", {report['gait']} gait"
+    if report.get("without"):
+        text += f", without {', '.join(report['without'])}"
+    if report["state"] == "walking":
+        speeds = listed([report["vx_mm_s"], report["vy_mm_s"]], 0)
+        text += f" at ({speeds}) mm/s and {report['turn_deg_s']:z.1f}°/s"
+    return text
+
+
+def status_text(report: Report) -> str:
+    """Give the headline, what each arm is doing, a row for each limb, and what is wrong."""
+    lines = [headline(report)]
+    if "arms" in report:
+        lines.append(", ".join(f"{arm} is {state}" for arm, state in report["arms"].items()))
+    rows = [
+        [
+            name,
+            limb["link"],
+            limb["round_trip_ms"],
+            _joints_text(limb),
+            min(_readings(limb, "voltage_v"), default=None),
+            max(_readings(limb, "temperature_c"), default=None),
+            max(map(abs, _readings(limb, "load_percent")), default=None),
+        ]
+        for name, limb in report["limbs"].items()
+    ]
+    any_joint_slides = any("joint_units" in limb for limb in report["limbs"].values())
+    joints = "joints ° or mm" if any_joint_slides else "joints °"
+    columns = ["limb", "link", "trip ms", joints, "min V", "max °C", "max load %"]
+    return "\n".join([*lines, table(columns, rows), *_notes(report)])
+
+
+def servo_text(report: Report) -> str:
+    """Give every servo's readings, with a row for each limb so that they fit a small screen."""
+    rows = [
+        [name, *(_servo_cell(limb["servos"], key) for key in _SERVO_COLUMNS)]
+        for name, limb in report["limbs"].items()
+        if limb["servos"]
+    ]
+    return table(["limb", "servo", "load %", "V", "°C"], rows) if rows else ""
+
+
+def _limb_report(limb: LimbStatus, units: list[str] | None) -> Report:
+    report: Report = dict(limb)
+    round_trip = report.pop("round_trip")
+    report["round_trip_ms"] = None if round_trip is None else round(round_trip * 1000, 2)
+    for key in ("joints", "goal"):
+        positions = report.pop(key)
+        report[f"{key}_deg"] = None if positions is None else _to_typed_units(positions, units)
+    if units and "mm" in units:
+        report["joint_units"] = units
+    report["servos"] = [_servo_report(servo) for servo in limb["servos"]]
+    return report
+
+
+def _servo_report(servo: ServoStatus) -> Report:
+    return {
+        "id": servo["id"],
+        "load_percent": None if servo["load"] is None else round(servo["load"] * 100),
+        "voltage_v": None if servo["voltage"] is None else round(servo["voltage"], 1),
+        "temperature_c": servo["temperature"],
+    }
+
+
+def _to_typed_units(values: Sequence[float], units: list[str] | None) -> list[float]:
+    """Convert each SI value to its unit, "mm" or "deg". Without `units`, all are angles."""
+    pairs = zip(values, units or ["deg"] * len(values), strict=True)
+    # Adding zero turns the -0.0 that rounding may leave into 0.0.
+    return [round(x / MM if unit == "mm" else math.degrees(x), 2) + 0 for x, unit in pairs]
+
+
+def _notes(report: Report) -> Iterable[str]:
+    """Give each fault, notice and warning once."""
+    limbs = report["limbs"]
+    notes = [report["fault"], report.get("notice"), *(limb["fault"] for limb in limbs.values())]
+    for name, limb in limbs.items():
+        if limb["needs_homing"]:
+            notes.append(f"{name} is not calibrated: run `limbcast calibrate`")
+        notes.append(limb["zone"])
+    return dict.fromkeys(note for note in notes if note)
+
+
+def _joints_text(limb: Report) -> str | None:
+    if limb["joints_deg"] is None:
+        return None
+    if "joint_units" in limb:
+        return listed_with_units(limb["joints_deg"], limb["joint_units"], 1)
+    return listed(limb["joints_deg"], 1)
+
+
+def _readings(limb: Report, key: str) -> list[float]:
+    return [servo[key] for servo in limb["servos"] if servo[key] is not None]
+
+
+def _servo_cell(servos: list[Report], key: str) -> str:
+    width, number_format = _SERVO_COLUMNS[key]
+    texts = ["-" if servo[key] is None else format(servo[key], number_format) for servo in servos]
+    return " ".join(text.rjust(width) for text in texts)
