@@ -1,1 +1,1 @@
-"""Writing a robot file from a few measures or from a URDF."""
+"""Makes a user's first robot file: from a few measures, from a built-in robot or from a URDF."""

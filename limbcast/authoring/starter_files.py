@@ -1,4 +1,4 @@
-"""A first robot file, from a few measures or from a built-in robot."""
+"""The work of `init`: a first robot file, from a few measures or from a built-in robot."""
 
 import math
 from dataclasses import dataclass
@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from limbcast.authoring.robot_draft import Draft, Table, leg_names, rounded
-from limbcast_shared.devices.dynamixel import servo_model
+from limbcast.authoring.completion import complete_walker
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.files.robot.loader import built_in_names, robot_path
+from limbcast_shared.files.robot.writer import RobotDocument, leg_names, rounded
 from limbcast_shared.files.text_files import read_text
 
-_SHORTEST_MM, _LONGEST_MM = 10, 5000
-_CORNER_DEG = {4: 45, 6: 45, 8: 54}
-"""How far the front legs are turned forward from straight out."""
+_MIN_MM, _MAX_MM = 10, 5000
+# How far the front legs are turned forward from straight out, by the number of legs.
+_CORNER_YAW_DEG = {4: 45, 6: 45, 8: 54}
 
 
 @dataclass(frozen=True)
-class Measures:
-    """In millimetres and grams. Length and width are between the corner hips' axes."""
+class WalkerMeasures:
+    """The options of `init`, in millimetres and grams. Making one checks them.
+
+    The length and the width are measured between the axes of the corner hips. The mass is that of
+    the body alone.
+    """
 
     coxa: float
     femur: float
@@ -31,68 +35,61 @@ class Measures:
     mass: float = 800
     servo: str = "AX-12"
 
+    def __post_init__(self) -> None:
+        if self.legs not in _CORNER_YAW_DEG:
+            raise BadInput(f"--legs takes 4, 6 or 8, not {self.legs}")
+        for option in ("femur", "tibia", "length", "width", "coxa"):
+            value, least = getattr(self, option), 0 if option == "coxa" else _MIN_MM
+            # A length between 0 and 1 was given in metres.
+            if value is not None and (not least <= value <= _MAX_MM or 0 < value < 1):
+                raise BadInput(f"--{option} takes millimetres, {least} to {_MAX_MM}, not {value:g}")
+        if not 20 <= self.mass < math.inf:
+            raise BadInput(f"--mass takes grams, 20 or more, not {self.mass:g}")
+
 
 def from_built_in(robot: str, name: str, port: str | None) -> str:
-    """Its file, comments and all, under a new name."""
-    text = read_text(robot_path(pick_name("built-in robot", robot, built_in_names())))
-    document: Any = tomlkit.parse(text)
+    """Give the text of a built-in robot's file, comments and all, with a new name and port."""
+    path = robot_path(pick_name("built-in robot", robot, built_in_names()))
+    document: Any = tomlkit.parse(read_text(path))
     document["name"] = name
     for limb in document["limbs"].values() if port else ():
-        (document["templates"][limb["template"]] if "template" in limb else limb)["port"] = port
+        table = document["templates"][limb["template"]] if "template" in limb else limb
+        table["port"] = port
     return tomlkit.dumps(document)
 
 
-def from_measures(measures: Measures, name: str, port: str) -> Draft:
-    _check(measures)
-    model = servo_model(measures.servo)
+def from_measures(measures: WalkerMeasures, name: str, port: str) -> RobotDocument:
+    """Describe a walker whose legs stand in two rows, with servos and a stance."""
     rows, span = measures.legs // 2, measures.femur + measures.tibia
-    # By default, a body in the proportions of common kits.
+    # By default, the body has the proportions of common kits.
     length = measures.length or round(span * 0.2 * measures.legs)
     width = measures.width or round(span * 0.65)
-    along = np.linspace(1, -1, rows)
-    limbs: dict[str, Table] = {}
-    for side, sign in (("left", 1), ("right", -1)):
-        for leg, place in zip(leg_names(side, rows), along, strict=True):
-            yaw = sign * (90 - place * _CORNER_DEG[measures.legs])
-            limbs[leg] = {
-                "joints": _joints(measures),
-                "mount_mm": rounded([place * length / 2, sign * width / 2, 0], 1),
-                "mount_rpy_deg": rounded([0, 0, yaw], 1),
-            }
-    heading = [
-        f"A walker with {measures.legs} legs. Lengths are from axis to axis.",
-        "At zero, a leg points straight out and level. A positive femur or tibia is down.",
-    ]
-    body = {"size_mm": [length, width, round(0.2 * span)], "mass_g": measures.mass}
-    draft = Draft(name, heading, limbs, body)
-    draft.notes.append(
-        "Mounts, limits, link masses and the body's height are guesses: correct them."
+    walker = RobotDocument(
+        name,
+        body={"size_mm": [length, width, round(0.2 * span)], "mass_g": measures.mass},
+        heading=[
+            f"A walker with {measures.legs} legs. Lengths are from axis to axis.",
+            "At zero, a leg points straight out and level. A positive femur or tibia is down.",
+        ],
+        notes=["Mounts, limits, link masses and the body's height are guesses: correct them."],
     )
-    draft.fit_servos(model, port)
-    draft.warn_if_weak(model, draft.stand(model))
-    return draft
-
-
-def _joints(measures: Measures) -> list[Table]:
-    return [
-        {
-            "name": "coxa",
-            "a_mm": measures.coxa,
-            "alpha_deg": -90,
-            "limits_deg": [-60, 60],
-            "mass_g": 25,
-        },
-        {"name": "femur", "a_mm": measures.femur, "limits_deg": [-90, 90], "mass_g": 70},
-        {"name": "tibia", "a_mm": measures.tibia, "limits_deg": [0, 145], "mass_g": 70},
-    ]
-
-
-def _check(measures: Measures) -> None:
-    if measures.legs not in _CORNER_DEG:
-        raise BadInput(f"--legs takes 4, 6 or 8, not {measures.legs}")
-    for option in ("femur", "tibia", "length", "width", "coxa"):
-        value, least = getattr(measures, option), 0 if option == "coxa" else _SHORTEST_MM
-        if value is not None and (not least <= value <= _LONGEST_MM or 0 < value < 1):
-            raise BadInput(f"--{option} takes millimetres, {least} to {_LONGEST_MM}, not {value:g}")
-    if not 20 <= measures.mass < math.inf:
-        raise BadInput(f"--mass takes grams, 20 or more, not {measures.mass:g}")
+    coxa = {"name": "coxa", "a_mm": measures.coxa, "alpha_deg": -90}
+    for side, sign in (("left", 1), ("right", -1)):
+        # `place` runs from 1 at the front to −1 at the rear.
+        for leg, place in zip(leg_names(side, rows), np.linspace(1, -1, rows), strict=True):
+            yaw_deg = sign * (90 - place * _CORNER_YAW_DEG[measures.legs])
+            walker.limbs[leg] = {
+                "joints": [
+                    {**coxa, "limits_deg": [-60, 60], "mass_g": 25},
+                    {
+                        "name": "femur",
+                        "a_mm": measures.femur,
+                        "limits_deg": [-90, 90],
+                        "mass_g": 70,
+                    },
+                    {"name": "tibia", "a_mm": measures.tibia, "limits_deg": [0, 145], "mass_g": 70},
+                ],
+                "mount_mm": rounded([place * length / 2, sign * width / 2, 0], 1),
+                "mount_rpy_deg": rounded([0, 0, yaw_deg], 1),
+            }
+    return complete_walker(walker, measures.servo, port)

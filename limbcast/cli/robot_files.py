@@ -1,4 +1,4 @@
-"""Commands that write a robot file."""
+"""The commands `init` and `import-urdf`, which write a new robot file."""
 
 import math
 import shlex
@@ -43,8 +43,8 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented robot file, from a few measures or from a built-in robot."""
-    from limbcast.authoring.robot_draft import plain_name
-    from limbcast.authoring.starter_files import Measures, from_built_in, from_measures
+    from limbcast.authoring.starter_files import WalkerMeasures, from_built_in, from_measures
+    from limbcast_shared.files.robot.writer import plain_name
 
     name = plain_name(file.stem)
     options = {"legs": legs, "length": length, "width": width, "mass": mass, "servo": servo}
@@ -53,11 +53,12 @@ def init(
         if given or {coxa, femur, tibia} != {None}:
             raise BadInput("--from copies a robot as it is: give it or measures, not both")
         _write(file, from_built_in(built_in, name, port), [], force)
-        return
-    if coxa is None or femur is None or tibia is None:
+    elif coxa is None or femur is None or tibia is None:
         raise BadInput("give --coxa, --femur and --tibia in millimetres, or --from phantomx")
-    draft = from_measures(Measures(coxa, femur, tibia, **given), name, port or _USUAL_PORT)
-    _write(file, draft.text(), draft.notes, force)
+    else:
+        measures = WalkerMeasures(coxa, femur, tibia, **given)
+        walker = from_measures(measures, name, port or _USUAL_PORT)
+        _write(file, walker.to_toml(), walker.notes, force)
 
 
 @app.command()
@@ -81,28 +82,27 @@ def import_urdf(
     force: Force = False,
 ) -> None:
     """Find the legs or the arm in a URDF file, and write a robot file."""
-    import numpy as np
-
-    from limbcast.authoring.urdf import importer
+    from limbcast.authoring import urdf_import
 
     feet = {}
     for text in foot or []:
         link, _, point = text.rpartition("=")
-        feet[link] = np.array(numbers("--foot", point, 3)) * MM
+        feet[link] = [value * MM for value in numbers("--foot", point, 3)]
         if math.hypot(*feet[link]) > _LONGEST_SHIN:
             raise BadInput(f"--foot takes millimetres, and {point} is too far for a foot")
         if 0 < math.hypot(*feet[link]) < MM:
             raise BadInput(f"--foot takes millimetres, and {point} looks like metres")
-    turn = list(map(math.radians, numbers("--rpy", rpy, 3)))
-    draft = importer.import_urdf(
-        file, tips=tip or [], feet=feet, rpy=turn, servo=servo, port=port or _USUAL_PORT
+    angles = list(map(math.radians, numbers("--rpy", rpy, 3)))
+    document = urdf_import.import_urdf(
+        file, tips=tip or [], feet=feet, rpy=angles, servo=servo, port=port or _USUAL_PORT
     )
     if out.exists() and out.samefile(file):
         raise BadInput("--out names the URDF file itself: choose another name")
-    _write(out, draft.text(), draft.notes, force)
+    _write(out, document.to_toml(), document.notes, force)
 
 
 def _write(path: Path, text: str, notes: list[str], force: bool) -> None:
+    """Check and write a robot file, and tell the user what was assumed and what to try next."""
     from limbcast_shared.files.robot.loader import parse_robot
     from limbcast_shared.files.text_files import write_atomically
 
@@ -112,4 +112,4 @@ def _write(path: Path, text: str, notes: list[str], force: bool) -> None:
     write_atomically(path, text)
     print(f"Wrote {path}, with {', '.join(robot.limb_names)}.", *notes, sep="\n")
     name = shlex.quote(str(path))
-    print(f"Try it: limbcast {f'trial {name} --vx 60' if robot.body else f'up {name} --sim'}")
+    print("Try it: limbcast", f"trial {name} --vx 60" if robot.legs else f"up {name} --sim")

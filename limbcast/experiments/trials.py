@@ -10,13 +10,12 @@ from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 
-from limbcast.authoring.robot_draft import SAFE_LOAD
-from limbcast.authoring.stance_search import standing_torque
 from limbcast.client.arguments import finite_number
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
 from limbcast.launcher.virtual_rig import Rig
 from limbcast_gaits.catalogue import BUILT_IN
+from limbcast_gaits.stance_search import SAFE_LOAD, standing_torque
 from limbcast_gaits.walker import Velocity
 from limbcast_master.planning.worker import BlockingWorker
 from limbcast_master.supervisor.supervisor import Supervisor

@@ -1,6 +1,7 @@
-"""The search for the best pose from which an arm can start to track.
+"""Searches for good poses from which an arm can start to work.
 
-That is the peak of ω = P · ω₂ (see `pose_objectives`): far from both limits and singularities.
+For tracking, that is the peak of ω = P · ω₂ (see `pose_objectives`), which lies far from both
+limits and singularities. A new arm's home pose must also be clear of the table.
 Joints are in radians, or in metres if they slide. Targets are in the limb's base frame.
 """
 
@@ -22,6 +23,30 @@ _SEEDS = 6
 _SADDLE_NUDGE = 0.05  # Radians.
 _AS_GOOD = 0.999  # A peak with this share of another's height counts as equal to it.
 _GOOD_ENOUGH = 0.5  # Of the best pose at a target. No arm swings round to gain less than that.
+_HOME_SAMPLES = 150
+
+
+def choose_home(chain: Chain, rest: Sequence[float]) -> Array:
+    """Choose a home pose that is bent and above the base. At zero, most arms are singular.
+
+    Args:
+        chain: The arm.
+        rest: Joints near zero. The first joint stays there, and the others within 90° of it.
+    """
+    margin = 0.15 * (chain.upper - chain.lower)
+    lower = np.maximum(chain.lower + margin, np.subtract(rest, np.pi / 2))
+    upper = np.minimum(chain.upper - margin, np.add(rest, np.pi / 2))
+    samples = np.random.default_rng(0).uniform(lower, upper, (_HOME_SAMPLES, len(rest)))
+    samples[:, 0] = rest[0]
+
+    def merit(joints: Array) -> float:
+        base, *heights = [pose[2, 3] for pose in chain.link_poses(joints)]
+        is_clear = min(heights) >= base - 1e-9 and heights[-1] > base + chain.max_reach / 10
+        jacobian = chain.jacobian(joints) / np.repeat([chain.max_reach, 1], 3)[:, None]
+        from_singularity = np.linalg.svd(jacobian, compute_uv=False)[-1]
+        return float((1 if is_clear else 0) + from_singularity - 0.01 * np.abs(joints - rest).sum())
+
+    return np.asarray(max(samples, key=merit))
 
 
 class StartPoseSearch:

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import limbcast
 from bringup_support import run
-from limbcast.authoring.stance_search import workable_lift
-from limbcast.authoring.urdf.importer import import_urdf
+from limbcast.authoring.urdf_import import import_urdf
+from limbcast_gaits.stance_search import choose_lift
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
 from support import ROOT, rig_of
@@ -159,7 +159,7 @@ def test_any_chain_agrees_with_mujoco(tmp_path_factory, steps):
     path = tmp_path_factory.mktemp("urdf") / "arm.urdf"
     path.write_text(urdf(*parts))
     positions = np.linspace(0.7, -0.4, len(moving))
-    pose = Chain(parse_robot(import_urdf(path).text()).limbs[0]).global_tip_pose(positions)
+    pose = Chain(parse_robot(import_urdf(path).to_toml()).limbs[0]).global_tip_pose(positions)
     point, axes = mujoco_frame(urdf(*parts), dict(zip(moving, positions, strict=True)), parent)
     assert math.dist(pose[:3, 3], point) < 1e-4
     assert pose[:3, :3] == pytest.approx(axes, abs=1e-3)
@@ -297,7 +297,7 @@ def test_a_low_velocity_is_named_and_the_advice_works(imported):
     assert "`velocity` allows only 17°/s" in notes_of(path)
     assert "stance_mm" not in notes_of(path)
     path.write_text(path.read_text().replace("speed_deg_s = 17", "speed_deg_s = 354"))
-    assert workable_lift(load_robot(path))[1] is None
+    assert choose_lift(load_robot(path))[1] is None
 
 
 @pytest.mark.parametrize(("count", "rpy"), [(6, "0,0,-90"), (4, "0,0,-45")])
@@ -354,7 +354,7 @@ def with_value(text, match, value):
 
 def limbs_of(folder, text):
     (path := folder / "changed.urdf").write_text(text)
-    return parse_robot(import_urdf(path).text()).limbs
+    return parse_robot(import_urdf(path).to_toml()).limbs
 
 
 @settings(max_examples=25)

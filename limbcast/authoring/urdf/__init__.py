@@ -1,1 +1,0 @@
-"""From a URDF file to a robot file. Meshes are never needed."""

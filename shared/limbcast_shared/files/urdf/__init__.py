@@ -1,0 +1,1 @@
+"""Reads a URDF file, and finds the legs or arms in it. Meshes are never needed."""

@@ -1,0 +1,174 @@
+"""Finds a walker's legs in a URDF, and describes them and the body for a robot file.
+
+Axes that are nearly square or parallel are made exactly so, because a leg's closed form needs it.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from limbcast_shared import transforms as tf
+from limbcast_shared.errors import BadInput
+from limbcast_shared.files.robot.schema import MM
+from limbcast_shared.files.robot.writer import RobotDocument, Table, leg_names, plain_name, rounded
+from limbcast_shared.files.urdf.feet import ALL_LEGS, UrdfLeg, find_feet, leg_orientation
+from limbcast_shared.files.urdf.reader import UrdfFile
+from limbcast_shared.files.urdf.tree import UrdfJoint, UrdfLink
+from limbcast_shared.transforms import Array
+
+_MIN_LEGS = 4
+_JOINT_NAMES = ("coxa", "femur", "tibia")
+_MAX_SKEW = math.radians(2)  # Axes this near to square or parallel were meant to be.
+_ROUNDING_DEG = 0.2  # A mount's angle this near to a whole degree was meant to be one.
+_MIN_BODY_SIZE = 0.01  # Metres.
+_MIN_THIGH = 0.001  # Metres.
+_MAX_WIDTH_RATIO = 1.2  # A body that is wider than this, against its length, may face sideways.
+_CENTRE_LINE = 0.05  # Of half the body's width. A hip so near to the middle is on neither side.
+# These turns pair the legs up: for y forward, and for round bodies of four and of eight legs.
+_USUAL_YAWS_DEG = (-90, -45, -22.5)
+
+
+def find_legs(urdf: UrdfFile, tips: Sequence[UrdfLink]) -> list[UrdfLeg]:
+    """Find four or more chains of joints that are alike and hang on one body.
+
+    Args:
+        urdf: The file.
+        tips: The links that the user has named as limbs' ends. If there are any, they decide.
+
+    Returns:
+        The legs, or an empty list if this is no walker.
+    """
+    if tips:
+        paths = [tip.joint.path() for tip in tips]
+        shared = sum(len(set(joints)) == 1 for joints in zip(*paths, strict=False))
+        return [path[shared:] for path in paths] if len(tips) >= _MIN_LEGS else []
+    for body in urdf.root.subtree():
+        chains = [hip.longest_chain() for hip in body.children if hip.children]
+        chains = [chain for chain in chains if not chain[0].is_prismatic]
+        for length, count in Counter(map(len, chains)).most_common(1):
+            # A hand has such chains too, but at the end of an arm.
+            if count >= _MIN_LEGS and not _is_on_an_arm(body):
+                return [chain for chain in chains if len(chain) == length]
+    return []
+
+
+def describe_walker(
+    urdf: UrdfFile, legs: list[UrdfLeg], tips: Sequence[UrdfLink], given_feet: Mapping[str, Array]
+) -> RobotDocument:
+    """Describe the body and the legs. Servos and a stance are still to be added.
+
+    Args:
+        urdf: The file.
+        legs: What `find_legs` gave.
+        tips, given_feet: What the user has said about the feet, as `find_feet` takes it.
+
+    Raises:
+        BadInput: The legs have a shape that cannot walk, or their feet cannot be found.
+    """
+    for leg in legs:
+        _check_leg(urdf, leg)
+    for name in given_feet.keys() - {ALL_LEGS}:
+        if not any(urdf.link(name).joint in leg for leg in legs):
+            raise BadInput(f"--foot names {name!r}, which is in no leg")
+    hips = np.array([leg[0].point for leg in legs])
+    centre, extent = (hips.max(axis=0) + hips.min(axis=0)) / 2, np.ptp(hips, axis=0)
+    if extent[2] > extent[:2].min():
+        raise urdf.error("its hips do not lie level: turn it upright with --rpy, as in 90,0,0")
+
+    document = RobotDocument(plain_name(urdf.name), notes=_doubts_about_forward(hips - centre))
+    feet = find_feet(urdf, legs, tips, given_feet, document.notes)
+    front_to_rear = sorted(range(len(legs)), key=lambda index: -hips[index, 0])
+    is_left = (hips - centre)[:, 1] > -1e-6
+    for side in ("left", "right"):
+        indices = [index for index in front_to_rear if is_left[index] == (side == "left")]
+        for name, index in zip(leg_names(side, len(indices)), indices, strict=True):
+            document.limbs[name] = _leg_table(legs[index], feet[index], centre)
+            document.limb_comments[name] = f"Joints {_names(legs[index][:3])}"
+    if idle := urdf.joints_other_than({joint for leg in legs for joint in leg[:3]}):
+        document.notes.append(f"Not driven, and taken to stay at zero: {idle}.")
+
+    in_legs = {joint for leg in legs for joint in leg[0].subtree()}
+    mass_g = round(sum(joint.mass for joint in urdf.root.subtree() if joint not in in_legs) * 1000)
+    if mass_g < 20:
+        mass_g = 1000
+        document.notes.append("The URDF gives the body no mass, so `mass_g` is a guess.")
+    size = np.maximum([*extent[:2], extent[:2].min() / 5], _MIN_BODY_SIZE)
+    document.body = {"size_mm": rounded(size / MM, 0), "mass_g": mass_g}
+    return document
+
+
+def _is_on_an_arm(joint: UrdfJoint) -> bool:
+    """Tell whether an arm carries a joint. Massless joints only stand in for a floating base."""
+    return sum(before.mass > 0.01 for before in joint.path()[:-1]) >= 2
+
+
+def _names(joints: Sequence[UrdfJoint]) -> str:
+    return ", ".join(joint.name for joint in joints)
+
+
+def _check_leg(urdf: UrdfFile, leg: UrdfLeg) -> None:
+    if len(leg) < 3 or any(joint.is_prismatic for joint in leg[:3]):
+        raise urdf.error(
+            f"a leg needs three turning joints, but one has {_names(leg) or 'no joints'}"
+        )
+    hip, thigh, knee = leg[:3]
+    skew = max(abs(float(hip.axis @ thigh.axis)), math.hypot(*np.cross(thigh.axis, knee.axis)))
+    if skew > math.sin(_MAX_SKEW):
+        raise urdf.error(
+            f"{thigh.name} and {knee.name} must be parallel, and square to {hip.name}, "
+            f"but they are {math.degrees(math.asin(min(skew, 1))):.1f}° off"
+        )
+    if thigh.distance_to(knee.point) < _MIN_THIGH:
+        raise urdf.error(
+            f"{thigh.name} and {knee.name} lie on one axis, so the leg has no thigh: "
+            f"check the origin of {knee.name}"
+        )
+
+
+def _doubts_about_forward(hips: Array) -> list[str]:
+    """Give a note if x may not be forward. `hips` are in metres from the middle of the body."""
+    if not _has_two_sides(hips):
+        for yaw in _USUAL_YAWS_DEG:
+            if _has_two_sides(tf.transform_points(tf.rotation(tf.Z, math.radians(yaw)), hips)):
+                return [
+                    "Its legs do not stand in pairs, left and right. "
+                    f"If its x is not forward, pass --rpy 0,0,{yaw:g}."
+                ]
+    length, width, _ = np.ptp(hips, axis=0)
+    if width > _MAX_WIDTH_RATIO * length:
+        return ["It is wider than long. If its x is not forward, pass --rpy 0,0,-90."]
+    return []
+
+
+def _has_two_sides(hips: Array) -> bool:
+    """Tell whether half of the hips are clearly on the left, and half on the right."""
+    sideways = hips[:, 1]
+    margin = _CENTRE_LINE * np.abs(sideways).max()
+    return bool((sideways > margin).sum() == (sideways < -margin).sum() == len(hips) / 2)
+
+
+def _leg_table(leg: UrdfLeg, foot: Array, centre: Array) -> Table:
+    hip, thigh, knee = leg[:3]
+    rpy_deg = np.degrees(tf.to_rpy(leg_orientation(leg, centre)))
+    is_whole = np.abs(rpy_deg - rpy_deg.round()) < _ROUNDING_DEG
+    mount_rpy_deg = rounded(np.where(is_whole, rpy_deg.round(), rpy_deg), 2)
+    leg_from_root = tf.from_xyz_rpy((0, 0, 0), np.radians(mount_rpy_deg))[:3, :3].T
+    # The mount lies at the hip, so the first offset is zero. The last one leads to the foot.
+    points = [hip.point, hip.point, thigh.point, knee.point, foot]
+    offsets_mm = np.diff(points, axis=0) @ leg_from_root.T / MM
+    joints = [
+        joint.to_table(name, rounded(offset, 1), axis=rounded(leg_from_root @ joint.axis, 0))
+        for name, joint, offset in zip(_JOINT_NAMES, leg, offsets_mm, strict=False)
+    ]
+    # The shin also carries the joints after the knee, which are not driven.
+    if shin_mass := sum(joint.mass for joint in knee.subtree()):
+        joints[2]["mass_g"] = max(round(shin_mass * 1000), joints[2].get("mass_g", 1))
+    return {
+        "convention": "transforms",
+        "joints": joints,
+        "tip_mm": rounded(offsets_mm[3], 1),
+        "mount_mm": rounded((hip.point - centre) / MM, 2),
+        "mount_rpy_deg": mount_rpy_deg,
+    }
