@@ -9,7 +9,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_sim.devices.dynamixel.bus import DynamixelBus
-from limbcast_slave.drivers.dynamixel.bringup import bench
+from limbcast_slave.drivers.dynamixel.bringup import probe
 from servo_support import with_model
 from support import built_program
 
@@ -49,7 +49,7 @@ class Workbench:
         self.motors = {limb.name: DynamixelBus.motors_for(limb) for limb in limbs}
         self.bus = DynamixelBus(limbs, self.motors)
         self.time, self.latency, self.sent, self._coming = 0.0, 0.0, [], []
-        monkeypatch.setattr(bench, "open_line", self._open)
+        monkeypatch.setattr(probe, "open_line", self._open)
 
     def _open(self, port, baud):
         self.bus.baud, self._coming = baud, []

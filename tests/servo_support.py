@@ -6,7 +6,8 @@ import pytest
 
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_sim.devices.dynamixel.bus import DynamixelBus
-from limbcast_slave.drivers.dynamixel import DynamixelDriver
+from limbcast_slave.drivers.dynamixel.driver import DynamixelDriver
+from limbcast_slave.drivers.dynamixel.register_block import register_block
 
 ROBOT = load_robot("cmbot")
 LEG, OTHER = "left_front", "left_middle"  # Servos 4, 5, 6 and 10, 11, 12.
@@ -93,6 +94,13 @@ class ScriptedLine:
         if not data:
             self.time += timeout
         return data
+
+
+def write(bus, servo_id, model, values):
+    """Write adjacent registers of one servo with the Write instruction, and give its reply."""
+    block = register_block(model, tuple(values))
+    address = block.address_and_size[: model.protocol]
+    return bus.request(model.protocol, servo_id, 3, address + block.encode(values.values()), 0)
 
 
 def with_model(limb, model):

@@ -59,8 +59,8 @@ def _torque_wait() -> Replacements:
 def _seam_check() -> Replacements:
     """A servo is driven wherever it stands, whatever its Homing Offset and its encoder's seam."""
     return {
-        f"{_DYNAMIXEL}.position.SafeRange.problem": lambda *args, **kwargs: None,
-        f"{_DYNAMIXEL}.torque.TorqueSwitch._distance_to_goal": lambda *_: 0.0,
+        f"{_DYNAMIXEL}.safe_range.SafeRange.problem": lambda *args, **kwargs: None,
+        f"{_DYNAMIXEL}.torque_switch.TorqueSwitch._distance_to_goal": lambda *_: 0.0,
     }
 
 

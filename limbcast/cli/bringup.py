@@ -1,18 +1,24 @@
-"""Commands that find, set, check and calibrate Dynamixel servos."""
+"""The commands that find, set, check and calibrate servos. See docs/bring-up.md.
+
+They only talk to the user. Each device family does the work on the wire.
+"""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Annotated, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from limbcast.cli.options import Json, RobotName, print_json, table
 from limbcast_shared.errors import BadInput, Fault, NoConnection
 
+if TYPE_CHECKING:
+    from limbcast_slave.drivers.bringup.interface import FoundServo
+
 app = typer.Typer()
 
-_FASTEST = 10_000_000
+MIN_BAUD = 1200
+MAX_BAUD = 10_000_000
 
 
 @app.command()
@@ -21,50 +27,54 @@ def scan(
         list[str] | None, typer.Option(metavar="DEVICE", help="By default, every USB serial port.")
     ] = None,
     baud: Annotated[
-        list[int] | None, typer.Option(min=1200, max=_FASTEST, help="By default, every usual rate.")
+        list[int] | None,
+        typer.Option(min=MIN_BAUD, max=MAX_BAUD, help="By default, every usual rate."),
     ] = None,
     protocol: Annotated[int | None, typer.Option(min=1, max=2, help="By default, both.")] = None,
+    driver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default, every device family.")
+    ] = None,
     list_ports: Annotated[bool, typer.Option("--list", help="Only list the ports.")] = False,
     json: Json = False,
 ) -> None:
     """List serial ports and find the servos on them. It moves nothing."""
-    from limbcast_slave.drivers.dynamixel.bringup import scan as scanning
-    from limbcast_slave.drivers.dynamixel.bringup.bench import Bench
+    from rich.console import Console
+    from rich.text import Text
 
-    ports = dict.fromkeys(port, "") if port else scanning.adapters()
+    from limbcast_slave.drivers.bringup.scan import NOTHING_FOUND, Scan, usb_ports
+
+    ports = dict.fromkeys(port, "") if port else usb_ports()
     if not ports:
         raise NoConnection("found no USB serial port: plug the adapter in, or name one with --port")
     if not json and (list_ports or not port):
         print(table(["port", "adapter"], ports.items()), flush=True)
-    rows: list[dict[str, Any]] = []
-    failures: dict[str, str] = {}
-    bauds, protocols = list(dict.fromkeys(baud or ())), [protocol] if protocol else [1, 2]
+    search, console = Scan(driver), Console(stderr=True, soft_wrap=True)
     try:
-        with _status() as show:
-
-            def progress(step: str) -> None:
-                show(f"{step}, {len(rows)} found. Ctrl-C stops.")
-
-            for name in () if list_ports else ports:
-                try:
-                    with Bench(name) as bench:
-                        for found in scanning.scan(bench, bauds, protocols, progress):
-                            rows.append(scanning.described(name, found))
-                except Fault as error:
-                    failures[name] = str(error)
-    finally:  # Also after Ctrl-C.
+        with console.status("") as spinner:
+            # A terminal gets one line that is kept up to date, and a log gets a line for each step.
+            show = spinner.update if console.is_terminal else console.print
+            search.run(
+                [] if list_ports else ports,
+                list(dict.fromkeys(baud or ())),
+                protocol,
+                lambda step: show(Text(f"{step}, {len(search.servos)} found. Ctrl-C stops.")),
+            )
+    finally:  # What was found is also shown after Ctrl-C.
+        rows = _servo_rows(search.servos)
         if json:
             listing = [
-                {"port": name, "adapter": adapter or None, "error": failures.get(name)}
+                {"port": name, "adapter": adapter or None, "error": search.port_errors.get(name)}
                 for name, adapter in ports.items()
             ]
             print_json({"ports": listing, "servos": rows})
         elif rows:
-            _print_servos(rows)
+            print(_servo_table(rows))
+    for error in search.driver_errors.values():
+        print(error, file=sys.stderr)
     if not rows and not list_ports:
-        raise NoConnection("; ".join(failures.values()) or scanning.NOTHING_FOUND)
-    for failure in failures.values():
-        print(failure, file=sys.stderr)
+        raise NoConnection("; ".join(search.port_errors.values()) or NOTHING_FOUND)
+    for error in search.port_errors.values():
+        print(error, file=sys.stderr)
 
 
 @app.command()
@@ -72,10 +82,15 @@ def set_servo(
     ids: Annotated[list[int], typer.Argument(metavar="ID...", help="The ids they answer to now.")],
     port: Annotated[str, typer.Option(metavar="DEVICE")],
     baud: Annotated[
-        int | None, typer.Option(min=1200, max=_FASTEST, help="Their rate now. By default, any.")
+        int | None,
+        typer.Option(min=MIN_BAUD, max=MAX_BAUD, help="Their rate now. By default, any."),
+    ] = None,
+    driver: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Their device family. By default, as in robot files."),
     ] = None,
     new_id: Annotated[int | None, typer.Option(help="Refused if a servo has it already.")] = None,
-    new_baud: Annotated[int | None, typer.Option(min=1200, max=_FASTEST)] = None,
+    new_baud: Annotated[int | None, typer.Option(min=MIN_BAUD, max=MAX_BAUD)] = None,
     return_delay: Annotated[
         int | None, typer.Option(min=0, max=508, metavar="US", help="In microseconds.")
     ] = None,
@@ -92,19 +107,28 @@ def set_servo(
     json: Json = False,
 ) -> None:
     """Set a servo's id, baud rate, return delay or mode. It moves nothing."""
-    from limbcast_slave.drivers.dynamixel.bringup.bench import Bench
-    from limbcast_slave.drivers.dynamixel.bringup.scan import described
-    from limbcast_slave.drivers.dynamixel.bringup.set_servo import Change, set_servos
+    from limbcast_shared.devices.family import load_reference
+    from limbcast_shared.devices.registry import DEFAULT_DRIVER, load_family
+    from limbcast_slave.drivers.bringup.interface import ServoChange
 
-    delay = None if return_delay is None else return_delay * 1e-6
-    change = Change(new_id, new_baud, delay, joint_mode, reboot, clear_offset, clear_secondary_id)
-    with Bench(port) as bench:
-        servos = set_servos(bench, ids, baud, change)
-    rows = [described(port, servo) for servo in servos]
+    driver = (driver or DEFAULT_DRIVER).casefold()
+    if (reference := load_family(driver).set_servo) is None:
+        raise BadInput(f"the driver {driver} cannot change a servo's settings")
+    change = ServoChange(
+        id=new_id,
+        baud=new_baud,
+        return_delay=None if return_delay is None else return_delay * 1e-6,
+        joint_mode=joint_mode,
+        reboot=reboot,
+        clear_offset=clear_offset,
+        clear_secondary_id=clear_secondary_id,
+    )
+    servos = load_reference(reference)(port, ids, baud, change)
+    rows = _servo_rows((port, driver, servo) for servo in servos)
     if json:
         print_json({"servos": rows})
     else:
-        _print_servos(rows)
+        print(_servo_table(rows))
 
 
 @app.command()
@@ -120,45 +144,48 @@ def check(
 ) -> None:
     """Compare the robot file with the servos, and give a fix for each finding. It moves nothing."""
     from limbcast_shared.files.robot.loader import load_robot
-    from limbcast_slave.drivers.dynamixel.bringup.bench import wiring
-    from limbcast_slave.drivers.dynamixel.bringup.check import check_line
+    from limbcast_slave.drivers.bringup.check import check_robot
 
-    lines = wiring(load_robot(robot), port or [])
-    reports = [check_line(name, limbs) for name, limbs in lines.items()]
-    found = [finding for report in reports for finding in report.findings]
-    errors = sum(finding.severity == "error" for finding in found)
-    rows = [
+    reports = check_robot(load_robot(robot), port or [])
+    findings = [finding for report in reports for finding in report.findings]
+    errors = sum(finding.severity == "error" for finding in findings)
+    rows: list[dict[str, Any]] = [
         {
             "port": report.port,
             "baud": report.baud,
-            "expected_ids": report.expected,
-            "found_ids": report.found,
+            "expected_ids": report.expected_ids,
+            "found_ids": report.found_ids,
             "read_ms": report.read_time and round(report.read_time * 1000, 2),
             "max_rate_hz": report.max_rate and round(report.max_rate, 1),
         }
         for report in reports
     ]
     if json:
-        print_json({"ok": not errors, "ports": rows, "findings": [f._asdict() for f in found]})
+        print_json({"ok": not errors, "ports": rows, "findings": [f._asdict() for f in findings]})
     else:
-        for row, report in zip(rows, reports, strict=True):
-            count = f"{len(report.found)} of {len(report.expected)} servos"
-            print(f"{report.port}: {count} answer at {report.baud} baud")
-            if report.max_rate:
+        for row in rows:
+            count = f"{len(row['found_ids'])} of {len(row['expected_ids'])} servos"
+            print(f"{row['port']}: {count} answer at {row['baud']} baud")
+            if row["max_rate_hz"]:
                 rate = f"all goals and positions fit {row['max_rate_hz']:.0f} times a second"
                 print(f"  a read takes {row['read_ms']} ms; {rate}")
-        for finding in found:
+        for finding in findings:
             print(f"\n{finding.severity}: {finding.problem}\n  fix: {finding.fix}")
-        print(
-            f"\n{errors} error(s), {len(found) - errors} warning(s)" if found else "\nAll is well."
-        )
+        warnings = len(findings) - errors
+        print(f"\n{errors} error(s), {warnings} warning(s)" if findings else "\nAll is well.")
     if errors:
         raise typer.Exit(Fault.exit_status)
 
 
 def calibrate_servos(robot: str, ports: list[str], limb: str | None = None) -> None:
-    """What `calibrate` does for a robot with Dynamixel servos."""
-    from limbcast_slave.drivers.dynamixel.bringup.calibrate import calibrate
+    """Measure servos' offsets in a dialogue on the terminal, for the command `calibrate`.
+
+    Args:
+        robot: The robot file.
+        ports: The `--port` options.
+        limb: The one limb to calibrate, or None for all.
+    """
+    from limbcast_slave.drivers.bringup.calibrate import calibrate_robot
 
     def ask(prompt: str) -> str:
         try:
@@ -167,20 +194,29 @@ def calibrate_servos(robot: str, ports: list[str], limb: str | None = None) -> N
             cause = "the input ended: calibrate in a terminal. Finished limbs are saved"
             raise BadInput(cause) from None
 
-    calibrate(robot, ports, limb, ask, print)
+    calibrate_robot(robot, ports, limb, ask, print)
 
 
-def _print_servos(rows: list[dict[str, Any]]) -> None:
-    print(table(list(rows[0]), (list(row.values()) for row in rows)))
+def _servo_rows(servos: Iterable[tuple[str, str, "FoundServo"]]) -> list[dict[str, Any]]:
+    """Describe servos, each given with its port and its family, in the command line's units."""
+    return [
+        {
+            "port": port,
+            "id": servo.id,
+            "model": servo.model,
+            "protocol": servo.protocol,
+            "baud": servo.baud,
+            "return_delay_us": (
+                None if servo.return_delay is None else round(servo.return_delay * 1e6)
+            ),
+            "voltage_v": servo.voltage,
+            "temperature_c": servo.temperature,
+            "driver": driver,
+            "note": servo.note,
+        }
+        for port, driver, servo in servos
+    ]
 
 
-@contextmanager
-def _status() -> Iterator[Callable[[str], None]]:
-    """One line that is kept up to date in a terminal, and a line for each step elsewhere."""
-    from rich.console import Console
-    from rich.text import Text
-
-    console = Console(stderr=True, soft_wrap=True)
-    with console.status("") as spinner:
-        show = spinner.update if console.is_terminal else console.print
-        yield lambda text: show(Text(text))
+def _servo_table(rows: list[dict[str, Any]]) -> str:
+    return table(list(rows[0]), (list(row.values()) for row in rows))

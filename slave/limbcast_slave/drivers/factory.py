@@ -7,6 +7,7 @@ from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Limb
 from limbcast_slave.drivers.interface import Driver, Line
+from limbcast_slave.drivers.joint_servo import joint_servos
 from limbcast_slave.drivers.serial_line import open_line
 
 
@@ -29,10 +30,7 @@ def open_driver(
     if not any(family_of(limb).has_port for limb in limbs):
         return driver_class(limbs)
     if port is None:
-        raise BadInput(
-            f"{limbs[0].name} has no port: pass --port, or set `port` in the robot file",
-            limb=limbs[0].name,
-        )
+        raise missing_port(limbs[0])
     check_shared_port(limbs, port)
     line = connect(port, limbs[0].bus.baud)
     try:
@@ -42,18 +40,25 @@ def open_driver(
         raise
 
 
+def missing_port(limb: Limb) -> BadInput:
+    """Make the error for a limb that needs a port and has none."""
+    cause = f"{limb.name} has no port: pass --port, or set `port` in the robot file"
+    return BadInput(cause, limb=limb.name)
+
+
 def check_shared_port(limbs: Sequence[Limb], port: str) -> None:
     """Raise `BadInput` unless these limbs, with their tools as joints, can share one port."""
     if len({(limb.bus.driver, limb.bus.baud) for limb in limbs}) > 1:
         raise BadInput(f"the limbs on {port} differ in driver or baud rate: give each its own port")
+    if limbs[0].bus.baud <= 0 or any(len(limb.servos) != len(limb.joints) for limb in limbs):
+        raise BadInput(f"the limbs on {port} need a positive baud rate, and a servo for each joint")
     owners: dict[int, str] = {}
-    for limb in limbs:
-        for joint, servo in zip(limb.joints, limb.servos, strict=True):
-            if servo.id in owners:
-                raise BadInput(
-                    f"{limb.name} {joint.name} and {owners[servo.id]} both have id {servo.id} on "
-                    f"{port}: give each its own id, or each limb its own --port",
-                    limb=limb.name,
-                    joint=joint.name,
-                )
-            owners[servo.id] = f"{limb.name} {joint.name}"
+    for each in joint_servos(*limbs):
+        if each.servo.id in owners:
+            raise BadInput(
+                f"{each.label} and {owners[each.servo.id]} share {port}: "
+                "give each its own id, or each limb its own --port",
+                limb=each.limb.name,
+                joint=each.joint.name,
+            )
+        owners[each.servo.id] = each.label

@@ -13,6 +13,8 @@ class Reading(NamedTuple):
     """The latest measured positions, or None while a joint has no trustworthy one."""
     fault: str | None = None
     """Names the limb, the servo and the remedy, for as long as the cause lasts."""
+    fault_joint: str | None = None
+    """The name of the joint, if the fault is that of one servo."""
     servos: tuple[ServoHealth, ...] = ()
     taken: float | None = None
     """The line's time at which the oldest joint was read, with the goals before it delivered.

@@ -6,6 +6,10 @@ from limbcast_shared.devices.family import DeviceFamily, GripSensing
 FAMILY = DeviceFamily(
     driver="limbcast_slave.drivers.dynamixel.driver:DynamixelDriver",
     emulator="limbcast_sim.devices.dynamixel.bus:DynamixelBus",
+    scan="limbcast_slave.drivers.dynamixel.bringup.scan:scan",
+    check="limbcast_slave.drivers.dynamixel.bringup.check:check",
+    calibrate="limbcast_slave.drivers.dynamixel.bringup.calibrate:calibrate",
+    set_servo="limbcast_slave.drivers.dynamixel.bringup.set_servo:set_servo",
     models=tuple(MODELS_BY_SPEC),
     lag=0.06,
     grip_sensing=GripSensing.POSITION,

@@ -1,6 +1,1 @@
-"""Dynamixel servos, driven through ROBOTIS's dynamixel-sdk."""
-
-from limbcast_slave.drivers.dynamixel.bus import Answer, ServoBus
-from limbcast_slave.drivers.dynamixel.driver import DynamixelDriver
-
-__all__ = ["Answer", "DynamixelDriver", "ServoBus"]
+"""The driver for Dynamixel servos. Start reading at `driver.py`, and see docs/dynamixel.md."""

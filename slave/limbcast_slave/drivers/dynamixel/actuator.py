@@ -1,82 +1,104 @@
-"""One servo as the driver knows it: what it last said, and what it should be asked next."""
+"""Keeps track of one servo for the driver: what it last said, and what to ask it next."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from limbcast_shared.devices.dynamixel import DELAY_UNIT, VOLTS_PER_UNIT, Status
-from limbcast_shared.model.robot import Joint, Limb, Servo
 from limbcast_shared.protocol.messages import ServoHealth
 from limbcast_slave.drivers.dynamixel import diagnostics
-from limbcast_slave.drivers.dynamixel.alert import Alert
-from limbcast_slave.drivers.dynamixel.bus import LONGEST_DELAY, Answer, ServoBus
+from limbcast_slave.drivers.dynamixel.bus import MAX_RETURN_DELAY, ServoBus
+from limbcast_slave.drivers.dynamixel.hardware_alert import HardwareAlert
 from limbcast_slave.drivers.dynamixel.liveness import SUSPECT_MISSES, Liveness
 from limbcast_slave.drivers.dynamixel.poller import POSITION
-from limbcast_slave.drivers.dynamixel.position import PositionFilter, SafeRange, Verdict, is_holding
-from limbcast_slave.drivers.dynamixel.register_writes import RegisterWriter, state_registers
-from limbcast_slave.drivers.dynamixel.torque import Torque, TorqueSwitch
+from limbcast_slave.drivers.dynamixel.position_filter import PositionFilter, ReadingVerdict
+from limbcast_slave.drivers.dynamixel.register_block import RegisterValues
+from limbcast_slave.drivers.dynamixel.register_writer import RegisterWriter
+from limbcast_slave.drivers.dynamixel.safe_range import SafeRange, is_holding
+from limbcast_slave.drivers.dynamixel.torque_switch import TorqueState, TorqueSwitch
+from limbcast_slave.drivers.joint_servo import JointServo
 
+STATE_REGISTERS = (
+    "torque_enable",
+    "torque_limit",
+    "goal_position",
+    "moving_speed",
+    "bus_watchdog",
+    "hardware_error",
+    "present_position",
+    "present_load",
+    "present_voltage",
+    "present_temperature",
+)
+"""What is read to learn how a servo is doing, as far as its model has it."""
 IDENTITY = ("model_number", "baud")
 """What every model of a protocol can be asked. The baud rate makes the size differ from a
 position's. Another model may refuse to read this one's other addresses."""
 
 POSITION_PERIOD = 0.028
-"""A servo is asked no more often. Reads cost most of a slave's time, and 25 a second will do."""
+"""The fewest seconds between two reads. They cost most of a slave's time, and 25 Hz will do."""
 STATE_PERIOD = 0.2
-SETUP_PERIOD = 0.5
+"""Seconds between two reads of its state registers."""
+SETTINGS_PERIOD = 0.5
 """Seconds between looks at a servo that is set up wrongly."""
 SILENT_PERIOD = 0.15
 """Seconds between requests to a servo that has fallen silent."""
-NOTICE_TIME = 1.0
+BRIEF_FAULT_TIME = 1.0
 """Seconds for which a fault is reported when its cause is over by the time that it is seen."""
 
-LOW_READINGS = 3
-"""In a row, since a healthy battery sags for a moment under load."""
+LOW_VOLTAGE_READINGS = 3
+"""So many in a row make a fault. One does not, as a healthy battery sags under load."""
 RECOVERY_VOLTS = 0.3
+"""How far above its minimum the supply must rise to end that fault."""
 
 
 class Actuator:
     """Takes one servo's answers, and finds out what is wrong with it.
 
-    A servo that fell silent, restarted or shut down gets no goals until it is stiffened anew.
-    Its joint may be anywhere by then, and a goal would switch it on and throw it back.
+    A servo that fell silent, restarted or shut down gets no goals until its torque is switched on
+    anew. Its joint may be anywhere by then, and a goal would switch it on and throw it back.
+    All times are the line's, in seconds.
+
+    Attributes:
+        health: Its load, voltage and temperature, as last read.
+        liveness: Counts its missed requests.
+        settings: The values of its settings registers, as last read.
+        return_delay: How long it waits before each reply (s).
+        torque: Switches its torque on and off.
     """
 
-    def __init__(
-        self, limb: Limb, joint: Joint, servo: Servo, bus: ServoBus, now: Callable[[], float]
-    ) -> None:
-        self.id = servo.id
-        self.label = diagnostics.label(limb, joint, servo)
-        self.model = diagnostics.fitting_model(limb, joint, servo)
+    def __init__(self, place: JointServo, bus: ServoBus) -> None:
+        """Raises `BadInput` if the servo's model cannot drive its joint."""
+        limb, joint, servo = place
+        self.id, self.label, self.joint_name = servo.id, place.label, joint.name
+        self.model = model = diagnostics.validated_model(place)
         self.health = ServoHealth(id=servo.id)
         self.liveness = Liveness()
-        self.setup: Mapping[str, int] = {}
-        """Its settings, as last read."""
-        self.return_delay = LONGEST_DELAY
+        self.settings: Mapping[str, int] = {}
+        self.return_delay = MAX_RETURN_DELAY
         is_tool = limb.tool is not None and servo == limb.tool.servo
         # A tripped watchdog would end a tool's squeeze, and drop what it holds.
-        self._orders = RegisterWriter(self.model, servo.id, joint.speed, bus, watchdog=not is_tool)
-        self.torque = TorqueSwitch(self.model, self._orders, now, self.notify)
+        self._writer = RegisterWriter(model, servo.id, joint.speed, bus, watchdog=not is_tool)
+        self.torque = TorqueSwitch(model, self._writer, bus.line.now, self.report_briefly)
 
-        self._joint, self._servo, self._bus, self._now = joint, servo, bus, now
-        self._alert = Alert(self.model)
-        self._filter = PositionFilter(self.model)
-        self._state_registers = state_registers(self.model)
-        self._all_registers = tuple(
-            dict.fromkeys((*diagnostics.setup_registers(self.model), *self._state_registers))
-        )
+        self._place, self._servo, self._bus, self._now = place, servo, bus, bus.line.now
+        self._alert = HardwareAlert(model)
+        self._filter = PositionFilter(model)
+        self._state_registers = tuple(name for name in STATE_REGISTERS if name in model.registers)
+        settings = [name for name in diagnostics.SETTINGS_REGISTERS if name in model.registers]
+        self._all_registers = (*settings, *self._state_registers)
         self._identified = False
         self._safe_range: SafeRange | None = None
-        self._setup_problem: str | None = None
+        self._settings_problem: str | None = None
         self._position_problem: str | None = None
         self._held_goal: int | None = None
-        self._aimed_at = self._state_asked = -math.inf
-        self._state_due = self._notice_until = -math.inf
-        self._notice = ""
+        self._goal_set_at = self._state_asked_at = -math.inf
+        self._state_due = self._brief_fault_until = -math.inf
+        self._brief_fault = ""
         self._status = Status(0)
-        self._low_readings = 0
+        self._low_voltage_count = 0
 
     @property
-    def set_up(self) -> bool:
+    def is_configured(self) -> bool:
         """Whether it is known to be the right servo, with the right settings."""
         return self._safe_range is not None
 
@@ -89,22 +111,24 @@ class Actuator:
     def position(self) -> float | None:
         """The joint's angle in radians, or None while there is no reading to be trusted."""
         count = self._filter.count
-        if count is None or not self.set_up or self._position_problem:
+        if count is None or not self.is_configured or self._position_problem:
             return None
         return self.model.joint_angle(self._servo, count)
 
     @property
-    def measured(self) -> float:
+    def measured_at(self) -> float:
         """The line's time at which `position` was read."""
-        return self._filter.taken
+        return self._filter.measured_at
 
     @property
     def held_goal(self) -> float | None:
         """The joint angle that the servo is holding under torque, whoever sent that goal."""
         # A goal that was sent may have got lost, so a later reading of the register counts more.
-        goal_is_newer = self.torque.state is Torque.HOLDING and self._aimed_at >= self._state_asked
+        goal_is_newer = (
+            self.torque.state is TorqueState.HOLDING and self._goal_set_at >= self._state_asked_at
+        )
         count = self.torque.goal if goal_is_newer else self._held_goal
-        if count is None or self.torque.state is Torque.RELEASING:
+        if count is None or self.torque.state is TorqueState.DISABLING:
             return None
         return self.model.joint_angle(self._servo, count)
 
@@ -124,66 +148,73 @@ class Actuator:
         liveness = self.liveness
         if now < liveness.last_asked + (SILENT_PERIOD if liveness.silent else POSITION_PERIOD):
             return False
-        return (self.set_up or liveness.unanswered > 0) and not self._alert.restarting(now)
+        return (self.is_configured or liveness.unanswered > 0) and not self._alert.restarting(now)
 
     def short_request(self) -> tuple[str, ...]:
         """Give the registers of the quickest read that is of use."""
-        return POSITION if self.set_up else IDENTITY
+        return POSITION if self.is_configured else IDENTITY
 
     def state_request(self) -> tuple[str, ...]:
         """Give the registers that tell how it is. Its settings are read anew before torque-on."""
         if not self._identified:
             return IDENTITY
-        if not self.set_up or self._position_problem or self.torque.state is Torque.CHECKING:
+        if (
+            not self.is_configured
+            or self._position_problem
+            or self.torque.state is TorqueState.CHECKING
+        ):
             return self._all_registers
         return self._state_registers
 
-    def aim(self, angle: float) -> int:
+    def set_goal(self, angle: float) -> int:
         """Take a joint angle as the goal, and give the count to send for it."""
-        self._aimed_at = self._now()
+        self._goal_set_at = self._now()
         self.torque.goal = self._nearest_goal(self.model.joint_count(self._servo, angle))
         return self.torque.goal
 
     def enable_torque(self, angle: float) -> None:
         """Begin to switch the torque on, at this joint angle or, if limp, where the shaft is."""
-        self.aim(angle)
-        self._notice_until = -math.inf
-        self.torque.check()
+        self.set_goal(angle)
+        self._brief_fault_until = -math.inf
+        self.torque.begin_torque_on()
 
     def disable_torque(self) -> None:
         """Switch the torque off, or do so as soon as the servo is known to be of its model."""
-        self.torque.release()
-        self.repeat_release()
+        self.torque.begin_torque_off()
+        self.repeat_torque_off()
 
-    def repeat_release(self) -> None:
+    def repeat_torque_off(self) -> None:
         """Send a torque-off that is still unconfirmed. A servo that is not heard may still hear."""
         # In another model's table, the same address can be anything.
-        known = self.setup.get("model_number") == self.model.number
-        if known and self.torque.state is Torque.RELEASING:
-            self._orders.release()
+        known = self.settings.get("model_number") == self.model.number
+        if known and self.torque.state is TorqueState.DISABLING:
+            self._writer.disable_torque()
 
-    def leave(self) -> None:
-        """A watchdog that trips later would make the servo refuse the next program's goals."""
+    def disarm_watchdog(self) -> None:
+        """Switch its bus watchdog off. Once tripped, it refuses the next program's goals."""
         if self.torque.driven:
-            self._orders.disarm()
+            self._writer.disarm_watchdog()
 
-    def notify(self, notice: str) -> None:
-        """Report a fault for a while."""
-        self._notice, self._notice_until = notice, self._now() + NOTICE_TIME
+    def report_briefly(self, fault: str) -> None:
+        """Report a fault for a while, although its cause may be over."""
+        self._brief_fault, self._brief_fault_until = fault, self._now() + BRIEF_FAULT_TIME
 
     def problems(self) -> list[str]:
-        """What is wrong with a servo that answers."""
-        if self._setup_problem:
-            return [self._setup_problem]
+        """List what is wrong with a servo that answers. Each text is to follow its label."""
+        if self._settings_problem:
+            return [self._settings_problem]
         found = diagnostics.alarms(self.model, self._alert.alarms or self._status)
-        if self._low_readings >= LOW_READINGS and self.health.voltage is not None:
-            found.append(diagnostics.low_battery(self.model, self.health.voltage))
+        if self._low_voltage_count >= LOW_VOLTAGE_READINGS and self.health.voltage is not None:
+            found.append(
+                f"gets {self.health.voltage:.1f} V and needs {self.model.supply[0]:g} V or more: "
+                "charge the battery"
+            )
         if self.torque.stuck_on:
-            found.append(diagnostics.STAYS_STIFF)
+            found.append(diagnostics.TORQUE_STAYS_ON)
         if self._position_problem:
             found.append(self._position_problem)
-        if not found and self._now() < self._notice_until:
-            found.append(self._notice)
+        if not found and self._now() < self._brief_fault_until:
+            found.append(self._brief_fault)
         return found
 
     def check_silence(self, now: float) -> None:
@@ -195,65 +226,66 @@ class Actuator:
         self._identified, self._safe_range, self._held_goal = False, None, None
         self._filter, self._position_problem = PositionFilter(self.model), None
         self.health = ServoHealth(id=self.id)
-        self._low_readings = 0
+        self._low_voltage_count = 0
 
-    def receive(self, answer: Answer, asked: float) -> None:
-        """Take the answer to any request that reached the servo at the time `asked`."""
+    def receive(self, answer: RegisterValues, asked_at: float) -> None:
+        """Take the answer to any request that reached the servo at the time `asked_at`."""
         values, now = answer.values, self._now()
         if self.liveness.unanswered >= SUSPECT_MISSES:
             self._state_due = -math.inf  # It may have restarted meanwhile.
         self.liveness.note_reply()
         if "model_number" in values:
-            self._note_setup(values, now)
-        if "present_position" not in values or not self.set_up:
-            if "torque_enable" in values and self.torque.state is Torque.RELEASING:
-                self.torque.review(values, asked, None)
+            self._note_settings(values, now)
+        if "present_position" not in values or not self.is_configured:
+            if "torque_enable" in values and self.torque.state is TorqueState.DISABLING:
+                self.torque.review(values, asked_at, None)
             return
         if answer.status is not self._status and self.model.protocol == 2:
             self._state_due = -math.inf  # An alert does not name its cause.
         self._status = answer.status
         if "torque_enable" in values:
-            self._note_state(values, asked, now)
+            self._note_state(values, asked_at, now)
         else:
-            self._note_position(values["present_position"], asked, now)
+            self._note_position(values["present_position"], asked_at, now)
 
-    def _note_setup(self, values: Mapping[str, int], now: float) -> None:
+    def _note_settings(self, values: Mapping[str, int], now: float) -> None:
+        """Take its model number, or all of its settings."""
         problem = diagnostics.wrong_model(self.model, values["model_number"])
         self._identified = problem is None
         if problem is None and "max_position" not in values:  # Its settings are read next.
-            self.setup = {**self.setup, **values}
+            self.settings = {**self.settings, **values}
             self._state_due = -math.inf
-            self.repeat_release()
+            self.repeat_torque_off()
             return
-        self.setup = values
+        self.settings = values
         if problem is None:
-            self._orders.adapt(values)
+            self._writer.adapt(values)
             self.return_delay = values["return_delay"] * DELAY_UNIT
-            if cause := diagnostics.setup_problem(self.model, self._joint, self._servo, values):
+            if cause := diagnostics.settings_problem(self.model, self._place, values):
                 problem = f"{cause}: {diagnostics.RUN_CHECK}"
-        self._setup_problem = problem
+        self._settings_problem = problem
         if problem is None:
-            self._safe_range = SafeRange(self.model, self._joint, self._servo, values)
+            self._safe_range = SafeRange(self.model, self._place, values)
         else:
-            self._safe_range, self._state_due = None, now + SETUP_PERIOD
+            self._safe_range, self._state_due = None, now + SETTINGS_PERIOD
             self.torque.give_up(problem)
 
-    def _note_state(self, state: Mapping[str, int], asked: float, now: float) -> None:
-        self._state_due, self._state_asked = now + STATE_PERIOD, asked
+    def _note_state(self, state: Mapping[str, int], asked_at: float, now: float) -> None:
+        self._state_due, self._state_asked_at = now + STATE_PERIOD, asked_at
         self._held_goal = state["goal_position"] if is_holding(state) else None
         self._note_health(state)
-        believed = self._note_position(state["present_position"], asked, now)
-        self.torque.review(state, asked, self._filter.count if believed else None)
-        if self._alert.review(state, self.setup, now):
+        believed = self._note_position(state["present_position"], asked_at, now)
+        self.torque.review(state, asked_at, self._filter.count if believed else None)
+        if self._alert.review(state, self.settings, now):
             self.torque.give_up(None)
             self._bus.reboot(self.id)
 
-    def _note_position(self, reading: int, asked: float, now: float) -> bool:
-        """Tell whether the reading is believed."""
+    def _note_position(self, reading: int, asked_at: float, now: float) -> bool:
+        """Take a value of Present Position, and tell whether it is believed."""
         assert self._safe_range is not None
-        driving = self.torque.state is Torque.HOLDING
-        verdict = self._filter.update(reading, asked, now, self.torque.goal if driving else None)
-        if verdict is Verdict.JUMPED and driving:
+        driving = self.torque.state is TorqueState.HOLDING
+        verdict = self._filter.update(reading, asked_at, now, self.torque.goal if driving else None)
+        if verdict is ReadingVerdict.JUMPED and driving:
             self.torque.give_up(diagnostics.JUMPED)
         if self._filter.erratic:
             self._position_problem = diagnostics.ERRATIC
@@ -261,13 +293,14 @@ class Actuator:
             holding = self._held_goal is not None
             self._position_problem = self._safe_range.problem(self._filter.count, holding)
         if self._position_problem:
-            self.torque.refuse(self._position_problem)
+            self.torque.abort(self._position_problem)
         if self.torque.pending and self._filter.count is not None:
-            self.torque.note_shaft(self._nearest_goal(self._filter.count), self._filter.taken)
-        return verdict is not Verdict.REJECTED
+            self.torque.note_shaft(self._nearest_goal(self._filter.count), self._filter.measured_at)
+        return verdict is not ReadingVerdict.REJECTED
 
     def _nearest_goal(self, count: int) -> int:
-        return min(max(count, self.setup["min_position"]), self.setup["max_position"])
+        """Give the nearest count that the servo's Position Limits allow as a goal."""
+        return min(max(count, self.settings["min_position"]), self.settings["max_position"])
 
     def _note_health(self, state: Mapping[str, int]) -> None:
         voltage = round(state["present_voltage"] * VOLTS_PER_UNIT, 1)
@@ -277,7 +310,7 @@ class Actuator:
             voltage=voltage,
             temperature=state["present_temperature"],
         )
-        margin = RECOVERY_VOLTS if self._low_readings >= LOW_READINGS else 0.0
-        self._low_readings = (
-            self._low_readings + 1 if voltage < self.model.supply[0] + margin else 0
+        margin = RECOVERY_VOLTS if self._low_voltage_count >= LOW_VOLTAGE_READINGS else 0.0
+        self._low_voltage_count = (
+            self._low_voltage_count + 1 if voltage < self.model.supply[0] + margin else 0
         )

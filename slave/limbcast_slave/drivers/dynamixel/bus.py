@@ -1,239 +1,216 @@
-"""Requests and their replies in either protocol, with registers by name."""
+"""Sends instructions to the servos on one line, in either protocol, with registers by name.
+
+A request here waits for its reply, which suits bring-up. The driver reads through `poller.py`,
+which does not wait.
+"""
 
 import struct
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, partial
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import dynamixel_sdk as sdk
 
-from limbcast_shared.devices.dynamixel import (
-    AX_12,
-    BROADCAST_ID,
-    DELAY_UNIT,
-    MAX_ID,
-    ServoModel,
-    Status,
-)
-from limbcast_shared.errors import BadInput, Fault
-from limbcast_slave.drivers.dynamixel.port import LinePort
-from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS, Reply
+from limbcast_shared.devices.dynamixel import AX_12, BROADCAST_ID, DELAY_UNIT, MAX_ID, ServoModel
+from limbcast_shared.devices.uart import BITS_PER_BYTE
+from limbcast_shared.errors import BadInput
+from limbcast_slave.drivers.dynamixel.packets import FORMATS, StatusPacket
+from limbcast_slave.drivers.dynamixel.register_block import RegisterValues, register_block
+from limbcast_slave.drivers.dynamixel.reply_stream import ReplyStream
 from limbcast_slave.drivers.interface import Line
 
-LONGEST_DELAY = 254 * DELAY_UNIT
+LATENCY = 0.025
+"""Seconds that a reply may take beyond its time on the wire. FTDI adapters need up to 16 ms."""
+NETWORK_LATENCY = 0.06
+"""The same for a socket, which crosses a network to a program that may be busy."""
+MAX_RETURN_DELAY = 254 * DELAY_UNIT
+"""The most seconds that a servo can be set to wait before it replies."""
+MAX_INPUT = 4096
+"""The most bytes that are taken in for one request. Any more can only be noise."""
+
 _USB_FRAME = 0.001
 """Seconds by which an adapter may put off sending."""
 _NO_PACKET = bytes(4)
+"""Bytes that every servo ignores. If they come back, the adapter echoes."""
 
-
-class Answer(NamedTuple):
-    status: Status
-    values: Mapping[str, int]
-
-
-class Span:
-    """Some registers of a model, and the stretch of its table that holds them all."""
-
-    def __init__(self, model: ServoModel, names: tuple[str, ...]) -> None:
-        registers = [model.registers[name] for name in names]
-        self._limits = [(name, model.registers[name].limits) for name in names]
-        self._names = sorted(names, key=lambda name: model.registers[name].address)
-        self.adjacent = all(a.end == b.address for a, b in pairwise(registers))
-        start = end = model.registers[self._names[0]].address
-        layout = "<"
-        for register in map(model.registers.__getitem__, self._names):
-            code = {1: "B", 2: "H", 4: "I"}[register.size]
-            layout += f"{register.address - end}x{code.lower() if register.signed else code}"
-            end = register.end
-        self._struct = struct.Struct(layout)
-        self.size = end - start
-        width = PROTOCOLS[model.protocol].field_size
-        self.address = start.to_bytes(width, "little")
-        self.extent = self.address + self.size.to_bytes(width, "little")
-
-    def decode(self, reply: Reply) -> Answer:
-        values = self._struct.unpack(reply.data)
-        return Answer(reply.status, dict(zip(self._names, values, strict=True)))
-
-    def encode(self, values: Sequence[int]) -> bytes:
-        """The SDK would wrap what does not fit: a goal of -1 is the far end of the travel."""
-        if not self.adjacent:
-            raise BadInput(f"{', '.join(self._names)} are not adjacent: write them one by one")
-        for (name, limits), value in zip(self._limits, values, strict=True):
-            if limits is None:
-                raise BadInput(f"{name} is read-only")
-            low, high = limits
-            if not low <= value <= high or value != int(value):
-                cause = f"give a whole number from {low} to {high}"
-                raise BadInput(f"{name} cannot be {value}: {cause}")
-        return self._struct.pack(*map(int, values))
-
-
-span_of = cache(Span)
+RowsById = Mapping[int, Sequence[int]]
+"""For each servo's id, one value per register."""
 
 
 class ServoBus:
-    """One line of servos, for one thread. A request without a sound reply gives None.
+    """One line of servos, for use by one thread.
 
-    Only the loss of the line raises `Fault`.
+    A request that gets no sound reply gives None. Only the loss of the line raises `Fault`.
+
+    Attributes:
+        line: The line, whose clock times everything here.
+        byte_time: The seconds that one byte takes on the wire.
+        latency: The seconds for which a reply may be held up on its way to this process.
+        sent_by: The time at which the last packet will have crossed the wire.
     """
 
     def __init__(self, line: Line, baud: int) -> None:
-        self.port = LinePort(line, baud)
-        self._overdue: set[int] = set()
-        self._echoes: bool | None = None
+        self.line = line
+        self.byte_time = BITS_PER_BYTE / baud
+        self.latency = NETWORK_LATENCY if "://" in line.name else LATENCY
+        self.sent_by = 0.0
+        self._overdue: set[int] = set()  # The ids of servos that may still owe a reply.
+        self._adapter_echoes: bool | None = None  # None until it has shown.
 
-    def ping(self, servo_id: int, protocol: int = 1) -> Answer | None:
-        # The SDK's ping goes on to read the model, which not every servo will answer.
-        reply = self._exchange(
-            protocol, servo_id, sdk.INST_PING, b"", PROTOCOLS[protocol].ping_size
-        )
-        if reply is None:
-            return None
-        told = struct.unpack("<HB", reply.data) if reply.data else ()
-        return Answer(reply.status, dict(zip(("model_number", "firmware"), told, strict=False)))
+    def wire_free(self) -> float:
+        """Give the time at which all that was written so far will have been sent."""
+        return max(self.sent_by, self.line.now())
 
-    def read(self, servo_id: int, model: ServoModel, names: Iterable[str]) -> Answer | None:
-        """Read the named registers in one request."""
-        span = span_of(model, tuple(names))
-        if servo_id in self._overdue and not self._catch_up(servo_id, model.protocol):
-            return None
-        reply = self._exchange(model.protocol, servo_id, sdk.INST_READ, span.extent, span.size)
-        return None if reply is None else span.decode(reply)
+    def send(self, protocol: int, servo_id: int, instruction: int, params: bytes = b"") -> bytes:
+        """Send one instruction, and leave its reply to the caller. Gives the packet."""
+        packet = FORMATS[protocol].encode(servo_id, instruction, params)
+        self._transmit([packet])
+        return packet
 
-    def write(self, servo_id: int, model: ServoModel, values: Mapping[str, int]) -> Answer | None:
-        """Write adjacent registers of one servo, and wait for it to acknowledge."""
-        span = span_of(model, tuple(values))
-        params = span.address + span.encode(list(values.values()))
-        if servo_id in self._overdue and not self._catch_up(servo_id, model.protocol):
-            return None
-        reply = self._exchange(model.protocol, servo_id, sdk.INST_WRITE, params, 0)
-        return None if reply is None else Answer(reply.status, {})
-
-    def sync_write(
-        self, model: ServoModel, names: Iterable[str], rows: Mapping[int, Sequence[int]]
-    ) -> None:
-        """Write the same adjacent registers of many servos, by id. Nobody acknowledges this."""
-        span, protocol = span_of(model, tuple(names)), model.protocol
-        parts = [
-            bytes((_checked_id(servo_id, protocol),)) + span.encode(values)
-            for servo_id, values in rows.items()
-        ]
-        step = (PROTOCOLS[protocol].max_params - len(span.extent)) // (span.size + 1)
-        for first in range(0, len(parts), step):
-            params = span.extent + b"".join(parts[first : first + step])
-            self.send(protocol, BROADCAST_ID, sdk.INST_SYNC_WRITE, params)
-
-    def prepare_sync_writes(
-        self, names: Sequence[str], rows: Mapping[ServoModel, Mapping[int, Sequence[int]]]
-    ) -> Callable[[], None]:
-        """Build each model's `sync_write` now, and give what puts them on the line."""
-        packets = self.port.withheld = []
-        try:
-            for model, own in rows.items():
-                self.sync_write(model, names, own)
-        finally:
-            self.port.withheld = None
-        return partial(self.port.transmit, packets)
-
-    def reboot(self, servo_id: int) -> Answer | None:
-        """Restart a Protocol 2.0 servo. It goes limp, and forgets its alarms and all its RAM."""
-        reply = self._exchange(2, servo_id, sdk.INST_REBOOT, b"", 0)
-        return None if reply is None else Answer(reply.status, {})
-
-    def stirs(self, ids: Iterable[int], protocol: int) -> bool:
-        """Whether pinging these ids brings anything back, even garbage.
-
-        It waits out the adapter's latency only once, so it is far quicker than a `ping` for each.
-        """
-        port, form = self.port, PROTOCOLS[protocol]
-        if self._echoes is None:
-            port.discard_input()
-            heard = port.heard
-            port.writePort(_NO_PACKET)
-            port.listen(0, port.latency)
-            self._echoes = port.heard - heard == len(_NO_PACKET)
-        port.discard_input()
-        expected = port.heard
-        for servo_id in ids:
-            self.send(protocol, _checked_id(servo_id, protocol), sdk.INST_PING, b"")
-            expected += len(port.sent) * self._echoes
-            port.listen(form.reply_overhead + form.ping_size, LONGEST_DELAY + _USB_FRAME)
-        port.listen(0, port.latency)
-        return port.heard > expected
-
-    def pause(self, seconds: float) -> None:
-        """Keep the line quiet, as while a servo writes its EEPROM or restarts."""
-        self.port.listen(0, seconds)
-
-    def close(self) -> None:
-        self.port.closePort()
-
-    def _catch_up(self, servo_id: int, protocol: int) -> bool:
-        """Get past a reply that the servo may still owe, lest it pass for the next one.
-
-        Replies do not say what they answer, but they come in order. So once the servo has told
-        its own id, or answered a Protocol 2.0 ping, nothing older can follow.
-        """
-        if protocol == 2:
-            caught_up = self.ping(servo_id, 2) is not None
-        else:
-            reply = self._exchange(1, servo_id, sdk.INST_READ, span_of(AX_12, ("id",)).extent, 1)
-            caught_up = reply is not None and reply.data[0] == servo_id
-        if caught_up:
-            self._overdue.remove(servo_id)
-        return caught_up
-
-    def _exchange(
-        self, protocol: int, servo_id: int, instruction: int, params: bytes, size: int
-    ) -> Reply | None:
-        _checked_id(servo_id, protocol)
+    def request(
+        self, protocol: int, servo_id: int, instruction: int, params: bytes, reply_size: int
+    ) -> StatusPacket | None:
+        """Send one instruction to one servo, and wait for a reply with so many bytes of data."""
+        _check_id(servo_id, protocol)
         reply = None
         try:
-            self.port.discard_input()
-            self.send(protocol, servo_id, instruction, params)
-            reply = self._receive(protocol, servo_id, size)
+            self._discard_input()
+            packet = self.send(protocol, servo_id, instruction, params)
+            reply = self._await_reply(protocol, servo_id, packet, reply_size)
         finally:
             if reply is None:
                 self._overdue.add(servo_id)
         return reply
 
-    def send(self, protocol: int, servo_id: int, instruction: int, params: bytes) -> None:
-        """Send one instruction, and leave its reply to the caller."""
-        try:
-            sent = PROTOCOLS[protocol].send(self.port, servo_id, instruction, params)
-        finally:
-            # After an exception the SDK would refuse everything from then on, torque-off included.
-            self.port.is_using = False
-        if not sent:
-            raise Fault(f"the SDK refused a packet for {self.port.port_name}: restart the slave")
+    def ping(self, servo_id: int, protocol: int = 1) -> RegisterValues | None:
+        """Ask for a sign of life. In Protocol 2.0 it holds `model_number` and `firmware`."""
+        reply = self.request(protocol, servo_id, sdk.INST_PING, b"", FORMATS[protocol].ping_size)
+        if reply is None:
+            return None
+        values = struct.unpack("<HB", reply.data) if reply.data else ()
+        names = ("model_number", "firmware")
+        return RegisterValues(reply.status, dict(zip(names, values, strict=False)))
 
-    def _receive(self, protocol: int, servo_id: int, size: int) -> Reply | None:
-        """Skip noise, echoes and stray replies until the right one or the deadline comes."""
-        port, form = self.port, PROTOCOLS[protocol]
-        request = port.sent
-        # A Protocol 1.0 ping or two-byte read can equal its own reply, byte for byte.
-        ambiguous = protocol == 2 or len(request) == size + form.reply_overhead
-        echo_due = self._echoes is not False or not ambiguous
-        port.setPacketTimeout(size + form.reply_overhead)
-        while not port.isPacketTimeout():
-            reply = form.receive(port)
-            if reply is None:
-                continue
-            if echo_due and form.is_echo(reply, request):
-                echo_due = False
-                if not ambiguous:
-                    self._echoes = True
-            # The SDK does not compare lengths, and would hand out a checksum as data.
-            elif reply.id == servo_id and len(reply.data) == size:
-                if self._echoes is None and not ambiguous:
-                    self._echoes = False
-                return reply
+    def read(self, servo_id: int, model: ServoModel, names: Iterable[str]) -> RegisterValues | None:
+        """Read the named registers in one request."""
+        block, protocol = register_block(model, tuple(names)), model.protocol
+        if servo_id in self._overdue and not self._catch_up(servo_id, protocol):
+            return None
+        reply = self.request(protocol, servo_id, sdk.INST_READ, block.address_and_size, block.size)
+        return None if reply is None else block.decode(reply)
+
+    def reboot(self, servo_id: int) -> StatusPacket | None:
+        """Restart a Protocol 2.0 servo. It goes limp, and forgets its alarms and all its RAM."""
+        return self.request(2, servo_id, sdk.INST_REBOOT, b"", 0)
+
+    def sync_write(self, model: ServoModel, names: Iterable[str], rows: RowsById) -> None:
+        """Write the same adjacent registers of many servos. Nobody acknowledges this."""
+        self.prepare_sync_writes(tuple(names), {model: rows})()
+
+    def prepare_sync_writes(
+        self, names: tuple[str, ...], rows_by_model: Mapping[ServoModel, RowsById]
+    ) -> Callable[[], None]:
+        """Build each model's `sync_write` now, and give the function that sends them.
+
+        Raises:
+            BadInput: An id or a value is out of range.
+        """
+        packets = []
+        for model, rows in rows_by_model.items():
+            block, form = register_block(model, names), FORMATS[model.protocol]
+            entries = []
+            for servo_id, values in rows.items():
+                _check_id(servo_id, model.protocol)
+                entries.append(bytes((servo_id,)) + block.encode(values))
+            per_packet = (form.max_params - len(block.address_and_size)) // (1 + block.size)
+            for first in range(0, len(entries), per_packet):
+                params = block.address_and_size + b"".join(entries[first : first + per_packet])
+                packets.append(form.encode(BROADCAST_ID, sdk.INST_SYNC_WRITE, params))
+        return partial(self._transmit, packets)
+
+    def any_response(self, ids: Iterable[int], protocol: int) -> bool:
+        """Tell whether pinging these ids brings anything back, even garbage.
+
+        It waits out the adapter's latency only once, so it is far quicker than a `ping` for each.
+        """
+        form = FORMATS[protocol]
+        if self._adapter_echoes is None:
+            self._discard_input()
+            self._transmit([_NO_PACKET])
+            self._adapter_echoes = self.listen(self.latency) == len(_NO_PACKET)
+        self._discard_input()
+        reply_time = (form.reply_overhead + form.ping_size) * self.byte_time
+        sent = received = 0
+        for servo_id in ids:
+            _check_id(servo_id, protocol)
+            sent += len(self.send(protocol, servo_id, sdk.INST_PING))
+            received += self.listen(reply_time + MAX_RETURN_DELAY + _USB_FRAME)
+        received += self.listen(self.latency)
+        return received > (sent if self._adapter_echoes else 0)
+
+    def listen(self, seconds: float) -> int:
+        """Send nothing for a while. Gives the number of bytes that came, which are thrown away."""
+        return sum(map(len, self._incoming(seconds)))
+
+    def _transmit(self, packets: Sequence[bytes]) -> None:
+        for packet in packets:
+            # A request queues behind a sync write that is still on the wire.
+            self.sent_by = self.wire_free() + len(packet) * self.byte_time
+            self.line.write(packet)
+
+    def _discard_input(self) -> None:
+        self.line.read(MAX_INPUT, 0.0)
+
+    def _incoming(self, seconds: float) -> Iterator[bytes]:
+        """Yield what arrives within `seconds` of the last packet. Noise cannot prolong that."""
+        deadline, room = self.wire_free() + seconds, MAX_INPUT
+        while room > 0:
+            left = deadline - self.line.now()
+            if left <= 0 or not (data := self.line.read(room, left)):
+                # If it was this process that stalled, the reply is here by now.
+                yield self.line.read(room, 0.0)
+                return
+            room -= len(data)
+            yield data
+
+    def _await_reply(
+        self, protocol: int, servo_id: int, request: bytes, size: int
+    ) -> StatusPacket | None:
+        """Skip noise, echoes and stray replies, until the right one or the deadline comes."""
+        reply_length = size + FORMATS[protocol].reply_overhead
+        # A Protocol 1.0 ping or two-byte read can equal its own reply, byte for byte. Only other
+        # requests show whether the adapter echoes. In Protocol 2.0 no echo passes for a reply.
+        shows_echo = protocol == 1 and len(request) != reply_length
+        echo_due = shows_echo or self._adapter_echoes is not False
+        stream = ReplyStream(pipelined=False)
+        for data in self._incoming(reply_length * self.byte_time + self.latency):
+            for _, packet, reply in stream.feed(data, {(protocol, servo_id)}):
+                if echo_due and packet == request:
+                    echo_due = False
+                    if shows_echo:
+                        self._adapter_echoes = True
+                elif len(reply.data) == size:
+                    if shows_echo and self._adapter_echoes is None:
+                        self._adapter_echoes = False
+                    return reply
         return None
 
+    def _catch_up(self, servo_id: int, protocol: int) -> bool:
+        """Get past a reply that the servo may still owe, so that it cannot pass for the next one.
 
-def _checked_id(servo_id: int, protocol: int) -> int:
+        Replies do not say what they answer, but they come in order. So once the servo has told
+        its own id, or has answered a Protocol 2.0 ping, nothing older can follow.
+        """
+        if protocol == 2:
+            caught_up = self.ping(servo_id, 2) is not None
+        else:
+            id_register = register_block(AX_12, ("id",)).address_and_size
+            reply = self.request(1, servo_id, sdk.INST_READ, id_register, 1)
+            caught_up = reply is not None and reply.data[0] == servo_id
+        if caught_up:
+            self._overdue.remove(servo_id)
+        return caught_up
+
+
+def _check_id(servo_id: int, protocol: int) -> None:
     if not 0 <= servo_id <= MAX_ID[protocol]:
         raise BadInput(f"no servo can have id {servo_id}: ids run from 0 to {MAX_ID[protocol]}")
-    return servo_id

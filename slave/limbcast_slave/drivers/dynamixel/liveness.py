@@ -1,4 +1,4 @@
-"""Telling a dead servo from one whose replies get lost."""
+"""Tells a dead servo from one whose replies get lost."""
 
 import math
 
@@ -14,7 +14,14 @@ LAST_CHANCE = 0.15
 
 
 class Liveness:
-    """Counts the requests that one servo has left unanswered. Times are the line's, in seconds."""
+    """Counts the requests that one servo has left unanswered. Times are the line's, in seconds.
+
+    Attributes:
+        unanswered: How many requests have been sent since its last reply.
+        first_unanswered: When the first of them was sent.
+        last_asked: When the last request was sent.
+        silent: Whether it counts as dead.
+    """
 
     def __init__(self) -> None:
         self.unanswered = 0
@@ -37,11 +44,11 @@ class Liveness:
             self._silent_from = max(self._silent_from, now + LAST_CHANCE)
 
     def note_reply(self) -> None:
-        """Any reply shows that it is alive."""
+        """Note a reply of any kind, which shows that it is alive."""
         self.unanswered, self.silent = 0, False
 
     def falls_silent(self, now: float) -> bool:
-        """Call it silent if the time has come. True only at that moment."""
+        """Declare it silent if the time has come, and tell whether that happened just now."""
         if self.silent or self.unanswered < SILENT_MISSES or now < self._silent_from:
             return False
         self.silent = True

@@ -1,4 +1,4 @@
-"""Reading servos without waiting for the adapter or for a timeout.
+"""Reads servos without waiting for the adapter or for a timeout.
 
 A line is half-duplex, so after a request the host must keep quiet until the reply has crossed the
 wire. That takes about a millisecond. It need not also wait the 16 ms for which a USB adapter may
@@ -7,6 +7,7 @@ wire is free, and takes the replies as they come, in this tick or a later one.
 
 A reply does not say what it answers. But replies come in the order of their requests, so each
 belongs to the oldest open request with its id and size, and all requests before that one are lost.
+All times are the line's, in seconds.
 """
 
 import math
@@ -17,11 +18,14 @@ from typing import NamedTuple
 import dynamixel_sdk as sdk
 
 from limbcast_shared.devices.dynamixel import BROADCAST_ID, ServoModel
-from limbcast_slave.drivers.dynamixel.bus import Answer, ServoBus, Span, span_of
-from limbcast_slave.drivers.dynamixel.port import MAX_INPUT
-from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS, Reply
+from limbcast_slave.drivers.dynamixel.bus import MAX_INPUT, ServoBus
+from limbcast_slave.drivers.dynamixel.packets import FORMATS, StatusPacket
+from limbcast_slave.drivers.dynamixel.register_block import (
+    RegisterBlock,
+    RegisterValues,
+    register_block,
+)
 from limbcast_slave.drivers.dynamixel.reply_stream import ReplyStream
-from limbcast_slave.drivers.interface import Line
 
 POSITION = ("present_position",)
 PING = ()
@@ -35,21 +39,30 @@ again for the servo's firmware."""
 REPLY_LIFETIME = 0.5
 """Seconds after which a request is forgotten, and a reply to it is ignored."""
 
-Receiver = Callable[[Answer, float], None]
-"""Takes an answer, and the line's time at which its request reached the servo."""
+Receiver = Callable[[RegisterValues, float], None]
+"""Takes an answer, and the time at which its request reached the servo."""
 
 
-class _Request(NamedTuple):
+class _OpenRequest(NamedTuple):
     """What one servo was asked. A sync read makes several, all with the same `packet`."""
 
     servo_id: int
     protocol: int
-    span: Span | None
+    block: RegisterBlock | None
+    """None for a ping."""
     size: int
+    """Of the reply's data, in bytes."""
     receiver: Receiver
     packet: bytes
-    asked: float
+    asked_at: float
     reply_due: float
+
+
+def read_sizes(model: ServoModel, names: tuple[str, ...]) -> tuple[int, int]:
+    """Give the bytes in a request for some registers of one servo, and those in its reply."""
+    form = FORMATS[model.protocol]
+    size = register_block(model, names).size if names else form.ping_size
+    return form.request_overhead + 2 * form.field_size, form.reply_overhead + size
 
 
 class Poller:
@@ -59,12 +72,12 @@ class Poller:
     different reads of one servo must differ in size, as that is what tells their replies apart.
     """
 
-    def __init__(self, bus: ServoBus, line: Line) -> None:
-        self._bus, self._line = bus, line
+    def __init__(self, bus: ServoBus) -> None:
+        self._bus, self._line = bus, bus.line
         self._stream = ReplyStream()
-        self._open: deque[_Request] = deque()
-        self._arrived: list[tuple[_Request, Reply]] = []
-        self._last_reply = -math.inf
+        self._open: deque[_OpenRequest] = deque()
+        self._arrived: list[tuple[_OpenRequest, StatusPacket]] = []
+        self._last_reply_at = -math.inf
 
     def in_flight(self) -> set[int]:
         """Give the ids of the servos whose replies can still come in the usual time."""
@@ -74,25 +87,19 @@ class Poller:
         """Tell whether another request may be sent."""
         if len(self._open) < MAX_IN_FLIGHT:
             return True
-        return len({request.asked for request in self._in_flight()}) < MAX_IN_FLIGHT
+        return len({request.asked_at for request in self._in_flight()}) < MAX_IN_FLIGHT
 
     def duration(self, model: ServoModel, names: tuple[str, ...], return_delay: float) -> float:
         """Give the seconds for which one read and its reply take up the wire."""
-        form = PROTOCOLS[model.protocol]
-        size = span_of(model, names).size if names else form.ping_size
-        count = form.request_overhead + 2 * form.field_size + form.reply_overhead + size
-        return count * self._bus.port.byte_time + return_delay
+        return sum(read_sizes(model, names)) * self._bus.byte_time + return_delay
 
     def sync_read_capacity(self, model: ServoModel, return_delay: float, deadline: float) -> int:
         """Give how many servos' positions one sync read can bring by the time `deadline`."""
-        form, byte_time = PROTOCOLS[2], self._bus.port.byte_time
-        request = (form.request_overhead + 2 * form.field_size) * byte_time
-        each = (1 + form.reply_overhead + span_of(model, POSITION).size) * byte_time + return_delay
-        return max(math.floor((deadline - self.wire_free() - request) / each), 0)
-
-    def wire_free(self) -> float:
-        """Give the time at which all that was written so far will have been sent."""
-        return max(self._bus.port.sent_by, self._line.now())
+        request_size, reply_size = read_sizes(model, POSITION)
+        time_left = deadline - self._bus.wire_free() - request_size * self._bus.byte_time
+        # Each servo adds its id to the request.
+        per_servo = (1 + reply_size) * self._bus.byte_time + return_delay
+        return max(math.floor(time_left / per_servo), 0)
 
     def ask(
         self,
@@ -107,33 +114,34 @@ class Poller:
             model: The model of the servos.
             names: The registers to read, or `PING`.
             receivers: By servo id. More than one make it a sync read, which needs Protocol 2.0.
-            return_delay: The longest return delay among the servos, in seconds.
+            return_delay: The longest return delay among the servos (s).
         """
-        protocol, port = model.protocol, self._bus.port
-        span = span_of(model, names) if names else None
-        if span is None:
-            self._bus.send(protocol, next(iter(receivers)), sdk.INST_PING, b"")
+        bus, protocol = self._bus, model.protocol
+        block = register_block(model, names) if names else None
+        if block is None:
+            packet = bus.send(protocol, next(iter(receivers)), sdk.INST_PING)
         elif len(receivers) == 1:
-            self._bus.send(protocol, next(iter(receivers)), sdk.INST_READ, span.extent)
+            packet = bus.send(
+                protocol, next(iter(receivers)), sdk.INST_READ, block.address_and_size
+            )
         else:
-            params = span.extent + bytes(receivers.keys())
-            self._bus.send(protocol, BROADCAST_ID, sdk.INST_SYNC_READ, params)
-        size = PROTOCOLS[protocol].ping_size if span is None else span.size
-        each = return_delay + (size + PROTOCOLS[protocol].reply_overhead) * port.byte_time
-        asked, due = port.sent_by, port.sent_by + each * len(receivers)
+            params = block.address_and_size + bytes(receivers.keys())
+            packet = bus.send(protocol, BROADCAST_ID, sdk.INST_SYNC_READ, params)
+        size = FORMATS[protocol].ping_size if block is None else block.size
+        per_servo = return_delay + (size + FORMATS[protocol].reply_overhead) * bus.byte_time
+        due = bus.sent_by + per_servo * len(receivers)
         for servo_id, receiver in receivers.items():
             self._open.append(
-                _Request(servo_id, protocol, span, size, receiver, port.sent, asked, due)
+                _OpenRequest(servo_id, protocol, block, size, receiver, packet, bus.sent_by, due)
             )
         while self._open and self._receive(due + TURNAROUND):
             pass
-        self._hand_over()
+        self._deliver()
 
     def wait(self, deadline: float) -> None:
         """Sleep until something arrives, a request is overdue, or the time is `deadline`."""
-        expiries = [self._expiry(request) for request in self._in_flight()]
-        self._receive(min([deadline, *expiries]))
-        self._hand_over()
+        self._receive(min([deadline, *map(self._expiry, self._in_flight())]))
+        self._deliver()
 
     def collect(self) -> None:
         """Take the replies that have arrived since the last tick."""
@@ -142,17 +150,17 @@ class Poller:
         while room > 0 and (data := self._line.read(room, 0.0)):
             room -= len(data)
             self._match(data)
-        while self._open and self._open[0].asked < oldest:
+        while self._open and self._open[0].asked_at < oldest:
             self._open.popleft()
-        self._hand_over()
+        self._deliver()
 
-    def _in_flight(self) -> list[_Request]:
+    def _in_flight(self) -> list[_OpenRequest]:
         now = self._line.now()
         return [request for request in self._open if now < self._expiry(request)]
 
-    def _expiry(self, request: _Request) -> float:
-        """While replies keep coming, those behind them may only be waiting their turn."""
-        return max(request.reply_due, self._last_reply) + self._bus.port.latency
+    def _expiry(self, request: _OpenRequest) -> float:
+        # While replies keep coming, those behind them may only be waiting their turn.
+        return max(request.reply_due, self._last_reply_at) + self._bus.latency
 
     def _receive(self, deadline: float) -> bool:
         """Wait for some bytes. Tell whether there is time left to wait for more."""
@@ -162,6 +170,7 @@ class Poller:
         return bool(data) and self._line.now() < deadline
 
     def _match(self, data: bytes) -> None:
+        """Pair each reply in some bytes with its request."""
         expected = {(request.protocol, request.servo_id) for request in self._open}
         for protocol, packet, reply in self._stream.feed(data, expected):
             # In Protocol 1.0 the echo of a request looks like a reply.
@@ -171,13 +180,14 @@ class Poller:
             for index, request in enumerate(self._open):
                 if (request.protocol, request.servo_id, request.size) == key:
                     self._arrived.append((request, reply))
-                    self._last_reply = self._line.now()
+                    self._last_reply_at = self._line.now()
                     for _ in range(index + 1):
                         self._open.popleft()
                     break
 
-    def _hand_over(self) -> None:
+    def _deliver(self) -> None:
         arrived, self._arrived = self._arrived, []
         for request, reply in arrived:
-            answer = request.span.decode(reply) if request.span else Answer(reply.status, {})
-            request.receiver(answer, request.asked)
+            block = request.block
+            answer = block.decode(reply) if block else RegisterValues(reply.status, {})
+            request.receiver(answer, request.asked_at)

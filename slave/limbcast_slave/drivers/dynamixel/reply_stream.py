@@ -1,79 +1,77 @@
-"""Finding replies in bytes that arrive in any pieces, among noise and echoes.
-
-The SDK's receiver cannot do this job. It waits for one whole reply, and drops a part of one.
-"""
+"""Finds the servos' replies in bytes that arrive in any pieces, among noise and echoes."""
 
 from collections.abc import Set
 
 from limbcast_shared.devices.dynamixel import BROADCAST_ID
-from limbcast_slave.drivers.dynamixel.protocols import PROTOCOLS, Reply
+from limbcast_slave.drivers.dynamixel.packets import FORMATS, StatusPacket
 
 _START = b"\xff\xff"
-_HEADER_2 = b"\xff\xff\xfd\x00"
-_LONGEST_REPLY = 260
+"""What a packet begins with in both protocols."""
+_PROTOCOL_2_HEADER = b"\xff\xff\xfd\x00"
+_MAX_REPLY_SIZE = 260
 """Bytes. A length field that announces more was damaged."""
 
 
 class ReplyStream:
     """Keeps the start of an unfinished reply from one call to the next."""
 
-    def __init__(self) -> None:
-        self._rest = b""
+    def __init__(self, *, pipelined: bool = True) -> None:
+        """`pipelined` says that other packets may follow a reply closely."""
+        self._pipelined = pipelined
+        self._unfinished = b""
         self._doubted: dict[int, bytes] = {}  # The last reply of each servo that was dropped.
 
-    def feed(self, data: bytes, expected: Set[tuple[int, int]]) -> list[tuple[int, bytes, Reply]]:
+    def feed(
+        self, data: bytes, expected: Set[tuple[int, int]]
+    ) -> list[tuple[int, bytes, StatusPacket]]:
         """Give the protocol, the bytes and the contents of each sound reply that is complete.
 
         A reply that was cut off does not hold up the ones behind it.
 
         Args:
             data: The bytes that have arrived since the last call.
-            expected: The protocol and id of each servo that has been asked something.
+            expected: The protocol and the id of each servo that has been asked something.
         """
-        data = self._rest + data
+        data = self._unfinished + data
         replies = []
         keep_from = None
         start = data.find(_START)
         end_of_last = 0
         while start >= 0:
-            protocol = 2 if data.startswith(_HEADER_2, start) else 1
-            form = PROTOCOLS[protocol]
-            size = form.packet_size(data, start)
-            resume = start + 1
+            protocol = 2 if data.startswith(_PROTOCOL_2_HEADER, start) else 1
+            size = FORMATS[protocol].packet_size(data, start)
+            search_from = start + 1
             if size is None or start + size > len(data):
-                if keep_from is None and (size or 0) <= _LONGEST_REPLY:
+                if keep_from is None and (size or 0) <= _MAX_REPLY_SIZE:
                     keep_from = start
             else:
                 packet = data[start : start + size]
-                reply = form.parse(packet)
-                wanted = reply is not None and (protocol, reply.id) in expected
-                if reply and wanted and self._is_whole(protocol, packet, reply, expected):
+                reply = FORMATS[protocol].parse(packet)
+                if (
+                    reply is not None
+                    and (protocol, reply.id) in expected
+                    and (protocol == 2 or self._is_whole(packet, reply.id, expected))
+                ):
                     replies.append((protocol, packet, reply))
-                    resume = end_of_last = start + size
+                    search_from = end_of_last = start + size
                     keep_from = None
-            start = data.find(_START, resume)
+            start = data.find(_START, search_from)
         if keep_from is None:  # The last byte may be the first of a header.
             keep_from = max(end_of_last, len(data) - 1)
-        self._rest = data[keep_from:]
+        self._unfinished = data[keep_from:]
         return replies
 
-    def _is_whole(
-        self, protocol: int, packet: bytes, reply: Reply, expected: Set[tuple[int, int]]
-    ) -> bool:
-        """Registers may hold what looks like a header. Such a reply is believed when it repeats."""
-        if not _runs_into_next(protocol, packet, expected):
+    def _is_whole(self, packet: bytes, servo_id: int, expected: Set[tuple[int, int]]) -> bool:
+        """Tell a Protocol 1.0 reply from one that was cut off and filled up by the next packet.
+
+        The one-byte checksum would let one in 256 of those pass. They hold a second header. But
+        registers may hold what looks like one too, so such a reply is believed when it repeats.
+        """
+        if not self._pipelined or packet.find(_START, len(_START)) < 0:
             return True
-        repeats = self._doubted.get(reply.id) == packet
-        self._doubted[reply.id] = packet
+        ids = {BROADCAST_ID, *(expected_id for _, expected_id in expected)}
+        if not any(_START + bytes((each,)) in packet[len(_START) :] for each in ids):
+            return True
+        repeats = self._doubted.get(servo_id) == packet
+        self._doubted[servo_id] = packet
         return repeats
-
-
-def _runs_into_next(protocol: int, packet: bytes, expected: Set[tuple[int, int]]) -> bool:
-    """Tell whether a reply was cut off, and the start of another packet has filled it up.
-
-    The one-byte checksum of Protocol 1.0 would let one in 256 of those pass.
-    """
-    if protocol == 2 or packet.find(_START, len(_START)) < 0:
-        return False
-    ids = {BROADCAST_ID, *(servo_id for _, servo_id in expected)}
-    return any(_START + bytes((servo_id,)) in packet[len(_START) :] for servo_id in ids)

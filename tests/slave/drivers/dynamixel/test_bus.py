@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from limbcast_shared.devices.dynamixel import AX_12, Status
 from limbcast_shared.errors import BadInput, Fault
-from limbcast_slave.drivers.dynamixel import ServoBus
-from servo_support import ScriptedLine
+from limbcast_slave.drivers.dynamixel.bus import ServoBus
+from servo_support import ScriptedLine, write
 
 frame = bytes.fromhex
 TEMPERATURE = ["present_temperature"]
@@ -48,13 +48,13 @@ def test_read_matches_the_manual():
 )
 def test_write_matches_the_manual(values, sent, answer, status):
     line = ScriptedLine(frame(answer))
-    assert bus_on(line).write(0, AX_12, values).status == status
+    assert write(bus_on(line), 0, AX_12, values).status == status
     assert line.sent == [frame(sent)]
 
 
 def test_the_checksum_matches_the_manuals_example():
     line = ScriptedLine()
-    bus_on(line).write(1, AX_12, {"min_voltage": 0x64, "max_voltage": 0xAA})
+    write(bus_on(line), 1, AX_12, {"min_voltage": 0x64, "max_voltage": 0xAA})
     assert line.sent == [frame("FF FF 01 05 03 0C 64 AA DC")]
 
 
@@ -182,7 +182,7 @@ def test_a_reply_that_equals_its_request_is_not_taken_for_an_echo(echo):
 def test_what_does_not_fit_is_never_sent(servo_id, values):
     line = ScriptedLine()
     with pytest.raises(BadInput):
-        bus_on(line).write(servo_id, AX_12, values)
+        write(bus_on(line), servo_id, AX_12, values)
     with pytest.raises(BadInput):
         bus_on(line).sync_write(AX_12, list(values), {servo_id: list(values.values())})
     assert line.sent == []

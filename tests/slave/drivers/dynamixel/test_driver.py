@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_sim.devices.line_faults import LineFaults
-from limbcast_slave.drivers.dynamixel import DynamixelDriver
+from limbcast_slave.drivers.dynamixel.driver import DynamixelDriver
 from limbcast_slave.drivers.factory import open_driver
 from servo_support import COUNT, LEG, MOVED, OTHER, POSE, ROBOT, TICK, Rig
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from limbcast_shared.devices.dynamixel import AX_12, Status, servo_model
-from limbcast_slave.drivers.dynamixel import ServoBus
+from limbcast_slave.drivers.dynamixel.bus import ServoBus
 from limbcast_slave.drivers.dynamixel.poller import POSITION, Poller
 from limbcast_slave.drivers.dynamixel.reply_stream import ReplyStream
 from servo_support import ScriptedLine, packet_2
@@ -25,7 +25,7 @@ def packet_1(servo_id, *data):
 class Host:
     def __init__(self, *replies, echo=False):
         self.line = ScriptedLine(*replies, echo=echo)
-        self.poller = Poller(ServoBus(self.line, 1_000_000), self.line)
+        self.poller = Poller(ServoBus(self.line, 1_000_000))
         self.answers, self.times = {}, {}
 
     def ask(self, model, ids, names=POSITION):

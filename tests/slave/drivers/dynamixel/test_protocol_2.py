@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from limbcast_shared.devices.dynamixel import MODELS, Register, servo_model
 from limbcast_shared.errors import BadInput
 from limbcast_sim.devices.line_faults import LineFaults
-from limbcast_slave.drivers.dynamixel import DynamixelDriver, ServoBus
+from limbcast_slave.drivers.dynamixel.bus import ServoBus
+from limbcast_slave.drivers.dynamixel.driver import DynamixelDriver
 from servo_support import (
     COUNT,
     LEG,
@@ -26,6 +27,7 @@ from servo_support import (
     ScriptedLine,
     packet_2,
     with_model,
+    write,
 )
 
 frame = bytes.fromhex
@@ -46,7 +48,7 @@ def test_every_request_that_we_use_matches_the_manual(echo):
     bus, line = scripted(PONG, AT_166, DONE, DONE, echo=echo)
     assert bus.ping(1, 2).values == {"model_number": 1030, "firmware": 38}
     assert bus.read(1, XM, POSITION).values == {"present_position": 166}
-    assert bus.write(1, XM, {"goal_position": 512}).status == 0
+    assert write(bus, 1, XM, {"goal_position": 512}).status == 0
     assert bus.reboot(1).status == 0
     bus.sync_write(XM, ["goal_position"], {1: (150,), 2: (170,)})
     assert [packet.hex(" ").upper() for packet in line.sent] == [
@@ -61,7 +63,7 @@ def test_every_request_that_we_use_matches_the_manual(echo):
 def test_a_request_is_stuffed_although_the_sdk_forgets_to():
     goal = Register(116, 4, (-1_048_575, 1_048_575), signed=True)  # As in extended position mode.
     bus, line = scripted(DONE)
-    bus.write(1, replace(XM, registers={"goal_position": goal}), {"goal_position": -131073})
+    write(bus, 1, replace(XM, registers={"goal_position": goal}), {"goal_position": -131073})
     assert line.sent == [frame("FF FF FD 00 01 0A 00 03 74 00 FF FF FD FD FF 23 E5")]
 
 

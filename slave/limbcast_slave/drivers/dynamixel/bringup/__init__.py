@@ -1,1 +1,1 @@
-"""Finding, setting, checking and calibrating Dynamixel servos."""
+"""`scan`, `set-servo`, `check` and `calibrate` for Dynamixel servos. None of them moves one."""

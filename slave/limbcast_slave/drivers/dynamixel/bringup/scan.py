@@ -1,65 +1,53 @@
-"""Finding serial ports, and the servos on them."""
+"""Finds the Dynamixel servos on a port. It only pings and reads."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
-
-from serial.tools import list_ports
+from collections.abc import Iterator, Sequence
+from contextlib import closing
 
 from limbcast_shared.devices.dynamixel import MAX_ID
+from limbcast_slave.drivers.bringup.interface import FoundServo, Say
 from limbcast_slave.drivers.dynamixel import diagnostics
-from limbcast_slave.drivers.dynamixel.bringup.bench import Bench, Found
+from limbcast_slave.drivers.dynamixel.bringup.probe import PortProbe, ServoInfo
 
-_BATCH = 16
-"""Ids that are pinged in one go. Only where something stirs is each asked on its own."""
-NOTHING_FOUND = (
-    "no servo answers: check their power (USB gives none), and that the adapter suits them (TTL, "
-    "RS-485). A controller board such as an ArbotiX, OpenCM or OpenCR is no adapter: it passes "
-    "packets on only while it runs a bridge sketch, often at a rate of its own (try --baud 38400 "
-    "or 115200), and it may restart whenever its port is opened"
-)
-
-
-def adapters() -> dict[str, str]:
-    """This machine's USB serial ports, each with its description. None is opened."""
-    ports = sorted(list_ports.comports())
-    return {port.device: port.description for port in ports if port.vid is not None}
+BATCH_SIZE = 16
+"""How many ids are pinged in one go. Only where something answers is each asked on its own."""
 
 
 def scan(
-    bench: Bench, bauds: Sequence[int], protocols: Sequence[int], progress: Callable[[str], None]
-) -> Iterator[Found]:
-    """Every servo on the port, as soon as it is found. It only pings and reads."""
-    settings = bench.settings(bauds, protocols)
-    for step, (baud, protocol) in enumerate(settings, 1):
-        progress(f"{bench.port}: {baud} baud, protocol {protocol} ({step} of {len(settings)})")
-        if not bench.can_do(baud):
-            continue
-        ids = range(MAX_ID[protocol] + 1)
-        for batch in (ids[first : first + _BATCH] for first in ids[::_BATCH]):
-            if bench.bus(baud).stirs(batch, protocol):
-                yield from filter(None, (bench.look(id_, baud, protocol) for id_ in batch))
+    port: str, bauds: Sequence[int], only_protocol: int | None, progress: Say
+) -> Iterator[FoundServo]:
+    """Yield every servo on a port as soon as it is found. See `Scan.run` for the arguments."""
+    with closing(PortProbe(port)) as probe:
+        modes = probe.modes(bauds, [only_protocol] if only_protocol else [1, 2])
+        for step, (baud, protocol) in enumerate(modes, 1):
+            progress(f"{port}: {baud} baud, protocol {protocol} ({step} of {len(modes)})")
+            if not probe.supports(baud):
+                continue
+            ids = range(MAX_ID[protocol] + 1)
+            for batch in (ids[first : first + BATCH_SIZE] for first in ids[::BATCH_SIZE]):
+                if probe.bus(baud).any_response(batch, protocol):
+                    answers = (probe.identify(servo_id, baud, protocol) for servo_id in batch)
+                    yield from (describe(found) for found in answers if found)
 
 
-def described(port: str, found: Found) -> dict[str, Any]:
-    """In the command line's units."""
+def describe(found: ServoInfo) -> FoundServo:
+    """Sum a servo up for the user, with a note on whatever is odd about it."""
     model, values = found.model, found.values
     notes = diagnostics.alarms(model, found.alarms) if model else []
     if found.garbled:
         notes = ["garbled: two servos have this id; unplug all but one, and give it another"]
-    elif found.number is not None and model is None:
+    elif found.model_number is not None and model is None:
         notes = ["limbcast does not drive this model"]
     elif model is None or not values:
         notes = ["answers only pings: `limbcast set-servo` mends that"]
     elif mode := diagnostics.wrong_mode(model, values):
         notes.append(mode)
-    return {
-        "port": port,
-        "id": found.id,
-        "model": None if found.number is None else found.name,
-        "protocol": found.protocol,
-        "baud": found.baud,
-        "return_delay_us": round(found.return_delay * 1e6) if values else None,
-        "voltage_v": found.voltage if values else None,
-        "temperature_c": values.get("present_temperature"),
-        "note": "; ".join(notes) or None,
-    }
+    return FoundServo(
+        id=found.id,
+        baud=found.baud,
+        model=None if found.model_number is None else found.name,
+        protocol=found.protocol,
+        return_delay=found.return_delay if values else None,
+        voltage=found.voltage if values else None,
+        temperature=values.get("present_temperature"),
+        note="; ".join(notes) or None,
+    )

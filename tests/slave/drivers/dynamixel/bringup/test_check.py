@@ -155,8 +155,8 @@ def test_a_lossy_line_is_noticed(prepared):
     assert "reads failed" in run("check", path)
 
 
-def test_a_robot_without_dynamixels_or_ports_is_bad_input():
-    assert "no Dynamixel" in run("check", "puma560", status=2)
+def test_a_robot_without_hardware_or_ports_is_bad_input():
+    assert "no hardware" in run("check", "puma560", status=2)
     assert "--port" in run("check", "cmbot", status=2)
 
 

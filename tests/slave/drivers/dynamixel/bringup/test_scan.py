@@ -13,8 +13,9 @@ from limbcast_shared.errors import Fault
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_sim.devices.dynamixel.bus import DynamixelBus
 from limbcast_sim.devices.line_faults import LineFaults
-from limbcast_slave.drivers.dynamixel import port
-from limbcast_slave.drivers.dynamixel.bringup import bench, scan
+from limbcast_slave.drivers.bringup import scan
+from limbcast_slave.drivers.dynamixel import bus as bus_module
+from limbcast_slave.drivers.dynamixel.bringup import probe
 
 AT_1M = ("--port", PORT, "--baud", 1_000_000)
 
@@ -90,7 +91,7 @@ def test_only_usb_ports_are_listed_and_one_that_fails_stops_no_other(desk, monke
         def __lt__(self, other):
             return self.device < other.device
 
-    def connect(name, baud, works=bench.open_line):
+    def connect(name, baud, works=probe.open_line):
         if name != PORT:
             raise Fault(f"cannot open {name}: join the dialout group")
         return works(name, baud)
@@ -98,7 +99,7 @@ def test_only_usb_ports_are_listed_and_one_that_fails_stops_no_other(desk, monke
     vendors = {"/bench/locked": 1, PORT: 1, "/bench/console": None}
     ports = [Port(device=name, vid=vid, description="U2D2") for name, vid in vendors.items()]
     monkeypatch.setattr(scan.list_ports, "comports", lambda: ports)
-    monkeypatch.setattr(bench, "open_line", connect)
+    monkeypatch.setattr(probe, "open_line", connect)
     assert "console" not in run("scan", "--list")
     assert not desk.sent
     result = run_json("scan", "--baud", 1_000_000, "--protocol", 1)
@@ -175,7 +176,7 @@ def test_a_write_that_does_not_take_is_a_fault(desk):
 
 
 def test_the_commands_work_on_a_pseudo_terminal(monkeypatch):
-    monkeypatch.setattr(port, "LATENCY", 0.5)  # For a busy machine.
+    monkeypatch.setattr(bus_module, "LATENCY", 0.5)  # For a busy machine.
     leg = load_robot("phantomx").limbs[0]
     bus = DynamixelBus([leg], {leg.name: DynamixelBus.motors_for(leg)})
     device, host = os.openpty()

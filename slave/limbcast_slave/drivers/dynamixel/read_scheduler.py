@@ -1,16 +1,15 @@
-"""Sharing one line's time among its servos: who is asked next, and for what."""
+"""Shares one line's time among its servos: it decides who is asked next, and for what."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from limbcast_slave.drivers.dynamixel.absence import AbsenceDiagnosis
+from limbcast_slave.drivers.dynamixel.absence_diagnosis import AbsenceDiagnosis
 from limbcast_slave.drivers.dynamixel.actuator import Actuator
-from limbcast_slave.drivers.dynamixel.bus import LONGEST_DELAY
+from limbcast_slave.drivers.dynamixel.bus import MAX_RETURN_DELAY, ServoBus
 from limbcast_slave.drivers.dynamixel.liveness import SILENT_MISSES
-from limbcast_slave.drivers.dynamixel.poller import PING, POSITION, Poller, Receiver
-from limbcast_slave.drivers.interface import Line
+from limbcast_slave.drivers.dynamixel.poller import PING, POSITION, Poller
 
 LONG_READ = 0.005
 """Seconds. After a read that takes longer, positions get as much of the line's time."""
@@ -27,31 +26,35 @@ class _Read(NamedTuple):
     names: tuple[str, ...]
 
 
-class Scheduler:
-    """Asks, in this order: a servo that has missed a request, states that are due, positions."""
+class ReadScheduler:
+    """Chooses the next request.
+
+    A ping that may explain a missing servo comes first. Then come a servo that has missed a
+    request, the servos whose state is due, and the positions.
+    """
 
     def __init__(
-        self, servos: Sequence[Actuator], poller: Poller, absence: AbsenceDiagnosis, line: Line
+        self, servos: Sequence[Actuator], bus: ServoBus, poller: Poller, absence: AbsenceDiagnosis
     ) -> None:
-        self._servos, self._poller, self._absence, self._line = servos, poller, absence, line
+        self._servos, self._bus, self._poller, self._absence = servos, bus, poller, absence
         self._long_read_due = -math.inf
 
     def step(self, deadline: float, overrun: bool) -> bool:
         """Send the most urgent request. Tell whether there was one that could be sent.
 
         Args:
-            deadline: The line's time by which its reply should have crossed the wire.
+            deadline: The line's time (s) by which its reply should have crossed the wire.
             overrun: Whether to send it even if it takes longer.
         """
         if not self._poller.has_room():
             return False
-        now = self._line.now()
-        if probe := self._absence.next_probe(now):
-            duration = self._poller.duration(probe.model, PING, LONGEST_DELAY)
-            if not overrun and self._poller.wire_free() + duration > deadline:
+        now = self._bus.line.now()
+        if ping := self._absence.next_ping(now):
+            duration = self._poller.duration(ping.model, PING, MAX_RETURN_DELAY)
+            if not overrun and self._bus.wire_free() + duration > deadline:
                 return False
-            self._absence.note_probe(now)
-            self._poller.ask(probe.model, PING, {probe.servo_id: probe.receiver}, LONGEST_DELAY)
+            self._absence.note_ping_sent(now)
+            self._poller.ask(ping.model, PING, {ping.servo_id: ping.receiver}, MAX_RETURN_DELAY)
             return True
         in_flight = self._poller.in_flight()
         read = (
@@ -63,22 +66,19 @@ class Scheduler:
             return False
         model, delay = read.servos[0].model, max(servo.return_delay for servo in read.servos)
         duration = self._poller.duration(model, read.names, delay)
-        if not overrun and self._poller.wire_free() + duration > deadline:
+        if not overrun and self._bus.wire_free() + duration > deadline:
             return False
         if read.names is not POSITION and duration > LONG_READ:
-            self._long_read_due = self._poller.wire_free() + 2 * duration
-        self._poller.ask(model, read.names, self._receivers(read.servos, now), delay)
+            self._long_read_due = self._bus.wire_free() + 2 * duration
+        for servo in read.servos:
+            if servo.liveness.unanswered:
+                servo.repeat_torque_off()
+            servo.liveness.note_request(now)
+        self._poller.ask(model, read.names, {each.id: each.receive for each in read.servos}, delay)
         return True
 
-    def _receivers(self, servos: Sequence[Actuator], now: float) -> Mapping[int, Receiver]:
-        for servo in servos:
-            if servo.liveness.unanswered:
-                servo.repeat_release()
-            servo.liveness.note_request(now)
-        return {servo.id: servo.receive for servo in servos}
-
     def _retry(self, now: float, in_flight: set[int]) -> _Read | None:
-        """Only the likeliest to be dead goes first, so that many dead servos starve no others."""
+        """Ask again only the likeliest to be dead, so that many dead servos starve no others."""
         undecided = [s for s in self._servos if 0 < s.liveness.unanswered < SILENT_MISSES]
         if not undecided:
             return None
@@ -92,6 +92,7 @@ class Scheduler:
         return _Read([servo], servo.short_request())
 
     def _state_read(self, now: float) -> _Read | None:
+        """Ask the servo whose state has been due for the longest."""
         if now < self._long_read_due:
             return None
         due = [servo for servo in self._servos if servo.wants_state_read(now)]
@@ -101,6 +102,7 @@ class Scheduler:
         return _Read([servo], servo.state_request())
 
     def _position_read(self, now: float, in_flight: set[int], deadline: float) -> _Read | None:
+        """Ask the servo that has waited longest, and in Protocol 2.0 as many others as fit."""
         longest_waiting = sorted(self._servos, key=_LAST_ASKED)
         due = (s for s in longest_waiting if s.wants_position_read(now) and s.id not in in_flight)
         first = next(due, None)

@@ -1,4 +1,8 @@
-"""Finding out why a servo does not answer, and saying so."""
+"""Finds out why a servo does not answer a running driver, and says so.
+
+A brown-out can reset a servo to the factory's id 1. It then answers as a stray id 1, or it collides
+with the servo that has that id in the robot file.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +11,10 @@ from typing import NamedTuple
 
 from limbcast_shared.devices.dynamixel import FACTORY_ID, ServoModel
 from limbcast_slave.drivers.dynamixel.actuator import Actuator
-from limbcast_slave.drivers.dynamixel.bus import Answer
 from limbcast_slave.drivers.dynamixel.poller import Receiver
+from limbcast_slave.drivers.dynamixel.register_block import RegisterValues
 
-PROBE_PERIOD = 0.05
+PING_PERIOD = 0.05
 """Seconds between two pings, however many servos are missing."""
 EVIDENCE_TIME = 3.0
 """Seconds for which the answer to a ping counts."""
@@ -18,7 +22,7 @@ RECOVERY_TIME = 0.3
 """Seconds within which a servo that has come back answers a read too, after its first ping."""
 
 
-class Probe(NamedTuple):
+class DiagnosticPing(NamedTuple):
     """A ping that may explain an absence."""
 
     servo_id: int
@@ -31,44 +35,44 @@ class AbsenceDiagnosis:
 
     def __init__(self, servos: Sequence[Actuator], line_name: str, baud: int) -> None:
         self._servos, self._line_name, self._baud = servos, line_name, baud
-        self._factory = next((servo for servo in servos if servo.id == FACTORY_ID), None)
-        self._probes_sent = 0
-        self._probe_due = -math.inf
+        self._own_id_1 = next((servo for servo in servos if servo.id == FACTORY_ID), None)
+        self._pings_sent = 0
+        self._ping_due = -math.inf
         self._stray_answered = -math.inf
+        # When each missing servo first and last answered a ping.
         self._pings_answered: dict[Actuator, tuple[float, float]] = {}
-        """When each missing servo first and last answered a ping."""
 
-    def next_probe(self, now: float) -> Probe | None:
+    def next_ping(self, now: float) -> DiagnosticPing | None:
         """Give the ping that is due, if any. Every other one goes to a stray id 1."""
-        if now < self._probe_due:
+        if now < self._ping_due:
             return None
         missing = self._missing()
         if not missing:
-            self._probe_due = now + PROBE_PERIOD
+            self._ping_due = now + PING_PERIOD
             return None
-        turn, for_stray = divmod(self._probes_sent, 2)
+        turn, for_stray = divmod(self._pings_sent, 2)
         servo = missing[turn % len(missing)]
-        id_is_used = self._factory and self._factory.model.protocol == servo.model.protocol
+        id_is_used = self._own_id_1 and self._own_id_1.model.protocol == servo.model.protocol
         if for_stray and not id_is_used:
-            return Probe(FACTORY_ID, servo.model, self._note_stray)
-        return Probe(servo.id, servo.model, partial(self._note_ping, servo))
+            return DiagnosticPing(FACTORY_ID, servo.model, self._note_stray)
+        return DiagnosticPing(servo.id, servo.model, partial(self._note_ping_answer, servo))
 
-    def note_probe(self, now: float) -> None:
-        """Note that the ping from `next_probe` is being sent."""
-        self._probes_sent += 1
-        self._probe_due = now + PROBE_PERIOD
+    def note_ping_sent(self, now: float) -> None:
+        """Note that the ping from `next_ping` is being sent."""
+        self._pings_sent += 1
+        self._ping_due = now + PING_PERIOD
 
     def explain(self, limb_servos: Sequence[Actuator], now: float) -> str:
         """Give the fault of a limb of which at least one servo is silent."""
         missing = self._missing()
         silent = [servo for servo in limb_servos if servo in missing]
-        others = [servo for servo in missing if servo is not self._factory]
-        collides = self._factory in missing and bool(others)
-        if self._factory and collides and len(others) == 1:
+        others = [servo for servo in missing if servo is not self._own_id_1]
+        collides = self._own_id_1 in missing and bool(others)
+        if self._own_id_1 and collides and len(others) == 1:
             # Both limbs give this one text, so that it does not matter which reports first.
             return (
                 f"no answer from {others[0].label} on {self._line_name}: it has probably reset to "
-                f"id 1 and collides with {self._factory.label}, which is not heard either; "
+                f"id 1 and collides with {self._own_id_1.label}, which is not heard either; "
                 "run `limbcast check`"
             )
         if any(self._answers_only_pings(servo, now) for servo in silent):
@@ -91,14 +95,14 @@ class AbsenceDiagnosis:
     def _missing(self) -> list[Actuator]:
         return [servo for servo in self._servos if servo.liveness.suspect]
 
-    def _note_stray(self, _: Answer, asked: float) -> None:
-        self._stray_answered = asked
+    def _note_stray(self, _: RegisterValues, asked_at: float) -> None:
+        self._stray_answered = asked_at
 
-    def _note_ping(self, servo: Actuator, _: Answer, asked: float) -> None:
+    def _note_ping_answer(self, servo: Actuator, _: RegisterValues, asked_at: float) -> None:
         first, _last = self._pings_answered.get(servo, (-math.inf, -math.inf))
         if first < servo.liveness.first_unanswered:  # That was during an earlier absence.
-            first = asked
-        self._pings_answered[servo] = first, asked
+            first = asked_at
+        self._pings_answered[servo] = first, asked_at
 
     def _answers_only_pings(self, servo: Actuator, now: float) -> bool:
         first, last = self._pings_answered.get(servo, (-math.inf, -math.inf))

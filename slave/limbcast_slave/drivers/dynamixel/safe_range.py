@@ -1,16 +1,11 @@
-"""Judging a servo's position readings, before one becomes the starting point of a motion."""
+"""Decides from which positions a servo may be given torque without turning its joint."""
 
 import math
 from collections.abc import Mapping
-from enum import Enum, auto
 
 from limbcast_shared.devices.dynamixel import MAX_HOMING_OFFSET, ServoModel
-from limbcast_shared.model.robot import Joint, Servo
+from limbcast_slave.drivers.joint_servo import JointServo
 
-JUMP_MARGIN = math.radians(20)
-"""A change between two readings that is believed, however close together they are."""
-TOP_SPEED_FACTOR = 2.0
-"""How much faster than its no-load speed a shaft can be turned by its load or by a hand."""
 LIMP_SLACK = math.radians(2)
 """How far outside its Position Limits a limp servo may stand. Torque-on pulls it in that far."""
 HOLDING_SLACK = math.radians(10)
@@ -18,79 +13,10 @@ HOLDING_SLACK = math.radians(10)
 OFFSET_SLACK = math.radians(30)
 """How far outside its joint's limits a servo may read before its Homing Offset is blamed."""
 
-_DOUBT_PER_REJECTION = 2
-_ERRATIC_DOUBT = 6
-_MOST_DOUBT = 12
 
-
-class Verdict(Enum):
-    """What `PositionFilter` makes of one reading."""
-
-    ACCEPTED = auto()
-    REJECTED = auto()
-    JUMPED = auto()
-    """Accepted, because it repeats a reading that was too far away to be believed."""
-
-
-class PositionFilter:
-    """Drops readings that cannot be true, and notices when there are too many of them."""
-
-    def __init__(self, model: ServoModel) -> None:
-        self.count: int | None = None
-        """The last accepted position. Past the encoder's seam it lies outside the travel."""
-        self.taken = -math.inf
-        """The line's time at which it was read."""
-        self.erratic = False
-        self._model = model
-        self._rejected: tuple[int, float] | None = None
-        self._doubt = 0
-
-    def update(self, reading: int, asked: float, now: float, goal: int | None) -> Verdict:
-        """Judge a value of Present Position.
-
-        Args:
-            reading: In counts.
-            asked: The time at which it was requested, in seconds.
-            now: The time at which it arrived.
-            goal: The count that the servo is driving to, if any. A reading near it is believed,
-                because the reading before it may have been older than it seemed.
-        """
-        model = self._model
-        if not model.counts_turns and not 0 <= reading <= model.max_count:
-            return self._reject(None)
-        count = reading
-        if self.count is not None and model.counts_per_turn and not model.counts_turns:
-            count = self.count + round(math.remainder(reading - self.count, model.counts_per_turn))
-        if (
-            self.count is None
-            or self._within_reach(count - self.count, now - self.taken)
-            or (goal is not None and self._within_reach(count - goal, 0.0))
-        ):
-            self._doubt = max(self._doubt - 1, 0)
-            self.erratic = self.erratic and self._doubt > 0
-            self.count, self.taken, self._rejected = count, asked, None
-            return Verdict.ACCEPTED
-        if self._rejected is not None:
-            earlier, time = self._rejected
-            if self._within_reach(reading - earlier, now - time):
-                self.count, self.taken, self._rejected = reading, asked, None
-                return Verdict.JUMPED
-        return self._reject((reading, asked))
-
-    def _within_reach(self, counts: int, seconds: float) -> bool:
-        reach = JUMP_MARGIN + TOP_SPEED_FACTOR * self._model.free_speed * seconds
-        return abs(counts) * self._model.count_angle <= reach
-
-    def _reject(self, rejected: tuple[int, float] | None) -> Verdict:
-        self._rejected = rejected
-        self._doubt = min(self._doubt + _DOUBT_PER_REJECTION, _MOST_DOUBT)
-        self.erratic = self.erratic or self._doubt >= _ERRATIC_DOUBT
-        return Verdict.REJECTED
-
-
-def homing_offset(setup: Mapping[str, int]) -> int:
+def homing_offset(settings: Mapping[str, int]) -> int:
     """Give the counts that a servo in position mode adds to its encoder's reading."""
-    offset = setup.get("homing_offset", 0)
+    offset = settings.get("homing_offset", 0)
     return offset if abs(offset) <= MAX_HOMING_OFFSET else 0
 
 
@@ -106,12 +32,12 @@ class SafeRange:
     the short way. An X servo folds its count back into one turn when its torque comes on.
     """
 
-    def __init__(
-        self, model: ServoModel, joint: Joint, servo: Servo, setup: Mapping[str, int]
-    ) -> None:
+    def __init__(self, model: ServoModel, place: JointServo, settings: Mapping[str, int]) -> None:
+        """Take the servo's model, its joint, and the values of its settings registers."""
+        _, joint, servo = place
         self._model = model
-        self._offset = homing_offset(setup)
-        self._lowest_goal, self._highest_goal = setup["min_position"], setup["max_position"]
+        self._offset = homing_offset(settings)
+        self._lowest_goal, self._highest_goal = settings["min_position"], settings["max_position"]
         ends = (model.joint_count(servo, end) for end in (joint.lower, joint.upper))
         self._joint_low, self._joint_high = sorted(ends)
 
@@ -120,7 +46,12 @@ class SafeRange:
         return self._past_seam(self._joint_low) > 0 or self._past_seam(self._joint_high) > 0
 
     def problem(self, count: int, holding: bool) -> str | None:
-        """Give the cause and the remedy if a servo at this count must not be driven."""
+        """Give the cause and the remedy if a servo at this count must not be driven.
+
+        Args:
+            count: Its position.
+            holding: Whether its torque is on already.
+        """
         model = self._model
         if model.counts_per_turn is None and not holding and not 0 < count < model.max_count:
             return (
@@ -148,6 +79,7 @@ class SafeRange:
         return None
 
     def _past_seam(self, count: int) -> int:
+        """Give the counts by which a position lies beyond the seam, or 0."""
         encoder = count - self._offset
         return max(-encoder, encoder - self._model.max_count, 0)
 

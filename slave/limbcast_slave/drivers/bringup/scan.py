@@ -1,0 +1,85 @@
+"""Lists serial ports, and has each device family look for its servos on them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from serial.tools import list_ports
+
+from limbcast_shared.devices.family import load_reference
+from limbcast_shared.devices.registry import driver_names, load_family
+from limbcast_shared.errors import BadInput, Fault, LimbcastError
+from limbcast_slave.drivers.bringup.interface import FoundServo, Say
+
+NOTHING_FOUND = (
+    "no servo answers: check their power (USB gives none), and that the adapter suits them (TTL, "
+    "RS-485). A controller board such as an ArbotiX, OpenCM or OpenCR is no adapter: it passes "
+    "packets on only while it runs a bridge sketch, often at a rate of its own (try --baud 38400 "
+    "or 115200), and it may restart whenever its port is opened"
+)
+
+ScanFunction = Callable[[str, Sequence[int], int | None, Say], Iterable[FoundServo]]
+"""A family's `scan`. It takes the port, and then the other arguments of `Scan.run`."""
+
+
+def usb_ports() -> dict[str, str]:
+    """Give this machine's USB serial ports, each with its description. None is opened."""
+    ports = sorted(list_ports.comports())
+    return {port.device: port.description for port in ports if port.vid is not None}
+
+
+@dataclass
+class Scan:
+    """One search for servos. What it has found so far can be read after an interruption too.
+
+    Attributes:
+        driver: The one family to look for, or None for all that can be scanned.
+        servos: The port, the family's name and the description of each servo.
+        port_errors: For each port that failed, the reason.
+        driver_errors: For each family that is broken, the reason. The others go on.
+    """
+
+    driver: str | None = None
+    servos: list[tuple[str, str, FoundServo]] = field(default_factory=list)
+    port_errors: dict[str, str] = field(default_factory=dict)
+    driver_errors: dict[str, str] = field(default_factory=dict)
+
+    def run(
+        self, ports: Iterable[str], bauds: Sequence[int], protocol: int | None, progress: Say
+    ) -> None:
+        """Search some ports. Nothing moves.
+
+        Args:
+            ports: The ports.
+            bauds: The rates to try. If there are none, each family tries its usual ones.
+            protocol: The version to try in a family that has several, or None for all.
+            progress: Is told of each step.
+
+        Raises:
+            BadInput: A port's name is malformed, or `driver` cannot be scanned.
+        """
+        functions = self._scan_functions()
+        for port in ports:
+            for name, scan in functions.items():
+                try:
+                    for servo in scan(port, bauds, protocol, progress):
+                        self.servos.append((port, name, servo))
+                except BadInput:
+                    raise
+                except Fault as error:
+                    self.port_errors.setdefault(port, str(error))
+                except Exception as error:  # A bug in one plug-in must not hide other servos.
+                    self.driver_errors[name] = f"the scan of the driver {name} failed: {error!r}"
+
+    def _scan_functions(self) -> dict[str, ScanFunction]:
+        if self.driver is not None:
+            if (reference := load_family(self.driver).scan) is None:
+                raise BadInput(f"the driver {self.driver} cannot scan: try `limbcast check`")
+            return {self.driver.casefold(): load_reference(reference)}
+        functions = {}
+        for name in driver_names():
+            try:
+                if (reference := load_family(name).scan) is not None:
+                    functions[name] = load_reference(reference)
+            except LimbcastError as error:
+                self.driver_errors[name] = str(error)
+        return functions

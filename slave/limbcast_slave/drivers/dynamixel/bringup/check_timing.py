@@ -1,0 +1,102 @@
+"""The part of `check` that times real reads, and works out which rate the line can carry."""
+
+import math
+import shlex
+from collections import Counter
+from itertools import cycle, islice
+from pathlib import Path
+from statistics import median
+
+from limbcast_shared.devices.dynamixel import servo_model
+from limbcast_slave.drivers.bringup.interface import LineReport
+from limbcast_slave.drivers.dynamixel.bringup.probe import PortProbe, ServoInfo
+from limbcast_slave.drivers.dynamixel.poller import MAX_IN_FLIGHT, POSITION, read_sizes
+from limbcast_slave.drivers.joint_servo import JointServo
+
+TIMED_READS = 21
+MIN_FAILURES = 2
+"""So many failures among the timed reads are no chance."""
+MAX_LATENCY = 0.004
+"""Seconds. An adapter that holds replies back for longer gets a warning."""
+MAX_RETURN_DELAY = 100e-6
+"""Seconds. A servo that waits for longer before it replies gets a warning."""
+ADVISED_RETURN_DELAY_US = 20
+"""It is not 0, because some adapters turn the line around too slowly for that."""
+MAX_WRITE_SHARE = 0.4
+"""The share of a tick that goals may take. A slave reads in the rest."""
+MIN_READ_RATE = 10.0
+"""How often a second each servo should be read."""
+
+
+def check_timing(
+    probe: PortProbe, expected: list[JointServo], readable: list[ServoInfo], report: LineReport
+) -> None:
+    """Measure the line, and report what slows it down.
+
+    Args:
+        probe: The port.
+        expected: The servos of the robot file.
+        readable: Those that answer reads. There is at least one.
+        report: Gets the measurements and the findings.
+    """
+    if slow := sorted(found.id for found in readable if found.return_delay > MAX_RETURN_DELAY):
+        longest = max(found.return_delay for found in readable)
+        report.warning(
+            f"{len(slow)} servo(s) wait up to {longest * 1e6:.0f} µs before each reply",
+            probe.set_servo_advice(slow, report.baud, "--return-delay", ADVISED_RETURN_DELAY_US),
+        )
+    bus = probe.bus(report.baud)
+    read_times, latencies = [], []
+    for found in islice(cycle(readable), TIMED_READS):
+        assert found.model is not None
+        start = bus.line.now()
+        if bus.read(found.id, found.model, POSITION):
+            read_times.append(bus.line.now() - start)
+            wire_time = sum(read_sizes(found.model, POSITION)) * bus.byte_time + found.return_delay
+            latencies.append(max(read_times[-1] - wire_time, 0.0))
+    if (failures := TIMED_READS - len(read_times)) >= MIN_FAILURES:
+        fix = "reseat the connectors, shorten the cables, or lower the baud rate"
+        report.warning(f"{failures} of {TIMED_READS} reads failed", fix)
+    if not read_times:
+        return
+    report.read_time, latency = median(read_times), median(latencies)
+    if latency > MAX_LATENCY:
+        timer = f"/sys/bus/usb-serial/devices/{Path(probe.port).resolve().name}/latency_timer"
+        fix = f"for an FTDI adapter, run `echo 1 | sudo tee {shlex.quote(timer)}`"
+        problem = f"the adapter holds each reply back for {latency * 1000:.0f} ms"
+        report.warning(problem, "use a local port" if probe.has_fixed_baud else fix)
+    return_delay = median(found.return_delay for found in readable)
+    _check_capacity(expected, bus.byte_time, latency, return_delay, report)
+
+
+def _check_capacity(
+    servos: list[JointServo],
+    byte_time: float,
+    latency: float,
+    return_delay: float,
+    report: LineReport,
+) -> None:
+    """Add up the seconds for every goal and every position. No goal is sent to find that out."""
+    writing = reading = 0.0
+    for model, count in Counter(servo_model(each.servo.model) for each in servos).items():
+        request_size, reply_size = read_sizes(model, POSITION)
+        entry_size = 1 + model.registers["goal_position"].size
+        writing += (request_size + count * entry_size) * byte_time
+        # Protocol 2.0 has one sync read for all, which lists their ids.
+        requests, listed_ids = (1, count) if model.protocol == 2 else (count, 0)
+        # The driver has several requests under way, which share the adapter's latency.
+        reading += math.ceil(requests / MAX_IN_FLIGHT) * latency + count * return_delay
+        reading += (requests * request_size + listed_ids + count * reply_size) * byte_time
+    report.max_rate = 1 / (writing + reading)
+    rate = servos[0].limb.bus.rate
+    if writing * rate > MAX_WRITE_SHARE:
+        add_finding = report.error if writing * rate >= 1 else report.warning
+        add_finding(
+            f"at {rate:g} Hz, goals alone take {writing * rate:.0%} of the line's time",
+            f"raise the baud rate, or lower `rate_hz` to {math.floor(MAX_WRITE_SHARE / writing)}",
+        )
+    elif (read_rate := (1 - MAX_WRITE_SHARE) / reading) < MIN_READ_RATE:
+        report.warning(
+            f"each servo can be read only {read_rate:.1f} times a second, so faults show late",
+            "cut the latency and the return delay, raise the baud rate, or use more adapters",
+        )
