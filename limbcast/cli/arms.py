@@ -157,11 +157,12 @@ def calibrate(
     from limbcast.client.robot_base import model_of
 
     if robot is not None:
+        from limbcast_shared.devices.registry import family_of
         from limbcast_shared.files.robot.loader import load_robot
 
         model = load_robot(robot)
         limbs = model.limbs if limb is None else [model.limb(limb)]
-        if all(each.bus.driver == "dynamixel" for each in limbs):
+        if all(family_of(each).calibrate for each in limbs):
             from limbcast.cli.bringup import calibrate_servos
 
             calibrate_servos(robot, port or [], limb)

@@ -8,8 +8,8 @@ from functools import partial
 from limbcast_shared.errors import Fault
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import RequestStatus
-from limbcast_slave.driver_connector import Connector
-from limbcast_slave.drivers.interface import Driver, Homed, Reading
+from limbcast_slave.driver_connector import DriverConnector
+from limbcast_slave.drivers.interface import Driver, HomingDriver, Reading
 from limbcast_slave.follower.arm_follower import ArmFollower
 from limbcast_slave.follower.limb_follower import Follower
 
@@ -31,11 +31,11 @@ class BusManager:
             limb.name: ArmFollower(limb, limb.stall_rule) if limb.stall_rule else Follower(limb)
             for limb in limbs
         }
-        self._connector = Connector(
+        self._connector = DriverConnector(
             partial(open_driver, limbs, port), in_background=open_in_background
         )
         self._driver: Driver | None = None
-        self._homed: Homed | None = None  # The driver again, if it can home.
+        self._homed: HomingDriver | None = None  # The driver again, if it can home.
         self._homing: set[str] = set()
         self._faulted: set[str] = set()  # Since they were last stiffened.
         self._send: Callable[[], None] | None = None
@@ -85,7 +85,7 @@ class BusManager:
         try:
             if self._driver is None:
                 self._driver = self._connector.poll(now)
-                self._homed = self._driver if isinstance(self._driver, Homed) else None
+                self._homed = self._driver if isinstance(self._driver, HomingDriver) else None
             if self._driver is not None:
                 self._update(self._driver.read(budget), now)
         except Fault as error:

@@ -9,14 +9,19 @@ from limbcast_slave.drivers.interface import Driver
 _RETRY_PERIOD = 0.5  # Seconds between two attempts to open a line.
 
 
-class Connector:
-    """Opening or closing a port can block for seconds, in which other limbs must keep moving.
+class DriverConnector:
+    """Opens and closes a driver in a thread, and hands it over only once it is open.
 
-    So both happen in a thread, and a driver is handed over only once it is open.
+    Opening or closing a port can block for seconds, in which other limbs must keep moving.
     """
 
     def __init__(self, open_driver: Callable[[], Driver], *, in_background: bool) -> None:
-        """Without `in_background` there is no thread, as a run on a virtual clock needs."""
+        """Open nothing yet.
+
+        Args:
+            open_driver: Opens the port and builds the driver.
+            in_background: Whether to use the thread. A run on a virtual clock must not.
+        """
         self._open_driver = open_driver
         self._thread = ThreadPoolExecutor(max_workers=1) if in_background else None
         self._opening: Future[Driver] | None = None
@@ -24,6 +29,9 @@ class Connector:
 
     def poll(self, now: float) -> Driver | None:
         """Give a newly opened driver if there is one. Call this only while you have none.
+
+        Args:
+            now: The local time (s), which paces the attempts.
 
         Raises:
             Fault: The last attempt failed. A later call tries again.

@@ -247,12 +247,12 @@ home_deg = [100, 0]
 
 @pytest.mark.parametrize("short", [0.006, 0.04])
 def test_a_sliding_joint_is_judged_in_millimetres(short, monkeypatch):
-    take = VirtualDriver._take
+    take = VirtualDriver._move_to
 
     def blocked(driver, goals):
         take(driver, {name: (min(lift, 0.2), turn) for name, (lift, turn) in goals.items()})
 
-    monkeypatch.setattr(VirtualDriver, "_take", blocked)
+    monkeypatch.setattr(VirtualDriver, "_move_to", blocked)
     _, robot = arm_rig(SLIDE)
     with pytest.raises(limbcast.Fault, match=r"lift .* mm"):
         robot.move(joints=[0.2 + short, 0], speed=0.3)

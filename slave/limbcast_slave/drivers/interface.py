@@ -1,4 +1,8 @@
-"""The one interface between a slave and whatever moves its joints."""
+"""The one interface between a slave and whatever moves its joints. See docs/drivers.md.
+
+Everything here is in joint coordinates: radians, or metres for a sliding joint. A limb's tool
+counts as its last joint.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -7,57 +11,70 @@ from limbcast_shared.protocol.messages import ServoHealth
 
 
 class Reading(NamedTuple):
-    """What is known of one limb."""
+    """What a driver knows of one limb. Give every field but `joints` by keyword.
+
+    Attributes:
+        joints: The latest measured positions, or None while a joint has no trustworthy one.
+        fault: Names the limb, the servo and the remedy, for as long as the cause lasts.
+        fault_joint: The name of the joint, if the fault is that of one servo.
+        servos: The load, voltage and temperature of each servo, as far as they are known.
+        measured_at: The line's time (s) at which the oldest position was read, with all earlier
+            goals delivered. None means just now.
+        stale: Whether the line is behind: the positions are old, or a command has yet to go out.
+        needs_homing: Whether the positions are unknown until the limb has been homed.
+        homing: Whether it is being homed.
+        holding: Whether the tool has hold of something, if the driver can sense that.
+        sensors: The raw readings of the tool's sensors.
+        torque_pending: Whether, after `enable_torque`, some servo has yet to confirm its torque.
+        held_goals: For each joint, the goal that its servo is holding under torque, whoever sent
+            it, or None if its torque is off. It is empty if the driver cannot tell. Fingers grip
+            because their goal lies beyond the object, so a slave that takes over must start from
+            that goal.
+    """
 
     joints: tuple[float, ...] | None
-    """The latest measured positions, or None while a joint has no trustworthy one."""
     fault: str | None = None
-    """Names the limb, the servo and the remedy, for as long as the cause lasts."""
     fault_joint: str | None = None
-    """The name of the joint, if the fault is that of one servo."""
     servos: tuple[ServoHealth, ...] = ()
-    taken: float | None = None
-    """The line's time at which the oldest joint was read, with the goals before it delivered.
-    None means just now."""
+    measured_at: float | None = None
     stale: bool = False
-    """The line is behind: the positions are old, or an order has yet to go out."""
     needs_homing: bool = False
     homing: bool = False
     holding: bool | None = None
-    """Whether the tool has hold of something, if it can tell."""
     sensors: tuple[int, ...] = ()
     torque_pending: bool = False
-    """After `enable_torque`, some servo of the limb has yet to confirm that its torque is on."""
     held_goals: tuple[float | None, ...] = ()
-    """For each joint, the goal that its servo is holding under torque, whoever sent it, or None
-    if its torque is off. Empty if the driver cannot tell. Fingers grip because their goal lies
-    beyond the object, so a slave that takes over must start from that goal."""
 
 
 class Line(Protocol):
-    """A byte pipe to a device, with the clock that times it. It raises `Fault` once it is lost."""
+    """A byte pipe to a device, with the clock that times it. It raises `Fault` once it is lost.
+
+    Attributes:
+        name: The port, for messages.
+    """
 
     name: str
 
     def now(self) -> float:
-        """Monotonic seconds."""
+        """Give monotonic seconds. A driver uses no other clock, as this one may be virtual."""
 
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes) -> None:
+        """Send bytes, without waiting for them to cross the wire."""
 
     def read(self, size: int, timeout: float) -> bytes:
-        """Up to `size` bytes as soon as there are any; none after `timeout` seconds."""
+        """Give up to `size` bytes as soon as there are any, or none after `timeout` seconds."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the port."""
 
 
 class Driver(Protocol):
-    """Drives all limbs on one line, in joint coordinates. Limbs are addressed by name.
+    """Drives all limbs on one line. It is built from those limbs and the open `Line`.
 
-    A limb's tool is its last joint here: see `Limb.with_tool_as_joint`.
+    Building one moves nothing and leaves the torque as it is. Limbs are addressed by name.
 
-    Trouble with one limb shows in its `Reading`, so the others can still be brought to rest.
-    `Fault` is raised only when the whole line is lost; the slave then builds a new driver.
-    Building one moves nothing and leaves the torque as it is.
+    Trouble with one limb shows in its `Reading`, so that the others can still be brought to rest.
+    `Fault` is raised only when the whole line is lost, and the slave then builds a new driver.
     """
 
     def read(self, budget: float) -> Mapping[str, Reading]:
@@ -70,24 +87,25 @@ class Driver(Protocol):
         """
 
     def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
-        """What sends a tick's goals, with all the work done that can be done beforehand.
+        """Give the function that sends a tick's goals, with all that can be done beforehand done.
 
-        Only stiff limbs are among them. The result is called before any other method, or never.
+        Only limbs whose torque is on are among them. The function is called before any other
+        method, or never.
         """
 
     def disable_torque(self, limb: str) -> None:
-        """Switch the torque off."""
+        """Switch a limb's torque off."""
 
     def close(self) -> None:
         """Release the line. The joints keep holding."""
 
 
 @runtime_checkable
-class Homed(Protocol):
-    """A driver for an arm with a controller of its own, which must be homed after power-on."""
+class HomingDriver(Driver, Protocol):
+    """The driver of a family that declares `needs_homing`."""
 
     def home(self, limb: str) -> None:
-        """Begin. Readings say `homing` until it has ended, and then have a fault if it failed."""
+        """Begin to home a limb. Its readings say `homing`, and then have a fault if that failed."""
 
     def freeze(self, limb: str) -> None:
         """Stop the joints, homing or not, and keep the grip. `enable_torque` comes next."""

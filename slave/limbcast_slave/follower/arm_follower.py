@@ -169,7 +169,7 @@ class ArmFollower(Follower):
         if (control := timeline.tracking) is not None:
             if self._tracker is None or self._tracker.id != control.id:
                 self._tracker = Tracker(self._solver.chain, self._controller, self.zones, control)
-            taken = self.reading.taken
+            taken = self.reading.measured_at
             following = self._tracker.advance(timeline, now, seconds, goal, measured, taken)
             self.answer = self._tracker.answer
             return following

@@ -80,11 +80,11 @@ class Follower:
         self.goal = None
 
     def take_reading(self, reading: Reading, now: float) -> None:
-        """Take the driver's latest reading. `now` (s) is on the same clock as `reading.taken`."""
-        if reading.taken is None:
+        """Take the latest reading. `now` (s) is on the same clock as `reading.measured_at`."""
+        if reading.measured_at is None:
             self._unchecked_age = 0.0
-        elif reading.taken != self.reading.taken:
-            self._unchecked_age = min(max(now - reading.taken, 0.0), _OLDEST_READING)
+        elif reading.measured_at != self.reading.measured_at:
+            self._unchecked_age = min(max(now - reading.measured_at, 0.0), _OLDEST_READING)
         if self.goal is not None and self._confirms_torque(reading):
             held_goals = zip(self.goal, reading.held_goals, strict=False)
             self.goal = [goal if held is None else held for goal, held in held_goals]

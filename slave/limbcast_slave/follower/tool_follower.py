@@ -29,10 +29,12 @@ class ToolFollower:
             held = reading.held_goals[-1]
             self.goal = None if held is None else self._grip_at(held)
         measured = self._measured
-        if measured is None or reading.taken is None or previous.taken is None:
+        if measured is None or reading.measured_at is None or previous.measured_at is None:
             return
-        if reading.taken > previous.taken:
-            self._contact.take_reading(measured, self.goal, reading.taken - previous.taken)
+        if reading.measured_at > previous.measured_at:
+            self._contact.take_reading(
+                measured, self.goal, reading.measured_at - previous.measured_at
+            )
 
     def servo_goal(self) -> float:
         """Give the servo's goal (rad). A tool that was limp starts where it is."""

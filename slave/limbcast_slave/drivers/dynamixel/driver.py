@@ -217,7 +217,7 @@ class DynamixelDriver:
             fault="; ".join(faults[:MAX_FAULTS]) or None,
             fault_joint=at_fault[0].joint_name if len(at_fault) == 1 else None,
             servos=tuple(servo.health for servo in servos),
-            taken=min(servo.measured_at for servo in servos),
+            measured_at=min(servo.measured_at for servo in servos),
             torque_pending=limb in self._pending,
             held_goals=tuple(servo.held_goal for servo in servos),
         )

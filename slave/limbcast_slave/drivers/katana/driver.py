@@ -84,7 +84,7 @@ class KatanaDriver:
             servos=tuple(
                 ServoHealth(id=motor, load=self._loads.get(motor)) for motor in self._motors
             ),
-            taken=self._taken,
+            measured_at=self._taken,
             stale=self._is_behind(),
             needs_homing=self._greeted and not self._calibrated,
             homing=self._homing,

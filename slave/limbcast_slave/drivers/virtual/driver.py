@@ -1,4 +1,4 @@
-"""Arms with no hardware behind them: each joint is wherever its last goal was."""
+"""The driver for limbs with no hardware behind them."""
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -10,29 +10,37 @@ from limbcast_slave.drivers.interface import Reading
 
 
 class VirtualDriver:
-    def __init__(self, limbs: Sequence[Limb], sag: float = 0.0) -> None:
-        """Every turning joint ends up `sag` radians past its goal, to try out feedback."""
+    """A `Driver` whose joints are wherever their last goal was.
+
+    For trying out feedback, a limb's bus may have the setting `sag`. Every turning joint then ends
+    up that many radians past its goal.
+    """
+
+    def __init__(self, limbs: Sequence[Limb]) -> None:
+        self._joints = {limb.name: limb.rest_joints for limb in limbs}
         self._sags = {}
         for limb in limbs:
-            own = cast(float, limb.bus.settings.get("sag", sag))
-            self._sags[limb.name] = [0.0 if joint.prismatic else own for joint in limb.joints]
-        self._joints = {limb.name: limb.rest_joints for limb in limbs}
+            sag = cast(float, limb.bus.settings.get("sag", 0.0))
+            self._sags[limb.name] = [0.0 if joint.prismatic else sag for joint in limb.joints]
 
     def read(self, budget: float) -> Mapping[str, Reading]:
+        """Report where every limb is."""
         return {name: Reading(joints) for name, joints in self._joints.items()}
 
     def enable_torque(self, limb: str, joints: Sequence[float]) -> None:
-        self._take({limb: joints})
+        """Take `joints` as a goal like any other."""
+        self._move_to({limb: joints})
 
     def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
-        return partial(self._take, goals)
-
-    def _take(self, goals: Mapping[str, Sequence[float]]) -> None:
-        for name, joints in goals.items():
-            self._joints[name] = tuple(map(operator.add, joints, self._sags[name]))
+        """Give the function that puts the joints at these goals."""
+        return partial(self._move_to, goals)
 
     def disable_torque(self, limb: str) -> None:
-        """Nothing has weight here, so the arm stays."""
+        """Do nothing. Nothing has weight here, so the limb stays where it is."""
 
     def close(self) -> None:
-        """There is no line."""
+        """Do nothing, as there is no line."""
+
+    def _move_to(self, goals: Mapping[str, Sequence[float]]) -> None:
+        for name, joints in goals.items():
+            self._joints[name] = tuple(map(operator.add, joints, self._sags[name]))

@@ -38,7 +38,7 @@ def test_with_a_fifth_of_the_replies_lost_only_a_dead_servo_is_a_fault(model, le
         readings = rig.run(TICK, rig.pose)
         assert rig.faults == set()
         assert rig.time - start < (1.5 if baud == 57_600 else 1.001) * TICK
-        assert all(0 < rig.time - reading.taken < 0.45 for reading in readings.values())
+        assert all(0 < rig.time - reading.measured_at < 0.45 for reading in readings.values())
     assert rig.bus.collisions == 0
     dead = PHANTOMX.limbs[-1].servos[1].id
     rig.bus.servo(dead).silent = True
@@ -66,7 +66,7 @@ def test_taken_tells_the_age_of_the_oldest_joint():
     [limb] = rig.motors
     rig.bus.servo(PHANTOMX.limbs[-1].servos[1].id).silent = True
     died = rig.time
-    assert died - 2 * TICK <= rig.run(0.4, rig.pose)[limb].taken <= died
+    assert died - 2 * TICK <= rig.run(0.4, rig.pose)[limb].measured_at <= died
 
 
 def test_a_servo_that_comes_back_is_not_said_to_answer_only_pings():

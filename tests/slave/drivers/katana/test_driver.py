@@ -444,8 +444,8 @@ def test_every_goal_from_before_a_readings_time_has_reached_the_arm(text):
         given.append((bench.time, count_of(bench.limb.servos[TOWER], math.radians(goal))))
         bench.aim(TOWER, goal)
         bench.run(0.001)
-        if bench.reading.taken != last_taken and bench.reading.taken > started + 0.5:
-            last_taken = bench.reading.taken
+        if bench.reading.measured_at != last_taken and bench.reading.measured_at > started + 0.5:
+            last_taken = bench.reading.measured_at
             due = [count for time, count in given if time < last_taken][-1]
             assert bench.target_when_read <= due  # The tower counts downward.
             checked += 1
