@@ -1,4 +1,4 @@
-"""Keys for networks beyond one machine."""
+"""The command `keygen` and the option `--key`, which secure a robot on a network."""
 
 import os
 from pathlib import Path
@@ -25,29 +25,36 @@ def keygen(
     """Make key pairs. A master admits those whose public key lies beside its own."""
     from limbcast_shared.transport.keys import Access, generate
 
-    made = {}
+    files = {}
     for name in names:
         secret, public = generate(name, folder, Access.WATCH if watch else Access.CONTROL)
-        made[name] = {"secret": str(secret), "public": str(public)}
+        files[name] = {"secret": str(secret), "public": str(public)}
         if not json:
             print(f"{secret} (for {name} alone), {public}")
     if json:
-        print_json({"keys": made})
+        print_json({"keys": files})
 
 
 def key_option() -> Any:
-    """`--key`, to add to every command that opens a socket. Child processes inherit it."""
+    """Make the option `--key`, for every command that opens a socket.
 
-    def remember(path: str | None) -> None:
+    It is no argument of the commands. It sets the variable `LIMBCAST_KEY` instead, which every
+    socket reads and which child processes inherit.
+    """
+
+    def set_variable(path: str | None) -> None:
         if path:
             os.environ["LIMBCAST_KEY"] = str(Path(path).absolute())
 
-    about = "This machine's secret key, from `keygen`.  [env var: LIMBCAST_KEY]"
-    option = typer.Option(None, metavar="FILE", callback=remember, expose_value=False, help=about)
-    donor = typer.Typer(add_completion=False)
+    help_text = "This machine's secret key, from `keygen`.  [env var: LIMBCAST_KEY]"
+    option = typer.Option(
+        None, metavar="FILE", callback=set_variable, expose_value=False, help=help_text
+    )
+    # Typer makes options only out of a function's signature, so take it from a dummy command.
+    dummy = typer.Typer(add_completion=False)
 
-    @donor.command()
+    @dummy.command()
     def command(key: str | None = option) -> None:
-        """Typer makes options only out of signatures."""
+        """Do nothing."""
 
-    return typer.main.get_command(donor).params[0]
+    return typer.main.get_command(dummy).params[0]

@@ -1,4 +1,4 @@
-"""Commands for robots that walk."""
+"""The commands for a robot's legs: `stand`, `sit`, `drive`, `gait`, `pose` and `trial`."""
 
 import math
 import sys
@@ -13,6 +13,8 @@ from limbcast_shared.errors import BadInput
 from limbcast_shared.transport.address import DEFAULT
 
 app = typer.Typer()
+
+_UNTIL_INTERRUPTED = 1e9  # Seconds.
 
 _Vx = Annotated[float, typer.Option(metavar="MM_S", help="Forward speed.")]
 _Vy = Annotated[float, typer.Option(metavar="MM_S", help="Speed to the left.")]
@@ -52,10 +54,10 @@ def drive(
         raise BadInput(f"--seconds must be a number above zero, not {seconds}")
     if not (vx or vy or turn):
         raise BadInput("give a velocity: --vx, --vy or --turn")
-    _doubt_metres("mm/s", vx=vx, vy=vy)
+    _hint_if_metres("mm/s", vx=vx, vy=vy)
     with connected_robot(master, json) as robot:
         robot.drive(vx * MM, vy * MM, math.radians(turn))
-        robot.wait(seconds or 1e9)
+        robot.wait(seconds or _UNTIL_INTERRUPTED)
         robot.stop()
 
 
@@ -82,7 +84,7 @@ def pose(
     json: Json = False,
 ) -> None:
     """Shift and tilt the body over its feet, standing or walking. With no options, level it."""
-    _doubt_metres("mm", x=x, y=y, z=z)
+    _hint_if_metres("mm", x=x, y=y, z=z)
     roll, pitch, yaw = map(math.radians, (roll, pitch, yaw))
     with connected_robot(master, json) as robot:
         robot.pose(x=x * MM, y=y * MM, z=z * MM, roll=roll, pitch=pitch, yaw=yaw)
@@ -101,7 +103,7 @@ def trial(
     json: Json = False,
 ) -> None:
     """Walk once in physics, faster than real time, and report what was measured."""
-    _doubt_metres("mm/s", vx=vx, vy=vy)
+    _hint_if_metres("mm/s", vx=vx, vy=vy)
     result = limbcast.trial(
         robot,
         gait=gait,
@@ -116,6 +118,7 @@ def trial(
 
 
 def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
+    """Print what a trial measured, as a table or as JSON. `more` adds keys to the JSON."""
     from limbcast.experiments.trials import tipped, trial_report, velocity_report
 
     report = trial_report(result)
@@ -127,9 +130,14 @@ def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
         print(table(["measured in MuJoCo", ""], report.items()))
 
 
-def _doubt_metres(unit: str, **options: float) -> None:
-    """The Python API takes metres, so its numbers find their way here."""
+def _hint_if_metres(unit: str, **options: float) -> None:
+    """Print a hint if all numbers are below 1, since the Python API takes them in metres.
+
+    Args:
+        unit: What the options are in: "mm" or "mm/s".
+        **options: Their values, by their names.
+    """
     name, value = max(options.items(), key=lambda option: abs(option[1]))
     if 0 < abs(value) < 1:
-        hint = f"for {value:g} {unit[1:]}, write --{name} {value / MM:g}"
+        hint = f"for {value:g} {unit.replace('mm', 'm')}, write --{name} {value / MM:g}"
         print(f"note: --{name} is in {unit}; {hint}", file=sys.stderr)

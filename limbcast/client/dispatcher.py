@@ -5,6 +5,9 @@ thread never touches a socket and never holds a lock here, it can be interrupted
 handler can make requests of its own. Callers and the dispatcher share only `SimpleQueue`s, which
 are reentrant, and plain flags. For the same reason the dispatcher does not log: the interrupted
 thread may hold the log's lock.
+
+The master refuses a command that moves the robot unless it proves that it is fresh. The proof is
+the master's name and time from a recent reply, which this module calls the token.
 """
 
 import math
@@ -35,8 +38,8 @@ from limbcast_shared.transport.sockets import Network, Socket, drain, is_writabl
 # All in seconds.
 _RESEND_PERIOD = 0.2
 _URGENT_RESEND_PERIOD = 0.1
-_TOKEN_LIFE = 0.3  # How long the `run` and `time` of a reply are echoed as proof of freshness.
-_BUSY_POLL = 0.02
+_TOKEN_LIFE = 0.3  # How long a token is used.
+_BUSY_POLL = 0.02  # The longest sleep while a call is waiting.
 _IDLE_POLL = 0.1
 
 _MAX_REPLIES_AT_ONCE = 20
@@ -63,6 +66,7 @@ class _Call:
     """Its caller has stopped waiting."""
     times_sent: int = 0
     send_due: float = -math.inf
+    """When to send it next. It is infinite once a command that may not be repeated has gone out."""
 
 
 class Dispatcher:
@@ -97,7 +101,7 @@ class Dispatcher:
         endpoints = {self._ordinary: endpoint, self._urgent: endpoint}
         self._monitor = ConnectionMonitor(network, f"the {role} at {network.address}", endpoints)
 
-        # Shared with the callers.
+        # The callers' threads use these too.
         self._submitted: SimpleQueue[_Call] = SimpleQueue()
         self._closing = self._ended = False
         self._wake_reader, self._wake_writer = socket.socketpair()
@@ -106,9 +110,10 @@ class Dispatcher:
             # Not closed by `close`, since a caller may be about to write.
             weakref.finalize(self, end.close).atexit = False
 
-        # The thread's own.
+        # Only the dispatcher's thread uses these.
         self._calls: dict[int, _Call] = {}  # By the command's id.
         self._version = wire.NEWEST_VERSION  # Of the protocol.
+        self._subscriptions: set[str] = set()  # Those that the master is pushing states for.
         self._last_stop: Command | None = None
         self._token: Reply | None = None
         self._token_expiry = -math.inf
@@ -159,6 +164,7 @@ class Dispatcher:
                 closing = self._closing  # Read first, so that no earlier stop is left behind.
                 self._take_submitted()
                 self._take_replies()
+                self._end_closed_subscriptions()
                 now = time.monotonic()
                 self._end_hopeless_calls(now, closing)
                 if closing and not self._calls:
@@ -176,6 +182,7 @@ class Dispatcher:
                 self._ended = True
 
     def _take_submitted(self) -> None:
+        """Take over the callers' new calls, and remember the newest stop among them."""
         while not self._submitted.empty():
             call = self._submitted.get()
             command = call.command
@@ -202,11 +209,15 @@ class Dispatcher:
                         self._take_rejection(message, version)
 
     def _take_update(self, update: StateUpdate) -> None:
-        """Hand a pushed state to its stream. If that has been closed, end its subscription."""
+        self._subscriptions.add(update.subscription)
         if (inbox := self._inboxes.get(update.subscription)) is not None:
             inbox.put(update)
-        else:
-            self._post(self._ordinary, "subscribe", subscription=update.subscription, rate=0)
+
+    def _end_closed_subscriptions(self) -> None:
+        """Tell the master of each stream that has been closed, which shows by its missing inbox."""
+        for name in [name for name in self._subscriptions if name not in self._inboxes]:
+            self._subscriptions.remove(name)
+            self._post(self._ordinary, "subscribe", subscription=name, rate=0)
 
     def _take_rejection(self, rejection: Rejection, version: int) -> None:
         """Fall back to the version of an older master, and send again what may be repeated."""
@@ -220,6 +231,7 @@ class Dispatcher:
                     call.send_due = -math.inf
 
     def _take_reply(self, reply: Reply) -> None:
+        """End the call that a reply answers. Keep the reply as the token if it is the newest."""
         self._unreadable_reply = None
         token = self._token
         if (
@@ -232,6 +244,7 @@ class Dispatcher:
             self._end(call, reply)
 
     def _end_hopeless_calls(self, now: float, closing: bool) -> None:
+        """Fail the calls that have timed out, that nobody waits for, or that a stop overrules."""
         if (key_trouble := self._monitor.check(now)) is not None:
             self._end_all(NoConnection, key_trouble)
         for call in list(self._calls.values()):
@@ -244,7 +257,7 @@ class Dispatcher:
                 self._end(call, Refused(f"overruled by `{stop.name}`"))
 
     def _overruling_stop(self, call: _Call) -> Command | None:
-        """The stop that was asked for after this moving command, if that is yet to be sent."""
+        """Give the stop that was asked for after this moving command, if that is still unsent."""
         stop, command = self._last_stop, call.command
         if stop is None or stop.id < command.id or command.name in _START_NO_MOTION:
             return None
@@ -259,6 +272,7 @@ class Dispatcher:
         )
 
     def _send_due_calls(self, now: float) -> None:
+        """Send stops first, and the rest in order. If one needs a token, fetch that instead."""
         due = [call for call in self._calls.values() if now >= call.send_due]
         due.sort(key=lambda call: (call.command.name not in STOP_COMMANDS, call.command.id))
         for call in due:
@@ -308,7 +322,7 @@ class Dispatcher:
             call.send_due = now + _URGENT_RESEND_PERIOD
         elif command.name in READ_COMMANDS:
             call.send_due = now + _RESEND_PERIOD
-        else:  # Twice might do harm.
+        else:  # Carrying it out twice might do harm.
             call.send_due = math.inf
 
     def _end(self, call: _Call, outcome: Reply | Exception) -> None:

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from types import FrameType
 
-_callbacks: list[Callable[[], None]] = []
+_callbacks: set[Callable[[], None]] = set()
 
 
 def call_on_interrupt(callback: Callable[[], None]) -> None:
@@ -19,15 +19,13 @@ def call_on_interrupt(callback: Callable[[], None]) -> None:
     A program with its own handler for SIGINT keeps it. Notebooks put Python's handler back for
     each cell, so call this before each motion.
     """
-    if callback not in _callbacks:
-        _callbacks.append(callback)
+    _callbacks.add(callback)
     _swap_handler(signal.default_int_handler, _handle_interrupt)
 
 
 def forget(callback: Callable[[], None]) -> None:
     """Undo `call_on_interrupt`."""
-    if callback in _callbacks:
-        _callbacks.remove(callback)
+    _callbacks.discard(callback)
     if not _callbacks:
         _swap_handler(_handle_interrupt, signal.default_int_handler)
 
@@ -39,6 +37,7 @@ def last_uncaught_interrupt() -> KeyboardInterrupt | None:
 
 
 def _swap_handler(old: object, new: Callable[[int, FrameType | None], object]) -> None:
+    """Replace the handler of SIGINT if it is `old`. Python lets only the main thread do that."""
     is_main_thread = threading.current_thread() is threading.main_thread()
     if is_main_thread and signal.getsignal(signal.SIGINT) is old:
         signal.signal(signal.SIGINT, new)

@@ -35,7 +35,7 @@ def stream_states(channel: Channel, rate: float, *, events: bool) -> Generator[S
         yield from _poll_states(channel, rate, events=events)
     finally:
         # The garbage collector may run this in any thread, so it must not wait for the master.
-        # The channel ends the subscription when the next update finds no inbox.
+        # The channel ends the subscription when it finds that the inbox is gone.
         del channel.inboxes[subscription.name]
 
 

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from contextlib import ExitStack, closing, contextmanager
+from queue import SimpleQueue
 
 import msgpack
 import pytest
@@ -137,6 +138,9 @@ def test_a_watch_only_key_reads_and_commands_nothing(keyed, keys, watch_key, mon
         assert channel.request("status")["state"] != "estop"
         assert channel.request("describe")["name"] == "puma560"
         assert channel.request("journal")["entries"] == []
+        channel.inboxes["mine"] = inbox = SimpleQueue()
+        channel.request("subscribe", subscription="mine", rate=25)
+        assert inbox.get(timeout=20).state["status"]["robot"] == "puma560"
         assert channel.request("samples", limb="arm", first=0) == {"rows": b""}
     keyed.await_log("refused 127.0.0.1: this key may only watch")
 
