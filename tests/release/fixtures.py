@@ -15,7 +15,7 @@ import limbcast
 from bringup_support import PORT, Workbench, run
 from limbcast_master.planning.interface import Request
 from limbcast_master.supervisor.supervisor import Supervisor
-from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import TYPES
 from release import protocol
 from release.harness import unpack, virtual_robot
@@ -91,19 +91,20 @@ def write_readings(folder, samples):
 
 
 def tour_with_argument_schemas():
-    """Take the tour, and note the class that the master checks each command's arguments with."""
+    """Take the tour in the newest protocol, and note the class of each command's arguments."""
     classes, dispatch, parse = defaultdict(dict), Supervisor._dispatch, Request.parse
 
-    def noting_dispatch(supervisor, command, now):
+    def noting_dispatch(supervisor, command, *rest):
         def noting_parse(request, cls):
             classes[supervisor.robot.name][command.name] = cls
             return parse(request, cls)
 
         with patch.object(Request, "parse", noting_parse):
-            return dispatch(supervisor, command, now)
+            return dispatch(supervisor, command, *rest)
 
     noting = patch.object(Supervisor, "_dispatch", noting_dispatch)
-    with noting, tempfile.TemporaryDirectory() as scratch:
+    newest_protocol = patch("release.harness.PEER_VERSION", wire.NEWEST_VERSION)
+    with noting, newest_protocol, tempfile.TemporaryDirectory() as scratch:
         tour = take_tour(Path(scratch))
     schemas = {
         name: cls.model_json_schema() for robot in classes.values() for name, cls in robot.items()
@@ -125,10 +126,11 @@ def conversation(traffic):
 
 
 def write_protocol(folder, tour, argument_schemas):
+    # A welcome's class holds the model, and not its keys on the wire. Its stored bytes pin those.
+    kinds = [kind for kind in TYPES if kind != "welcome"]
     schemas = {
-        "messages": {kind: cls.model_json_schema() for kind, cls in TYPES.items()},
+        "messages": {kind: TYPES[kind].model_json_schema() for kind in kinds},
         "arguments": argument_schemas,
-        "robot": RobotModel.model_json_schema(),
     }
     write_json(folder / "schemas.json", schemas)
     for robot, traffic in tour.traffic.items():

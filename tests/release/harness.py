@@ -31,6 +31,9 @@ SAMPLES = HERE / "samples"
 RELEASES = sorted(path.parent for path in HERE.glob("*/surface.txt"))
 """One folder for each pinned release."""
 
+PEER_VERSION = 1
+"""The protocol that the slaves and clients of a `virtual_robot` speak."""
+
 SIMULATION_CLASS = Simulation
 """The class of `Robot.sim`, which is public without being exported."""
 
@@ -102,15 +105,15 @@ class VirtualRobot:
 def virtual_robot(robot, **options):
     """Give a `VirtualRobot`, which every command in the `with` block finds as its master.
 
-    Its slaves and clients speak protocol 1, as they do before an older master. The master itself is
-    left to choose the version of all that it sends.
+    Its slaves and clients speak `PEER_VERSION`, as they do before an older master. The master
+    itself is left to choose the version of all that it sends.
     """
     running = VirtualRobot(robot, **options)
     rig, encode = running.rig, wire.encode
 
     def encode_and_note(message, topic="", version=wire.NEWEST_VERSION):
         is_from_peer = isinstance(message, Hello | Ping | Telemetry | Command)
-        data = encode(message, topic, 1 if is_from_peer else version)
+        data = encode(message, topic, PEER_VERSION if is_from_peer else version)
         running.traffic.append((rig.time, data))
         return data
 

@@ -14,13 +14,15 @@ def variant(message):
         case "frame":
             motion, proposal = fields.get("motion") or {}, fields.get("proposal")
             parts = [fields["mode"], motion.get("space")]
-            parts += present(motion, "control") + present(fields, "homing")
+            parts += present(motion, "control", "tracking") + present(fields, "homing")
             if proposal:
                 parts += ["proposal", proposal["motion"]["space"]]
         case "telemetry":
             for report in fields["limbs"]:
                 parts += present(report, "goal", "fault", "tool", "answer", "limp", "needs_homing")
-                parts += present(report.get("answer") or {}, "samples")
+                parts += present(report, "request_status")
+                status = report.get("answer") or report.get("request_status") or {}
+                parts += present(status, "samples")
         case "command":
             parts = [fields["name"]]
         case "reply":

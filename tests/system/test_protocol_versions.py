@@ -99,6 +99,16 @@ def test_a_slave_that_lacks_what_its_limb_needs_is_told_so(changes, words):
     assert rig.client().status()["limbs"]["arm"]["link"] == "missing"
 
 
+def test_an_arm_whose_slave_cannot_track_refuses_only_that():
+    rig = rig_of("puma560")
+    change_hello(rig, capabilities=["arms"])
+    robot = rig.client()
+    robot.move(joints=[0.1, *rig.model.limbs[0].rest_joints[1:]])
+    with pytest.raises(limbcast.Refused, match="the slave of arm has no tracking") as refusal:
+        robot.follow()
+    assert refusal.value.limb == "arm"
+
+
 def test_a_protocol_1_slave_is_not_left_to_drive_a_limb_without_its_settings():
     model = load_robot("puma560")
     [arm] = model.limbs

@@ -38,9 +38,8 @@ class LimbRegistry:
         self._robot = robot
         self._joint_counts = {limb.name: len(limb.joints) for limb in robot.limbs}
         self._links: dict[str, _Link] = {}  # By limb name.
-        self._sessions: set[str] = set()
 
-    def admit(self, hello: Hello, peer: bytes, now: float) -> tuple[Limb, ...]:
+    def admit(self, hello: Hello, now: float) -> tuple[Limb, ...]:
         """Register a slave in place of any silent one, and give the limbs that it serves.
 
         Raises:
@@ -63,12 +62,11 @@ class LimbRegistry:
             name: link for name, link in self._links.items() if link.hello.session not in replaced
         }
         self._links |= {name: _Link(hello, now) for name in names}
-        self._sessions = {link.hello.session for link in self._links.values()}
         return limbs
 
     def knows(self, session: str) -> bool:
         """Tell whether the slave with this session name is registered."""
-        return session in self._sessions
+        return any(link.hello.session == session for link in self._links.values())
 
     def require(self, limb: str, capability: Capability) -> None:
         """Raise `Refused` if the limb has a slave, and that slave lacks a capability."""
@@ -76,7 +74,7 @@ class LimbRegistry:
         if link is not None and capability not in link.hello.capabilities:
             raise Refused(f"the slave of {limb} has no {capability}: {_UPGRADE}", limb=limb)
 
-    def record(self, telemetry: Telemetry, peer: bytes, now: float) -> None:
+    def record(self, telemetry: Telemetry, now: float) -> None:
         """Keep a slave's reports on the limbs that it is registered for, unless they are stale.
 
         Raises:
@@ -146,14 +144,6 @@ class LimbRegistry:
             causes += [str(fault) for limb, fault in faults.items() if limb not in absent]
         first_fault = next(iter(faults.values()))
         return Fault("; ".join(dict.fromkeys(causes)), **first_fault.details)
-
-    def trouble(self, limb: str, now: float) -> str | None:
-        """Give the text of `fault`."""
-        return str(self.fault(limb, now) or "") or None
-
-    def troubles(self, limbs: list[str], now: float) -> str | None:
-        """Give the text of `combined_fault`."""
-        return str(self.combined_fault(limbs, now) or "") or None
 
     def status(self, now: float) -> dict[str, Any]:
         """Give each limb's entry in the reply to the command `status`."""

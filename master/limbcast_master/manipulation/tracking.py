@@ -21,6 +21,7 @@ from limbcast_master.planning.trajectory import Trajectory, first_free_step, ste
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.protocol import segments
+from limbcast_shared.protocol.capabilities import Capability
 from limbcast_shared.protocol.messages import (
     Count,
     TrackingOptions,
@@ -154,6 +155,7 @@ class Tracking:
 
     def _start(self, wish: _Follow, path: Array | None, request: Request) -> Job:
         arm = self._find(wish.limb)
+        self._registry.require(arm.name, Capability.TRACKING)
         pursuit = _Pursuit(arm, request.client, request.now if path is None else None)
         operation = self._pursue(pursuit, wish.steering, path)
         return self._begin(ArmState.TRACKING, [arm], operation)

@@ -136,7 +136,7 @@ class Supervisor:
         self._advance_to(now)
         match message:
             case Telemetry():
-                self._registry.record(message, peer, now)
+                self._registry.record(message, now)
                 for report in message.limbs:
                     if self._registry.report(report.limb) is report:
                         self._journal.record_report(report, message, now)
@@ -145,7 +145,7 @@ class Supervisor:
                 known = self._registry.knows(message.session)
                 return Pong(master_session=self.run, sent=message.sent, time=now, registered=known)
             case Hello():
-                return self._greet(message, peer, now)
+                return self._greet(message, now)
             case Command():
                 reply = self._answer_command(message, peer, now)
                 self._journal.record_command(message, reply.reason or None, now)
@@ -202,9 +202,9 @@ class Supervisor:
 
     # Slaves and frame messages
 
-    def _greet(self, hello: Hello, peer: bytes, now: float) -> Value:
+    def _greet(self, hello: Hello, now: float) -> Value:
         try:
-            limbs = self._registry.admit(hello, peer, now)
+            limbs = self._registry.admit(hello, now)
         except LimbcastError as error:
             return Rejection(kind=error.kind, reason=str(error)[:MAX_REASON_LENGTH])
         log.info("joined: %s", ", ".join(limb.name for limb in limbs))

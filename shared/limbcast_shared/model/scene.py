@@ -1,4 +1,8 @@
-"""What lies around a cell's arms. The master plans around it, and the simulator builds it."""
+"""The scene: the objects, obstacles and bins around a robot's arms.
+
+The master plans around it, and the simulator builds it. Units are metres, radians and kilograms,
+and positions are in the global coordinate frame.
+"""
 
 from typing import Annotated, Self
 
@@ -7,13 +11,15 @@ from pydantic import Field, model_validator
 from limbcast_shared.values import Name, Value
 
 MAX_SCENE_ITEMS = 64
-WALL = 0.004
-"""The thickness of a bin's walls."""
+"""The most objects that a scene may have, and likewise obstacles and bins."""
+BIN_WALL_THICKNESS = 0.004
 
 _Coordinate = Annotated[float, Field(ge=-100, le=100)]
 _Extent = Annotated[float, Field(ge=0.001, le=100)]
 Place = tuple[_Coordinate, _Coordinate, _Coordinate]
+"""A position x, y, z."""
 Size = tuple[_Extent, _Extent, _Extent]
+"""A length, a width and a height."""
 
 
 class SceneObject(Value):
@@ -24,50 +30,58 @@ class SceneObject(Value):
     size: Size
     ball: bool = False
     yaw: float = 0.0
+    """How far it is turned about the vertical axis."""
     mass: Annotated[float, Field(ge=0.001, le=1000)] = 0.05
 
 
 class Bin(Value):
-    """An open box along the cell's axes."""
+    """A box that is open at the top, with its sides along the global axes."""
 
     name: Name
     centre: Place
     """The middle of its bottom, inside."""
     size: Size
-    """Inside."""
+    """The size of its inside."""
 
     def walls(self) -> list[SceneObject]:
-        """Four sides and the bottom."""
+        """Give its four sides and its bottom as boxes, each with the bin's name."""
         (x, y, z), (length, width, height) = self.centre, self.size
-        ahead, aside, middle = (length + WALL) / 2, (width + WALL) / 2, z + height / 2
+        thickness, middle_z = BIN_WALL_THICKNESS, z + height / 2
         boxes = [
-            *(((x + side * ahead, y, middle), (WALL, width, height)) for side in (-1, 1)),
-            *(((x, y + side * aside, middle), (length, WALL, height)) for side in (-1, 1)),
-            ((x, y, z - WALL / 2), (length, width, WALL)),
+            ((x - (length + thickness) / 2, y, middle_z), (thickness, width, height)),
+            ((x + (length + thickness) / 2, y, middle_z), (thickness, width, height)),
+            ((x, y - (width + thickness) / 2, middle_z), (length, thickness, height)),
+            ((x, y + (width + thickness) / 2, middle_z), (length, thickness, height)),
+            ((x, y, z - thickness / 2), (length, width, thickness)),
         ]
+        # They are not checked, since a wall may lie just outside the range of a `Place`.
         return [
-            SceneObject.model_construct(name=self.name, centre=c, size=size) for c, size in boxes
+            SceneObject.model_construct(name=self.name, centre=centre, size=size)
+            for centre, size in boxes
         ]
 
 
 class Scene(Value):
+    """Everything around the arms. No two of its items share a name."""
+
     objects: Annotated[tuple[SceneObject, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
     obstacles: Annotated[tuple[SceneObject, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
     """They are fixed, and objects may lie on them."""
     bins: Annotated[tuple[Bin, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
     floor: _Coordinate | None = None
-    """Its height."""
+    """The height of the floor, if there is one."""
 
     @model_validator(mode="after")
-    def _names_differ(self) -> Self:
+    def _check_names_differ(self) -> Self:
         names = [name.casefold() for name in self.names()]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise ValueError(f"two things are named {twice!r}")
         return self
 
     def names(self) -> list[str]:
+        """List the names of all objects, obstacles and bins."""
         return [each.name for group in (self.objects, self.obstacles, self.bins) for each in group]
 
     def fixtures(self) -> list[SceneObject]:
-        """All that never moves, but for the floor."""
+        """List what never moves, apart from the floor: the obstacles and the bins' walls."""
         return [*self.obstacles, *(wall for each in self.bins for wall in each.walls())]

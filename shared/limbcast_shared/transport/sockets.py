@@ -4,9 +4,8 @@ import copy
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
-from types import TracebackType
 from typing import Self, cast
 
 import zmq
@@ -51,7 +50,7 @@ class Incoming:
     access: Access = Access.CONTROL
 
 
-class Network:
+class Network(AbstractContextManager["Network"]):
     """Makes one process's sockets, and closes them all at the end of a `with`.
 
     With a key in `LIMBCAST_KEY`, every one of them is authenticated and encrypted.
@@ -74,12 +73,7 @@ class Network:
         self._sockets: list[Socket] = []
         self._authenticator: Authenticator | None = None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
