@@ -9,6 +9,7 @@
 Begin with `launch`, which starts a robot, or `connect`, which joins one that is running. Both give
 a `Robot`, and `help(limbcast.Robot)` lists what it can do. Its results are dictionaries, whose keys
 `Status`, `MoveResult` and the like describe. Its errors derive from `LimbcastError`.
+`load` gives a robot's forward and inverse kinematics, with nothing running.
 
 Only the names that this module exports are public. They work in metres, radians and seconds.
 """
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from limbcast.client.tracking import Stream
     from limbcast.experiments.evolution import evolve
     from limbcast.experiments.trials import Trial, trial
+    from limbcast.kinematics import LimbKinematics, RobotKinematics, load
     from limbcast.launcher.robot_processes import launch
     from limbcast_gaits.cycle import Cycle
     from limbcast_gaits.walker import Velocity, Walker
@@ -49,10 +51,12 @@ if TYPE_CHECKING:
 _MODULE_OF = {
     "Cycle": "limbcast_gaits.cycle",
     "Handle": "limbcast.client.tasks",
+    "LimbKinematics": "limbcast.kinematics",
     "Measurement": "limbcast_shared.protocol.results",
     "MoveResult": "limbcast_shared.protocol.results",
     "Robot": "limbcast.client.robot",
     "RobotDescription": "limbcast_shared.protocol.results",
+    "RobotKinematics": "limbcast.kinematics",
     "State": "limbcast_shared.protocol.results",
     "Status": "limbcast_shared.protocol.results",
     "Stream": "limbcast.client.tracking",
@@ -65,6 +69,7 @@ _MODULE_OF = {
     "connect": "limbcast.client.robot",
     "evolve": "limbcast.experiments.evolution",
     "launch": "limbcast.launcher.robot_processes",
+    "load": "limbcast.kinematics",
     "trial": "limbcast.experiments.trials",
 }
 
@@ -73,6 +78,7 @@ __all__ = [
     "Cycle",
     "Fault",
     "Handle",
+    "LimbKinematics",
     "LimbcastError",
     "Measurement",
     "MoveResult",
@@ -80,6 +86,7 @@ __all__ = [
     "Refused",
     "Robot",
     "RobotDescription",
+    "RobotKinematics",
     "State",
     "Status",
     "Stream",
@@ -93,6 +100,7 @@ __all__ = [
     "connect",
     "evolve",
     "launch",
+    "load",
     "trial",
 ]
 

@@ -1,4 +1,4 @@
-"""Forward and inverse kinematics, with no robot running."""
+"""The commands `fk` and `ik`, and how the command line reads and writes poses and joints."""
 
 import math
 from collections.abc import Sequence
@@ -35,14 +35,11 @@ def fk(
     json: Json = False,
 ) -> None:
     """Where the foot or tool is for given joint angles."""
-    from limbcast_shared.files.robot.loader import load_robot
-    from limbcast_shared.kinematics.chain import Chain
-    from limbcast_shared.transforms import to_rpy
+    from limbcast.kinematics import LimbKinematics
 
-    model = load_robot(robot).limb(limb)
-    chain, angles = Chain(model), joints_in(model, "--joints", joints)
-    pose = chain.tip_pose(angles) if local else chain.global_tip_pose(angles)
-    xyz, rpy = (pose[:3, 3] / MM).tolist(), list(map(math.degrees, to_rpy(pose)))
+    model = _load_limb(robot, limb)
+    pose = LimbKinematics(model).fk(joints_in(model, "--joints", joints), local=local)
+    xyz, rpy = [value / MM for value in pose.xyz], list(map(math.degrees, pose.rpy))
     if json:
         print_json({"xyz_mm": xyz, "rpy_deg": rpy})
     else:
@@ -64,18 +61,18 @@ def ik(
     json: Json = False,
 ) -> None:
     """Every set of joint angles that reaches a point or a pose, nearest first."""
-    from limbcast_shared.files.robot.loader import load_robot
-    from limbcast_shared.kinematics.chain import Chain
-    from limbcast_shared.kinematics.solver import IKSolver
-    from limbcast_shared.kinematics.target import typed_target
+    from limbcast.kinematics import LimbKinematics
 
-    model = load_robot(robot).limb(limb)
-    chain = Chain(model)
-    target = typed_target(metres("--xyz", xyz), *orientation(rpy, approach))
-    if not local:
-        target = target.transformed(chain.base_from_global)
-    start = joints_in(model, "--near", near) if near else model.home or [0.0] * len(model.joints)
-    solutions = IKSolver(chain).solve(target, start, branch=branch)
+    model = _load_limb(robot, limb)
+    point, (angles, direction) = metres("--xyz", xyz), orientation(rpy, approach)
+    solutions = LimbKinematics(model).ik_solutions(
+        point,
+        angles,
+        approach=direction,
+        near=joints_in(model, "--near", near) if near else None,
+        branch=branch,
+        local=local,
+    )
     found = [(solution.branch, joints_out(model, solution.joints)) for solution in solutions]
     if json:
         print_json({"solutions": [{"joints_deg": q, "branch": branch} for branch, q in found]})
@@ -86,13 +83,21 @@ def ik(
         print(table(["branch", heading], ((branch, listed(q, 3)) for branch, q in found)))
 
 
+def _load_limb(robot: str, limb: str) -> "Limb":
+    from limbcast_shared.files.robot.loader import load_robot
+
+    return load_robot(robot).limb(limb)
+
+
 def metres(option: str, text: str) -> list[float]:
+    """Read a point that is typed in millimetres, and give it in metres."""
     return [value * MM for value in numbers(option, text, 3)]
 
 
 def orientation(
     rpy: str | None, approach: str | None
 ) -> tuple[list[float] | None, list[float] | None]:
+    """Read the options `--rpy` and `--approach`, as radians and as a vector."""
     return (
         None if rpy is None else list(map(math.radians, numbers("--rpy", rpy, 3))),
         None if approach is None else numbers("--approach", approach, 3),
@@ -100,12 +105,13 @@ def orientation(
 
 
 def joints_in(limb: "Limb", option: str, text: str) -> list[float]:
-    """Typed joint positions in SI units. They are in degrees, or in millimetres if they slide."""
+    """Read joints that are typed in degrees or millimetres, and give them in SI units."""
     values = zip(limb.joints, numbers(option, text, len(limb.joints)), strict=True)
     return [value * joint.unit for joint, value in values]
 
 
 def joints_out(limb: "Limb", positions: Sequence[float]) -> list[float]:
+    """Convert joints from SI units to degrees, or to millimetres if they slide."""
     return [value / joint.unit for joint, value in zip(limb.joints, positions, strict=True)]
 
 
