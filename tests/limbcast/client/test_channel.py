@@ -25,6 +25,8 @@ class StandInMaster:
         self.unanswered = set()
         """The names of the commands whose replies are lost."""
         self.version = 1
+        self.is_first_release = False
+        """Whether it turns down every protocol but the first."""
         self._running = True
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
@@ -44,7 +46,11 @@ class StandInMaster:
         while self._running:
             if self._socket.poll(20):
                 peer, data = self._socket.recv_multipart()
-                _, _, command = msgpack.unpackb(data[1:])
+                version, _, command = msgpack.unpackb(data[1:])
+                if self.is_first_release and version != 1:
+                    rejection = [1, "rejection", {"kind": "version", "reason": "too new"}]
+                    self._socket.send_multipart([peer, b"\0" + msgpack.packb(rejection)])
+                    continue
                 is_answered = command["name"] not in self.unanswered
                 self.commands.append(command)
                 if is_answered:
@@ -195,6 +201,14 @@ def test_arguments_that_cannot_be_sent_fail_only_their_own_request(channel):
     with pytest.raises(TypeError):
         channel.request("move", goal=object())
     assert channel.request("estop") == {}
+
+
+def test_it_falls_back_to_protocol_1_and_moves_the_robot_only_once(master, channel):
+    master.is_first_release = True
+    assert channel.request("stand") == channel.request("estop") == {}
+    [stand] = master.heard("stand")
+    assert stand.keys() == {"client", "id", "name", "args", "run", "seen"}
+    assert stand["run"] == "run"
 
 
 def test_a_reply_in_another_version_is_named(master, channel):
