@@ -12,6 +12,7 @@ from limbcast.client.channel import Result
 from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop, model_of, session_of
 from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault, Refused
+from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.protocol.results import MoveResult
 from limbcast_shared.values import checked
@@ -72,9 +73,11 @@ class ArmCommands(RobotBase):
         if joints is not None:
             goal["joints"] = finite_numbers("joints", joints, len(arm.joints))
         if cost is not None:  # A function cannot travel to the master, so it is applied here.
-            from limbcast_master.manipulation.move_planning import Goal, by_cost
+            from limbcast_master.manipulation.move_planning import rank_by_cost
 
-            goal = by_cost(arm, measured_joints(self, arm), checked(Goal, goal), cost).model_dump()
+            goal = rank_by_cost(
+                arm, measured_joints(self, arm), checked(Goal, goal), cost
+            ).model_dump()
         return move_to_goal(self, arm, goal)
 
     @ended_by_stop

@@ -11,12 +11,12 @@ import numpy as np
 from limbcast.client.arguments import finite_number, finite_numbers
 from limbcast.client.arms import require_arms
 from limbcast.client.channel import Result
-from limbcast_master.tasks.assignment import Assignment, Move, Pick
 from limbcast_master.tasks.progress import TaskProgress
 from limbcast_master.tasks.scheduler import plan_task
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model.scene import Bin, Scene, SceneObject
+from limbcast_shared.model.task import MoveJob, PickJob, TaskSpec
 from limbcast_shared.protocol.results import TaskReport
 from limbcast_shared.values import checked
 
@@ -37,7 +37,7 @@ class Task:
     def __init__(self, *, floor: float = 0.0, retries: int = 2) -> None:
         self._floor, self._retries = finite_number("floor", floor), retries
         self._scene = Scene()
-        self._jobs: list[Pick | Move] = []
+        self._jobs: list[PickJob | MoveJob] = []
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Task":
@@ -112,9 +112,9 @@ class Task:
             "hand_to": hand_to,
             "carry": carry,
         }
-        if any(isinstance(other, Pick) and other.pick == job["pick"] for other in self._jobs):
+        if any(isinstance(other, PickJob) and other.pick == job["pick"] for other in self._jobs):
             raise BadInput(f"another job picks {name}: give each object one job")
-        self._jobs.append(checked(Pick, job))
+        self._jobs.append(checked(PickJob, job))
         return self
 
     def move(self, goals: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -153,7 +153,7 @@ class Task:
 
 
 def add_move(task: Task, goals: Mapping[str, Mapping[str, Any]]) -> None:
-    task._jobs.append(checked(Move, {"move": goals}))
+    task._jobs.append(checked(MoveJob, {"move": goals}))
 
 
 def scene_of(task: Task) -> Result:
@@ -161,17 +161,17 @@ def scene_of(task: Task) -> Result:
     return checked(Scene, dict(task._scene) | {"floor": floor}).model_dump()
 
 
-def assignment_of(task: Task) -> Assignment:
+def assignment_of(task: Task) -> TaskSpec:
     if not task._jobs:
         raise BadInput("the task has no jobs: add a pick or a move")
     parts = {"scene": scene_of(task), "jobs": task._jobs, "retries": task._retries}
-    return checked(Assignment, parts)
+    return checked(TaskSpec, parts)
 
 
 def plan_at_home(task: Task, robot: str | PathLike[str]) -> TaskReport:
     """A dry run's report, with no master and every arm in its rest pose."""
     model = require_arms(load_robot(robot))
-    ledger = TaskProgress("rehearsal", assignment_of(task).for_robot(model))
-    poses = {limb.name: np.array(limb.rest_joints) for limb in model.limbs}
-    ledger.take_up(plan_task(model.limbs, poses, {}, ledger.task))
-    return cast(TaskReport, ledger.report())
+    progress = TaskProgress(assignment_of(task).for_robot(model))
+    joints = {arm.name: np.array(arm.rest_joints) for arm in model.arms}
+    progress.set_plan(plan_task(model, joints, {}, progress.task))
+    return cast(TaskReport, progress.report())

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from limbcast.client.task_builder import Task, add_move
-from limbcast_master.tasks.assignment import MAX_JOBS
 from limbcast_shared.errors import BadInput
 from limbcast_shared.files.robot.schema import MM
 from limbcast_shared.files.text_files import read_text
 from limbcast_shared.files.toml_file import TomlFile
+from limbcast_shared.model.task import MAX_JOBS
 from limbcast_shared.values import Name, Positive, Value, Vector
 
 FORMAT = 1

@@ -48,7 +48,7 @@ class Tracking(ArmCommands):
             default_rpy,
             poses_along,
         )
-        from limbcast_shared.collision.zones import Zones
+        from limbcast_shared.collision.zones import ForbiddenZones
         from limbcast_shared.files.path.reader import read_path
         from limbcast_shared.kinematics.chain import Chain
 
@@ -59,7 +59,7 @@ class Tracking(ArmCommands):
         poses = poses_along(
             rows, default_rpy(Chain(arm), measured_joints(self, arm), steering.task)
         )
-        if inside := Zones(arm).around(poses[:, :3]):
+        if inside := ForbiddenZones(arm).first_point_inside(poses[:, :3]):
             place = ", ".join(f"{part * 1000:.0f}" for part in poses[inside[0], :3])
             raise Refused(f"the path enters the forbidden zone {inside[1]!r} at ({place}) mm")
         self._go_to_start(arm, steering.task, poses[0].tolist())

@@ -177,7 +177,7 @@ def test_if_one_slave_refuses_a_masters_mistake_no_arm_moves(monkeypatch, steps,
         "other": Motion(home + np.outer(np.arange(9) * 1e-4, np.ones(6)), "joints", "", 5),
         "arm": Motion(home + np.outer(swing * end, np.eye(6)[0]), "pose", "", 5),
     }
-    monkeypatch.setattr(cell, "plan_all", lambda parts: plans)
+    monkeypatch.setattr(cell, "plan_moves", lambda *_: plans)
     reply = robot._session.channel.request("move", goals={name: {"joints": FAR} for name in plans})
     with pytest.raises(Refused, match=f"arm refused the move: .*{cause}"):
         robot._session.await_job(reply)

@@ -5,13 +5,13 @@ from enum import StrEnum
 
 import numpy as np
 
-from limbcast_master.manipulation.arm_conflicts import Way
-from limbcast_master.manipulation.collision_geometry import Held
+from limbcast_master.manipulation.arm_conflicts import Reservation
 from limbcast_master.manipulation.move_planning import Motion
 from limbcast_master.manipulation.pose_feed import Feed
 from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
 from limbcast_master.planning.interface import FrameContent
 from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first_free_step, step_at
+from limbcast_shared.collision.swept_volume import HeldObject
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import LINK_TIMEOUT, HomingRequest, Proposal, Segment, Space
@@ -62,7 +62,7 @@ class Arm:
         self.trajectory: Trajectory | None = None
         self.feed: Feed | None = None
         self.grip: float | None = None
-        self.held: Held | None = None
+        self.held: HeldObject | None = None
         self.target_object: str | None = None
         self.limp = False
         self.proposal: Proposal | None = None
@@ -81,7 +81,7 @@ class Arm:
             return False
         return self.trajectory is None or self.trajectory.rests_from(step_at(now))
 
-    def way(self, now: float, measured: Sequence[float] | None) -> Way:
+    def way(self, now: float, measured: Sequence[float] | None) -> Reservation:
         """Give what other arms must keep clear of, from the time `now` (s) on.
 
         Args:
@@ -90,11 +90,11 @@ class Arm:
         """
         if self.feed is not None or self.trajectory is None:
             is_known = self.feed is None and measured is not None
-            return Way(self.limb, np.array([measured]) if is_known else None, self.held)
+            return Reservation(self.limb, np.array([measured]) if is_known else None, self.held)
         first = min(step_at(now) - _MAX_LAG_STEPS, self.trajectory.end)
         joints = self.trajectory.window(first, self.trajectory.end - first + 1)
         touched = self.target_object if len(joints) > 1 else None
-        return Way(self.limb, joints, self.held, touched, first)
+        return Reservation(self.limb, joints, self.held, touched, first)
 
     def hold(self, joints: Array, now: float) -> None:
         """Have the arm stay at these joint positions, with its torque on."""
@@ -122,7 +122,7 @@ class Arm:
     def commit(self, motion: Motion, step: int) -> None:
         """Have the arm make a move that begins at this step."""
         self.trajectory = Trajectory.once(step, motion.joints)
-        self._space, self._braking_steps = motion.space, motion.slowing
+        self._space, self._braking_steps = motion.space, motion.braking_steps
 
     def brake(self, now: float) -> None:
         """Bring the arm to rest along its path, as soon after the time `now` (s) as can be."""

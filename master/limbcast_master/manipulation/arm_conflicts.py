@@ -1,4 +1,7 @@
-"""Where two arms' timed paths would meet, and how long one must wait for the other. Pure."""
+"""Finds where two arms' trajectories would meet, and how long one must wait for the other.
+
+Time is counted in the master's steps of 20 ms. Nothing here has a state, so the worker can run it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,148 +11,162 @@ from itertools import combinations
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.manipulation.collision_geometry import CLEARANCE, Held, Sweep, body_of
+from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.obstacles import CLEARANCE
+from limbcast_shared.collision.shapes import GAP_TOLERANCE
+from limbcast_shared.collision.swept_volume import HeldObject, SweptVolume
+from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import Refused
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import LINK_TIMEOUT
 from limbcast_shared.transforms import Array
 
-APART = 2 * CLEARANCE
-_HEADWAY = round(LINK_TIMEOUT / STEP)  # The arm ahead may fail, and nobody know for so long.
-_MARGIN = 0.15  # Covers fingers and sway: arms whose reaches are farther apart are not checked.
-_PAIRS_AT_ONCE = 2_000_000
-_ROUNDING = 1e-4
+ARM_CLEARANCE = 2 * CLEARANCE
+"""The gap (m) that two arms keep from each other."""
+_HEADWAY_STEPS = round(LINK_TIMEOUT / STEP)  # The arm ahead may fail unnoticed for so long.
+_WORKSPACE_MARGIN = 0.15  # Metres around a workspace, for fingers and for joints that trail.
+
+
+def lag_steps(limb: Limb) -> int:
+    """Give the number of steps by which an arm's joints may trail their goals."""
+    return round(family_of(limb).lag / STEP)
 
 
 @dataclass(frozen=True, eq=False)
-class Way:
-    """An arm's joints at every step from `start` on. It stays at the last row."""
+class Reservation:
+    """The space that an arm claims over time, and that other arms must keep clear of.
+
+    Attributes:
+        joints: A row for each step from `start_step` on. The arm stays at the last row. None
+            means that nobody knows where the arm is or will be.
+        held: What its tool holds.
+        target_object: An object that it may touch.
+    """
 
     limb: Limb
-    rows: Array | None
-    """None if nobody knows them."""
-    held: Held | None = None
-    about: str | None = None
-    start: int = 0
+    joints: Array | None
+    held: HeldObject | None = None
+    target_object: str | None = None
+    start_step: int = 0
 
-    def sweep(self) -> Sweep:
-        assert self.rows is not None
-        return Sweep(self.limb, self.rows, self.held, self.about)
+    def volume(self) -> SweptVolume:
+        """Give the space that the arm sweeps. Its joints must be known."""
+        assert self.joints is not None
+        lag = lag_steps(self.limb)
+        return SweptVolume(self.limb, self.joints, self.held, self.target_object, lag)
 
 
-class Meeting:
-    """The moments at which one arm's places are too close to those of another."""
+class Encounter:
+    """How close each moment of one arm's trajectory is to each moment of another's.
 
-    def __init__(self, own: Sweep, other: Sweep, apart: float = APART) -> None:
-        self._own, self._other, self._apart = own, other, apart
-        self._gaps = _gaps(own, other, apart)
-        # What is too close already may move, as long as it comes no closer.
-        self._close = self._gaps < min(apart, self._gaps[0, -1]) - _ROUNDING
+    Arms that are too close already may move, as long as they come no closer.
 
-    def crosses(self) -> bool:
-        """Whether it matters at all which of the two goes first."""
-        return bool((self._gaps < self._apart).any())
+    Attributes:
+        paths_cross: Whether it matters at all which of the two goes first.
+    """
 
-    def blocked(self) -> str | None:
-        """Says what hits the other arm where that one stays."""
-        return self._words(
-            self._close & (np.arange(self._gaps.shape[1]) == self._gaps.shape[1] - 1)
-        )
+    def __init__(
+        self, own: SweptVolume, other: SweptVolume, clearance: float = ARM_CLEARANCE
+    ) -> None:
+        self._own, self._other, self._clearance = own, other, clearance
+        self._gaps = own.gaps_to(other, clearance)
+        self._too_close = self._gaps < min(clearance, self._gaps[0, -1]) - GAP_TOLERANCE
+        self.paths_cross = bool((self._gaps < clearance).any())
 
-    def lead(self, slowing: int) -> int | None:
-        """By how many steps the other must start earlier, to have always left in time."""
-        if not self._close.any():
+    def collision_at_rest(self) -> str | None:
+        """Say what would hit the other arm where that one stays, at the end of its trajectory."""
+        is_last = self._other.steps == self._other.steps[-1]
+        return self._describe_closest(self._too_close & is_last)
+
+    def collision_if_started_together(self) -> str | None:
+        """Say what would hit what, if both arms start at the same step."""
+        least, most = self._step_differences()
+        lag = max(self._own.lag_steps, self._other.lag_steps)
+        too_close = self._gaps < min(self._clearance, self._gaps[0, 0]) - GAP_TOLERANCE
+        return self._describe_closest(too_close & (least <= lag) & (most >= -lag))
+
+    def required_head_start(self, braking_steps: int) -> int | None:
+        """Give by how many steps the other arm must start earlier, so as to be gone in time.
+
+        Args:
+            braking_steps: How long the own arm takes to brake, if the other one fails.
+
+        Returns:
+            None if the two never come too close.
+        """
+        if not self._too_close.any():
             return None
-        lead = self._leads()[1][self._close].max()
-        return int(lead) + self._other.body.lag + _HEADWAY + slowing // 2
+        _, most = self._step_differences()
+        safety = self._other.lag_steps + _HEADWAY_STEPS + braking_steps // 2
+        return int(most[self._too_close].max()) + safety
 
-    def head_on(self) -> str | None:
-        """Says what hits what if both start together."""
-        least, most = self._leads()
-        lag = max(self._own.body.lag, self._other.body.lag)
-        close = self._gaps < min(self._apart, self._gaps[0, 0]) - _ROUNDING
-        return self._words(close & (least <= lag) & (most >= -lag))
+    def _step_differences(self) -> tuple[Array, Array]:
+        """For each pair of samples, give how much later the other's is, at least and at most.
 
-    def _leads(self) -> tuple[Array, Array]:
-        """A place stands for all steps from the place before it to the one after."""
-        own, other = (np.pad(s.steps, 1, "edge").astype(float) for s in (self._own, self._other))
+        A sample stands for all steps from the sample before it to the one after.
+        """
+        own, other = (np.pad(v.steps, 1, "edge").astype(float) for v in (self._own, self._other))
         return other[:-2] - own[2:, None], other[2:] - own[:-2, None]
 
-    def _words(self, pairs: np.ndarray) -> str | None:
+    def _describe_closest(self, pairs: np.ndarray) -> str | None:
         if not pairs.any():
             return None
-        own, other = self._own, self._other
-        i, j = np.unravel_index(np.where(pairs, self._gaps, np.inf).argmin(), pairs.shape)
-        a, b = _solid(own, other), _solid(other, own)
-        gaps = np.linalg.norm(own.centres[i, :a, None] - other.centres[j, :b], axis=-1)
-        gaps -= own.radii[i, :a, None] + other.radii[j, :b]
-        first, second = np.unravel_index(gaps.argmin(), gaps.shape)
-        return f"{own.part(int(first))} would hit {other.part(int(second))}"
+        own, other = np.unravel_index(np.where(pairs, self._gaps, np.inf).argmin(), pairs.shape)
+        return self._own.describe_contact(int(own), self._other, int(other))
 
 
-def neighbours(one: Way, other: Way) -> bool:
-    """Whether the two arms can get near each other at all."""
-    a, b = body_of(one.limb), body_of(other.limb)
-    loads = [
-        np.abs(w.held.offsets).sum(axis=1).max() + w.held.radius for w in (one, other) if w.held
-    ]
-    return bool(math.dist(a.hub, b.hub) < a.span + b.span + sum(loads) + _MARGIN)
+def can_meet(one: Reservation, other: Reservation) -> bool:
+    """Tell whether two arms and their loads can get near each other at all."""
+    loads = [each.held for each in (one, other) if each.held]
+    overhang = sum(np.abs(load.offsets).sum(axis=1).max() + load.radius for load in loads)
+    return workspaces_overlap(one.limb, other.limb, overhang + _WORKSPACE_MARGIN)
 
 
-def first_step(own: Sequence[Way], others: Sequence[Way], slowing: int) -> int:
-    """The first step at which the `own` ways can all start. Raises if waiting does not help."""
-    sweeps, step = [way.sweep() for way in own], 0
-    for one, another in combinations(sweeps, 2):
-        if cause := Meeting(one, another).head_on():
-            raise Refused(f"{cause}: move one after the other")
-    for way in others:
-        name, body = way.limb.name, body_of(way.limb)
-        for sweep in sweeps:
-            if way.rows is None:
-                gaps = np.linalg.norm(sweep.centres - body.hub, axis=-1) - sweep.radii
-                if gaps.min() < min(body.span + APART, gaps[0].min() - _ROUNDING):
-                    raise Refused(
-                        f"{sweep.name} would be within reach of {name}, whose way is not known: "
-                        f"start or calibrate {name}, or end its tracking"
-                    )
+def workspaces_overlap(one: Limb, other: Limb, margin: float = 0.0) -> bool:
+    """Tell whether the workspaces of two arms come within `margin` (m) of each other."""
+    first, second = shape_of(one), shape_of(other)
+    distance = math.dist(first.workspace_centre, second.workspace_centre)
+    return bool(distance < first.workspace_radius + second.workspace_radius + margin)
+
+
+def earliest_start(
+    planned: Sequence[Reservation], others: Sequence[Reservation], braking_steps: int
+) -> int:
+    """Give the first step at which some trajectories can all start.
+
+    Args:
+        planned: The trajectories that are to start together.
+        others: What the other arms have reserved.
+        braking_steps: How long braking along the planned trajectories takes.
+
+    Raises:
+        Refused: Arms would collide, and waiting does not help.
+    """
+    volumes, step = [reservation.volume() for reservation in planned], 0
+    for one, another in combinations(volumes, 2):
+        if cause := Encounter(one, another).collision_if_started_together():
+            raise Refused(f"{cause}: move one after the other", limb=one.limb.name)
+    for other in others:
+        for volume in volumes:
+            if other.joints is None:
+                _check_out_of_reach(volume, other.limb)
                 continue
-            meeting = Meeting(sweep, way.sweep())
-            if cause := meeting.blocked():
-                raise Refused(f"{cause}: move {name} away first")
-            if (lead := meeting.lead(slowing)) is not None:
-                step = max(step, way.start + lead)
+            encounter = Encounter(volume, other.volume())
+            if cause := encounter.collision_at_rest():
+                raise Refused(f"{cause}: move {other.limb.name} away first", limb=volume.limb.name)
+            if (head_start := encounter.required_head_start(braking_steps)) is not None:
+                step = max(step, other.start_step + head_start)
     return step
 
 
-def _solid(sweep: Sweep, other: Sweep) -> int:
-    """How many of its balls count: not those of an object that the other arm is working on."""
-    shared = sweep.held is not None and sweep.held.name == other.about
-    return len(sweep.body.parts) if shared else int(sweep.radii.shape[1])
-
-
-def _gaps(own: Sweep, other: Sweep, apart: float) -> Array:
-    """For each pair of places, the least gap; those over `apart` may be overstated."""
-    gaps = np.full((len(own.steps), len(other.steps)), np.inf)
-    if (own.low > other.high + apart).any() or (other.low > own.high + apart).any():
-        return gaps
-    (rows, a, ra), (columns, b, rb) = _near(own, other, apart), _near(other, own, apart)
-    if not len(columns):
-        return gaps
-    places, firsts = np.unique(columns, return_index=True)
-    count = max(_PAIRS_AT_ONCE // len(b), 1)
-    for part in (slice(first, first + count) for first in range(0, len(a), count)):
-        squares = (a[part] ** 2).sum(axis=1)[:, None] + (b**2).sum(axis=1) - 2 * a[part] @ b.T
-        least = np.minimum.reduceat(np.sqrt(np.abs(squares)) - rb, firsts, axis=1) - ra[part, None]
-        own_places, own_firsts = np.unique(rows[part], return_index=True)
-        cells = np.ix_(own_places, places)
-        gaps[cells] = np.minimum(gaps[cells], np.minimum.reduceat(least, own_firsts, axis=0))
-    return gaps
-
-
-def _near(sweep: Sweep, other: Sweep, apart: float) -> tuple[np.ndarray, Array, Array]:
-    """The place, centre and radius of each ball that is near the other's bounding box."""
-    count = _solid(sweep, other)
-    centres, radii = sweep.centres[:, :count], sweep.radii[:, :count]
-    reach = radii[..., None] + apart
-    near = ((centres + reach > other.low) & (centres - reach < other.high)).all(axis=-1)
-    return np.nonzero(near)[0], centres[near], radii[near]
+def _check_out_of_reach(volume: SweptVolume, other: Limb) -> None:
+    """Refuse to go deeper into the workspace of an arm that might be anywhere in it."""
+    shape = shape_of(other)
+    distances = np.linalg.norm(volume.centres - shape.workspace_centre, axis=-1) - volume.radii
+    required = min(shape.workspace_radius + ARM_CLEARANCE, distances[0].min() - GAP_TOLERANCE)
+    if distances.min() < required:
+        raise Refused(
+            f"{volume.limb.name} would be within reach of {other.name}, whose way is not known: "
+            f"start or calibrate {other.name}, or end its tracking",
+            limb=volume.limb.name,
+        )

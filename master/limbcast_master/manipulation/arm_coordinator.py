@@ -14,10 +14,14 @@ import numpy as np
 from limbcast_gaits.cycle import STEP
 from limbcast_master.estimation.limb_registry import TORQUE_TIMEOUT
 from limbcast_master.manipulation.arm import Arm
-from limbcast_master.manipulation.arm_conflicts import Way, first_step, neighbours
-from limbcast_master.manipulation.collision_geometry import body_of
+from limbcast_master.manipulation.arm_conflicts import (
+    Reservation,
+    can_meet,
+    earliest_start,
+    lag_steps,
+)
 from limbcast_master.manipulation.gravity_sag import TOLERANCE, unexplained_misses
-from limbcast_master.manipulation.move_planning import Goal, Motion, plan_all
+from limbcast_master.manipulation.move_planning import Motion, plan_moves
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.jobs import Result
 from limbcast_master.planning.operations import MotionFailed, Operation, until
@@ -25,6 +29,7 @@ from limbcast_master.planning.trajectory import first_free_step
 from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.kinematics.chain import format_position
+from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import Role
 from limbcast_shared.protocol.messages import LimbReport, RequestStatus
 from limbcast_shared.stall_detector import SQUEEZE
@@ -109,7 +114,7 @@ class ArmCoordinator:
         """Plan a move for each arm that is named, and make them all as `execute` does."""
         arms = [self.arm(name) for name in goals]
         parts = [(arm.limb, self.start_joints(arm), goals[arm.name]) for arm in arms]
-        motions = yield from self.run_in_worker(partial(plan_all, parts))
+        motions = yield from self.run_in_worker(partial(plan_moves, parts, self.context.robot.body))
         return (yield from self.execute(motions))
 
     def execute(
@@ -291,13 +296,15 @@ class ArmCoordinator:
     ) -> Operation[int]:
         """Find the first step at which the moves can begin without meeting any arm."""
         moving = [
-            Way(self._limbs[name].limb, motion.joints, self._limbs[name].held, target_object)
+            Reservation(
+                self._limbs[name].limb, motion.joints, self._limbs[name].held, target_object
+            )
             for name, motion in motions.items()
         ]
         nearby = [
             arm
             for arm in self.arms.values()
-            if arm.name not in motions and any(neighbours(way, self._way(arm)) for way in moving)
+            if arm.name not in motions and any(can_meet(way, self._way(arm)) for way in moving)
         ]
         if not nearby and len(moving) == 1:
             return 0
@@ -305,15 +312,17 @@ class ArmCoordinator:
         yield from self.wait_for(
             lambda: all(self._registry.report(arm.name) for arm in nearby), _ANSWER_SECONDS
         )
-        braking_steps = max(motion.slowing for motion in motions.values())
+        braking_steps = max(motion.braking_steps for motion in motions.values())
         while True:  # Search again if a nearby arm has got a new plan during the search.
             plans = [(arm.trajectory, arm.feed, arm.held) for arm in nearby]
-            search = partial(first_step, moving, [self._way(arm) for arm in nearby], braking_steps)
+            search = partial(
+                earliest_start, moving, [self._way(arm) for arm in nearby], braking_steps
+            )
             step = yield from self.run_in_worker(search)
             if plans == [(arm.trajectory, arm.feed, arm.held) for arm in nearby]:
                 return step
 
-    def _way(self, arm: Arm) -> Way:
+    def _way(self, arm: Arm) -> Reservation:
         return arm.way(self.now, self._registry.joints(arm.name))
 
     # Measuring the arrival
@@ -323,7 +332,7 @@ class ArmCoordinator:
         # The wait is long enough for a slave to notice an arm that is blocked far from its end.
         stall_rule = arm.limb.stall_rule
         patience = _SETTLE_SECONDS + (stall_rule.seconds if stall_rule else 0)
-        still_seconds = 2 * (body_of(arm.limb).lag + 1) * STEP
+        still_seconds = 2 * (lag_steps(arm.limb) + 1) * STEP
         began_at = still_since = progressed_at = self.now
         still_joints, least_error = self._measured(arm), math.inf
         while True:

@@ -1,115 +1,123 @@
-"""From what a user asks of one arm to its joints at every step. Pure, and run by the worker."""
+"""Plans a move: from what a user asks of an arm to its joint positions at every step.
+
+Nothing here has a state, so the worker can run it.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import cycle, pairwise
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.manipulation.straight_line import straight
-from limbcast_master.manipulation.time_parameterization import replayed, timed, too_long
-from limbcast_shared.collision.zones import Zones
+from limbcast_master.manipulation.straight_line import line_waypoints
+from limbcast_master.manipulation.time_parameterization import (
+    check_duration,
+    interpolate_rows,
+    time_line,
+    time_path,
+    time_recording,
+)
+from limbcast_shared.collision.self_collision import check_self_collision
+from limbcast_shared.collision.swept_volume import SweptVolume
+from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import Cost, IKSolver
 from limbcast_shared.kinematics.target import Target, typed_target
-from limbcast_shared.model.robot import Limb
+from limbcast_shared.model.goal import Goal
+from limbcast_shared.model.robot import Body, Limb
 from limbcast_shared.protocol import segments
-from limbcast_shared.protocol.messages import Joints, Space
+from limbcast_shared.protocol.messages import Space
 from limbcast_shared.transforms import Array
-from limbcast_shared.values import Name, Positive, Value, Vector
 
 SPEED_SHARE = 0.9
-"""Of the speed limits. The rest lets a slave catch up after a late tick."""
+"""The share of each speed limit that a move uses. The rest is to catch up after a late tick."""
 ACCELERATION_SHARE = 0.6
-"""Of the acceleration limits. The rest is for braking along the path at any moment."""
-_FAITHFUL = 1e-6  # Radians within which a slave's IK must find the planned joints.
-_MOST_ROWS = 10_000
-_MOST_OVERTRAVEL = 7.0  # Degrees, or millimetres for a sliding joint.
-
-
-class Goal(Value):
-    """One of: `joints`, `choices`, a place `xyz`, or a `path` (with `times` if recorded)."""
-
-    joints: Joints | None = None
-    typed_joints: Joints | None = None
-    """The same in degrees, and millimetres for sliding joints, from a file that knows no robot."""
-    choices: Annotated[tuple[Joints, ...], Field(min_length=1, max_length=_MOST_ROWS)] | None = None
-    """Joints to end at, of which the first whose way is clear is taken."""
-    xyz: Vector | None = None
-    rpy: Vector | None = None
-    approach: Vector | None = None
-    roll: float | None = None
-    branch: Name | None = None
-    path: Annotated[tuple[Joints, ...], Field(min_length=1, max_length=_MOST_ROWS)] | None = None
-    times: Annotated[tuple[float, ...], Field(max_length=_MOST_ROWS)] | None = None
-    linear: bool = False
-    speed: Annotated[float, Field(ge=0.001, le=1)] = 1
-    tool_speed: Positive | None = None
+"""The share of each acceleration limit. The rest is for braking along the path at any moment."""
+_POSE_FREEDOMS = 6  # An arm needs so many joints to choose both position and orientation.
+_IK_AGREEMENT = 1e-6  # Radians within which a slave's IK must find the planned joints.
+_MAX_OVERTRAVEL = 7.0  # Degrees or millimetres by which a taught position may pass a limit.
+_ROWS_PER_ZONE_CHECK = 100  # This bounds the memory that the check takes.
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
+    """One arm's planned move, which has no start time yet.
+
+    Attributes:
+        joints: A row of joint positions for each step, from rest to rest.
+        space: Whether the slave is sent these joints, or the tool's poses.
+        branch: The branch of the inverse kinematics in which it ends.
+        braking_steps: How long it takes to brake along it, from its highest speed.
+    """
+
     joints: Array
-    """A row for each step, from rest to rest."""
     space: Space
-    """In which the slave is told."""
     branch: str
-    slowing: int
-    """The steps that braking along it takes."""
+    braking_steps: int
 
 
-def plan_all(parts: Sequence[tuple[Limb, Array, Goal]]) -> Mapping[str, Motion]:
+def plan_moves(moves: Sequence[tuple[Limb, Array, Goal]], body: Body | None) -> dict[str, Motion]:
+    """Plan moves that start and end together, and give them by the arms' names.
+
+    Each keeps clear of its arm's zones, of that arm itself and of the chassis. Other arms are not
+    looked at.
+
+    Args:
+        moves: For each arm, its joint positions at the start and its goal.
+        body: The chassis that carries the arms, if there is one.
+
+    Raises:
+        BadInput: A goal contradicts itself, or does not suit its arm.
+        Refused: A goal is out of reach, or the way there is not clear.
+    """
     motions = {}
-    for limb, start, goal in parts:
+    for limb, start, goal in moves:
         try:
-            motions[limb.name] = _Path(limb, start, goal).plan()
+            motions[limb.name] = _MovePlanner(limb, start, goal, body).plan()
         except LimbcastError as error:
-            raise type(error)(f"{limb.name}: {error}") from None
-    return together(motions)
+            raise error.with_context(limb.name, limb=limb.name) from None
+    return synchronize(motions)
 
 
-def by_cost(limb: Limb, start: Sequence[float], goal: Goal, cost: Cost) -> Goal:
-    """The goal as the joints that meet it, cheapest first."""
+def rank_by_cost(limb: Limb, start: Sequence[float], goal: Goal, cost: Cost) -> Goal:
+    """Turn a goal at `xyz` into a choice of the joint positions that reach it, cheapest first."""
     if goal.xyz is None or goal.joints or goal.linear or goal.tool_speed:
         raise BadInput("a cost chooses among the ways to reach xyz point to point")
-    ends = _Path(limb, np.array(start), goal).ends(cost)
+    ends = _MovePlanner(limb, np.array(start), goal, None).end_candidates(cost)
     return Goal(choices=tuple(tuple(end.tolist()) for end in ends), speed=goal.speed)
 
 
-def motion_along(limb: Limb, rows: Array, space: Space = "joints") -> Motion:
-    """Raises if the rows are too many, or lead into a zone."""
-    if len(rows) > segments.MAX_PROPOSAL_TARGETS:
-        raise too_long()
-    chain, zones = Chain(limb), Zones(limb)
-    for first in range(0, len(rows) - 1, 100):
-        if cause := zones.obstruction(rows[first : first + 101], rows[0]):
-            raise Refused(cause)
-    peak = np.abs(np.diff(rows, axis=0)).max(axis=0) / STEP
-    seconds = (peak / (chain.acceleration * (1 - ACCELERATION_SHARE))).max()
-    branch = _solver_of(limb).branch_of(rows[-1].tolist())
-    slowing = min(max(math.ceil(seconds / STEP), 1), segments.MAX_TARGETS // 2)
-    return Motion(rows, space, branch, slowing)
+def motion_along(limb: Limb, joints: Array, space: Space = "joints") -> Motion:
+    """Make a motion of a row of joint positions for each step.
+
+    Raises:
+        Refused: It takes too long, or leads into a forbidden zone.
+    """
+    check_duration(len(joints))
+    zones, solver = ForbiddenZones(limb), _solver_of(limb)
+    for first in range(0, len(joints) - 1, _ROWS_PER_ZONE_CHECK):
+        zones.check_path(joints[first : first + _ROWS_PER_ZONE_CHECK + 1], joints[0])
+    peak_speeds = np.abs(np.diff(joints, axis=0)).max(axis=0) / STEP
+    seconds = (peak_speeds / (solver.chain.acceleration * (1 - ACCELERATION_SHARE))).max()
+    braking_steps = min(max(math.ceil(seconds / STEP), 1), segments.MAX_TARGETS // 2)
+    return Motion(joints, space, solver.branch_of(joints[-1].tolist()), braking_steps)
 
 
-def together(motions: Mapping[str, Motion]) -> dict[str, Motion]:
-    """Each slowed to last as long as the longest. They also brake alike, and so stay in step."""
-    count = max(len(motion.joints) for motion in motions.values())
-    slowing = max(motion.slowing for motion in motions.values())
+def synchronize(motions: Mapping[str, Motion]) -> dict[str, Motion]:
+    """Slow each motion to last as long as the longest. They also brake alike, to stay in step."""
+    steps = max(len(motion.joints) for motion in motions.values())
+    braking_steps = max(motion.braking_steps for motion in motions.values())
 
     def slowed(motion: Motion) -> Motion:
-        rows = motion.joints
-        if len(rows) == count:
-            return replace(motion, slowing=slowing)
-        at, steps = np.linspace(0, len(rows) - 1, count), np.arange(len(rows))
-        rows = np.column_stack([np.interp(at, steps, column) for column in rows.T])
-        return Motion(rows, "joints", motion.branch, slowing)
+        if len(motion.joints) == steps:
+            return replace(motion, braking_steps=braking_steps)
+        old_times = np.linspace(0, 1, len(motion.joints))
+        joints = interpolate_rows(np.linspace(0, 1, steps), old_times, motion.joints)
+        return Motion(joints, "joints", motion.branch, braking_steps)
 
     return {name: slowed(motion) for name, motion in motions.items()}
 
@@ -119,18 +127,23 @@ def _solver_of(limb: Limb) -> IKSolver:
     return IKSolver(Chain(limb))
 
 
-class _Path:
-    def __init__(self, limb: Limb, start: Array, goal: Goal) -> None:
+class _MovePlanner:
+    """Plans one arm's way from its joint positions `start` to one goal."""
+
+    def __init__(self, limb: Limb, start: Array, goal: Goal, body: Body | None) -> None:
         if (typed := goal.typed_joints) is not None:
+            # A wrong number of joints is kept as it is, and reported later.
             joints = tuple(value * joint.unit for value, joint in zip(typed, cycle(limb.joints)))
             goal = goal.model_copy(update={"joints": joints})
-        self._limb, self._start, self._goal = limb, start, goal
-        self._chain = chain = Chain(limb)
+        self._limb, self._start, self._goal, self._body = limb, start, goal, body
         self._solver = _solver_of(limb)
-        self._speed = chain.speed * SPEED_SHARE * goal.speed
-        self._acceleration = chain.acceleration * ACCELERATION_SHARE
+        self._chain = self._solver.chain
+        self._max_speed = self._chain.speed * SPEED_SHARE * goal.speed
+        self._max_acceleration = self._chain.acceleration * ACCELERATION_SHARE
+        self._can_orient = len(start) >= _POSE_FREEDOMS
 
     def plan(self) -> Motion:
+        """Give the motion to the cheapest end whose way is clear."""
         goal = self._goal
         if [goal.joints, goal.choices, goal.xyz, goal.path].count(None) != 3:
             raise BadInput("give either joints or xyz")
@@ -139,105 +152,103 @@ class _Path:
         if goal.tool_speed and not goal.linear:
             raise BadInput("only a linear move has a tool speed")
         if goal.path is not None:
-            return motion_along(self._limb, self._through(goal.path), "joints")
+            return self._clear_motion(self._along_taught_path(goal.path))
         refusals = []
-        for end in self.ends():  # The cheapest whose way is clear.
+        for end in self.end_candidates():
             try:
-                if goal.linear:
-                    rows = self._line(end)
-                    return motion_along(
-                        self._limb, rows, "pose" if self._slave_agrees(rows) else "joints"
-                    )
-                return motion_along(self._limb, self._direct(self._start, end), "joints")
+                if not goal.linear:
+                    return self._clear_motion(self._point_to_point(self._start, end))
+                joints = self._along_line(end)
+                return self._clear_motion(joints, self._space_for_line(joints))
             except Refused as error:
                 refusals.append(error)
         raise refusals[0]
 
-    def ends(self, cost: Cost | None = None) -> list[Array]:
-        goal, solver, near = self._goal, self._solver, self._start.tolist()
+    def end_candidates(self, cost: Cost | None = None) -> list[Array]:
+        """Give the joint positions that meet the goal, cheapest first."""
+        goal, near = self._goal, self._start.tolist()
         if goal.xyz is None:
-            return [self._allowed(joints) for joints in goal.choices or [goal.joints or ()]]
+            return [self._within_limits(joints) for joints in goal.choices or [goal.joints or ()]]
         target = typed_target(goal.xyz, goal.rpy, goal.approach)
         target = target.transformed(self._chain.base_from_global)
         if goal.roll is not None:
-            near[-1] = self._roll(goal.roll)
-        elif goal.rpy is None and goal.approach is None and len(near) >= 6:
-            target = Target(
-                target.point,
-                self._chain.tip_pose(near)[:3, :3],
-                angle_tolerance=target.angle_tolerance,
-            )
-        solutions = solver.solve(target, near, branch=goal.branch, cost=cost)
-        ends = [np.array(solution.joints) for solution in solutions]
-        # An oriented line does not depend on the branch in which its end was found.
-        return ends[: 1 if len(near) >= 6 else 2] if goal.linear else ends
+            near[-1] = self._checked_roll(goal.roll)
+        elif goal.rpy is None and goal.approach is None and self._can_orient:
+            rotation = self._chain.tip_pose(near)[:3, :3]  # The tool keeps its orientation.
+            target = Target(target.point, rotation, angle_tolerance=target.angle_tolerance)
+        solutions = self._solver.solve(target, near, branch=goal.branch, cost=cost)
+        if goal.linear:
+            # An oriented line does not depend on the branch in which its end was found.
+            solutions = solutions[: 1 if self._can_orient else 2]
+        return [np.array(solution.joints) for solution in solutions]
 
-    def _roll(self, roll: float) -> float:
+    def _clear_motion(self, joints: Array, space: Space = "joints") -> Motion:
+        motion = motion_along(self._limb, joints, space)
+        check_self_collision(SweptVolume(self._limb, joints), self._body)
+        return motion
+
+    def _checked_roll(self, roll: float) -> float:
         if self._goal.rpy is not None:
             raise BadInput("give rpy or roll, not both")
-        if len(self._start) > 5 or np.abs(self._chain.jacobian(self._start)[:3, -1]).max() > 1e-9:
+        if self._can_orient or np.abs(self._chain.jacobian(self._start)[:3, -1]).max() > 1e-9:
             raise BadInput("roll is for a short arm whose last joint only turns the tool: give rpy")
-        return float(self._allowed([*self._limb.rest_joints[:-1], roll])[-1])
+        return float(self._within_limits([*self._limb.rest_joints[:-1], roll])[-1])
 
-    def _allowed(self, joints: Sequence[float]) -> Array:
+    def _within_limits(self, joints: Sequence[float], tolerance: Array | float = 1e-9) -> Array:
+        """Clip joint positions that pass a limit by `tolerance` at most, and refuse any others."""
         if len(joints) != len(self._start):
             raise BadInput(f"give {len(self._start)} joint positions, not {len(joints)}")
-        if self._chain.limit_excess(joints).max() > 1e-9:
-            raise Unreachable(self._chain.limit_violation(joints))
+        violation = self._chain.limit_violation(joints)
+        if violation and (self._chain.limit_excess(joints) > tolerance).any():
+            raise violation
         return np.clip(joints, self._chain.lower, self._chain.upper)
 
-    def _direct(self, start: Array, end: Array) -> Array:
-        return timed(np.array([start, end]), self._speed, self._acceleration)
+    def _point_to_point(self, start: Array, end: Array) -> Array:
+        return time_path(np.array([start, end]), self._max_speed, self._max_acceleration)
 
-    def _line(self, end: Array) -> Array:
-        goal, solver, start = self._goal, self._solver, self._start
+    def _along_line(self, end: Array) -> Array:
+        goal, solver, chain, start = self._goal, self._solver, self._chain, self._start
         try:
-            knots = straight(solver, start, end, oriented=True)
+            waypoints = line_waypoints(solver, start, end, is_oriented=True)
         except Unreachable:
-            if len(start) >= 6:
+            if self._can_orient:
                 raise
-            knots = straight(solver, start, end, oriented=False)
-        if (goal.joints and np.abs(knots[-1] - end).max() > 1e-3) or (
-            goal.branch and solver.branch_of(knots[-1].tolist()) != solver.branch_of(end.tolist())
-        ):
+            waypoints = line_waypoints(solver, start, end, is_oriented=False)
+        misses_joints = goal.joints and np.abs(waypoints[-1] - end).max() > 1e-3
+        changes_branch = solver.branch_of(waypoints[-1].tolist()) != solver.branch_of(end.tolist())
+        if misses_joints or (goal.branch and changes_branch):
             raise Unreachable("a line cannot change the configuration so: move point to point")
-        # The distance that the tool has come is timed like one more joint.
-        points = self._chain.global_link_poses(knots)[:, -1, :3, 3]
-        knots = np.column_stack([knots, np.linalg.norm(points - points[0], axis=1)])
-        speed = np.append(self._speed, goal.tool_speed or 1e3)
-        rows = timed(knots, speed, np.append(self._acceleration, 1e6))[:, :-1]
-        return np.clip(
-            rows, np.minimum(self._chain.lower, start), np.maximum(self._chain.upper, start)
-        )
+        points = chain.global_link_poses(waypoints)[:, -1, :3, 3]
+        distances = np.linalg.norm(points - points[0], axis=1)
+        limits = self._max_speed, self._max_acceleration, goal.tool_speed or math.inf
+        joints = time_line(waypoints, distances, *limits)
+        # The spline may overshoot a limit a little. An arm that starts beyond one may come back.
+        return np.clip(joints, np.minimum(chain.lower, start), np.maximum(chain.upper, start))
 
-    def _through(self, path: Sequence[Sequence[float]]) -> Array:
-        """From position to position, or to a recording's start and along it."""
-        if any(len(row) != len(self._start) for row in path):
-            raise BadInput(f"give {len(self._start)} joint positions in each row")
+    def _space_for_line(self, planned: Array) -> Space:
+        """Send poses only if the slave's IK finds the planned joints from them alone."""
+        joints: Sequence[float] = planned[0].tolist()
+        if len(joints) > _POSE_FREEDOMS:
+            return "joints"
+        for row, pose in zip(planned, segments.tip_poses(self._chain, planned), strict=True):
+            try:
+                joints = segments.joints_for_target(self._solver, "pose", pose.tolist(), joints)
+            except Unreachable:
+                return "joints"
+            if np.abs(row - joints).max() > _IK_AGREEMENT:
+                return "joints"
+        return "pose"
+
+    def _along_taught_path(self, path: Sequence[Sequence[float]]) -> Array:
+        """Go from position to position, or to a recording's start and then along it."""
         # A hand can push a joint a little past its limit, up to the stop.
-        rows = np.clip(path, self._chain.lower, self._chain.upper)
-        for row, inside in zip(path, rows, strict=True):
-            if (np.abs(inside - row) / self._chain.units).max() > _MOST_OVERTRAVEL:
-                self._allowed(row)
+        rows = [self._within_limits(row, _MAX_OVERTRAVEL * self._chain.units) for row in path]
         if self._goal.times is None:
-            return np.concatenate([self._direct(a, b) for a, b in pairwise([self._start, *rows])])
+            legs = [self._point_to_point(*ends) for ends in pairwise([self._start, *rows])]
+            return np.concatenate(legs)
         times = np.array(self._goal.times) / self._goal.speed
         if len(times) != len(rows) or len(times) < 2 or not (np.diff(times) > 1e-6).all():
             raise BadInput("a recorded motion needs two rows or more, with rising times")
-        if not times[-1] - times[0] < segments.MAX_PROPOSAL_TARGETS * STEP:
-            raise too_long()
-        played = replayed(times, rows, self._chain.speed * SPEED_SHARE, self._acceleration)
-        return np.concatenate([self._direct(self._start, played[0]), played])
-
-    def _slave_agrees(self, rows: Array) -> bool:
-        """Whether poses alone lead to these joints. Not so if the arm has joints to spare."""
-        joints: Sequence[float] = rows[0].tolist()
-        with suppress(Unreachable):
-            for planned, pose in zip(
-                rows, segments.tip_poses(self._chain, rows).tolist(), strict=True
-            ):
-                joints = segments.joints_for_target(self._solver, "pose", pose, joints)
-                if np.abs(planned - joints).max() > _FAITHFUL:
-                    return False
-            return len(joints) <= 6
-        return False
+        max_speed = self._chain.speed * SPEED_SHARE
+        played = time_recording(times, np.array(rows), max_speed, self._max_acceleration)
+        return np.concatenate([self._point_to_point(self._start, played[0]), played])

@@ -14,13 +14,13 @@ from pydantic import Field
 from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.gripper import set_grip
-from limbcast_master.manipulation.move_planning import Goal
 from limbcast_master.manipulation.tracking import Tracking
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.interface import FrameContent, Handler, Request
 from limbcast_master.planning.jobs import Job, Result
 from limbcast_master.planning.operations import MotionFailed, Operation
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
+from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import MAX_LIMBS
 from limbcast_shared.values import Name, Value
 

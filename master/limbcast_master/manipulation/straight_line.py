@@ -1,4 +1,4 @@
-"""The joints that keep a tool on a straight line."""
+"""Finds the joint positions that keep a tool on a straight line."""
 
 import math
 
@@ -10,59 +10,66 @@ from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import TYPED_ANGLE_TOLERANCE, Target
 from limbcast_shared.transforms import Array
 
-_PIECES = 40
-_LONGEST_STEP = 2.0  # Degrees or millimetres, for any joint between two knots.
-_FINEST = 1e-6  # Of the line: joints that still differ across so little make a jump.
-_ON_LINE = 1e-4, 1e-3  # Metres and radians.
+_INITIAL_PIECES = 40
+_MAX_JOINT_STEP = 2.0  # Degrees or millimetres, for any joint between two waypoints.
+# Pieces are halved down to these shares of the line. Joints that still differ across the first
+# make a jump, and a point that is still not reached across the second is out of reach.
+_SHORTEST_PIECE = 1e-6
+_SHORTEST_FAILING_PIECE = 1 / (16 * _INITIAL_PIECES)
+_MAX_POSE_ERRORS = 1e-4, 1e-3  # Metres and radians.
 
 
-def straight(solver: IKSolver, start: Array, end: Array, *, oriented: bool) -> Array:
-    """Knots from `start` to the tool's place at the joints `end`, which may be of any branch.
+def line_waypoints(solver: IKSolver, start: Array, end: Array, *, is_oriented: bool) -> Array:
+    """Give rows of joint positions along a line, closely spaced wherever the joints move fast.
 
-    If `oriented`, the tool turns evenly about one axis. If not, the joints blend toward `end`
-    as far as the line leaves them free.
+    Args:
+        solver: The arm's inverse kinematics.
+        start: The joint positions at the start of the line.
+        end: Joint positions that put the tool at the line's end. They may be of any branch.
+        is_oriented: Whether the tool turns evenly about one axis. If not, the joints blend toward
+            `end` as far as the line leaves them free.
+
+    Raises:
+        Unreachable: The line leaves the arm's reach, or the joints would have to jump.
     """
     first, last = solver.chain.tip_pose(start), solver.chain.tip_pose(end)
     turn = tf.to_rotation_vector(last @ tf.inverse(first))
-
-    def target_at(share: float) -> Target:
+    waypoints, reached = [start], 0.0
+    # This stack holds the shares of the line that are still to be solved, with the next on top.
+    pending = np.linspace(1, 0, _INITIAL_PIECES, endpoint=False).tolist()
+    while pending:
+        share, guess = pending[-1], waypoints[-1]
         point = first[:3, 3] + share * (last[:3, 3] - first[:3, 3])
-        rotation = (tf.from_rotation_vector(share * turn) @ first)[:3, :3] if oriented else None
-        return Target(point, rotation, angle_tolerance=TYPED_ANGLE_TOLERANCE)
-
-    knots, reached = [start], 0.0
-    ahead = np.linspace(1, 0, _PIECES, endpoint=False).tolist()
-    while ahead:
-        share, near = ahead[-1], knots[-1]
-        if not oriented:
-            near = near + (end - near) * (share - reached) / (1 - reached)
+        if is_oriented:
+            rotation = (tf.from_rotation_vector(share * turn) @ first)[:3, :3]
+        else:
+            rotation, guess = None, guess + (end - guess) * (share - reached) / (1 - reached)
+        target = Target(point, rotation, angle_tolerance=TYPED_ANGLE_TOLERANCE)
         try:
-            joints = np.array(solver.follow(target_at(share), near.tolist()))
-            stride = _largest_move(solver, knots[-1], joints)
-            if stride > _LONGEST_STEP and share - reached > _FINEST:
-                ahead.append((reached + share) / 2)
+            joints = np.array(solver.follow(target, guess.tolist()))
+            steps = (np.abs(joints - waypoints[-1]) / solver.chain.units).max() / _MAX_JOINT_STEP
+            if steps <= 1 or share - reached <= _SHORTEST_PIECE:
+                waypoints += _turn_on_the_spot(solver, waypoints[-1], joints, steps, target)
+                reached = pending.pop()
                 continue
-            knots += _bridge(solver, knots[-1], joints, target_at(share))
         except Unreachable as error:
-            # A long stride may have landed on another branch, or have found nothing.
-            if share - reached > 1 / (16 * _PIECES):
-                ahead.append((reached + share) / 2)
-                continue
-            remedy = "move point to point instead"
-            raise Unreachable(f"{share:.0%} along the line, {error}: {remedy}") from None
-        reached = ahead.pop()
-    return np.array(knots)
+            # Across a long piece, the solver may have landed on another branch, or found nothing.
+            if share - reached <= _SHORTEST_FAILING_PIECE:
+                message = f"{share:.0%} along the line, {error}: move point to point instead"
+                raise Unreachable(message, **error.details) from None
+        pending.append((reached + share) / 2)
+    return np.array(waypoints)
 
 
-def _largest_move(solver: IKSolver, start: Array, end: Array) -> float:
-    """How far the joint that moves most does so, in degrees or millimetres."""
-    return float((np.abs(end - start) / solver.chain.units).max())
+def _turn_on_the_spot(
+    solver: IKSolver, start: Array, end: Array, steps: float, target: Target
+) -> list[Array]:
+    """Give the waypoints after `start`, up to `end`. Mostly that is `end` alone.
 
-
-def _bridge(solver: IKSolver, start: Array, end: Array, target: Target) -> list[Array]:
-    """At a singularity, joints may have to turn while the tool stays where it is."""
-    count = math.ceil(_largest_move(solver, start, end) / _LONGEST_STEP)
-    knots = list(np.linspace(start, end, max(count, 1) + 1)[1:])
-    if any(np.greater(solver.pose_errors(joints, target), _ON_LINE).any() for joints in knots[:-1]):
-        raise Unreachable("the joints would have to jump, at a singularity")
-    return knots
+    At a singularity, though, joints may have to turn far while the tool stays at `target`.
+    """
+    waypoints = list(np.linspace(start, end, max(math.ceil(steps), 1) + 1)[1:])
+    for joints in waypoints[:-1]:
+        if np.greater(solver.pose_errors(joints, target), _MAX_POSE_ERRORS).any():
+            raise Unreachable("the joints would have to jump, at a singularity")
+    return waypoints

@@ -1,4 +1,8 @@
-"""Giving a path through joint space its times, within speed and acceleration limits."""
+"""Turns a path through joint space into a trajectory that keeps speed and acceleration limits.
+
+A trajectory here is an array with a row of joint positions for each of the master's steps. It
+begins and ends at rest. The limits have one value for each column, in SI units.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,108 +14,141 @@ from limbcast_shared.errors import Refused
 from limbcast_shared.protocol.segments import MAX_PROPOSAL_TARGETS
 from limbcast_shared.transforms import Array
 
-_GRID = 400
-_ROUNDING_STEPS = 5  # The acceleration builds up over about so many steps.
-_TREMOR = 0.08  # Seconds: a guiding hand's shaking is smoothed away below this.
-_SAME = 1e-9
+_MIN_GRID_POINTS = 400
+_JERK_STEPS = 5  # The acceleration builds up over about so many steps.
+_TREMOR_SECONDS = 0.08  # What a guiding hand does in less time than this is smoothed away.
+_UNLIMITED = 1e6
 
 
-def timed(knots: Array, speed: Array, acceleration: Array) -> Array:
-    """Targets a step apart, from rest to rest, along a smooth curve through the knots.
+def time_path(waypoints: Array, max_speed: Array, max_acceleration: Array) -> Array:
+    """Give the fastest trajectory along a smooth curve through the waypoints.
 
-    The fastest profile comes from a pass forward and one backward (as in time-optimal path
-    parametrisation), so only the hard parts of a path are slow.
+    This is time-optimal path parameterisation. The curve is laid on a grid, and each grid point
+    gets the highest rate of progress that the limits allow there. One pass forward and one
+    backward then leave room to speed up and to brake, so only the hard parts of a path are slow.
+
+    Raises:
+        Refused: The trajectory would take too long.
     """
-    chords = np.linalg.norm(np.diff(knots, axis=0) / speed, axis=1)
-    if not (chords > _SAME).any():
-        return knots[[0, -1]]
-    places = np.concatenate([[0], np.cumsum(chords[chords > _SAME])])
-    curve = _spline(places, knots[np.concatenate([[True], chords > _SAME])])
-    grid, width = np.linspace(0, places[-1], max(_GRID, 4 * len(places)), retstep=True)
-    tangent = np.gradient(curve(grid), width, axis=0)
-    slope, bend = np.abs(tangent) + 1e-12, np.abs(np.gradient(tangent, width, axis=0)) + 1e-12
-    squares = np.minimum((speed / slope) ** 2, acceleration / (2 * bend)).min(axis=1)
-    gains = 2 * width * ((acceleration - bend * squares[:, None]) / slope).min(axis=1)
-    squares[[0, -1]] = 0
-    squares = _gained(_gained(squares, gains)[::-1], gains[::-1])[::-1]
-    rates = np.sqrt(squares)
-    times = np.concatenate([[0], np.cumsum(2 * width / (rates[1:] + rates[:-1]))])
+    chords = np.linalg.norm(np.diff(waypoints, axis=0) / max_speed, axis=1)
+    is_distinct = chords > 1e-9
+    if not is_distinct.any():
+        return waypoints[[0, -1]]
+    knots = np.append(0, np.cumsum(chords[is_distinct]))
+    curve = _spline(knots, waypoints[np.append(True, is_distinct)])
+    grid, spacing = np.linspace(0, knots[-1], max(_MIN_GRID_POINTS, 4 * len(knots)), retstep=True)
 
-    def sample(count: int) -> Array:
-        at = np.linspace(0, times[-1], count + 1)
-        i = np.minimum(np.searchsorted(times, at, "right") - 1, len(grid) - 2)
-        since = at - times[i]
-        progress = (
-            grid[i] + rates[i] * since + (squares[i + 1] - squares[i]) * since**2 / (4 * width)
-        )
-        return curve(_blurred(progress[:, None], np.ones(_ROUNDING_STEPS))[:, 0])
+    # A joint's speed is slope × rate, and the curve's bend accelerates it by bend × rate². The
+    # bend may use half of the acceleration limit, and what it leaves is for changing the rate.
+    tangent = np.gradient(curve(grid), spacing, axis=0)
+    slope, bend = np.abs(tangent) + 1e-12, np.abs(np.gradient(tangent, spacing, axis=0)) + 1e-12
+    squared_rates = np.minimum((max_speed / slope) ** 2, max_acceleration / (2 * bend)).min(axis=1)
+    gains = 2 * spacing * ((max_acceleration - bend * squared_rates[:, None]) / slope).min(axis=1)
+    squared_rates = _limit_growth(_limit_growth(squared_rates, gains)[::-1], gains[::-1])[::-1]
+    rates = np.sqrt(squared_rates)
+    rate_changes = np.diff(squared_rates) / (2 * spacing)
+    times = np.append(0, np.cumsum(2 * spacing / (rates[1:] + rates[:-1])))
 
-    return _stretched(sample, times[-1], speed, acceleration)
+    def sample(steps: int) -> Array:
+        at = np.linspace(0, times[-1], steps + 1)
+        cell = np.minimum(np.searchsorted(times, at, "right") - 1, len(grid) - 2)
+        elapsed = at - times[cell]
+        progress = grid[cell] + rates[cell] * elapsed + rate_changes[cell] * elapsed**2 / 2
+        return curve(_smooth(progress[:, None], np.ones(_JERK_STEPS))[:, 0])
+
+    return _slow_to_limits(sample, times[-1], max_speed, max_acceleration)
 
 
-def replayed(times: Array, joints: Array, speed: Array, acceleration: Array) -> Array:
-    """A recorded motion without its tremor, at its own pace or as near to it as limits allow."""
+def time_line(
+    waypoints: Array, distances: Array, max_speed: Array, max_acceleration: Array, tool_speed: float
+) -> Array:
+    """Do as `time_path`, and also keep the tool below `tool_speed` (m/s).
+
+    `distances` tells how far the tool has come at each waypoint (m). It is timed like one more
+    joint.
+    """
+    limits = np.append(max_speed, tool_speed), np.append(max_acceleration, _UNLIMITED)
+    return time_path(np.column_stack([waypoints, distances]), *limits)[:, :-1]
+
+
+def time_recording(times: Array, joints: Array, max_speed: Array, max_acceleration: Array) -> Array:
+    """Give a recorded motion without its tremor, at its own pace or as near as the limits allow.
+
+    Args:
+        times: The rising times (s) of the rows of `joints`.
+        joints: The recorded joint positions.
+        max_speed: The joints' speed limits.
+        max_acceleration: Their acceleration limits.
+
+    Raises:
+        Refused: The trajectory would take too long.
+    """
     seconds = times[-1] - times[0]
 
-    def sample(count: int) -> Array:
-        at = np.linspace(times[0], times[-1], count + 1)
-        rows = np.column_stack([np.interp(at, times, column) for column in joints.T])
-        half = math.ceil(3 * _TREMOR * count / seconds)
-        return _blurred(rows, np.exp(-0.5 * np.linspace(-3, 3, 2 * min(half, 500) + 1) ** 2))
+    def sample(steps: int) -> Array:
+        rows = interpolate_rows(np.linspace(times[0], times[-1], steps + 1), times, joints)
+        half_width = min(math.ceil(3 * _TREMOR_SECONDS * steps / seconds), 500)
+        return _smooth(rows, np.exp(-0.5 * np.linspace(-3, 3, 2 * half_width + 1) ** 2))
 
-    return _stretched(sample, seconds, speed, acceleration)
-
-
-def _gained(squares: Array, gains: Array) -> Array:
-    """The squared rates, lowered so that each exceeds the one before by its gain at most."""
-    reached = [0.0]
-    for most, gain in zip(squares[1:].tolist(), gains[1:].tolist(), strict=True):
-        reached.append(min(most, reached[-1] + gain))
-    return np.array(reached)
+    return _slow_to_limits(sample, seconds, max_speed, max_acceleration)
 
 
-def _stretched(
-    sample: Callable[[int], Array], seconds: float, speed: Array, acceleration: Array
+def interpolate_rows(at: Array, times: Array, rows: Array) -> Array:
+    """Interpolate `rows`, which belong to `times`, linearly at the times `at`."""
+    return np.column_stack([np.interp(at, times, column) for column in rows.T])
+
+
+def check_duration(steps: float) -> None:
+    """Raise `Refused` if a trajectory of so many steps is too long for a slave to check."""
+    if not steps <= MAX_PROPOSAL_TARGETS:
+        limit = MAX_PROPOSAL_TARGETS * STEP
+        message = f"the move would take over {limit:.0f} s: speed it up or split it"
+        raise Refused(message, value=steps * STEP, limit=limit)
+
+
+def _limit_growth(values: Array, gains: Array) -> Array:
+    """Lower the values, so that they start at zero and each grows by its gain at most."""
+    limited = [0.0]
+    for value, gain in zip(values[1:].tolist(), gains[1:].tolist(), strict=True):
+        limited.append(min(value, limited[-1] + gain))
+    return np.array(limited)
+
+
+def _slow_to_limits(
+    sample: Callable[[int], Array], seconds: float, max_speed: Array, max_acceleration: Array
 ) -> Array:
-    """Sample in ever more steps until the targets themselves keep the limits."""
-    count = max(math.ceil(seconds / STEP), 2)
-    while count < MAX_PROPOSAL_TARGETS:
-        rows = sample(count)
-        still = np.concatenate([rows[:1], rows, rows[-1:]])
-        over = max(
-            (np.abs(np.diff(still, axis=0)) / STEP / speed).max(),
-            math.sqrt((np.abs(np.diff(still, 2, axis=0)) / STEP**2 / acceleration).max()),
+    """Sample a motion in ever more steps, until the rows themselves keep the limits."""
+    steps = max(seconds / STEP, 2)
+    while True:
+        check_duration(steps + 1)
+        rows = sample(math.ceil(steps))
+        padded = np.concatenate([rows[:1], rows, rows[-1:]])
+        too_fast_by = max(
+            (np.abs(np.diff(padded, axis=0)) / STEP / max_speed).max(),
+            math.sqrt((np.abs(np.diff(padded, 2, axis=0)) / STEP**2 / max_acceleration).max()),
         )
-        if over <= 1:
+        if too_fast_by <= 1:
             return rows
-        count = math.ceil(count * (over + 0.01))
-    raise too_long()
+        steps = math.ceil(steps) * (too_fast_by + 0.01)
 
 
-def too_long() -> Refused:
-    return Refused(
-        f"the move would take over {MAX_PROPOSAL_TARGETS * STEP:.0f} s: speed it up or split it"
-    )
-
-
-def _blurred(rows: Array, weights: Array) -> Array:
-    """A moving average that begins and ends exactly where the rows do, and at rest."""
+def _smooth(rows: Array, weights: Array) -> Array:
+    """Give a moving average that begins and ends exactly where the rows do, and at rest."""
     padded = np.pad(rows, ((len(weights) - 1,) * 2, (0, 0)), mode="edge")
-    columns = [np.convolve(column, weights / weights.sum(), "valid") for column in padded.T]
-    return np.column_stack(columns)
+    return np.column_stack([np.convolve(c, weights / weights.sum(), "valid") for c in padded.T])
 
 
-def _spline(places: Array, knots: Array) -> Callable[[Array], Array]:
-    """Cubic Hermite pieces through the knots."""
-    slopes = np.gradient(knots, places, axis=0, edge_order=2 if len(places) > 2 else 1)
+def _spline(knots: Array, waypoints: Array) -> Callable[[Array], Array]:
+    """Give the cubic Hermite spline that passes through each waypoint at its knot."""
+    slopes = np.gradient(waypoints, knots, axis=0, edge_order=2 if len(knots) > 2 else 1)
 
     def curve(at: Array) -> Array:
-        i = np.clip(np.searchsorted(places, at) - 1, 0, len(places) - 2)
-        width = (places[i + 1] - places[i])[:, None]
-        u = (at - places[i])[:, None] / width
+        i = np.clip(np.searchsorted(knots, at) - 1, 0, len(knots) - 2)
+        width = (knots[i + 1] - knots[i])[:, None]
+        u = (at - knots[i])[:, None] / width
         rows: Array = (
-            knots[i]
-            + u * u * (3 - 2 * u) * (knots[i + 1] - knots[i])
+            waypoints[i]
+            + u * u * (3 - 2 * u) * (waypoints[i + 1] - waypoints[i])
             + u * (1 - u) * width * ((1 - u) * slopes[i] - u * slopes[i + 1])
         )
         return rows

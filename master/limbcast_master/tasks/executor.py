@@ -1,4 +1,7 @@
-"""The gripper task: each arm works through its steps of a plan, and none blocks another."""
+"""Carries a task out. Each arm works through its own steps of the plan, and none blocks another.
+
+The functions here are operations, in the sense of `planning/operations.py`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,153 +11,180 @@ import numpy as np
 
 from limbcast_master.manipulation.arm import Arm
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
-from limbcast_master.manipulation.gripper import holding, set_grip
+from limbcast_master.manipulation.gripper import is_holding, set_grip
 from limbcast_master.planning.jobs import Result
 from limbcast_master.planning.operations import Operation, until
-from limbcast_master.tasks.assignment import Pick
-from limbcast_master.tasks.progress import TaskProgress
-from limbcast_master.tasks.schedule_builder import Step
-from limbcast_master.tasks.scheduler import Plan, plan_task
+from limbcast_master.tasks.plan import Action, Step
+from limbcast_master.tasks.progress import JobStatus, TaskProgress
+from limbcast_master.tasks.scheduler import plan_task
 from limbcast_shared.errors import LimbcastError, Refused
+from limbcast_shared.model.task import PickJob
+from limbcast_shared.transforms import Array
+
+_OPEN, _CLOSED = 0.0, 1.0  # Grips.
 
 
-def rehearse(cell: ArmCoordinator, ledger: TaskProgress) -> Operation[Result]:
-    """Only plan. An arm whose joints are not known is taken to be at home."""
-    poses = {}
-    for name, arm in cell.arms.items():
+def dry_run_task(coordinator: ArmCoordinator, progress: TaskProgress) -> Operation[Result]:
+    """Only plan a task, and give its report. An arm that is not ready is taken to be at home."""
+    joints = {}
+    for name, arm in coordinator.arms.items():
         try:
-            poses[name] = cell.start_joints(arm)
+            joints[name] = coordinator.start_joints(arm)
         except LimbcastError:
-            poses[name] = np.array(arm.limb.rest_joints)
-    yield from _planned(cell, ledger, poses)
-    return ledger.report()
+            joints[name] = np.array(arm.limb.rest_joints)
+    yield from _plan(coordinator, progress, joints)
+    return progress.report()
 
 
-def run_task(cell: ArmCoordinator, ledger: TaskProgress) -> Operation[Result]:
-    """However it ends, every job gets a status, and the arms stop and keep their grip."""
-    reason = None
+def run_task(coordinator: ArmCoordinator, progress: TaskProgress) -> Operation[Result]:
+    """Plan a task, carry it out, and give its report.
+
+    However it ends, every job gets a status, and the arms stop and keep their grip.
+    """
+    reason = None  # It stays None if a stop or a fault cancels this operation.
     try:
-        poses = {name: cell.start_joints(arm) for name, arm in cell.arms.items()}
-        yield from cell.engage(poses)
-        plan = yield from _planned(cell, ledger, poses)
-        began = cell.now
-        lanes = _Crew(cell, ledger, plan).lanes()
-        try:
-            while lanes := [lane for lane in lanes if next(lane, True) is None]:
-                ledger.seconds = cell.now - began
-                yield
-        finally:
-            for lane in lanes:
-                lane.close()
-            cell.brake()
+        joints = {name: coordinator.start_joints(arm) for name, arm in coordinator.arms.items()}
+        yield from coordinator.engage(joints)
+        steps = yield from _plan(coordinator, progress, joints)
+        yield from _Executor(coordinator, progress, steps).run()
         reason = "the task ended without it"
-    except _LeftHolding as error:
-        reason = str(error)
     except LimbcastError as error:
         reason = str(error)
-        raise
+        if not isinstance(error, _LeftHolding):
+            raise
     finally:
-        ledger.close(reason)
-    return ledger.report()
+        progress.end(reason)
+    return progress.report()
 
 
-def _planned(
-    cell: ArmCoordinator, ledger: TaskProgress, poses: Mapping[str, np.ndarray]
-) -> Operation[Plan]:
-    arms = cell.arms.values()
-    if any(isinstance(job, Pick) for job in ledger.task.jobs):
+def _plan(
+    coordinator: ArmCoordinator, progress: TaskProgress, joints: Mapping[str, Array]
+) -> Operation[list[Step]]:
+    arms = coordinator.arms.values()
+    if any(isinstance(job, PickJob) for job in progress.task.jobs):
         for arm in arms:
-            if holding(cell, arm) or (arm.held and holding(cell, arm) is None):
-                raise Refused(f"{arm.name} holds something: `release` it first")
+            holding = is_holding(coordinator, arm)
+            if holding or (arm.held and holding is None):
+                raise Refused(f"{arm.name} holds something: `release` it first", limb=arm.name)
             arm.held = None
     held = {arm.name: arm.held for arm in arms if arm.held}
-    plan = yield from cell.run_in_worker(
-        partial(plan_task, [a.limb for a in arms], poses, held, ledger.task)
-    )
-    ledger.take_up(plan)
-    return plan
+    call = partial(plan_task, coordinator.context.robot, joints, held, progress.task)
+    plan = yield from coordinator.run_in_worker(call)
+    progress.set_plan(plan)
+    return plan.steps
 
 
 class _LeftHolding(Refused):
-    """An arm holds what the rest of the plan takes to be gone."""
+    """An arm still holds what the rest of the plan takes to be gone, so the task ends here."""
 
 
-class _Crew:
-    """After a miss or a drop, the arm goes on with its steps empty-handed: others count on it."""
+class _Executor:
+    """Takes a plan's steps, each as soon as what it waits for has happened.
 
-    def __init__(self, cell: ArmCoordinator, ledger: TaskProgress, plan: Plan) -> None:
-        self._cell, self._ledger, self._steps = cell, ledger, plan.steps
-        self._at = dict.fromkeys(cell.arms, -1)
-        self._under_way: set[int] = set()
-        self._ended: set[int] = set()
-        self._last = {step.job: number for number, step in enumerate(plan.steps)}
+    After a miss or a drop, an arm goes on with that job's steps empty-handed, because the other
+    arms count on it to be where the plan says.
+    """
 
-    def lanes(self) -> list[Operation[None]]:
-        return [self._lane(arm) for arm in self._cell.arms.values()]
+    def __init__(
+        self, coordinator: ArmCoordinator, progress: TaskProgress, steps: list[Step]
+    ) -> None:
+        self._coordinator, self._progress, self._steps = coordinator, progress, steps
+        self._last_step_of_job = {step.job: step for step in steps}
+        self._current_steps: dict[str, Step] = {}
+        self._started: set[Step] = set()
+        self._ended: set[Step] = set()
 
-    def _lane(self, arm: Arm) -> Operation[None]:
-        own = {n: step for n, step in enumerate(self._steps) if arm.name in step.limbs}
-        if any(step.action == "grip" for step in own.values()):
-            yield from set_grip(self._cell, arm, 0)
-        for number, step in own.items():
-            self._at[arm.name] = number
-            if arm.name == step.limbs[0]:  # It leads a step that several arms take together.
-                yield from until(partial(self._may_begin, number))
-                yield from self._take(number, step)
-                self._under_way.add(number)
-                self._ended.add(number)
-            yield from until(partial(self._ended.__contains__, number))
+    def run(self) -> Operation[None]:
+        """Advance every arm's operation in turn, until all have ended."""
+        start_time = self._coordinator.now
+        running = [self._run_arm(arm) for arm in self._coordinator.arms.values()]
+        try:
+            # An operation yields None for as long as it is running.
+            while running := [each for each in running if next(each, "ended") is None]:
+                self._progress.seconds = self._coordinator.now - start_time
+                yield
+        finally:
+            for operation in running:
+                operation.close()
+            self._coordinator.brake()
 
-    def _may_begin(self, number: int) -> bool:
-        step = self._steps[number]
-        return self._ended.issuperset(step.needs) and all(self._at[n] == number for n in step.limbs)
+    def _run_arm(self, arm: Arm) -> Operation[None]:
+        steps = [step for step in self._steps if arm.name in step.limbs]
+        if any(step.action is Action.GRIP for step in steps):
+            yield from set_grip(self._coordinator, arm, _OPEN)
+        for step in steps:
+            self._current_steps[arm.name] = step
+            if arm.name == step.limbs[0]:  # Of several arms, the first takes the step for all.
+                yield from until(partial(self._is_ready, step))
+                yield from self._take(step)
+                self._started.add(step)
+                self._ended.add(step)
+            yield from until(partial(self._ended.issuperset, [step]))
 
-    def _take(self, number: int, step: Step) -> Operation[None]:
-        cell, ledger = self._cell, self._ledger
-        arms = [cell.arms[name] for name in step.limbs]
-        its_turn = partial(self._under_way.issuperset, step.after)
-        if step.action != "make way":
-            ledger.mark(step.job, "running")
-        if step.action == "grip":
-            yield from until(its_turn)
-            yield from self._grip(arms[0], step)
-        elif step.action == "release":
-            yield from set_grip(cell, arms[0], 0)
-            if step.lands is not None and ledger.is_open(step.job):
-                ledger.objects[step.lands.name] = step.lands
+    def _is_ready(self, step: Step) -> bool:
+        has_all_arms = all(self._current_steps.get(name) is step for name in step.limbs)
+        return has_all_arms and self._ended.issuperset(step.after_end_of)
+
+    def _take(self, step: Step) -> Operation[None]:
+        coordinator, progress = self._coordinator, self._progress
+        arms = [coordinator.arms[name] for name in step.limbs]
+        has_its_turn = partial(self._started.issuperset, step.after_start_of)
+        if step.action is not Action.MAKE_WAY:
+            progress.set_status(step.job, JobStatus.RUNNING)
+
+        if step.action is Action.GRIP:
+            yield from until(has_its_turn)
+            if not (yield from self._grip(arms[0], step)):
+                self._end_missed_job(arms[0], step)
+        elif step.action is Action.RELEASE:
+            yield from set_grip(coordinator, arms[0], _OPEN)
+            if step.placed is not None and not progress.has_ended(step.job):
+                progress.objects[step.placed.name] = step.placed
         else:
-            for arm in arms:
-                if step.action == "carry" and not ledger.is_open(step.job):
-                    yield from set_grip(cell, arm, 0)
-            yield from cell.start_motions(step.motions, step.about, its_turn)
-            self._under_way.add(number)
-            yield from cell.wait_for_arrival(step.motions, partial(self._feel, arms, step))
-        if number == self._last[step.job]:
-            ledger.mark(step.job, "done")
+            if step.action is Action.CARRY and progress.has_ended(step.job):
+                for arm in arms:  # One arm has missed, and the other must not drag the object.
+                    yield from set_grip(coordinator, arm, _OPEN)
+            yield from coordinator.start_motions(step.motions, step.target_object, has_its_turn)
+            self._started.add(step)
+            watch = partial(self._watch_for_drop, arms, step)
+            yield from coordinator.wait_for_arrival(step.motions, watch)
 
-    def _grip(self, arm: Arm, step: Step) -> Operation[None]:
-        cell, ledger, tries = self._cell, self._ledger, self._ledger.task.retries + 1
-        forth = step.motions[arm.name]
-        back = replace(forth, joints=forth.joints[::-1])
-        for left in reversed(range(tries if ledger.is_open(step.job) else 0)):
-            ledger.count_grip(step.job)
-            if (yield from set_grip(cell, arm, 1))["holding"] is not False:
-                arm.held = step.takes
-                return
-            yield from set_grip(cell, arm, 0)
-            for motion in (back, forth) if left else ():
-                yield from cell.execute({arm.name: motion}, step.about)
-        ledger.mark(step.job, "missed", f"{arm.name} took hold of nothing in {tries} tries")
-        for other in cell.arms.values():
-            offers = other.held and other.held.name == step.about and not other.held.swivels
-            if offers and holding(cell, other) is not False:
-                raise _LeftHolding(f"{other.name} still holds {step.about}")
+        if step is self._last_step_of_job[step.job]:
+            progress.set_status(step.job, JobStatus.DONE)
 
-    def _feel(self, arms: list[Arm], step: Step) -> None:
+    def _grip(self, arm: Arm, step: Step) -> Operation[bool]:
+        """Close the tool, and come in anew while it finds nothing. Tells whether it took hold."""
+        if self._progress.has_ended(step.job):
+            return False
+        approach = step.motions[arm.name]
+        retreat = replace(approach, joints=approach.joints[::-1])
+        for attempt in range(self._progress.task.retries + 1):
+            if attempt > 0:
+                yield from self._coordinator.execute({arm.name: retreat}, step.target_object)
+                yield from self._coordinator.execute({arm.name: approach}, step.target_object)
+            self._progress.count_grip(step.job)
+            result = yield from set_grip(self._coordinator, arm, _CLOSED)
+            if result["holding"] is not False:  # A tool that cannot tell never misses.
+                arm.held = step.held
+                return True
+            yield from set_grip(self._coordinator, arm, _OPEN)
+        return False
+
+    def _end_missed_job(self, arm: Arm, step: Step) -> None:
+        """Note a miss. If it was in a hand-over, the giver must not release the object."""
+        reason = f"{arm.name} took hold of nothing in {self._progress.task.retries + 1} tries"
+        self._progress.set_status(step.job, JobStatus.MISSED, reason)
+        for other in self._coordinator.arms.values():
+            held = other.held
+            is_giver = held is not None and held.name == step.target_object and not held.swivels
+            if is_giver and is_holding(self._coordinator, other) is not False:
+                raise _LeftHolding(f"{other.name} still holds {step.target_object}")
+
+    def _watch_for_drop(self, arms: list[Arm], step: Step) -> None:
         for arm in arms:
-            if arm.held and step.action != "move" and holding(self._cell, arm) is False:
-                reason = f"{arm.name} lost its hold"
-                self._ledger.mark(step.job, "dropped", reason)
-                arm.held = None
-                if step.action == "carry":
+            is_loaded = arm.held is not None and step.action is not Action.MOVE
+            if is_loaded and is_holding(self._coordinator, arm) is False:
+                arm.held, reason = None, f"{arm.name} lost its hold"
+                self._progress.set_status(step.job, JobStatus.DROPPED, reason)
+                if step.action is Action.CARRY:
                     raise _LeftHolding(reason)

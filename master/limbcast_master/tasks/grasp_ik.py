@@ -1,14 +1,17 @@
-"""Inverse kinematics for picking: many tries, of which most fail, for an arm of any shape."""
+"""Inverse kinematics for picking, where many poses are tried and most are out of reach.
+
+It serves arms of any shape. An arm with few joints gets as close to a wanted direction as it can.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.collision.hand import Hand
+from limbcast_shared.collision.tool_shape import ToolShape
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
@@ -16,119 +19,140 @@ from limbcast_shared.kinematics.target import TYPED_ANGLE_TOLERANCE, Target
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.transforms import Array
 
-DOWN = np.array([0.0, 0.0, -1.0])
+UP = np.array(tf.Z)
+DOWN = -UP
+HORIZONTAL = np.array([1.0, 1.0, 0.0])
+"""Multiplying a vector by this leaves its horizontal part."""
 _TILTS = np.radians([0, 20, 40, 60, 80, -20, 100])  # From straight down, away from the base.
-_KNOT_SPACING = 0.008
-_LONGEST_STEP = 20.0  # Degrees or millimetres, for any joint between two knots of a line.
+_WAYPOINT_SPACING = 0.008  # Metres, along a line.
+_MAX_JOINT_STEP = 20.0  # Degrees or millimetres, for any joint between two waypoints of a line.
 
 
-class Reach:
-    """Places the point that lies `depth` ahead of the tool. All is in the cell's frame."""
+class GraspIK:
+    """Places a point that moves with an arm's tool. All is in the global frame.
+
+    Args:
+        limb: The arm.
+        depth: How far ahead of the tip the point lies (m). For the centre of a held object, that
+            is half of its width with a suction cup, and zero with fingers.
+    """
 
     def __init__(self, limb: Limb, depth: float) -> None:
-        self.hand = hand = Hand(limb)
-        tip = tf.from_rows(limb.tip) @ tf.translation(hand.approach * depth)
-        self.chain = chain = Chain(limb.model_copy(update={"tip": tf.to_rows(tip)}))
-        self._solver = IKSolver(chain, explain_failures=False)
-        solver, anywhere = self._solver, Target(np.zeros(3), approach=DOWN)
-        self._aims = not solver.has_closed_form or solver.solves_in_closed_form(anywhere)
-        self._blind = not self._aims and solver.solves_in_closed_form(Target(np.zeros(3)))
-        """The point alone decides which way the tool points, as on a Katana."""
+        self._tool = ToolShape(limb)
+        tip = tf.from_rows(limb.tip) @ tf.translation(self._tool.approach * depth)
+        self._chain = Chain(limb.model_copy(update={"tip": tf.to_rows(tip)}))
+        # Finding out why a target is missed takes a hundred times as long as missing it.
+        self._solver = solver = IKSolver(self._chain, explain_failures=False)
+        point, aimed_point = Target(np.zeros(3)), Target(np.zeros(3), approach=DOWN)
+        # On an arm such as the Katana, the point alone decides which way the tool points.
+        self._can_aim = not solver.solves_in_closed_form(point)
+        # With a whole wrist, a point and a direction still leave the tool free to turn.
+        self._needs_rotation = solver.has_closed_form and not solver.solves_in_closed_form(
+            aimed_point
+        )
 
-    def pointing(self, joints: Array) -> Array:
-        direction: Array = self.chain.global_tip_pose(joints)[:3, :3] @ self.hand.approach
-        return direction
+    def pose(self, joints: Array) -> Array:
+        """Give the point's position and the tool's orientation, as a transform."""
+        return self._chain.global_tip_pose(joints)
 
-    def across(self, joints: Array) -> Array:
-        """The line on which the fingers close."""
-        direction: Array = self.chain.global_tip_pose(joints)[:3, :3] @ self.hand.across
-        return direction
+    def approach(self, joints: Array) -> Array:
+        """Give the direction in which the tool points."""
+        return np.asarray(self.pose(joints)[:3, :3] @ self._tool.approach)
 
-    def stances(self, point: Array, near: Array, first: Array | None = None) -> Iterator[Array]:
-        """Joints for the point: in the direction `first`, then from above, then ever flatter."""
-        outward = (point - self.chain.global_from_base[:3, 3]) * [1, 1, 0]
-        outward /= math.hypot(*outward) or 1
-        tilted = [DOWN * math.cos(tilt) + outward * math.sin(tilt) for tilt in _TILTS]
-        found = False
-        for direction in [DOWN] if self._blind else [*([] if first is None else [first]), *tilted]:
-            for joints in self.solve(point, direction / np.linalg.norm(direction), near):
-                found = True
-                yield joints
-        if not found and not self._blind:
-            with suppress(Unreachable):  # The arm's plane may not be upright.
-                yield np.array(self._solver.follow(self._local(Target(point)), near.tolist()))
+    def closing_axis(self, joints: Array) -> Array:
+        """Give the direction in which the fingers close."""
+        return self.pose(joints)[:3, :3] @ self._tool.closing_axis
 
-    def solve(self, point: Array, direction: Array, near: Array) -> list[Array]:
-        """The nearest two solutions. An arm that cannot choose its direction ignores it."""
-        target = self._target(point, direction, near)
-        if np.linalg.norm(target.point) > self.chain.max_reach:
+    def solve(self, point: Array, approach: Array, near: Array) -> list[Array]:
+        """Give up to two solutions, nearest first. An arm that cannot aim ignores `approach`."""
+        target = self._target(point, approach, near)
+        if np.linalg.norm(target.point) > self._chain.max_reach:
             return []
         try:
             if not self._solver.has_closed_form:
                 return [np.array(self._solver.follow(target, near.tolist()))]
-            return [np.array(s.joints) for s in self._solver.solve(target, near.tolist())[:2]]
+            return [np.array(each.joints) for each in self._solver.solve(target, near.tolist())[:2]]
         except Unreachable:
             return []
 
-    def rolled(self, joints: Array, across: Array) -> Array:
-        """With the fingers closing as nearly along `across` as a last, rolling joint allows."""
-        if not self.hand.rolls:
+    def solve_any_approach(
+        self, point: Array, near: Array, preferred: Array | None = None
+    ) -> Iterator[Array]:
+        """Yield solutions: from the `preferred` direction, then from above, then ever flatter."""
+        outward = unit((point - self._chain.global_from_base[:3, 3]) * HORIZONTAL)
+        approaches = [DOWN * math.cos(tilt) + outward * math.sin(tilt) for tilt in _TILTS]
+        if preferred is not None:
+            approaches.insert(0, unit(preferred))
+        is_solved = False
+        for approach in approaches if self._can_aim else [DOWN]:
+            for joints in self.solve(point, approach, near):
+                is_solved = True
+                yield joints
+        if self._can_aim and not is_solved:
+            with suppress(Unreachable):  # The plane in which the arm bends may not be upright.
+                yield np.array(self._solver.follow(self._target(point, None, near), near.tolist()))
+
+    def align_fingers(self, joints: Array, axis: Array) -> Array:
+        """Roll the tool, if the last joint can, so that the fingers close along `axis`."""
+        if not self._tool.last_joint_rolls:
             return joints
-        axis = self.chain.global_link_poses(joints[None])[0, -2, :3, :3] @ self.chain.axes[-1]
-        now = self.across(joints)
-        turn = math.remainder(math.atan2(np.cross(now, across) @ axis, now @ across), math.pi)
-        for angle in joints[-1] + turn + np.array([0, -math.pi, math.pi]):
-            if self.chain.lower[-1] <= angle <= self.chain.upper[-1]:
-                return np.append(joints[:-1], angle)
+        chain, present = self._chain, self.closing_axis(joints)
+        roll_axis = chain.global_link_poses(joints[None])[0, -2, :3, :3] @ chain.axes[-1]
+        turn = math.atan2(np.cross(present, axis) @ roll_axis, present @ axis)
+        # Half a turn only swaps the two fingers.
+        for roll in joints[-1] + math.remainder(turn, math.pi) + np.array([0, -math.pi, math.pi]):
+            if chain.lower[-1] <= roll <= chain.upper[-1]:
+                return np.append(joints[:-1], roll)
         return joints
 
-    def levelled(self, joints: Array) -> Array:
-        """With the fingers side by side, so that neither hangs lower than it must."""
-        level = np.cross(self.pointing(joints), DOWN)
-        return self.rolled(joints, level) if self.hand.opening and level @ level > 1e-6 else joints
+    def level_fingers(self, joints: Array) -> Array:
+        """Roll the fingers side by side, so that neither hangs lower than it must."""
+        sideways = np.cross(self.approach(joints), DOWN)
+        is_tilted = np.linalg.norm(sideways) > 1e-3
+        return self.align_fingers(joints, sideways) if self._tool.opening and is_tilted else joints
 
-    def line(self, start: Array, shift: Array, *, steady: bool = False) -> Array:
-        """Evenly spaced knots along a shift. The tool keeps its direction if the arm allows.
+    def line_waypoints(self, start: Array, shift: Array, *, must_keep_approach: bool) -> Array:
+        """Give evenly spaced rows of joint positions that move the point straight by `shift`.
 
-        `steady` insists on that, for an arm that can choose at all.
+        The tool keeps its direction where the arm allows. With `must_keep_approach`, an arm that
+        can aim at all has to.
+
+        Raises:
+            Unreachable: The line leaves the arm's reach.
         """
-        origin, direction = self.chain.global_tip_pose(start)[:3, 3], self.pointing(start)
-        count = max(math.ceil(np.linalg.norm(shift) / _KNOT_SPACING), 3)
-        knots = [start]
+        origin, waypoints = self.pose(start)[:3, 3], [start]
+        approaches: list[Array | None] = [self.approach(start)]
+        if self._can_aim and not must_keep_approach:
+            approaches.append(None)
+        count = max(math.ceil(np.linalg.norm(shift) / _WAYPOINT_SPACING), 3)
         for point in np.linspace(origin, origin + shift, count + 1)[1:]:
-            knots.append(self._next(point, direction, knots[-1], steady=steady))
-        return np.array(knots)
+            waypoints.append(self._next_waypoint(point, approaches, waypoints[-1]))
+        return np.array(waypoints)
 
-    def _next(self, point: Array, direction: Array, near: Array, *, steady: bool) -> Array:
-        targets: Sequence[Target] = [self._target(point, direction, near)]
-        if not steady and not self._blind:
-            targets = [*targets, self._local(Target(point))]
-        for target in targets:
+    def _next_waypoint(self, point: Array, approaches: list[Array | None], near: Array) -> Array:
+        for approach in approaches:
             with suppress(Unreachable):
-                joints = np.array(self._solver.follow(target, near.tolist()))
-                if (np.abs(joints - near) / self._solver.chain.units).max() < _LONGEST_STEP:
-                    return joints
+                joints = self._solver.follow(self._target(point, approach, near), near.tolist())
+                if (np.abs(joints - near) / self._chain.units).max() < _MAX_JOINT_STEP:
+                    return np.array(joints)
         raise Unreachable("a straight line there leaves its reach")
 
-    def _target(self, point: Array, direction: Array, near: Array) -> Target:
-        if self._blind:
-            return self._local(Target(point))
-        if self._aims:
-            return self._local(
-                Target(point, approach=direction, angle_tolerance=TYPED_ANGLE_TOLERANCE)
-            )
-        pose = self.chain.global_tip_pose(near)  # A whole wrist turns no more than it must.
-        turn = Target(point, approach=direction).error(pose, self.hand.approach)[3:]
-        return self._local(
-            Target(
-                point,
-                (tf.from_rotation_vector(turn) @ pose)[:3, :3],
-                angle_tolerance=TYPED_ANGLE_TOLERANCE,
-            )
-        )
-
-    def _local(self, target: Target) -> Target:
-        return target.transformed(self.chain.base_from_global)
+    def _target(self, point: Array, approach: Array | None, near: Array) -> Target:
+        """Ask for as much as this arm can decide, in its base frame."""
+        target = Target(point, approach=approach, angle_tolerance=TYPED_ANGLE_TOLERANCE)
+        if approach is None or not self._can_aim:
+            target = Target(point)
+        elif self._needs_rotation:  # The wrist turns no more than it must.
+            pose = self.pose(near)
+            turn = tf.from_rotation_vector(target.error(pose, self._tool.approach)[3:])
+            target = Target(point, (turn @ pose)[:3, :3], angle_tolerance=TYPED_ANGLE_TOLERANCE)
+        return target.transformed(self._chain.base_from_global)
 
 
-reach_of = lru_cache(maxsize=1024)(Reach)
+grasp_ik = lru_cache(maxsize=1024)(GraspIK)
+"""Give the `GraspIK` for an arm and a depth, which is built only once."""
+
+
+def unit(vector: Array) -> Array:
+    """Give the vector of length one in the same direction. A zero vector stays as it is."""
+    return vector / (math.hypot(*vector) or 1)

@@ -1,4 +1,4 @@
-"""Pick frames: where a tool meets an object, from a direction that the arm can really take."""
+"""Finds where a tool can take hold of an object, from directions that the arm really reaches."""
 
 import math
 from collections.abc import Iterator
@@ -6,97 +6,141 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from limbcast_master.manipulation.collision_geometry import CLEARANCE, pose_of
-from limbcast_master.tasks.grasp_ik import DOWN, Reach, reach_of
-from limbcast_shared.collision.hand import BELLOWS
+from limbcast_master.tasks.grasp_ik import DOWN, GraspIK, grasp_ik
+from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.obstacles import CLEARANCE
+from limbcast_shared.collision.shapes import pose_of
+from limbcast_shared.collision.tool_shape import BELLOWS_TRAVEL
 from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import SceneObject
 from limbcast_shared.transforms import Array
 
-_PRESS = BELLOWS / 2  # A cup is pushed this far into what it takes.
-_STAND_OFF = 0.02  # Before the approach, between tool and object.
-_SQUARE = math.cos(math.radians(20))  # A cup seals on a face that it meets within this angle.
+_CUP_COMPRESSION = BELLOWS_TRAVEL / 2  # A cup is pushed this far (m) into what it takes.
+_STANDOFF = 0.02  # Metres between tool and object, before the straight approach.
+_MAX_SEAL_ANGLE = math.radians(20)  # A cup seals on a face that it meets within this angle.
 
 
 @dataclass(frozen=True, eq=False)
-class PickFrame:
+class Grasp:
+    """One way for an arm to hold an object that lies still.
+
+    Attributes:
+        joints: The arm's joint positions.
+        approach: The direction in which the tool points, and comes in.
+        depth: From the tip on to the object's centre (m). It is zero for fingers.
+        approach_distance: The length of the straight line in, and back out (m).
+    """
+
+    arm: Limb
+    scene_object: SceneObject
     joints: Array
-    contact: Array
-    """Where the tip is: on the surface for a cup, in the middle for fingers."""
     approach: Array
     depth: float
-    """From the tip on to the object's centre."""
-    run_up: float
-    """The length of the approach leg, and of the retreat."""
+    approach_distance: float
+
+    @property
+    def contact(self) -> Array:
+        """Where the tip is: on the surface for a cup, and in the middle for fingers."""
+        return shape_of(self.arm).chain.global_tip_pose(self.joints)[:3, 3]
+
+    @property
+    def ik(self) -> GraspIK:
+        """The inverse kinematics that places the object's centre, once it is held."""
+        return grasp_ik(self.arm, self.depth)
+
+    def object_axes(self, joints: Array) -> Array:
+        """Give the held object's axes, as a rotation matrix, when the arm is at `joints`."""
+        turn = self.ik.pose(joints)[:3, :3] @ self.ik.pose(self.joints)[:3, :3].T
+        return turn @ pose_of(self.scene_object)[:3, :3]
 
 
-def pick_frames(
-    limb: Limb, thing: SceneObject, near: Array, taken: Array | None = None
-) -> Iterator[PickFrame]:
-    """The best first. Raises if there is none. Fingers close across a line that is `taken`."""
-    if limb.tool is None:
-        raise Refused(f"{limb.name} has no tool")
-    fingers = limb.tool.kind == "fingers"
-    frames = _pinches(limb, thing, near, taken) if fingers else _seals(limb, thing, near)
-    if (first := next(frames, None)) is None:
-        how = "it" if thing.ball or fingers else "any of its faces squarely"
-        raise Unreachable(f"{limb.name} cannot reach {how}")
-    yield first
-    yield from frames
+def find_grasps(
+    arm: Limb, scene_object: SceneObject, near: Array, blocked_axis: Array | None = None
+) -> Iterator[Grasp]:
+    """Yield the arm's grasps of an object, best first. Obstacles are not looked at.
+
+    Args:
+        arm: The arm.
+        scene_object: The object.
+        near: Joint positions close to these are preferred.
+        blocked_axis: Fingers must close across this direction, since other fingers or the
+            object's own length are in the way along it.
+
+    Raises:
+        Refused: There is no grasp at all.
+    """
+    if arm.tool is None:
+        raise Refused(f"{arm.name} has no tool", limb=arm.name)
+    if arm.tool.kind == "fingers":
+        grasps, what = _finger_grasps(arm, scene_object, near, blocked_axis), "it"
+    else:
+        grasps = _suction_grasps(arm, scene_object, near)
+        what = "it" if scene_object.ball else "any of its faces squarely"
+    if (best := next(grasps, None)) is None:
+        raise Unreachable(f"{arm.name} cannot reach {what}", limb=arm.name)
+    yield best
+    yield from grasps
 
 
-def extent(thing: SceneObject, direction: Array) -> float:
-    """The object's width along a direction."""
-    return (
-        thing.size[0]
-        if thing.ball
-        else float(np.abs(direction @ pose_of(thing)[:3, :3]) @ thing.size)
-    )
-
-
-def _seals(limb: Limb, thing: SceneObject, near: Array) -> Iterator[PickFrame]:
-    centre, axes = np.array(thing.centre), pose_of(thing)[:3, :3].T
-    for normal in [DOWN] if thing.ball else [DOWN, *axes[:2], *-axes[:2]]:
-        depth = extent(thing, normal) / 2 - _PRESS
-        reach = reach_of(limb, depth)
-        found = reach.stances(centre, near) if thing.ball else reach.solve(centre, normal, near)
+def _suction_grasps(arm: Limb, scene_object: SceneObject, near: Array) -> Iterator[Grasp]:
+    """A cup meets a ball from any side, and a box on its top or on one of its four sides."""
+    centre, sides = np.array(scene_object.centre), pose_of(scene_object)[:3, :2].T
+    for inward in [DOWN] if scene_object.ball else [DOWN, *sides, *-sides]:
+        depth = _width(scene_object, inward) / 2 - _CUP_COMPRESSION
+        ik, is_ball = grasp_ik(arm, depth), scene_object.ball
+        found = ik.solve_any_approach(centre, near) if is_ball else ik.solve(centre, inward, near)
         for joints in found:
-            approach = reach.pointing(joints)
-            if thing.ball or approach @ normal > _SQUARE:
-                yield PickFrame(joints, centre - approach * depth, approach, depth, _STAND_OFF)
+            approach = ik.approach(joints)
+            if is_ball or approach @ inward > math.cos(_MAX_SEAL_ANGLE):
+                yield Grasp(arm, scene_object, joints, approach, depth, _STANDOFF)
 
 
-def _pinches(
-    limb: Limb, thing: SceneObject, near: Array, taken: Array | None
-) -> Iterator[PickFrame]:
-    reach, centre = reach_of(limb, 0.0), np.array(thing.centre)
-    hand, narrowest = reach.hand, math.inf
-    for stance in reach.stances(centre, near):
-        approach = reach.pointing(stance)
-        for across in _closing_lines(reach, stance, thing, taken):
-            joints = reach.rolled(stance, across)
-            width, ahead = extent(thing, reach.across(joints)), extent(thing, approach) / 2
-            width = max(width, hand.opening * ahead / hand.depth)  # The palm must not hit it.
-            narrowest = min(narrowest, width)
-            if width <= hand.opening - 2 * CLEARANCE:
-                yield PickFrame(joints, centre, approach, 0.0, ahead + _STAND_OFF)
-    if hand.opening - 2 * CLEARANCE < narrowest < math.inf:
+def _finger_grasps(
+    arm: Limb, scene_object: SceneObject, near: Array, blocked_axis: Array | None
+) -> Iterator[Grasp]:
+    """Fingers close around the object's centre."""
+    ik, tool = grasp_ik(arm, 0.0), shape_of(arm).tool
+    usable_opening, least_needed = tool.opening - 2 * CLEARANCE, math.inf
+    for unrolled in ik.solve_any_approach(np.array(scene_object.centre), near):
+        approach = ik.approach(unrolled)
+        half_length = _width(scene_object, approach) / 2
+        # Fingers that open wider are longer too. The palm must not hit the object.
+        opening_for_length = tool.opening * half_length / tool.depth
+        for axis in _closing_axes(scene_object, approach, ik.closing_axis(unrolled), blocked_axis):
+            joints = ik.align_fingers(unrolled, axis)
+            needed = max(_width(scene_object, ik.closing_axis(joints)), opening_for_length)
+            least_needed = min(least_needed, needed)
+            if needed <= usable_opening:
+                yield Grasp(arm, scene_object, joints, approach, 0.0, half_length + _STANDOFF)
+    if usable_opening < least_needed < math.inf:
         raise Unreachable(
-            f"it is too large for the fingers of {limb.name}, which open "
-            f"{hand.opening * 1000:.0f} mm"
+            f"it is too large for the fingers of {arm.name}, which open "
+            f"{tool.opening * 1000:.0f} mm",
+            limb=arm.name,
+            value=least_needed,
+            limit=usable_opening,
         )
 
 
-def _closing_lines(
-    reach: Reach, joints: Array, thing: SceneObject, taken: Array | None
+def _closing_axes(
+    scene_object: SceneObject, approach: Array, present_axis: Array, blocked_axis: Array | None
 ) -> list[Array]:
-    approach = reach.pointing(joints)
-    if taken is not None:
-        return [np.cross(approach, taken)]
-    level = np.cross(approach, DOWN)
-    level = level if np.linalg.norm(level) > 1e-3 else reach.across(joints)
-    if thing.ball:
-        return [level, np.cross(approach, level)]
+    """Give the directions along which fingers might close, best first."""
+    if blocked_axis is not None:
+        return [np.cross(approach, blocked_axis)]
+    sideways = np.cross(approach, DOWN)
+    if np.linalg.norm(sideways) <= 1e-3:  # From straight above, any direction is level.
+        sideways = present_axis
+    if scene_object.ball:
+        return [sideways, np.cross(approach, sideways)]
+    narrower_first = pose_of(scene_object)[:3, :2].T[np.argsort(scene_object.size[:2])]
     # Fingers that meet a box askew turn it square, if it fits between them.
-    return [*pose_of(thing)[:3, :3].T[np.argsort(thing.size[:2])], level]
+    return [*narrower_first, sideways]
+
+
+def _width(scene_object: SceneObject, direction: Array) -> float:
+    """Give the object's extent (m) along a unit vector."""
+    if scene_object.ball:
+        return scene_object.size[0]
+    return float(np.abs(direction @ pose_of(scene_object)[:3, :3]) @ scene_object.size)

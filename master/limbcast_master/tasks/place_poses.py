@@ -1,85 +1,118 @@
-"""Where an arm lets go of an object: over a bin, or just above its place."""
+"""Finds where an arm can release an object: over a bin, or just above the place that is asked."""
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import islice, product
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from limbcast_master.manipulation.collision_geometry import CLEARANCE, body_of, pose_of
-from limbcast_master.tasks.assignment import Pick
-from limbcast_master.tasks.grasp_ik import DOWN, reach_of
-from limbcast_master.tasks.grasp_poses import PickFrame
-from limbcast_master.tasks.schedule_builder import Draft
+from limbcast_master.tasks.grasp_ik import UP
+from limbcast_master.tasks.grasp_poses import Grasp
+from limbcast_master.tasks.schedule_builder import ScheduleBuilder
+from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.obstacles import CLEARANCE
+from limbcast_shared.collision.swept_volume import grid
 from limbcast_shared.errors import Refused, Unreachable
+from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import SceneObject
+from limbcast_shared.model.task import PickJob
 from limbcast_shared.transforms import Array
 
-_SET_DOWN = 0.002  # An object is let go this far above its place.
-_UPRIGHT = math.cos(math.radians(25))  # A box that leans less falls back on its base.
-_MOST_SPOTS = 5  # Along each side of a bin.
+_RELEASE_HEIGHT = 0.002  # An object is released this far (m) above its place.
+_MAX_LEAN = math.radians(25)  # A box that leans less than this falls back on its base.
+_MAX_SPOTS_PER_SIDE = 5
+_SOLUTIONS_PER_SPOT = 3
+_OCCUPIED_SHARE = 0.9  # Of an object's width. Another one that is closer lies on the same spot.
 
 
-@dataclass(frozen=True, eq=False)
-class Drop:
+class Spot(NamedTuple):
+    """Where an object's centre is when it is released, and how the object lies afterwards."""
+
+    release_point: Array
+    placed: SceneObject
+
+
+class PlacePose(NamedTuple):
+    """An arm's joint positions for a release, and how the object lies afterwards."""
+
     joints: Array
-    lands: SceneObject
+    placed: SceneObject
 
 
-def drops(
-    draft: Draft, name: str, job: Pick, thing: SceneObject, frame: PickFrame
-) -> Iterator[Drop]:
-    """The best first. Raises if there is none."""
-    reach, found = reach_of(draft.limbs[name], frame.depth), False
-    before = reach.chain.global_tip_pose(frame.joints)[:3, :3]
-    for point, lands in spots(draft, name, job, thing):
-        for joints in islice(reach.stances(point, frame.joints, frame.approach), 3):
-            if thing.ball or not job.to:
-                found = True
-                yield Drop(reach.levelled(joints), lands)
-                continue
-            axes = reach.chain.global_tip_pose(joints)[:3, :3] @ before.T @ pose_of(thing)[:3, :3]
-            rise = (np.abs(axes[2]) @ thing.size - thing.size[2]) / 2
-            yaw = math.atan2(axes[1, 0], axes[0, 0])
-            higher = reach.solve(point - DOWN * rise, reach.pointing(joints), joints)
-            if axes[2, 2] > _UPRIGHT and higher:
-                found = True
-                yield Drop(higher[0], moved(lands, lands.centre, yaw=yaw))
-    if not found:
-        place = " or ".join(job.into) or "the place to put it" + " upright" * (not thing.ball)
-        raise Unreachable(f"{name} cannot reach {place}")
+def find_place_poses(schedule: ScheduleBuilder, job: PickJob, grasp: Grasp) -> Iterator[PlacePose]:
+    """Yield the poses in which a grasp's arm can release the object for a job, best first.
+
+    Raises:
+        Refused: There is none.
+    """
+    scene_object, ik, is_found = grasp.scene_object, grasp.ik, False
+    must_stand = job.to is not None and not scene_object.ball
+    for spot in find_spots(schedule, job, grasp.arm, scene_object):
+        solutions = ik.solve_any_approach(spot.release_point, grasp.joints, grasp.approach)
+        for joints in islice(solutions, _SOLUTIONS_PER_SPOT):
+            if must_stand:
+                pose = _upright_pose(grasp, spot, joints)
+            else:
+                pose = PlacePose(ik.level_fingers(joints), spot.placed)
+            if pose is not None:
+                is_found = True
+                yield pose
+    if not is_found:
+        place = "the place to put it upright" if must_stand else "the place to put it"
+        name = grasp.arm.name
+        raise Unreachable(f"{name} cannot reach {' or '.join(job.into) or place}", limb=name)
 
 
-def spots(
-    draft: Draft, name: str, job: Pick, thing: SceneObject
-) -> list[tuple[Array, SceneObject]]:
-    """Where to let go, and where the object then lies. In bins, free and near spots first."""
-    ranked = []
-    if (to := job.to) is not None:
-        point = to - DOWN * _SET_DOWN
-        if other := draft.obstacles(name, thing.name).around(point, min(thing.size) / 2):
-            raise Refused(f"the place to put it is inside {other}: give its centre")
-        return [(point, moved(thing, to))]
-    width = thing.size[0] if thing.ball else math.hypot(*thing.size)
-    others = [other.centre for other in draft.lying.values() if other.name != thing.name]
-    hub = body_of(draft.limbs[name]).hub
-    for each in (each for each in draft.scene.bins if each.name in job.into):
-        if min(each.size[:2]) < (width if thing.ball else math.hypot(*thing.size[:2])):
-            continue
-        counts = [min(max(int(s / (width + CLEARANCE)), 1), _MOST_SPOTS) for s in each.size[:2]]
-        shares = [(np.arange(count) + 0.5) / count - 0.5 for count in counts]
-        for x, y in product(*shares):
-            bottom = each.centre + np.array([x, y, 0]) * each.size
-            lands = moved(thing, bottom - DOWN * thing.size[2] / 2)
-            taken = sum(math.dist(lands.centre, other) < 0.9 * width for other in others)
-            point = bottom - DOWN * (each.size[2] + width / 2 + 2 * CLEARANCE)
-            far = math.dist(point, thing.centre) + math.dist(point, hub)
-            ranked.append((taken, far, point, lands))
-    if not ranked:
+def find_spots(
+    schedule: ScheduleBuilder, job: PickJob, arm: Limb, scene_object: SceneObject
+) -> list[Spot]:
+    """Give the spots for a job's object. In bins, free ones come first, and then near ones.
+
+    Raises:
+        Refused: The place is inside something, or the object fits into none of the bins.
+    """
+    if job.to is not None:
+        point = job.to + UP * _RELEASE_HEIGHT
+        for obstacle in schedule.obstacles(arm, ignoring=scene_object.name):
+            if obstacle.distances(point) < min(scene_object.size) / 2:
+                raise Refused(f"the place to put it is inside {obstacle.name}: give its centre")
+        return [Spot(point, moved(scene_object, job.to))]
+
+    # A box may tumble as it falls, so it gets room for its longest diagonal.
+    size, spots = scene_object.size, []
+    width, footprint = size[:2] if scene_object.ball else (math.hypot(*size), math.hypot(*size[:2]))
+    for each in schedule.scene.bins:
+        if each.name in job.into and min(each.size[:2]) >= footprint:
+            counts = np.clip(np.array(each.size[:2]) // (width + CLEARANCE), 1, _MAX_SPOTS_PER_SIDE)
+            for bottom in each.centre + grid(np.append(counts, 1)) * each.size:
+                over_rim = bottom + UP * (each.size[2] + width / 2 + 2 * CLEARANCE)
+                spots.append(Spot(over_rim, moved(scene_object, bottom + UP * size[2] / 2)))
+    if not spots:
         raise Refused(f"it does not fit into {' or '.join(job.into)}")
-    return [spot[2:] for spot in sorted(ranked, key=lambda spot: spot[:2])]
+    others = [each.centre for name, each in schedule.objects.items() if name != scene_object.name]
+    near = scene_object.centre, shape_of(arm).workspace_centre
+
+    def crowding_and_distance(spot: Spot) -> tuple[int, float]:
+        crowding = sum(math.dist(spot.placed.centre, c) < _OCCUPIED_SHARE * width for c in others)
+        return crowding, sum(math.dist(spot.release_point, point) for point in near)
+
+    return sorted(spots, key=crowding_and_distance)
 
 
-def moved(thing: SceneObject, centre: Iterable[float], **changes: object) -> SceneObject:
-    return thing.model_copy(update={"centre": tuple(map(float, centre)), **changes})
+def moved(
+    scene_object: SceneObject, centre: Iterable[float], axes: Array | None = None
+) -> SceneObject:
+    """Give the object at another place. With `axes`, a rotation matrix, it takes their heading."""
+    yaw = scene_object.yaw if axes is None else math.atan2(axes[1, 0], axes[0, 0])
+    return scene_object.model_copy(update={"centre": tuple(map(float, centre)), "yaw": yaw})
+
+
+def _upright_pose(grasp: Grasp, spot: Spot, joints: Array) -> PlacePose | None:
+    """Raise a box that leans, so that its lowest corner is clear. None if it would topple."""
+    axes, size = grasp.object_axes(joints), grasp.scene_object.size
+    rise = (np.abs(axes[2]) @ size - size[2]) / 2
+    raised = grasp.ik.solve(spot.release_point + UP * rise, grasp.ik.approach(joints), joints)
+    if axes[2, 2] <= math.cos(_MAX_LEAN) or not raised:
+        return None
+    return PlacePose(raised[0], moved(spot.placed, spot.placed.centre, axes))

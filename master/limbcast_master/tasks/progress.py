@@ -1,85 +1,113 @@
-"""What has become of a task's jobs and objects, as far as the master knows."""
+"""Keeps what has become of a task's jobs and objects, and makes its reports."""
 
 from collections.abc import Mapping
+from enum import StrEnum
 
 from limbcast_master.planning.jobs import Result
-from limbcast_master.tasks.assignment import Assignment, Status
-from limbcast_master.tasks.scheduler import Plan
+from limbcast_master.tasks.plan import Action, TaskPlan
+from limbcast_shared.model.task import PickJob, TaskSpec
 from limbcast_shared.transforms import Array
 
-_OPEN = ("waiting", "running")
+
+class JobStatus(StrEnum):
+    """A job is waiting or running until it ends in one of the other ways. Reports show these."""
+
+    WAITING = "waiting"
+    RUNNING = "running"
+    DONE = "done"
+    UNREACHABLE = "unreachable"
+    MISSED = "missed"
+    DROPPED = "dropped"
+    ABORTED = "aborted"
 
 
 class TaskProgress:
-    def __init__(self, ticket: str, task: Assignment) -> None:
-        self.ticket, self.task = ticket, task
-        self.running, self._stopped = True, False
-        self.seconds = 0.0
-        self.objects = {thing.name: thing for thing in task.scene.objects}
-        self._plan = Plan([], {})
-        self._jobs: list[Result] = [
-            {"job": job.title, "limbs": [], "status": "waiting", "reason": None, "grips": 0}
-            for job in task.jobs
-        ]
+    """The record of one task. Jobs are named by their index in it.
 
-    def take_up(self, plan: Plan) -> None:
+    Attributes:
+        task: What was asked.
+        is_running: Whether the task has not ended yet.
+        seconds: For how long the arms have been working on it.
+        objects: Where each object lay when the master last knew, by its name.
+    """
+
+    def __init__(self, task: TaskSpec) -> None:
+        self.task = task
+        self.is_running, self._was_stopped = True, False
+        self.seconds = 0.0
+        self.objects = {each.name: each for each in task.scene.objects}
+        self._plan = TaskPlan([], {})
+        titles = [job.pick if isinstance(job, PickJob) else "move" for job in task.jobs]
+        waiting = {"status": JobStatus.WAITING.value, "reason": None, "grips": 0}
+        self._jobs: list[Result] = [{"job": title, "limbs": [], **waiting} for title in titles]
+
+    def set_plan(self, plan: TaskPlan) -> None:
+        """Note which arms are to do each job, and end the jobs that none can do."""
         self._plan = plan
-        for number, reason in plan.refusals.items():
-            self.mark(number, "unreachable", reason)
+        for job, reason in plan.refusals.items():
+            self.set_status(job, JobStatus.UNREACHABLE, reason)
         for step in plan.steps:
-            if step.action in ("grip", "move"):
+            if step.action in (Action.GRIP, Action.MOVE):
                 self._jobs[step.job]["limbs"] += step.limbs
 
-    def is_open(self, job: int) -> bool:
-        return self._jobs[job]["status"] in _OPEN
+    def has_ended(self, job: int) -> bool:
+        """Tell whether a job is done or has failed."""
+        return self._jobs[job]["status"] not in (JobStatus.WAITING, JobStatus.RUNNING)
 
-    def mark(self, job: int, status: Status, reason: str | None = None) -> None:
-        """A job ends once: whatever is said of it afterwards is ignored."""
-        if self.is_open(job):
-            self._jobs[job] |= {"status": status, "reason": reason}
+    def set_status(self, job: int, status: JobStatus, reason: str | None = None) -> None:
+        """Change a job's status. A job ends once, so whatever is said afterwards is ignored."""
+        if not self.has_ended(job):
+            self._jobs[job] |= {"status": status.value, "reason": reason}
 
     def count_grip(self, job: int) -> None:
+        """Note that an arm closes its tool for a job."""
         self._jobs[job]["grips"] += 1
 
-    def close(self, reason: str | None) -> None:
-        """Without a reason, it was stopped from outside."""
-        self.running, self._stopped = False, reason is None
+    def end(self, reason: str | None) -> None:
+        """End the task, and abort the jobs that are left. With no reason, it was stopped."""
+        self.is_running, self._was_stopped = False, reason is None
         for job in range(len(self._jobs)):
-            self.mark(job, "aborted", reason or "the task was stopped")
+            self.set_status(job, JobStatus.ABORTED, reason or "the task was stopped")
 
     def report(self) -> Result:
+        """Give the task's report, with the keys of `TaskReport`."""
         steps = sorted(self._plan.steps, key=lambda step: step.start)
-        schedule = [
-            {
-                "start": step.start,
-                "end": step.end,
-                "limbs": list(step.limbs),
-                "step": step.action,
-                "job": self._jobs[step.job]["job"],
-            }
-            for step in steps
-        ]
         return {
             "jobs": [dict(job) for job in self._jobs],
-            "stopped": self._stopped,
+            "stopped": self._was_stopped,
             "seconds": self.seconds,
             "planned_seconds": max((step.end for step in steps), default=0.0),
-            "schedule": schedule,
+            "schedule": [
+                {
+                    "start": step.start,
+                    "end": step.end,
+                    "limbs": list(step.limbs),
+                    "step": step.action.value,
+                    "job": self._jobs[step.job]["job"],
+                }
+                for step in steps
+            ],
             "picks": self._picks(),
         }
 
-    def status(self, held: Mapping[str, tuple[str, Array]]) -> Result:
-        """For drawing. `held` gives each arm's object, and where its centre is."""
-        scene, centres = self.task.scene, {name: at.tolist() for name, at in held.values()}
+    def status(self, held: Mapping[str, str], held_centres: Mapping[str, Array]) -> Result:
+        """Give the scene as it is now, for drawing.
+
+        Args:
+            held: The name of the object that each arm holds, by the arm's name.
+            held_centres: The centres of those objects in the global frame, by their own names.
+        """
         objects = [
-            thing.model_dump()
-            | {"centre": centres.get(name, thing.centre)}
-            | {"held_by": [limb for limb in held if held[limb][0] == name]}
-            for name, thing in self.objects.items()
+            scene_object.model_dump()
+            | {
+                "centre": [float(x) for x in held_centres.get(name, scene_object.centre)],
+                "held_by": [arm for arm in held if held[arm] == name],
+            }
+            for name, scene_object in self.objects.items()
         ]
         return {
-            **scene.model_dump(exclude={"objects"}),
-            "running": self.running,
+            **self.task.scene.model_dump(exclude={"objects"}),
+            "running": self.is_running,
             "objects": objects,
             "picks": self._picks(),
             "jobs": [dict(job) for job in self._jobs],
@@ -88,11 +116,11 @@ class TaskProgress:
     def _picks(self) -> list[Result]:
         return [
             {
-                "object": step.about,
-                "limb": step.limbs[0],
-                "contact": step.frame.contact.tolist(),
-                "approach": step.frame.approach.tolist(),
+                "object": grasp.scene_object.name,
+                "limb": grasp.arm.name,
+                "contact": grasp.contact.tolist(),
+                "approach": grasp.approach.tolist(),
             }
             for step in self._plan.steps
-            if step.frame is not None
+            if (grasp := step.grasp) is not None
         ]

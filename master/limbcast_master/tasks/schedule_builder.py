@@ -1,204 +1,299 @@
-"""A plan under construction: a list of steps that would be safe if taken one at a time.
+"""Builds a task's plan step by step, and keeps track of where that leaves arms and objects.
 
-Two steps whose ways cross keep their order, and all others run at once. Every step waits only for
+The steps would be safe if they were taken one at a time, in the order in which they are added.
+Two steps whose paths cross keep that order, and all others run at once. Every step waits only for
 earlier ones, so arms cannot deadlock, however long a grip or a retry really takes.
 """
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Literal, Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.manipulation.arm_conflicts import APART, Meeting
-from limbcast_master.manipulation.collision_geometry import Held, Obstacles, Sweep, body_of
-from limbcast_master.manipulation.move_planning import Motion, motion_along, together
-from limbcast_master.tasks.grasp_poses import PickFrame
-from limbcast_master.tasks.transit_paths import folded, routes
+from limbcast_master.manipulation.arm_conflicts import ARM_CLEARANCE, Encounter, lag_steps
+from limbcast_master.manipulation.move_planning import motion_along, synchronize
+from limbcast_master.tasks.grasp_poses import Grasp
+from limbcast_master.tasks.plan import Action, Step
+from limbcast_master.tasks.transit_paths import candidate_routes, folded
+from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.obstacles import check_obstacles, floor_box
+from limbcast_shared.collision.self_collision import check_self_collision
+from limbcast_shared.collision.shapes import Box, box_of
+from limbcast_shared.collision.swept_volume import HeldObject, SweptVolume
 from limbcast_shared.errors import Refused
-from limbcast_shared.model.robot import Limb
+from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.model.scene import Scene, SceneObject
 from limbcast_shared.transforms import Array
 
-Action = Literal[
-    "reach", "approach", "grip", "deliver", "carry", "release", "withdraw", "make way", "move"
-]
-_APART = APART + 0.002  # A little more than is asked when the plan is carried out.
-_OVERHEAD = 0.35  # Seconds around each step, for asking the slaves and hearing of the arrival.
-_DETOURS = 6  # Routes that are tried round another arm, before that one is asked to make way.
-_SWINGS = np.array([0, 45, -45, 90, -90, 135, -135])  # Degrees, or millimetres.
+Candidate = TypeVar("Candidate")
+
+_PLANNED_CLEARANCE = ARM_CLEARANCE + 0.002  # A little more than is asked when the plan is run.
+_STEP_OVERHEAD = 0.35  # Seconds around each step, for asking the slaves and hearing of the arrival.
+_MAX_DETOURS = 6  # Routes that are tried round another arm, before that one is asked to make way.
+_PARKING_TURNS = np.array([0, 45, -45, 90, -90, 135, -135])  # Degrees, or millimetres.
 
 
-@dataclass(eq=False)
-class Step:
-    job: int
-    action: Action
-    limbs: tuple[str, ...]
-    motions: Mapping[str, Motion] = field(default_factory=dict)
-    """For a grip: the approach, along which it is tried again."""
-    about: str | None = None
-    """The object that the tools may touch."""
-    needs: Sequence[int] = ()
-    """Other arms' steps that must have ended."""
-    after: list[int] = field(default_factory=list)
-    """Steps whose ways it crosses, which must be under way; a grip or a release, ended."""
-    takes: Held | None = None
-    frame: PickFrame | None = None
-    lands: SceneObject | None = None
-    """Where a release leaves the object."""
-    start: float = 0.0
-    end: float = 0.0
+class ScheduleBuilder:
+    """A plan under construction. Whatever adds a step raises `Refused` if it would not be safe.
 
+    Args:
+        robot: The robot whose arms do the task.
+        joints: Each arm's joint positions at the start.
+        held: What the arms hold at the start.
+        scene: The objects, obstacles and bins.
 
-class Draft:
+    Attributes:
+        job: The index of the job that new steps serve.
+        joints: Each arm's joint positions after its last step so far.
+        held: What the arms hold then, by their names.
+        objects: The objects that no arm holds, by name, where they lie then.
+        free_at: The estimated time (s) at which each arm has done its steps.
+    """
+
     def __init__(
         self,
-        limbs: Sequence[Limb],
-        poses: Mapping[str, Array],
-        held: Mapping[str, Held],
+        robot: RobotModel,
+        joints: Mapping[str, Array],
+        held: Mapping[str, HeldObject],
         scene: Scene,
     ) -> None:
-        self.limbs, self.scene = {limb.name: limb for limb in limbs}, scene
-        self.poses, self.held = dict(poses), dict(held)
-        self.lying = {thing.name: thing for thing in scene.objects}
-        self.free = dict.fromkeys(self.limbs, 0.0)
-        """When each arm will have done its steps."""
+        self.arms = {name: robot.limb(name) for name in joints}
+        self.scene, self.body = scene, robot.body
+        self.job = 0
+        self.joints, self.held = dict(joints), dict(held)
+        self.objects = {each.name: each for each in scene.objects}
+        self.free_at = dict.fromkeys(self.arms, 0.0)
         self.steps: list[Step] = []
-        self._sweeps: list[list[Sweep]] = []
-        self._fixtures = scene.fixtures()
-        self._gate: list[int] = []
+        self._volumes: dict[Step, list[SweptVolume]] = {}
+        self._barrier: list[Step] = []
+        self._fixtures = [box_of(fixture) for fixture in scene.fixtures()]
+        self._floor = [] if scene.floor is None else [floor_box(scene.floor)]
+
+    # Trying things out
 
     def copy(self) -> Self:
+        """Give a builder to which steps can be added without changing this one."""
         twin = copy.copy(self)
-        for name in ("poses", "held", "lying", "free", "steps", "_sweeps"):
-            setattr(twin, name, copy.copy(getattr(self, name)))
+        for name in ("joints", "held", "objects", "free_at", "steps", "_volumes"):
+            setattr(twin, name, getattr(self, name).copy())
         return twin
 
-    def barrier(self) -> None:
-        """Later steps begin only when all that are here have ended."""
-        last = {name: number for number, step in enumerate(self.steps) for name in step.limbs}
-        self._gate = sorted(set(last.values()))
-        self.free = dict.fromkeys(self.free, max(self.free.values()))
+    def try_in_turn(
+        self, candidates: Iterable[Candidate], add_steps: Callable[[Candidate], object]
+    ) -> None:
+        """Call `add_steps` with one candidate after another, until it is not refused.
 
-    def obstacles(self, name: str, but: str | None = None) -> Obstacles:
-        things = [thing for thing in self.lying.values() if thing.name != but]
-        return Obstacles([*things, *self._fixtures], self.limbs[name].zones, self.scene.floor)
+        What a refused attempt has added is taken back. There must be at least one candidate.
 
-    def sweep(self, name: str, rows: Array, about: str | None = None) -> Sweep:
-        return Sweep(self.limbs[name], rows, self.held.get(name), about)
+        Raises:
+            Refused: Every attempt was. This is the refusal of the first, and best, candidate.
+        """
+        refusals = []
+        for candidate in candidates:
+            before = self.copy()
+            try:
+                add_steps(candidate)
+                return
+            except Refused as error:
+                refusals.append(error)
+                vars(self).update(vars(before))
+        raise refusals[0]
 
-    def checked(
-        self, name: str, rows: Array, but: str | None = None, *, landing: bool = True
-    ) -> Array:
-        """The rows, if they hit no obstacle."""
-        if cause := self.obstacles(name, but).hit(self.sweep(name, rows), landing=landing):
-            raise Refused(cause)
-        return rows
+    # Keeping clear of obstacles
 
-    def route(self, name: str, start: Array, end: Array) -> Array:
-        """A way round the obstacles, and round the other arms too if that is easy."""
-        obstacles, causes, fallback = self.obstacles(name), [], None
-        if cause := obstacles.hit(self.sweep(name, np.array([start, end]))):
-            raise Refused(cause)
-        hopeless = bool(self._blockers(self.sweep(name, np.array([start, end]))))
-        for index, rows in enumerate(routes(self.limbs[name], start, end)):
-            if fallback is not None and (hopeless or index >= _DETOURS):
+    def obstacles(self, arm: Limb, ignoring: str | None = None) -> list[Box]:
+        """Give all that stands still in an arm's way, but for the object named by `ignoring`."""
+        objects = [box_of(each) for name, each in self.objects.items() if name != ignoring]
+        return [*objects, *self._fixtures, *map(box_of, arm.zones), *self._floor]
+
+    def check_clear(
+        self, arm: Limb, trajectory: Array, ignoring: str | None = None, *, is_landing: bool = True
+    ) -> SweptVolume:
+        """Refuse a trajectory that hits an obstacle or the robot itself. Other arms do not count.
+
+        Args:
+            arm: The arm, which holds what it holds after its last step.
+            trajectory: Its joint positions at each step.
+            ignoring: The name of an object that it may touch.
+            is_landing: Whether it is a slow, straight line, which may pass closer to obstacles.
+
+        Returns:
+            The space that it takes up.
+        """
+        volume = self._volume(arm, trajectory)
+        check_obstacles(volume, self.obstacles(arm, ignoring), is_landing=is_landing)
+        check_self_collision(volume, self.body)
+        return volume
+
+    def find_route(self, arm: Limb, start: Array, end: Array) -> Array:
+        """Give a trajectory round the obstacles, and round the other arms too if that is easy.
+
+        Raises:
+            Refused: The end is too close to an obstacle, or no route there was found.
+        """
+        ends = self.check_clear(arm, np.array([start, end]), is_landing=False)
+        # If another arm is in the way at either end, no detour can avoid it.
+        detours = 0 if self._blocking_arms(ends, [arm.name]) else _MAX_DETOURS
+        refusals, fallbacks = [], list[Array]()
+        for index, route in enumerate(candidate_routes(arm, start, end)):
+            if fallbacks and index >= detours:
                 break
-            sweep = self.sweep(name, rows)
-            if cause := obstacles.hit(sweep):
-                causes.append(cause)
-            elif not self._blockers(sweep):
-                return rows
-            elif fallback is None:
-                fallback = rows
-        if fallback is None:
-            raise Refused(f"{causes[0]} on the way, and no way round was found")
-        return fallback
-
-    def go(self, step: Step, rows: Mapping[str, Array]) -> int:
-        """Add a motion, once the arms that are in its way have left. Gives the step's number."""
-        step.motions = together({n: motion_along(self.limbs[n], rows[n]) for n in step.limbs})
-        sweeps = [self.sweep(n, motion.joints, step.about) for n, motion in step.motions.items()]
-        for one, other in combinations(sweeps, 2):
-            if cause := Meeting(one, other, _APART).head_on():
-                raise Refused(cause)
-        blockers = {n: c for sweep in sweeps for n, c in self._blockers(sweep, step.limbs).items()}
-        for name, cause in blockers.items():
-            if name in self.held or step.action == "make way":
-                raise Refused(cause)
-            self._make_way(step.job, name, sweeps, cause)
-        self.poses |= {name: motion.joints[-1] for name, motion in step.motions.items()}
-        steps = max(len(motion.joints) for motion in step.motions.values())
-        return self._add(step, sweeps, steps * STEP)
-
-    def work(self, step: Step) -> int:
-        """Add a grip or a release."""
-        [name] = step.limbs
-        if step.takes is not None:
-            self.held[name] = step.takes
-            self.lying.pop(step.takes.name, None)
-            sweeps = [self.sweep(name, step.motions[name].joints)]
-        else:
-            sweeps = [self.sweep(name, self.poses[name][None])]  # Its load is in the way till then.
-            del self.held[name]
-        if step.lands is not None:
-            self.lying[step.lands.name] = step.lands
-        limb = self.limbs[name]
-        assert limb.tool is not None
-        seconds = abs(limb.tool.closed_angle - limb.tool.open_angle) / limb.tool.speed
-        return self._add(step, sweeps, seconds / (2 if limb.tool.kind == "fingers" else 1))
-
-    def _blockers(self, sweep: Sweep, but: Sequence[str] = ()) -> dict[str, str]:
-        """The arms that stand in its way, and where."""
-        causes = {}
-        for name in self.limbs:
-            if name == sweep.name or name in but:
+            try:
+                volume = self.check_clear(arm, route, is_landing=False)
+            except Refused as error:
+                refusals.append(error)
                 continue
-            resting = self.sweep(name, self.poses[name][None])
-            if cause := Meeting(sweep, resting, _APART).blocked():
-                causes[name] = cause
-        return causes
+            if not self._blocking_arms(volume, [arm.name]):
+                return route
+            fallbacks.append(route)  # It is clear once the other arms have made way.
+        if not fallbacks:
+            message = f"{refusals[0]} on the way, and no way round was found"
+            raise Refused(message, **refusals[0].details)
+        return fallbacks[0]
 
-    def _make_way(self, job: int, name: str, sweeps: Sequence[Sweep], cause: str) -> None:
-        for park in self._parks(name):
-            resting = self.sweep(name, park[None])
-            if not any(Meeting(sweep, resting, _APART).crosses() for sweep in sweeps):
-                with suppress(Refused):
-                    rows = self.route(name, self.poses[name], park)
-                    self.go(Step(job, "make way", (name,)), {name: rows})
-                    return
-        raise Refused(f"{cause}, which finds no place to make way")
+    # Adding steps. Each method gives its step, for later ones to wait for.
 
-    def _parks(self, name: str) -> Iterator[Array]:
-        """Folded as at home, with the first joint turned ever farther from where it is."""
-        limb, here = self.limbs[name], self.poses[name]
-        chain, tucked = body_of(limb).chain, folded(limb, here)
-        yield (here + np.append(limb.rest_joints[0], tucked[1:])) / 2
-        for first in [*(here[0] + _SWINGS * limb.joints[0].unit), limb.rest_joints[0]]:
-            yield np.clip(np.append(first, tucked[1:]), chain.lower, chain.upper)
+    def add_motion(
+        self,
+        action: Action,
+        trajectories: Mapping[str, Array],
+        target_object: str | None = None,
+        after_end_of: Sequence[Step] = (),
+    ) -> Step:
+        """Add a motion of one or more arms. Any arm that rests in their way is moved aside first.
 
-    def _add(self, step: Step, sweeps: list[Sweep], seconds: float) -> int:
-        step.needs = [*step.needs, *self._gate]
-        ends = [*(self.free[name] for name in step.limbs), *(self.steps[i].end for i in step.needs)]
-        start, settled = max(ends), set(step.limbs)
-        slowing = max((motion.slowing for motion in step.motions.values()), default=0)
-        for index in reversed(range(len(self.steps) if step.motions else 0)):
-            earlier = self.steps[index]
-            theirs = [sweep for sweep in self._sweeps[index] if sweep.name not in settled]
-            meetings = [Meeting(own, other, _APART) for own in sweeps for other in theirs]
-            if any(meeting.crosses() for meeting in meetings):
-                step.after.append(index)
-                settled |= set(earlier.limbs)  # An arm's steps keep their order anyway.
-                lead = max(0, *(meeting.lead(slowing) or 0 for meeting in meetings)) * STEP
-                works = earlier.action in ("grip", "release")
-                start = max(start, earlier.end if works else earlier.start + lead)
-        lag = max(body_of(self.limbs[name]).lag for name in step.limbs) * STEP
-        step.start, step.end = start, start + seconds + lag + _OVERHEAD
-        self.free |= dict.fromkeys(step.limbs, step.end)
+        Args:
+            action: What the motion is for.
+            trajectories: By the arms' names. They must have been checked for obstacles.
+            target_object: The name of an object that the tools may touch.
+            after_end_of: Steps of other arms that must have ended first.
+        """
+        names = tuple(trajectories)
+        motions = synchronize({n: motion_along(self.arms[n], trajectories[n]) for n in names})
+        volumes = [self._volume(self.arms[n], motions[n].joints, target_object) for n in names]
+        for one, other in combinations(volumes, 2):
+            if cause := Encounter(one, other, _PLANNED_CLEARANCE).collision_if_started_together():
+                raise Refused(cause, limb=one.limb.name)
+        blocking = {
+            n: why for each in volumes for n, why in self._blocking_arms(each, names).items()
+        }
+        for name, cause in blocking.items():
+            if name in self.held or action is Action.MAKE_WAY:
+                raise Refused(cause, limb=names[0])
+            self._make_way(self.arms[name], volumes, cause)
+        self.joints |= {name: motion.joints[-1] for name, motion in motions.items()}
+        step = Step(self.job, action, names, motions, target_object, after_end_of)
+        return self._append(step, volumes, len(motions[names[0]].joints) * STEP)
+
+    def add_grip(self, grasp: Grasp, approach: Array, *, swivels: bool) -> Step:
+        """Add a grip by an arm that has come in along the trajectory `approach`.
+
+        `swivels` tells that a second arm will hold the object too.
+        """
+        arm, name = grasp.arm, grasp.scene_object.name
+        tip = shape_of(arm).chain.global_tip_pose(grasp.joints)
+        held = self.held[arm.name] = HeldObject.attach(grasp.scene_object, tip, swivels=swivels)
+        self.objects.pop(name, None)
+        motions = {arm.name: motion_along(arm, approach)}
+        step = Step(self.job, Action.GRIP, (arm.name,), motions, name, grasp=grasp, held=held)
+        return self._append(step, [self._volume(arm, approach)], _tool_seconds(arm))
+
+    def add_release(
+        self, arm: Limb, placed: SceneObject | None, after_end_of: Sequence[Step] = ()
+    ) -> Step:
+        """Add a release. `placed` is where the object then lies, unless another arm has it."""
+        volume = self._resting_volume(arm)  # Until the release, the load is in the way too.
+        del self.held[arm.name]
+        if placed is not None:
+            self.objects[placed.name] = placed
+        step = Step(self.job, Action.RELEASE, (arm.name,), after_end_of=after_end_of, placed=placed)
+        return self._append(step, [volume], _tool_seconds(arm))
+
+    def add_barrier(self) -> None:
+        """Let later steps begin only when all steps so far have ended."""
+        last_steps = {name: step for step in self.steps for name in step.limbs}
+        self._barrier = list(last_steps.values())
+        self.free_at = dict.fromkeys(self.free_at, max(self.free_at.values()))
+
+    def _append(self, step: Step, volumes: list[SweptVolume], seconds: float) -> Step:
+        """Find what a step must wait for, and estimate its times."""
+        step.after_end_of = [*step.after_end_of, *self._barrier]
+        ends = [earlier.end for earlier in step.after_end_of]
+        step.start = max([*ends, *(self.free_at[name] for name in step.limbs)])
+        if step.motions:
+            self._order_after_crossing_steps(step, volumes)
+        lag = max(volume.lag_steps for volume in volumes) * STEP
+        step.end = step.start + seconds + lag + _STEP_OVERHEAD
+        self.free_at |= dict.fromkeys(step.limbs, step.end)
         self.steps.append(step)
-        self._sweeps.append(sweeps)
-        return len(self.steps) - 1
+        self._volumes[step] = volumes
+        return step
+
+    def _order_after_crossing_steps(self, step: Step, volumes: list[SweptVolume]) -> None:
+        """Make a step wait for each other arm's latest step whose path it crosses.
+
+        That is enough, because an arm's own steps keep their order anyway.
+        """
+        ordered_arms = set(step.limbs)
+        braking_steps = step.motions[step.limbs[0]].braking_steps
+        for earlier in reversed(self.steps):
+            others = [each for each in self._volumes[earlier] if each.limb.name not in ordered_arms]
+            encounters = [Encounter(a, b, _PLANNED_CLEARANCE) for a in volumes for b in others]
+            if not any(encounter.paths_cross for encounter in encounters):
+                continue
+            step.after_start_of.append(earlier)
+            ordered_arms.update(earlier.limbs)
+            if earlier.action in (Action.GRIP, Action.RELEASE):
+                step.start = max(step.start, earlier.end)
+            else:
+                head_starts = [each.required_head_start(braking_steps) or 0 for each in encounters]
+                step.start = max(step.start, earlier.start + max(0, *head_starts) * STEP)
+
+    # Arms that are in the way
+
+    def _blocking_arms(self, volume: SweptVolume, moving: Collection[str]) -> dict[str, str]:
+        """Say for each arm that rests in a volume's way what would hit what."""
+        resting = [
+            self._resting_volume(arm) for name, arm in self.arms.items() if name not in moving
+        ]
+        return {
+            other.limb.name: cause
+            for other in resting
+            if (cause := Encounter(volume, other, _PLANNED_CLEARANCE).collision_at_rest())
+        }
+
+    def _make_way(self, arm: Limb, volumes: Sequence[SweptVolume], cause: str) -> None:
+        """Add a step that parks an arm outside some volumes."""
+        for joints in self._parking_poses(arm):
+            parked = self._volume(arm, joints[None])
+            if not any(Encounter(each, parked, _PLANNED_CLEARANCE).paths_cross for each in volumes):
+                with suppress(Refused):
+                    route = self.find_route(arm, self.joints[arm.name], joints)
+                    self.add_motion(Action.MAKE_WAY, {arm.name: route})
+                    return
+        raise Refused(f"{cause}, which finds no place to make way", limb=arm.name)
+
+    def _parking_poses(self, arm: Limb) -> Iterator[Array]:
+        """Yield the pose halfway home, and then folded ones that are turned ever farther aside."""
+        present, chain, home_turn = self.joints[arm.name], shape_of(arm).chain, arm.rest_joints[0]
+        outer_joints = folded(arm, present)[1:]
+        yield (present + np.append(home_turn, outer_joints)) / 2
+        for turn in [*(present[0] + _PARKING_TURNS * arm.joints[0].unit), home_turn]:
+            yield np.clip(np.append(turn, outer_joints), chain.lower, chain.upper)
+
+    def _volume(self, arm: Limb, joints: Array, target_object: str | None = None) -> SweptVolume:
+        return SweptVolume(arm, joints, self.held.get(arm.name), target_object, lag_steps(arm))
+
+    def _resting_volume(self, arm: Limb) -> SweptVolume:
+        return self._volume(arm, self.joints[arm.name][None])
+
+
+def _tool_seconds(arm: Limb) -> float:
+    """Estimate how long a grip or a release takes. Fingers meet their object about halfway."""
+    assert arm.tool is not None
+    seconds = abs(arm.tool.closed_angle - arm.tool.open_angle) / arm.tool.speed
+    return seconds / 2 if arm.tool.kind == "fingers" else seconds

@@ -1,162 +1,211 @@
-"""Which arm does which job, and in what order. Pure, and run by the worker."""
+"""Plans a task: which arm does which job, and in what order.
+
+Jobs are assigned greedily. When an arm becomes free, it takes the job that would cost the other
+arms the most time. Nothing here has a lasting state, so the worker can run it.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import groupby, permutations
+from itertools import pairwise, permutations, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
-from limbcast_master.manipulation.collision_geometry import Held, body_of
-from limbcast_master.manipulation.move_planning import plan_all
-from limbcast_master.tasks.assignment import Assignment, Move, Pick
-from limbcast_master.tasks.pick_and_place import Trip
-from limbcast_master.tasks.schedule_builder import Draft, Step
+from limbcast_master.manipulation.move_planning import plan_moves
+from limbcast_master.tasks.grasp_poses import find_grasps
+from limbcast_master.tasks.hand_over import add_hand_over, can_hand_over
+from limbcast_master.tasks.pick_and_place import add_pick_and_place
+from limbcast_master.tasks.place_poses import find_place_poses
+from limbcast_master.tasks.plan import Action, TaskPlan
+from limbcast_master.tasks.schedule_builder import ScheduleBuilder
+from limbcast_master.tasks.two_arm_carry import add_carry
+from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.swept_volume import HeldObject
 from limbcast_shared.errors import Refused
-from limbcast_shared.model.robot import Limb
+from limbcast_shared.model.robot import Limb, RobotModel
+from limbcast_shared.model.task import MoveJob, PickJob, TaskSpec
 from limbcast_shared.transforms import Array
 
-Crew = tuple[str, ...]
+Team = tuple[str, ...]
+"""The names of the arms for one job: one arm, a giver and a receiver, or two that carry."""
 
-_HANDLING = 2.5  # Seconds, roughly, that a job takes besides its travel.
-_LOOKAHEAD = 3  # Jobs that are tried for an arm, to find one for which it need not wait.
-_PROMPT = 0.2  # Seconds of waiting that are not worth another try.
-
-
-@dataclass(frozen=True)
-class Plan:
-    steps: list[Step]
-    refusals: dict[int, str]
-    """By job: why no arm can do it."""
-
-
-@dataclass
-class _Open:
-    """A pick that has no place in the plan yet."""
-
-    number: int
-    job: Pick
-    trip: Trip
-    crews: dict[Crew, tuple[Array, Array] | None] = field(default_factory=dict)
-    """Those yet to be tried; for one arm, with its likely joints for pick and release."""
-    causes: list[str] = field(default_factory=list)
+_HANDLING_SECONDS = 2.5  # What a job costs each of its arms, roughly, besides the travel.
+_LOOKAHEAD = 3  # So many jobs are tried for an arm, to find one for which it need not wait.
+_NEGLIGIBLE_WAIT = 0.2  # Seconds of waiting that are not worth trying another job.
+_MAX_REACH_REASONS = 2  # If no arm reaches an object, only the nearest ones say why.
 
 
 def plan_task(
-    limbs: Sequence[Limb], poses: Mapping[str, Array], held: Mapping[str, Held], task: Assignment
-) -> Plan:
-    """A pick that nobody can do is left out. A move that cannot be made refuses the whole task."""
-    draft, refusals = Draft(limbs, poses, held, task.scene), dict[int, str]()
-    for picks, stage in groupby(enumerate(task.jobs), lambda entry: isinstance(entry[1], Pick)):
-        jobs = dict(stage)
-        draft.barrier()
-        if picks:
-            scheduler = _Scheduler(draft, {n: j for n, j in jobs.items() if isinstance(j, Pick)})
-            refusals |= scheduler.run()
-            draft = scheduler.draft
-        for number, job in jobs.items():
-            if isinstance(job, Move):
-                _move(draft, number, job)
-                draft.barrier()
-    return Plan(draft.steps, refusals)
+    robot: RobotModel, joints: Mapping[str, Array], held: Mapping[str, HeldObject], task: TaskSpec
+) -> TaskPlan:
+    """Plan all jobs of a task. A pick that no arm can do is left out, with the reason.
+
+    Args:
+        robot: The robot whose arms do the task.
+        joints: Each arm's joint positions at the start.
+        held: What the arms hold at the start, by their names.
+        task: The task, with its names as `TaskSpec.for_robot` gives them.
+
+    Raises:
+        Refused: One of the task's moves cannot be made.
+    """
+    scheduler = _Scheduler(ScheduleBuilder(robot, joints, held, task.scene))
+    # The picks between two moves may be done in any order.
+    for index, job in enumerate(task.jobs):
+        if isinstance(job, PickJob):
+            scheduler.pending.append(_PendingPick(index, job))
+            continue
+        scheduler.schedule_picks()
+        try:
+            _add_move(scheduler.schedule, index, job)
+        except Refused as error:
+            raise error.with_context(f"job {index + 1}") from None
+    scheduler.schedule_picks()
+    return TaskPlan(scheduler.schedule.steps, scheduler.refusals)
 
 
-def _move(draft: Draft, number: int, job: Move) -> None:
-    try:
-        motions = plan_all([(draft.limbs[n], draft.poses[n], goal) for n, goal in job.move.items()])
-        rows = {n: draft.checked(n, motion.joints, landing=False) for n, motion in motions.items()}
-        draft.go(Step(number, "move", tuple(rows)), rows)
-    except Refused as error:
-        raise type(error)(f"job {number + 1}: {error}") from None
+def _add_move(schedule: ScheduleBuilder, index: int, job: MoveJob) -> None:
+    moves = [(schedule.arms[name], schedule.joints[name], goal) for name, goal in job.move.items()]
+    motions = plan_moves(moves, schedule.body)
+    trajectories = {name: motion.joints for name, motion in motions.items()}
+    for name, trajectory in trajectories.items():
+        schedule.check_clear(schedule.arms[name], trajectory, is_landing=False)
+    schedule.job = index
+    schedule.add_barrier()
+    schedule.add_motion(Action.MOVE, trajectories)
+    schedule.add_barrier()
+
+
+@dataclass(eq=False)
+class _PendingPick:
+    """A job that has no steps in the plan yet.
+
+    Attributes:
+        teams: Those that are still to be tried. A single arm has its likely joint positions for
+            the grip and the release here, from which its travel is estimated.
+        reasons: Why the other teams cannot do it.
+    """
+
+    index: int
+    job: PickJob
+    teams: dict[Team, list[Array]] = field(default_factory=dict)
+    reasons: list[str] = field(default_factory=list)
+
+
+class _Bid(NamedTuple):
+    """A pick with the team that would end it first. Bids sort by their fields, the best first."""
+
+    keeps_object: bool
+    """An arm that keeps its object can do nothing more, so such jobs come last."""
+    free_at: float
+    lead: float
+    """This team's end less that of the next best. It is negative."""
+    job_index: int
+    pick: _PendingPick
+    team: Team
 
 
 class _Scheduler:
-    """The arm that is free first takes the job that others are worst placed to do."""
+    """Adds the `pending` picks to a schedule, one at a time."""
 
-    def __init__(self, draft: Draft, jobs: Mapping[int, Pick]) -> None:
-        self.draft = draft
-        self._open = [_Open(n, job, Trip(n, job, draft.lying[job.pick])) for n, job in jobs.items()]
+    def __init__(self, schedule: ScheduleBuilder) -> None:
+        self.schedule = schedule
+        self.pending: list[_PendingPick] = []
+        self.refusals: dict[int, str] = {}
 
-    def run(self) -> dict[int, str]:
-        # What was in the way of one job may have been taken away by another.
-        left = math.inf
-        while 0 < len(self._open) < left:
-            left = len(self._open)
-            for entry in self._open:
-                self._find_crews(entry)
-            while self._place_one():
-                pass
-        return {entry.number: "; ".join(dict.fromkeys(entry.causes)) for entry in self._open}
+    def schedule_picks(self) -> None:
+        """Add all pending picks that can be done, and note for the others why not."""
+        # What was in the way of one job may be taken away by another. So the jobs that are left
+        # get another round, for as long as a round achieves anything.
+        left_before = math.inf
+        while 0 < len(self.pending) < left_before:
+            left_before = len(self.pending)
+            for pick in self.pending:
+                self._find_teams(pick)
+            while bids := [self._bid(pick) for pick in self.pending if pick.teams]:
+                self._try_bids(sorted(bids))
+        self.refusals |= {p.index: "; ".join(dict.fromkeys(p.reasons)) for p in self.pending}
+        self.pending = []
 
-    def _find_crews(self, entry: _Open) -> None:
-        job, draft = entry.job, self.draft
-        entry.causes, entry.crews = [], {}
-        if job.carry:
-            entry.crews[job.carry] = None
-            return
-        centre = draft.lying[job.pick].centre
-        names = [job.limb] if job.limb else [n for n in draft.limbs if n != job.hand_to]
-        names.sort(key=lambda name: math.dist(centre, body_of(draft.limbs[name]).hub))
-        for name in () if job.hand_to else names:
+    def _find_teams(self, pick: _PendingPick) -> None:
+        """Find who might do a job. Two arms are considered only if asked for, or if needed."""
+        job, arms = pick.job, self.schedule.arms
+        pick.reasons, pick.teams = [], {job.carry: []} if job.carry else {}
+        pickers = [job.limb] if job.limb else [name for name in arms if name != job.hand_to]
+        if not (job.carry or job.hand_to):
+            centre = self.schedule.objects[job.pick].centre
+            pickers.sort(key=lambda name: math.dist(centre, shape_of(arms[name]).workspace_centre))
+            for name in pickers:
+                try:
+                    pick.teams[name,] = self._likely_joints(job, arms[name])
+                except Refused as error:
+                    pick.reasons = [*pick.reasons, str(error)][:_MAX_REACH_REASONS]
+        if job.hand_to:
+            pick.teams = {(giver, job.hand_to): [] for giver in pickers}
+            if not pickers:
+                pick.reasons = [f"there is no other arm to hand it to {job.hand_to}"]
+        elif not (pick.teams or job.limb):
+            for giver, receiver in permutations(arms.values(), 2):
+                if can_hand_over(self.schedule, job, giver, receiver):
+                    pick.teams[giver.name, receiver.name] = []
+
+    def _likely_joints(self, job: PickJob, arm: Limb) -> list[Array]:
+        """Give an arm's joint positions for the grip and the release, without planning a route."""
+        grasp = next(find_grasps(arm, self.schedule.objects[job.pick], np.array(arm.rest_joints)))
+        if job.keeps_object:
+            return [grasp.joints]
+        return [grasp.joints, next(find_place_poses(self.schedule, job, grasp)).joints]
+
+    def _bid(self, pick: _PendingPick) -> _Bid:
+        (end, team), *others = sorted((self._estimate_end(pick, team), team) for team in pick.teams)
+        lead = end - others[0][0] if others else -math.inf
+        return _Bid(pick.job.keeps_object, self._free_at(team), lead, pick.index, pick, team)
+
+    def _estimate_end(self, pick: _PendingPick, team: Team) -> float:
+        speed = shape_of(self.schedule.arms[team[0]]).chain.speed
+        stops = [self.schedule.joints[team[0]], *pick.teams[team]]
+        travel = sum(float((np.abs(end - start) / speed).max()) for start, end in pairwise(stops))
+        return self._free_at(team) + travel + _HANDLING_SECONDS * len(team)
+
+    def _free_at(self, team: Team) -> float:
+        return max(self.schedule.free_at[name] for name in team)
+
+    def _try_bids(self, bids: list[_Bid]) -> None:
+        """Plan the first few jobs of the best bid's team, and keep the one with the least waiting.
+
+        A team that is refused a job is struck from it.
+        """
+        kind, attempts = (bids[0].keeps_object, bids[0].team), []
+        for bid in takewhile(lambda bid: (bid.keeps_object, bid.team) == kind, bids[:_LOOKAHEAD]):
             try:
-                entry.crews[name,] = entry.trip.estimate(draft, name)
+                schedule = self._with_job(bid.pick, bid.team)
             except Refused as error:
-                entry.causes += [str(error)] * (len(entry.causes) < 2)
-        if entry.crews:
-            return
-        for giver, taker in permutations(draft.limbs, 2):
-            free = not (job.hand_to or job.limb) and entry.trip.joins(draft, giver, taker)
-            if giver in names and (free or taker == job.hand_to):
-                entry.crews[giver, taker] = None
-        if not entry.crews and not entry.causes:
-            entry.causes.append(f"there is no other arm to hand it to {job.hand_to}")
-
-    def _place_one(self) -> bool:
-        """False once nothing is left to try."""
-        offers = []
-        for entry in self._open:
-            ends = sorted((self._end(entry, crew), crew) for crew in entry.crews)
-            if ends:
-                regret = ends[1][0] - ends[0][0] if ends[1:] else math.inf
-                # An arm that keeps its object can do nothing more.
-                keeps = not (entry.job.into or entry.job.to)
-                crew = ends[0][1]
-                offers.append(((keeps, self._free(crew), -regret, entry.number), entry, crew))
-        offers.sort(key=lambda offer: offer[0])
-        tried = []
-        for rank, entry, crew in offers[:_LOOKAHEAD]:
-            if (rank[0], crew) != (offers[0][0][0], offers[0][2]):
-                break
-            try:
-                draft = self._attempt(entry, crew)
-            except Refused as error:
-                entry.causes.insert(0, str(error))
-                del entry.crews[crew]
+                bid.pick.reasons.insert(0, str(error))
+                del bid.pick.teams[bid.team]
                 continue
-            own = [step for step in draft.steps[len(self.draft.steps) :] if crew[0] in step.limbs]
-            busy = sum(step.end - step.start for step in own)
-            tried.append((draft.free[crew[0]] - self.draft.free[crew[0]] - busy, entry, draft))
-            if tried[-1][0] < _PROMPT:
+            wait = self._waiting_time(schedule, bid.team[0])
+            attempts.append((wait, bid.pick, schedule))
+            if wait < _NEGLIGIBLE_WAIT:
                 break
-        if tried:
-            _, entry, self.draft = min(tried, key=lambda attempt: attempt[0])
-            self._open = [other for other in self._open if other is not entry]
-        return bool(offers)
+        if attempts:
+            _, pick, self.schedule = min(attempts, key=lambda attempt: attempt[0])
+            self.pending.remove(pick)
 
-    def _attempt(self, entry: _Open, crew: Crew) -> Draft:
-        if entry.job.carry:
-            return entry.trip.carry(self.draft, crew)
-        if len(crew) == 2:
-            return entry.trip.hand_over(self.draft, *crew)
-        return entry.trip.alone(self.draft, crew[0])
+    def _with_job(self, pick: _PendingPick, team: Team) -> ScheduleBuilder:
+        """Give a copy of the schedule in which the team does the job, or raise `Refused`."""
+        schedule, arms = self.schedule.copy(), [self.schedule.arms[name] for name in team]
+        schedule.job = pick.index
+        if pick.job.carry:
+            add_carry(schedule, pick.job, *arms)
+        elif len(team) == 2:
+            add_hand_over(schedule, pick.job, *arms)
+        else:
+            add_pick_and_place(schedule, pick.job, *arms)
+        return schedule
 
-    def _free(self, crew: Crew) -> float:
-        return max(self.draft.free[name] for name in crew)
-
-    def _end(self, entry: _Open, crew: Crew) -> float:
-        travel = 0.0
-        if (joints := entry.crews[crew]) is not None:
-            stops = np.array([self.draft.poses[crew[0]], *joints])
-            speed = body_of(self.draft.limbs[crew[0]]).chain.speed
-            travel = float((np.abs(np.diff(stops, axis=0)) / speed).max(axis=1).sum())
-        return self._free(crew) + travel + _HANDLING * len(crew)
+    def _waiting_time(self, extended: ScheduleBuilder, name: str) -> float:
+        """Give how long (s) an arm is idle during the steps that `extended` has added."""
+        added = [step for step in extended.steps[len(self.schedule.steps) :] if name in step.limbs]
+        busy = sum(step.end - step.start for step in added)
+        return extended.free_at[name] - self.schedule.free_at[name] - busy

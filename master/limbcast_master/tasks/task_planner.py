@@ -1,16 +1,14 @@
 """The planner of the arms, with the commands that run a whole task added to it."""
 
-from collections import deque
-
 from limbcast_master.manipulation.arm import ArmState
 from limbcast_master.manipulation.planner import ArmPlanner
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.interface import Handler, Request
 from limbcast_master.planning.jobs import Job, Result
-from limbcast_master.tasks.assignment import Assignment
-from limbcast_master.tasks.executor import rehearse, run_task
+from limbcast_master.tasks.executor import dry_run_task, run_task
 from limbcast_master.tasks.progress import TaskProgress
 from limbcast_shared.errors import Fault
+from limbcast_shared.model.task import TaskSpec
 from limbcast_shared.values import Name, Value
 
 _TASKS_KEPT = 32
@@ -22,7 +20,7 @@ class _TicketArguments(Value):
 
 
 class _RunArguments(_TicketArguments):
-    task: Assignment
+    task: TaskSpec
     dry_run: bool = False
 
 
@@ -31,7 +29,7 @@ class TaskPlanner(ArmPlanner):
 
     def __init__(self, context: PlanningContext) -> None:
         super().__init__(context)
-        self._tasks: deque[TaskProgress] = deque(maxlen=_TASKS_KEPT)
+        self._tasks: list[tuple[str, TaskProgress]] = []  # With their tickets, the newest first.
         self.handlers = {
             **self.handlers,
             "run": Handler(self._run),
@@ -40,36 +38,34 @@ class TaskPlanner(ArmPlanner):
         }
 
     def status(self) -> Result:
-        return super().status() | {"task": self._latest_task_status()}
+        return super().status() | {"task": self._latest_task_status() if self._tasks else None}
 
     def _run(self, request: Request) -> Job:
         arguments = request.parse(_RunArguments)
-        task = TaskProgress(arguments.ticket, arguments.task.for_robot(self._context.robot))
+        task = TaskProgress(arguments.task.for_robot(self._context.robot))
         if arguments.dry_run:
-            return self.begin(ArmState.PLANNING, self.arms, rehearse(self.coordinator, task))
+            return self.begin(ArmState.PLANNING, self.arms, dry_run_task(self.coordinator, task))
         job = self.begin(ArmState.MOVING, self.arms, run_task(self.coordinator, task))
-        self._tasks.append(task)
+        self._tasks = [(arguments.ticket, task), *self._tasks][:_TASKS_KEPT]
         return job
 
     def _progress(self, request: Request) -> Result:
         task = self._find_task(request)
-        return {"running": task.running, "report": task.report()}
+        return {"running": task.is_running, "report": task.report()}
 
     def _cancel(self, request: Request) -> Job | Result:
-        return self.stop() if self._find_task(request).running else {}
+        return self.stop() if self._find_task(request).is_running else {}
 
     def _find_task(self, request: Request) -> TaskProgress:
-        ticket = request.parse(_TicketArguments).ticket
-        if task := next((each for each in self._tasks if each.ticket == ticket), None):
+        if task := dict(self._tasks).get(request.parse(_TicketArguments).ticket):
             return task
         raise Fault("the master does not know this task: was it restarted?")
 
-    def _latest_task_status(self) -> Result | None:
-        if not self._tasks:
-            return None
-        held = {}
+    def _latest_task_status(self) -> Result:
+        held, centres = {}, {}
         for arm in self.arms:
             if arm.held and (joints := self._context.registry.joints(arm.name)):
-                centres = arm.held.centres(arm.chain.global_tip_pose(joints)[None])
-                held[arm.name] = arm.held.name, centres[0].mean(axis=0)
-        return self._tasks[-1].status(held)
+                held[arm.name], tip = arm.held.name, arm.chain.global_tip_pose(joints)
+                centres[arm.held.name] = arm.held.centres(tip[None])[0].mean(axis=0)
+        _, latest = self._tasks[0]
+        return latest.status(held, centres)

@@ -17,7 +17,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.collision.hand import BELLOWS, Hand
+from limbcast_shared.collision.tool_shape import BELLOWS_TRAVEL, ToolShape
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Limb, RobotModel, Role
 from limbcast_shared.model.scene import Scene, SceneObject
@@ -133,34 +133,34 @@ def _add_leg_geoms(links: list[Element], leg: Limb) -> None:
 
 def _add_arm_geoms(base: Element, links: list[Element], arm: Limb, contact_bit: int) -> None:
     """Give an arm a column to stand on, links of their true thickness, and its tool."""
-    chain, hand = Chain(arm), Hand(arm)
+    chain, shape = Chain(arm), ToolShape(arm)
     other_bits = (2 << ARM_CONTACT_BITS) - 1 - contact_bit
     solid = {"contype": str(contact_bit), "conaffinity": str(other_bits), **_STIFF_CONTACT}
 
     mount = SubElement(base, "body", _pose(chain.global_from_base), name=f"{arm.name}/mount")
-    column = _capsule(np.zeros(3), chain.origins[0][:3, 3], hand.link_radius)
+    column = _capsule(np.zeros(3), chain.origins[0][:3, 3], shape.link_radius)
     SubElement(mount, "geom", column | solid, mass="0")
 
-    wrist = tf.transform_points(chain.last_from_tip, hand.wrist)
+    wrist = tf.transform_points(chain.last_from_tip, shape.wrist)
     starts = [np.zeros(3)] * len(links)
     ends = [*(origin[:3, 3] for origin in chain.origins[1:]), wrist]
-    if hand.hides_joint and len(links) > 1:
+    if shape.hides_last_joint and len(links) > 1:
         # The last joint lies inside the tool, so the link before it ends at the wrist too.
         starts[-1], ends[-2] = wrist, tf.transform_points(chain.origins[-1], wrist)
     for link, joint, start, end in zip(links, arm.joints, starts, ends, strict=True):
         SubElement(
-            link, "geom", _capsule(start, end, hand.link_radius) | solid, mass=str(joint.mass)
+            link, "geom", _capsule(start, end, shape.link_radius) | solid, mass=str(joint.mass)
         )
 
     tip = SubElement(links[-1], "body", _pose(chain.last_from_tip), name=f"{arm.name}/tip")
-    if hand.opening:
+    if shape.opening:
         for side in (-1, 1):
             name = f"{arm.name}/finger{side}"
-            finger = _capsule(*hand.finger(side), hand.finger_radius) | solid
+            finger = _capsule(*shape.finger_ends(side), shape.finger_radius) | solid
             SubElement(SubElement(tip, "body", name=name), "geom", finger, name=name, mass="0")
     elif arm.tool:
         # A cup's bellows push nothing. They only tell what they touch.
-        cup = _sphere(-hand.approach * BELLOWS, BELLOWS)
+        cup = _sphere(-shape.approach * BELLOWS_TRAVEL, BELLOWS_TRAVEL)
         SubElement(tip, "geom", cup, name=f"{arm.name}/cup", contype="0", mass="0")
 
 

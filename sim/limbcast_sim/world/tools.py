@@ -7,7 +7,7 @@ A tool's `grip` runs from 0 when it is open to 1 when it is closed.
 import mujoco
 import numpy as np
 
-from limbcast_shared.collision.hand import Hand
+from limbcast_shared.collision.tool_shape import ToolShape
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import Scene
 from limbcast_sim.devices.motor import Motor
@@ -37,12 +37,12 @@ class SimulatedTool:
     ) -> None:
         assert arm.tool is not None
         self.held: str | None = None
-        self._arm_name, self._tool, self._hand = arm.name, arm.tool, Hand(arm)
+        self._arm_name, self._tool, self._shape = arm.name, arm.tool, ToolShape(arm)
         self._motor, self._model, self._data = motor, model, data
         self._object_ids = {
             item.name: model.geom(f"object {item.name}").id for item in scene.objects
         }
-        pads = ["finger-1", "finger1"] if self._hand.opening else ["cup"]
+        pads = ["finger-1", "finger1"] if self._shape.opening else ["cup"]
         self._pad_ids = [model.geom(f"{arm.name}/{pad}").id for pad in pads]
         self._last_grip = self._release_below = -1.0
         self._must_reopen = False
@@ -56,7 +56,7 @@ class SimulatedTool:
             self._must_reopen = False
         if self.held and grip < self._release_below:
             self.release()
-        if self._hand.opening:
+        if self._shape.opening:
             self._advance_fingers(grip)
         else:
             self._advance_cup(grip)
@@ -91,7 +91,7 @@ class SimulatedTool:
 
     def _advance_fingers(self, grip: float) -> None:
         if grip != self._last_grip:
-            shift = self._hand.across * grip * self._hand.opening / 2
+            shift = self._shape.closing_axis * grip * self._shape.opening / 2
             self._model.body_pos[self._model.geom_bodyid[self._pad_ids]] = shift, -shift
         if grip > self._last_grip and self._try_to_grasp(release_below=grip - RELEASE_GRIP):
             # The object keeps the fingers from closing any further.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from limbcast_shared.collision.zones import Zones
+from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.kinematics.chain import format_position
 from limbcast_shared.model.robot import Limb, StallRule
 from limbcast_shared.protocol.messages import Frame, LimbReport, Space
@@ -35,7 +35,7 @@ class ArmFollower(Follower):
     def __init__(self, limb: Limb, rule: StallRule) -> None:
         super().__init__(limb)
         self._tool = None if limb.tool is None else ToolFollower(limb.tool)
-        self.zones = Zones(limb)
+        self.zones = ForbiddenZones(limb)
         self._controller = Controller(self._solver.chain, limb.bus.rate)
         self._tracker: Tracker | None = None
         self._reaction = rule.reaction
@@ -90,7 +90,7 @@ class ArmFollower(Follower):
         joints = self.measured
         more = {
             "retreating": self.retreating,
-            "zone": self.zones.entered(joints) if joints else None,
+            "zone": self.zones.describe_intrusion(joints) if joints else None,
             "tool": None if self._tool is None else self._tool.report(),
         }
         return super().report().model_copy(update=more)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.collision.zones import Zones
+from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.target import Target, task_target
 from limbcast_shared.protocol.messages import RequestStatus, TrackingRequest, TrackingSample
@@ -22,7 +22,7 @@ _SAMPLES = 6  # So that a lost report leaves no gap.
 
 class Tracker:
     def __init__(
-        self, chain: Chain, controller: Controller, zones: Zones, control: TrackingRequest
+        self, chain: Chain, controller: Controller, zones: ForbiddenZones, control: TrackingRequest
     ) -> None:
         self.id, self._steering = control.id, control.options
         self._chain, self._controller, self._zones = chain, controller, zones
@@ -119,13 +119,13 @@ class Tracker:
         """Go on only if, after this tick, the hardest stop would still end clear of every zone."""
         if self._start is None:
             self._start = joints
-        if not self._zones.any or not rates.any() or not np.isfinite(rates).all():
+        if not self._zones.boxes or not rates.any() or not np.isfinite(rates).all():
             return
         needed = np.abs(rates) / (ACCELERATION_SHARE * self._chain.acceleration)
         times = np.minimum(_STOP_POINTS * needed.max(), needed)
         stop = joints + rates * (seconds + times - times**2 / (2 * np.maximum(needed, 1e-9)))
-        if names := self._zones.in_the_way(stop, self._start):
-            link, zone = names
+        if intrusion := self._zones.find_intrusion(stop, self._start):
+            link, zone = intrusion.link.name, intrusion.zone
             self._obstacle = (
                 f"has stopped short, since {link} was heading into the forbidden zone {zone!r}"
             )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from limbcast_shared.collision.zones import Zones
+from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.errors import LimbcastError, Refused
 from limbcast_shared.kinematics.chain import format_position
 from limbcast_shared.kinematics.solver import IKSolver
@@ -27,7 +27,9 @@ _ROUNDING = 1e-6
 
 
 class TrajectoryValidator:
-    def __init__(self, limb: Limb, solver: IKSolver, zones: Zones, proposal: Proposal) -> None:
+    def __init__(
+        self, limb: Limb, solver: IKSolver, zones: ForbiddenZones, proposal: Proposal
+    ) -> None:
         self.answer = RequestStatus(id=proposal.id)
         self._limb, self._solver, self._zones = limb, solver, zones
         self._proposal = proposal
@@ -93,5 +95,4 @@ class TrajectoryValidator:
                     f"{joint.name} would need {format_position(joint, peaks[index])}{unit}, "
                     f"over its {word} limit of {format_position(joint, limits[index])}{unit}"
                 )
-        if cause := self._zones.obstruction(path[1:], start):
-            raise Refused(cause)
+        self._zones.check_path(path[1:], start)

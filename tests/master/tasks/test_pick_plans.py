@@ -1,4 +1,4 @@
-"""Pick frames, collision checks and schedules, with no robot running."""
+"""Grasps, collision checks and schedules, with no robot running."""
 
 import math
 
@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from arm_support import HOBBY, SCARA, UR5, built_in
 from limbcast.client.task_builder import Task, assignment_of, plan_at_home
-from limbcast_master.manipulation.arm_conflicts import Meeting
-from limbcast_master.manipulation.collision_geometry import Sweep
-from limbcast_master.tasks.grasp_poses import pick_frames
+from limbcast_master.manipulation.arm_conflicts import Encounter
+from limbcast_master.tasks.grasp_poses import find_grasps
 from limbcast_master.tasks.scheduler import plan_task
+from limbcast_shared.collision.swept_volume import SweptVolume
 from limbcast_shared.errors import Refused
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
@@ -25,7 +25,7 @@ CUP, FINGERS = 'tool = { kind = "suction" }\n', 'tool = { kind = "fingers" }\n'
 
 def planned(model, task):
     poses = {limb.name: np.array(limb.rest_joints) for limb in model.limbs}
-    return plan_task(model.limbs, poses, {}, assignment_of(task).for_robot(model))
+    return plan_task(model, poses, {}, assignment_of(task).for_robot(model))
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
@@ -35,7 +35,7 @@ def test_a_cup_meets_a_fruit_squarely_from_within_the_arms_plane(bearing, distan
     centre = np.array([0.1, 0.11, height]) + distance * outward
     fruit = SceneObject(name="fruit", centre=tuple(centre), size=(0.1,) * 3, ball=True)
     tip = Chain(limb).global_tip_pose(
-        next(pick_frames(limb, fruit, np.array(limb.rest_joints))).joints
+        next(find_grasps(limb, fruit, np.array(limb.rest_joints))).joints
     )
     assert tip[:3, 3] + 0.047 * tip[:3, 0] == pytest.approx(centre, abs=1e-6)
     assert np.cross(outward, [0, 0, 1]) @ tip[:3, 0] == pytest.approx(0, abs=1e-6)
@@ -72,9 +72,9 @@ def test_no_contact_that_mujoco_sees_escapes_the_check():
         simulator = Simulator(EUROBOT, physics=True, start=poses)
         simulator.advance_to(0.002)
         contact = bool(simulator.measure()["arm_contacts"])
-        crosses = Meeting(
-            *(Sweep(limb, poses[limb.name][None]) for limb in EUROBOT.limbs)
-        ).crosses()
+        crosses = Encounter(
+            *(SweptVolume(limb, poses[limb.name][None]) for limb in EUROBOT.limbs)
+        ).paths_cross
         assert crosses or not contact
         touching, cleared = touching + contact, cleared + (not crosses)
     assert touching > 3

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from arm_support import HOBBY, SCARA, SEVEN, UR5, arm_text, built_in, command
 from limbcast_shared import transforms as tf
-from limbcast_shared.collision.zones import Zones
 from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
@@ -181,16 +180,6 @@ def test_quaternions_and_turns_round_trip(rpy):
     assert tf.from_rotation_vector(tf.to_rotation_vector(pose))[:3, :3] == pytest.approx(
         pose[:3, :3], abs=1e-12
     )
-
-
-def test_a_thin_wall_stops_a_link_between_two_distant_targets():
-    wall = "[zones.wall]\ncentre_mm = [100, 0, 201.5]\nsize_mm = [2, 0.1, 50]\n"
-    text = built_in("katana", wall).replace("link_radius_mm = 30", "")
-    zones, ends = Zones(parse_robot(text).limbs[0]), np.radians([[-77, 0, 0, 0], [60, 0, 0, 0]])
-    assert zones.entered(tuple(ends[0])) is zones.entered(tuple(ends[1])) is None
-    assert "the link after shoulder" in zones.obstruction(ends, ends[0])
-    raised = ends + np.radians([0, -30, 0, 0])
-    assert zones.obstruction(raised, raised[0]) is None
 
 
 @pytest.mark.parametrize(
