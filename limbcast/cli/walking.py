@@ -119,10 +119,11 @@ def trial(
 
 def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
     """Print what a trial measured, as a table or as JSON. `more` adds keys to the JSON."""
-    from limbcast.experiments.trials import tipped, trial_report, velocity_report
+    from limbcast.experiments.trials import trial_report, velocity_report
+    from limbcast_sim.walk_measurement import has_tipped
 
     report = trial_report(result)
-    if tipped(result):
+    if has_tipped(result):
         print("the robot tipped: at times its feet did not carry it", file=sys.stderr)
     if json:
         print_json(report | {"planned": velocity_report(*result.planned), **more})

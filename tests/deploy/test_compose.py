@@ -10,9 +10,8 @@ import pytest
 from deploy.containers import Containers, compose_programs
 from deploy.shell import run, snapshot
 from deploy.stand_in import base_image, download_wheels, engine_answers
-from limbcast import Velocity
-from limbcast.experiments.trials import summary
 from limbcast_shared.files.robot.loader import load_robot
+from limbcast_sim.walk_measurement import summarize_walk
 from support import ROOT, wait_for
 
 pytestmark = [pytest.mark.compose, pytest.mark.realtime, pytest.mark.timeout(1800)]
@@ -141,7 +140,7 @@ def test_the_documented_commands_walk_the_robot(robot):
     assert len({limb["slave"] for limb in report["limbs"].values()}) == 6
 
     with walking(robot, cycles=4) as (_, samples):
-        walk = summary(samples, Velocity(SPEED))
+        walk = summarize_walk(samples)
     print("measured:", walk)
     assert walk.vx == pytest.approx(SPEED, rel=0.1)
     assert abs(walk.vy) < 0.1 * SPEED
@@ -197,4 +196,4 @@ def test_an_outage_stops_the_robot_until_it_is_resumed(robot, service, outage):
     print(f"measured: {len(rest['feet_down'])} feet down, tilt up to {tilt:.2f}°")
     assert tilt < 5
     with walking(robot, cycles=1) as (_, samples):
-        assert summary(samples, Velocity(SPEED)).vx > SPEED / 2
+        assert summarize_walk(samples).vx > SPEED / 2

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from arm_support import arm_rig, assert_within_limits, built_in, command, goals_of
-from limbcast.apps.demo.tracking_demo import AMPLITUDES, paper_path, suits
+from limbcast.apps.demo.tracking_demo import AMPLITUDES, is_motion_simulator, paper_path
 from limbcast.launcher.dry_run import tracking_rig
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Fault, Refused, Unreachable
@@ -286,4 +286,4 @@ def test_the_command_reports_and_draws(tmp_path):
 
 
 def test_only_the_motion_simulator_tours_the_papers_paths():
-    assert [name for name in built_in_names() if suits(load_robot(name))] == ["kr500"]
+    assert [name for name in built_in_names() if is_motion_simulator(load_robot(name))] == ["kr500"]

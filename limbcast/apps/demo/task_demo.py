@@ -1,52 +1,57 @@
-"""The demo for a built-in cell: its task, and what physics says came of it."""
+"""The tour for a built-in cell: it runs the cell's task, and reports what physics made of it."""
 
-from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
-from limbcast.apps.demo.walking_demo import Say
 from limbcast.client.arms import arms_to_home, home_together
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
 from limbcast.client.robot_base import model_of
 from limbcast.client.task_builder import FALLING, Task, scene_of
 
-_DEMOS = Path(__file__).with_name("tasks")
+TASKS = Path(__file__).with_name("tasks")
+"""The folder of the task files, each of which is named after its robot."""
+SAMPLE_PERIOD = 0.1
+"""How often (s) the tour looks at who holds what."""
 
 
-def demo_task(robot: Robot) -> Task | None:
-    """The task that goes with this robot, if it has one and physics to do it in."""
-    path = _DEMOS / f"{robot.status()['robot']}.toml"
-    return Task.load(path) if path.is_file() and robot.sim.measure()["physics"] else None
+def task_tour(robot: Robot, announce: Callable[[str], None]) -> list[Result]:
+    """Run the task that goes with a robot, and give a row for each object and one for the total.
 
-
-def task_tour(robot: Robot, task: Task, say: Say) -> list[Result]:
+    If there is no such task, or no physics to do it in, nothing moves and there are no rows.
+    """
+    path = TASKS / f"{model_of(robot).name}.toml"
+    if not (path.is_file() and robot.sim.measure()["physics"]):
+        return []
+    task = Task.load(path)
     robot.sim.place(task)
     if arms_to_home(model_of(robot)):
-        say("homing against the stops")
+        announce("homing against the stops")
         home_together(robot)
-    say("planning")
-    handle, holders = robot.start(task), defaultdict[str, list[str]](list)
+    announce("planning")
+    grams = {item["name"]: round(item["mass"] * 1000) for item in scene_of(task)["objects"]}
+    holders: dict[str, list[str]] = {name: [] for name in grams}
+    handle = robot.start(task)
     while not handle.done:
-        robot.wait(0.1)
+        robot.wait(SAMPLE_PERIOD)
         for name, state in robot.sim.measure()["objects"].items():
-            for limb in state["held_by"]:
-                if limb not in holders[name]:
-                    holders[name].append(limb)
-                    say(f"{limb} has {name}")
+            for arm in state["held_by"]:
+                if arm not in holders[name]:
+                    holders[name].append(arm)
+                    announce(f"{arm} has {name}")
     report = handle.wait()
     robot.wait(FALLING)
     world = robot.sim.measure()
-    grams = {thing["name"]: round(thing["mass"] * 1000) for thing in scene_of(task)["objects"]}
     rows: list[Result] = [
         {
-            "object": (name := job["job"]),
+            "object": name,
             "held_by": ", then ".join(holders[name]),
             "status": job["status"],
             "bin": world["objects"][name]["bin"],
             "mass_g": grams[name],
         }
         for job in report["jobs"]
-        if job["job"] in grams
+        if (name := job["job"]) in grams
     ]
     total = {
         "object": "in the bins",

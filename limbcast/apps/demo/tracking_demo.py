@@ -1,10 +1,10 @@
-"""The demo for a motion simulator: the two test paths of A. Leyko (2009)."""
+"""The tour for a motion simulator: it tracks the two test paths of A. Leyko (2009)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from limbcast.apps.demo.walking_demo import Say
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
 from limbcast_shared.kinematics.chain import Chain
@@ -12,19 +12,24 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.transforms import Array
 
 CENTRE = (1.74, -0.01, 3.95)
+"""The centre (m) of the paper's ellipses, in the global coordinate frame."""
 AMPLITUDES = {"clear": (0.15, 0.4, 0.1), "singular": (0.25, 0.5, 0.1)}
-_PERIOD = 10.0
+"""Each path's amplitudes (m) in x, y and z. The second path comes near a singularity."""
+PERIOD = 10.0
+"""The time (s) of one lap."""
+SAMPLE_RATE = 50
+"""A path has this many points a second."""
 
 
-def paper_path(amplitudes: tuple[float, float, float], seconds: float = _PERIOD) -> Array:
-    """Rows of time, x, y and z on an ellipse around the paper's centre."""
-    times = np.linspace(0, seconds, round(seconds * 50) + 1)
-    sine, cosine = np.sin(math.tau * times / _PERIOD), np.cos(math.tau * times / _PERIOD)
+def paper_path(amplitudes: tuple[float, float, float], seconds: float = PERIOD) -> Array:
+    """Give rows of time (s) and x, y, z (m) along an ellipse around the paper's centre."""
+    times = np.linspace(0, seconds, round(seconds * SAMPLE_RATE) + 1)
+    sine, cosine = np.sin(math.tau * times / PERIOD), np.cos(math.tau * times / PERIOD)
     return np.column_stack([times, np.column_stack([sine, cosine, sine]) * amplitudes + CENTRE])
 
 
-def suits(model: RobotModel) -> bool:
-    """Whether it is one arm that rests with a level seat near the middle of the paper's paths."""
+def is_motion_simulator(model: RobotModel) -> bool:
+    """Tell whether a robot is one arm that rests with a level seat near the paper's paths."""
     if len(model.limbs) > 1:
         return False
     chain = Chain(model.limbs[0])
@@ -32,11 +37,11 @@ def suits(model: RobotModel) -> bool:
     return bool((seat[:3, :3] @ chain.approach)[2] > 0.99 and math.dist(seat[:3, 3], CENTRE) < 0.5)
 
 
-def tracking_tour(robot: Robot, say: Say) -> list[Result]:
-    """Gives a row for each path, in the command line's units."""
+def tracking_tour(robot: Robot, announce: Callable[[str], None]) -> list[Result]:
+    """Track each of the paper's paths, and give a row for each."""
     rows = []
     for name, amplitudes in AMPLITUDES.items():
-        say(f"tracking the {name} path, with the seat level")
+        announce(f"tracking the {name} path, with the seat level")
         report = robot.track(paper_path(amplitudes), task="level")
         rows.append(
             {

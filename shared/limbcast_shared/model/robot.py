@@ -246,6 +246,12 @@ class RobotModel(Value):
         """The limbs that carry tools."""
         return [limb for limb in self.limbs if limb.role is Role.ARM]
 
+    @property
+    def mass(self) -> float:
+        """The mass of the chassis and of all links together."""
+        links = sum(joint.mass for limb in self.limbs for joint in limb.joints)
+        return links + (self.body.mass if self.body else 0)
+
     def limb(self, name: str) -> Limb:
         """Find a limb by its name, in any letter case.
 

@@ -95,7 +95,7 @@ def test_the_shipped_evolved_gait_is_fast_and_stays_upright_in_a_worse_world():
 def test_evolve_improves_repeats_on_any_executor_and_keeps_its_best_on_ctrl_c(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("limbcast.experiments.evolution._POPULATION", 8)
+    monkeypatch.setattr("limbcast.experiments.evolution.POPULATION", 8)
     first, second, seen = tmp_path / "a.toml", tmp_path / "b.toml", []
 
     def interrupt(done, best):
