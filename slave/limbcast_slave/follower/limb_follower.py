@@ -48,6 +48,7 @@ class Follower:
         self._stalled: dict[int, float] = {}  # Where each stalled joint stands, by its index.
         self._unreachable_since: float | None = None
         self._fault_at = -math.inf
+        self._fault_joint: str | None = None
         chain = Chain(limb)
         self._solver = IKSolver(chain)
         self._base_from_global = to_rows(chain.base_from_global)
@@ -170,12 +171,14 @@ class Follower:
     def report(self) -> LimbReport:
         reading = self.reading
         under_torque = self.goal is not None and not reading.torque_pending
+        joint = reading.fault_joint if reading.fault else self.fault and self._fault_joint
         return LimbReport(
             limb=self.limb.name,
             joints=self.measured,
             goal=None if self.goal is None else tuple(self.goal),
             expired_epoch=self.spent,
             fault=reading.fault or self.fault,
+            fault_details={"joint": joint} if joint else None,
             servos=reading.servos,
             following=self.following and under_torque and not reading.stale,
             limp=self.relaxed and not reading.stale,
@@ -216,10 +219,11 @@ class Follower:
             f"{limb.name} {limb.joints[index].name} (id {limb.servos[index].id}) {symptom}: "
             "free the limb, and check the servo's horn and supply",
             now,
+            limb.joints[index].name,
         )
 
-    def _set_fault(self, fault: str, now: float) -> None:
-        self.fault, self._fault_at = fault, now
+    def _set_fault(self, fault: str, now: float, joint: str | None = None) -> None:
+        self.fault, self._fault_at, self._fault_joint = fault, now, joint
 
     def _note_unreachable(self, error: Unreachable, now: float) -> None:
         """Log a target that is out of reach. If the next ones are too, that is a fault."""
