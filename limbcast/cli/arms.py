@@ -1,10 +1,10 @@
-"""Commands for a running robot that has arms."""
+"""The commands for a running robot's arms: `move`, `grip`, `release`, `teach` and `calibrate`."""
 
 import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -37,7 +37,7 @@ _Speed = Annotated[float, typer.Option(min=0.1, max=100, metavar="PERCENT", help
 @app.command()
 def move(
     xyz: Annotated[
-        str | None, typer.Option(metavar="X,Y,Z", help="The tool's place, in millimetres.")
+        str | None, typer.Option(metavar="X,Y,Z", help="The tool's position, in millimetres.")
     ] = None,
     rpy: Rpy = None,
     approach: Approach = None,
@@ -55,17 +55,17 @@ def move(
     master: Master = DEFAULT,
     json: Json = False,
 ) -> None:
-    """Move an arm to a pose or to joint angles. The whole way is checked first."""
+    """Move an arm to a pose or to joint angles. The whole path is checked first."""
     from limbcast.client.arms import arm_of
 
     if (xyz is None) == (joints is None):
         raise BadInput("give either --xyz or --joints")
-    place = None if xyz is None else metres("--xyz", xyz)
+    position = None if xyz is None else metres("--xyz", xyz)
     angles, direction = orientation(rpy, approach)
     with limbcast.connect(master) as robot:
         arm = arm_of(robot, limb)
         arrival = robot.move(
-            place,
+            position,
             angles,
             joints=None if joints is None else joints_in(arm, "--joints", joints),
             approach=direction,
@@ -76,7 +76,7 @@ def move(
             branch=branch,
             limb=arm.name,
         )
-    _report(arm, arrival, json=json)
+    _print_arrival(arm, arrival, json=json)
 
 
 @app.command()
@@ -123,13 +123,13 @@ def teach(
         check_writable(file)
         if file.exists() and not force:
             raise BadInput(f"{file} exists: pass --play to play it, or --force to replace it")
-    moments = _presses() if seconds is None else finite_number("--seconds", seconds)
+    moments = _enter_presses() if seconds is None else finite_number("--seconds", seconds)
     with limbcast.connect(master) as robot:
         arm = arm_of(robot, limb)
         if play:
-            _report(arm, teaching.play(robot, arm, file, speed / 100), json=json)
+            _print_arrival(arm, teaching.play(robot, arm, file, speed / 100), json=json)
             return
-        _ask("Hold the arm: it will go limp. Press Enter when you are ready.")
+        _wait_for_enter("Hold the arm: it will go limp. Press Enter when you are ready.")
         if seconds is not None:
             print(f"recording for {seconds:g} s; Ctrl-C ends it early", file=sys.stderr)
         count = teaching.teach(robot, arm, file, moments)
@@ -143,56 +143,63 @@ def teach(
 def calibrate(
     robot: Annotated[
         str | None,
-        typer.Argument(metavar="[ROBOT]", help="For Dynamixels: the robot file to calibrate."),
+        typer.Argument(metavar="[ROBOT]", help="To find offsets: the robot file to calibrate."),
     ] = None,
     port: Annotated[
         list[str] | None,
-        typer.Option(metavar="DEVICE", help="For Dynamixels: one for all limbs, or one for each."),
+        typer.Option(metavar="DEVICE", help="To find offsets: one for all limbs, or one for each."),
     ] = None,
     limb: Arm = None,
     master: Master = DEFAULT,
 ) -> None:
-    """Home a running Katana against its stops, or find the offsets of a robot's Dynamixels."""
-    from limbcast.client.arms import arm_of, arms_to_home
-    from limbcast.client.robot_base import model_of
+    """Find the offsets of a robot's servos, or home a running arm such as a Katana."""
+    from limbcast.cli.bringup import calibrate_servos
+    from limbcast_shared.devices.registry import family_of
+    from limbcast_shared.files.robot.loader import load_robot
 
+    expected_robot = None
     if robot is not None:
-        from limbcast_shared.devices.registry import family_of
-        from limbcast_shared.files.robot.loader import load_robot
-
         model = load_robot(robot)
+        expected_robot = model.name
         limbs = model.limbs if limb is None else [model.limb(limb)]
         if all(family_of(each).calibrate for each in limbs):
-            from limbcast.cli.bringup import calibrate_servos
-
             calibrate_servos(robot, port or [], limb)
             return
     if port:
-        raise BadInput("a Katana is homed by its slave: start `limbcast up ROBOT --port DEVICE`")
-    with limbcast.connect(master) as running:
-        status = running.status()
-        if robot is not None and status["robot"] != model.name:
-            raise BadInput(f"the master at {master} runs {status['robot']}, not {model.name}")
-        names = arms_to_home(model_of(running)) if "arms" in status else []
-        if not (
-            names := [name for name in names if not limb or name == arm_of(running, limb).name]
-        ):
+        raise BadInput("an arm is homed by its slave: start `limbcast up ROBOT --port DEVICE`")
+    _home_arms(master, expected_robot, limb)
+
+
+def _home_arms(master: str, expected_robot: str | None, limb: str | None) -> None:
+    """Home the arm `limb` of a running robot, or else each arm that needs it, one by one."""
+    from limbcast.client.arms import arms_to_home
+    from limbcast.client.robot_base import model_of
+
+    with limbcast.connect(master) as robot:
+        model = model_of(robot)
+        if expected_robot not in (None, model.name):
+            raise BadInput(f"the master at {master} runs {model.name}, not {expected_robot}")
+        wanted = [model.limb(limb).name] if limb else model.limb_names
+        names = [name for name in arms_to_home(model) if name in wanted]
+        if not names:
             raise BadInput(
-                f"{status['robot']} has no Katana to home. For Dynamixels, "
+                f"{model.name} has no arm to home. To find its servos' offsets, "
                 "end the running robot and use `limbcast calibrate ROBOT --port DEVICE`"
             )
         for name in names:
             print(f"homing {name}: keep its whole range clear", file=sys.stderr)
-            running.calibrate(limb=name)
+            robot.calibrate(limb=name)
 
 
-def _ask(prompt: str) -> None:
+def _wait_for_enter(prompt: str) -> None:
+    """Ask a user at a terminal to press Enter. A script is not asked."""
     if sys.stdin.isatty():
         print(prompt, file=sys.stderr, flush=True)
         sys.stdin.readline()
 
 
-def _presses() -> Iterator[None]:
+def _enter_presses() -> Iterator[None]:
+    """Yield each time that the user presses Enter, until the line is `q` or the input ends."""
     print("Enter keeps a position; q and Enter ends.", file=sys.stderr, flush=True)
     for count, line in enumerate(sys.stdin, 1):
         if line.strip().casefold() == "q":
@@ -201,20 +208,17 @@ def _presses() -> Iterator[None]:
         print(f"kept position {count}", file=sys.stderr, flush=True)
 
 
-def _report(arm: "Limb", arrival: MoveResult, *, json: bool) -> None:
-    report: dict[str, Any] = {
-        "xyz_mm": [round(value / MM, 3) for value in arrival["xyz"]],
-        "joints_deg": [round(value, 3) for value in joints_out(arm, arrival["joints"])],
-        "miss_mm": round(arrival["miss"] / MM, 3),
-        "branch": arrival["branch"],
-        "seconds": round(arrival["seconds"], 2),
-    }
+def _print_arrival(arm: "Limb", arrival: MoveResult, *, json: bool) -> None:
+    xyz_mm = [round(value / MM, 3) for value in arrival["xyz"]]
+    joints = [round(value, 3) for value in joints_out(arm, arrival["joints"])]
+    miss_mm = round(arrival["miss"] / MM, 3)
     if json:
-        print_json(report)
+        report = {"xyz_mm": xyz_mm, "joints_deg": joints, "miss_mm": miss_mm}
+        print_json(report | {"branch": arrival["branch"], "seconds": round(arrival["seconds"], 2)})
     else:
-        joints, units = report["joints_deg"], mixed_units(arm)
+        units = mixed_units(arm)
         shown = f"({listed_with_units(joints, units, 1)})" if units else f"({listed(joints, 1)})°"
         print(
-            f"{arm.name} is at ({listed(report['xyz_mm'], 1)}) mm, {report['miss_mm']:.1f} mm from "
-            f"its goal\njoints {shown}, {report['branch']}"
+            f"{arm.name} is at ({listed(xyz_mm, 1)}) mm, {miss_mm:.1f} mm from its goal\n"
+            f"joints {shown}, {arrival['branch']}"
         )
