@@ -6,6 +6,7 @@ from enum import StrEnum
 from limbcast_master.planning.jobs import Result
 from limbcast_master.tasks.plan import Action, TaskPlan
 from limbcast_shared.model.task import PickJob, TaskSpec
+from limbcast_shared.protocol.description import describe_scene
 from limbcast_shared.transforms import Array
 
 
@@ -97,18 +98,15 @@ class TaskProgress:
             held: The name of the object that each arm holds, by the arm's name.
             held_centres: The centres of those objects in the global frame, by their own names.
         """
-        objects = [
-            scene_object.model_dump()
-            | {
-                "centre": [float(x) for x in held_centres.get(name, scene_object.centre)],
-                "held_by": [arm for arm in held if held[arm] == name],
-            }
-            for name, scene_object in self.objects.items()
-        ]
+        scene = describe_scene(
+            self.task.scene.model_copy(update={"objects": tuple(self.objects.values())})
+        )
+        for name, item in zip(self.objects, scene["objects"], strict=True):
+            item["centre"] = [float(x) for x in held_centres.get(name, item["centre"])]
+            item["held_by"] = [arm for arm in held if held[arm] == name]
         return {
-            **self.task.scene.model_dump(exclude={"objects"}),
+            **scene,
             "running": self.is_running,
-            "objects": objects,
             "picks": self._picks(),
             "jobs": [dict(job) for job in self._jobs],
         }

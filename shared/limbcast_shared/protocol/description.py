@@ -1,4 +1,4 @@
-"""The robot description: the model as plain data, for the wire and for recordings.
+"""Descriptions: a robot or a scene as plain data, for the wire and for recordings.
 
 Version 1 is what protocol 1, the command `describe` and recordings hold. Version 2 is what a
 protocol 2 slave is told about its limbs. It adds each limb's role and the device settings.
@@ -10,6 +10,7 @@ second name in its `Key` follows.
 from typing import Any
 
 from limbcast_shared.model.robot import Limb, RobotModel, Role
+from limbcast_shared.model.scene import Scene
 from limbcast_shared.protocol.schema import Fields, Key, Schema
 from limbcast_shared.values import checked
 
@@ -92,6 +93,19 @@ _ROBOT_VERSION_1 = Schema(
     Key("body", "body", Schema("size", "mass", "lift", "friction")),
     Key("limbs", "limbs", LIMB_VERSION_1),
 )
+_SCENE_OBJECT = Schema("name", "centre", "size", "ball", "yaw", "mass")
+_SCENE_VERSION_1 = Schema(
+    Key("objects", "objects", _SCENE_OBJECT),
+    Key("obstacles", "obstacles", _SCENE_OBJECT),
+    Key("bins", "bins", Schema("name", "centre", "size")),
+    "floor",
+)
+
+
+def describe_scene(scene: Scene) -> Fields:
+    """Give a scene with the keys that it has in the reply to `status`."""
+    description: Fields = _SCENE_VERSION_1.write(scene.model_dump())
+    return description
 
 
 def fits_version_1(limb: Limb) -> bool:
