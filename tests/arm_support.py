@@ -5,8 +5,10 @@ import json
 import numpy as np
 
 from limbcast.client.robot_base import await_limbs
+from limbcast.client.task_builder import spec_of
 from limbcast.launcher.virtual_rig import Rig
-from limbcast_shared.files.robot.loader import parse_robot, robot_path
+from limbcast_master.tasks.task_planner import plan_from_rest
+from limbcast_shared.files.robot.loader import load_robot, parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
 from support import cli_here
 
@@ -66,6 +68,12 @@ def arm_rig(text, **simulated):
     model = parse_robot(text)
     rig = Rig(model, Simulator(model, physics=False, **simulated))
     return rig, rig.client()
+
+
+def plan_at_home(task, robot):
+    """Give the report of a task's dry run, with the arms of this robot file at rest."""
+    model = load_robot(robot)
+    return plan_from_rest(model, spec_of(task, model))
 
 
 def command(*arguments, **options):

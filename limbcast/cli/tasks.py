@@ -3,7 +3,7 @@
 import math
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -94,7 +94,9 @@ def _do(
     task: "Task", master: str, robot: str | None, *, dry_run: bool, place: bool, json: bool
 ) -> None:
     from limbcast.client.simulation import Simulation, simulator_channel
-    from limbcast.client.task_builder import FALLING, plan_at_home
+    from limbcast.client.task_builder import SETTLING_TIME, spec_of
+    from limbcast_master.tasks.task_planner import plan_from_rest
+    from limbcast_shared.files.robot.loader import load_robot
 
     if robot is not None and not dry_run:
         raise BadInput("--robot is for --dry-run: a real run uses the master's robot")
@@ -102,7 +104,8 @@ def _do(
         raise BadInput("a dry run moves nothing, so leave out --place")
     world = None
     if robot is not None:
-        report = plan_at_home(task, robot)
+        model = load_robot(robot)
+        report = cast(TaskReport, plan_from_rest(model, spec_of(task, model)))
     else:
         with limbcast.connect(master) as running, ExitStack() as channels:
             if place:
@@ -111,7 +114,7 @@ def _do(
                 simulation.place(task)
             report = running.run(task, dry_run=True) if dry_run else _run(running, task, json=json)
             if place:
-                running.wait(FALLING)
+                running.wait(SETTLING_TIME)
                 world = dict(simulation.measure())
     _show(report, world, dry_run=dry_run, json=json)
     if failed := [job for job in report["jobs"] if job["status"] not in ("done", "waiting")]:

@@ -5,7 +5,6 @@ import secrets
 from typing import TYPE_CHECKING, cast
 
 from limbcast.client.arguments import finite_number
-from limbcast.client.arms import require_arms
 from limbcast.client.channel import Result
 from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop
 from limbcast.client.session import POLL_PERIOD, Session
@@ -116,9 +115,9 @@ class TaskCommands(RobotBase):
         return Handle(self._session, ticket, self._submit(task, ticket, dry_run=False)["job"])
 
     def _submit(self, task: "Task", ticket: str, *, dry_run: bool) -> Result:
-        from limbcast.client.task_builder import Task, assignment_of
+        from limbcast.client.task_builder import Task, spec_of
 
         if not isinstance(task, Task):
             raise BadInput(f"{task!r} is no Task: build one, or read a file with `Task.load`")
-        spec = assignment_of(task).for_robot(require_arms(self._model)).model_dump()
+        spec = spec_of(task, self._model).model_dump()
         return self._session.start_motion("run", ticket=ticket, task=spec, dry_run=dry_run)

@@ -7,7 +7,7 @@ from limbcast.client.arms import arms_to_home, home_together
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
 from limbcast.client.robot_base import model_of
-from limbcast.client.task_builder import FALLING, Task, scene_of
+from limbcast.client.task_builder import SETTLING_TIME, Task, scene_of
 
 TASKS = Path(__file__).with_name("tasks")
 """The folder of the task files, each of which is named after its robot."""
@@ -40,7 +40,7 @@ def task_tour(robot: Robot, announce: Callable[[str], None]) -> list[Result]:
                     holders[name].append(arm)
                     announce(f"{arm} has {name}")
     report = handle.wait()
-    robot.wait(FALLING)
+    robot.wait(SETTLING_TIME)
     world = robot.sim.measure()
     rows: list[Result] = [
         {

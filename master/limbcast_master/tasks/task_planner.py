@@ -1,5 +1,7 @@
 """The planner of the arms, with the commands that run a whole task added to it."""
 
+import numpy as np
+
 from limbcast_master.manipulation.arm import ArmState
 from limbcast_master.manipulation.planner import ArmPlanner
 from limbcast_master.planning.context import PlanningContext
@@ -7,7 +9,9 @@ from limbcast_master.planning.interface import Handler, Request
 from limbcast_master.planning.jobs import Job, Result
 from limbcast_master.tasks.executor import dry_run_task, run_task
 from limbcast_master.tasks.progress import TaskProgress
+from limbcast_master.tasks.scheduler import plan_task
 from limbcast_shared.errors import Fault
+from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.task import TaskSpec
 from limbcast_shared.values import Name, Value
 
@@ -69,3 +73,11 @@ class TaskPlanner(ArmPlanner):
                 centres[arm.held.name] = arm.held.centres(tip[None])[0].mean(axis=0)
         _, latest = self._tasks[0]
         return latest.status(held, centres)
+
+
+def plan_from_rest(robot: RobotModel, task: TaskSpec) -> Result:
+    """Give a dry run's report without a running robot, with every arm in its rest pose."""
+    progress = TaskProgress(task)
+    joints = {arm.name: np.array(arm.rest_joints) for arm in robot.arms}
+    progress.set_plan(plan_task(robot, joints, {}, task))
+    return progress.report()

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arm_support import HOBBY, SCARA, UR5, built_in
-from limbcast.client.task_builder import Task, assignment_of, plan_at_home
+from arm_support import HOBBY, SCARA, UR5, built_in, plan_at_home
+from limbcast.client.task_builder import Task, spec_of
 from limbcast_master.manipulation.arm_conflicts import Encounter
 from limbcast_master.tasks.grasp_poses import find_grasps
 from limbcast_master.tasks.scheduler import plan_task
@@ -25,7 +25,7 @@ CUP, FINGERS = 'tool = { kind = "suction" }\n', 'tool = { kind = "fingers" }\n'
 
 def planned(model, task):
     poses = {limb.name: np.array(limb.rest_joints) for limb in model.limbs}
-    return plan_task(model, poses, {}, assignment_of(task).for_robot(model))
+    return plan_task(model, poses, {}, spec_of(task, model))
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

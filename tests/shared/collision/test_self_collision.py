@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from arm_support import built_in
-from limbcast.client.task_builder import Task, plan_at_home
+from arm_support import built_in, plan_at_home
+from limbcast.client.task_builder import Task
 from limbcast_master.manipulation.move_planning import plan_moves
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
