@@ -147,18 +147,18 @@ class Task:
             hand_to: The arm that takes the object over and delivers it.
             carry: Two arms that take a long box by its ends.
         """
-        name = pick_name("object", name, [each.name for each in self._scene.objects])
+        picked = pick_name("object", name, [each.name for each in self._scene.objects])
         bins = [each.name for each in self._scene.bins]
         wanted_bins = [into] if isinstance(into, str) else into
         job = {
-            "pick": name,
+            "pick": picked,
             "into": [pick_name("bin", wanted, bins) for wanted in wanted_bins],
             "to": None if to is None else finite_numbers("to", to, 3),
             "limb": limb,
             "hand_to": hand_to,
             "carry": carry,
         }
-        if any(isinstance(other, PickJob) and other.pick == name for other in self._jobs):
+        if any(isinstance(other, PickJob) and other.pick == picked for other in self._jobs):
             raise BadInput(f"another job picks {name}: give each object one job")
         self._jobs.append(checked(PickJob, job))
         return self
