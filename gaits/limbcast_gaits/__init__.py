@@ -1,1 +1,1 @@
-"""Gait algorithms. Pure: no socket, clock, thread or servo."""
+"""Gaits, and the checks that every gait must pass. Nothing here uses a socket, clock or servo."""

@@ -1,76 +1,95 @@
-"""Reading a run of foot positions: which feet are down, and how they move the body."""
+"""Works out from the feet alone which of them are on the ground, and how they move the body.
+
+Everything is in the walking frame, in which the body stands still and the ground moves.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
-from limbcast_gaits.walker import Mask, Points, Velocity, flat
+from limbcast_gaits.walker import Mask, PlanarPoints, Velocity, to_planar
 from limbcast_shared.transforms import Array
 
-_TOUCHING = 1e-6  # A foot this close to the lowest one is on the ground.
+_CONTACT_HEIGHT = 1e-6  # Metres. A foot this close to the lowest one is on the ground.
 
 
 def on_ground(feet: Array) -> Mask:
-    down: Mask = feet[..., 2] < feet[..., 2].min(axis=-1, keepdims=True) + _TOUCHING
+    """Tell for each of the feet (..., legs, 3) whether it is as low as the lowest one."""
+    down: Mask = feet[..., 2] < feet[..., 2].min(axis=-1, keepdims=True) + _CONTACT_HEIGHT
     return down
 
 
-class Ground:
-    """The floor as the body sees it. Step k turns it by `turns[k]`, then adds `shifts[k]`."""
+class GroundMotion:
+    """How the ground moves under the body.
 
-    def __init__(self, turns: Array, shifts: Points) -> None:
+    Attributes:
+        turns: Step k first turns the ground about the body's centre by `turns[k]` (rad).
+        shifts: It then shifts the ground by `shifts[k]` (m).
+    """
+
+    def __init__(self, turns: Array, shifts: PlanarPoints) -> None:
         self.turns, self.shifts = turns, shifts
-        self._turned = np.exp(1j * np.concatenate([[0], np.cumsum(turns)]))
-        self._shifted = np.concatenate([[0], np.cumsum(shifts / self._turned[1:])])
+        self._total_turn = np.exp(1j * np.concatenate([[0], np.cumsum(turns)]))
+        self._total_shift = np.concatenate([[0], np.cumsum(shifts / self._total_turn[1:])])
 
-    def spot(self, point: complex, step: int) -> complex:
-        """The spot on the floor that lies under `point` at `step`."""
-        return complex(point / self._turned[step] - self._shifted[step])
+    def spot_under(self, point: complex, step: int) -> complex:
+        """Give the spot on the ground that lies under `point` at `step`, as it lay at step 0."""
+        return complex(point / self._total_turn[step] - self._total_shift[step])
 
-    def seen(self, spot: complex, first: int, last: int) -> Points:
-        """Where a spot on the floor is, from step `first` to step `last`."""
+    def path_of(self, spot: complex, first: int, last: int) -> PlanarPoints:
+        """Give the places of a spot on the ground, at each step from `first` to `last`."""
         span = slice(first, last + 1)
-        points: Points = self._turned[span] * (spot + self._shifted[span])
+        points: PlanarPoints = self._total_turn[span] * (spot + self._total_shift[span])
         return points
 
-    def mean_velocity(self) -> Velocity:
+    def mean_body_velocity(self) -> Velocity:
+        """Give the body's mean velocity, which is the opposite of the ground's."""
         linear = -(self.shifts * np.exp(-0.5j * self.turns)).mean() / STEP
         return Velocity(float(linear.real), float(linear.imag), float(-self.turns.mean() / STEP))
 
 
 class Swing(NamedTuple):
-    """The last step on the ground before a foot's flight, and the first after it."""
+    """A foot's last step on the ground before it swings, and its first step there afterwards."""
 
-    lift: int
-    land: int
+    lift_off: int
+    touch_down: int
 
 
-class Course:
-    """Feet of shape (steps, legs, 3), with what follows from them."""
+class BodyPath:
+    """What follows from a sequence of foot positions that is shaped (steps, legs, 3).
+
+    Attributes:
+        points: The feet seen from above, shaped (steps, legs).
+        floor: The z of the ground (m) at each step.
+        heights: Each foot's height above the ground (m).
+        down: Whether each foot is on the ground.
+        planted: Whether each foot stays on the ground from one step to the next.
+        ground: The rigid motion that best fits the planted feet.
+        slip: How far each planted foot slides (m) from one step to the next.
+    """
 
     def __init__(self, feet: Array) -> None:
-        self.points = flat(feet)
+        self.points = to_planar(feet)
         self.floor: Array = feet[..., 2].min(axis=1)
         self.heights: Array = feet[..., 2] - self.floor[:, None]
         self.down = on_ground(feet)
-
-        # The rigid motion that best fits the feet which stay down through each step.
-        before, after = self.points[:-1], self.points[1:]
         self.planted: Mask = self.down[:-1] & self.down[1:]
+
+        # A least-squares fit in the plane gives the turn about the centroid, and then the shift.
+        before, after = self.points[:-1], self.points[1:]
         weights = self.planted / np.maximum(self.planted.sum(axis=1, keepdims=True), 1)
         centre_before = (weights * before).sum(axis=1, keepdims=True)
         centre_after = (weights * after).sum(axis=1, keepdims=True)
-        spin = (weights * np.conj(before - centre_before) * (after - centre_after)).sum(axis=1)
-        turns = np.angle(spin)
-        turned = np.exp(1j * turns)[:, None]
-        shifts = centre_after - turned * centre_before
-        self.ground = Ground(turns, shifts[:, 0])
-        self.slip: Array = self.planted * np.abs(turned * before + shifts - after)
-        """How far each planted foot slides in each step."""
+        correlation = weights * np.conj(before - centre_before) * (after - centre_after)
+        turns = np.angle(correlation.sum(axis=1))
+        rotations = np.exp(1j * turns)[:, None]
+        shifts = centre_after - rotations * centre_before
+        self.ground = GroundMotion(turns, shifts[:, 0])
+        self.slip: Array = self.planted * np.abs(rotations * before + shifts - after)
 
     def swings(self, leg: int) -> list[Swing]:
-        """The leg's flights that end within the course. One under way counts from step 0."""
+        """List the swings of one leg that end within the path. One under way counts from step 0."""
         down = self.down[:, leg]
         changes = np.flatnonzero(down[:-1] != down[1:])
         if not down[0]:

@@ -1,14 +1,14 @@
-"""The gaits that come with limbcast."""
+"""The gaits that come with limbcast, by the names under which users choose them."""
 
-from limbcast_gaits.algorithms.evolutionary import Evolutionary
+from limbcast_gaits.algorithms.evolutionary import EvolutionaryGait
 from limbcast_gaits.algorithms.four_point import four_point
-from limbcast_gaits.algorithms.periodic import Periodic
+from limbcast_gaits.algorithms.periodic import PeriodicGait
 from limbcast_gaits.cycle import Gait
 
 BUILT_IN: dict[str, Gait] = {
-    "tripod": Periodic("tripod"),
+    "tripod": PeriodicGait("tripod"),
     "four-point": four_point,
-    "evolutionary": Evolutionary(),
-    "wave": Periodic("wave"),
-    "ripple": Periodic("ripple"),
+    "evolutionary": EvolutionaryGait(),
+    "wave": PeriodicGait("wave"),
+    "ripple": PeriodicGait("ripple"),
 }

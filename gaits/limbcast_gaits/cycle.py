@@ -1,4 +1,4 @@
-"""What a gait returns: one cycle of foot positions for one velocity."""
+"""What a gait is: a function that gives one cycle of foot positions for one velocity."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,40 +14,53 @@ from limbcast_shared.transforms import Array
 STEP = 0.02
 """Seconds between two poses of a cycle or a plan."""
 LONGEST_PERIOD = 30.0
+"""Seconds."""
 
 
-def steps(seconds: float) -> int:
-    """The nearest whole number of steps, and at least one."""
+def step_count(seconds: float) -> int:
+    """Round a time to whole steps, and to at least one. Raises `BadInput` if it is no period."""
     if not 0 <= seconds <= LONGEST_PERIOD:
-        raise BadInput(f"a period lies between 0 and {LONGEST_PERIOD:.0f} s, not {seconds:.3g} s")
+        message = f"a period lies between 0 and {LONGEST_PERIOD:.0f} s, not {seconds:.3g} s"
+        raise BadInput(message, value=seconds, limit=0 if seconds < 0 else LONGEST_PERIOD)
     return max(round(seconds / STEP), 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """One period of a walk: `feet[k]` holds every foot's position after k steps of 20 ms.
+    """One period of a walk. The lowest feet are on the ground, and the body moves as they push it.
 
-    The lowest feet are the ones on the ground, and the body moves as they push it.
+    Attributes:
+        feet: Shaped (poses, legs, 3). `feet[k]` holds every foot's position after k steps of
+            20 ms, in metres from the centre of the level body.
     """
 
     feet: Array
 
     @classmethod
     def sample(cls, period: float, feet_at: Callable[[float], ArrayLike]) -> Self:
-        """From a function of the phase, which runs from 0 up to 1 in `period` seconds."""
-        count = steps(period)
-        return cls(np.array([feet_at(k / count) for k in range(count)], float))
+        """Make a cycle from a function of the phase.
+
+        Args:
+            period: How long the cycle lasts (s).
+            feet_at: Gives the feet, shaped (legs, 3), for a phase from 0 up to 1.
+        """
+        count = step_count(period)
+        return cls(np.array([feet_at(step / count) for step in range(count)], float))
 
     @classmethod
     def through(cls, poses: Sequence[tuple[float, ArrayLike]]) -> Self:
-        """From (seconds, feet) pairs: straight lines to each pose in turn, starting at the last."""
+        """Make a cycle of straight lines to each pose in turn, which starts at the last pose.
+
+        Args:
+            poses: Pairs of the seconds that a line takes, and the feet (legs, 3) at its end.
+        """
         previous = np.asarray(poses[-1][1], float)
-        parts = []
+        lines = []
         for seconds, pose in poses:
             feet = np.asarray(pose, float)
-            parts.append(np.linspace(previous, feet, steps(seconds), endpoint=False))
+            lines.append(np.linspace(previous, feet, step_count(seconds), endpoint=False))
             previous = feet
-        return cls(np.concatenate(parts))
+        return cls(np.concatenate(lines))
 
 
 Gait = Callable[[Walker, Velocity], Cycle]

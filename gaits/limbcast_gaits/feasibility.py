@@ -1,91 +1,131 @@
-"""Whether a robot can make a run of foot positions, and if not, why."""
+"""Checks whether a walker can make a sequence of foot positions, and says why if it cannot."""
 
 import math
 
 import numpy as np
 
-from limbcast_gaits.body_path import Course
+from limbcast_gaits.body_path import BodyPath
 from limbcast_gaits.cycle import STEP
-from limbcast_gaits.stability import MIN_MARGIN, margins
-from limbcast_gaits.walker import Walker, flat, in_body, joints_of, legs_of, posture_of
+from limbcast_gaits.stability import MIN_MARGIN, stability_margins
+from limbcast_gaits.walker import (
+    Leg,
+    Walker,
+    joints_of,
+    legs_of,
+    posture_of,
+    to_body_frame,
+    to_planar,
+)
 from limbcast_shared import transforms as tf
-from limbcast_shared.errors import Unreachable
+from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.transforms import Array
 
 CLEARANCE = 0.04
-"""The least distance between two feet, seen from above."""
-SPEED_SHARE = 0.95
-"""Of a joint's speed limit. The rest is for rounding to servo counts and for catching up."""
-_SLIP = 0.2e-3  # A planted foot may slide this far in a step.
+"""The least distance (m) between two feet, seen from above."""
+MAX_SPEED_RATIO = 0.95
+"""The share of a joint's speed that a plan may use. The rest is for rounding and catching up."""
+_MAX_SLIP = 0.2e-3  # Metres that a planted foot may slide in a step.
 
 
-def speed_shares(walker: Walker, joints: Array) -> Array:
-    """Each joint's speed in each step, as a fraction of its limit."""
+def speed_ratios(walker: Walker, joints: Array) -> Array:
+    """Give each joint's speed between the steps of `joints` (rad), as a fraction of its limit."""
     limits = np.array([leg.chain.speed for leg in legs_of(walker)])
-    shares: Array = np.abs(np.diff(joints, axis=0)) / (limits * STEP)
-    return shares
+    ratios: Array = np.abs(np.diff(joints, axis=0)) / (limits * STEP)
+    return ratios
 
 
-def closest_feet(feet: Array) -> tuple[float, int, int]:
-    """The least distance between any two feet at any one step, and which they are."""
-    points = flat(feet)
-    first, second = np.triu_indices(points.shape[1], 1)
-    gaps = np.abs(points[:, first] - points[:, second]).min(axis=0)
-    pair = gaps.argmin()
-    return float(gaps[pair]), int(first[pair]), int(second[pair])
-
-
-def objection(
+def find_violation(
     walker: Walker,
     feet: Array,
     postures: Array | None = None,
     *,
-    speed_share: float = SPEED_SHARE,
+    max_speed_ratio: float = MAX_SPEED_RATIO,
     margin: float = MIN_MARGIN,
     clearance: float = CLEARANCE,
-) -> str | None:
-    """Why the walker cannot make `feet`, one pose a step; None if it can."""
+) -> Refused | None:
+    """Check reach, joint speeds, static stability, slip and the room between the feet.
+
+    Args:
+        walker: The legs.
+        feet: Their feet in the walking frame (m), shaped (steps, legs, 3).
+        postures: The body's posture at each step. By default it has the walker's own.
+        max_speed_ratio: The share of its speed limit that a joint may use.
+        margin: The least stability margin (m).
+        clearance: The least distance between two feet (m).
+
+    Returns:
+        The error for the first of these checks that fails, or None if all pass.
+    """
     if postures is None:
         postures = np.tile(posture_of(walker), (len(feet), 1))
-    legs = legs_of(walker)
     joints = joints_of(walker, feet, postures)
-    if (missed := np.isnan(joints[..., 0])).any():
-        step, index = np.argwhere(missed)[0]
-        leg, point = legs[index], in_body(feet[step], postures[step])[index]
-        cause = "it would have to fold the other way"
-        try:
-            leg.solver.nearest(
-                tf.transform_points(leg.chain.base_from_global, point).tolist(), (0, 0, 0)
-            )
-        except Unreachable as error:
-            cause = str(error)
-        place = ", ".join(f"{value * 1000:.0f}" for value in point)
-        return f"{leg.name} cannot reach ({place}) mm: {cause}"
+    if (out_of_reach := np.isnan(joints[..., 0])).any():
+        step, leg = np.argwhere(out_of_reach)[0]
+        return _reach_error(legs_of(walker)[leg], to_body_frame(feet[step], postures[step])[leg])
+    if error := _check_speeds(walker, joints, max_speed_ratio):
+        return error
+    path = BodyPath(feet)
+    return _check_stability(path, postures, margin) or _check_feet(walker, path, clearance)
 
-    shares = speed_shares(walker, joints)
-    if shares.size and shares.max() > speed_share:
-        _, index, number = np.unravel_index(shares.argmax(), shares.shape)
-        joint = legs[index].chain.joints[number]
-        allowed = math.degrees(speed_share * joint.speed)
-        return (
-            f"{legs[index].name} {joint.name} would turn faster than the {allowed:.0f}°/s allowed"
-        )
 
-    course = Course(feet)
-    least = margins(course.points - flat(postures[:, None, :3]), course.down).min()
-    if least < margin or course.planted.sum(axis=1).min(initial=3) < 3:
-        fewest = min(course.down.sum(axis=1).min(), course.planted.sum(axis=1).min(initial=99))
-        if fewest < 3:
-            return f"unstable: at times only {fewest} feet are on the ground"
-        return (
-            f"unstable: the stability margin falls to {least * 1000:.0f} mm, "
-            f"and must stay above {margin * 1000:.0f} mm"
-        )
-    if course.slip.max(initial=0) > _SLIP:
-        name = walker.names[course.slip.max(axis=0).argmax()]
-        return f"{name} is dragged: the feet on the ground must all move as one"
-    gap, first, second = closest_feet(feet)
-    if gap < clearance:
-        pair = f"{walker.names[first]} and {walker.names[second]}"
-        return f"{pair} come within {gap * 1000:.0f} mm, and must keep {clearance * 1000:.0f} mm"
-    return None
+def _reach_error(leg: Leg, foot: Array) -> Refused:
+    """Ask the leg's own solver why it cannot reach a point in the body frame."""
+    cause = Refused("it would have to fold the other way")
+    try:
+        in_base = tf.transform_points(leg.chain.base_from_global, foot)
+        leg.solver.nearest(in_base.tolist(), (0, 0, 0))
+    except Unreachable as error:
+        cause = Refused(str(error), **error.details)
+    place = ", ".join(f"{value * 1000:.0f}" for value in foot)
+    return cause.with_context(f"{leg.name} cannot reach ({place}) mm", limb=leg.name)
+
+
+def _check_speeds(walker: Walker, joints: Array, max_ratio: float) -> Refused | None:
+    ratios = speed_ratios(walker, joints)
+    if ratios.max(initial=0) <= max_ratio:
+        return None
+    _, leg_index, joint_index = np.unravel_index(ratios.argmax(), ratios.shape)
+    leg = legs_of(walker)[leg_index]
+    joint = leg.chain.joints[joint_index]
+    return Refused(
+        f"{leg.name} {joint.name} would turn faster than the "
+        f"{math.degrees(max_ratio * joint.speed):.0f}°/s allowed",
+        limb=leg.name,
+        joint=joint.name,
+        value=ratios.max() * joint.speed,
+        limit=max_ratio * joint.speed,
+    )
+
+
+def _check_stability(path: BodyPath, postures: Array, margin: float) -> Refused | None:
+    """The centre of mass is taken to be the centre of the chassis."""
+    least = stability_margins(path.points - to_planar(postures[:, None, :3]), path.down).min()
+    fewest_planted = path.planted.sum(axis=1).min(initial=3)
+    if least >= margin and fewest_planted >= 3:
+        return None
+    if (fewest := min(path.down.sum(axis=1).min(), fewest_planted)) < 3:
+        return Refused(f"unstable: at times only {fewest} feet are on the ground")
+    return Refused(
+        f"unstable: the stability margin falls to {least * 1000:.0f} mm, "
+        f"and must stay above {margin * 1000:.0f} mm",
+        value=least,
+        limit=margin,
+    )
+
+
+def _check_feet(walker: Walker, path: BodyPath, clearance: float) -> Refused | None:
+    """No foot may be dragged, and no two may come close to each other."""
+    if path.slip.max(initial=0) > _MAX_SLIP:
+        name = walker.names[path.slip.max(axis=0).argmax()]
+        return Refused(f"{name} is dragged: the feet on the ground must all move as one", limb=name)
+    first, second = np.triu_indices(len(walker.names), 1)
+    gaps = np.abs(path.points[:, first] - path.points[:, second]).min(axis=0)
+    pair = gaps.argmin()
+    if gaps[pair] >= clearance:
+        return None
+    return Refused(
+        f"{walker.names[first[pair]]} and {walker.names[second[pair]]} come within "
+        f"{gaps[pair] * 1000:.0f} mm, and must keep {clearance * 1000:.0f} mm",
+        value=gaps[pair],
+        limit=clearance,
+    )

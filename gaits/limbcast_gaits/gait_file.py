@@ -1,43 +1,45 @@
-"""Gait files: the parameters of a periodic gait, in TOML."""
+"""Reads and writes gait files, which hold the parameters of a periodic gait in TOML."""
 
 from typing import Annotated
 
 from pydantic import Field
 
-from limbcast_gaits.algorithms.periodic import Pattern, Periodic
-from limbcast_shared.errors import BadInput, pick_name
-from limbcast_shared.files.toml_file import TomlFile
+from limbcast_gaits.algorithms.periodic import Pattern, PeriodicGait
+from limbcast_shared.files.toml_file import AnyCase, TomlFile
 from limbcast_shared.values import Name, Value
 
 FORMAT = 1
 _MM = 1e-3
-_PATTERNS: dict[str, Pattern] = {"tripod": "tripod", "wave": "wave", "ripple": "ripple"}
 
 
-class _Table(Value):
-    pattern: str = "tripod"
+class _GaitTable(Value):
+    pattern: Annotated[Pattern, AnyCase] = "tripod"
     period_s: Annotated[float, Field(ge=0.2, le=30)] | None = None
     duty: Annotated[float, Field(ge=0.5, lt=1)] | None = None
     lift_mm: Annotated[float, Field(ge=1)] | None = None
     spread_mm: float = 0
     crouch_mm: float = 0
-    flare: Annotated[float, Field(ge=-2, le=2)] = Periodic.flare
-    ease: Annotated[float, Field(gt=0, le=0.5)] = Periodic.ease
+    flare: Annotated[float, Field(ge=-2, le=2)] = PeriodicGait.flare
+    ease: Annotated[float, Field(gt=0, le=0.5)] = PeriodicGait.ease
     phases: dict[Name, Annotated[float, Field(ge=0, le=1)]] = {}
 
 
-def parse_gait(text: str, source: str) -> Periodic:
-    file = TomlFile(text, source, FORMAT)
-    table = file.parse(_Table)
-    try:
-        pattern = _PATTERNS[pick_name("pattern", table.pattern, _PATTERNS)]
-    except BadInput as error:
-        raise file.error(["pattern"], str(error)) from None
-    return Periodic(
-        pattern=pattern,
+def parse_gait(text: str, source: str) -> PeriodicGait:
+    """Read a gait from the text of its file.
+
+    Args:
+        text: The file's content.
+        source: What errors call the file.
+
+    Raises:
+        BadInput: The text is no gait file. The message names the line.
+    """
+    table = TomlFile(text, source, FORMAT).parse(_GaitTable)
+    return PeriodicGait(
+        pattern=table.pattern,
         period=table.period_s,
         duty=table.duty,
-        lift=table.lift_mm and table.lift_mm * _MM,
+        lift=None if table.lift_mm is None else table.lift_mm * _MM,
         spread=table.spread_mm * _MM,
         crouch=table.crouch_mm * _MM,
         flare=table.flare,
@@ -46,11 +48,12 @@ def parse_gait(text: str, source: str) -> Periodic:
     )
 
 
-def gait_text(gait: Periodic, comment: str = "") -> str:
+def gait_text(gait: PeriodicGait, comment: str = "") -> str:
+    """Give the text of the gait's file, with the comment at its top."""
     numbers = {
         "period_s": gait.period,
         "duty": gait.duty,
-        "lift_mm": gait.lift and gait.lift / _MM,
+        "lift_mm": None if gait.lift is None else gait.lift / _MM,
         "spread_mm": gait.spread / _MM,
         "crouch_mm": gait.crouch / _MM,
         "flare": gait.flare,

@@ -8,8 +8,8 @@ the first.
 import math
 from dataclasses import replace
 
-from limbcast_gaits.algorithms.periodic import Periodic, default_pattern
-from limbcast_gaits.cycle import STEP, steps
+from limbcast_gaits.algorithms.periodic import PeriodicGait, default_pattern
+from limbcast_gaits.cycle import STEP, step_count
 from limbcast_gaits.walker import Walker
 from limbcast_shared.transforms import Array
 
@@ -37,16 +37,16 @@ def genome_size(walker: Walker) -> int:
     return len(GENE_SCALES) + len(walker.names) - 1
 
 
-def decode_genome(walker: Walker, genome: Array) -> tuple[Periodic, float]:
+def decode_genome(walker: Walker, genome: Array) -> tuple[PeriodicGait, float]:
     """Give the gait that a genome stands for, and the share of its top speed to walk at."""
-    default = Periodic(default_pattern(walker))
+    default = PeriodicGait(default_pattern(walker))
     period, duty, phases = default.timing(walker)
     change = {name: float(scale * genome[i]) for i, (name, scale) in enumerate(GENE_SCALES.items())}
     phases[1:] += PHASE_SCALE * genome[len(GENE_SCALES) :]
     height = -float(walker.stance[0, 2])
     gait = replace(
         default,
-        period=steps(min(max(period * math.exp(change["period"]), 0.2), 10)) * STEP,
+        period=step_count(min(max(period * math.exp(change["period"]), 0.2), 10)) * STEP,
         duty=min(max(duty + change["duty"], 0.5), 0.95),
         # On a flat floor the lowest lift always wins, and would trip over anything.
         lift=walker.lift * max(math.exp(change["lift"]), 0.7),

@@ -1,49 +1,65 @@
-"""A stance for the legs that are left, when one has been lost."""
+"""Finds a stance for the legs that are left, when a walker has to do without some."""
 
 import numpy as np
 
 from limbcast_gaits.feasibility import CLEARANCE
-from limbcast_gaits.stability import margins
-from limbcast_gaits.walker import Points, Walker, flat, legs_of, raised, rearranged
+from limbcast_gaits.stability import stability_margins
+from limbcast_gaits.walker import PlanarPoints, Walker, from_planar, legs_of, to_planar, with_legs
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
 
-# Lengths here are shares of a leg's reach from hip to foot, seen from above.
-_FARTHEST = 0.6
-_STROKE_ROOM = (0.3, 0.12)  # What must stay reachable around a foot, along x and along y.
-_ENOUGH = 0.5  # With this margin under any one lifted leg, the feet move no farther.
-_SOFTNESS = 0.05
+# These lengths are shares of a leg's reach from hip to foot, seen from above.
+_MAX_FOOT_SHIFT = 0.6
+_STROKE_ROOM = np.array([0.3, 0.12j, -0.3, -0.12j])  # What must stay reachable around a foot.
+_AMPLE_MARGIN = 0.5  # With this margin under any one lifted leg, the feet move no farther.
+_SOFT_MIN_WIDTH = 0.05
+
+_GRID_SIZE = 13  # So many places along x and along y are tried for each foot.
+_SWEEPS = 3
+_MIN_FOOT_GAP = 2.5 * CLEARANCE
+_SHIFT_COST = 0.05  # The margin that a foot must gain, for each squared reach that it moves.
 
 
-def without(walker: Walker, lost: list[str], rise: float) -> Walker:
-    """The other legs, moved so that any one of them can be lifted. The body is `rise` higher."""
-    legs = [leg for leg in legs_of(walker) if leg.name not in lost]
+def without_legs(walker: Walker, missing: list[str], rise: float) -> Walker:
+    """Give a walker of the other legs, whose feet stand so that any one of them can be lifted.
+
+    Args:
+        walker: The walker with all its legs.
+        missing: The names of the legs to leave out.
+        rise: How much higher (m) the body is to be carried.
+
+    Raises:
+        Refused: Fewer than four legs are left.
+    """
+    legs = [leg for leg in legs_of(walker) if leg.name not in missing]
     if len(legs) < 4:
         raise Refused(f"a statically stable walk takes four legs, and only {len(legs)} are left")
-    home = np.array([leg.stance for leg in legs]) - (0, 0, rise)
-    lame = rearranged(walker, legs, home)
-    reach = float(np.abs(flat(home - [leg.hip for leg in legs])).mean())
-    offsets = np.linspace(-_FARTHEST, _FARTHEST, 13) * reach
-    places = flat(home) + (offsets[:, None] + 1j * offsets).reshape(-1, 1)
-    room = reach * np.outer([1, -1], np.multiply(_STROKE_ROOM, [1, 1j])).ravel()
-    usable = np.min(lame.reaches(raised(places + room[:, None, None], home[:, 2])), axis=0)
+    usual = np.array([leg.stance for leg in legs]) - (0, 0, rise)
+    reach = float(np.abs(to_planar(usual - [leg.hip for leg in legs])).mean())
+    offsets = np.linspace(-_MAX_FOOT_SHIFT, _MAX_FOOT_SHIFT, _GRID_SIZE) * reach
+    places = to_planar(usual) + (offsets[:, None] + 1j * offsets).reshape(-1, 1)
+    stroke_ends = from_planar(places + reach * _STROKE_ROOM[:, None, None], usual[:, 2])
+    has_room = np.all(with_legs(walker, legs, usual).reaches(stroke_ends), axis=0)
 
-    # Each foot in turn takes its best place, the others standing still.
-    feet = flat(home)
-    for leg in list(range(len(legs))) * 3:
-        options = np.tile(feet, (len(places) + 1, 1))
-        options[1:, leg] = places[:, leg]
-        gaps = np.abs(np.delete(options, leg, axis=1) - options[:, leg, None]).min(axis=1)
-        options = options[np.append(True, usable[:, leg] & (gaps[1:] > 2.5 * CLEARANCE))]
-        effort = (np.abs(options - flat(home)) ** 2).sum(axis=1) / reach**2
-        feet = options[np.argmax(_worst_margin(options, reach) - 0.05 * effort)]
-    return rearranged(walker, legs, raised(feet, home[:, 2]))
+    # Each foot in turn takes its best place, while the others stand still.
+    feet = to_planar(usual)
+    for leg in list(range(len(legs))) * _SWEEPS:
+        stances = np.tile(feet, (len(places) + 1, 1))  # The first leaves the foot where it is.
+        stances[1:, leg] = places[:, leg]
+        gaps = np.abs(np.delete(stances, leg, axis=1) - stances[:, leg, None]).min(axis=1)
+        stances = stances[np.append(True, has_room[:, leg] & (gaps[1:] > _MIN_FOOT_GAP))]
+        shifts = (np.abs(stances - to_planar(usual)) ** 2).sum(axis=1) / reach**2
+        feet = stances[np.argmax(_worst_margins(stances, reach) - _SHIFT_COST * shifts)]
+    return with_legs(walker, legs, from_planar(feet, usual[:, 2]))
 
 
-def _worst_margin(stances: Points, reach: float) -> Array:
-    """Over all single lifts; a soft minimum, so that mending the second worst counts too."""
+def _worst_margins(stances: PlanarPoints, reach: float) -> Array:
+    """Give each stance's least margin with any one leg lifted, as a share of the reach.
+
+    The minimum is a soft one, so that mending the second worst lift counts too.
+    """
     count = stances.shape[1]
     down = np.tile(~np.eye(count, dtype=bool), (len(stances), 1))
-    each = margins(np.repeat(stances, count, axis=0), down).reshape(-1, count) / reach
-    soft: Array = -_SOFTNESS * np.log(np.exp(-each / _SOFTNESS).sum(axis=1))
-    return np.minimum(soft, _ENOUGH)
+    margins = stability_margins(np.repeat(stances, count, axis=0), down).reshape(-1, count) / reach
+    soft_min: Array = -_SOFT_MIN_WIDTH * np.log(np.exp(-margins / _SOFT_MIN_WIDTH).sum(axis=1))
+    return np.minimum(soft_min, _AMPLE_MARGIN)

@@ -2,22 +2,33 @@
 
 import numpy as np
 
-from limbcast_gaits.walker import Mask, Points
+from limbcast_gaits.walker import Mask, PlanarPoints
 from limbcast_shared.transforms import Array
 
 MIN_MARGIN = 0.010
-"""The least that a plan may have. It covers the legs' own mass, which plans leave out."""
+"""The least margin (m) of any plan. It covers the legs' own mass, which plans leave out."""
 
 
-def margins(feet: Points, down: Mask) -> Array:
-    """For feet (steps, legs) around a centre of mass at the origin; negative if it is outside."""
+def stability_margins(feet: PlanarPoints, down: Mask) -> Array:
+    """Give the distance (m) from the centre of mass to the nearest edge of the support polygon.
+
+    Args:
+        feet: The feet (m), shaped (steps, legs), around a centre of mass at the origin.
+        down: Which of them are on the ground.
+
+    Returns:
+        One margin for each step. It is negative if the centre of mass is outside.
+    """
     start, end = feet[:, :, None], feet[:, None, :]
     length = np.abs(end - start)
-    along = np.conj(end - start) / np.maximum(length, 1e-12)
+    # Multiplying by this turns the line from start to end onto the x axis. The imaginary part of
+    # the product is then the distance to the left of that line.
+    unturn = np.conj(end - start) / np.maximum(length, 1e-12)
     # An edge of the polygon joins two supporting feet and has all others on its left.
-    left_of = (along[..., None] * (feet[:, None, None, :] - start[..., None])).imag
+    left_of = (unturn[..., None] * (feet[:, None, None, :] - start[..., None])).imag
     is_edge = ((left_of > -1e-9) | ~down[:, None, None, :]).all(axis=-1)
     is_edge &= down[:, :, None] & down[:, None, :] & (length > 1e-9)
-    inside = np.where(is_edge, (along * -start).imag, np.inf).min(axis=(1, 2))
-    result: Array = np.where(np.isinf(inside), -np.abs(feet).max(axis=1), inside)
-    return result
+    inside = np.where(is_edge, (unturn * -start).imag, np.inf).min(axis=(1, 2))
+    # With fewer than two feet down there is no edge, and the margin is as bad as it can be.
+    margins: Array = np.where(np.isinf(inside), -np.abs(feet).max(axis=1), inside)
+    return margins

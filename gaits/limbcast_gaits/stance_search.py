@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from limbcast_gaits.catalogue import BUILT_IN
-from limbcast_gaits.velocity_fitting import fit
+from limbcast_gaits.velocity_fitting import fit_velocity
 from limbcast_gaits.walker import Velocity, Walker
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Refused
@@ -97,7 +97,7 @@ def choose_lift(robot: RobotModel) -> tuple[float, str | None]:
         for lift in _LIFTS:
             walker.lift = max(round(lift * span, 3), 0.001)
             try:
-                cause = fit(walker, gait, Velocity(vx=speed * span)).limit
+                cause = fit_velocity(walker, gait, Velocity(vx=speed * span)).limit
             except (Refused, BadInput) as error:  # Very slow joints make the period too long.
                 cause = str(error)
             if cause is None:

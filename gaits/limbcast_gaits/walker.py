@@ -1,4 +1,9 @@
-"""A walking robot as a gait sees it: where its feet stand and where they can go."""
+"""A walking robot as a gait sees it: where its feet stand, and where they can go.
+
+Feet are given in the *walking frame*. Its origin is the centre of the level body, with x forward,
+y left and z up. The *body frame* is the same frame, shifted and tilted by the body's `Posture`.
+That is the global frame in which slaves get their targets. Lengths are in metres.
+"""
 
 import cmath
 import copy
@@ -17,13 +22,13 @@ from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 
-Points = NDArray[np.complex128]
-"""Points on the ground as x + iy, so that turning one is a multiplication."""
+PlanarPoints = NDArray[np.complex128]
+"""Points seen from above, each as x + iy, so that turning one is a multiplication."""
 Mask = NDArray[np.bool_]
 
 
 class Velocity(NamedTuple):
-    """Of the body, in its own frame: forward and left in m/s, turning left in rad/s."""
+    """The body's velocity in its own frame: forward and left in m/s, and turning left in rad/s."""
 
     vx: float = 0.0
     vy: float = 0.0
@@ -42,47 +47,60 @@ class Posture(NamedTuple):
 
 
 def scaled(velocity: Velocity, factor: float) -> Velocity:
+    """Give a velocity along the same curve, `factor` times as fast."""
     return Velocity(*(part * factor for part in velocity))
 
 
-def flat(points: Array) -> Points:
-    """(..., 3) points, seen from above."""
-    seen: Points = points[..., 0] + 1j * points[..., 1]
-    return seen
+def to_planar(points: Array) -> PlanarPoints:
+    """Drop the height of points that are shaped (..., 3)."""
+    planar: PlanarPoints = points[..., 0] + 1j * points[..., 1]
+    return planar
 
 
-def raised(points: Points, z: ArrayLike) -> Array:
-    """The inverse of `flat`, at height `z`."""
+def from_planar(points: PlanarPoints, z: ArrayLike) -> Array:
+    """Put planar points at the height `z`. The result is shaped (..., 3)."""
     result = np.empty((*np.broadcast(points, z).shape, 3))
     result[..., 0], result[..., 1], result[..., 2] = points.real, points.imag, z
     return result
 
 
-def in_body(feet: Array, postures: ArrayLike) -> Array:
-    """Feet (..., legs, 3) as a body with the postures (..., 6) sees them."""
+def to_body_frame(feet: Array, postures: ArrayLike) -> Array:
+    """Convert feet (..., legs, 3) from the walking frame, for a body in the postures (..., 6)."""
     posture = np.asarray(postures, float)[..., None, :]
     if not posture.any():
         return feet
-    seen: Array = feet - posture[..., :3]
-    for angle, a, b in ((5, 0, 1), (4, 2, 0), (3, 1, 2)):  # Undo yaw, pitch, then roll.
-        turned = (seen[..., a] + 1j * seen[..., b]) * np.exp(-1j * posture[..., angle])
-        seen[..., a], seen[..., b] = turned.real, turned.imag
-    return seen
+    result: Array = feet - posture[..., :3]
+    # Undo the yaw, then the pitch, then the roll. Each turns the feet in the plane of two axes.
+    for angle_index, axis, other_axis in ((5, 0, 1), (4, 2, 0), (3, 1, 2)):
+        in_plane = result[..., axis] + 1j * result[..., other_axis]
+        turned = in_plane * np.exp(-1j * posture[..., angle_index])
+        result[..., axis], result[..., other_axis] = turned.real, turned.imag
+    return result
 
 
 class Leg:
-    """One leg's kinematics in the global frame, on the IK branch that it stands in."""
+    """One leg's kinematics.
+
+    Attributes:
+        name: The leg's name.
+        chain: Its forward kinematics.
+        solver: Its inverse kinematics.
+        branch: The name of the IK branch that it stands in, and never leaves.
+        stance: Where its foot stands at rest, in the body frame.
+        hip: Where its first joint is, in the body frame.
+    """
 
     def __init__(self, limb: Limb) -> None:
         self.name = limb.name
         self.chain = Chain(limb)
         self.solver = IKSolver(self.chain)
         if not self.solver.is_leg_shaped or limb.stance is None:
-            raise BadInput(f"{limb.name} is no leg")
-        middle = ((self.chain.lower + self.chain.upper) / 2).tolist()
-        solutions = self.solver.solve(Target(np.array(limb.stance)), middle, cost=math.dist)
+            raise BadInput(f"{limb.name} is no leg", limb=limb.name)
+        mid_range = ((self.chain.lower + self.chain.upper) / 2).tolist()
+        solutions = self.solver.solve(Target(np.array(limb.stance)), mid_range, cost=math.dist)
         # Where the limits allow both, a knee points up like a spider's.
-        self.branch = min(solutions, key=lambda s: s.branch.endswith("below")).branch
+        knee_up = [solution for solution in solutions if not solution.branch.endswith("below")]
+        self.branch = (knee_up or solutions)[0].branch
         self.stance = tf.transform_points(self.chain.global_from_base, limb.stance)
         self.hip: Array = (self.chain.global_from_base @ self.chain.origins[0])[:3, 3]
 
@@ -105,87 +123,107 @@ class Walker:
         if robot.body is None:
             raise BadInput(f"{robot.name} does not walk: its file has no [body]")
         self.lift = robot.body.lift
-        self._belly = -robot.body.size[2] / 2
+        self._belly_height = -robot.body.size[2] / 2
         self._posture = Posture()
         legs = [Leg(limb) for limb in robot.legs]
-        self._arrange(legs, np.array([leg.stance for leg in legs]))
+        self._set_legs(legs, np.array([leg.stance for leg in legs]))
 
-    def _arrange(self, legs: list[Leg], stance: Array) -> None:
+    def _set_legs(self, legs: list[Leg], stance: Array) -> None:
         self._legs = legs
         self._solver = BatchIK(
             [(leg.solver, leg.branch, leg.chain.base_from_global) for leg in legs]
         )
-        self._hips = flat(np.array([leg.hip for leg in legs]))
+        self._hips = to_planar(np.array([leg.hip for leg in legs]))
         self.names = [leg.name for leg in legs]
-        self.stance = raised(flat(stance), stance[:, 2].mean())
+        self.stance = from_planar(to_planar(stance), stance[:, 2].mean())
         self.stance.flags.writeable = False
-        around = sorted(range(len(legs)), key=lambda i: _bearing(legs[i]))
-        self.left = [i for i in around if _bearing(legs[i]) < math.pi]
-        self.right = [i for i in reversed(around) if i not in self.left]
+        # A foot's bearing from the centre is 0 ahead, and rises to the left up to a whole turn.
+        bearings = [cmath.phase(complex(*leg.stance[:2])) % math.tau for leg in legs]
+        around = sorted(range(len(legs)), key=lambda index: bearings[index])
+        self.left = [index for index in around if bearings[index] < math.pi]
+        self.right = [index for index in reversed(around) if index not in self.left]
         self.tripods = (around[::2], around[1::2])
 
     def carry(self, feet: Array, velocity: Velocity, seconds: ArrayLike) -> Array:
-        """Where planted feet are after the body has moved for `seconds`, which may be negative.
+        """Give the places of planted feet after the body has moved on.
 
-        `seconds` is one number, or one for each foot.
+        Args:
+            feet: Where the feet are now.
+            velocity: The body's velocity.
+            seconds: For how long it moves: one number, or one for each foot. It may be negative.
         """
         time = np.asarray(seconds, float)
+        # The body moves along an arc, and so its net shift is that arc's chord.
         half_turn = velocity.turn * time / 2
         chord = complex(velocity.vx, velocity.vy) * time * np.sinc(half_turn / math.pi)
-        moved = flat(feet) * np.exp(-2j * half_turn) - chord * np.exp(-1j * half_turn)
-        return raised(moved, feet[..., 2])
+        moved = to_planar(feet) * np.exp(-2j * half_turn) - chord * np.exp(-1j * half_turn)
+        return from_planar(moved, feet[..., 2])
 
     def reaches(self, feet: Array) -> Mask:
-        """Which of the feet lie inside their leg's workspace."""
+        """Tell for each foot whether it lies inside its leg's workspace.
+
+        Args:
+            feet: The places to try, shaped (..., legs, 3).
+        """
         inside: Mask = ~np.isnan(joints_of(self, feet)[..., 0])
         return inside
 
 
-# The planner's side of a walker: functions, so that a gait's author sees only the class above.
+# What follows is the planner's side of a walker. These are functions and not methods, because
+# everything that the class shows is public API for the authors of gaits.
 
 
 def legs_of(walker: Walker) -> list[Leg]:
+    """Give the kinematics of the legs, in the order of `walker.names`."""
     return walker._legs
 
 
-def belly_of(walker: Walker) -> float:
-    """The height of the chassis's underside."""
-    return walker._belly
+def belly_height(walker: Walker) -> float:
+    """Give the z (m) of the underside of the level chassis."""
+    return walker._belly_height
 
 
 def posture_of(walker: Walker) -> Posture:
+    """Give the posture in which the walker holds its body."""
     return walker._posture
 
 
-def posed(walker: Walker, posture: Posture) -> Walker:
-    """The same walker with its body held in a posture."""
+def with_posture(walker: Walker, posture: Posture) -> Walker:
+    """Give a copy of the walker that holds its body in this posture."""
     result = copy.copy(walker)
     result._posture = posture
     return result
 
 
-def rearranged(walker: Walker, legs: list[Leg], stance: Array) -> Walker:
+def with_legs(walker: Walker, legs: list[Leg], stance: Array) -> Walker:
+    """Give a copy of the walker that has only these legs, standing at `stance` (legs, 3)."""
     result = copy.copy(walker)
-    result._arrange(legs, stance)
+    result._set_legs(legs, stance)
     return result
 
 
-def outward(walker: Walker, feet: Points) -> Points:
-    """For each foot, the direction away from its hip."""
+def outward_directions(walker: Walker, feet: PlanarPoints) -> PlanarPoints:
+    """Give, for each foot, the unit vector that points away from its hip."""
     return np.asarray(np.exp(1j * np.angle(feet - walker._hips)))
 
 
-def lifted(walker: Walker, feet: Array, heights: Array, flare: float) -> Array:
-    """Feet raised by `heights`, and `flare` times as far outward, which spares the ankle."""
-    points = flat(feet)
-    return raised(points + flare * heights * outward(walker, points), feet[..., 2] + heights)
+def lift_feet(walker: Walker, feet: Array, heights: Array, flare: float) -> Array:
+    """Raise feet by `heights`, and move them `flare` times as far outward to spare the ankle."""
+    points = to_planar(feet)
+    flared = points + flare * heights * outward_directions(walker, points)
+    return from_planar(flared, feet[..., 2] + heights)
 
 
 def joints_of(walker: Walker, feet: Array, postures: Array | None = None) -> Array:
-    """Joint angles (..., legs, 3) for the feet; NaN for a foot out of reach."""
-    return walker._solver.solve(in_body(feet, walker._posture if postures is None else postures))
+    """Solve the inverse kinematics of all legs at once.
 
+    Args:
+        walker: The legs.
+        feet: Their feet in the walking frame, shaped (..., legs, 3).
+        postures: The body's postures, shaped (..., 6). By default it has the walker's own.
 
-def _bearing(leg: Leg) -> float:
-    """Of the foot from the centre: 0 is ahead, rising to the left up to a whole turn."""
-    return cmath.phase(complex(leg.stance[0], leg.stance[1])) % math.tau
+    Returns:
+        The joint angles (rad), shaped like `feet`. They are NaN for a foot that is out of reach.
+    """
+    in_body = to_body_frame(feet, walker._posture if postures is None else postures)
+    return walker._solver.solve(in_body)

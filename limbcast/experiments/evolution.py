@@ -19,14 +19,14 @@ from typing import NamedTuple
 import numpy as np
 
 from limbcast.experiments.trials import Trial
-from limbcast_gaits.algorithms.periodic import Periodic
-from limbcast_gaits.cycle import STEP, steps
+from limbcast_gaits.algorithms.periodic import PeriodicGait
+from limbcast_gaits.cycle import STEP, step_count
 from limbcast_gaits.gait_file import gait_text, parse_gait
 from limbcast_gaits.genome import decode_genome, genome_size
-from limbcast_gaits.velocity_fitting import fit
+from limbcast_gaits.velocity_fitting import fit_velocity
 from limbcast_gaits.walker import Velocity, Walker, joints_of, scaled
 from limbcast_master.locomotion import moves
-from limbcast_master.locomotion.plan import Plan
+from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_shared.errors import BadInput, Refused, pick_name, require
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.files.text_files import write_atomically
@@ -50,7 +50,7 @@ GRAVITY = 9.81
 class _Candidate(NamedTuple):
     fitness: float
     """Higher is better."""
-    gait: Periodic
+    gait: PeriodicGait
     walk: Trial | None
     """None if the planner has refused the gait."""
 
@@ -144,22 +144,22 @@ def _evaluate(model: RobotModel, objective: str, genome: Array) -> _Candidate:
     walker = Walker(model)
     decoded, pace = decode_genome(walker, genome)
     assert decoded.duty is not None
-    standing = Plan.once(0, walker.stance[None], np.zeros((1, 6)))
+    standing = WalkPlan.once(0, walker.stance[None], np.zeros((1, 6)))
     # Phases that leave a gap in the support get a longer stance, so that such a genome survives.
     for extra_duty in (0, 0.02, 0.05, 0.1):
         gait = replace(decoded, duty=min(decoded.duty + extra_duty, 0.97))
         gait = parse_gait(gait_text(gait), "gait")  # Score the rounded numbers of the file.
         with suppress(Refused):
-            fitted = fit(walker, gait, TOP_SPEED)
+            fitted = fit_velocity(walker, gait, TOP_SPEED)
             if objective == "efficiency":
-                fitted = fit(walker, gait, scaled(fitted.velocity, pace))
+                fitted = fit_velocity(walker, gait, scaled(fitted.velocity, pace))
             plan = moves.walk(walker, standing, 0, fitted.feet)
             break
     else:
         # It is worse than any walk, and leads the search back toward the default gait.
         return _Candidate(-1 - float(np.abs(genome).mean()), decoded, None)
 
-    cycle_steps, settling_steps = len(plan.feet.loop), steps(SETTLING_TIME)
+    cycle_steps, settling_steps = len(plan.feet.loop), step_count(SETTLING_TIME)
     measured_steps = cycle_steps * math.ceil(MEASURED_TIME / STEP / cycle_steps)
     first_sampled = settling_steps + plan.end
     goals = joints_of(walker, plan.feet.window(-settling_steps, first_sampled + measured_steps + 1))

@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cmbot_facts
-from limbcast_gaits.algorithms.periodic import Periodic
+from limbcast_gaits.algorithms.periodic import PeriodicGait
 from limbcast_gaits.algorithms.stride_search import longest_stroke
 from limbcast_gaits.catalogue import BUILT_IN
 from limbcast_gaits.cycle import Cycle
 from limbcast_gaits.gait_file import gait_text, parse_gait
-from limbcast_gaits.stability import margins
-from limbcast_gaits.velocity_fitting import fit
+from limbcast_gaits.stability import stability_margins
+from limbcast_gaits.velocity_fitting import fit_velocity
 from limbcast_gaits.walker import Velocity, Walker, legs_of, scaled
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.files.robot.loader import load_robot, parse_robot, robot_path
@@ -41,7 +41,7 @@ LEAST_TOTAL_SHARE = 0.9
 @settings(max_examples=25)
 @given(st.sampled_from(["tripod", "wave", "ripple"] * 3 + ["evolutionary"]), VELOCITIES)
 def test_a_cycle_is_sound_and_goes_the_wanted_way(name, wanted):
-    fitted = fit(WALKER, BUILT_IN[name], wanted)
+    fitted = fit_velocity(WALKER, BUILT_IN[name], wanted)
     feet = np.concatenate([fitted.feet, fitted.feet[:1]])
     assert_sound(WALKER, feet)
     made = body_velocities(feet).mean(axis=0)
@@ -61,16 +61,16 @@ def test_a_cycle_is_sound_and_goes_the_wanted_way(name, wanted):
 )
 def test_each_gait_keeps_its_top_speed_in_each_direction(name, axis):
     direction = np.eye(3)[axis]
-    fitted = fit(WALKER, BUILT_IN[name], Velocity(*9 * direction))
+    fitted = fit_velocity(WALKER, BUILT_IN[name], Velocity(*9 * direction))
     made = body_velocities(np.concatenate([fitted.feet, fitted.feet[:1]])).mean(axis=0)
     assert made == pytest.approx(TOP_SPEEDS[name] * direction, rel=0.03, abs=1e-3)
 
 
 def test_an_impossible_velocity_is_slowed_to_nearly_the_fastest():
-    slowed = fit(WALKER, BUILT_IN["tripod"], Velocity(vx=5))
+    slowed = fit_velocity(WALKER, BUILT_IN["tripod"], Velocity(vx=5))
     assert "would turn faster" in slowed.limit
-    assert fit(WALKER, BUILT_IN["tripod"], scaled(slowed.velocity, 0.99)).limit is None
-    assert fit(WALKER, BUILT_IN["tripod"], scaled(slowed.velocity, 1.03)).limit
+    assert fit_velocity(WALKER, BUILT_IN["tripod"], scaled(slowed.velocity, 0.99)).limit is None
+    assert fit_velocity(WALKER, BUILT_IN["tripod"], scaled(slowed.velocity, 1.03)).limit
 
 
 def test_four_point_visits_the_published_points_in_order():
@@ -89,7 +89,7 @@ def test_four_point_visits_the_published_points_in_order():
         visits = (distances.argmin(axis=0) - distances[:, 0].argmin()) % len(feet)
         assert (np.diff(visits) > 0).all()
     with pytest.raises(Refused, match="straight only"):
-        fit(WALKER, BUILT_IN["four-point"], Velocity(vx=0.05, turn=0.1))
+        fit_velocity(WALKER, BUILT_IN["four-point"], Velocity(vx=0.05, turn=0.1))
 
 
 def test_the_evolutionary_gait_moves_the_body_in_one_of_its_seven_steps():
@@ -138,7 +138,7 @@ def test_every_seed_finds_the_stroke_that_grazes_the_hole_in_the_workspace():
 def test_the_margin_is_the_distance_to_the_nearest_edge_of_the_hull():
     feet = np.array([[2 + 1j, -1 + 1j, -1 - 3j, 2 - 3j, 0.1j]] * 2)
     down = np.array([[True] * 5, [True, False, True, True, False]])
-    assert margins(feet, down) == pytest.approx([1, -1])
+    assert stability_margins(feet, down) == pytest.approx([1, -1])
 
 
 def spoiled(change):
@@ -167,12 +167,14 @@ def spoiled(change):
 )
 def test_a_bad_cycle_is_refused_with_the_reason(gait, words):
     with pytest.raises(Refused, match=words):
-        fit(WALKER, gait, Velocity(vx=0.05))
+        fit_velocity(WALKER, gait, Velocity(vx=0.05))
 
 
 def test_slow_joints_get_a_longer_swing():
     slow = Walker(parse_robot(robot_path("cmbot").read_text().replace("= 354", "= 90")))
-    usual, slowed = (fit(each, BUILT_IN["tripod"], Velocity(vx=0.03)) for each in (WALKER, slow))
+    usual, slowed = (
+        fit_velocity(each, BUILT_IN["tripod"], Velocity(vx=0.03)) for each in (WALKER, slow)
+    )
     assert slowed.limit is None
     steps_in_the_air = [(~on_floor(each.feet)[:, 0]).sum() for each in (usual, slowed)]
     assert steps_in_the_air[1] > 1.5 * steps_in_the_air[0]
@@ -181,10 +183,10 @@ def test_slow_joints_get_a_longer_swing():
 def test_a_stored_gait_file_of_format_1_is_read_walked_and_written_again():
     stored = ROOT / "tests/release/samples/gaits/every-key-1.toml"
     gait = parse_gait(stored.read_text(), "g.toml")
-    assert gait == Periodic(
+    assert gait == PeriodicGait(
         "ripple", 1.5, 0.75, 0.025, 0.01, 0.005, 0.4, 0.3, (("left_rear", 0.025),)
     )
-    assert fit(WALKER, gait, Velocity(vx=0.05)).limit is None
+    assert fit_velocity(WALKER, gait, Velocity(vx=0.05)).limit is None
     assert parse_gait(gait_text(gait, "a\ncomment"), "g.toml") == gait
     with pytest.raises(BadInput, match=r"g\.toml, line 2.*did you mean 'lift_mm'"):
         parse_gait("format = 1\nlift = 30", "g.toml")

@@ -1,4 +1,4 @@
-"""The CM-Bot's first gait: straight walking through four points per foot.
+"""The CM-Bot's first gait, which walks straight by taking each foot through four points.
 
 After M. Rick and C. Pieloth, HTWK Leipzig, 2010.
 """
@@ -10,54 +10,60 @@ from limbcast_gaits.walker import Velocity, Walker, legs_of
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
 
-# The published front points, from a leg's mount: (forward, outward, up). The back points
-# mirror them.
-_DOWN = (0.055052, 0.095353, -0.129104)
-_UP = (0.086945, 0.150594, -0.052891)
+# The published front points, in metres from a leg's mount: (forward, outward, up). The back
+# points mirror them.
+_FRONT_DOWN = (0.055052, 0.095353, -0.129104)
+_FRONT_UP = (0.086945, 0.150594, -0.052891)
 
-_LONGEST_STROKE_SECONDS = 4.0  # Slower than this, the stroke shrinks instead.
-_STROKE_PER_REACH = 0.3  # Half a stroke, on a robot that cannot reach the published points.
+_LONGEST_STROKE_SECONDS = 4.0  # For a slower walk than this gives, the stroke shrinks instead.
+_HALF_STROKE_PER_REACH = 0.3  # For a robot that cannot reach the published points.
+_MOVE_SHARES = (0.25, 0.5, 0.25)  # How a swing's time is split: up, forward and down.
 
 
 def four_point(walker: Walker, velocity: Velocity) -> Cycle:
-    """Two tripods, half a cycle apart, each going front-down, back-down, back-up, front-up."""
+    """Walk on two tripods, whose feet go front-down, back-down, back-up and front-up in turn.
+
+    Raises:
+        Refused: The velocity is not straight forward or back.
+    """
     if velocity.vy or velocity.turn:
         raise Refused("four-point walks straight only: use tripod to turn or go sideways")
-    points = _published(walker)
+    points = _published_points(walker)
     if not walker.reaches(points).all():
-        points = _own(walker)
+        points = _points_around_stance(walker)
     stroke = points[0, 0, 0] - points[1, 0, 0]
     seconds = min(stroke / abs(velocity.vx), _LONGEST_STROKE_SECONDS)
+    # Scale the figure along x to the distance that is covered. Going backward mirrors it.
     middles = points[..., 0].mean(axis=0)
     points[..., 0] = middles + (points[..., 0] - middles) * velocity.vx * seconds / stroke
     front_down, back_down, back_up, front_up = points
 
-    # Half a cycle in three moves: up, forward and down in the air, and one push on the ground.
-    shares = (0.25, 0.5, 0.25)
+    # While one tripod makes the three moves of its swing, the other makes one push.
     swing = (back_up, front_up, front_down)
-    push = [front_down + (back_down - front_down) * done for done in np.cumsum(shares)]
+    push = [front_down + (back_down - front_down) * done for done in np.cumsum(_MOVE_SHARES)]
     poses = []
     for swinging in walker.tripods:
-        for share, in_air, on_ground in zip(shares, swing, push, strict=True):
+        for share, in_air, on_ground in zip(_MOVE_SHARES, swing, push, strict=True):
             feet = on_ground.copy()
             feet[swinging] = in_air[swinging]
             poses.append((share * seconds, feet))
     return Cycle.through(poses)
 
 
-def _published(walker: Walker) -> Array:
-    """One leg's points serve all: mirrored to the other side, and shifted from mount to mount."""
+def _published_points(walker: Walker) -> Array:
+    """Give the points (4, legs, 3). One leg's are shifted to each mount, and mirrored by side."""
     mounts = np.array([leg.chain.global_from_base[:3, 3] for leg in legs_of(walker)])
     sides = np.ones_like(mounts)
     sides[walker.right, 1] = -1
-    back = np.array([-1, 1, 1])
-    points: Array = mounts + np.array([_DOWN, back * _DOWN, back * _UP, _UP])[:, None] * sides
+    to_back = np.array([-1, 1, 1])
+    figure = np.array([_FRONT_DOWN, to_back * _FRONT_DOWN, to_back * _FRONT_UP, _FRONT_UP])
+    points: Array = mounts + figure[:, None] * sides
     return points
 
 
-def _own(walker: Walker) -> Array:
-    """The same figure around the robot's own stance."""
+def _points_around_stance(walker: Walker) -> Array:
+    """Give a rectangle of points (4, legs, 3) around each foot of the robot's own stance."""
     reach = min(np.linalg.norm((leg.stance - leg.hip)[:2]) for leg in legs_of(walker))
-    half, lift = _STROKE_PER_REACH * float(reach), walker.lift
+    half, lift = _HALF_STROKE_PER_REACH * float(reach), walker.lift
     corners = [(half, 0, 0), (-half, 0, 0), (-half, 0, lift), (half, 0, lift)]
     return np.asarray(walker.stance + np.array(corners)[:, None])

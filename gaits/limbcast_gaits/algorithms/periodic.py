@@ -1,30 +1,64 @@
-"""Gaits in which every leg makes the same stroke, each at its own phase."""
+"""The tripod, ripple and wave gaits, in which every leg makes the same stroke at its own phase."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from limbcast_gaits.body_path import on_ground
-from limbcast_gaits.cycle import STEP, Cycle, steps
-from limbcast_gaits.feasibility import speed_shares
-from limbcast_gaits.stability import MIN_MARGIN, margins
-from limbcast_gaits.walker import Velocity, Walker, flat, joints_of, lifted, outward, raised
+from limbcast_gaits.cycle import STEP, Cycle, step_count
+from limbcast_gaits.feasibility import speed_ratios
+from limbcast_gaits.stability import MIN_MARGIN, stability_margins
+from limbcast_gaits.walker import (
+    Velocity,
+    Walker,
+    from_planar,
+    joints_of,
+    lift_feet,
+    outward_directions,
+    to_planar,
+)
 from limbcast_shared.errors import BadInput, Refused, pick_name
 from limbcast_shared.transforms import Array
 
 Pattern = Literal["tripod", "wave", "ripple"]
 
 _SWING_SECONDS = {"tripod": 0.36, "ripple": 0.36, "wave": 0.32}
-_LIFTING_SHARE = 0.7  # Of the joints' speed. The rest is for getting somewhere.
+_TRIPOD_DUTY = 0.55
+_LIFTING_SPEED_RATIO = 0.7  # Lifting may use this much of a joint's speed. The rest is for travel.
+
+
+class GaitTiming(NamedTuple):
+    """When the legs of a periodic gait step.
+
+    Attributes:
+        period: How long one cycle lasts (s).
+        duty: The share of the period for which a foot is on the ground.
+        phases: When each leg lifts off, as a share of the period.
+    """
+
+    period: float
+    duty: float
+    phases: Array
 
 
 @dataclass(frozen=True)
-class Periodic:
-    """A foot pushes for `duty` of the period, then swings forward in an arc.
+class PeriodicGait:
+    """A gait in which each foot pushes for a while, and then swings forward in an arc.
 
-    Parameters left as None follow from the pattern and the robot.
+    The parameters that are left as None follow from the pattern and the robot.
+
+    Attributes:
+        pattern: The order in which the legs step.
+        period: How long one cycle lasts (s).
+        duty: The share of the period for which a foot is on the ground.
+        lift: How high a foot is lifted (m).
+        spread: How much farther from their hips than at rest the feet stand (m).
+        crouch: How much lower than at rest the body is carried (m).
+        flare: How far a foot goes outward for each unit that it rises. That spares the ankle.
+        ease: The share of a swing that is spent speeding up, and again slowing down.
+        phases: The names of legs, each with its lift-off as a share of the period.
     """
 
     pattern: Pattern
@@ -32,40 +66,37 @@ class Periodic:
     duty: float | None = None
     lift: float | None = None
     spread: float = 0.0
-    """How much farther from their hips than at rest the feet stand."""
     crouch: float = 0.0
-    """How much lower than at rest the body is carried."""
     flare: float = 0.7
-    """How far a foot goes outward for each unit that it rises. That spares the ankle."""
     ease: float = 0.2
-    """The part of a swing spent speeding up, and again slowing down."""
     phases: tuple[tuple[str, float], ...] = ()
-    """When named legs lift, as fractions of the period."""
 
     def __call__(self, walker: Walker, velocity: Velocity) -> Cycle:
+        """Give the cycle that moves the walker's body at this velocity."""
         period, duty, phases = self.timing(walker)
-        count = steps(period)
-        swing = max(math.floor((1 - duty) * count + 1e-9), 2)
-        # Rows are steps and columns legs; each leg counts from its own lift-off.
-        since_lift = (np.arange(count)[:, None] - np.round(phases * count)) % count
-        progress = np.minimum(since_lift / swing, 1.0)
-        # A planted foot is carried back all the time; its swing wins a whole period back.
-        seconds = (since_lift + (count - swing) / 2 - count * self._eased(progress)) * STEP
-        feet = self._arcs(walker, walker.carry(self._stance(walker), velocity, seconds), progress)
-        return Cycle(_leaning(walker, feet))
+        count = step_count(period)
+        swing_steps = max(math.floor((1 - duty) * count + 1e-9), 2)
+        # Rows are steps and columns are legs. Each leg counts from its own lift-off.
+        since_lift_off = (np.arange(count)[:, None] - np.round(phases * count)) % count
+        swing_progress = np.minimum(since_lift_off / swing_steps, 1.0)
+        # The ground carries a foot back all the time, and its swing wins a whole period back.
+        carried_steps = since_lift_off + (count - swing_steps) / 2
+        seconds = (carried_steps - count * self._eased(swing_progress)) * STEP
+        feet = walker.carry(self._stance(walker), velocity, seconds)
+        return Cycle(_sway_for_balance(walker, self._lift_swings(walker, feet, swing_progress)))
 
-    def timing(self, walker: Walker) -> tuple[float, float, Array]:
-        """The period, the duty, and each leg's phase of lift-off."""
+    def timing(self, walker: Walker) -> GaitTiming:
+        """Fill in the timing for this walker. Raises `Refused` if `phases` names other legs."""
         count = len(walker.names)
         phases = np.zeros(count)
         if self.pattern == "tripod":
             phases[walker.tripods[1]] = 0.5
-            duty = 0.55
-        elif self.pattern == "wave":  # One leg at a time, from rear to front along each side.
+            duty = _TRIPOD_DUTY
+        elif self.pattern == "wave":  # One leg steps at a time, from rear to front on each side.
             phases[walker.left[::-1] + walker.right[::-1]] = np.arange(count) / count
-            # Leaning away from the next leg takes time with all feet down.
-            duty = 1 - (0.5 if _must_lean(walker) else 1.0) / count
-        else:  # A wave along each side, the two half a period apart.
+            # Swaying away from the next leg takes time with all feet down.
+            duty = 1 - (0.5 if _must_sway(walker) else 1.0) / count
+        else:  # A wave runs along each side, and the two are half a period apart.
             for side, start in ((walker.left, 0.0), (walker.right, 0.5)):
                 phases[side[::-1]] = start + np.arange(len(side)) / max(len(side), 1)
             duty = 1 - 2 / count
@@ -75,57 +106,60 @@ class Periodic:
             except BadInput as error:
                 raise Refused(f"its phases are for other legs: {error}") from None
         duty = duty if self.duty is None else self.duty
-        return self.period or self._swing_seconds(walker) / (1 - duty), duty, phases % 1
+        return GaitTiming(self.period or self._swing_seconds(walker) / (1 - duty), duty, phases % 1)
 
     def _swing_seconds(self, walker: Walker) -> float:
-        """The pattern's own, or longer if slow joints cannot lift a foot in that time."""
+        """Give the pattern's own time, or a longer one if slow joints cannot lift a foot in it."""
         seconds = _SWING_SECONDS[self.pattern]
-        progress = np.linspace(0, 1, steps(seconds) + 1)[:, None]
-        lifts = joints_of(walker, self._arcs(walker, self._stance(walker), progress))
-        haste = float(speed_shares(walker, lifts).max()) / _LIFTING_SHARE
-        return seconds * haste if haste > 1 else seconds  # NaN is left for the checks to name.
+        progress = np.linspace(0, 1, step_count(seconds) + 1)[:, None]
+        joints = joints_of(walker, self._lift_swings(walker, self._stance(walker), progress))
+        overspeed = float(speed_ratios(walker, joints).max()) / _LIFTING_SPEED_RATIO
+        # A foot that is out of reach gives NaN, which is left for the checks to name.
+        return seconds * overspeed if overspeed > 1 else seconds
 
     def _stance(self, walker: Walker) -> Array:
-        feet = flat(walker.stance)
-        return raised(feet + self.spread * outward(walker, feet), walker.stance[:, 2] + self.crouch)
+        feet = to_planar(walker.stance)
+        spread_feet = feet + self.spread * outward_directions(walker, feet)
+        return from_planar(spread_feet, walker.stance[:, 2] + self.crouch)
 
-    def _arcs(self, walker: Walker, feet: Array, progress: Array) -> Array:
-        """Feet on the ground, lifted as far as their swings have come."""
+    def _lift_swings(self, walker: Walker, feet: Array, progress: Array) -> Array:
+        """Lift feet off the ground along half a sine wave, as far as their swings have come."""
         lift = walker.lift if self.lift is None else self.lift
-        heights = lift * np.sin(math.pi * progress) * (progress < 1)
-        return lifted(walker, feet, heights, self.flare)
+        heights = np.where(progress < 1, lift * np.sin(math.pi * progress), 0.0)
+        return lift_feet(walker, feet, heights, self.flare)
 
     def _eased(self, progress: Array) -> Array:
-        """From 0 to 1 at a speed that rises, holds and falls."""
-        rising = np.minimum(progress, self.ease)
-        falling = np.maximum(progress - (1 - self.ease), 0.0)
-        distance = progress - rising + (rising**2 - falling**2) / (2 * self.ease)
+        """Go from 0 to 1 with a trapezoidal speed profile."""
+        speeding_up = np.minimum(progress, self.ease)
+        slowing_down = np.maximum(progress - (1 - self.ease), 0.0)
+        distance = progress - speeding_up + (speeding_up**2 - slowing_down**2) / (2 * self.ease)
         return np.asarray(distance / (1 - self.ease))
 
 
 def default_pattern(walker: Walker) -> Pattern:
-    """Half the legs can carry the robot only if there are six or more."""
+    """Choose a pattern. Half the legs can carry the robot only if there are six or more."""
     return "tripod" if len(walker.names) >= 6 else "wave"
 
 
-def _must_lean(walker: Walker) -> bool:
-    """Whether lifting some one leg leaves the body too little support where it is."""
+def _must_sway(walker: Walker) -> bool:
+    """Tell whether lifting some one leg leaves the body too little support where it is."""
     count = len(walker.names)
-    feet = np.tile(flat(walker.stance), (count, 1))
-    return bool(margins(feet, ~np.eye(count, dtype=bool)).min() < 3 * MIN_MARGIN)
+    feet = np.tile(to_planar(walker.stance), (count, 1))
+    return bool(stability_margins(feet, ~np.eye(count, dtype=bool)).min() < 3 * MIN_MARGIN)
 
 
-def _leaning(walker: Walker, feet: Array) -> Array:
+def _sway_for_balance(walker: Walker, feet: Array) -> Array:
     """Sway the body toward the supporting feet, as little as keeps it stable."""
-    points, down = flat(feet), on_ground(feet)
-    resting, wanted = down.all(axis=1), 2 * MIN_MARGIN
-    if margins(points, down).min() >= wanted or not resting.any() or down.sum(axis=1).min() < 3:
+    points, down = to_planar(feet), on_ground(feet)
+    all_down, wanted_margin = down.all(axis=1), 2 * MIN_MARGIN
+    can_sway = all_down.any() and down.sum(axis=1).min() >= 3
+    if not can_sway or stability_margins(points, down).min() >= wanted_margin:
         return feet
-    # Lean toward the middle of the support during a swing; move over while all feet are down.
-    times = np.arange(len(feet))
+    # The body leans toward the middle of its support in a swing, and moves over in between.
+    steps = np.arange(len(feet))
     middles = (points.mean(axis=0) * down).sum(axis=1) / down.sum(axis=1)
-    lean = raised(np.interp(times, times[~resting], middles[~resting], period=len(feet)), 0)
-    swayed = [feet - share * lean[:, None] for share in np.linspace(0.1, 1, 10)]
+    sway = from_planar(np.interp(steps, steps[~all_down], middles[~all_down], period=len(feet)), 0)
+    swayed = [feet - share * sway[:, None] for share in np.linspace(0.1, 1, 10)]
     options = [feet, *(option for option in swayed if walker.reaches(option).all())]
-    results = [margins(flat(option), down).min() for option in options]
-    return options[int(np.argmax(np.minimum(results, wanted)))]
+    margins = [stability_margins(to_planar(option), down).min() for option in options]
+    return options[int(np.argmax(np.minimum(margins, wanted_margin)))]

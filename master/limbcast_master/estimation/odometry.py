@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from limbcast_gaits.body_path import Course, on_ground
+from limbcast_gaits.body_path import BodyPath, on_ground
 from limbcast_gaits.cycle import STEP
 from limbcast_shared import transforms as tf
 from limbcast_shared.transforms import Array
@@ -50,7 +50,7 @@ class Odometry:
         self.planted_legs = list(compress(legs, on_ground(level_feet)))
         if time - self._last_time < LONGEST_STEP and legs == self._last_legs:
             # The body sees the ground move, which is the opposite of its own motion.
-            ground = Course(np.array([self._last_feet, level_feet])).ground
+            ground = BodyPath(np.array([self._last_feet, level_feet])).ground
             self.heading -= float(ground.turns[0])
             self.position -= complex(ground.shifts[0]) * cmath.exp(1j * self.heading)
         self._last_time, self._last_legs, self._last_feet = time, legs, level_feet

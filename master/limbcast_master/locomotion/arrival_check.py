@@ -4,7 +4,7 @@ import math
 
 from limbcast_gaits.cycle import STEP
 from limbcast_gaits.walker import Walker, joints_of
-from limbcast_master.locomotion.plan import Plan
+from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_master.planning.context import PlanningContext
 from limbcast_shared.errors import Fault
 
@@ -15,7 +15,7 @@ _LOAD_DELAY = 0.4  # Seconds after which a servo's load has been read again.
 _TIMEOUT = 2.0  # Seconds. The readings of a slow line take a while to catch up.
 
 
-def legs_have_arrived(context: PlanningContext, walker: Walker, plan: Plan) -> bool:
+def legs_have_arrived(context: PlanningContext, walker: Walker, plan: WalkPlan) -> bool:
     """Tell whether every joint is measured at its goal, or only sags under the body's weight.
 
     Args:

@@ -8,14 +8,14 @@ from enum import StrEnum
 
 import numpy as np
 
-from limbcast_gaits.walker import in_body
+from limbcast_gaits.walker import to_body_frame
 from limbcast_master.estimation.limb_registry import TORQUE_TIMEOUT
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.arrival_check import legs_have_arrived
-from limbcast_master.locomotion.footwork import joined
+from limbcast_master.locomotion.footwork import join_paths
 from limbcast_master.locomotion.joint_approach import PAUSE_STEPS
 from limbcast_master.locomotion.leg_selection import LegSelection
-from limbcast_master.locomotion.plan import SLOWING_STEPS, Plan
+from limbcast_master.locomotion.plan import BRAKING_STEPS, WalkPlan
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
 from limbcast_master.planning.jobs import Job, Result
@@ -64,7 +64,7 @@ class PlanExecutor:
         self._legs = legs
         self.state = WalkingState.IDLE
         self.is_leaning = False
-        self._plan: Plan | None = None
+        self._plan: WalkPlan | None = None
         self._is_on_feet = False  # Whether the legs would carry the body if the plan ended now.
         self._arrival_jobs: list[Job] = []
         # These legs follow joint positions in place of the plan: all legs in the approach with
@@ -78,7 +78,7 @@ class PlanExecutor:
         return self._plan is not None
 
     @property
-    def plan(self) -> Plan:
+    def plan(self) -> WalkPlan:
         """The present plan. Ask for it only if there is one."""
         assert self._plan is not None
         return self._plan
@@ -111,7 +111,7 @@ class PlanExecutor:
         self.state = WalkingState.RISING
         self._context.plan_changed()
 
-    def adopt(self, plan: Plan, state: WalkingState, *, is_leaning: bool = False) -> None:
+    def adopt(self, plan: WalkPlan, state: WalkingState, *, is_leaning: bool = False) -> None:
         """Follow the present plan until the new one starts, and then the new one."""
         if state is not self.state:
             self.end_arrival_jobs(Refused(f"overruled: the robot is {state} instead"))
@@ -178,13 +178,15 @@ class PlanExecutor:
         now, walker = self._context.now, self._legs.walker
         first, segments = step_at(now), {}
         if self.has_plan and not self.approach:
-            planned = in_body(*self.plan.window(first, PLANNED_STEPS + 1))
-            feet = joined(planned, in_body(*self.plan.tail(walker, first + PLANNED_STEPS)))
+            planned = to_body_frame(*self.plan.window(first, PLANNED_STEPS + 1))
+            feet = join_paths(
+                planned, to_body_frame(*self.plan.tail(walker, first + PLANNED_STEPS))
+            )
             for index, leg in enumerate(walker.names):
                 segments[leg] = pack_targets("point", feet[:, index], first)
         for leg, move in self._joint_moves.items():
             joints = move if self._waiting_for_torque_since is None else move.held_at_start()
-            targets = with_safe_tail(joints, now, SLOWING_STEPS)
+            targets = with_safe_tail(joints, now, BRAKING_STEPS)
             segments[leg] = pack_targets("joints", targets, first)
         return segments
 

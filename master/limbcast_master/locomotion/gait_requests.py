@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from limbcast_gaits.velocity_fitting import Fitted, fit
-from limbcast_gaits.walker import Posture, Velocity, Walker, posed
+from limbcast_gaits.velocity_fitting import FittedCycle, fit_velocity
+from limbcast_gaits.walker import Posture, Velocity, Walker, with_posture
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.gait_loader import GaitSource
-from limbcast_master.locomotion.plan import Plan
+from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.jobs import Job, Result
 from limbcast_master.planning.operations import Operation
@@ -42,26 +42,28 @@ class PlannedWalk:
         cycle: The gait's checked cycle, in which the new plan ends.
     """
 
-    plan: Plan | None
-    cycle: Fitted
+    plan: WalkPlan | None
+    cycle: FittedCycle
 
 
-def plan_walk(walker: Walker, request: GaitRequest, plan: Plan | None, step: int) -> PlannedWalk:
+def plan_walk(
+    walker: Walker, request: GaitRequest, plan: WalkPlan | None, step: int
+) -> PlannedWalk:
     """Plan the walk that leaves `plan` at `step`. This runs in the planning worker.
 
     Raises:
         Refused: The gait fails, or the robot cannot walk in the posture that is asked for.
     """
-    walker = posed(walker, request.posture)
+    walker = with_posture(walker, request.posture)
     try:
-        cycle = fit(walker, request.gait.load(), request.velocity or _TRIAL_VELOCITY)
+        cycle = fit_velocity(walker, request.gait.load(), request.velocity or _TRIAL_VELOCITY)
     except Refused as error:
         raise Refused(f"gait {request.gait.name}: {error}", **error.details) from None
     if request.velocity is None or plan is None:
         return PlannedWalk(None, cycle)
     if (posture := plan.postures.window(step, 1)).any() or any(request.posture):
         # The robot must be able to stop in this posture, too.
-        moves.rest(walker, Plan.once(0, walker.stance[None], posture), 0)
+        moves.rest(walker, WalkPlan.once(0, walker.stance[None], posture), 0)
     return PlannedWalk(moves.walk(walker, plan, step, cycle.feet), cycle)
 
 
@@ -74,7 +76,7 @@ class GaitRequestQueue:
     def __init__(
         self,
         context: PlanningContext,
-        present: Callable[[], tuple[Walker, Plan | None]],
+        present: Callable[[], tuple[Walker, WalkPlan | None]],
         accept: Callable[[GaitRequest, PlannedWalk], Result],
         reject: Callable[[GaitRequest, LimbcastError], None],
     ) -> None:

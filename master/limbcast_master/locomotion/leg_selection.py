@@ -4,7 +4,7 @@ import numpy as np
 
 from limbcast_gaits import missing_legs
 from limbcast_gaits.walker import Walker, joints_of, legs_of
-from limbcast_master.locomotion.footwork import sitting
+from limbcast_master.locomotion.footwork import sitting_feet
 from limbcast_master.locomotion.joint_approach import slow_move
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.trajectory import Trajectory
@@ -62,12 +62,12 @@ class LegSelection:
             return self._all_legs
         is_stuck = self._context.registry.combined_fault(left_out, self._context.now) is not None
         rise = -_RISE_PER_HEIGHT * float(self._all_legs.stance[0, 2]) if is_stuck else 0.0
-        return missing_legs.without(self._all_legs, left_out, rise)
+        return missing_legs.without_legs(self._all_legs, left_out, rise)
 
     def tuck_spare_legs(self, step: int) -> dict[str, Trajectory]:
         """Plan the joints (rad) of each spare leg that is well, to fold it away from `step` on."""
         registry = self._context.registry
-        folded = joints_of(self._all_legs, sitting(self._all_legs))
+        folded = joints_of(self._all_legs, sitting_feet(self._all_legs))
         tucks: dict[str, Trajectory] = {}
         for leg, goal in zip(legs_of(self._all_legs), folded, strict=True):
             if leg.name in self.spare_legs and not registry.fault(leg.name, self._context.now):

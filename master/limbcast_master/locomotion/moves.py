@@ -1,112 +1,135 @@
-"""Whole plans: coming to rest, sitting down, getting up, and setting off in a cycle."""
+"""A walker's whole moves: halting, coming to rest, sitting down, setting off and getting up.
+
+Most of them take the present plan and the step at which to leave it, and give the plan that
+follows. They raise `Refused` if the robot cannot make the move.
+"""
 
 import numpy as np
 
-from limbcast_gaits.feasibility import SPEED_SHARE, objection, speed_shares
+from limbcast_gaits.feasibility import MAX_SPEED_RATIO, find_violation, speed_ratios
 from limbcast_gaits.walker import (
     Posture,
     Walker,
-    belly_of,
-    flat,
+    belly_height,
     joints_of,
     legs_of,
-    posed,
     posture_of,
+    to_planar,
+    with_posture,
 )
-from limbcast_master.locomotion.footwork import glide, joined, lean, sitting, to_stance
+from limbcast_master.locomotion.footwork import (
+    join_paths,
+    path_to_stance,
+    posture_path,
+    sitting_feet,
+    straight_path,
+)
 from limbcast_master.locomotion.gait_blending import blend
 from limbcast_master.locomotion.joint_approach import PAUSE_STEPS, slow_move
-from limbcast_master.locomotion.plan import Plan, set_down
+from limbcast_master.locomotion.plan import WalkPlan, set_feet_down
 from limbcast_master.planning.trajectory import Trajectory
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
 
-_LOADED = 0.015  # Measured feet this close to the lowest one may carry weight.
+_CONTACT_TOLERANCE = 0.015  # Metres. Measured feet this close to the lowest one may carry weight.
+_LIMIT_INSET = 1e-3  # Radians inside a joint's limits, where rounding puts no foot out of reach.
 
 
-def halt(walker: Walker, plan: Plan, step: int) -> Plan:
-    """The safe stop, and nothing after it."""
-    return Plan.once(step, *plan.tail(walker, step))
+def halt(walker: Walker, plan: WalkPlan, step: int) -> WalkPlan:
+    """Plan the safe stop, and nothing after it. This is never refused."""
+    return WalkPlan.once(step, *plan.tail(walker, step))
 
 
-def rest(walker: Walker, plan: Plan, step: int) -> Plan:
-    """Stop, step back to the stance, and take the walker's posture."""
+def rest(walker: Walker, plan: WalkPlan, step: int) -> WalkPlan:
+    """Plan to stop, to step back to the stance, and then to take the walker's posture."""
     feet, postures = plan.tail(walker, step)
-    feet = joined(feet, to_stance(posed(walker, Posture(*postures[-1])), feet[-1]))
-    leaning = lean(postures[-1], posture_of(walker))
-    # The end first, so that a refusal says how far off the wish is, and not where the way failed.
+    feet = join_paths(feet, path_to_stance(with_posture(walker, Posture(*postures[-1])), feet[-1]))
+    leaning = posture_path(postures[-1], posture_of(walker))
+    # The end is checked first, so that a refusal says how far off the wanted posture is, and not
+    # where the way to it failed.
     for part in (leaning[-1:], leaning):
-        if cause := objection(walker, np.tile(walker.stance, (len(part), 1, 1)), part):
-            raise Refused(cause)
-    waiting = Trajectory.once(0, postures).window(0, len(feet))
-    return Plan.once(step, feet, joined(waiting, leaning))
+        if violation := find_violation(walker, np.tile(walker.stance, (len(part), 1, 1)), part):
+            raise violation
+    while_stepping = Trajectory.once(0, postures).window(0, len(feet))
+    return WalkPlan.once(step, feet, join_paths(while_stepping, leaning))
 
 
-def sit(walker: Walker, plan: Plan, step: int) -> Plan:
-    level = posed(walker, Posture())
+def sit(walker: Walker, plan: WalkPlan, step: int) -> WalkPlan:
+    """Plan to stop, and to lower the level body onto the floor."""
+    level = with_posture(walker, Posture())
     stopped = halt(level, plan, step)
-    feet = stopped.feet.loop[0]
-    if stopped.postures.loop.any() or not np.allclose(flat(feet), flat(level.stance)):
+    is_in_stance = np.allclose(to_planar(stopped.feet.loop[0]), to_planar(level.stance))
+    if stopped.postures.loop.any() or not is_in_stance:
         stopped = rest(level, plan, step)
-    return _then(stopped, glide(level, stopped.feet.loop[0], sitting(level)))
+    return _extended(stopped, straight_path(level, stopped.feet.loop[0], sitting_feet(level)))
 
 
-def walk(walker: Walker, plan: Plan, step: int, cycle: Array) -> Plan:
-    """Blend into the cycle; where no blend is feasible, stop and set off afresh."""
+def walk(walker: Walker, plan: WalkPlan, step: int, cycle: Array) -> WalkPlan:
+    """Plan to blend into a cycle of feet or, if no blend is feasible, to stop and start afresh."""
     if blended := blend(walker, plan, step, cycle):
         return blended
     # Setting off is stopping, played backwards.
     backwards = Trajectory(0, cycle[:0], np.roll(cycle[::-1], 1, axis=0))
-    stop, _ = Plan(backwards, Trajectory.once(0, np.array([posture_of(walker)]))).tail(walker, 0)
-    launch = joined(stop, to_stance(walker, stop[-1]))[::-1]
-    if cause := objection(walker, launch, margin=0, clearance=0):
-        raise Refused(f"the robot cannot set off: {cause}")
-    started = _then(rest(walker, plan, step), launch)
-    return Plan(Trajectory(step, started.feet.lead, cycle), started.postures)
+    posture = Trajectory.once(0, np.array([posture_of(walker)]))
+    stop, _ = WalkPlan(backwards, posture).tail(walker, 0)
+    setting_off = join_paths(stop, path_to_stance(walker, stop[-1]))[::-1]
+    if violation := find_violation(walker, setting_off, margin=0, clearance=0):
+        raise violation.with_context("the robot cannot set off")
+    started = _extended(rest(walker, plan, step), setting_off)
+    return WalkPlan(Trajectory(step, started.feet.lead, cycle), started.postures)
 
 
 def get_up(
     walker: Walker, measured: Array, step: int, earliest: int, *, stay_down: bool
-) -> tuple[dict[str, Trajectory], Plan]:
-    """From measured joints (legs, 3) to the stance: an approach in joint space, then a plan.
+) -> tuple[dict[str, Trajectory], WalkPlan]:
+    """Plan the way from wherever the legs are to the stance.
 
-    The plan starts after step `earliest`. A robot that is not on its feet sits first, and with
-    `stay_down` that is all it does.
+    Args:
+        walker: The legs.
+        measured: Their joint angles (rad), shaped (legs, 3).
+        step: When the approach begins.
+        earliest: A step that must have passed before the plan starts.
+        stay_down: A robot that is not on its feet sits first. With this, it does no more.
+
+    Returns:
+        Each leg's approach in joint space, and the plan that follows it.
     """
-    path = _from_feet(walker, measured)
+    path = _path_from_feet(walker, measured)
     if path is None:
-        seat = sitting(walker)
-        path = glide(walker, seat, seat if stay_down else walker.stance)
+        sitting = sitting_feet(walker)
+        path = straight_path(walker, sitting, sitting if stay_down else walker.stance)
     approach = slow_move(legs_of(walker), measured, joints_of(walker, path[0]), step)
     start = max(approach[walker.names[0]].end, earliest) + PAUSE_STEPS
-    return approach, Plan.once(start, path, np.zeros((1, 6)))
+    return approach, WalkPlan.once(start, path, np.array([Posture()]))
 
 
-def _from_feet(walker: Walker, measured: Array) -> Array | None:
-    """If the robot is on its feet already, the way to the stance that keeps it there."""
+def _path_from_feet(walker: Walker, measured: Array) -> Array | None:
+    """If the robot is on its feet already, give the path to the stance that keeps it there."""
     chains = [leg.chain for leg in legs_of(walker)]
-    # A hair inside the limits, where rounding cannot put the feet out of reach.
-    joints = np.array(
-        [np.clip(q, c.lower + 1e-3, c.upper - 1e-3) for c, q in zip(chains, measured, strict=True)]
-    )
+    lower, upper = np.array([c.lower for c in chains]), np.array([c.upper for c in chains])
+    joints = np.clip(measured, lower + _LIMIT_INSET, upper - _LIMIT_INSET)
     feet = np.array([c.global_tip_pose(q)[:3, 3] for c, q in zip(chains, joints, strict=True)])
     floor = feet[:, 2].min()
-    if floor > belly_of(walker) - _LOADED or not np.allclose(joints_of(walker, feet), joints):
+    lies_on_belly = floor > belly_height(walker) - _CONTACT_TOLERANCE
+    # The solver gives other angles for a leg that is folded the other way.
+    if lies_on_belly or not np.allclose(joints_of(walker, feet), joints):
         return None
-    landed = set_down(walker, feet)
-    if (np.abs(flat(landed - feet))[feet[:, 2] < floor + _LOADED] > _LOADED).any():
+    landed = set_feet_down(walker, feet)
+    may_carry_weight = feet[:, 2] < floor + _CONTACT_TOLERANCE
+    if (np.abs(to_planar(landed - feet))[may_carry_weight] > _CONTACT_TOLERANCE).any():
         return None
-    landing = glide(walker, feet, landed)
-    if not speed_shares(walker, joints_of(walker, landing)).max(initial=0) <= SPEED_SHARE:
+    landing = straight_path(walker, feet, landed)
+    # Written with `not`, this also turns down the NaN of a landing that leaves the workspace.
+    if not speed_ratios(walker, joints_of(walker, landing)).max(initial=0) <= MAX_SPEED_RATIO:
         return None
     try:
-        return joined(landing, to_stance(walker, landed))
+        return join_paths(landing, path_to_stance(walker, landed))
     except Refused:
         return None
 
 
-def _then(plan: Plan, feet: Array) -> Plan:
-    """A plan that ends in rest, and then more feet."""
+def _extended(plan: WalkPlan, path: Array) -> WalkPlan:
+    """Add a path of the feet to a plan that ends at rest."""
     start = plan.feet.start
-    whole = joined(plan.feet.window(start, plan.end - start + 1), feet)
-    return Plan(Trajectory.once(start, whole), plan.postures)
+    feet = join_paths(plan.feet.window(start, plan.end - start + 1), path)
+    return WalkPlan(Trajectory.once(start, feet), plan.postures)

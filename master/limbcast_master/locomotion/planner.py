@@ -11,8 +11,8 @@ from pathlib import Path
 
 from limbcast_gaits.algorithms.periodic import default_pattern
 from limbcast_gaits.cycle import STEP
-from limbcast_gaits.velocity_fitting import Fitted
-from limbcast_gaits.walker import Posture, Velocity, posed
+from limbcast_gaits.velocity_fitting import FittedCycle
+from limbcast_gaits.walker import Posture, Velocity, with_posture
 from limbcast_master.locomotion import command_arguments as arguments
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.executor import PlanExecutor
@@ -74,7 +74,7 @@ class WalkingPlanner:
         )
         self._accepted = GaitRequest(find_gait(default_pattern(legs.walker), gaits_folder))
         self._gait_on_all_legs = self._accepted.gait
-        self._cycle: Fitted | None = None
+        self._cycle: FittedCycle | None = None
         self._lease: _Lease | None = None
         self._timed_out_client: str | None = None  # The last walk ended by this client's timeout.
         self._notice: Refused | None = None  # Why the robot has stopped, or is slower than asked.
@@ -261,7 +261,7 @@ class WalkingPlanner:
         self._require_standing()
         if self._lease:
             return self._queue.add(replace(self._queue.newest or self._accepted, posture=posture))
-        walker = posed(self._legs.walker, posture)
+        walker = with_posture(self._legs.walker, posture)
         plan = moves.rest(walker, self._executor.plan, self._next_free_step())
         self._accepted = replace(self._accepted, posture=posture)
         self._executor.adopt(plan, self._state, is_leaning=True)
@@ -331,7 +331,7 @@ class WalkingPlanner:
         if self._state is not State.REPLAYING:
             self._accepted = replace(self._accepted, posture=present.posture_after_braking(step))
         try:
-            plan = moves.rest(posed(walker, self._accepted.posture), present, step)
+            plan = moves.rest(with_posture(walker, self._accepted.posture), present, step)
         except Refused:  # Then the feet stay where they land.
             plan = moves.halt(walker, present, step)
         self._executor.adopt(plan, State.STOPPING)
@@ -352,7 +352,7 @@ class WalkingPlanner:
             raise Refused(f"the robot is {self._state}: `stop` it before changing its legs")
 
 
-def _slowdown_notice(cycle: Fitted) -> Refused | None:
+def _slowdown_notice(cycle: FittedCycle) -> Refused | None:
     """Tell the user why the robot walks more slowly than was asked, if it does."""
     if cycle.limit is None:
         return None

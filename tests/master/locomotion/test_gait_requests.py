@@ -9,7 +9,7 @@ from limbcast_gaits.walker import Velocity, Walker
 from limbcast_master.estimation.limb_registry import LimbRegistry
 from limbcast_master.locomotion.gait_loader import find_gait
 from limbcast_master.locomotion.gait_requests import GaitRequest, GaitRequestQueue, plan_walk
-from limbcast_master.locomotion.plan import Plan
+from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.trajectory import step_at
 from limbcast_master.planning.worker import InlineWorker
@@ -19,7 +19,7 @@ from walk_checks import assert_sound, body_velocities
 ROBOT = load_robot("cmbot")
 WALKER = Walker(ROBOT)
 TRIPOD = find_gait("tripod", Path())
-STANDING = Plan.once(0, WALKER.stance[None], np.zeros((1, 6)))
+STANDING = WalkPlan.once(0, WALKER.stance[None], np.zeros((1, 6)))
 WALKING = plan_walk(WALKER, GaitRequest(TRIPOD, Velocity(0.05)), STANDING, 0).plan
 PLANNING = 0.1
 

@@ -10,21 +10,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from limbcast_gaits.catalogue import BUILT_IN
-from limbcast_gaits.velocity_fitting import fit
+from limbcast_gaits.velocity_fitting import fit_velocity
 from limbcast_gaits.walker import Velocity, Walker
 from limbcast_master.locomotion import moves
-from limbcast_master.locomotion.plan import Plan
+from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_shared.files.robot.loader import load_robot
 from walk_checks import assert_sound, body_velocities, on_floor
 
 WALKER = Walker(load_robot("cmbot"))
-STANDING = Plan.once(0, WALKER.stance[None], np.zeros((1, 6)))
+STANDING = WalkPlan.once(0, WALKER.stance[None], np.zeros((1, 6)))
 PERIODIC = ("tripod", "wave", "ripple")
 
 
 @cache
 def cycle_of(gait, *velocity):
-    return fit(WALKER, BUILT_IN[gait], Velocity(*velocity)).feet
+    return fit_velocity(WALKER, BUILT_IN[gait], Velocity(*velocity)).feet
 
 
 @cache
