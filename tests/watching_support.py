@@ -5,8 +5,8 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from limbcast.apps.recording.feed import Feed
 from limbcast_shared.files.recording.reader import Recording
+from limbcast_shared.files.recording.state_converter import StateConverter
 from limbcast_shared.files.recording.writer import RecordingWriter
 from support import LIMBCAST, ROOT
 
@@ -14,14 +14,21 @@ SAMPLES = ROOT / "tests" / "release" / "samples" / "recordings"
 """Recordings in each format that was ever released. They are never made again."""
 
 
+def watcher(rig):
+    """Give a function that gives the records since its last call, as a client of its own."""
+    states, converter = rig.client().stream(rate=25, events=True), StateConverter(rig.model)
+    next(states)
+    return lambda: list(converter.records(next(states)))
+
+
 @contextmanager
 def recorded(rig, path):
     """Records, as a client of its own, whatever happens inside the `with`."""
-    feed, running = Feed(rig.client()), True
-    with closing(RecordingWriter(path, feed.model, 1_800_000_000)) as writer:
+    new_records, running = watcher(rig), True
+    with closing(RecordingWriter(path, rig.model, 1_800_000_000)) as writer:
 
         def poll():
-            for record in feed.poll() if running else ():
+            for record in new_records() if running else ():
                 writer.add(record)
 
         rig.every(0.1, poll)

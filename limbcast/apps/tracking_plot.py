@@ -1,24 +1,25 @@
-"""Drawing a tracking report."""
+"""Draws a tracking report into an image file, with matplotlib from the extra `plot`."""
 
 import io
 from pathlib import Path
 
-from limbcast.client.channel import Result
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.files.text_files import check_writable, write_atomically
+from limbcast_shared.protocol.results import TrackingReport
 
 _FORMATS = ("png", "svg", "pdf")
 
 
 def check_plot(file: Path) -> None:
-    """Raise now, before anything moves, what would keep the plot from being written."""
+    """Raise `BadInput` now, before anything moves, if the plot could not be written later."""
     require("matplotlib", "plot")
     if file.suffix[1:].lower() not in _FORMATS:
         raise BadInput(f"cannot draw {file}: end its name in .png, .svg or .pdf")
     check_writable(file)
 
 
-def write_plot(file: Path, report: Result) -> None:
+def write_plot(file: Path, report: TrackingReport) -> None:
+    """Draw the path from above and from the side, and the error and the objective over time."""
     from matplotlib.figure import Figure
 
     samples = report["samples"]
@@ -27,12 +28,12 @@ def write_plot(file: Path, report: Result) -> None:
     loop = "open" if report["open_loop"] else "closed"
     figure.suptitle(f"Task {report['task']}, objective {report['objective']}, {loop} loop")
     panels = figure.subplot_mosaic([["above", "error"], ["side", "objective"]])
+    # Of x and y, the axis along which the path is wider runs across the picture.
     across = int((wanted[:, :2].max(axis=0) - wanted[:, :2].min(axis=0)).argmax())
-    for name, (a, b) in {"above": (across, 1 - across), "side": (across, 2)}.items():
-        panel = panels[name]
-        panel.plot(wanted[:, a], wanted[:, b], color="0.75", linewidth=4, label="wanted")
-        panel.plot(actual[:, a], actual[:, b], color="C3", linewidth=1, label="actual")
-        panel.set(xlabel=f"{'xyz'[a]} (mm)", ylabel=f"{'xyz'[b]} (mm)")
+    for panel, up in ((panels["above"], 1 - across), (panels["side"], 2)):
+        panel.plot(wanted[:, across], wanted[:, up], color="0.75", linewidth=4, label="wanted")
+        panel.plot(actual[:, across], actual[:, up], color="C3", linewidth=1, label="actual")
+        panel.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
         panel.set_aspect("equal", adjustable="datalim")
     panels["above"].legend()
     panels["error"].plot(time, samples["error"] * 1000, color="C3")

@@ -1,6 +1,7 @@
-"""Commands for closed-loop tracking."""
+"""The commands `track` and `best-pose`. See docs/tracking.md."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +14,7 @@ from limbcast_shared.errors import BadInput
 
 app = typer.Typer()
 
-_MOST_SAG = 2.5
+_MAX_SAG_DEGREES = 2.5
 
 
 @app.command()
@@ -68,8 +69,8 @@ def track(
     model, rows = require_arms(load_robot(robot)), read_path(path).tolist()
     if plot is not None:
         check_plot(plot)
-    if not abs(sag) <= _MOST_SAG or (sag and master):
-        raise BadInput(f"--sag takes up to {_MOST_SAG} degrees, and only without --master")
+    if not abs(sag) <= _MAX_SAG_DEGREES or (sag and master):
+        raise BadInput(f"--sag takes up to {_MAX_SAG_DEGREES} degrees, and only without --master")
     client = limbcast.connect(master) if master else tracking_rig(model, math.radians(sag)).client()
     with client:
         if (running := client.status()["robot"]) != model.name:
@@ -77,11 +78,15 @@ def track(
         arm = arm_of(client, limb)
         report = client.track(rows, task=task, objective=objective, open_loop=open_loop, limb=limb)
     joint = next(joint for joint in arm.joints if joint.name == report["limit_joint"])
-    figures = {"robot": model.name, "simulated": not master, **_figures(report, joint.unit)}
+    figures = {
+        "robot": model.name,
+        "simulated": not master,
+        **_in_command_line_units(report, joint.unit),
+    }
     if json:
         print_json(figures)
     else:
-        _describe(figures, master, sliding=joint.prismatic)
+        print(_report_text(figures, " mm" if joint.prismatic else "°"))
     if plot is not None:
         write_plot(plot, report)
 
@@ -117,43 +122,46 @@ def best_pose(
         print(f"joints {shown}; the start reaches {share:.0f} % of this pose's ω")
 
 
-def _figures(report: dict[str, Any], unit: float) -> dict[str, Any]:
-    """The report in the command line's units. `unit` is that of the joint nearest to a limit."""
+def _in_command_line_units(report: Mapping[str, Any], joint_unit: float) -> dict[str, Any]:
+    """Convert a report. `joint_unit` is `Joint.unit` of the joint that came nearest to a limit."""
     return {
-        **{
-            key: report[key]
-            for key in ("task", "objective", "open_loop", "seconds", "missed_ticks")
-        },
-        **{f"{key}_error_mm": report[f"{key}_error"] / MM for key in ("max", "rms", "final")},
+        "task": report["task"],
+        "objective": report["objective"],
+        "open_loop": report["open_loop"],
+        "seconds": report["seconds"],
+        "missed_ticks": report["missed_ticks"],
+        "max_error_mm": report["max_error"] / MM,
+        "rms_error_mm": report["rms_error"] / MM,
+        "final_error_mm": report["final_error"] / MM,
         "max_angle_error_deg": math.degrees(report["max_angle_error"]),
         "off_path_percent": 100 * report["off_path_share"],
-        **{
-            key: report[key]
-            for key in ("min_manipulability", "mean_manipulability", "min_objective", "limit_joint")
-        },
-        "limit_distance_deg": report["limit_distance"] / unit,
+        "min_manipulability": report["min_manipulability"],
+        "mean_manipulability": report["mean_manipulability"],
+        "min_objective": report["min_objective"],
+        "limit_joint": report["limit_joint"],
+        "limit_distance_deg": report["limit_distance"] / joint_unit,
         "speed_percent": 100 * report["speed_share"],
         "acceleration_percent": 100 * report["acceleration_share"],
     }
 
 
-def _describe(figures: dict[str, Any], master: str | None, *, sliding: bool) -> None:
+def _report_text(figures: dict[str, Any], joint_unit: str) -> str:
+    orientation = "orientation     at most {max_angle_error_deg:.2f}° off"
+    missed = "missed ticks    {missed_ticks}: the machine or the network was busy"
+    simulated = "Simulated, with virtual joints. To move a running robot, pass --master."
     lines = [
         "{robot}: task {task}, objective {objective}, {loop} loop, {seconds:.1f} s",
         "error           at most {max_error_mm:.2f} mm, rms {rms_error_mm:.2f} mm, "
         "at the end {final_error_mm:.2f} mm",
         "off the path    {off_path_percent:.0f} % of the time, by over 1 mm",
-        "orientation     at most {max_angle_error_deg:.2f}° off" * (figures["task"] != "position"),
+        orientation if figures["task"] != "position" else None,
         "manipulability  at least {min_manipulability:.3g}, on average {mean_manipulability:.3g}",
         "objective       at least {min_objective:.2f}",
         "nearest limit   {limit_joint}, {limit_distance_deg:.2f}{unit} away",
         "limits used     {speed_percent:.0f} % of speed, "
         "{acceleration_percent:.0f} % of acceleration",
-        "missed ticks    {missed_ticks}: the machine or the network was busy"
-        * bool(figures["missed_ticks"]),
-        "Simulated, with virtual joints. To move a running robot, pass --master." * (not master),
+        missed if figures["missed_ticks"] else None,
+        simulated if figures["simulated"] else None,
     ]
     loop = "open" if figures["open_loop"] else "closed"
-    print(
-        "\n".join(filter(None, lines)).format(**figures, loop=loop, unit=" mm" if sliding else "°")
-    )
+    return "\n".join(filter(None, lines)).format(**figures, loop=loop, unit=joint_unit)

@@ -113,10 +113,10 @@ def replay(
     if not (0 <= start < recording.seconds and start < end):
         raise BadInput(f"--from must lie before --to, and within the {recording.seconds:.1f} s")
     if send:
-        from limbcast.apps.recording import sending
+        from limbcast.apps.recording.replay import send_recording
 
         with limbcast.connect(master) as robot:
-            sending.send(robot, recording, start, end)
+            send_recording(robot, recording, start, end)
     else:
         require("viser", "view")
         from limbcast.apps.viewer.player import show_recording

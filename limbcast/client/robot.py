@@ -5,13 +5,13 @@ import os
 from limbcast.client.arms import ArmCommands
 from limbcast.client.channel import SocketChannel
 from limbcast.client.tasks import TaskCommands
-from limbcast.client.tracking import Tracking
+from limbcast.client.tracking import TrackingMethods
 from limbcast.client.walking import WalkingCommands
 from limbcast_shared.transport.address import DEFAULT, Address
 from limbcast_shared.transport.sockets import Network
 
 
-class Robot(WalkingCommands, Tracking, ArmCommands, TaskCommands):
+class Robot(WalkingCommands, TrackingMethods, ArmCommands, TaskCommands):
     """A running robot, real or simulated. Get one from `connect` or `launch`.
 
     Use it in a `with` block, or call `close`. Units are metres, radians and seconds; x is

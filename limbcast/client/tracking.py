@@ -1,26 +1,30 @@
-"""What a client can have an arm track."""
+"""The part of `Robot` that has an arm track a path or live targets. See docs/tracking.md.
+
+numpy and the kinematics are imported only when they are needed, so that commands start quickly.
+"""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from types import TracebackType
-from typing import Self, get_args
+from typing import Self, cast, get_args
 
 from limbcast.client.arguments import finite_numbers
-from limbcast.client.arms import ArmCommands, arm_of, measured_joints, move_to_goal, run_arm_command
-from limbcast.client.channel import Result
-from limbcast.client.robot_base import channel_of, ended_by_stop
-from limbcast.client.session import Hold
-from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable, pick_name
+from limbcast.client.arms import ArmCommands, arm_of, measured_joints
+from limbcast.client.robot_base import RobotBase, ended_by_stop, session_of
+from limbcast.client.session import Hold, Session
+from limbcast.client.upload import upload_table
+from limbcast_shared.errors import BadInput, LimbcastError, Refused, pick_name
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.tracking import ObjectiveName, TrackingTask
 from limbcast_shared.protocol.messages import TrackingOptions
-from limbcast_shared.values import checked
+from limbcast_shared.protocol.results import TrackingReport
+
+_POSITION_COLUMNS, _POSE_COLUMNS = 4, 7
 
 
-class Tracking(ArmCommands):
-    """The arm's slave closes the loop, and gives up tracking only where it must."""
+class TrackingMethods(ArmCommands):
+    """Tracking: the arm's slave closes the loop, and leaves the path only where it must."""
 
     @ended_by_stop
     def track(
@@ -31,41 +35,39 @@ class Tracking(ArmCommands):
         objective: str = "leyko",
         open_loop: bool = False,
         limb: str | None = None,
-    ) -> Result:
+    ) -> TrackingReport:
         """Move to the best pose for a path's first point, follow the path, and report.
 
         Args:
-            path: A CSV file, or rows of time, x, y, z and maybe roll, pitch, yaw (s, m, rad).
+            path: A CSV file, or rows of time, x, y, z and maybe roll, pitch, yaw (s, m, rad), in
+                the global frame.
             task: What counts: `position`, `level` or `pose`. By default, all that the path gives.
-            objective: What spare freedom is used for.
+            objective: What spare joints are used for: `leyko`, `nelson-khosla`, `product`,
+                `manipulability` or `mid-range`.
             open_loop: Ignore the measured joints, for comparison.
+            limb: The arm. It may be left out if there is only one.
 
-        Raises `Refused`, with nothing moved, if the first point is out of reach or the path
-        enters a zone. Later points that are out of reach only show as error in the report.
+        Returns:
+            The errors, the use of the limits, and every tick's samples. Later points that are out
+            of reach only show as error here. `help(limbcast.TrackingReport)` lists the keys.
+
+        Raises:
+            BadInput: The path is malformed, or lasts over 300 s.
+            Refused: The first point is out of reach, or the path enters a zone. Nothing moved.
+            Fault: The arm failed on the way.
         """
-        from limbcast_master.manipulation.tracking_path import (
-            checked_rows,
-            default_rpy,
-            poses_along,
+        arm, rows = arm_of(self, limb), _path_rows(path)
+        task = task or ("pose" if len(rows[0]) == _POSE_COLUMNS else "position")
+        options = _tracking_options(task, objective, open_loop=open_loop)
+        measured_joints(self, arm)  # This waits for the slave, and says why if it is not ready.
+        self._session.run_motion(
+            "track_path",
+            limb=arm.name,
+            steering=options.model_dump(),
+            size=upload_table(self, f"{arm.name} path", rows),
+            columns=len(rows[0]),
         )
-        from limbcast_shared.collision.zones import ForbiddenZones
-        from limbcast_shared.files.path.reader import read_path
-        from limbcast_shared.kinematics.chain import Chain
-
-        arm = arm_of(self, limb)
-        rows = checked_rows(read_path(Path(path)) if isinstance(path, str | PathLike) else path)
-        task = task or ("pose" if rows.shape[1] == 7 else "position")
-        steering = _steering(task, objective, open_loop=open_loop)
-        poses = poses_along(
-            rows, default_rpy(Chain(arm), measured_joints(self, arm), steering.task)
-        )
-        if inside := ForbiddenZones(arm).first_point_inside(poses[:, :3]):
-            place = ", ".join(f"{part * 1000:.0f}" for part in poses[inside[0], :3])
-            raise Refused(f"the path enters the forbidden zone {inside[1]!r} at ({place}) mm")
-        self._go_to_start(arm, steering.task, poses[0].tolist())
-        data = poses.astype("<f8").tobytes()
-        run_arm_command(self, "track", arm.name, steering=steering.model_dump(), poses=data)
-        return self._tracked(arm, steering)
+        return _fetch_report(self._session, arm, options)
 
     @ended_by_stop
     def follow(
@@ -76,106 +78,143 @@ class Tracking(ArmCommands):
         open_loop: bool = False,
         limb: str | None = None,
     ) -> "Stream":
-        """Begin to follow live targets from where the arm is. Use the stream in a `with`.
+        """Begin to follow live targets from where the arm is.
 
         If this program dies or loses the master for 0.5 s, the arm stops.
+
+        Args:
+            task: What counts: `position`, `level` or `pose`.
+            objective: What spare joints are used for, as in `track`.
+            open_loop: Ignore the measured joints, for comparison.
+            limb: The arm. It may be left out if there is only one.
+
+        Returns:
+            The stream to give the targets to. Use it in a `with`, or `close` it.
+
+        Raises:
+            Refused: The arm is busy, or has to be homed first.
         """
-        return Stream(self, arm_of(self, limb), _steering(task, objective, open_loop=open_loop))
-
-    def _go_to_start(self, arm: Limb, task: TrackingTask, first: Sequence[float]) -> None:
-        from limbcast_shared.kinematics.chain import Chain
-        from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
-        from limbcast_shared.kinematics.target import TYPED_ANGLE_TOLERANCE, task_target
-        from limbcast_shared.transforms import from_xyz_quaternion
-
-        chain = Chain(arm)
-        pose = chain.base_from_global @ from_xyz_quaternion(first)
-        target = task_target(task, pose, chain.approach, TYPED_ANGLE_TOLERANCE)
-        try:
-            starts = StartPoseSearch(chain).reaching(target, measured_joints(self, arm))
-        except Unreachable as error:
-            raise Unreachable(f"the path's first point: {error}") from None
-        move_to_goal(self, arm, {"choices": [joints.tolist() for joints in starts]})
-
-    def _tracked(self, arm: Limb, steering: TrackingOptions) -> Result:
-        from limbcast_master.manipulation.tracking_report import report_of
-
-        data, width = b"", 8 * (8 + 2 * len(arm.joints))
-        while page := channel_of(self).request("samples", limb=arm.name, first=len(data) // width)[
-            "rows"
-        ]:
-            data += page
-        return report_of(arm, steering, data)
+        options = _tracking_options(task, objective, open_loop=open_loop)
+        return Stream(self, arm_of(self, limb), options)
 
 
 class Stream:
     """Live targets for one arm, made by `Robot.follow`. Once it has been stopped, it is over."""
 
-    def __init__(self, robot: Tracking, arm: Limb, steering: TrackingOptions) -> None:
-        from limbcast_master.manipulation.tracking_path import default_rpy
-        from limbcast_shared.kinematics.chain import Chain
+    def __init__(self, robot: RobotBase, arm: Limb, options: TrackingOptions) -> None:
+        """Users get a stream from `Robot.follow`, and do not call this.
 
-        self._robot, self._arm, self._steering = robot, arm, steering
-        self._rpy: Sequence[float] = default_rpy(
-            Chain(arm), measured_joints(robot, arm), steering.task
+        Args:
+            robot: The connection to the master.
+            arm: The arm that follows.
+            options: How it tracks.
+        """
+        from limbcast_shared.kinematics.chain import Chain
+        from limbcast_shared.kinematics.target import default_rpy
+
+        self._session, self._arm, self._options = session_of(robot), arm, options
+        chain = Chain(arm)
+        tip_pose = chain.global_tip_pose(measured_joints(robot, arm))
+        self._rpy = list(default_rpy(options.task, tip_pose, chain.approach))
+        holds = self._session.holds  # Taken first, so that a stop in between drops our hold too.
+        self._job = self._session.start_motion(
+            "follow", limb=arm.name, steering=options.model_dump()
         )
-        holds = robot._session.holds
-        self._job = robot._session.start_motion(
-            "follow", limb=arm.name, steering=steering.model_dump()
-        )
-        self._open = True
-        holds[self] = Hold()
+        self._is_open, holds[self] = True, Hold()
 
     def __enter__(self) -> Self:
+        """Give the stream, which is closed at the end of the `with` block."""
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        with suppress(*([LimbcastError] if error else [])):  # The first error is the news.
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        """Close the stream. If an error is on its way already, that one is raised."""
+        try:
             self.close()
+        except LimbcastError:
+            if error is None:
+                raise
 
     def aim(self, xyz: Sequence[float], rpy: Sequence[float] | None = None) -> None:
-        """Set the global target, and return at once. Without `rpy` the last one stays."""
-        if not self._open:
+        """Set the target, and return at once.
+
+        Args:
+            xyz: The tool's position (m) in the global frame.
+            rpy: Its roll, pitch and yaw (rad), for the tasks `pose` and `level`. Without them,
+                the last ones stay.
+
+        Raises:
+            Refused: The stream is closed, or the arm has been stopped.
+        """
+        if not self._is_open:
             raise Refused("this stream is closed: begin another with `follow`")
-        if rpy is not None and self._steering.task == "position":
+        if rpy is not None and self._options.task == "position":
             raise BadInput("rpy counts only with the task 'pose' or 'level'")
-        place, angles = (
-            finite_numbers("xyz", xyz, 3),
-            self._rpy if rpy is None else finite_numbers("rpy", rpy, 3),
-        )
-        self._robot._session.channel.request(
-            "aim", limb=self._arm.name, xyz=place, rpy=list(angles)
-        )
+        position = finite_numbers("xyz", xyz, 3)
+        angles = self._rpy if rpy is None else finite_numbers("rpy", rpy, 3)
+        self._session.channel.request("aim", limb=self._arm.name, xyz=position, rpy=angles)
         self._rpy = angles
 
     def close(self) -> None:
         """Brake, wherever the target is, and return once the arm is at rest.
 
-        Raises if something other than this client's own `stop` or `estop` had ended it.
+        Raises:
+            LimbcastError: Something other than this client's own `stop` or `estop` had ended the
+                stream, and `Robot.wait` has not raised that yet.
         """
-        if not self._open:
+        if not self._is_open:
             return
-        robot, self._open = self._robot, False
-        hold = robot._session.holds.pop(self, None)
-        news = hold is not None and not hold.is_reported
-        with suppress(Refused):  # It has ended already, and the job tells why.
-            robot._session.channel.request("unfollow", limb=self._arm.name)
-        with suppress(*([] if news else [LimbcastError])):
-            robot._session.await_job(self._job)
+        self._is_open, hold = False, self._session.holds.pop(self, None)
+        with suppress(Refused):  # It has ended already, and its job tells why.
+            self._session.channel.request("unfollow", limb=self._arm.name)
+        try:
+            self._session.await_job(self._job)
+        except LimbcastError:
+            if hold is not None and not hold.is_reported:
+                raise
 
-    def report(self) -> Result:
-        """As from `track`, for the time so far, or its last 40,000 ticks."""
-        return self._robot._tracked(self._arm, self._steering)
+    def report(self) -> TrackingReport:
+        """Judge the tracking so far, or its last 40,000 ticks.
+
+        Returns:
+            The same figures as `Robot.track` gives.
+
+        Raises:
+            Fault: The arm has reported too few samples yet.
+        """
+        return _fetch_report(self._session, self._arm, self._options)
 
 
-def _steering(task: str, objective: str, *, open_loop: bool) -> TrackingOptions:
-    return checked(
-        TrackingOptions,
+def _path_rows(path: str | PathLike[str] | Iterable[Sequence[float]]) -> list[list[float]]:
+    """Bring a user's path into the shape of a table. The master checks its values."""
+    if isinstance(path, str | PathLike):
+        from limbcast_shared.files.path.reader import read_path
+
+        path = read_path(Path(path)).tolist()
+    with suppress(TypeError, ValueError):
+        rows = [[float(value) for value in row] for row in path]
+        if len(rows) >= 2 and {*map(len, rows)} in ({_POSITION_COLUMNS}, {_POSE_COLUMNS}):
+            return rows
+    raise BadInput("a path is two rows or more of time, x, y, z and maybe roll, pitch, yaw")
+
+
+def _tracking_options(task: str, objective: str, *, open_loop: bool) -> TrackingOptions:
+    return TrackingOptions.model_validate(
         {
             "task": pick_name("task", str(task), get_args(TrackingTask)),
             "objective": pick_name("objective", str(objective), get_args(ObjectiveName)),
             "open_loop": bool(open_loop),
-        },
+        }
     )
+
+
+def _fetch_report(session: Session, arm: Limb, options: TrackingOptions) -> TrackingReport:
+    """Fetch the samples of an arm's last tracking from the master, page by page, and judge them."""
+    import numpy as np
+
+    from limbcast_shared.kinematics.tracking_report import tracking_report
+
+    samples = np.zeros((0, 8 + 2 * len(arm.joints)))
+    while page := session.channel.request("samples", limb=arm.name, first=len(samples))["rows"]:
+        samples = np.vstack([samples, np.frombuffer(page, "<f8").reshape(-1, samples.shape[1])])
+    figures = tracking_report(arm, options.task, options.objective, samples)
+    return cast(TrackingReport, options.model_dump() | figures)

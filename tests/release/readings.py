@@ -8,14 +8,15 @@ import csv
 import dataclasses
 import json
 import runpy
-import struct
 import tempfile
 import zlib
 from collections import defaultdict
 from pathlib import Path
+from unittest.mock import patch
 
 import limbcast
 from limbcast_gaits.gait_file import parse_gait
+from limbcast_master.manipulation import tracking
 from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.files.robot.loader import load_robot
 from release.harness import virtual_robot
@@ -43,10 +44,12 @@ def read_taught_motion(path):
 
 
 def read_path(path):
-    with virtual_robot("kr500") as running:
+    """Give the poses that the master feeds to the slave."""
+    feeds = patch.object(tracking, "PoseFeed", wraps=tracking.PoseFeed)
+    with virtual_robot("kr500") as running, feeds as make_feed:
         running.client.track(path, task="pose")
-        arguments = running.last_arguments("track")
-    return {"poses": list(struct.iter_unpack("<7d", arguments["poses"]))}
+    _, poses = make_feed.call_args.args
+    return {"poses": [*poses.lead.tolist(), *poses.loop.tolist()]}
 
 
 def read_gait(path):

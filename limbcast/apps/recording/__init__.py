@@ -1,1 +1,1 @@
-"""What a running robot does, as a stream of records: live, in a file, and played back."""
+"""Recording a running robot, and sending a recording to one. See docs/recording.md."""

@@ -6,7 +6,6 @@ from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
-from limbcast.apps.recording.feed import poll_states
 from limbcast.client.robot_base import RobotBase, model_of
 from limbcast_shared.errors import Fault
 from limbcast_shared.files.recording.state_converter import StateConverter
@@ -34,7 +33,7 @@ def record(
         BadInput: The file exists or cannot be created.
         Fault: The master went away or the disk is full. The file holds what came before.
     """
-    model, states = model_of(robot), poll_states(robot, _STATES_PER_SECOND)
+    model, states = model_of(robot), robot.stream(rate=_STATES_PER_SECOND, events=True)
     converter, first_state = StateConverter(model), next(states)
     start, seconds, saved_seconds = first_state["time"], 0.0, 0.0
     with closing(RecordingWriter(path, model, time.time() - start, force=force)) as writer:

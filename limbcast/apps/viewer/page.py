@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable
 from contextlib import closing
 
-from limbcast.apps.recording.feed import MasterRestarted, poll_states
 from limbcast.apps.teleop.pilot import Pilot
 from limbcast.apps.viewer import shapes
 from limbcast.apps.viewer.address import page_url
@@ -15,6 +14,7 @@ from limbcast.apps.viewer.limb_table import limb_table_html
 from limbcast.apps.viewer.panels import ArmsPanel, LegsPanel
 from limbcast.apps.viewer.robot_view import RobotView
 from limbcast.client.robot_base import RobotBase, model_of
+from limbcast.client.state_stream import MasterRestarted
 from limbcast_shared.errors import Fault, NoConnection
 from limbcast_shared.files.recording.state_converter import StateConverter
 from limbcast_shared.model.robot import RobotModel
@@ -114,7 +114,7 @@ def show_robot(
 def _draw_while_watched(page: Page, robot: RobotBase, pilot: Pilot, stop: threading.Event) -> None:
     converter = StateConverter(model_of(robot))
     page.view.reset()
-    for state in poll_states(robot, DRAWS_PER_SECOND):
+    for state in robot.stream(rate=DRAWS_PER_SECOND, events=True):
         for record in converter.records(state):
             page.view.add(record)
         page.view.snapshot.time = state["time"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from limbcast_master.manipulation.arm_conflicts import Reservation
 from limbcast_master.manipulation.move_planning import Motion
-from limbcast_master.manipulation.pose_feed import Feed
+from limbcast_master.manipulation.pose_feed import PoseFeed
 from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
 from limbcast_master.planning.interface import FrameContent
 from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first_free_step, step_at
@@ -60,7 +60,7 @@ class Arm:
     def __init__(self, limb: Limb) -> None:
         self.limb, self.name, self.chain = limb, limb.name, Chain(limb)
         self.trajectory: Trajectory | None = None
-        self.feed: Feed | None = None
+        self.feed: PoseFeed | None = None
         self.grip: float | None = None
         self.held: HeldObject | None = None
         self.target_object: str | None = None
@@ -150,7 +150,7 @@ class Arm:
         if self.trajectory is None:
             return None
         if self.feed is not None:
-            return self.feed.run(now, self._tool_goal)
+            return self.feed.segment(now, self._tool_goal)
         first = step_at(now)
         ends_before_tail = self.trajectory.rests_from(first + PLANNED_STEPS)
         joints = with_safe_tail(

@@ -14,7 +14,7 @@ from pydantic import Field
 from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.gripper import set_grip
-from limbcast_master.manipulation.tracking import Tracking
+from limbcast_master.manipulation.tracking import TrackingCommands
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.interface import FrameContent, Handler, Request
 from limbcast_master.planning.jobs import Job, Result
@@ -75,7 +75,7 @@ class ArmPlanner:
         self._stop_jobs: list[Job] = []
         self._halted_at: float | None = None
         self._failure: MotionFailed | None = None
-        self._tracking = Tracking(coordinator, context.registry, coordinator.arm, self.begin)
+        self._tracking = TrackingCommands(coordinator, self.begin)
         self.handlers = {
             "move": Handler(self._move),
             "grip": Handler(self._grip),

@@ -1,4 +1,9 @@
-"""The commands for tracking. The master feeds poses, and keeps what the slave says came of them."""
+"""The commands for tracking, in which an arm's slave follows poses in closed loop.
+
+`track` gives the poses of a whole path, and `follow` begins with live targets, which `aim` sets.
+The master feeds the poses to the slave, and keeps the samples that the slave sends back. All times
+are in seconds on the master's clock.
+"""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -10,13 +15,12 @@ import numpy as np
 from pydantic import Field
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.estimation.limb_registry import LimbRegistry
 from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
-from limbcast_master.manipulation.pose_feed import Feed
-from limbcast_master.planning.interface import Handler, Request
+from limbcast_master.manipulation.pose_feed import PoseFeed
+from limbcast_master.planning.interface import LEASE, Handler, Request
 from limbcast_master.planning.jobs import Job, Result
-from limbcast_master.planning.operations import Operation
+from limbcast_master.planning.operations import Operation, until
 from limbcast_master.planning.trajectory import Trajectory, first_free_step, step_at
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Fault, Refused
@@ -31,67 +35,107 @@ from limbcast_shared.protocol.messages import (
 from limbcast_shared.transforms import Array
 from limbcast_shared.values import Name, Value, Vector
 
-Begin = Callable[[ArmState, list[Arm], Operation[Result]], Job]
+MAX_COORDINATE = 1e3
+"""Metres. A target that is farther away was given in other units."""
 
+_POSE_BYTES = 7 * 8  # A pose is x, y, z and a quaternion, as doubles.
 _SETTLE_STEPS = 40  # Before and after a path, for the feedback to take up an error.
-_QUIET = 0.5  # Seconds that live tracking outlasts its sender.
-_PATIENCE = 2.0  # Seconds for the slave to report rest, besides the time that braking takes.
-_FIRST_ID = 1 << 32  # A slave answers proposals and controls alike, so their numbers must differ.
-_SAMPLES_KEPT, _SAMPLES_A_PAGE = 40_000, 500
-_FARTHEST = 1e3
+_STOP_REPORT_TIMEOUT = 2.0  # Seconds for the slave to report rest, besides the time for braking.
+_FIRST_REQUEST_ID = 1 << 32  # A slave answers proposals alike, so their numbers must differ.
+_POSE_HISTORY_STEPS = 50
+_SAMPLES_KEPT = 40_000
+_SAMPLES_PER_REPLY = 500
 
 
-class _One(Value):
+class _ArmName(Value):
     limb: Name
 
 
-class _Follow(_One):
+class TrackingArguments(_ArmName):
+    """What every command that begins tracking is given."""
+
     steering: TrackingOptions
 
 
-class _Path(_Follow):
-    poses: Annotated[bytes, Field(min_length=56, max_length=56 * segments.MAX_TRACKED_POSES)]
-    """As in a run, one for each of the master's steps."""
+class _TrackArguments(TrackingArguments):
+    poses: Annotated[
+        bytes, Field(min_length=_POSE_BYTES, max_length=_POSE_BYTES * segments.MAX_TRACKED_POSES)
+    ]
+    """One for each of the master's steps, packed as in a segment."""
 
 
-class _Aim(_One):
+class _AimArguments(_ArmName):
     xyz: Vector
     rpy: Vector
 
 
-class _Page(_One):
+class _SamplesArguments(_ArmName):
     first: Count = 0
 
 
 @dataclass
-class _Pursuit:
-    """One arm's tracking. It is kept afterwards, for its samples."""
+class _TrackingRun:
+    """One arm's tracking. It is kept after its end, for its samples.
+
+    Attributes:
+        arm: The arm.
+        client: Who asked for it.
+        renewed_at: When the sender of live targets last spoke. It is None for a path, and once
+            the live targets have ended.
+        new_target: A live target that the feed has yet to take up.
+        failure: What ended it, unless that was the client or the path's end.
+        start_time: When the first pose is due.
+        last_sample_time: When the slave took the newest sample.
+        samples: Rows of the time since the start, the wanted pose, the goal and the joints.
+        recent_poses: By step. The feed forgets a pose before the slave has reported on it.
+    """
 
     arm: Arm
     client: str
-    heard: float | None
-    """When the sender of live targets last spoke. None for a path, and once they have ended."""
-    target: Array | None = None
-    """A live target that the feed has yet to take up."""
+    renewed_at: float | None
+    new_target: Array | None = None
     failure: Refused | Fault | None = None
-    start: float = 0.0
-    sampled: float = -np.inf
+    start_time: float = 0.0
+    last_sample_time: float = -np.inf
     samples: deque[Array] = field(default_factory=lambda: deque(maxlen=_SAMPLES_KEPT))
-    """Rows of the time since `start`, the wanted pose, the goal and the measured joints."""
-    wanted: dict[int, Array] = field(default_factory=dict)
-    """The poses of recent steps, which a feed forgets before the slave has reported on them."""
+    recent_poses: dict[int, Array] = field(default_factory=dict)
+
+    def add_sample(self, sample: TrackingSample) -> None:
+        """Keep a sample with the pose that was wanted at its time. Reports repeat samples."""
+        is_whole = len(sample.goal) == len(sample.joints) == len(self.arm.limb.joints)
+        if sample.time <= self.last_sample_time or not is_whole:
+            return
+        self.last_sample_time, step = sample.time, step_at(sample.time)
+        before, after = self.recent_poses.get(step), self.recent_poses.get(step + 1)
+        if before is not None and after is not None:
+            wanted = before + (after - before) * (sample.time / STEP - step)
+            row = [sample.time - self.start_time, *wanted, *sample.goal, *sample.joints]
+            self.samples.append(np.array(row))
 
 
-class Tracking:
+class TrackingCommands:
+    """The part of the arms' planner that tracks.
+
+    Args:
+        coordinator: Has the arms.
+        begin: The planner's way to start an operation that keeps some arms busy.
+
+    Attributes:
+        handlers: Its commands, by name.
+    """
+
     def __init__(
-        self, cell: ArmCoordinator, registry: LimbRegistry, find: Callable[[str], Arm], begin: Begin
+        self,
+        coordinator: ArmCoordinator,
+        begin: Callable[[ArmState, list[Arm], Operation[Result]], Job],
     ) -> None:
-        self._cell, self._registry, self._find, self._begin = cell, registry, find, begin
-        self._pursuits: dict[str, _Pursuit] = {}
-        self._numbers = count(_FIRST_ID)
+        self._coordinator, self._registry = coordinator, coordinator.context.registry
+        self._begin = begin
+        self._runs: dict[str, _TrackingRun] = {}  # Each arm's latest.
+        self._request_ids = count(_FIRST_REQUEST_ID)
         self.handlers: Mapping[str, Handler] = {
             "track": Handler(self._track),
-            "follow": Handler(self._follow),
+            "follow": Handler(lambda request: self._start(request, TrackingArguments)),
             "aim": Handler(self._aim),
             "hold": Handler(self._hold),
             "unfollow": Handler(self._unfollow, moves=False),
@@ -99,160 +143,146 @@ class Tracking:
         }
 
     def step(self, now: float) -> None:
-        """Runs on after a task has been cancelled, since only the slave knows where it stops."""
-        for pursuit in self._pursuits.values():
-            if (feed := pursuit.arm.feed) is not None:
-                self._steer(pursuit, feed, now)
-                self._listen(pursuit, feed, now)
+        """Advance every feed. That goes on after a stop, since only the slave knows its end."""
+        for run in self._runs.values():
+            if (feed := run.arm.feed) is not None:
+                self._update_live_target(run, feed, now)
+                self._read_report(run, feed, now)
 
     # Commands
 
     def _track(self, request: Request) -> Job:
-        wish = request.parse(_Path)
-        if len(wish.poses) % 56:
+        packed = request.parse(_TrackArguments).poses
+        if len(packed) % _POSE_BYTES:
             raise BadInput("a pose is seven numbers")
-        poses = _checked(np.frombuffer(wish.poses, "<f8").reshape(-1, 7))
-        return self._start(wish, poses, request)
-
-    def _follow(self, request: Request) -> Job:
-        return self._start(request.parse(_Follow), None, request)
+        path = _checked_poses(np.frombuffer(packed, "<f8").reshape(-1, 7))
+        return self._start(request, _TrackArguments, path)
 
     def _aim(self, request: Request) -> Result:
-        wish = request.parse(_Aim)
-        pursuit = self._live(wish.limb, request)
-        pose = np.array([[*wish.xyz, *tf.to_quaternions(tf.from_xyz_rpy(wish.xyz, wish.rpy))]])
-        pursuit.target, pursuit.heard = _checked(pose)[0], request.now
+        arguments = request.parse(_AimArguments)
+        run = self._live_run(arguments.limb, request.client)
+        quaternion = tf.to_quaternions(tf.from_xyz_rpy(arguments.xyz, arguments.rpy))
+        run.new_target = _checked_poses(np.array([[*arguments.xyz, *quaternion]]))[0]
+        run.renewed_at = request.now
         return {}
 
     def _hold(self, request: Request) -> Result:
-        """Extends the life of live tracking, but never brings it back."""
-        own = [p for p in self._pursuits.values() if p.client == request.client]
-        if not (live := [pursuit for pursuit in own if pursuit.heard is not None]):
-            raise _ended(*own)
-        for pursuit in live:
-            pursuit.heard = request.now
+        """Extend the life of a client's live tracking, but never bring it back."""
+        own = [run for run in self._runs.values() if run.client == request.client]
+        if not (live := [run for run in own if run.renewed_at is not None]):
+            raise _why_ended(own)
+        for run in live:
+            run.renewed_at = request.now
         return {}
 
     def _unfollow(self, request: Request) -> Result:
-        self._live(request.parse(_One).limb, request).heard = None
+        self._live_run(request.parse(_ArmName).limb, request.client).renewed_at = None
         return {}
 
     def _samples(self, request: Request) -> Result:
-        page = request.parse(_Page)
-        pursuit = self._pursuits.get(self._find(page.limb).name)
-        rows = islice(pursuit.samples if pursuit else (), page.first, page.first + _SAMPLES_A_PAGE)
+        arguments = request.parse(_SamplesArguments)
+        run, first = self._runs.get(self._coordinator.arm(arguments.limb).name), arguments.first
+        rows = islice(run.samples if run else (), first, first + _SAMPLES_PER_REPLY)
         return {"rows": np.array(list(rows), "<f8").tobytes()}
 
-    def _live(self, limb: str, request: Request) -> _Pursuit:
-        pursuit = self._pursuits.get(self._find(limb).name)
-        if pursuit is None or pursuit.client != request.client:
-            raise Refused(f"{limb} is not following this client")
-        if pursuit.heard is None:
-            raise _ended(pursuit)
-        return pursuit
+    def _live_run(self, limb: str, client: str) -> _TrackingRun:
+        run = self._runs.get(self._coordinator.arm(limb).name)
+        if run is None or run.client != client:
+            raise Refused(f"{limb} is not following this client", limb=limb)
+        if run.renewed_at is None:
+            raise _why_ended([run])
+        return run
 
-    # The life of a pursuit
+    # The life of a run
 
-    def _start(self, wish: _Follow, path: Array | None, request: Request) -> Job:
-        arm = self._find(wish.limb)
+    def _start(
+        self, request: Request, model: type[TrackingArguments], path: Array | None = None
+    ) -> Job:
+        arguments = request.parse(model)
+        arm = self._coordinator.arm(arguments.limb)
         self._registry.require(arm.name, Capability.TRACKING)
-        pursuit = _Pursuit(arm, request.client, request.now if path is None else None)
-        operation = self._pursue(pursuit, wish.steering, path)
-        return self._begin(ArmState.TRACKING, [arm], operation)
+        run = _TrackingRun(arm, request.client, request.now if path is None else None)
+        return self._begin(ArmState.TRACKING, [arm], self._perform(run, arguments.steering, path))
 
-    def _pursue(
-        self, pursuit: _Pursuit, steering: TrackingOptions, path: Array | None
+    def _perform(
+        self, run: _TrackingRun, options: TrackingOptions, path: Array | None
     ) -> Operation[Result]:
-        arm, cell = pursuit.arm, self._cell
-        self._pursuits[arm.name] = pursuit
+        """Feed a path, or else live targets from where the arm is, until the arm is at rest."""
+        arm, coordinator = run.arm, self._coordinator
+        self._runs[arm.name] = run
         try:
-            yield from cell.freeze(arm)
-            control = TrackingRequest(id=next(self._numbers), options=steering)
-            step = first_free_step(cell.now)
+            yield from coordinator.freeze(arm)
+            first_step, end_time = first_free_step(coordinator.now), None
             if path is None:
-                joints = (
-                    cell.start_joints(arm)
-                    if steering.open_loop
-                    else self._registry.joints(arm.name)
-                )
-                arm.feed = Feed(
-                    control,
-                    Trajectory.once(step, segments.tip_poses(arm.chain, np.array([joints]))),
-                )
+                measured = self._registry.joints(arm.name)
+                joints = coordinator.start_joints(arm) if options.open_loop else measured
+                path = segments.tip_poses(arm.chain, np.array([joints]))
             else:
-                step += _SETTLE_STEPS
-                arm.feed = Feed(control, Trajectory.once(step, path))
-                arm.feed.end_at((step + len(path) + _SETTLE_STEPS) * STEP)
-            pursuit.start = step * STEP
-            cell.plan_changed()
-            while arm.feed is not None:
-                yield
+                first_step += _SETTLE_STEPS
+                end_time = (first_step + len(path) + _SETTLE_STEPS) * STEP
+            request = TrackingRequest(id=next(self._request_ids), options=options, until=end_time)
+            arm.feed = PoseFeed(request, Trajectory.once(first_step, path))
+            run.start_time = first_step * STEP
+            coordinator.plan_changed()
+            yield from until(lambda: arm.feed is None)
         finally:
-            pursuit.heard = None
-        if pursuit.failure is not None:
-            raise pursuit.failure
+            run.renewed_at = None
+        if run.failure is not None:
+            raise run.failure
         return {}
 
-    def _steer(self, pursuit: _Pursuit, feed: Feed, now: float) -> None:
-        if pursuit.heard is not None and now - pursuit.heard > _QUIET:
-            pursuit.heard = None
-            pursuit.failure = Refused(f"the sender went quiet, so {pursuit.arm.name} has stopped")
-        if feed.control.until is not None:
+    def _update_live_target(self, run: _TrackingRun, feed: PoseFeed, now: float) -> None:
+        if run.renewed_at is not None and now - run.renewed_at > LEASE:
+            message = f"the sender went quiet, so {run.arm.name} has stopped"
+            run.renewed_at, run.failure = None, Refused(message, limb=run.arm.name)
+        if feed.request.until is not None:  # It is a path, or it is braking already.
             return
-        if pursuit.heard is None:
+        if run.renewed_at is None:
             feed.brake(now)
-            self._cell.plan_changed()
-        elif pursuit.target is not None:
-            feed.aim(pursuit.target, now)
-            pursuit.target = None
+            self._coordinator.plan_changed()
+        elif run.new_target is not None:
+            feed.aim(run.new_target, now)
+            run.new_target = None
 
-    def _listen(self, pursuit: _Pursuit, feed: Feed, now: float) -> None:
-        """Note the slave's samples, and take the arm back where it has come to rest."""
-        arm, step = pursuit.arm, step_at(now)
-        pursuit.wanted = {n: pose for n, pose in pursuit.wanted.items() if n > step - 50}
-        pursuit.wanted |= enumerate(feed.track.window(step, 3), step)
-        report = self._registry.report(arm.name)
-        answer = report.request_status if report else None
-        if answer is not None and answer.id != feed.control.id:
-            answer = None
-        for sample in answer.samples if answer else ():
-            _note(pursuit, sample)
-        if answer and answer.refusal and pursuit.failure is None:
-            pursuit.heard, pursuit.failure = None, Refused(f"{arm.name} {answer.refusal}")
-            feed.brake(now)
-        if report is None or (until := feed.control.until) is None:
+    def _read_report(self, run: _TrackingRun, feed: PoseFeed, now: float) -> None:
+        """Keep the slave's samples, and take the arm back where it has come to rest."""
+        arm, step = run.arm, step_at(now)
+        oldest_step = step - _POSE_HISTORY_STEPS
+        run.recent_poses = {s: pose for s, pose in run.recent_poses.items() if s > oldest_step}
+        run.recent_poses |= enumerate(feed.poses.window(step, 3), step)
+        if (report := self._registry.report(arm.name)) is None:
             return
-        braking = float((arm.chain.speed / arm.chain.acceleration).max())
-        if answer and answer.done and report.goal and report.following and pursuit.sampled > until:
+        has_stopped = False
+        if (status := report.request_status) and status.id == feed.request.id:
+            for sample in status.samples:
+                run.add_sample(sample)
+            if status.refusal and run.failure is None:
+                failure = Refused(f"{arm.name} {status.refusal}", limb=arm.name)
+                run.renewed_at, run.failure = None, failure
+                feed.brake(now)
+            has_stopped = status.done and report.following
+        if (end_time := feed.request.until) is None:
+            return
+        braking_time = float((arm.chain.speed / arm.chain.acceleration).max())
+        if has_stopped and report.goal and run.last_sample_time > end_time:
             arm.hold(np.array(report.goal), now)
-        elif now > until + (2 * braking + _PATIENCE if report.following else 0):
-            arm.trajectory = None
-            pursuit.failure = Fault(f"{arm.name} did not report its stop: check the network")
+        elif now > end_time + (2 * braking_time + _STOP_REPORT_TIMEOUT if report.following else 0):
+            message = f"{arm.name} did not report its stop: check the network"
+            arm.trajectory, run.failure = None, Fault(message, limb=arm.name)
         else:
             return
         arm.feed = None
-        self._cell.plan_changed()
+        self._coordinator.plan_changed()
 
 
-def _note(pursuit: _Pursuit, sample: TrackingSample) -> None:
-    size, step = len(pursuit.arm.limb.joints), step_at(sample.time)
-    if sample.time <= pursuit.sampled or not len(sample.goal) == len(sample.joints) == size:
-        return
-    pursuit.sampled = sample.time
-    before, after = pursuit.wanted.get(step), pursuit.wanted.get(step + 1)
-    if before is not None and after is not None:
-        wanted = before + (after - before) * (sample.time / STEP - step)
-        row = [sample.time - pursuit.start, *wanted, *sample.goal, *sample.joints]
-        pursuit.samples.append(np.array(row))
-
-
-def _checked(poses: Array) -> Array:
-    if not np.abs(poses).max() < _FARTHEST:
+def _checked_poses(poses: Array) -> Array:
+    if not np.abs(poses).max() < MAX_COORDINATE:
         raise BadInput("a target is kilometres away, or is no number: places are in metres")
     if np.abs(np.linalg.norm(poses[:, 3:], axis=1) - 1).max() > 1e-3:
         raise BadInput("an orientation is no unit quaternion")
     return poses
 
 
-def _ended(*pursuits: _Pursuit) -> Refused:
-    return Refused(next((str(p.failure) for p in pursuits if p.failure), "the arm was stopped"))
+def _why_ended(runs: list[_TrackingRun]) -> Refused:
+    failures = (Refused(str(run.failure), **run.failure.details) for run in runs if run.failure)
+    return next(failures, Refused("the arm was stopped"))

@@ -36,7 +36,7 @@ _MAX_EVENTS_PER_PAGE = 60  # About a millisecond's work.
 _MAX_ARGUMENT_BYTES = 2000
 _MAX_REPORT_AGE = 1.0  # Seconds. A slave's time stamp is believed only this far back.
 _BYTES_PER_NUMBER = 8
-_UNRECORDED_COMMANDS = READ_COMMANDS | KEEP_ALIVE_COMMANDS | {"rehearse"}
+_UNRECORDED_COMMANDS = READ_COMMANDS | KEEP_ALIVE_COMMANDS | {"rehearse", "upload"}
 
 
 class _Event(NamedTuple):

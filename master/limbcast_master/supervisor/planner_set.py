@@ -11,6 +11,9 @@ from limbcast_master.locomotion.planner import WalkingPlanner
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.interface import FrameContent, Handler, Planner, Request
 from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.sequences.path_tracking import track_path
+from limbcast_master.sequences.replay import play
+from limbcast_master.sequences.runner import SequenceRunner
 from limbcast_master.tasks.task_planner import TaskPlanner
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Role
@@ -30,6 +33,13 @@ class PlannerSet:
         if context.limbs_in_role(Role.LEG):
             self._legs = self._planners[Role.LEG] = WalkingPlanner(context, gaits_folder, self.stop)
         self._ensure_arm_planner()
+        self._sequences = sequences = SequenceRunner(context, self)
+        self._handlers = {
+            "hold": Handler(self._hold),
+            "upload": Handler(sequences.uploads.add_part),
+            "play": sequences.handler(play),
+            "track_path": sequences.handler(track_path),
+        }
 
     @property
     def engaged_limbs(self) -> set[str]:
@@ -41,8 +51,8 @@ class PlannerSet:
 
     def handler(self, command: str) -> Handler:
         """Find the handler of a planner's command, or raise `BadInput` if no planner has one."""
-        if command == "hold":
-            return Handler(self._hold)
+        if command in self._handlers:
+            return self._handlers[command]
         for planner in self._planners.values():
             if command in planner.handlers:
                 return planner.handlers[command]
@@ -52,6 +62,8 @@ class PlannerSet:
 
     def step(self) -> Fault | None:
         faults = [planner.step() for planner in self._planners.values()]
+        if not any(faults):
+            self._sequences.step()
         return next(filter(None, faults), None)
 
     def frame_contents(self) -> dict[str, FrameContent]:
@@ -63,13 +75,16 @@ class PlannerSet:
         return self._legs.body_postures() if self._legs else None
 
     def stop(self, cause: Refused | None = None) -> Job:
+        self._sequences.cancel(cause or Refused("overruled by `stop`"))
         return Job([planner.stop(cause) for planner in self._planners.values()])
 
     def halt(self) -> None:
+        self._sequences.uploads.clear()  # The supervisor ends the sequences' jobs with its cause.
         for planner in self._planners.values():
             planner.halt()
 
     def disengage(self, *, limp: bool) -> None:
+        self._sequences.uploads.clear()
         for planner in self._planners.values():
             planner.disengage(limp=limp)
 

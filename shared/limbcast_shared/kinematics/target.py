@@ -151,3 +151,22 @@ def typed_target(
         TYPED_ANGLE_TOLERANCE,
         TYPED_POSITION_TOLERANCE,
     )
+
+
+def default_rpy(task: TrackingTask, tip_pose: Array, approach: Array) -> tuple[float, float, float]:
+    """Choose the orientation to track for targets that have none.
+
+    Args:
+        task: For `level`, the tool is turned to point straight up or down, whichever is nearer.
+            Otherwise it keeps its orientation.
+        tip_pose: The tool's present pose, in the global frame.
+        approach: The direction in which the tool points, in its own coordinate frame.
+
+    Returns:
+        Roll, pitch and yaw (rad) in the global frame.
+    """
+    x, y, z = tip_pose[:3, :3] @ approach
+    if task == "level" and (sideways := math.hypot(x, y)):
+        tilt = math.copysign(math.atan2(sideways, abs(z)), z)
+        tip_pose = tf.rotation((y / sideways, -x / sideways, 0), tilt) @ tip_pose
+    return tf.to_rpy(tip_pose)

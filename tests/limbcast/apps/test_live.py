@@ -6,6 +6,7 @@ import select
 import shutil
 import signal
 import termios
+from contextlib import suppress
 
 import pytest
 import zmq
@@ -78,6 +79,7 @@ def insist(robot, action, condition):
 
 @pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
 def test_the_page_drives_swaps_the_gait_and_stops(robot):
+    from playwright.sync_api import TimeoutError as BrowserTimeout
     from playwright.sync_api import sync_playwright
 
     def drive():
@@ -86,7 +88,8 @@ def test_the_page_drives_swaps_the_gait_and_stops(robot):
 
     def choose_ripple():
         tab.get_by_label("Gait").first.click(force=True)
-        tab.get_by_role("option", name="ripple").dispatch_event("click")
+        with suppress(BrowserTimeout):  # A busy page may miss the click. `insist` tries again.
+            tab.get_by_role("option", name="ripple").dispatch_event("click", timeout=3000)
 
     with (
         started("view", "--master", robot.address, "--port", 0, "--no-open") as viewer,

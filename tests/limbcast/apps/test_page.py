@@ -14,7 +14,6 @@ import viser.transforms
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from limbcast.apps.recording.feed import Feed
 from limbcast.apps.teleop.pilot import Pilot
 from limbcast.apps.viewer import address, shapes
 from limbcast.apps.viewer.limb_table import limb_table_html
@@ -26,7 +25,7 @@ from limbcast_shared.files.recording.records import STATUS, Record, Snapshot
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.transport.keys import Keys
 from support import ROOT, rig_of, wait_for
-from watching_support import recorded
+from watching_support import recorded, watcher
 
 pytestmark = pytest.mark.xdist_group("page")
 
@@ -142,7 +141,7 @@ def test_a_dropped_handle_moves_the_arm_and_the_recording_of_it_can_be_scrubbed(
     rig = rig_of("puma560")
     robot, (arm,) = rig.client(), rig.model.limbs
     robot.move(joints=arm.rest_joints)
-    pilot, feed = Pilot(rig.client()), Feed(rig.client())
+    pilot, new_records = Pilot(rig.client()), watcher(rig)
     with closing(Page(rig.model, 0, pilot)) as page, recorded(rig, tmp_path / "drag.mcap"):
         (panel,) = page.panels
         ((_, handle),) = panel._handles
@@ -152,7 +151,7 @@ def test_a_dropped_handle_moves_the_arm_and_the_recording_of_it_can_be_scrubbed(
             with mock.patch.object(page.server, "get_clients", return_value={0: None}):
                 panel._handle_dragged(arm, SimpleNamespace(phase="end", client_id=0, target=handle))
             rig.run(2)
-            for record in feed.poll():
+            for record in new_records():
                 page.view.add(record)
             page.draw()
             return page.view.link_poses(arm)[-1]

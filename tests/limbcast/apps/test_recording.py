@@ -13,12 +13,15 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from limbcast import BadInput, Fault
+from limbcast.apps.recording.recorder import record
 from limbcast.cli.watching import export
+from limbcast.client.robot_base import channel_of
 from limbcast_shared.files.recording.csv_export import write_csv
 from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.files.recording.records import FAULTS, Record
 from limbcast_shared.files.recording.writer import RecordingWriter
 from limbcast_shared.files.robot.loader import parse_robot
+from support import rig_of
 from watching_support import rewritten
 
 pytestmark = pytest.mark.xdist_group("recording")
@@ -149,3 +152,20 @@ def test_a_full_disk_leaves_what_was_saved(walk, tmp_path):
         with mock.patch("os.fsync", side_effect=full), pytest.raises(Fault, match="No space"):
             writer.save()
     assert path.read_bytes() == saved
+
+
+def test_a_recording_survives_odd_commands_and_the_masters_end(tmp_path):
+    rig = rig_of("puma560")
+    other, path = channel_of(rig.client()), tmp_path / "cut.mcap"
+
+    def odd():
+        for args in ({"x": math.nan}, {"x": b"\xff"}, {"x": [0.5] * 5000}):
+            with pytest.raises(BadInput):
+                other.request("nonsense", **args)
+
+    rig.at(0.5, odd)
+    rig.at(1, rig.restart_master)
+    with pytest.raises(Fault, match=r"restarted.*has the [01]\.\d s"):
+        record(rig.client(), path, lambda _: False, force=False)
+    commands = [item.data for item in Recording(path).records(topic="/commands")]
+    assert [sorted(command) for command in commands] == [["client", "name", "refusal"]] * 3

@@ -1,27 +1,29 @@
 """Recordings sent to a robot on the virtual clock."""
 
 import math
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from limbcast import Fault, Refused
-from limbcast.apps.recording.feed import Feed
-from limbcast.apps.recording.sending import send
+from limbcast.apps.recording.replay import send_recording
 from limbcast.client.robot_base import channel_of
 from limbcast_master.estimation.odometry import Odometry
+from limbcast_master.locomotion.replay import Rehearsal
+from limbcast_master.sequences.uploads import Uploads
 from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.files.recording.records import TARGETS, body_posture, foot_points
 from limbcast_shared.kinematics.chain import Chain
-from support import rig_of
-from watching_support import SAMPLES, recorded, rewritten, standing, travel
+from support import ROOT, rig_of
+from watching_support import SAMPLES, recorded, rewritten, standing, travel, watcher
 
 pytestmark = pytest.mark.xdist_group("recording")
 
 
 def test_a_replayed_walk_ends_where_the_original_did(walker, walk):
     robot = standing(walker)
-    way, turn = travel(robot, lambda: send(robot, Recording(walk.path)))
+    way, turn = travel(robot, lambda: send_recording(robot, Recording(walk.path)))
     assert abs(walk.way) > 0.2
     assert abs(way - walk.way) < 0.05 * abs(walk.way)
     assert turn == pytest.approx(walk.turn, rel=0.05)
@@ -37,10 +39,11 @@ def test_the_planted_feet_tell_the_way_that_physics_measured(walk):
 
 
 def test_a_replay_from_mid_stride_approaches_slowly_and_jumps_nowhere(walker, walk):
-    robot, feed = standing(walker), Feed(walker.client())
-    send(robot, Recording(walk.path), 2.2, 2.9)
+    robot, new_records = standing(walker), watcher(walker)
+    robot.wait(0.1)  # So that the first targets are those of the stance.
+    send_recording(robot, Recording(walk.path), 2.2, 2.9)
     robot.wait(0.1)
-    targets = [item for item in feed.poll() if item.topic == TARGETS]
+    targets = [item for item in new_records() if item.topic == TARGETS]
 
     def feet(records):
         return np.array([[limb["xyz"] for limb in r.data["limbs"].values()] for r in records])
@@ -75,7 +78,7 @@ def test_a_replay_that_is_cut_off_ends_on_all_feet(walker, walk, ending):
 
     walker.at(walker.time + 1.3, cut)
     with pytest.raises(Fault):
-        send(robot, Recording(walk.path))
+        send_recording(robot, Recording(walk.path))
     walker.run(2.5 if ending == "client" else 1.2)
     assert spread() < 0.004
     assert ending != "client" or other.status()["state"] == "standing"
@@ -91,7 +94,7 @@ def test_a_replay_with_one_impossible_step_moves_nothing(walk, tmp_path, axis, s
 
     robot = rig_of("phantomx").client()
     with pytest.raises(Refused, match=rf"2\.\d to .* s: left_middle .*{words}"):
-        send(robot, rewritten(walk, tmp_path / "bent.mcap", change))
+        send_recording(robot, rewritten(walk, tmp_path / "bent.mcap", change))
     assert robot.status()["state"] == "idle"
 
 
@@ -115,7 +118,7 @@ def test_a_replay_must_be_stable_and_start_from_standing(walk):
 
 def test_a_recording_fits_only_its_own_kind_of_robot(walk):
     with pytest.raises(Refused, match="recorded on phantomx"):
-        send(rig_of("puma560").client(), Recording(walk.path))
+        send_recording(rig_of("puma560").client(), Recording(walk.path))
 
 
 def test_two_arms_replay_their_moves_and_grips(tmp_path):
@@ -132,7 +135,7 @@ def test_two_arms_replay_their_moves_and_grips(tmp_path):
     robot.move(joints=[-0.3, *home[1:]], limb="left")
     turret = []
     rig.every(0.04, lambda: turret.append(robot.sim.measure()["joints"]["left"][0]))
-    send(robot, Recording(path))
+    send_recording(robot, Recording(path))
     for name, joints in robot.sim.measure()["joints"].items():
         assert joints == pytest.approx(wanted[name], abs=0.01)
     assert robot.status()["limbs"]["left"]["tool"]["grip"] > 0.9
@@ -160,15 +163,54 @@ def test_a_stop_in_a_pause_ends_a_replay_of_arms(order, error):
 
     rig.at(rig.time, interrupt)
     with pytest.raises(error):
-        send(robot, recording)
+        send_recording(robot, recording)
     rig.run(1.5)
     assert turret() == pytest.approx(0.5, abs=0.01)
 
 
-def test_a_stop_while_a_walk_is_being_checked_ends_the_replay():
-    rig = rig_of("phantomx")
-    robot, other = rig.client(), channel_of(rig.client())
-    rig.at(rig.time + 0.004, lambda: other.request("stop"))
-    with pytest.raises(Refused, match="overruled by `stop`"):
-        send(robot, Recording(SAMPLES / "walk-1.mcap"))
+@pytest.mark.parametrize("phase", [(Uploads, "add_part"), (Rehearsal, "add")])
+def test_a_stop_while_a_walk_is_being_sent_or_checked_ends_the_replay(phase):
+    original = getattr(*phase)
+
+    def then_stop(*arguments):
+        rig.at(rig.time, lambda: other.request("stop"))
+        return original(*arguments)
+
+    with patch.object(*phase, then_stop):
+        rig = rig_of("phantomx")
+        robot, other = rig.client(), channel_of(rig.client())
+        with pytest.raises(Refused, match="overruled by `stop`"):
+            send_recording(robot, Recording(SAMPLES / "walk-1.mcap"))
     assert robot.status()["state"] == "idle"
+
+
+def test_a_robot_with_legs_and_an_arm_replays_either_but_not_both_at_once(tmp_path):
+    rig = rig_of(ROOT / "examples" / "hexapod-with-arm.toml")
+    robot, path = rig.client(), tmp_path / "both.mcap"
+    home = list(rig.model.limb("arm").rest_joints)
+    robot.stand()
+    with recorded(rig, path):
+        began = rig.time
+        robot.move(joints=[0.3, *home[1:]])
+        robot.wait(0.2)
+        middle = rig.time - began
+        robot.wait(0.2)
+        robot.pose(z=0.01)
+        robot.wait(0.4)
+    recording, heights, turns = Recording(path), [], []
+    with pytest.raises(Refused, match="both legs and arms move"):
+        send_recording(robot, recording)
+    leg = rig.model.legs[0]
+
+    def measure():
+        joints = robot.sim.measure()["joints"]
+        heights.append(Chain(leg).global_tip_pose(joints[leg.name])[2, 3])
+        turns.append(joints["arm"][0])
+
+    robot.pose()
+    rig.every(0.1, measure)
+    send_recording(robot, recording, middle)
+    assert np.ptp(heights) == pytest.approx(0.01, abs=0.002)
+    assert np.ptp(turns) < 0.01
+    send_recording(robot, recording, 0, middle)
+    assert (min(turns), turns[-1]) == pytest.approx((home[0], 0.3), abs=0.02)

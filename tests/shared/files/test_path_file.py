@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from limbcast_master.manipulation.tracking_path import poses_along
+from limbcast_master.sequences.path_tracking import poses_along
 from limbcast_shared.errors import BadInput
 from limbcast_shared.files.path.reader import read_path
 

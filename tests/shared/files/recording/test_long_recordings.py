@@ -7,14 +7,15 @@ import os
 import threading
 import tracemalloc
 from contextlib import closing
-from unittest import mock
+from types import SimpleNamespace
 
 import pytest
 from mcap.reader import make_reader
 
 from limbcast import BadInput
-from limbcast.apps.recording.sending import arms, walks
+from limbcast.client.upload import upload_table
 from limbcast_shared.files.recording.csv_export import write_csv
+from limbcast_shared.files.recording.motion_tables import motion_tables
 from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.files.recording.records import STATUS, TARGETS, Record
 from limbcast_shared.files.recording.writer import RecordingWriter
@@ -57,19 +58,14 @@ def play(recording):
         list(recording.records(frame / 4, (frame + 1) / 4))
 
 
-class Bystander:
-    """Stands for the robot, its channel and the lookout. It takes everything and keeps nothing."""
-
-    def __getattr__(self, name):
-        return lambda *arguments, **options: {"state": "standing"} if name == "status" else 0
-
-
 def send(recording):
-    module, motion = (walks, walks.walk) if recording.model.body else (arms, arms.move)
-    with mock.patch.multiple(
-        module, channel_of=lambda robot: robot, session_of=lambda robot: robot
-    ):
-        assert motion(Bystander(), Bystander(), recording, 0, math.inf)
+    """Upload to a master that takes everything and keeps nothing."""
+    session = SimpleNamespace(
+        start_motion=lambda *_arguments, **_options: {}, channel=SimpleNamespace(sleep=lambda _: 0)
+    )
+    tables = motion_tables(recording, recording.model, 0, math.inf)
+    robot = SimpleNamespace(_session=session)
+    assert sum(upload_table(robot, name, rows) for name, rows in tables.items()) > 1000
 
 
 def peak_bytes(use, path):

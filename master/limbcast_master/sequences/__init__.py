@@ -1,0 +1,1 @@
+"""Sequences: commands that the master carries out by giving its planners other commands."""

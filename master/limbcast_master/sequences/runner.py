@@ -1,0 +1,118 @@
+"""Runs sequences: commands that are made of the planners' own commands.
+
+A replay, for instance, is a series of `move` and `grip`. Each of them passes the same checks as
+when a client sends it. The client gets one job for the whole sequence, and a stop ends that job
+even in a pause, when no planner has a motion to brake.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from limbcast_master.planning.context import PlanningContext
+from limbcast_master.planning.interface import Handler, Request
+from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.operations import Operation
+from limbcast_master.sequences.uploads import Uploads
+from limbcast_shared.errors import LimbcastError
+
+
+class Planners(Protocol):
+    """What a sequence needs of the robot's planners."""
+
+    def handler(self, command: str) -> Handler:
+        """Find the handler of a command."""
+
+    def status(self) -> Result:
+        """Give the planners' part of the robot's status."""
+
+
+@dataclass(frozen=True)
+class SequenceRun:
+    """One run of a sequence, with all that its operation may use.
+
+    Attributes:
+        request: The client's command that began it.
+        context: The robot, the time and the planning worker.
+        planners: They carry out its commands.
+        uploads: Has the tables that the client has sent beforehand.
+    """
+
+    request: Request
+    context: PlanningContext
+    planners: Planners
+    uploads: Uploads
+
+    def run(self, command: str, /, *, hold: bool = False, **arguments: Any) -> Operation[Result]:
+        """Give the planners a command in the client's name, and wait for its result.
+
+        At least one step of the master passes, so that frame messages go out between commands.
+
+        Args:
+            command: Its name.
+            hold: Keep repeating `hold`, for a motion that would end without it.
+            **arguments: As a client would send them.
+
+        Raises:
+            LimbcastError: The command was refused, or has failed.
+        """
+        reply = self._send(command, arguments)
+        job = reply if isinstance(reply, Job) else Job().end(reply)
+        yield
+        while (outcome := job.outcome) is None:
+            if hold:
+                self._send("hold", {})
+            yield
+        if isinstance(outcome, LimbcastError):
+            raise outcome
+        return outcome
+
+    def _send(self, command: str, arguments: Result) -> Result | Job:
+        request = Request(self.request.client, self.context.now, arguments)
+        return self.planners.handler(command).run(request)
+
+
+class SequenceRunner:
+    """Steps the sequences that are under way.
+
+    Args:
+        context: The robot, the time and the planning worker.
+        planners: They carry out the sequences' commands.
+
+    Attributes:
+        uploads: The tables that clients have sent for sequences to come.
+    """
+
+    def __init__(self, context: PlanningContext, planners: Planners) -> None:
+        self._context, self._planners = context, planners
+        self.uploads = Uploads()
+        self._running: dict[Job, Operation[Result]] = {}
+
+    def handler(self, make_operation: Callable[[SequenceRun], Operation[Result]]) -> Handler:
+        """Make the handler of a command that runs a sequence."""
+
+        def begin(request: Request) -> Job:
+            job, sequence = Job(), SequenceRun(request, self._context, self._planners, self.uploads)
+            self._running[job] = make_operation(sequence)
+            return job
+
+        return Handler(begin)
+
+    def step(self) -> None:
+        """Resume each sequence. Drop those whose job has ended, by itself or from outside."""
+        for job, operation in list(self._running.items()):
+            try:
+                if not job.done:
+                    next(operation)
+            except StopIteration as end:
+                job.end(end.value)
+            except LimbcastError as error:
+                job.end(error)
+            if job.done:
+                self._running.pop(job).close()
+
+    def cancel(self, cause: LimbcastError) -> None:
+        """End every sequence, and every upload for one."""
+        self.uploads.clear()
+        for job in self._running:
+            job.end(cause)
