@@ -39,8 +39,9 @@ def test_the_planted_feet_tell_the_way_that_physics_measured(walk):
 
 
 def test_a_replay_from_mid_stride_approaches_slowly_and_jumps_nowhere(walker, walk):
-    robot, new_records = standing(walker), watcher(walker)
-    robot.wait(0.1)  # So that the first targets are those of the stance.
+    robot = standing(walker)
+    robot.wait(0.1)  # The last targets of the motion before are recorded a frame late.
+    new_records = watcher(walker)
     send_recording(robot, Recording(walk.path), 2.2, 2.9)
     robot.wait(0.1)
     targets = [item for item in new_records() if item.topic == TARGETS]
