@@ -12,8 +12,7 @@ import numpy as np
 
 from limbcast_gaits.cycle import STEP
 from limbcast_shared.collision.limb_shape import shape_of
-from limbcast_shared.collision.obstacles import CLEARANCE
-from limbcast_shared.collision.shapes import GAP_TOLERANCE
+from limbcast_shared.collision.shapes import CLEARANCE, GAP_TOLERANCE
 from limbcast_shared.collision.swept_volume import HeldObject, SweptVolume
 from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import Refused

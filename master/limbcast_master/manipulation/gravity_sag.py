@@ -1,4 +1,4 @@
-"""How far from its goal an arm may rest and still count as there.
+"""Tells how far from its goal an arm may rest and still count as there.
 
 A servo is a spring: it holds a weight only by giving way. So a joint may miss its goal by what
 gravity explains, and by a small tolerance for friction and play. Anything more is an obstacle.
@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from limbcast_shared.devices.dynamixel import ServoModel, servo_model
+from limbcast_shared.devices.registry import family_of
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.transforms import Array
@@ -17,7 +17,7 @@ TOLERANCE = 3.0
 """Degrees, or millimetres for a sliding joint."""
 _TOLERANCE_SHARE = 0.3  # Of `standstill_deg`, so that raising that key also widens the tolerance.
 _PAYLOAD_SHARE = 0.4  # Of `standstill_deg`. This much sag is put down to an object in the tool.
-_GRAVITY = 9.81
+_GRAVITY = 9.81  # m/s².
 _PROBE = 1e-4  # Radians or metres, for finite differences.
 
 
@@ -37,32 +37,23 @@ def unexplained_misses(
     stall_error = math.degrees(limb.stall_rule.max_error) if limb.stall_rule else TOLERANCE
     tolerance = max(min(TOLERANCE, stall_error), _TOLERANCE_SHARE * stall_error)
     misses = (measured - goal) / chain.units
-    explained = np.zeros(len(misses))
-    if limb.bus.driver == "dynamixel" and np.abs(misses).max() > tolerance:
-        torques, tool_rises = _gravity(limb, chain, measured)
-        stiffness = np.array([_stiffness(servo_model(servo.model)) for servo in limb.servos])
-        explained = np.maximum(np.sign(misses) * torques / stiffness / chain.units, 0.0)
-        if is_loaded:
-            lowers_the_tool = np.sign(misses) * tool_rises < -_PROBE
-            explained[lowers_the_tool] += _PAYLOAD_SHARE * stall_error
-    unexplained: Array = np.abs(misses) > tolerance + explained
-    return unexplained
+    family = family_of(limb)
+    if not family.models or np.abs(misses).max() <= tolerance:
+        return np.asarray(np.abs(misses) > tolerance)
+    stiffness = np.array([family.model(servo.model).stiffness for servo in limb.servos])
+    torques, tool_rises = _gravity(limb, chain, measured)
+    sag = np.maximum(np.sign(misses) * torques / stiffness / chain.units, 0.0)
+    if is_loaded:
+        lowers_the_tool = np.sign(misses) * tool_rises < -_PROBE
+        sag[lowers_the_tool & np.isfinite(stiffness)] += _PAYLOAD_SHARE * stall_error
+    return np.asarray(np.abs(misses) > tolerance + sag)
 
 
 def _gravity(limb: Limb, chain: Chain, joints: Array) -> tuple[Array, Array]:
     """Give gravity's torque (N·m) on each joint, and how fast each raises the tool (m/rad)."""
     poses = np.vstack([joints, joints + _PROBE * np.eye(len(joints))])
     heights = chain.global_link_poses(poses)[:, :, 2, 3]
-    slopes = (heights[1:] - heights[0]) / _PROBE
-    link_centres = (slopes[:, :-1] + slopes[:, 1:]) / 2
-    masses = np.array([joint.mass for joint in limb.joints])
-    return -_GRAVITY * link_centres @ masses, slopes[:, -1]
-
-
-def _stiffness(model: ServoModel) -> float:
-    """Give a servo's stiffness (N·m/rad) with the gains that it has from the factory."""
-    if model.gain_scale is None:
-        counts_to_full_drive = float(model.registers["cw_slope"].default)
-    else:
-        counts_to_full_drive = model.gain_scale / model.registers["p_gain"].default
-    return model.stall_torque / (counts_to_full_drive * model.count_angle)
+    rises = (heights[1:] - heights[0]) / _PROBE
+    # Each link's mass is taken to lie halfway between its two ends.
+    centre_rises = (rises[:, :-1] + rises[:, 1:]) / 2
+    return -_GRAVITY * centre_rises @ [joint.mass for joint in limb.joints], rises[:, -1]

@@ -108,10 +108,9 @@ def check_duration(steps: float) -> None:
 
 def _limit_growth(values: Array, gains: Array) -> Array:
     """Lower the values, so that they start at zero and each grows by its gain at most."""
-    limited = [0.0]
-    for value, gain in zip(values[1:].tolist(), gains[1:].tolist(), strict=True):
-        limited.append(min(value, limited[-1] + gain))
-    return np.array(limited)
+    # A value is limited by each earlier one, plus all the gains between the two.
+    total_gains = np.append(0, np.cumsum(np.minimum(gains, values)[1:]))
+    return np.asarray(total_gains + np.minimum.accumulate(np.append(0, values[1:]) - total_gains))
 
 
 def _slow_to_limits(

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.collision.tool_shape import ToolShape
+from limbcast_shared.collision.limb_shape import ToolShape
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver

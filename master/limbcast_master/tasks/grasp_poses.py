@@ -7,10 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from limbcast_master.tasks.grasp_ik import DOWN, GraspIK, grasp_ik
-from limbcast_shared.collision.limb_shape import shape_of
-from limbcast_shared.collision.obstacles import CLEARANCE
-from limbcast_shared.collision.shapes import pose_of
-from limbcast_shared.collision.tool_shape import BELLOWS_TRAVEL
+from limbcast_shared.collision.limb_shape import BELLOWS_TRAVEL, shape_of
+from limbcast_shared.collision.shapes import CLEARANCE, pose_of
 from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import SceneObject
@@ -43,6 +41,11 @@ class Grasp:
     def contact(self) -> Array:
         """Where the tip is: on the surface for a cup, and in the middle for fingers."""
         return shape_of(self.arm).chain.global_tip_pose(self.joints)[:3, 3]
+
+    @property
+    def retreat(self) -> Array:
+        """The shift from the grasp back to where the straight approach begins."""
+        return -self.approach * self.approach_distance
 
     @property
     def ik(self) -> GraspIK:

@@ -12,7 +12,7 @@ from limbcast_master.tasks.grasp_poses import Grasp, find_grasps
 from limbcast_master.tasks.place_poses import PlacePose, find_place_poses
 from limbcast_master.tasks.plan import Action, Step
 from limbcast_master.tasks.schedule_builder import ScheduleBuilder
-from limbcast_master.tasks.transit_paths import join, straight_line
+from limbcast_master.tasks.transit_paths import join, straight_lines
 from limbcast_shared.errors import Refused
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import SceneObject
@@ -68,8 +68,7 @@ def add_grasp(
             distance, and comes in only once the object rests.
     """
     arm, name = grasp.arm, grasp.scene_object.name
-    approach = straight_line(arm, grasp.joints, -grasp.approach * grasp.approach_distance)[::-1]
-    schedule.check_clear(arm, approach, ignoring=name)
+    approach = _clear_line(schedule, arm, grasp.joints, grasp.retreat, name, is_inward=True)
     route = schedule.find_route(arm, schedule.joints[arm.name], approach[0])
     if offered_by is None:
         schedule.add_motion(Action.REACH, {arm.name: join([arm], [route, approach])}, name)
@@ -84,8 +83,7 @@ def plan_lift(schedule: ScheduleBuilder, grasp: Grasp) -> Array:
     try:
         return _clear_line(schedule, grasp.arm, grasp.joints, UP * _LIFT_HEIGHT)
     except Refused:
-        back = -grasp.approach * grasp.approach_distance
-        return _clear_line(schedule, grasp.arm, grasp.joints, back)
+        return _clear_line(schedule, grasp.arm, grasp.joints, grasp.retreat)
 
 
 def add_delivery(
@@ -115,8 +113,7 @@ def add_delivery(
         # Over a bin the object is simply dropped. Anywhere else it is set down on a line.
         descent = None
         if job.to:
-            descent = straight_line(arm, place.joints, UP * _LIFT_HEIGHT)[::-1]
-            schedule.check_clear(arm, descent)
+            descent = _clear_line(schedule, arm, place.joints, UP * _LIFT_HEIGHT, is_inward=True)
         route = schedule.find_route(arm, start, place.joints if descent is None else descent[0])
         trajectory = join([arm], [piece for piece in (lift, route, descent) if piece is not None])
         schedule.add_motion(Action.DELIVER, {arm.name: trajectory}, after_end_of=after_end_of)
@@ -140,8 +137,16 @@ def add_withdrawal(
 
 
 def _clear_line(
-    schedule: ScheduleBuilder, arm: Limb, start: Array, shift: Array, ignoring: str | None = None
+    schedule: ScheduleBuilder,
+    arm: Limb,
+    joints: Array,
+    shift: Array,
+    ignoring: str | None = None,
+    *,
+    is_inward: bool = False,
 ) -> Array:
-    line = straight_line(arm, start, shift)
+    """Give a checked line that leads from `joints` by `shift`, or inward from there to `joints`."""
+    [outward] = straight_lines([arm], [joints], shift)
+    line = outward[::-1] if is_inward else outward
     schedule.check_clear(arm, line, ignoring)
     return line

@@ -11,8 +11,7 @@ from limbcast_master.tasks.grasp_ik import UP
 from limbcast_master.tasks.grasp_poses import Grasp
 from limbcast_master.tasks.schedule_builder import ScheduleBuilder
 from limbcast_shared.collision.limb_shape import shape_of
-from limbcast_shared.collision.obstacles import CLEARANCE
-from limbcast_shared.collision.swept_volume import grid
+from limbcast_shared.collision.shapes import CLEARANCE, grid
 from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import SceneObject

@@ -19,10 +19,9 @@ from limbcast_master.manipulation.move_planning import motion_along, synchronize
 from limbcast_master.tasks.grasp_poses import Grasp
 from limbcast_master.tasks.plan import Action, Step
 from limbcast_master.tasks.transit_paths import candidate_routes, folded
+from limbcast_shared.collision.checks import check_obstacles, check_self_collision
 from limbcast_shared.collision.limb_shape import shape_of
-from limbcast_shared.collision.obstacles import check_obstacles, floor_box
-from limbcast_shared.collision.self_collision import check_self_collision
-from limbcast_shared.collision.shapes import Box, box_of
+from limbcast_shared.collision.shapes import Box, box_of, floor_box
 from limbcast_shared.collision.swept_volume import HeldObject, SweptVolume
 from limbcast_shared.errors import Refused
 from limbcast_shared.model.robot import Limb, RobotModel

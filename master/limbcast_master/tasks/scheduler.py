@@ -14,12 +14,11 @@ import numpy as np
 
 from limbcast_master.manipulation.move_planning import plan_moves
 from limbcast_master.tasks.grasp_poses import find_grasps
-from limbcast_master.tasks.hand_over import add_hand_over, can_hand_over
 from limbcast_master.tasks.pick_and_place import add_pick_and_place
 from limbcast_master.tasks.place_poses import find_place_poses
 from limbcast_master.tasks.plan import Action, TaskPlan
 from limbcast_master.tasks.schedule_builder import ScheduleBuilder
-from limbcast_master.tasks.two_arm_carry import add_carry
+from limbcast_master.tasks.two_arm_jobs import add_carry, add_hand_over, can_hand_over
 from limbcast_shared.collision.limb_shape import shape_of
 from limbcast_shared.collision.swept_volume import HeldObject
 from limbcast_shared.errors import Refused

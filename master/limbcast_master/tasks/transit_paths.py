@@ -39,13 +39,8 @@ def candidate_routes(arm: Limb, start: Array, end: Array) -> Iterator[Array]:
             yield route
 
 
-def straight_line(arm: Limb, start: Array, shift: Array) -> Array:
-    """Move the tool straight by `shift` (m), or raise `Unreachable`."""
-    return parallel_lines([arm], [start], shift)[0]
-
-
-def parallel_lines(arms: Sequence[Limb], starts: Sequence[Array], shift: Array) -> list[Array]:
-    """Move several tools straight by `shift` (m), so that at each step all have come equally far.
+def straight_lines(arms: Sequence[Limb], starts: Sequence[Array], shift: Array) -> list[Array]:
+    """Move one or more tools straight by `shift` (m). At each step, all have come equally far.
 
     Raises:
         Unreachable: A line leaves its arm's reach.

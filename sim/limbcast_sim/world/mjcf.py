@@ -17,7 +17,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.collision.tool_shape import BELLOWS_TRAVEL, ToolShape
+from limbcast_shared.collision.limb_shape import BELLOWS_TRAVEL, ToolShape
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Limb, RobotModel, Role
 from limbcast_shared.model.scene import Scene, SceneObject

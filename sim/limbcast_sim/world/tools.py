@@ -7,7 +7,7 @@ A tool's `grip` runs from 0 when it is open to 1 when it is closed.
 import mujoco
 import numpy as np
 
-from limbcast_shared.collision.tool_shape import ToolShape
+from limbcast_shared.collision.limb_shape import ToolShape
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import Scene
 from limbcast_sim.devices.motor import Motor

@@ -1,21 +1,54 @@
-"""Checks that an arm hits neither itself, nor its load, nor the chassis on which it is mounted."""
+"""Checks an arm's swept volume against the obstacles of a scene, and against the robot itself."""
 
+import math
+from collections.abc import Iterable
 from functools import cache
 from itertools import combinations, product
 
 import numpy as np
 
 from limbcast_shared.collision.limb_shape import Part, shape_of
-from limbcast_shared.collision.shapes import GAP_TOLERANCE, Box, sphere_gaps
+from limbcast_shared.collision.shapes import CLEARANCE, GAP_TOLERANCE, Box, sphere_gaps
 from limbcast_shared.collision.swept_volume import SweptVolume
 from limbcast_shared.errors import Refused
 from limbcast_shared.model.robot import Body, Limb
 from limbcast_shared.transforms import Array
 
+_LANDING_CLEARANCE = 0.001  # Metres.
 _TRIAL_POSES = 100  # Two parts that touch in so many random poses are taken to touch always.
 # A capsule is only a rough model of a link, and a real arm is built to fold closely. So two links
 # may graze each other: their spheres may overlap by this share of the links' radius.
 _GRAZING_DEPTH = 0.4
+
+
+def check_obstacles(volume: SweptVolume, obstacles: Iterable[Box], *, is_landing: bool) -> None:
+    """Refuse a trajectory that comes too close to an obstacle.
+
+    A part that starts too close may move, as long as it comes no closer.
+
+    Args:
+        volume: The space that the trajectory takes up.
+        obstacles: What it must keep clear of.
+        is_landing: Whether it is a slow, straight line to or from an object. That may come closer
+            to obstacles, and its load may end on them.
+
+    Raises:
+        Refused: It says which part would hit which obstacle.
+    """
+    middle, extent = (volume.lower + volume.upper) / 2, math.dist(volume.lower, volume.upper) / 2
+    for obstacle in obstacles:
+        if obstacle.distances(middle) > extent + CLEARANCE:
+            continue
+        gaps = obstacle.distances(volume.centres) - volume.radii
+        required = np.minimum(gaps[0], _LANDING_CLEARANCE if is_landing else CLEARANCE)
+        if is_landing and volume.held:
+            load = volume.parts[-1].spheres
+            required[load] = np.minimum(required[load], gaps[-1, load])
+        least = gaps.min(axis=0)
+        worst = (required - least).argmax()
+        if least[worst] < required[worst] - GAP_TOLERANCE:
+            part = volume.part_of(worst)
+            raise _collision(volume.limb, part, obstacle, least[worst], required[worst])
 
 
 def check_self_collision(volume: SweptVolume, body: Body | None) -> None:
@@ -43,10 +76,7 @@ def check_self_collision(volume: SweptVolume, body: Body | None) -> None:
             # Links may have to slide past each other to come free, so only the end counts.
             gaps = gaps[[0, -1]]
         if gaps.min() < min(gaps[0] - GAP_TOLERANCE, least_gap):
-            message = f"{part.name} of {limb.name} would hit {other.name}"
-            raise Refused(
-                message, limb=limb.name, joint=part.joint, value=gaps.min(), limit=least_gap
-            )
+            raise _collision(limb, part, other, gaps.min(), least_gap)
 
 
 @cache
@@ -81,3 +111,8 @@ def _gaps(centres: Array, radii: Array, part: Part, other: Part | Box) -> Array:
         return np.asarray((other.distances(own_centres) - own_radii).min(axis=1))
     gaps = sphere_gaps(own_centres, own_radii, centres[:, other.spheres], radii[other.spheres])
     return np.asarray(gaps.min(axis=(1, 2)))
+
+
+def _collision(limb: Limb, part: Part, other: Part | Box, gap: float, required: float) -> Refused:
+    message = f"{part.name} of {limb.name} would hit {other.name}"
+    return Refused(message, limb=limb.name, joint=part.joint, value=gap, limit=required)
