@@ -192,7 +192,7 @@ class _VirtualChannel:
             id=next(self._ids),
             name=name,
             args=args,
-            master_session=rig.master.run,
+            master_session=rig.master.session,
             master_time=rig.time,
         )
         answer = rig.gateway.answer(Incoming(b"", wire.encode(command)), rig.time)

@@ -95,7 +95,7 @@ def test_a_delayed_command_or_one_for_an_earlier_master_moves_nothing():
     rig = rig_of()
     rig.run(2)
     tap = BusTap(rig)
-    for run, seen in ((rig.master.run, rig.time - 1.5), ("earlier", rig.time)):
+    for run, seen in ((rig.master.session, rig.time - 1.5), ("earlier", rig.time)):
         command = Command(client="c", id=1, name="stand", master_session=run, master_time=seen)
         assert rig.master.receive(command, b"", rig.time).error == "refused"
     rig.run(0.5)

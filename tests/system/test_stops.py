@@ -70,7 +70,7 @@ def test_a_command_that_its_senders_stop_has_overtaken_moves_nothing():
 
     def send(number, name, seen):
         command = Command(
-            client="c", id=number, name=name, master_session=rig.master.run, master_time=seen
+            client="c", id=number, name=name, master_session=rig.master.session, master_time=seen
         )
         return rig.master.receive(command, b"", rig.time)
 

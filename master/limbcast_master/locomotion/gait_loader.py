@@ -1,6 +1,6 @@
-"""Finding a gait: built in, installed, or a file in the master's gaits folder.
+"""Finds and loads a gait: one that is built in, one that is installed, or a user's file.
 
-Code is only ever read from the master's own disk, and only run in the planning process.
+Code is only ever read from the master's own disk, and only run in the planning worker.
 """
 
 import importlib
@@ -16,35 +16,46 @@ from pathlib import Path
 from types import ModuleType
 
 from limbcast_gaits.catalogue import BUILT_IN
-from limbcast_gaits.cycle import Cycle, Gait
+from limbcast_gaits.cycle import Gait
 from limbcast_gaits.gait_file import parse_gait
-from limbcast_gaits.walker import Velocity, Walker
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, pick_name
 from limbcast_shared.files.text_files import read_text
 
 ENTRY_POINTS = "limbcast.gaits"
-_SUFFIXES = (".py", ".toml")
-_edition = count()
+"""The group of entry points under which packages offer gaits."""
+_FILE_SUFFIXES = (".py", ".toml")
 
 
 @dataclass(frozen=True)
 class GaitSource:
-    """A gait in a form that can be sent to the planning process."""
+    """A gait in a form that can be sent to the planning worker.
+
+    Attributes:
+        name: The name of the gait, or of its file.
+        path: Its file, if it has one.
+        text: The file as it was when the gait was chosen, so a later edit changes no running walk.
+        serial_number: Differs each time that a gait is chosen, so that it is loaded again then.
+    """
 
     name: str
     path: Path | None = None
     text: str = ""
-    """The file as it was when the gait was chosen: a later edit changes no running walk."""
-    edition: int = field(default_factory=lambda: next(_edition))
-    """Choosing a gait again loads it again."""
-
-    def load(self) -> Gait:
-        return _load(self)
+    serial_number: int = field(default_factory=count().__next__)
 
 
 def find_gait(name: str, folder: Path, hint: str | None = None) -> GaitSource:
-    """`hint` is where the client sees the file, which helps if it is on the master's machine."""
-    if not name.lower().endswith(_SUFFIXES):
+    """Look a gait up, without running any of its code.
+
+    Args:
+        name: The name of a gait, or the path of a gait's file.
+        folder: The master's gaits folder, outside which no file is read.
+        hint: Where the client sees the file, which helps if it is on the master's machine.
+
+    Raises:
+        BadInput: There is no such file.
+        Refused: The file is outside the folder.
+    """
+    if not name.lower().endswith(_FILE_SUFFIXES):
         return GaitSource(name.lower() if name.lower() in BUILT_IN else name)
     folder = folder.resolve()
     try:
@@ -64,22 +75,23 @@ def find_gait(name: str, folder: Path, hint: str | None = None) -> GaitSource:
 
 
 @lru_cache(maxsize=8)
-def _load(source: GaitSource) -> Gait:
+def load_gait(source: GaitSource) -> Gait:
+    """Turn a source into a gait. This runs a user's code, so call it only in the worker.
+
+    Raises:
+        BadInput: No gait has this name, or the file holds none.
+        Refused: The user's code has raised an error. The gait that is given does the same.
+    """
     if source.name in BUILT_IN:
         return BUILT_IN[source.name]
     if source.path and source.path.suffix.lower() == ".toml":
         return parse_gait(source.text, str(source.path))
-    with _blamed(source):
-        gait = _from_file(source.path, source.text) if source.path else _installed(source.name)
-
-    def guarded(walker: Walker, velocity: Velocity) -> Cycle:
-        with _blamed(source):
-            return gait(walker, velocity)
-
-    return guarded
+    with _refusing_errors(source):
+        gait = _run_file(source.path, source.text) if source.path else _load_installed(source.name)
+    return _refusing_errors(source)(gait)  # As a decorator, it guards every call of the gait.
 
 
-def _from_file(path: Path, text: str) -> Gait:
+def _run_file(path: Path, text: str) -> Gait:
     module = sys.modules["limbcast_user_gait"] = ModuleType("limbcast_user_gait")
     module.__file__ = str(path)
     exec(compile(text, str(path), "exec"), module.__dict__)
@@ -89,7 +101,7 @@ def _from_file(path: Path, text: str) -> Gait:
     return gait
 
 
-def _installed(name: str) -> Gait:
+def _load_installed(name: str) -> Gait:
     importlib.invalidate_caches()
     installed = {point.name: point for point in entry_points(group=ENTRY_POINTS)}
     point = installed[pick_name("gait", name, [*BUILT_IN, *installed])]
@@ -100,14 +112,14 @@ def _installed(name: str) -> Gait:
 
 
 @contextmanager
-def _blamed(source: GaitSource) -> Iterator[None]:
+def _refusing_errors(source: GaitSource) -> Iterator[None]:
     """Turn whatever a user's code raises into a refusal that names its line."""
     try:
         yield
     except LimbcastError:
         raise
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if frame.filename == str(source.path)]
-        line = f" in line {own[-1].lineno}" if own else ""
-        raise Refused(f"it raised {type(error).__name__}{line}: {error}") from None
+        stack = traceback.extract_tb(error.__traceback__)
+        lines = [entry.lineno for entry in stack if entry.filename == str(source.path)]
+        place = f" in line {lines[-1]}" if lines else ""
+        raise Refused(f"it raised {type(error).__name__}{place}: {error}") from None

@@ -10,7 +10,7 @@ from functools import partial
 from limbcast_gaits.velocity_fitting import FittedCycle, fit_velocity
 from limbcast_gaits.walker import Posture, Velocity, Walker, with_posture
 from limbcast_master.locomotion import moves
-from limbcast_master.locomotion.gait_loader import GaitSource
+from limbcast_master.locomotion.gait_loader import GaitSource, load_gait
 from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.jobs import Job, Result
@@ -56,7 +56,7 @@ def plan_walk(
     """
     walker = with_posture(walker, request.posture)
     try:
-        cycle = fit_velocity(walker, request.gait.load(), request.velocity or _TRIAL_VELOCITY)
+        cycle = fit_velocity(walker, load_gait(request.gait), request.velocity or _TRIAL_VELOCITY)
     except Refused as error:
         raise Refused(f"gait {request.gait.name}: {error}", **error.details) from None
     if request.velocity is None or plan is None:

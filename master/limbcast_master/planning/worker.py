@@ -1,8 +1,11 @@
-"""Heavy or untrusted planning, kept off the broadcast loop."""
+"""Workers, which keep slow or untrusted planning off the loop that broadcasts frame messages.
+
+A real master has a `ProcessWorker`. The other two are for the virtual clock. Planners reach their
+worker through the `WorkerQueue`.
+"""
 
 import gc
 import logging
-import math
 import os
 import pickle
 import signal
@@ -26,20 +29,22 @@ GAIT_TIMEOUT = 5.0
 START_TIMEOUT = 30.0
 """Seconds after which a planning process that has not come up counts as failed."""
 _EXIT_TIMEOUT = 0.02  # Seconds from a dying process's closing its socket to its exit status.
-_ASKING_GAP = 1.0  # Seconds. A command that waits asks `ready` far more often than this.
 _STANDARD_ERROR = 2
+_CONNECTION_ERRORS = (EOFError, OSError, pickle.UnpicklingError)
 
-# The child's first message is True, or the reason why it cannot start.
+# The child's first message is True, or the reason why it cannot start. Before that it loads the
+# supervisor, and with it every planner, so that no call has to wait for an import.
 _CHILD_PROGRAM = """
 from multiprocessing.connection import Connection
 connection = Connection({descriptor})
 try:
-    from {module} import prepare, serve
-    prepare({parent})
+    from {module} import end_with_parent, serve_calls
+    end_with_parent({parent})
+    import limbcast_master.supervisor.supervisor
 except Exception as error:
     connection.send(type(error).__name__ + ": " + str(error))
     raise
-serve(connection)
+serve_calls(connection)
 """
 
 
@@ -48,66 +53,64 @@ class Worker(Protocol):
 
     @property
     def ready(self) -> bool:
-        """False while it is starting up. Ask only on behalf of a call that waits."""
+        """Whether a call may be submitted, which it may not while the worker starts up."""
 
-    def submit(self, call: Callable[[], Any]) -> None: ...
+    def restart_if_failed(self) -> None:
+        """Try once more to start, if the last try has failed."""
+
+    def submit(self, call: Callable[[], Any]) -> None:
+        """Begin a call."""
 
     def poll(self) -> Any | None:
-        """The outcome, once there is one."""
+        """Give the call's outcome once it is there, and None otherwise."""
 
     def abandon(self) -> None:
         """Give up on a call that hangs."""
 
 
-def outcome_of(call: Callable[[], Any]) -> Any:
-    try:
-        return call()
-    except LimbcastError as error:
-        return error
-    except Exception as error:  # A planning bug must not take the master down with it.
-        return Refused(f"planning failed: {type(error).__name__}: {error}")
-
-
 class InlineWorker:
-    """For the virtual clock, on which no call takes time."""
+    """Makes each call at once in this process. On the virtual clock, no call takes time."""
 
     ready = True
-
-    def __init__(self) -> None:
-        self._outcome: Any = None
+    _outcome: Any = None
 
     def submit(self, call: Callable[[], Any]) -> None:
-        self._outcome = outcome_of(call)
+        self._outcome = _outcome_of(call)
 
     def poll(self) -> Any | None:
         outcome, self._outcome = self._outcome, None
         return outcome
 
+    def restart_if_failed(self) -> None:
+        """Do nothing, since this worker has no start that could fail."""
+
     def abandon(self) -> None:
-        self._outcome = None
+        """Do nothing, since a call is over before `submit` returns."""
 
 
-class _State(Enum):
+class _ProcessState(Enum):
     STARTING = auto()
     RUNNING = auto()
     FAILED_TO_START = auto()
 
 
 class ProcessWorker:
-    """A child process, which can be killed and holds no lock of ours.
+    """Makes the calls in a child process, which can be killed and holds no lock of ours.
 
-    If it fails to start, it is tried once more for each call, and that call's outcome is the cause.
+    If the process cannot start, the worker is ready all the same, so that the outcome of each
+    call can tell its client why.
+
+    Attributes:
+        busy: Whether a call is under way.
     """
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._start_failure = ""
-        self._retried = False  # For the call that is waiting.
-        self._asked_at = -math.inf
         self._start()
 
     def _start(self) -> None:
-        self._state, self._start_deadline = _State.STARTING, time.monotonic() + START_TIMEOUT
+        self._state, self._start_deadline = _ProcessState.STARTING, time.monotonic() + START_TIMEOUT
         self.busy = False
         try:
             ours, theirs = socket.socketpair()
@@ -123,54 +126,48 @@ class ProcessWorker:
                 )
                 self._connection = Connection(ours.detach())
         except OSError as error:
-            self._give_up(str(error))
-
-    def watch_start(self) -> None:
-        """Notice, without waiting, that the process has come up or has failed to."""
-        if self._state is not _State.STARTING:
-            return
-        try:
-            greeting = self._connection.recv() if self._connection.poll() else None
-        except (EOFError, OSError, pickle.UnpicklingError):
-            greeting = self._cause_of_death()
-        if greeting is True:
-            self._state, self._retried = _State.RUNNING, False
-        elif greeting is not None:
-            self._give_up(str(greeting))
-        elif time.monotonic() > self._start_deadline:
-            self._give_up(f"it was not ready after {START_TIMEOUT:.0f} s")
+            self._fail_to_start(str(error))
 
     @property
     def ready(self) -> bool:
-        """True also once starting has failed, so that the waiting call is told why."""
         self.watch_start()
-        now = time.monotonic()
-        if now - self._asked_at > _ASKING_GAP:  # The call that waited before was cancelled.
-            self._retried = False
-        self._asked_at = now
-        if self._state is _State.FAILED_TO_START and not self._retried:
-            self._retried = True
+        return self._state is not _ProcessState.STARTING
+
+    def watch_start(self) -> None:
+        """Notice, without waiting, that the process has come up or has failed to."""
+        if self._state is not _ProcessState.STARTING:
+            return
+        try:
+            greeting = self._connection.recv() if self._connection.poll() else None
+        except _CONNECTION_ERRORS:
+            greeting = self._cause_of_death()
+        if greeting is True:
+            self._state = _ProcessState.RUNNING
+        elif greeting is not None:
+            self._fail_to_start(str(greeting))
+        elif time.monotonic() > self._start_deadline:
+            self._fail_to_start(f"it was not ready after {START_TIMEOUT:.0f} s")
+
+    def restart_if_failed(self) -> None:
+        if self._state is _ProcessState.FAILED_TO_START:
             self._start()
-        return self._state is not _State.STARTING
 
     def submit(self, call: Callable[[], Any]) -> None:
         self.busy = True
-        if self._state is _State.RUNNING:
-            with suppress(OSError):  # It died while idle; `poll` finds that out and says so.
+        if self._state is _ProcessState.RUNNING:
+            with suppress(OSError):  # If it has died while idle, `poll` finds that out and says so.
                 self._connection.send(call)
 
     def poll(self) -> Any | None:
-        if not self.busy:
-            return None
-        if self._state is _State.FAILED_TO_START:
-            self.busy = self._retried = False
+        if self._state is _ProcessState.FAILED_TO_START:
+            self.busy = False
             return Fault(f"{self._start_failure}. Mend that, and repeat the command")
         try:
             if not self._connection.poll():
                 return None
             self.busy = False
             return self._connection.recv()
-        except (EOFError, OSError, pickle.UnpicklingError):
+        except _CONNECTION_ERRORS:
             log.error("the planning process died: %s", self._cause_of_death())
             self.abandon()
             return Fault("the planning process died, and was restarted")
@@ -180,15 +177,16 @@ class ProcessWorker:
         self._start()
 
     def close(self) -> None:
+        """Kill the process."""
         if self._process is not None:
             self._process.kill()
             self._process.wait()
             self._connection.close()
             self._process = None
 
-    def _give_up(self, cause: str) -> None:
+    def _fail_to_start(self, cause: str) -> None:
         self.close()
-        self._state = _State.FAILED_TO_START
+        self._state = _ProcessState.FAILED_TO_START
         self._start_failure = f"the planning process cannot start: {cause}"
         log.error("%s", self._start_failure)
 
@@ -203,50 +201,47 @@ class ProcessWorker:
         return f"it ended with exit status {status}"
 
 
-class BlockingWorker(InlineWorker):
-    """For the virtual clock when a call may hang: it is waited for, but in a child process."""
+class BlockingWorker(ProcessWorker):
+    """A child process that the virtual clock stands still for. It suits a gait that may hang."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._child = ProcessWorker()
+    @property
+    def ready(self) -> bool:
+        while not super().ready:
+            time.sleep(0.01)
+        return True
 
     def submit(self, call: Callable[[], Any]) -> None:
-        while not self._child.ready:
-            time.sleep(0.01)
-        self._child.submit(call)
-        deadline = time.monotonic() + GAIT_TIMEOUT
-        while (outcome := self._child.poll()) is None and time.monotonic() < deadline:
-            time.sleep(0.002)
-        self._outcome = outcome
-
-    def abandon(self) -> None:
-        self._child.abandon()
-
-    def close(self) -> None:
-        self._child.close()
+        super().submit(call)
+        if self._state is _ProcessState.RUNNING:
+            self._connection.poll(GAIT_TIMEOUT)
 
 
-def prepare(parent: int) -> None:
-    """Set the child up: it ends with the process `parent`, and has the planners loaded."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the master, which ends us.
+def end_with_parent(parent: int) -> None:
+    """Have the child process end when the process with the id `parent` does, and only then."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the master, which ends the child.
 
-    def follow_parent() -> None:
+    def watch_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(0)
 
-    threading.Thread(target=follow_parent, daemon=True).start()
-    import limbcast_master.supervisor.supervisor  # noqa: F401  Loaded now, so that no call waits for it.
-
-    gc.freeze()
+    threading.Thread(target=watch_parent, daemon=True).start()
 
 
-def serve(connection: Connection) -> None:
-    """Run the master's calls in the child, until the master hangs up."""
-    try:
+def serve_calls(connection: Connection) -> None:
+    """Make the master's calls in the child process, until the master hangs up."""
+    gc.freeze()  # Or each collection would visit every module.
+    with suppress(EOFError, OSError):
         connection.send(True)
         while True:
-            connection.send(outcome_of(connection.recv()))
-            gc.collect()  # Now, while nobody waits. It also empties Python's free lists.
-    except (EOFError, OSError):
-        return
+            connection.send(_outcome_of(connection.recv()))
+            gc.collect()  # Nobody is waiting now. This also empties Python's free lists.
+
+
+def _outcome_of(call: Callable[[], Any]) -> Any:
+    try:
+        return call()
+    except LimbcastError as error:
+        return error
+    except Exception as error:  # A planning bug must not take the master down with it.
+        return Refused(f"planning failed: {type(error).__name__}: {error}")

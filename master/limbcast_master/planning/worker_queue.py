@@ -65,6 +65,8 @@ class WorkerQueue:
             yield from until(
                 lambda: self._tickets[0] is ticket and self._running is None and self._worker.ready
             )
+            self._worker.restart_if_failed()  # Its cause may have been mended meanwhile.
+            yield from until(lambda: self._worker.ready)
         finally:
             self._tickets.remove(ticket)
 

@@ -89,4 +89,4 @@ class Gateway:
     def _refuse(self, message: Value, error: LimbcastError, now: float) -> Reply | Rejection:
         if not isinstance(message, Command):
             return Rejection(kind=error.kind, reason=str(error))
-        return Reply.of_error(message, error, self.supervisor.run, now)
+        return Reply.of_error(message, error, self.supervisor.session, now)

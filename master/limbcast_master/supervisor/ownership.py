@@ -1,4 +1,4 @@
-"""Which client owns each motion, so that no motion outlives its owner."""
+"""Records which client owns each motion, so that no motion outlives its owner."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ _CLIENTS_KEPT = 4096
 
 
 @dataclass
-class _Client:
+class _ClientRecord:
     last_heard: float
     sends_heartbeats: bool = False
     last_stop_id: int = 0
@@ -28,17 +28,17 @@ class Ownership:
     """
 
     def __init__(self) -> None:
-        self._clients: dict[str, _Client] = {}
-        self._motions: list[tuple[str, Job]] = []
+        self._clients: dict[str, _ClientRecord] = {}
+        self._owners: dict[Job, str] = {}
 
     @property
     def any_motion(self) -> bool:
         """Whether any client's motion is under way."""
-        return any(not job.done for _, job in self._motions)
+        return any(not job.done for job in self._owners)
 
     def record_command(self, command: Command, now: float) -> None:
         """Note a command. Each one is a sign of life."""
-        client = self._clients.pop(command.client, None) or _Client(now)
+        client = self._clients.pop(command.client, None) or _ClientRecord(now)
         self._clients[command.client] = client  # The dictionary keeps the quietest client first.
         if len(self._clients) > _CLIENTS_KEPT:
             del self._clients[next(iter(self._clients))]
@@ -56,18 +56,18 @@ class Ownership:
 
     def add_motion(self, client: str, job: Job) -> None:
         """Make the client the owner of the motion that this job stands for."""
-        self._motions = [motion for motion in self._motions if not motion[1].done]
-        self._motions.append((client, job))
+        self._owners = {other: owner for other, owner in self._owners.items() if not other.done}
+        self._owners[job] = client
 
     def disown(self, client: str) -> bool:
         """Forget a client's motions, and tell whether one of them was still under way."""
-        under_way = any(owner == client and not job.done for owner, job in self._motions)
-        self._motions = [motion for motion in self._motions if motion[0] != client]
+        under_way = any(owner == client and not job.done for job, owner in self._owners.items())
+        self._owners = {job: owner for job, owner in self._owners.items() if owner != client}
         return under_way
 
     def silent_owner(self, now: float) -> str | None:
         """Give the name of a client that has fallen silent while its motion is under way."""
-        for owner, job in self._motions:
+        for job, owner in self._owners.items():
             if job.done:
                 continue
             client = self._clients.get(owner)

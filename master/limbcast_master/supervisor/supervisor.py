@@ -73,7 +73,7 @@ class Supervisor:
 
     Attributes:
         robot: The robot's model.
-        run: A name that each master draws anew, by which peers notice a restart.
+        session: A name that each master draws anew, by which peers notice a restart.
         subscriptions: The clients to which the state is pushed.
         bad_messages: How many messages had to be dropped.
         frame_due: The time by which `step` must be called. Call it after each message, too.
@@ -88,12 +88,12 @@ class Supervisor:
             gaits_folder: The only folder from which gait files may be loaded.
         """
         self.robot = robot
-        self.run = secrets.token_hex(6)
+        self.session = secrets.token_hex(6)
         self.bad_messages = 0
         self.frame_due = -math.inf
         self._registry = LimbRegistry(robot)
-        self._journal = Journal(robot, self.run)
-        self.subscriptions = Subscriptions(self.status, self._journal, self.run)
+        self._journal = Journal(robot, self.session)
+        self.subscriptions = Subscriptions(self.status, self._journal, self.session)
         self._context = PlanningContext(robot, self._registry, worker)
         self._planners = PlannerSet(self._context, gaits_folder)
         self._monitor = LimbMonitor(robot.limb_names, self._registry)
@@ -143,7 +143,9 @@ class Supervisor:
                 return None
             case Ping():
                 known = self._registry.knows(message.session)
-                return Pong(master_session=self.run, sent=message.sent, time=now, registered=known)
+                return Pong(
+                    master_session=self.session, sent=message.sent, time=now, registered=known
+                )
             case Hello():
                 return self._greet(message, now)
             case Command():
@@ -208,14 +210,14 @@ class Supervisor:
         except LimbcastError as error:
             return Rejection(kind=error.kind, reason=str(error)[:MAX_REASON_LENGTH])
         log.info("joined: %s", ", ".join(limb.name for limb in limbs))
-        return Welcome(master_session=self.run, epoch=max(self._epochs.values()), limbs=limbs)
+        return Welcome(master_session=self.session, epoch=max(self._epochs.values()), limbs=limbs)
 
     def _frame(self, limb: str, content: FrameContent) -> Frame:
         if content.motion or content.homing:  # A limb stays limp until it is asked to move.
             self._limp_limbs.discard(limb)
         is_limp = content.limp or limb in self._limp_limbs
         return Frame(
-            master_session=self.run,
+            master_session=self.session,
             sequence=self._sequence,
             limb=limb,
             epoch=self._epochs[limb],
@@ -261,7 +263,7 @@ class Supervisor:
             self._planners.halt()
 
     def _set_latch(self, state: LatchedState, cause: Fault) -> None:
-        log.warning("%s: %s", state, cause, extra={"fault": state is LatchedState.FAULT})
+        log.warning("%s: %s", state, cause)
         self._journal.record_fault(state.value, str(cause), self._context.now)
         self._latch = _Latch(state, cause)
         self._fail_jobs(cause)
@@ -277,10 +279,10 @@ class Supervisor:
         try:
             result = self._dispatch(command, peer, now)
         except LimbcastError as error:
-            return Reply.of_error(command, error, self.run, now)
+            return Reply.of_error(command, error, self.session, now)
         finally:
             self._update_epochs()
-        return Reply(id=command.id, master_session=self.run, time=now, result=result)
+        return Reply(id=command.id, master_session=self.session, time=now, result=result)
 
     def _dispatch(self, command: Command, peer: bytes, now: float) -> Result:
         """Carry out a command. If it takes time, the result is the number of its job."""
@@ -301,7 +303,7 @@ class Supervisor:
 
     def _require_permission_to_move(self, command: Command, now: float) -> None:
         if (
-            command.master_session != self.run
+            command.master_session != self.session
             or not 0 <= now - command.master_time < _MAX_COMMAND_AGE
         ):
             raise Refused("the command was delayed or meant for an earlier master: repeat it")

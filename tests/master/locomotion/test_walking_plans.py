@@ -34,7 +34,7 @@ def walking(gait, *velocity):
 
 def across(old, new, step):
     """The feet from just before a change of plan until just after it is complete."""
-    return new.after(old, step - 2).feet.window(step - 2, new.end - step + 5)
+    return new.preceded_by(old, step - 2).feet.window(step - 2, new.end - step + 5)
 
 
 @pytest.mark.parametrize(("first", "second"), list(permutations(BUILT_IN, 2)))

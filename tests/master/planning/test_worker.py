@@ -8,15 +8,26 @@ from contextlib import closing
 import pytest
 
 from limbcast_master.planning import worker
+from limbcast_master.planning.worker_queue import WorkerQueue
 from limbcast_shared.errors import Fault
 from support import wait_for
 
 
 def outcome_of(process_worker, call):
-    """Use the worker as the planners do."""
-    wait_for(lambda: process_worker.ready, 20)
-    process_worker.submit(call)
-    return wait_for(process_worker.poll)
+    """Use the worker as the planners do, and give the result or the error."""
+    queue = WorkerQueue(process_worker)
+    operation = queue.run(call)
+
+    def step():
+        queue.step(0)
+        try:
+            return next(operation)
+        except StopIteration as end:
+            return end.value
+        except Fault as fault:
+            return fault
+
+    return wait_for(step)
 
 
 @pytest.fixture
