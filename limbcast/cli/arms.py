@@ -24,7 +24,7 @@ from limbcast.cli.kinematics import (
 from limbcast.cli.options import MM, Force, Json, Master, listed, listed_with_units, print_json
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol.results import MoveResult
-from limbcast_shared.transport.address import DEFAULT
+from limbcast_shared.transport.address import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from limbcast_shared.model.robot import Limb
@@ -52,7 +52,7 @@ def move(
     ] = None,
     branch: Branch = None,
     limb: Arm = None,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Move an arm to a pose or to joint angles. The whole path is checked first."""
@@ -80,7 +80,7 @@ def move(
 
 
 @app.command()
-def grip(limb: Arm = None, master: Master = DEFAULT, json: Json = False) -> None:
+def grip(limb: Arm = None, master: Master = DEFAULT_ADDRESS, json: Json = False) -> None:
     """Close an arm's fingers, or its suction valve."""
     with limbcast.connect(master) as robot:
         holding = robot.grip(limb=limb)
@@ -91,7 +91,7 @@ def grip(limb: Arm = None, master: Master = DEFAULT, json: Json = False) -> None
 
 
 @app.command()
-def release(limb: Arm = None, master: Master = DEFAULT) -> None:
+def release(limb: Arm = None, master: Master = DEFAULT_ADDRESS) -> None:
     """Open an arm's fingers, or its suction valve."""
     with limbcast.connect(master) as robot:
         robot.release(limb=limb)
@@ -108,7 +108,7 @@ def teach(
     speed: _Speed = 100,
     force: Force = False,
     limb: Arm = None,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Guide a limp arm by hand and record it, or play a recording back."""
@@ -150,7 +150,7 @@ def calibrate(
         typer.Option(metavar="DEVICE", help="To find offsets: one for all limbs, or one for each."),
     ] = None,
     limb: Arm = None,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Find the offsets of a robot's servos, or home a running arm such as a Katana."""
     from limbcast.cli.bringup import calibrate_servos

@@ -12,7 +12,7 @@ import limbcast
 from limbcast.cli.options import Json, Master, print_json
 from limbcast.cli.status_report import Report, servo_text, status_report, status_text
 from limbcast_shared.errors import BadInput, NoConnection
-from limbcast_shared.transport.address import DEFAULT
+from limbcast_shared.transport.address import DEFAULT_ADDRESS
 
 app = typer.Typer()
 
@@ -24,7 +24,7 @@ def status(
     watch: Annotated[
         bool, typer.Option("--watch", help="Keep it up to date until Ctrl-C.")
     ] = False,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Show the master's state, and every limb's link and servos."""
@@ -39,7 +39,7 @@ def status(
 
 
 @app.command()
-def stop(master: Master = DEFAULT, json: Json = False) -> None:
+def stop(master: Master = DEFAULT_ADDRESS, json: Json = False) -> None:
     """Make the planned stop, and return once the robot is at rest."""
     with connected_robot(master, json) as robot:
         robot.stop()
@@ -48,7 +48,7 @@ def stop(master: Master = DEFAULT, json: Json = False) -> None:
 @app.command()
 def estop(
     limp: Annotated[bool, typer.Option("--limp", help="Drop the torque: it may fall.")] = False,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Freeze every limb at once. This is latched until `resume`."""
@@ -61,7 +61,7 @@ def resume(
     without: Annotated[
         list[str] | None, typer.Option(metavar="LIMB", help="Walk on without this leg.")
     ] = None,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Clear an emergency stop or a fault, leave a leg out, or take it back."""

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from limbcast.cli.options import Master
-from limbcast_shared.transport.address import DEFAULT, Address
+from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
 
 app = typer.Typer()
 
@@ -26,7 +26,7 @@ def inject(
     chance: Annotated[
         float | None, typer.Option(min=0, max=1, help="That a reply is hit; 0.05 if unsaid.")
     ] = None,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Give the simulator that runs beside a master a fault, to try your program against it."""
     from limbcast.client.simulation import Simulation, simulator_channel

@@ -11,7 +11,7 @@ import typer
 from limbcast.cli.options import Bind, Insecure, Json, Master, Physics, RobotName, print_json, table
 from limbcast_shared.errors import BadInput, LimbcastError
 from limbcast_shared.shutdown import stop_requested
-from limbcast_shared.transport.address import DEFAULT, Address
+from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
 
 app = typer.Typer()
 
@@ -46,7 +46,7 @@ def up(
     ] = None,
     port: _Ports = None,
     slaves: Slaves = None,
-    bind: Bind = DEFAULT,
+    bind: Bind = DEFAULT_ADDRESS,
     insecure: Insecure = False,
     gaits: _Gaits = Path(),
     json: Json = False,
@@ -81,7 +81,10 @@ def up(
 
 @app.command()
 def master(
-    robot: RobotName, bind: Bind = DEFAULT, insecure: Insecure = False, gaits: _Gaits = Path()
+    robot: RobotName,
+    bind: Bind = DEFAULT_ADDRESS,
+    insecure: Insecure = False,
+    gaits: _Gaits = Path(),
 ) -> None:
     """Run a master alone: it plans, supervises and broadcasts."""
     stop = _begin_serving("master")
@@ -99,7 +102,7 @@ def slave(
     limb: Annotated[list[str], typer.Option(metavar="NAME...", help="The limbs to serve.")],
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     port: _Ports = None,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Run a slave alone: it follows the master's frames with one limb or several."""
     stop = _begin_serving("slave")
@@ -125,7 +128,7 @@ def sim(
         int | None,
         typer.Option(metavar="PORT", help="Offer socket:// ports from this one on, not terminals."),
     ] = None,
-    bind: Bind = DEFAULT,
+    bind: Bind = DEFAULT_ADDRESS,
     insecure: Insecure = False,
     json: Json = False,
 ) -> None:

@@ -12,7 +12,7 @@ from limbcast.cli.kinematics import metres
 from limbcast.cli.options import MM, Json, Master, listed, numbers, print_json, table
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
 from limbcast_shared.protocol.results import TaskReport
-from limbcast_shared.transport.address import DEFAULT, Address
+from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
 
 if TYPE_CHECKING:
     from limbcast.client.robot import Robot
@@ -37,7 +37,7 @@ def run(
     dry_run: _DryRun = False,
     robot: _Robot = None,
     place: _Place = False,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Do a task file's jobs, with all arms at once."""
@@ -68,7 +68,7 @@ def pick(
     dry_run: _DryRun = False,
     robot: _Robot = None,
     place: _Place = False,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Pick up one ball or box."""

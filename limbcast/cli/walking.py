@@ -10,7 +10,7 @@ import limbcast
 from limbcast.cli.control import connected_robot
 from limbcast.cli.options import MM, Json, Master, RobotName, print_json, table
 from limbcast_shared.errors import BadInput
-from limbcast_shared.transport.address import DEFAULT
+from limbcast_shared.transport.address import DEFAULT_ADDRESS
 
 app = typer.Typer()
 
@@ -25,14 +25,14 @@ _Timeout = Annotated[float, typer.Option(metavar="S", help="How long to wait for
 
 
 @app.command()
-def stand(timeout: _Timeout = 10, master: Master = DEFAULT, json: Json = False) -> None:
+def stand(timeout: _Timeout = 10, master: Master = DEFAULT_ADDRESS, json: Json = False) -> None:
     """Get up from wherever the legs are, and return once the robot stands."""
     with connected_robot(master, json) as robot:
         robot.stand(timeout=timeout)
 
 
 @app.command()
-def sit(timeout: _Timeout = 10, master: Master = DEFAULT, json: Json = False) -> None:
+def sit(timeout: _Timeout = 10, master: Master = DEFAULT_ADDRESS, json: Json = False) -> None:
     """Stop, and lower the body to the floor."""
     with connected_robot(master, json) as robot:
         robot.sit(timeout=timeout)
@@ -46,7 +46,7 @@ def drive(
     seconds: Annotated[
         float | None, typer.Option(metavar="S", help="How long. By default, until Ctrl-C.")
     ] = None,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Walk, and return once the robot has stopped again."""
@@ -64,7 +64,7 @@ def drive(
 @app.command()
 def gait(
     name: Annotated[str, typer.Argument(help="A name, or a file in the master's gaits folder.")],
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Swap the gait, standing or walking."""
@@ -80,7 +80,7 @@ def pose(
     roll: _Tilt = 0,
     pitch: _Tilt = 0,
     yaw: _Tilt = 0,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
     json: Json = False,
 ) -> None:
     """Shift and tilt the body over its feet, standing or walking. With no options, level it."""

@@ -16,7 +16,7 @@ from limbcast.cli.options import MM, Force, Master
 from limbcast.cli.status_report import headline, status_report
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.shutdown import stop_requested
-from limbcast_shared.transport.address import DEFAULT
+from limbcast_shared.transport.address import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from limbcast_shared.files.recording.reader import Recording
@@ -35,7 +35,9 @@ _NoOpen = Annotated[bool, typer.Option("--no-open", help="Only print the page's 
 
 
 @app.command()
-def view(port: _Port = _PAGE_PORT, no_open: _NoOpen = False, master: Master = DEFAULT) -> None:
+def view(
+    port: _Port = _PAGE_PORT, no_open: _NoOpen = False, master: Master = DEFAULT_ADDRESS
+) -> None:
     """Show the robot in the browser, with panels to steer it, until Ctrl-C."""
     require("viser", "view")
     stop = stop_requested()
@@ -51,7 +53,7 @@ def teleop(
     speed: Annotated[
         float | None, typer.Option(metavar="MM_S", help="At full stick. By default, by its size.")
     ] = None,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Steer a walker by keyboard or gamepad."""
     _require_positive("--speed", speed)
@@ -78,7 +80,7 @@ def record(
         float | None, typer.Option(metavar="S", help="How long. By default, until Ctrl-C.")
     ] = None,
     force: Force = False,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Write commands, targets, telemetry and faults to an MCAP file."""
     _require_positive("--seconds", seconds)
@@ -106,7 +108,7 @@ def replay(
     end: Annotated[float | None, typer.Option("--to", metavar="S", help="End here.")] = None,
     port: _Port = _PAGE_PORT,
     no_open: _NoOpen = False,
-    master: Master = DEFAULT,
+    master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Show a recording in the browser, or send it to a robot."""
     recording, end = _open_recording(file), math.inf if end is None else end

@@ -7,7 +7,7 @@ from limbcast.client.channel import SocketChannel
 from limbcast.client.tasks import TaskCommands
 from limbcast.client.tracking import TrackingMethods
 from limbcast.client.walking import WalkingCommands
-from limbcast_shared.transport.address import DEFAULT, Address
+from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
 from limbcast_shared.transport.sockets import Network
 
 
@@ -47,7 +47,7 @@ def connect(url: str | None = None) -> Robot:
         BadInput: The address is malformed.
         NoConnection: No master answers there.
     """
-    address = Address.parse(url or os.environ.get("LIMBCAST_MASTER") or DEFAULT)
+    address = Address.parse(url or os.environ.get("LIMBCAST_MASTER") or DEFAULT_ADDRESS)
     channel = master_channel(address)
     try:
         channel.request("ping")

@@ -147,11 +147,6 @@ class Bus(Value):
         """Leave out the settings, which cannot be hashed. Limbs serve as the keys of caches."""
         return hash((self.driver, self.port, self.baud, self.rate))
 
-    @property
-    def virtual(self) -> bool:
-        """Whether the slave only pretends, so that there is no port and nothing to emulate."""
-        return self.driver == "virtual"
-
 
 class Limb(Value):
     """A leg or an arm: a serial chain of joints, with one servo for each."""

@@ -15,17 +15,20 @@ from limbcast_shared.protocol.schema import Fields, Key, Schema
 from limbcast_shared.values import checked
 
 
-class _MotorSettings:
-    """The only device settings that version 1 holds: a motor that is homed against a stop."""
+class _MotorSchema(Schema):
+    """The only device settings that version 1 holds: a motor that is homed against a stop.
 
-    KEYS = ("counts_per_turn", "stops", "order", "max_pwm", "max_speed")
+    A servo with any other settings, or with none, has nil in their place.
+    """
 
-    def write(self, value: Fields) -> Fields | None:
-        is_motor = all(key in value for key in self.KEYS)
-        return {key: value[key] for key in self.KEYS} if is_motor else None
+    def write(self, value: Any) -> Any:
+        return super().write(value) if self._keys.keys() <= value.keys() else None
 
     def read(self, value: Any, *, strict: bool) -> Any:
-        return {} if value is None else value
+        return {} if value is None else super().read(value, strict=strict)
+
+
+_MOTOR = _MotorSchema("counts_per_turn", "stops", "order", "max_pwm", "max_speed")
 
 
 def _role_in_version_1(limb: Fields) -> Role:
@@ -74,9 +77,7 @@ def _limb_keys(servo: Schema, bus: Schema) -> list[str | Key]:
 
 LIMB_VERSION_1 = Schema(
     *_limb_keys(
-        servo=Schema(
-            "id", "model", "direction", "offset", Key("motor", "settings", _MotorSettings())
-        ),
+        servo=Schema("id", "model", "direction", "offset", Key("motor", "settings", _MOTOR)),
         bus=Schema("driver", "port", "baud", "rate"),
     ),
     implied={"role": _role_in_version_1},
@@ -104,20 +105,18 @@ _SCENE_VERSION_1 = Schema(
 
 def describe_scene(scene: Scene) -> Fields:
     """Give a scene with the keys that it has in the reply to `status`."""
-    description: Fields = _SCENE_VERSION_1.write(scene.model_dump())
-    return description
+    return _SCENE_VERSION_1.dump(scene)
 
 
 def fits_version_1(limb: Limb) -> bool:
     """Tell whether version 1 describes a limb without losing anything."""
-    description = LIMB_VERSION_1.write(limb.model_dump())
+    description = LIMB_VERSION_1.dump(limb)
     return checked(Limb, LIMB_VERSION_1.read(description, strict=True)) == limb
 
 
 def describe_robot(robot: RobotModel) -> Fields:
     """Give version 1 of a robot's description, which JSON and msgpack can both hold."""
-    description: Fields = _ROBOT_VERSION_1.write(robot.model_dump())
-    return description
+    return _ROBOT_VERSION_1.dump(robot)
 
 
 def robot_from_description(description: Any) -> RobotModel:

@@ -6,21 +6,12 @@ dictionaries, and leaves it to the types to check the values.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from limbcast_shared.errors import BadInput
+from limbcast_shared.values import Value
 
 Fields = dict[str, Any]
-
-
-class Converter(Protocol):
-    """Converts the value of one key, where that is more than a copy."""
-
-    def write(self, value: Any) -> Any:
-        """Give the format's form of a field's value."""
-
-    def read(self, value: Any, *, strict: bool) -> Any:
-        """Give the field's form of a value that is yet to be checked."""
 
 
 class Key(NamedTuple):
@@ -29,7 +20,8 @@ class Key(NamedTuple):
     name: str
     field: str
     """The name of the field that holds its value in our own type."""
-    converter: Converter | None = None
+    schema: "Schema | None" = None
+    """Converts the value, if that is a map itself, or a list of maps."""
 
 
 class Schema:
@@ -48,16 +40,15 @@ class Schema:
         self._keys = {key.name: key for key in listed}
         self._implied = implied or {}
 
+    def dump(self, value: Value) -> Fields:
+        """Give one of our own values in the format. Fields that the format lacks are left out."""
+        return self._write_map(value.model_dump())
+
     def write(self, value: Any) -> Any:
-        """Convert what `model_dump` gives. Fields that the format lacks are left out."""
-        if value is None:
-            return None
+        """Like `dump`, for a field's value as `model_dump` gives it."""
         if isinstance(value, list | tuple):
-            return [self.write(item) for item in value]
-        return {
-            name: converter.write(value[field]) if converter else value[field]
-            for name, field, converter in self._keys.values()
-        }
+            return [self._write_map(item) for item in value]
+        return None if value is None else self._write_map(value)
 
     def read(self, value: Any, *, strict: bool) -> Any:
         """Convert a value of the format into what `checked` takes.
@@ -73,14 +64,20 @@ class Schema:
             return [self._read_map(item, strict) for item in value]
         return self._read_map(value, strict)
 
+    def _write_map(self, fields: Fields) -> Fields:
+        return {
+            name: schema.write(fields[field]) if schema else fields[field]
+            for name, field, schema in self._keys.values()
+        }
+
     def _read_map(self, value: Any, strict: bool) -> Any:
         if not isinstance(value, dict):
             return value
         fields = {}
         for name, item in value.items():
             if name in self._keys:
-                _, field, converter = self._keys[name]
-                fields[field] = converter.read(item, strict=strict) if converter else item
+                _, field, schema = self._keys[name]
+                fields[field] = schema.read(item, strict=strict) if schema else item
             elif strict:
                 raise BadInput(f"unknown field {name!r:.100}")
         for field, derive in self._implied.items():

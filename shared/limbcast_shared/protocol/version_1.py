@@ -76,6 +76,6 @@ SCHEMAS = {
 
 def describe_report(report: LimbReport) -> Fields:
     """Give a report with the keys that `status`, the journal and recordings have released."""
-    fields: Fields = _LIMB_REPORT.write(report.model_dump())
+    fields = _LIMB_REPORT.dump(report)
     del fields["spent"], fields["answer"]  # These concern only the master's planners.
     return fields

@@ -53,7 +53,7 @@ def encode(message: Value, topic_name: str = "", version: int = NEWEST_VERSION) 
     """
     kind = type(message).__name__.lower()
     if version == 1:
-        fields = version_1.SCHEMAS[kind].write(message.model_dump())
+        fields = version_1.SCHEMAS[kind].dump(message)
     elif isinstance(message, Welcome):
         fields = message.model_dump()
         fields["limbs"] = LIMB_VERSION_2.write(fields["limbs"])

@@ -8,10 +8,10 @@ from typing import Self
 from limbcast_shared.errors import BadInput
 
 _DEFAULT_PORT = 7460
-DEFAULT = f"tcp://127.0.0.1:{_DEFAULT_PORT}"
+DEFAULT_ADDRESS = f"tcp://127.0.0.1:{_DEFAULT_PORT}"
 """Where a master listens unless it is told otherwise. No other machine reaches it there."""
 _URL = re.compile(r"(?:tcp://)?([A-Za-z0-9][\w.-]*|\*)(?::(\d{1,5}))?/?", re.ASCII)
-PORTS = 3
+PORTS_PER_ADDRESS = 3
 """How many ports an address takes: requests, frames, and the simulator's controls."""
 
 
@@ -31,8 +31,8 @@ class Address:
         """
         match = _URL.fullmatch(url.strip())
         port = int(match[2] or _DEFAULT_PORT) if match else 0
-        if match is None or not 0 < port <= 65536 - PORTS:
-            raise BadInput(f"{url!r} is no address: write it like {DEFAULT}")
+        if match is None or not 0 < port <= 65536 - PORTS_PER_ADDRESS:
+            raise BadInput(f"{url!r} is no address: write it like {DEFAULT_ADDRESS}")
         host = {"localhost": "127.0.0.1", "*": "0.0.0.0"}.get(match[1].lower(), match[1])
         return cls(host, port)
 

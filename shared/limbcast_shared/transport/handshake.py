@@ -41,6 +41,18 @@ class Handshake(Enum):
     KEY_UNLISTED = auto()
 
 
+_EXPLANATIONS = {
+    Handshake.KEY_MISSING: "{server} requires a key, and none was given: "
+    "pass --key or set {variable} (see `limbcast keygen`)",
+    Handshake.KEY_UNWANTED: "{server} runs without keys, but a key was given: "
+    "start it with --key, or leave out --key and unset {variable} here",
+    Handshake.WRONG_SERVER_KEY: "{keys.folder}/{master}.pub is not the key of {server}: "
+    "copy {master}.pub from its folder of keys, and start again",
+    Handshake.KEY_UNLISTED: "{server} does not list this key: "
+    "copy the key's .pub or .watch file into its folder of keys",
+}
+
+
 def explain(handshake: Handshake, server: str, keys: Keys | None) -> str | None:
     """Give the cause and the remedy if keys are the trouble, and otherwise None.
 
@@ -49,27 +61,11 @@ def explain(handshake: Handshake, server: str, keys: Keys | None) -> str | None:
         server: What to call the server, such as "the master at tcp://robot.local:7460".
         keys: The keys that were offered.
     """
-    if handshake is Handshake.KEY_MISSING:
-        return (
-            f"{server} requires a key, and none was given: "
-            f"pass --key or set {KEY_VARIABLE} (see `limbcast keygen`)"
-        )
-    if handshake is Handshake.KEY_UNWANTED:
-        return (
-            f"{server} runs without keys, but a key was given: "
-            f"start it with --key, or leave out --key and unset {KEY_VARIABLE} here"
-        )
-    if handshake is Handshake.WRONG_SERVER_KEY and keys is not None:
-        return (
-            f"{keys.folder / MASTER_KEY_NAME}.pub is not the key of {server}: "
-            f"copy {MASTER_KEY_NAME}.pub from its folder of keys, and start again"
-        )
-    if handshake is Handshake.KEY_UNLISTED:
-        return (
-            f"{server} does not list this key: "
-            "copy the key's .pub or .watch file into its folder of keys"
-        )
-    return None
+    if handshake not in _EXPLANATIONS:
+        return None
+    return _EXPLANATIONS[handshake].format(
+        server=server, keys=keys, variable=KEY_VARIABLE, master=MASTER_KEY_NAME
+    )
 
 
 def try_handshake(endpoint: str, keys: Keys | None) -> Handshake:
@@ -104,16 +100,14 @@ def _try_curve(server: socket.socket, keys: Keys) -> Handshake:
         client.settimeout(_STEP_TIMEOUT)
         _exchange_greetings(client, _CURVE)
 
-        hello = _read_command(client)
-        server.sendall(hello)
+        server.sendall(_read_command(client))  # HELLO
         try:
             welcome = _read_command(server)
         except ConnectionError:
             return Handshake.WRONG_SERVER_KEY
         client.sendall(welcome)
 
-        initiate = _read_command(client)
-        server.sendall(initiate)
+        server.sendall(_read_command(client))  # INITIATE
         try:
             verdict = _read_command(server)
         except (ConnectionError, TimeoutError):  # A key that may try again is told nothing.
