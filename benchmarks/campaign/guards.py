@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 
 _DYNAMIXEL = "limbcast_slave.drivers.dynamixel"
-_FOLLOWER = "limbcast_slave.follower.limb_follower.Follower"
+_FOLLOWER = "limbcast_slave.follower.limb_follower.LimbFollower"
 _LIMB_MONITOR = "limbcast_master.supervisor.limb_monitor.LimbMonitor"
 
 Replacements = dict[str, object]

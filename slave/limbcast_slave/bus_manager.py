@@ -1,4 +1,4 @@
-"""One line with its driver and its limbs: opened, kept open, and served once a tick."""
+"""One bus with its driver and its limbs: it is opened, kept open, and served once in each tick."""
 
 import logging
 import math
@@ -10,15 +10,23 @@ from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import RequestStatus
 from limbcast_slave.driver_connector import DriverConnector
 from limbcast_slave.drivers.interface import Driver, HomingDriver, Reading
-from limbcast_slave.follower.arm_follower import ArmFollower
-from limbcast_slave.follower.limb_follower import Follower
+from limbcast_slave.follower.limb_follower import LimbFollower
 
 log = logging.getLogger(__name__)
 
 OpenDriver = Callable[[Sequence[Limb], str | None], Driver]
+"""Opens a port, and builds the driver for the limbs on it."""
 
 
 class BusManager:
+    """Joins a driver to the followers of its limbs. It switches their torque, and homes them.
+
+    A lost bus raises nothing here. It becomes a fault in each limb's report, and is opened again.
+
+    Attributes:
+        followers: Each limb's follower, by the limb's name.
+    """
+
     def __init__(
         self,
         limbs: Sequence[Limb],
@@ -27,44 +35,49 @@ class BusManager:
         *,
         open_in_background: bool,
     ) -> None:
-        self.followers = {
-            limb.name: ArmFollower(limb, limb.stall_rule) if limb.stall_rule else Follower(limb)
-            for limb in limbs
-        }
+        self.followers = {limb.name: LimbFollower(limb) for limb in limbs}
         self._connector = DriverConnector(
             partial(open_driver, limbs, port), in_background=open_in_background
         )
         self._driver: Driver | None = None
-        self._homed: HomingDriver | None = None  # The driver again, if it can home.
-        self._homing: set[str] = set()
-        self._faulted: set[str] = set()  # Since they were last stiffened.
-        self._send: Callable[[], None] | None = None
-        self._aimed: list[str] = []  # The limbs whose goals are in `_send`.
+        # This is the same driver if it can home. The test for that is too slow for every tick.
+        self._homing_driver: HomingDriver | None = None
+        self._homing_limbs: set[str] = set()
+        self._faulted_limbs: set[str] = set()  # Since their torque was last switched on.
+        self._send_goals: Callable[[], None] | None = None
+        self._prepared_limbs: list[str] = []  # Those whose goals `_send_goals` sends.
 
-    def aim(self, now: float, seconds: float) -> None:
-        """Work out the goals for master time `now`, `seconds` after the last ones."""
-        self._send, self._aimed, goals = None, [], {}
+    def prepare_goals(self, now: float, seconds: float) -> None:
+        """Work out the goals for the master's time `now`, `seconds` after the previous ones."""
+        self._send_goals, self._prepared_limbs, goals = None, [], {}
         if self._driver is None:
             return
         try:
             for name, follower in self.followers.items():
-                if follower.homing or self._homing:
-                    self._home(name, follower, now)
-                takes_goals = self._set_torque(self._driver, name, follower)
-                if takes_goals and not follower.reading.torque_pending:
+                if follower.homing_request or self._homing_limbs:
+                    self._update_homing(name, follower, now)
+                self._update_torque(self._driver, name, follower)
+                # A limb's goals stand still until all its servos have confirmed their torque.
+                if follower.goal is not None and not follower.reading.torque_pending:
                     measured = None if follower.reading.stale else follower.measured
-                    goals[name] = follower.actuated(follower.advance(now, seconds, measured))
+                    goals[name] = follower.with_tool(follower.advance(now, seconds, measured))
             if goals:
-                self._send, self._aimed = self._driver.prepare(goals), list(goals)
+                self._send_goals, self._prepared_limbs = self._driver.prepare(goals), list(goals)
         except Fault as error:
-            self._lose_line(error)
+            self._lose_bus(error)
 
-    def write(self) -> None:
+    def write_goals(self) -> None:
+        """Send the prepared goals."""
         try:
-            if self._send is not None:
-                self._send()
+            if self._send_goals is not None:
+                self._send_goals()
         except Fault as error:
-            self._lose_line(error)
+            self._lose_bus(error)
+
+    def discard_goals(self) -> None:
+        """Call this instead of `write_goals` to leave the limbs at the goals that they have."""
+        for name in self._prepared_limbs:
+            self.followers[name].undo_advance()
 
     def note_outage(self) -> None:
         """Send no more goals until the limbs start afresh from a measurement.
@@ -72,78 +85,76 @@ class BusManager:
         A servo may have restarted and sunk meanwhile, and its old goal would throw it back.
         """
         for name, follower in self.followers.items():
-            follower.drop_out()
-            self._faulted.add(name)
+            follower.expire_epoch()
+            self._faulted_limbs.add(name)
 
-    def withdraw(self) -> None:
-        """Instead of `write`: the limbs stay at the goals that they have."""
-        for name in self._aimed:
-            self.followers[name].withdraw()
-
-    def read(self, now: float, budget: float) -> None:
-        """Refresh the readings; `now` is local time."""
+    def read(self, local_time: float, budget: float) -> None:
+        """Refresh the readings for about `budget` seconds, or try to open the bus."""
         try:
             if self._driver is None:
-                self._driver = self._connector.poll(now)
-                self._homed = self._driver if isinstance(self._driver, HomingDriver) else None
+                driver = self._driver = self._connector.poll(local_time)
+                self._homing_driver = driver if isinstance(driver, HomingDriver) else None
             if self._driver is not None:
-                self._update(self._driver.read(budget), now)
+                self._take_readings(self._driver.read(budget), local_time)
         except Fault as error:
-            self._lose_line(error)
+            self._lose_bus(error)
         for follower in self.followers.values():
-            follower.inspect()
+            follower.continue_validation()
 
     def close(self) -> None:
+        """Release the port. The joints keep holding."""
         if self._driver is not None:
             self._driver.close()
-            self._driver = self._homed = None
+            self._driver = self._homing_driver = None
         self._connector.close()
 
-    def _home(self, name: str, follower: Follower, now: float) -> None:
+    def _update_homing(self, name: str, follower: LimbFollower, now: float) -> None:
         """Begin, end or break off the homing that the limb's frames ask for."""
-        order = follower.homing if follower.homing and now < follower.homing.until else None
-        reading, answer = follower.reading, follower.answer
-        if order is not None and (answer is None or answer.id != order.id):
-            follower.answer = RequestStatus(id=order.id, done=self._homed is None)
-            if self._homed is not None:
-                self._homed.home(name)
-                self._homing.add(name)
-                follower.forget_goal()
-                follower.relaxed = False
-        elif name in self._homing and (order is None or not reading.homing):
-            self._homing.discard(name)
-            if self._homed is not None:
-                self._homed.freeze(name)
-            if answer is not None:
-                refusal = f"{name}: frames ceased, so homing ended" if reading.homing else None
-                follower.answer = RequestStatus(
-                    id=answer.id, done=True, refusal=refusal or reading.fault
+        driver, reading, status = self._homing_driver, follower.reading, follower.request_status
+        request = follower.homing_request
+        request = request if request and now < request.until else None
+        if request is not None and (status is None or status.id != request.id):
+            follower.request_status = RequestStatus(id=request.id, done=driver is None)
+            if driver is not None:
+                driver.home(name)
+                self._homing_limbs.add(name)
+                follower.forget_goals()
+                follower.is_limp = False
+        elif name in self._homing_limbs and (request is None or not reading.homing):
+            self._homing_limbs.discard(name)
+            if driver is not None:
+                driver.freeze(name)
+            if status is not None:
+                cause = (
+                    f"{name}: frames ceased, so homing ended" if reading.homing else reading.fault
                 )
+                follower.request_status = RequestStatus(id=status.id, done=True, refusal=cause)
 
-    def _set_torque(self, driver: Driver, name: str, follower: Follower) -> bool:
-        """Switch the limb's torque as its frames ask. True if it takes goals."""
-        if follower.reading.fault or follower.fault:
-            self._faulted.add(name)
-        if follower.limp:
-            if not follower.relaxed:
+    def _update_torque(self, driver: Driver, name: str, follower: LimbFollower) -> None:
+        """Switch the limb's torque as its frames ask, and decide whether it is sent goals."""
+        reading = follower.reading
+        if reading.fault or follower.fault:
+            self._faulted_limbs.add(name)
+        if follower.wants_limp:
+            if not follower.is_limp:
                 driver.disable_torque(name)
-                follower.relaxed = True
-            follower.forget_goal()
-            follower.drop_out()
-        elif follower.following:
-            reading = follower.reading
+                follower.is_limp = True
+            follower.forget_goals()
+            follower.expire_epoch()
+        elif follower.is_following:
             if follower.goal is None and reading.joints and not (reading.fault or reading.stale):
                 driver.enable_torque(name, follower.start_from_measurement())
-                self._faulted.discard(name)
-        elif follower.goal is not None and self._homed is not None:
-            self._homed.freeze(name)  # Its joints trail their goals, and would run on to them.
+                self._faulted_limbs.discard(name)
+        elif follower.goal is not None and self._homing_driver is not None:
+            # Such an arm's joints trail their goals, and would run on to them.
+            self._homing_driver.freeze(name)
             follower.goal = None
-        elif name in self._faulted:
-            # At rest after a fault: send nothing more, and start afresh from a measurement.
+        elif name in self._faulted_limbs:
+            # At rest after a fault, the limb is sent nothing more. It starts afresh from a
+            # measurement, while its tool keeps the grip.
             follower.goal = None
-        return follower.goal is not None
 
-    def _update(self, readings: Mapping[str, Reading], now: float) -> None:
+    def _take_readings(self, readings: Mapping[str, Reading], local_time: float) -> None:
         for name, reading in readings.items():
             follower = self.followers[name]
             if reading.joints is not None and not all(map(math.isfinite, reading.joints)):
@@ -151,13 +162,14 @@ class BusManager:
                 reading = reading._replace(joints=None, fault=fault)
             if reading.fault != follower.reading.fault:
                 log.warning("%s", reading.fault or f"{name} is well again")
-            follower.take_reading(reading, now)
+            follower.take_reading(reading, local_time)
 
-    def _lose_line(self, error: Fault) -> None:
+    def _lose_bus(self, error: Fault) -> None:
         if self._driver is not None:
             self._connector.discard(self._driver)
-            self._driver = self._homed = None
+            self._driver = self._homing_driver = None
         for follower in self.followers.values():
-            follower.drop_out()
-            follower.goal, follower.relaxed = None, False
-        self._update({name: Reading(None, f"{name}: {error}") for name in self.followers}, 0.0)
+            follower.expire_epoch()
+            follower.goal, follower.is_limp = None, False
+        faults = {name: Reading(None, fault=f"{name}: {error}") for name in self.followers}
+        self._take_readings(faults, 0.0)

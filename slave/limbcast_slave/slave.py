@@ -28,7 +28,7 @@ from limbcast_shared.protocol.wire import NEWEST_VERSION
 from limbcast_shared.transport.clock_offset import ClockOffset
 from limbcast_shared.values import Value, checked
 from limbcast_slave.bus_manager import BusManager, OpenDriver
-from limbcast_slave.follower.limb_follower import Follower
+from limbcast_slave.follower.limb_follower import LimbFollower
 from limbcast_slave.monitors.frame_monitor import FrameMonitor
 
 log = logging.getLogger(__name__)
@@ -89,7 +89,7 @@ class Slave:
         self.read_delay = 0.0
         self.awaits_answer = False
         self._buses: list[BusManager] = []
-        self._followers: dict[str, Follower] = {}
+        self._followers: dict[str, LimbFollower] = {}
         self._frame_monitor = FrameMonitor(())
         self._clock = ClockOffset()
         self._master_session: str | None = None
@@ -149,15 +149,15 @@ class Slave:
                 bus.note_outage()
         elapsed = min(max(ticks_passed, 0), _MAX_TICKS_PER_STEP) / self._rate
         for bus in self._buses:
-            bus.aim(tick / self._rate, elapsed)
+            bus.prepare_goals(tick / self._rate, elapsed)
 
     def write_goals(self, late: float = 0.0) -> None:
         """Send the goals to the servos, `late` seconds after the instant that all slaves share."""
         for bus in self._buses:
             if late < LINK_TIMEOUT:
-                bus.write()
+                bus.write_goals()
             else:  # This process was frozen since it prepared them. Nothing moves after an outage.
-                bus.withdraw()
+                bus.discard_goals()
 
     def read_buses(self, now: float) -> list[Value]:
         """Read the servos for the rest of the tick at `now`, and give what to tell the master."""
@@ -196,7 +196,7 @@ class Slave:
 
     @property
     def _is_following(self) -> bool:
-        return any(follower.following for follower in self._followers.values())
+        return any(follower.is_following for follower in self._followers.values())
 
     def _master_time(self, now: float) -> float | None:
         return now + self._clock.offset if self._clock.known else None
@@ -210,7 +210,7 @@ class Slave:
             limbs=tuple(self._report(follower) for follower in self._followers.values()),
         )
 
-    def _report(self, follower: Follower) -> LimbReport:
+    def _report(self, follower: LimbFollower) -> LimbReport:
         """Report on a limb, which passes for well only once frames are known to reach it."""
         report, name = follower.report(), follower.limb.name
         fault = self._frame_monitor.fault(name)

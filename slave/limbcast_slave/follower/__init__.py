@@ -1,1 +1,1 @@
-"""From the master's frames to joint goals that keep the limits."""
+"""Turns the master's frame messages into joint goals for one limb. Begin at `limb_follower`."""

@@ -1,266 +1,404 @@
-"""One limb following its frames, and the last guard before its actuators."""
+"""One limb following the master's frame messages, whether it is a leg or an arm.
+
+At each tick the follower samples the newest frame's segment, solves the inverse kinematics, and
+passes the result through the `goal_limiter`. It also watches that the joints follow their goals.
+
+Frames belong to an epoch, which the master raises whenever motion begins anew from measured
+positions. A limb that has had to stop by itself lets its epoch expire and follows no more frames
+of it, so it never jumps back into a motion that has gone on without it.
+
+Joints are in radians or metres. Times are seconds on the master's clock, unless said otherwise.
+"""
 
 import logging
 import math
+from collections import deque
 from collections.abc import Sequence
 
-from limbcast_shared.errors import BadInput, Unreachable
-from limbcast_shared.kinematics.chain import Chain, format_position
+import numpy as np
+
+from limbcast_shared.collision.zones import ForbiddenZones
+from limbcast_shared.errors import BadInput, Fault, Unreachable
+from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import Frame, HomingRequest, LimbReport, RequestStatus, Space
-from limbcast_shared.protocol.segments import SegmentSampler, target_width
+from limbcast_shared.protocol.messages import Frame, HomingRequest, LimbReport, RequestStatus
+from limbcast_shared.protocol.segments import (
+    SegmentSampler,
+    interpolate,
+    joints_for_target,
+    pack_segment,
+    target_width,
+)
 from limbcast_shared.transforms import to_rows
 from limbcast_slave.drivers.interface import Reading
-from limbcast_slave.monitors.stall_monitor import StallMonitor, Symptom, TrackingFailure
+from limbcast_slave.follower.goal_limiter import step_toward
+from limbcast_slave.follower.pose_tracker import PoseTracker
+from limbcast_slave.follower.resolved_rate_control import ResolvedRateController
+from limbcast_slave.follower.tool_follower import ToolFollower
+from limbcast_slave.follower.trajectory_validator import TrajectoryValidator
+from limbcast_slave.monitors.stall_monitor import StallMonitor
 
 log = logging.getLogger(__name__)
 
-_APPROACH_SHARE = 0.15  # Of the speed limits, until the goal has met the plan.
-_TAIL_GRACE = 0.15  # Seconds into a tail after which the limb no longer rejoins the plan.
-_UNREACHABLE_GRACE = 0.3  # Seconds for which targets may be out of reach before that is a fault.
-_SHORTEST_FAULT = 0.3  # Seconds for which a fault is reported at least, so the master hears of it.
-_OLDEST_READING = 1.0  # Seconds. Any older reading counts as this old.
+_APPROACH_SPEED = 0.15  # The share of the speed limits that is used until the goal meets the plan.
+
+# These are in seconds.
+_TAIL_GRACE = 0.15  # Once a limb is this far into a tail, it no longer rejoins the plan.
+_UNREACHABLE_GRACE = 0.3  # Targets may be out of reach for so long before that is a fault.
+_MIN_FAULT_DURATION = 0.3  # A fault is reported for at least so long, so the master hears of it.
+_MAX_READING_AGE = 1.0  # Any older reading counts as this old.
+_RETREAT_STEP = 0.1  # Backing off takes so long for each degree.
+
+# These are in degrees, or in millimetres for a sliding joint.
+_RETREAT_DISTANCE = 5
+_SAME_POSITION = 1e-6
+_MAX_SINKING = 30  # A limp arm may sink so far between the master's measurement and torque-on.
 
 
-class Follower:
+class LimbFollower:
     """Turns frames into joint goals that keep the limits, whatever the frames say.
 
-    Its goal starts at the measured position. If that lies outside a limit, it only moves inward.
+    Attributes:
+        goal: What the joints' servos are sent, or None while they are sent nothing. It always
+            starts from a measured position.
+        reading: The driver's latest reading.
+        wants_limp: Whether the torque is to be off.
+        is_limp: Whether the driver has been told to switch it off.
+        fault: What the follower itself has found wrong. The driver's faults are in `reading`.
+        homing_request: What the newest frame asks, if it asks for homing.
+        request_status: The answer to the master's latest proposal, homing or tracking request.
     """
 
     def __init__(self, limb: Limb) -> None:
         self.limb = limb
         self.goal: list[float] | None = None
-        """None while the limb is limp."""
-        self.limp = False
-        """Whether it is to be limp."""
-        self.relaxed = False
-        """Whether the driver has been told so."""
-        self.fault: str | None = None
-        self.spent = 0
         self.reading = Reading(None)
-        self.homing: HomingRequest | None = None
-        self.answer: RequestStatus | None = None
+        self.wants_limp = self.is_limp = False
+        self.fault: Fault | None = None
+        self.homing_request: HomingRequest | None = None
+        self.request_status: RequestStatus | None = None
+
+        self._chain = Chain(limb)
+        self._solver = IKSolver(self._chain)
+        self._base_from_global = to_rows(self._chain.base_from_global)
         self._limits = [(joint.lower, joint.upper, joint.speed) for joint in limb.joints]
-        self._monitor = StallMonitor(limb)
-        self._unchecked_age: float | None = None  # Of a reading that the monitor has yet to see.
-        self._stalled: dict[int, float] = {}  # Where each stalled joint stands, by its index.
+        self._zones = ForbiddenZones(limb)
+        self._stall_monitor = StallMonitor(limb)
+        self._tool = None if limb.tool is None else ToolFollower(limb.tool)
+        # A controller takes too long to build within a tick, and a limb that stands tracks nothing.
+        self._controller = (
+            None if limb.stance else ResolvedRateController(self._chain, limb.bus.rate)
+        )
+
+        # What is being followed.
+        self._segment: SegmentSampler | None = None
+        self._epoch = self._expired_epoch = 0
+        self._motion_sequence = self._request_sequence = -1  # Of the last frames that were used.
+        self._has_met_plan = self._was_asked_to_move = False  # Both are for the present epoch.
+        self._previous_goal: list[float] | None = None
+        self._tracker: PoseTracker | None = None
+        self._validator: TrajectoryValidator | None = None
+
+        # What has gone wrong.
+        self._fault_time = -math.inf
         self._unreachable_since: float | None = None
-        self._fault_at = -math.inf
-        self._fault_joint: str | None = None
-        chain = Chain(limb)
-        self._solver = IKSolver(chain)
-        self._base_from_global = to_rows(chain.base_from_global)
-        self._timeline: SegmentSampler | None = None
-        self._last_goal: list[float] | None = None
-        self._epoch = 0
-        self._seq = -1
-        self._caught_up = False
+        self._unchecked_age: float | None = None  # Of a reading that the monitor has yet to see.
+        self._stalled_positions: dict[int, float] = {}  # By the joint's index.
+        # These are the measured joints along the last few degrees of the way, for backing off.
+        self._trail: deque[Sequence[float]] = deque(maxlen=_RETREAT_DISTANCE + 1)
+        self._retreat: SegmentSampler | None = None
 
     @property
-    def following(self) -> bool:
-        return self._timeline is not None
+    def is_following(self) -> bool:
+        """Whether there is a segment to play."""
+        return self._segment is not None
 
     @property
     def measured(self) -> tuple[float, ...] | None:
-        """The joints, without a tool."""
-        joints = self.reading.joints
-        return joints and joints[: len(self._limits)]
+        """The latest measured joints, without the tool."""
+        return self.reading.joints and self.reading.joints[: len(self._limits)]
 
     def restart(self, epoch: int) -> None:
-        """A master has welcomed us: `epoch` began without us, and earlier frames mean nothing."""
-        self._timeline, self._seq = None, -1
-        self.spent = self._epoch = epoch
+        """Begin with a master that has just welcomed this slave.
 
-    def drop_out(self) -> None:
-        """Hold, and take no more frames of this epoch."""
-        self._timeline, self.spent = None, self._epoch
+        A slave that has just joined must not follow the motion that was already running. It waits
+        for a frame with a higher `epoch`.
+        """
+        self._epoch = epoch
+        self.expire_epoch()
+        self._motion_sequence = self._request_sequence = -1
+        self._tracker = self._validator = self.homing_request = self.request_status = None
 
-    def forget_goal(self) -> None:
-        self.goal = None
+    def expire_epoch(self) -> None:
+        """Hold the present goal, and follow no more frames of this epoch."""
+        self._segment, self._expired_epoch = None, self._epoch
 
-    def take_reading(self, reading: Reading, now: float) -> None:
-        """Take the latest reading. `now` (s) is on the same clock as `reading.measured_at`."""
+    def accept(self, frame: Frame, now: float | None) -> None:
+        """Take in a frame, unless it is outdated. `now` is None until the master's clock is known.
+
+        Raises:
+            BadInput: The frame makes no sense for this limb.
+        """
+        if frame.sequence > self._motion_sequence:
+            if frame.mode == "follow":
+                self._accept_motion(frame, now)
+            else:
+                self._accept_stop(frame, now)
+        if frame.sequence > self._request_sequence:
+            self._request_sequence = frame.sequence
+            self.homing_request = None if now is None else frame.homing
+            proposal, status = frame.proposal, self.request_status
+            if proposal and (status is None or status.id != proposal.id):
+                self._validator = TrajectoryValidator(
+                    self.limb, self._solver, self._zones, proposal
+                )
+                self.request_status = self._validator.status
+
+    def take_reading(self, reading: Reading, local_time: float) -> None:
+        """Take the latest reading. `local_time` is on the clock of its `measured_at`."""
         if reading.measured_at is None:
             self._unchecked_age = 0.0
         elif reading.measured_at != self.reading.measured_at:
-            self._unchecked_age = min(max(now - reading.measured_at, 0.0), _OLDEST_READING)
-        if self.goal is not None and self._confirms_torque(reading):
-            held_goals = zip(self.goal, reading.held_goals, strict=False)
-            self.goal = [goal if held is None else held for goal, held in held_goals]
+            self._unchecked_age = min(max(local_time - reading.measured_at, 0.0), _MAX_READING_AGE)
+        # The reading that confirms the torque tells where a sinking joint was really caught.
+        confirms_torque = self.reading.torque_pending and not reading.torque_pending
+        takes_over = confirms_torque and bool(reading.held_goals)
+        if self.goal is not None and takes_over:
+            pairs = zip(self.goal, reading.held_goals, strict=False)
+            self.goal = [goal if held is None else held for goal, held in pairs]
         self.reading = reading
+        if self._tool is not None:
+            self._tool.take_reading(reading, is_driven=self.goal is not None and not takes_over)
 
     def start_from_measurement(self) -> Sequence[float]:
         """Set the goal to the measured joints, and give what to switch the torque on with."""
         assert self.measured is not None
-        self.goal, self.relaxed = list(self.measured), False
-        self._monitor.reset()
-        # Only a reading taken from now on can confirm the torque.
+        self.goal, self.is_limp = list(self.measured), False
+        self._stall_monitor.reset()
+        # Only a reading that is taken from now on can confirm the torque.
         self.reading = self.reading._replace(torque_pending=True)
-        return self.actuated(self.goal)
+        return self.with_tool(self.goal)
 
-    def accept(self, frame: Frame, now: float | None) -> None:
-        """`now` is on the master's clock, if that is known yet."""
-        if frame.sequence <= self._seq:
-            return
-        if frame.mode != "follow":
-            if now is None or abs(now - self._fault_at) > _SHORTEST_FAULT:
-                self.fault = None
-            # An arm that has gone limp in a collision gets the time to act on that.
-            self.limp = frame.mode == "limp" or (self.limp and self.fault is not None)
-            self._seq, self._epoch = frame.sequence, frame.epoch
-            self.drop_out()
-            return
-        if frame.motion is None or not self._understands(frame.motion.space):
-            raise BadInput(f"{self.limb.name} cannot follow this frame")
-        timeline = SegmentSampler(frame.motion, target_width(self.limb, frame.motion.space))
-        if now is None:
-            return
-        self._notice_silence(now)
-        if frame.epoch <= self.spent or now > timeline.tail_start:
-            return
-        if frame.epoch != self._epoch:
-            self._epoch, self._caught_up, self.fault = frame.epoch, False, None
-            self._stalled, self._unreachable_since = {}, None
-        self._seq, self._timeline, self.limp = frame.sequence, timeline, False
+    def forget_goals(self) -> None:
+        """Send the joints nothing more, and forget the tool's goal too, as its grip is gone."""
+        self.goal = None
+        if self._tool is not None:
+            self._tool.goal = None
 
     def advance(self, now: float, seconds: float, measured: Sequence[float] | None) -> list[float]:
-        """The goal for `now`, which is `seconds` after the last one. The limb must be stiff."""
+        """Work out the goal of one tick. Call this only while there is a `goal`.
+
+        Args:
+            now: When the new goal will be sent.
+            seconds: The time since the previous one.
+            measured: The measured joints, or None if they are not up to date.
+        """
         assert self.goal is not None
-        self._notice_silence(now)
-        self._watch_joints(now, seconds, measured)
-        self._last_goal = self.goal
-        if self._timeline is None:
-            return self.goal
+        if self._tool is not None:
+            self._tool.advance(self._segment, now, seconds)
+        self._expire_if_silent(now)
+        self._watch_joints(self.goal, now - seconds, now, measured)
+        goal = self._previous_goal = self.goal
+        if (segment := self._segment) is None:
+            return goal
+
         try:
-            target = self._target(self._timeline, now, seconds, self.goal, measured)
+            target = self._joint_target(segment, now, seconds, goal, measured)
             self._unreachable_since = None
         except Unreachable as error:
             self._note_unreachable(error, now)
-            target = self.goal
-        if not self._caught_up and self._may_stay(self._timeline, target):
-            return self.goal
-        moves, needed = [], 0.0
-        for index, (lower, upper, speed) in enumerate(self._limits):
-            goal, wanted = self.goal[index], self._stalled.get(index, target[index])
-            if not lower <= wanted <= upper:
-                wanted = min(max(wanted, min(lower, goal)), max(upper, goal))
-            moves.append(wanted - goal)
-            needed = max(needed, abs(wanted - goal) / speed)
-        # All joints slow down alike, so that a limited move keeps its direction.
-        allowed = seconds * (1.0 if self._caught_up else _APPROACH_SHARE)
-        share = 1.0 if needed <= allowed else allowed / needed
-        self._caught_up |= share == 1.0
-        self.goal = [goal + share * move for goal, move in zip(self.goal, moves, strict=True)]
-        if share == 1 and self.spent == self._epoch and self._is_over(self._timeline, now):
-            self._timeline = None
+            target = goal
+        if not self._has_met_plan and self._may_stay(segment, target, goal):
+            return goal
+        if self._stalled_positions:
+            target = [self._stalled_positions.get(i, wanted) for i, wanted in enumerate(target)]
+
+        if not self._has_met_plan:
+            seconds *= _APPROACH_SPEED
+        self.goal, is_on_target = step_toward(goal, target, self._limits, seconds)
+        self._has_met_plan |= is_on_target
+        is_over = now > segment.end and (self._tracker is None or self._tracker.has_stopped)
+        if is_over and is_on_target and self._expired_epoch == self._epoch:
+            self._segment = None
         return self.goal
 
-    def withdraw(self) -> None:
-        """What `advance` last gave was never sent."""
-        self.goal = self._last_goal
+    def undo_advance(self) -> None:
+        """Take back the last `advance`, because its goal was never sent."""
+        self.goal = self._previous_goal
+        if self._tool is not None:
+            self._tool.undo_advance()
 
-    def actuated(self, joints: Sequence[float]) -> Sequence[float]:
-        """What the driver is to be given for these joint goals."""
-        return joints
+    def with_tool(self, joints: Sequence[float]) -> Sequence[float]:
+        """Add the tool's goal to the joints' goals, as a driver takes them."""
+        return joints if self._tool is None else [*joints, self._tool.servo_goal()]
 
-    def inspect(self) -> None:
-        """Spend a little of this tick on a move that waits for an answer. A leg has none."""
+    def continue_validation(self) -> None:
+        """Spend a little of this tick on a proposed move that waits for its answer."""
+        validator, status = self._validator, self.request_status
+        if validator and status and status.id == validator.status.id:
+            self.request_status = validator.step(self.measured)
 
     def report(self) -> LimbReport:
-        reading = self.reading
-        under_torque = self.goal is not None and not reading.torque_pending
-        joint = reading.fault_joint if reading.fault else self.fault and self._fault_joint
+        """Give the limb's part of the telemetry. A driver's fault comes before the follower's."""
+        reading, measured = self.reading, self.measured
+        fault = self.fault
+        if reading.fault:
+            fault = Fault(reading.fault, joint=reading.fault_joint)
+        has_torque = self.goal is not None and not reading.torque_pending
         return LimbReport(
             limb=self.limb.name,
-            joints=self.measured,
+            joints=measured,
             goal=None if self.goal is None else tuple(self.goal),
-            expired_epoch=self.spent,
-            fault=reading.fault or self.fault,
-            fault_details={"joint": joint} if joint else None,
+            expired_epoch=self._expired_epoch,
+            fault=None if fault is None else str(fault),
+            fault_details=None if fault is None else fault.details,
             servos=reading.servos,
-            following=self.following and under_torque and not reading.stale,
-            limp=self.relaxed and not reading.stale,
+            following=self.is_following and has_torque and not reading.stale,
+            limp=self.is_limp and not reading.stale,
+            retreating=self._is_retreating,
             needs_homing=reading.needs_homing,
-            request_status=self.answer,
+            zone=self._zones.describe_intrusion(measured) if measured else None,
+            tool=None if self._tool is None else self._tool.report(),
+            request_status=self.request_status,
         )
 
-    def _confirms_torque(self, reading: Reading) -> bool:
-        """Tell whether this is the first reading with the goals at which the torque came on."""
-        is_first = self.reading.torque_pending and not reading.torque_pending
-        return is_first and bool(reading.held_goals)
+    # Frames.
 
-    def _watch_joints(self, now: float, seconds: float, measured: Sequence[float] | None) -> None:
-        """Check each new reading against the goals, whether the limb moves or holds."""
-        assert self.goal is not None
-        self._monitor.record_goal(now - seconds, self.goal)
-        age, self._unchecked_age = self._unchecked_age, None
-        if age is None or measured is None or self.fault is not None:
+    def _accept_stop(self, frame: Frame, now: float | None) -> None:
+        if now is None or abs(now - self._fault_time) > _MIN_FAULT_DURATION:
+            self.fault = None
+        # An arm that has gone limp in a collision stays so while the master learns of it.
+        self.wants_limp = frame.mode == "limp" or (self.wants_limp and self.fault is not None)
+        self._motion_sequence, self._epoch = frame.sequence, frame.epoch
+        self.expire_epoch()
+
+    def _accept_motion(self, frame: Frame, now: float | None) -> None:
+        if frame.motion is None or (frame.motion.tracking and self._controller is None):
+            raise BadInput(f"{self.limb.name} cannot follow this frame", limb=self.limb.name)
+        segment = SegmentSampler(frame.motion, target_width(self.limb, frame.motion.space))
+        if now is None:
             return
-        if failure := self._monitor.check(now - seconds, measured, age):
-            self._react(failure, now, measured)
-            self._monitor.reset()
+        self._expire_if_silent(now)
+        if frame.epoch <= self._expired_epoch or now > segment.tail_start:
+            return
+        if frame.epoch != self._epoch:
+            self._epoch, self._has_met_plan, self._was_asked_to_move = frame.epoch, False, False
+            self.fault, self._stalled_positions, self._unreachable_since = None, {}, None
+        self._motion_sequence, self._segment, self.wants_limp = frame.sequence, segment, False
 
-    def _react(self, failure: TrackingFailure, now: float, measured: Sequence[float]) -> None:
-        """Report a joint that does not follow. The others go on, to set the foot down."""
-        assert self.goal is not None
-        limb, index = self.limb, failure.joint
-        if failure.symptom is Symptom.STALLED:
-            symptom = "stands still and lags behind its goal"
-            # Its servo stops pushing, so that it neither overloads nor jumps once it is freed.
-            self._stalled[index] = measured[index]
-        else:
-            lag = format_position(
-                limb.joints[index], abs(self.goal[index] - measured[index]), ".0f"
-            )
-            symptom = f"lags {lag} behind its goal"
-        self._set_fault(
-            f"{limb.name} {limb.joints[index].name} (id {limb.servos[index].id}) {symptom}: "
-            "free the limb, and check the servo's horn and supply",
-            now,
-            limb.joints[index].name,
-        )
+    def _expire_if_silent(self, now: float) -> None:
+        """Let the epoch expire if no new frame has come in time. The tail is still played out."""
+        if self._segment is not None and now > self._segment.tail_start + _TAIL_GRACE:
+            self._expired_epoch = self._epoch
 
-    def _set_fault(self, fault: str, now: float, joint: str | None = None) -> None:
-        self.fault, self._fault_at, self._fault_joint = fault, now, joint
+    # Targets.
 
-    def _note_unreachable(self, error: Unreachable, now: float) -> None:
-        """Log a target that is out of reach. If the next ones are too, that is a fault."""
-        if self._unreachable_since is None:
-            self._unreachable_since = now
-            log.warning(
-                "%s keeps its goal, as its target is out of reach: %s", self.limb.name, error
-            )
-        elif now - self._unreachable_since > _UNREACHABLE_GRACE and self.fault is None:
-            self._set_fault(f"{self.limb.name} cannot reach its targets: {error}", now)
-
-    def _understands(self, space: Space) -> bool:
-        return space == "joints" or (space == "point" and self._solver.is_leg_shaped)
-
-    def _may_stay(self, timeline: SegmentSampler, target: Sequence[float]) -> bool:
-        """Tell whether a limb that has not met its plan yet has no need to approach it."""
-        return False
-
-    def _is_over(self, timeline: SegmentSampler, now: float) -> bool:
-        return now > timeline.end
-
-    def _target(
+    def _joint_target(
         self,
-        timeline: SegmentSampler,
+        segment: SegmentSampler,
         now: float,
         seconds: float,
         goal: list[float],
         measured: Sequence[float] | None,
     ) -> Sequence[float]:
-        target = timeline.at(now)
-        if timeline.space == "joints":
-            return target if all(map(math.isfinite, target)) else goal
-        x, y, z = target
-        a, b, c, d, e, f, g, h, i, j, k, m = self._base_from_global
-        local = (a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m)
-        return self._solver.nearest(local, goal)
+        """Give the joints that a segment asks for at this tick, before any limit is applied."""
+        if (request := segment.tracking) and self._controller:
+            if self._tracker is None or self._tracker.request.id != request.id:
+                self._tracker = PoseTracker(self._chain, self._controller, self._zones, request)
+            measured_at = self.reading.measured_at
+            target = self._tracker.advance(segment, now, seconds, goal, measured, measured_at)
+            self.request_status = self._tracker.status
+            return target
+        self._tracker = None
+        if segment.space == "point" and self._solver.is_leg_shaped:
+            # This is `transform_points` for one point, in a tenth of the time that numpy takes.
+            x, y, z = segment.at(now)[:3]
+            a, b, c, d, e, f, g, h, i, j, k, m = self._base_from_global
+            foot = a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m
+            return self._solver.nearest(foot, goal)
+        # Joints are interpolated, not poses: between two poses that an arm of few joints can
+        # reach lie some that it cannot.
+        before, after, fraction = segment.around(now)
+        first = joints_for_target(self._solver, segment.space, before, goal)
+        second = joints_for_target(self._solver, segment.space, after, first)
+        target = interpolate(first, second, fraction)
+        return target if all(map(math.isfinite, target)) else goal
 
-    def _notice_silence(self, now: float) -> None:
-        if self._timeline is not None and now > self._timeline.tail_start + _TAIL_GRACE:
-            self.spent = self._epoch
+    def _may_stay(
+        self, segment: SegmentSampler, target: Sequence[float], goal: list[float]
+    ) -> bool:
+        """Tell whether a limb that has not met its plan yet has no need to approach it.
+
+        The master holds an arm where it was last measured, but the arm may have sunk since. To
+        lift it back would be a motion that nobody asked for. A limb that stands is different: it
+        must take its share of the body's weight.
+        """
+        if self.limb.stance or self._was_asked_to_move or self._expired_epoch == self._epoch:
+            return False
+        if segment.tracking is not None or segment.row(0) != segment.row(len(segment) - 1):
+            self._was_asked_to_move = True
+            return False
+        gaps = np.abs(np.subtract(target, goal)) / self._chain.units
+        return bool(_SAME_POSITION < gaps.max() <= _MAX_SINKING)
+
+    def _note_unreachable(self, error: Unreachable, now: float) -> None:
+        """Log a target that is out of reach. If the next ones are too, that is a fault."""
+        name = self.limb.name
+        if self._unreachable_since is None:
+            self._unreachable_since = now
+            log.warning("%s keeps its goal, as its target is out of reach: %s", name, error)
+        elif now - self._unreachable_since > _UNREACHABLE_GRACE and self.fault is None:
+            self.fault = Fault(f"{name} cannot reach its targets: {error}", **error.details)
+            self._fault_time = now
+
+    # Joints that do not follow.
+
+    @property
+    def _is_retreating(self) -> bool:
+        return self._retreat is not None and self._retreat is self._segment
+
+    def _watch_joints(
+        self, goal: list[float], sent_at: float, now: float, measured: Sequence[float] | None
+    ) -> None:
+        """Check each new reading against the goals, whether the limb moves or holds."""
+        rule = self.limb.stall_rule
+        if rule and rule.reaction == "back-off":
+            self._extend_trail(measured)
+        self._stall_monitor.record_goal(sent_at, goal)
+        age, self._unchecked_age = self._unchecked_age, None
+        if age is None or measured is None or self.fault is not None:
+            return
+        if (failure := self._stall_monitor.check(sent_at, measured, age)) is None:
+            return
+        self.fault, self._fault_time = failure.fault, now
+        self._stall_monitor.reset()
+        if failure.is_stalled and rule:  # The stall is taken for a collision.
+            self._stop_and_retreat(now, measured)
+            self.wants_limp = rule.reaction == "release"
+        elif failure.is_stalled:
+            # Its servo stops pushing, so that it neither overloads nor jumps once it is freed.
+            # The other joints go on, to set the foot down.
+            self._stalled_positions[failure.joint] = measured[failure.joint]
+
+    def _extend_trail(self, measured: Sequence[float] | None) -> None:
+        """Remember the measured joints each time that they have moved by a degree."""
+        trail, units = self._trail, self._chain.units
+        if not self.is_following:
+            trail.clear()
+        elif measured is not None and not self._is_retreating:
+            has_moved = not trail or np.linalg.norm(np.subtract(trail[-1], measured) / units) > 1
+            if has_moved:
+                trail.append(measured)
+
+    def _stop_and_retreat(self, now: float, measured: Sequence[float]) -> None:
+        """Leave the plan where the joints are, and go back along the trail if one was kept."""
+        path = [measured, *reversed(self._trail)]
+        rows = np.array([*path, path[-1], path[-1]])  # It rests a moment, for the joints to arrive.
+        if self._tool is not None:
+            rows = np.column_stack([rows, np.full(len(rows), self._tool.goal or 0.0)])
+        self.expire_epoch()
+        self._trail.clear()
+        self.goal = list(measured)
+        retreat = pack_segment("joints", now, _RETREAT_STEP, 1, rows)
+        self._segment = self._retreat = SegmentSampler(retreat, rows.shape[1])

@@ -1,4 +1,7 @@
-"""One spell of tracking: the controller's inputs at each tick, its stops, and its reports."""
+"""Serves one tracking request: it feeds the controller at each tick, brakes, and reports.
+
+Joints are in radians or metres, and times are seconds on the master's clock.
+"""
 
 from collections import deque
 from collections.abc import Sequence
@@ -11,121 +14,151 @@ from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.target import Target, task_target
 from limbcast_shared.protocol.messages import RequestStatus, TrackingRequest, TrackingSample
 from limbcast_shared.protocol.segments import SegmentSampler, interpolate
-from limbcast_slave.follower.resolved_rate_control import ACCELERATION_SHARE, Controller
+from limbcast_slave.follower.resolved_rate_control import ACCELERATION_SHARE, ResolvedRateController
 
 _BRAKING_SHARE = 0.7  # Of the acceleration limits. The rest keeps the tool on its path.
 _BRAKING_SECONDS = 0.4
 _CRAWL = 0.01  # Of full speed. From less than this, a stop is over sooner.
-_STOP_POINTS = np.linspace(0, 1, 4)[:, None]
-_SAMPLES = 6  # So that a lost report leaves no gap.
+_STOP_FRACTIONS = np.linspace(0, 1, 4)[:, None]  # A stop is checked at these shares of its time.
+_MAX_COORDINATE = 1e3  # Larger numbers in a target are cut to this, so that nothing overflows.
+_REPORTED_SAMPLES = 6  # Each report repeats some, so that a lost one leaves no gap.
 
 
-class Tracker:
+class PoseTracker:
+    """Makes an arm follow a stream of poses, with its own measured joints in the loop.
+
+    It stops in two ways. When the poses end, it slows down along its path. When a forbidden zone
+    lies ahead, it brakes each joint as hard as it may, and does not go on.
+    """
+
     def __init__(
-        self, chain: Chain, controller: Controller, zones: ForbiddenZones, control: TrackingRequest
+        self,
+        chain: Chain,
+        controller: ResolvedRateController,
+        zones: ForbiddenZones,
+        request: TrackingRequest,
     ) -> None:
-        self.id, self._steering = control.id, control.options
+        self.request = request
         self._chain, self._controller, self._zones = chain, controller, zones
         self._rates = np.zeros(len(chain.joints))
-        self._offset = np.zeros(len(chain.joints))  # Of the measured joints from their goal.
-        self._taken: float | None = None
+        self._following_error = np.zeros(len(chain.joints))  # The measured joints less their goal.
+        self._measured_at: float | None = None
         self._start: tf.Array | None = None
-        self._last: tuple[float, tf.Array] | None = None  # The previous tick's time and pose.
-        self._braking: tuple[float, float] | None = None  # The pace left, and its loss a second.
-        self._obstacle: str | None = None
-        self._samples: deque[TrackingSample] = deque(maxlen=_SAMPLES)
+        self._previous: tuple[float, tf.Array] | None = None  # The last tick's time and pose.
+        self._braking_speed: float | None = None  # The share of full speed that is left in a stop.
+        self._braking_rate = 0.0  # By how much that share falls in a second.
+        self._abort_reason: str | None = None
+        self._samples: deque[TrackingSample] = deque(maxlen=_REPORTED_SAMPLES)
 
     @property
-    def stopped(self) -> bool:
-        ending = self._obstacle or (self._braking and self._braking[0] == 0)
-        return bool(ending) and not self._rates.any()
+    def has_stopped(self) -> bool:
+        """Whether a stop of either kind is complete."""
+        is_ending = self._abort_reason is not None or self._braking_speed == 0
+        return is_ending and not self._rates.any()
 
     @property
-    def answer(self) -> RequestStatus:
-        samples = tuple(self._samples)
-        return RequestStatus(id=self.id, done=self.stopped, refusal=self._obstacle, samples=samples)
+    def status(self) -> RequestStatus:
+        """What to tell the master about its request."""
+        return RequestStatus(
+            id=self.request.id,
+            done=self.has_stopped,
+            refusal=self._abort_reason,
+            samples=tuple(self._samples),
+        )
 
     def advance(
         self,
-        timeline: SegmentSampler,
+        segment: SegmentSampler,
         now: float,
         seconds: float,
         goal: Sequence[float],
         measured: Sequence[float] | None,
-        taken: float | None = None,
+        measured_at: float | None,
     ) -> Sequence[float]:
-        """The next goal after `goal`. `taken` dates `measured`, as in a `Reading`."""
+        """Give the joints' next goal.
+
+        Args:
+            segment: The global poses to follow.
+            now: When the next goal will be sent.
+            seconds: The time since the present one was.
+            goal: The present goal.
+            measured: The measured joints, or None if they are not up to date.
+            measured_at: As in a `Reading`. It tells a new measurement from a repeated one.
+        """
         if seconds <= 0:
             return goal
-        sent, pose = np.array(goal), self._pose(timeline, now)
-        then, earlier = self._last or (now - seconds, pose)
-        self._last = now, pose
+        sent, pose = np.array(goal), self._wanted_pose(segment, now)
+        previous_time, previous_pose = self._previous or (now - seconds, pose)
+        self._previous = now, pose
         if measured is not None:
-            if taken is None or taken != self._taken:  # The goal has left an old one behind.
-                self._offset, self._taken = measured - sent, taken
+            # The goal has moved on since an old measurement, so only a new one gives the error.
+            if measured_at is None or measured_at != self._measured_at:
+                self._following_error, self._measured_at = measured - sent, measured_at
             self._samples.append(
-                TrackingSample(time=then, goal=tuple(goal), joints=tuple(measured))
+                TrackingSample(time=previous_time, goal=tuple(goal), joints=tuple(measured))
             )
-        joints = sent + self._offset
-        if self._obstacle is None:
-            twist = Target.from_pose(pose).error(earlier, self._chain.approach) / max(
-                now - then, seconds
-            )
-            rates = self._controller.rates(
-                task_target(self._steering.task, earlier, self._chain.approach),
-                twist,
-                self._steering.objective,
-                joints=sent if self._steering.open_loop else joints,
+        joints = sent + self._following_error
+        options, tool_axis = self.request.options, self._chain.approach
+        if self._abort_reason is None:
+            motion = Target.from_pose(pose).error(previous_pose, tool_axis)
+            rates = self._controller.joint_rates(
+                task_target(options.task, previous_pose, tool_axis),
+                motion / max(now - previous_time, seconds),
+                options.objective,
+                joints=sent if options.open_loop else joints,
                 goal=sent,
                 previous=self._rates,
                 seconds=seconds,
-                pace=self._pace(timeline, now, seconds),
+                speed_share=self._speed_share(segment, now, seconds),
             )
-            self._watch_zones(joints, rates, seconds)
-        if self._obstacle is not None:
-            step = ACCELERATION_SHARE * seconds * self._chain.acceleration
-            rates = self._rates - self._rates.clip(-step, step)
-        if np.isfinite(rates).all():
-            self._rates = rates
-        else:
-            self._obstacle = "has stopped, since its targets are beyond all measure"
+            self._abort_reason = self._zone_ahead(joints, rates, seconds)
+        if self._abort_reason is not None:
+            max_change = ACCELERATION_SHARE * seconds * self._chain.acceleration
+            rates = self._rates - self._rates.clip(-max_change, max_change)
+        if not np.isfinite(rates).all():
+            self._abort_reason = "has stopped, since its targets are beyond all measure"
             return goal
-        following: list[float] = (sent + seconds * rates).tolist()
-        return following
+        self._rates = rates
+        return list((sent + seconds * rates).tolist())
 
-    def _pose(self, timeline: SegmentSampler, now: float) -> tf.Array:
-        before, after, fraction = timeline.around(now)
+    def _wanted_pose(self, segment: SegmentSampler, now: float) -> tf.Array:
+        """Interpolate the segment's pose, and give it in the limb's base frame."""
+        before, after, fraction = segment.around(now)
+        # A quaternion and its negative are the same rotation. The nearer one gives the short way.
         if sum(a * b for a, b in zip(before[3:7], after[3:7], strict=True)) < 0:
-            after = [*after[:3], *(-part for part in after[3:7])]  # The same turn, the short way.
-        row = [min(max(part, -1e3), 1e3) for part in interpolate(before[:7], after[:7], fraction)]
+            after = [*after[:3], *(-part for part in after[3:7])]
+        row = [
+            min(max(part, -_MAX_COORDINATE), _MAX_COORDINATE)
+            for part in interpolate(before[:7], after[:7], fraction)
+        ]
         return self._chain.base_from_global @ tf.from_xyz_quaternion(row)
 
-    def _pace(self, timeline: SegmentSampler, now: float, seconds: float) -> float:
-        """The share of full speed allowed. In a stop it falls to zero, wherever the target is."""
-        until = timeline.tracking.until if timeline.tracking else None
-        if now <= min(timeline.tail_start, now if until is None else until):
-            self._braking = None
+    def _speed_share(self, segment: SegmentSampler, now: float, seconds: float) -> float:
+        """Give the share of full speed allowed. In a stop it falls to zero, whatever the target."""
+        until = segment.tracking.until if segment.tracking else None
+        if now <= segment.tail_start and (until is None or now <= until):
+            self._braking_speed = None
             return 1.0
-        if self._braking is None:
-            chain, speeds = self._chain, np.abs(self._rates)
-            pace = float((speeds / chain.speed).max())
+        if self._braking_speed is None:
+            chain = self._chain
+            self._braking_speed = float((np.abs(self._rates) / chain.speed).max())
             hardest = _BRAKING_SHARE * float((chain.acceleration / chain.speed).min())
-            self._braking = pace, min(max(pace, _CRAWL) / _BRAKING_SECONDS, hardest)
-        pace, loss = self._braking
-        self._braking = max(pace - loss * seconds, 0.0), loss
-        return self._braking[0]
+            self._braking_rate = min(max(self._braking_speed, _CRAWL) / _BRAKING_SECONDS, hardest)
+        self._braking_speed = max(self._braking_speed - self._braking_rate * seconds, 0.0)
+        return self._braking_speed
 
-    def _watch_zones(self, joints: tf.Array, rates: tf.Array, seconds: float) -> None:
-        """Go on only if, after this tick, the hardest stop would still end clear of every zone."""
+    def _zone_ahead(self, joints: tf.Array, rates: tf.Array, seconds: float) -> str | None:
+        """Give a reason to stop now if, after this tick, the hardest stop would reach a zone."""
         if self._start is None:
             self._start = joints
         if not self._zones.boxes or not rates.any() or not np.isfinite(rates).all():
-            return
-        needed = np.abs(rates) / (ACCELERATION_SHARE * self._chain.acceleration)
-        times = np.minimum(_STOP_POINTS * needed.max(), needed)
-        stop = joints + rates * (seconds + times - times**2 / (2 * np.maximum(needed, 1e-9)))
-        if intrusion := self._zones.find_intrusion(stop, self._start):
-            link, zone = intrusion.link.name, intrusion.zone
-            self._obstacle = (
-                f"has stopped short, since {link} was heading into the forbidden zone {zone!r}"
+            return None
+        stop_times = np.abs(rates) / (ACCELERATION_SHARE * self._chain.acceleration)
+        times = np.minimum(_STOP_FRACTIONS * stop_times.max(), stop_times)
+        path = joints + rates * (seconds + times - times**2 / (2 * np.maximum(stop_times, 1e-9)))
+        if intrusion := self._zones.find_intrusion(path, self._start):
+            return (
+                f"has stopped short, since {intrusion.link.name} was heading into "
+                f"the forbidden zone {intrusion.zone!r}"
             )
+        return None

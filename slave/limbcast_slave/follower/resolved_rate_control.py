@@ -1,7 +1,9 @@
 """Resolved-rate control: from the tool's wanted motion to joint rates within all limits.
 
-Each tick solves one small least-squares problem. Tracking comes first. The objective decides
-what tracking leaves open, which near a singularity includes the direction that is being lost.
+Each tick solves one small least-squares problem, in which following the target comes first. If the
+arm has more joints than the task needs, the controller uses the spare ones to move away from
+singularities and joint limits, as an objective from `pose_objectives` tells it. Near a singularity,
+it does the same with the direction that the arm is about to lose.
 """
 
 import math
@@ -14,30 +16,36 @@ from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.tracking import ObjectiveName
 from limbcast_shared.transforms import Array
 
-_FEEDBACK = 8.0  # Per second: how fast an error is taken up.
-_FULL_RATE = 50.0  # A slower bus gets less, or its late readings would make the arm swing.
-_CLIMB = 0.05  # rad²/s: joint rate per slope of the objective's logarithm.
-_CLIMB_FLOOR = 0.02  # Added to the objective, so that its logarithm has a slope at zero.
-_CLIMB_SHARE = 0.3  # Of the speed limits.
-_SPEED_SHARE, ACCELERATION_SHARE = 0.95, 0.95
-_PLANNED_SHARE = 0.5  # Of the acceleration limits, for slowing down toward a target or a limit.
-_LIMIT_MARGIN = 1e-3
-_LEVER_SHARE = 0.2  # Of the arm's length: a radian of error weighs as much as this distance.
-_EASING = 0.15  # Seconds: the time constant with which the arm nears a singularity.
-_LEAST_DAMPING = 1e-7
+ACCELERATION_SHARE = 0.95
+"""The share of each joint's acceleration limit that tracking may use."""
+
+_SPEED_SHARE = 0.95  # The same for the speed limits.
+_SLOWING_SHARE = 0.5  # Of the acceleration limits, for slowing down toward a target or a limit.
+_LIMIT_MARGIN = 1e-3  # Radians or metres.
+_FEEDBACK_GAIN = 8.0  # Per second: how fast an error is taken up.
+_FULL_GAIN_RATE = 50.0  # Hz. A slower bus gets less gain, or late readings would swing the arm.
+_OBJECTIVE_GAIN = 0.05  # rad²/s: joint rate per slope of the objective's logarithm.
+_OBJECTIVE_FLOOR = 0.02  # This is added to the objective, so its logarithm has a slope at zero.
+_OBJECTIVE_SPEED_SHARE = 0.3  # Of the speed limits.
+_LEVER_SHARE = 0.2  # Of the arm's reach. A radian of error weighs as much as this distance.
+_SINGULARITY_EASING = 0.15  # Seconds: the time constant with which the arm nears a singularity.
+_MIN_DAMPING = 1e-7
 
 
-class Controller:
+class ResolvedRateController:
+    """The controller for one arm. It keeps no state from one tick to the next."""
+
     def __init__(self, chain: Chain, rate: float) -> None:
+        """Tune it for an arm that is sent `rate` goals in a second."""
         self._chain, self._objectives = chain, PoseObjectives(chain)
-        self._feedback = _FEEDBACK * min(rate / _FULL_RATE, 1.0) ** 2
+        self._feedback_gain = _FEEDBACK_GAIN * min(rate / _FULL_GAIN_RATE, 1.0) ** 2
         self._tick = 1 / rate
         # Lengths are counted in levers, so that the same numbers suit an arm of any size.
         lever = _LEVER_SHARE * chain.max_reach
-        self._weights = np.repeat([1 / lever, 1.0], 3)
-        self._units = np.where(chain.is_prismatic, lever, 1.0)
+        self._task_weights = np.repeat([1 / lever, 1.0], 3)
+        self._joint_scales = np.where(chain.is_prismatic, lever, 1.0)
 
-    def rates(
+    def joint_rates(
         self,
         target: Target,
         twist: Array,
@@ -47,40 +55,42 @@ class Controller:
         goal: Array,
         previous: Array,
         seconds: float,
-        pace: float = 1.0,
+        speed_share: float = 1.0,
     ) -> Array:
-        """The joint rates for the next `seconds`.
+        """Give the joint rates (rad/s or m/s) for one tick.
 
         Args:
-            target: Where the tool should be now, in the base frame.
-            twist: The target's velocity and spin.
-            joints: Where the arm is. Its `goal` may differ, and both are kept within the limits.
+            target: Where the tool should be now, in the limb's base frame.
+            twist: The target's linear (m/s) and angular (rad/s) velocity, in that frame.
+            objective: What to do with the freedom that the target leaves.
+            joints: Where the arm is.
+            goal: What its servos are sent. Both this and `joints` are kept within the limits.
             previous: The rates until now.
-            pace: The share of the speed limits that may be used.
+            seconds: The length of the tick.
+            speed_share: The share of the speed limits that may be used.
         """
-        lowest, highest = self._allowed(joints, goal, seconds)
-        most = min(pace, _SPEED_SHARE) * self._chain.speed
-        wanted = self._wanted(
-            target, twist, objective, joints, np.maximum(lowest, -most), np.minimum(highest, most)
-        )
+        lowest, highest = self._stoppable_rates(joints, goal, seconds)
+        max_speed = min(speed_share, _SPEED_SHARE) * self._chain.speed
+        bounds = np.maximum(lowest, -max_speed), np.minimum(highest, max_speed)
+        change = self._best_rates(target, twist, objective, joints, *bounds) - previous
         # All joints gain speed alike, so that the tool keeps its direction.
-        change, step = wanted - previous, ACCELERATION_SHARE * seconds * self._chain.acceleration
-        eased = previous + change / max((np.abs(change) / step).max(), 1.0)
-        rates: Array = eased.clip(lowest, highest).clip(previous - step, previous + step)
-        return rates
+        max_change = ACCELERATION_SHARE * seconds * self._chain.acceleration
+        eased: Array = previous + change / max((np.abs(change) / max_change).max(), 1.0)
+        return eased.clip(lowest, highest).clip(previous - max_change, previous + max_change)
 
-    def _allowed(self, joints: Array, goal: Array, seconds: float) -> tuple[Array, Array]:
-        """The rates from which each joint can still stop short of its limits."""
+    def _stoppable_rates(self, joints: Array, goal: Array, seconds: float) -> tuple[Array, Array]:
+        """Give the lowest and highest rate from which each joint can stop short of its limits."""
         chain = self._chain
-        rooms = np.array(
+        distances = np.array(
             [np.minimum(joints, goal) - chain.lower, chain.upper - np.maximum(joints, goal)]
         )
-        slowing = _PLANNED_SHARE * chain.acceleration
-        delay = slowing * max(3 * self._tick, seconds)
-        down, up = np.sqrt(delay**2 + 2 * slowing * np.maximum(rooms - _LIMIT_MARGIN, 0)) - delay
+        slowing = _SLOWING_SHARE * chain.acceleration
+        # This solves v · delay + v² / (2 · slowing) = distance, for a delay of three ticks.
+        lag = slowing * max(3 * self._tick, seconds)
+        down, up = np.sqrt(lag**2 + 2 * slowing * np.maximum(distances - _LIMIT_MARGIN, 0)) - lag
         return -down, up
 
-    def _wanted(
+    def _best_rates(
         self,
         target: Target,
         twist: Array,
@@ -89,56 +99,63 @@ class Controller:
         lowest: Array,
         highest: Array,
     ) -> Array:
-        chain, units = self._chain, self._units
-        frames = chain.link_poses(joints)
-        whole = chain.jacobian_from_poses(frames)
-        jacobian = (
-            self._weights[:, None] * target.task_jacobian(whole, frames[-1], chain.approach) * units
-        )
-        error = self._weights * target.error(frames[-1], chain.approach)
-        twist = self._weights * twist
+        """Solve the tick's damped least-squares problem, with the rates between two bounds."""
+        chain, weights, scales = self._chain, self._task_weights, self._joint_scales
+        poses = chain.link_poses(joints)
+        full_jacobian = chain.jacobian_from_poses(poses)
+        task_jacobian = target.task_jacobian(full_jacobian, poses[-1], chain.approach)
+        jacobian = weights[:, None] * task_jacobian * scales
+        error, twist = weights * target.error(poses[-1], chain.approach), weights * twist
 
         # A direction is damped only by as much as it is too weak for what is asked of it, and
         # all of them while the target is far off (Sugihara, 2011). Elsewhere tracking is exact.
         left, gains, right = np.linalg.svd(jacobian, full_matrices=False)
-        lacking = np.maximum(_EASING * np.abs(twist @ left) - gains**2, 0) * (gains > 1e-12)
-        damping = (right.T * lacking) @ right
-        damping += (math.hypot(*error) + _LEAST_DAMPING) * np.eye(len(joints))
-        stiffness = jacobian.T @ jacobian + damping
+        weakness = np.maximum(_SINGULARITY_EASING * np.abs(twist @ left) - gains**2, 0)
+        damping = (right.T * np.where(gains > 1e-12, weakness, 0.0)) @ right
+        damping += (math.hypot(*error) + _MIN_DAMPING) * np.eye(len(joints))
+        hessian = jacobian.T @ jacobian + damping
 
         # The feedback asks for no speed that could not be shed again before the target.
-        way = np.linalg.solve(stiffness, error @ jacobian)
-        farthest = (np.abs(way * units) / (2 * _PLANNED_SHARE * chain.acceleration)).max()
-        feedback = 1 / max(1 / self._feedback, 1.5 * math.sqrt(farthest))
+        joint_error = scales * np.linalg.solve(hessian, error @ jacobian)
+        squared_time = (np.abs(joint_error) / (2 * _SLOWING_SHARE * chain.acceleration)).max()
+        feedback_gain = 1 / max(1 / self._feedback_gain, 1.5 * math.sqrt(squared_time))
 
-        rating = self._objectives.rate(objective, joints, whole)
-        climb = _CLIMB * units * rating.gradient / (rating.value + _CLIMB_FLOOR)
-        climb /= max((np.abs(climb * units) / chain.speed).max() / _CLIMB_SHARE, 1.0)
+        # The damping pulls the rates toward these, which climb the objective, and not toward zero.
+        rating = self._objectives.rate(objective, joints, full_jacobian)
+        climb = _OBJECTIVE_GAIN * scales * rating.gradient / (rating.value + _OBJECTIVE_FLOOR)
+        climb /= max((np.abs(climb * scales) / chain.speed).max() / _OBJECTIVE_SPEED_SHARE, 1.0)
 
-        pull = (twist + feedback * error) @ jacobian + damping @ climb
-        return units * least_within(stiffness, pull, lowest / units, highest / units)
+        linear = (twist + feedback_gain * error) @ jacobian + damping @ climb
+        return scales * solve_bounded_qp(hessian, linear, lowest / scales, highest / scales)
 
 
-def least_within(matrix: Array, pull: Array, lowest: Array, highest: Array) -> Array:
-    """The x within bounds that makes ½ xᵀ·matrix·x − pull·x least, by the active-set method."""
-    x: Array = np.asarray(np.linalg.solve(matrix, pull), float)
-    held = (x < lowest) | (x > highest)
-    if not held.any():
+def solve_bounded_qp(hessian: Array, linear: Array, lowest: Array, highest: Array) -> Array:
+    """Find the x within bounds that minimises ½ xᵀ · hessian · x − linear · x.
+
+    This is the active-set method: some variables are held at a bound while the others are solved
+    for, and each round changes which are held. `hessian` must be positive definite.
+    """
+    x: Array = np.asarray(np.linalg.solve(hessian, linear), float)
+    is_held = (x < lowest) | (x > highest)
+    if not is_held.any():
         return x
     x = x.clip(lowest, highest)
     for _ in range(4 * len(x)):
-        system = np.where(held[:, None], np.eye(len(x)), matrix)
-        best = np.where(held, x, np.linalg.solve(system, np.where(held, x, pull)))
+        system = np.where(is_held[:, None], np.eye(len(x)), hessian)
+        best = np.where(is_held, x, np.linalg.solve(system, np.where(is_held, x, linear)))
         inside = best.clip(lowest, highest)
-        if (beyond := inside != best).any():
-            shares = np.divide(inside - x, best - x, out=np.full(len(x), np.inf), where=beyond)
+        if (is_beyond := inside != best).any():
+            # Go toward the best point until the first variable meets a bound, and hold that one.
+            shares = np.divide(inside - x, best - x, out=np.full(len(x), np.inf), where=is_beyond)
             first = shares.argmin()
             x = (x + shares[first] * (best - x)).clip(lowest, highest)
-            x[first], held[first] = inside[first], True
+            x[first], is_held[first] = inside[first], True
             continue
-        x, slope = best, pull - matrix @ best
-        gain = np.abs(slope) * held * np.where(slope > 0, x < highest, x > lowest)
-        if gain.max() < 1e-12:
+        # Release the held variable that gains most by leaving its bound, if any gains.
+        x, downhill = best, linear - hessian @ best
+        may_leave = is_held & np.where(downhill > 0, x < highest, x > lowest)
+        gains = np.where(may_leave, np.abs(downhill), 0.0)
+        if gains.max() < 1e-12:
             break
-        held[gain.argmax()] = False
+        is_held[gains.argmax()] = False
     return x

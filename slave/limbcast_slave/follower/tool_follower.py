@@ -1,7 +1,8 @@
-"""An arm's tool following the grip in its frames."""
+"""An arm's fingers or suction cup, following the grip that its frame messages ask for."""
 
 from limbcast_shared.model.robot import Tool
 from limbcast_shared.protocol.messages import ToolReport
+from limbcast_shared.protocol.segments import SegmentSampler
 from limbcast_shared.stall_detector import SQUEEZE, FingerContact
 from limbcast_slave.drivers.interface import Reading
 
@@ -11,11 +12,14 @@ class ToolFollower:
 
     A grip runs from 0 (open) to 1 (closed). In here it may lie outside that range, because the
     torque is switched on wherever the tool's servo happens to be.
+
+    Attributes:
+        goal: The grip that the servo is sent, or None while the tool is limp.
     """
 
     def __init__(self, tool: Tool) -> None:
         self.goal: float | None = None
-        """The grip that the servo is sent. None while the tool is limp."""
+        self._previous_goal: float | None = None
         self._tool = tool
         self._reading = Reading(None)
         self._contact = FingerContact()
@@ -42,21 +46,22 @@ class ToolFollower:
             self.goal = self._measured or 0.0
         return self._tool.angle(self.goal)
 
-    def move_toward(self, grip: float, seconds: float) -> None:
-        """Move the goal toward `grip`, by as much as the tool's speed allows in `seconds`."""
-        if self.goal is None or _clamped(grip) == _clamped(self.goal):
+    def advance(self, segment: SegmentSampler | None, now: float, seconds: float) -> None:
+        """Work out the goal of one tick, which is `seconds` long and ends at the master's `now`."""
+        goal = self._previous_goal = self.goal
+        if goal is None:
             return
-        most = seconds * self._tool.speed / abs(self._tool.closed_angle - self._tool.open_angle)
-        self.goal += min(max(_clamped(grip) - self.goal, -most), most)
+        # A tail is a stop, and a stop stops the tool too.
+        if segment is None or now > segment.tail_start:
+            self._ease_grip(goal)
+        elif (wanted := _clamped(segment.around(now)[0][-1])) != _clamped(goal):
+            travel = abs(self._tool.closed_angle - self._tool.open_angle)
+            max_change = seconds * self._tool.speed / travel
+            self.goal = goal + min(max(wanted - goal, -max_change), max_change)
 
-    def hold(self) -> None:
-        """Stay. If the goal has run on past an object, keep hold of it, but not at full force."""
-        measured = self._measured
-        if self._tool.kind != "fingers" or self.goal is None or measured is None:
-            return
-        # Fingers that are still moving are ahead of their last reading, and must not be sent back.
-        if self._contact.is_stalled and self.goal > measured + 1.5 * SQUEEZE:
-            self.goal = measured + SQUEEZE
+    def undo_advance(self) -> None:
+        """Take back the last `advance`, because its goal was never sent."""
+        self.goal = self._previous_goal
 
     def report(self) -> ToolReport | None:
         """Give the tool's part of the arm's report, once its position is known."""
@@ -75,6 +80,13 @@ class ToolFollower:
     def _measured(self) -> float | None:
         joints = self._reading.joints
         return None if joints is None else self._grip_at(joints[-1])
+
+    def _ease_grip(self, goal: float) -> None:
+        """If the goal has run on past an object, keep hold of it, but not at full force."""
+        # Fingers that are still moving are ahead of their last reading, and must not be sent back.
+        has_met_object = self._tool.kind == "fingers" and self._contact.is_stalled
+        if has_met_object and self._measured is not None and goal > self._measured + 1.5 * SQUEEZE:
+            self.goal = self._measured + SQUEEZE
 
     def _grip_at(self, angle: float) -> float:
         return (angle - self._tool.open_angle) / (self._tool.closed_angle - self._tool.open_angle)

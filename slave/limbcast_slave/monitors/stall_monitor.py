@@ -8,8 +8,9 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 
+from limbcast_shared.errors import Fault
+from limbcast_shared.kinematics.chain import format_position
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.stall_detector import StallDetector
 
@@ -24,25 +25,24 @@ _STILL_SHARE = 0.15  # Of the stall error. A joint that moves less than this is 
 _STROKE_SHARE = 0.4  # Of the stall error. This is the shortest stroke that a joint must follow.
 _AFTER_STROKE_SECONDS = 0.3  # A loaded joint gets this long to start moving after such a stroke.
 _SERVO_DELAY = 0.02  # Seconds that a sound servo takes to respond to a new goal.
-_HISTORY_SECONDS = 1.5
-
-
-class Symptom(Enum):
-    """How a joint fails to follow its goal."""
-
-    STALLED = auto()
-    """It stands still, although its goal is elsewhere or has made a whole stroke."""
-    LAGGING = auto()
-    """It stays far behind its goal."""
+_HISTORY_SECONDS = 1.5  # Goals are kept for so long, to compare old readings with.
+_REACTIONS = {"freeze": "frozen", "release": "gone limp", "back-off": "backed off"}
 
 
 @dataclass(frozen=True)
-class TrackingFailure:
-    """One joint that does not follow its goal."""
+class FollowingFailure:
+    """One joint that does not follow its goal.
+
+    Attributes:
+        joint: The joint's index in its limb.
+        is_stalled: True if it stands still, although its goal is elsewhere or has made a whole
+            stroke. False if it moves, but stays far behind its goal.
+        fault: What to tell the user.
+    """
 
     joint: int
-    """The joint's index in its limb."""
-    symptom: Symptom
+    is_stalled: bool
+    fault: Fault
 
 
 class StallMonitor:
@@ -53,7 +53,7 @@ class StallMonitor:
     """
 
     def __init__(self, limb: Limb) -> None:
-        rule = limb.stall_rule
+        self._limb, rule = limb, limb.stall_rule
         self._stall_error = math.degrees(rule.max_error) if rule else LEG_STALL_ERROR
         self._stall_seconds = rule.seconds if rule else LEG_STALL_SECONDS
         self._units = [joint.unit for joint in limb.joints]
@@ -75,7 +75,7 @@ class StallMonitor:
         """Note the goal (rad or m) that the servos have at the time `now` (s)."""
         self._goals.append((now, goal))
 
-    def check(self, now: float, measured: Sequence[float], age: float) -> TrackingFailure | None:
+    def check(self, now: float, measured: Sequence[float], age: float) -> FollowingFailure | None:
         """Judge one new reading. Call `record_goal` first.
 
         Args:
@@ -94,16 +94,40 @@ class StallMonitor:
 
         for joint, error in enumerate(errors):
             if self._is_stalled(joint, measured[joint] / self._units[joint], error, elapsed):
-                return TrackingFailure(joint, Symptom.STALLED)
+                return self._failure(joint, measured, is_stalled=True)
 
         worst = max(errors, key=abs)
         self._lag_seconds = self._lag_seconds + elapsed if abs(worst) > LAG_ERROR else 0.0
         if self._lag_seconds > LAG_SECONDS:
-            return TrackingFailure(errors.index(worst), Symptom.LAGGING)
+            return self._failure(errors.index(worst), measured, is_stalled=False)
         return None
 
+    def _failure(self, index: int, measured: Sequence[float], is_stalled: bool) -> FollowingFailure:
+        limb, joint = self._limb, self._limb.joints[index]
+        gap = abs(self._goals[-1][1][index] - measured[index])
+        if is_stalled and limb.stall_rule:
+            message = (
+                f"stands still {format_position(joint, gap)} from its goal, "
+                f"so the arm has {_REACTIONS[limb.stall_rule.reaction]}: clear its way"
+            )
+        else:
+            lag = format_position(joint, gap, ".0f")
+            symptom = "stands still and lags" if is_stalled else f"lags {lag}"
+            message = (
+                f"(id {limb.servos[index].id}) {symptom} behind its goal: "
+                "free the limb, and check the servo's horn and supply"
+            )
+        fault = Fault(
+            f"{limb.name} {joint.name} {message}",
+            limb=limb.name,
+            joint=joint.name,
+            value=gap,
+            limit=(self._stall_error if is_stalled else LAG_ERROR) * joint.unit,
+        )
+        return FollowingFailure(index, is_stalled, fault)
+
     def _errors(self, measured: Sequence[float], since: float) -> list[float]:
-        """Each joint's signed distance to the range that its goal has covered since then."""
+        """Give each joint's signed distance to the range that its goal has covered since then."""
         recent_goals = []
         for time, goal in reversed(self._goals):
             recent_goals.append(goal)
@@ -147,6 +171,7 @@ class _Standstill:
         return self.has_risen and self.has_fallen
 
     def record_error(self, error: float, stroke: float) -> None:
+        """Note the joint's error, and whether that has now risen or fallen by a whole `stroke`."""
         self.lowest_error = min(self.lowest_error, error)
         self.highest_error = max(self.highest_error, error)
         self.has_risen |= error - self.lowest_error > stroke

@@ -1,13 +1,16 @@
 """The slave as the last guard, against frames that no sound master would send."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from limbcast_shared.errors import BadInput
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.protocol import segments
-from limbcast_shared.protocol.messages import Frame
-from limbcast_slave.follower.limb_follower import Follower
+from limbcast_shared.protocol.messages import Frame, Proposal, TrackingOptions, TrackingRequest
+from limbcast_slave.drivers.interface import Reading
+from limbcast_slave.follower.limb_follower import LimbFollower
 
 LIMB = load_robot("cmbot").limb("left_middle")
 LOWER, UPPER, SPEED = np.array([(j.lower, j.upper, j.speed) for j in LIMB.joints]).T
@@ -24,7 +27,7 @@ def frame(targets, *, seq=1, epoch=1, start=0.0, space="joints", planned=19):
 
 
 def stiff(goal=START):
-    follower = Follower(LIMB)
+    follower = LimbFollower(LIMB)
     follower.goal = list(goal)
     return follower
 
@@ -92,3 +95,31 @@ def test_a_target_out_of_reach_is_logged_once_and_becomes_a_fault(caplog):
     assert (len(caplog.records), follower.report().fault) == (1, None)
     goals(follower, 5, 20)
     assert "left_middle cannot reach its targets" in follower.report().fault
+
+
+def test_a_stalled_joint_is_reported_with_its_error_and_stops_pushing():
+    follower = stiff()
+    for tick in range(80):
+        follower.accept(frame([0.4, 0.5, 1.2], seq=tick, start=tick * TICK), tick * TICK)
+        follower.take_reading(Reading(tuple(START)), tick * TICK)
+        follower.advance(tick * TICK, TICK, START)
+    expected = {"limb": LIMB.name, "joint": "hip", "value": 0.4, "limit": np.radians(10)}
+    assert follower.report().fault_details == pytest.approx(expected)
+    assert follower.goal == pytest.approx(START)
+
+
+def test_a_proposal_that_is_too_fast_is_refused_with_the_joint_and_its_limit():
+    follower, end = stiff(), (0.0, 1.0, 1.2)
+    follower.take_reading(Reading(tuple(START)), 0.0)
+    proposal = Proposal(id=1, start=START, end=end, motion=frame([START, end]).motion)
+    follower.accept(frame(START).model_copy(update={"proposal": proposal}), 0.0)
+    follower.continue_validation()
+    expected = {"joint": LIMB.joints[1].name, "value": 0.5 / TICK, "limit": SPEED[1]}
+    assert follower.report().request_status.refusal_details == pytest.approx(expected)
+
+
+def test_a_leg_is_not_asked_to_track_poses():
+    request = TrackingRequest(id=1, options=TrackingOptions(task="pose"))
+    motion = segments.pack_segment("pose", 0.0, TICK, 1, np.ones((2, 7)), request)
+    with pytest.raises(BadInput, match="cannot follow this frame"):
+        stiff().accept(frame(START).model_copy(update={"motion": motion}), 0.0)

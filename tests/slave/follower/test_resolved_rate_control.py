@@ -10,15 +10,15 @@ from limbcast_shared.files.robot.loader import parse_robot
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.pose_objectives import PoseObjectives
 from limbcast_shared.kinematics.target import Target
-from limbcast_slave.follower.resolved_rate_control import Controller, least_within
+from limbcast_slave.follower.resolved_rate_control import ResolvedRateController, solve_bounded_qp
 
 
 def steered(limb, start, targets, objective="leyko"):
     """The joints at each tick, for targets that come with no word of their speed."""
-    controller, path = Controller(Chain(limb), 50), [np.array(start)] * 2
+    controller, path = ResolvedRateController(Chain(limb), 50), [np.array(start)] * 2
     for target in targets:
         joints, previous = path[-1], (path[-1] - path[-2]) * 50
-        rates = controller.rates(
+        rates = controller.joint_rates(
             target,
             np.zeros(6),
             objective,
@@ -33,7 +33,7 @@ def steered(limb, start, targets, objective="leyko"):
 
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6))
-def test_least_within_agrees_with_trying_every_set_of_bounds(seed):
+def test_solve_bounded_qp_agrees_with_trying_every_set_of_bounds(seed):
     random = np.random.default_rng(seed)
     root, pull = random.normal(size=(3, 3)), 2 * random.normal(size=3)
     matrix, lowest, highest = root @ root.T + 1e-3 * np.eye(3), -random.random(3), random.random(3)
@@ -43,7 +43,7 @@ def test_least_within_agrees_with_trying_every_set_of_bounds(seed):
         x[free] = np.linalg.solve(matrix[free][:, free], (pull - matrix @ x)[free])
         if ((lowest <= x) & (x <= highest)).all():
             costs.append(x @ matrix @ x / 2 - pull @ x)
-    x = least_within(matrix, pull, lowest, highest)
+    x = solve_bounded_qp(matrix, pull, lowest, highest)
     assert ((lowest <= x) & (x <= highest)).all()
     assert x @ matrix @ x / 2 - pull @ x == pytest.approx(min(costs))
 
