@@ -7,7 +7,7 @@ only the public API on a `Robot`.
 import logging
 from collections.abc import Callable, Collection, Generator, Sequence
 from functools import cached_property, wraps
-from typing import Concatenate, ParamSpec, Self, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 from limbcast.client.arguments import finite_number
 from limbcast.client.channel import Channel
@@ -27,14 +27,10 @@ SLAVE_TIMEOUT = 10.0
 _RECOVERY_TIMEOUT = 3.0  # Seconds. A limb takes a moment to notice that it is well again.
 _RECOVERY_POLL_PERIOD = 0.1  # Seconds.
 
-_Robot = TypeVar("_Robot", bound="RobotBase")
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
-def ended_by_stop(
-    method: Callable[Concatenate[_Robot, _Arguments], _Returned],
-) -> Callable[Concatenate[_Robot, _Arguments], _Returned]:
+def ended_by_stop(method: _Method) -> _Method:
     """Mark a method that moves the robot, so that a stop also ends what it has yet to send.
 
     Such a method may wait for slaves first, or send several commands. If another thread or a
@@ -42,11 +38,11 @@ def ended_by_stop(
     """
 
     @wraps(method)
-    def call(robot: _Robot, /, *args: _Arguments.args, **named: _Arguments.kwargs) -> _Returned:
+    def call(robot: "RobotBase", /, *args: Any, **named: Any) -> Any:
         with robot._session.ending_at_stop():
             return method(robot, *args, **named)
 
-    return cast(Callable[Concatenate[_Robot, _Arguments], _Returned], call)
+    return cast(_Method, call)
 
 
 class RobotBase:

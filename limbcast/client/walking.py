@@ -51,7 +51,6 @@ class WalkingCommands(RobotBase):
     @overload
     def drive(
         self,
-        /,
         vx: float = 0,
         vy: float = 0,
         turn: float = 0,
@@ -63,7 +62,6 @@ class WalkingCommands(RobotBase):
     @overload
     def drive(
         self,
-        /,
         vx: float = 0,
         vy: float = 0,
         turn: float = 0,

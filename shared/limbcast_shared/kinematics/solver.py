@@ -386,7 +386,9 @@ class IKSolver:
         on_point = unlimited(point, seeds)
         if (gap := min(self.pose_errors(joints, point)[0] for joints in on_point)) > JOINT_ROUNDING:
             millimetres = float(f"{gap * 1000:.3g}")  # A search can vouch for three digits.
-            return self._error(f"out of reach: the tip stays {millimetres:g} mm from the point")
+            return self._error(
+                f"out of reach: the tip stays {millimetres:g} mm from the point", gap
+            )
         # A search for the whole target splits its error between the point and the orientation.
         # So the point is then reached once more, and what remains is the orientation's error.
         on_point += unlimited(point, candidates or unlimited(target, on_point))
@@ -394,7 +396,8 @@ class IKSolver:
         angle = min(angle for distance, angle in errors if distance <= JOINT_ROUNDING)
         return self._error(
             "orientation: the arm reaches the point, but misses the orientation by "
-            f"{math.degrees(angle):.3g}°"
+            f"{math.degrees(angle):.3g}°",
+            angle,
         )
 
     def _smallest_violation(self, candidates: Sequence[Sequence[float]]) -> Unreachable:
@@ -406,8 +409,10 @@ class IKSolver:
             "found no solution, though others reach the target"
         )
 
-    def _error(self, cause: str) -> Unreachable:
-        return Unreachable(cause, limb=self.chain.name)
+    def _error(self, cause: str, miss: float | None = None) -> Unreachable:
+        """Make an error for this limb. `miss` is by how much (m or rad) it falls short."""
+        limit = None if miss is None else 0.0
+        return Unreachable(cause, limb=self.chain.name, value=miss, limit=limit)
 
 
 def _is_new(

@@ -198,7 +198,9 @@ class ThreeJointIK:
             gap = abs(self.geometry.side_offset) - math.hypot(*self._in_yaw_frame(point)[:2])
             gaps = [(gap, f"close to the {chain.joints[0].name} axis")]
         gap, side = min((gap, side) for gap, side in gaps if gap > 0)
-        return Unreachable(f"out of reach: {gap * 1000:.4g} mm too {side}", limb=chain.name)
+        return Unreachable(
+            f"out of reach: {gap * 1000:.4g} mm too {side}", limb=chain.name, value=gap, limit=0
+        )
 
     def solve_near(
         self, point: Sequence[float], near1: float, near2: float, near3: float
