@@ -21,7 +21,15 @@ from limbcast.cli.kinematics import (
     mixed_units,
     orientation,
 )
-from limbcast.cli.options import MM, Force, Json, Master, listed, listed_with_units, print_json
+from limbcast.cli.options import (
+    MM,
+    Force,
+    Json,
+    Master,
+    format_numbers,
+    format_with_units,
+    print_json,
+)
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol.results import MoveResult
 from limbcast_shared.transport.address import DEFAULT_ADDRESS
@@ -217,8 +225,12 @@ def _print_arrival(arm: "Limb", arrival: MoveResult, *, json: bool) -> None:
         print_json(report | {"branch": arrival["branch"], "seconds": round(arrival["seconds"], 2)})
     else:
         units = mixed_units(arm)
-        shown = f"({listed_with_units(joints, units, 1)})" if units else f"({listed(joints, 1)})°"
+        shown = (
+            f"({format_with_units(joints, units, 1)})"
+            if units
+            else f"({format_numbers(joints, 1)})°"
+        )
         print(
-            f"{arm.name} is at ({listed(xyz_mm, 1)}) mm, {miss_mm:.1f} mm from its goal\n"
+            f"{arm.name} is at ({format_numbers(xyz_mm, 1)}) mm, {miss_mm:.1f} mm from its goal\n"
             f"joints {shown}, {arrival['branch']}"
         )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from limbcast.cli.options import Json, RobotName, print_json, table
+from limbcast.cli.options import Json, RobotName, format_table, print_json
 from limbcast_shared.errors import BadInput, Fault, NoConnection
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def scan(
     if not ports:
         raise NoConnection("found no USB serial port: plug the adapter in, or name one with --port")
     if not json and (list_ports or not port):
-        print(table(["port", "adapter"], ports.items()), flush=True)
+        print(format_table(["port", "adapter"], ports.items()), flush=True)
     search, console = Scan(driver), Console(stderr=True, soft_wrap=True)
     try:
         with console.status("") as spinner:
@@ -219,4 +219,4 @@ def _servo_rows(servos: Iterable[tuple[str, str, "FoundServo"]]) -> list[dict[st
 
 
 def _servo_table(rows: list[dict[str, Any]]) -> str:
-    return table(list(rows[0]), (list(row.values()) for row in rows))
+    return format_table(list(rows[0]), (list(row.values()) for row in rows))

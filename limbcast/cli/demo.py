@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from limbcast.cli.options import Json, Physics, print_json, table
+from limbcast.cli.options import Json, Physics, format_table, print_json
 from limbcast.cli.running import CHECK_PERIOD, WORLD_NAMES, Slaves
 from limbcast_shared.errors import LimbcastError, install_command
 from limbcast_shared.shutdown import stop_requested
@@ -98,7 +98,7 @@ def _print_report(report: dict[str, Any], *, emulated: bool) -> None:
         print(f"Measured in {WORLD_NAMES[report['physics']]}:\n" if emulated else "")
         keys = dict.fromkeys(key for row in rows for key in row)
         columns = [key for key in keys if any(row.get(key) is not None for row in rows)]
-        print(table(columns, ([row.get(key) for key in columns] for row in rows)))
+        print(format_table(columns, ([row.get(key) for key in columns] for row in rows)))
     if emulated and not has_physics():
         print(f"\nFor physics: {install_command('sim')}")
     sys.stdout.flush()

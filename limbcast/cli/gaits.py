@@ -9,7 +9,15 @@ from typing import Annotated
 import typer
 
 import limbcast
-from limbcast.cli.options import MM, Force, Json, RobotName, listed, print_json, table
+from limbcast.cli.options import (
+    MM,
+    Force,
+    Json,
+    RobotName,
+    format_numbers,
+    format_table,
+    print_json,
+)
 from limbcast.cli.walking import print_trial
 from limbcast_shared.errors import BadInput
 
@@ -56,9 +64,10 @@ def stride(
         print_json({"stride_mm": length / MM, "legs": legs})
     else:
         rows = (
-            [name, *(listed(point, 1) for point in ends.values())] for name, ends in legs.items()
+            [name, *(format_numbers(point, 1) for point in ends.values())]
+            for name, ends in legs.items()
         )
-        print(f"stride {length / MM:.1f} mm\n{table(['limb', 'start mm', 'end mm'], rows)}")
+        print(f"stride {length / MM:.1f} mm\n{format_table(['limb', 'start mm', 'end mm'], rows)}")
 
 
 @app.command()

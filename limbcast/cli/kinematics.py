@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from limbcast.cli.options import MM, Json, RobotName, listed, numbers, print_json, table
+from limbcast.cli.options import (
+    MM,
+    Json,
+    RobotName,
+    format_numbers,
+    format_table,
+    parse_numbers,
+    print_json,
+)
 
 if TYPE_CHECKING:
     from limbcast_shared.model.robot import Limb
@@ -43,7 +51,7 @@ def fk(
     if json:
         print_json({"xyz_mm": xyz, "rpy_deg": rpy})
     else:
-        print(f"xyz  {listed(xyz, 3)} mm\nrpy  {listed(rpy, 3)} °")
+        print(f"xyz  {format_numbers(xyz, 3)} mm\nrpy  {format_numbers(rpy, 3)} °")
 
 
 @app.command()
@@ -80,7 +88,11 @@ def ik(
         # The units stay in the heading, so that a row can be copied into --joints.
         units = mixed_units(model)
         heading = f"joints ({', '.join(units)})" if units else "joints °"
-        print(table(["branch", heading], ((branch, listed(q, 3)) for branch, q in found)))
+        print(
+            format_table(
+                ["branch", heading], ((branch, format_numbers(q, 3)) for branch, q in found)
+            )
+        )
 
 
 def _load_limb(robot: str, limb: str) -> "Limb":
@@ -91,7 +103,7 @@ def _load_limb(robot: str, limb: str) -> "Limb":
 
 def metres(option: str, text: str) -> list[float]:
     """Read a point that is typed in millimetres, and give it in metres."""
-    return [value * MM for value in numbers(option, text, 3)]
+    return [value * MM for value in parse_numbers(option, text, 3)]
 
 
 def orientation(
@@ -99,14 +111,14 @@ def orientation(
 ) -> tuple[list[float] | None, list[float] | None]:
     """Read the options `--rpy` and `--approach`, as radians and as a vector."""
     return (
-        None if rpy is None else list(map(math.radians, numbers("--rpy", rpy, 3))),
-        None if approach is None else numbers("--approach", approach, 3),
+        None if rpy is None else list(map(math.radians, parse_numbers("--rpy", rpy, 3))),
+        None if approach is None else parse_numbers("--approach", approach, 3),
     )
 
 
 def joints_in(limb: "Limb", option: str, text: str) -> list[float]:
     """Read joints that are typed in degrees or millimetres, and give them in SI units."""
-    values = zip(limb.joints, numbers(option, text, len(limb.joints)), strict=True)
+    values = zip(limb.joints, parse_numbers(option, text, len(limb.joints)), strict=True)
     return [value * joint.unit for joint, value in values]
 
 

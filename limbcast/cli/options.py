@@ -1,4 +1,4 @@
-"""Arguments and output that several commands share."""
+"""What several commands share: their common options, and reading and printing numbers."""
 
 import json
 import math
@@ -10,6 +10,7 @@ import typer
 from limbcast_shared.errors import BadInput
 
 MM = 1e-3
+"""A millimetre, in metres."""
 
 RobotName = Annotated[
     str, typer.Argument(metavar="ROBOT", help="A built-in name, or the path of a robot file.")
@@ -29,8 +30,12 @@ Physics = Annotated[
 ]
 
 
-def numbers(option: str, text: str, count: int) -> list[float]:
-    """`count` numbers, written with commas between them."""
+def parse_numbers(option: str, text: str, count: int) -> list[float]:
+    """Read `count` numbers that a user typed with commas between them.
+
+    Raises:
+        BadInput: There are more or fewer, or one is not finite. The message names the `option`.
+    """
     try:
         values = [float(part) for part in text.split(",")]
     except ValueError:
@@ -41,22 +46,24 @@ def numbers(option: str, text: str, count: int) -> list[float]:
 
 
 def print_json(result: dict[str, Any]) -> None:
+    """Print a command's result on one line, at once, since the command may keep running."""
     print(json.dumps(result), flush=True)
 
 
-def listed(values: Iterable[float], digits: int = 2) -> str:
+def format_numbers(values: Iterable[float], digits: int = 2) -> str:
+    """List numbers with `digits` decimals, and with no minus sign on a zero: `1.50, 0.00`."""
     return ", ".join(f"{value:z.{digits}f}" for value in values)
 
 
-def listed_with_units(values: Iterable[float], units: Iterable[str], digits: int) -> str:
+def format_with_units(values: Iterable[float], units: Iterable[str], digits: int) -> str:
     """List the joints of an arm that has both kinds: `30.0°, 120.0 mm`."""
     signs = {"deg": "°", "mm": " mm"}
     pairs = zip(values, units, strict=True)
     return ", ".join(f"{value:z.{digits}f}{signs[unit]}" for value, unit in pairs)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Plain columns, which suit a terminal, a pipe and a log alike."""
+def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Lay rows out in plain columns, which suit a terminal, a pipe and a log. None shows as `-`."""
     cells = [list(header), *[["-" if cell is None else str(cell) for cell in row] for row in rows]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from limbcast.cli.options import MM, Force, numbers
+from limbcast.cli.options import MM, Force, parse_numbers
 from limbcast_shared.errors import BadInput
 
 app = typer.Typer()
@@ -87,12 +87,12 @@ def import_urdf(
     feet = {}
     for text in foot or []:
         link, _, point = text.rpartition("=")
-        feet[link] = [value * MM for value in numbers("--foot", point, 3)]
+        feet[link] = [value * MM for value in parse_numbers("--foot", point, 3)]
         if math.hypot(*feet[link]) > _LONGEST_SHIN:
             raise BadInput(f"--foot takes millimetres, and {point} is too far for a foot")
         if 0 < math.hypot(*feet[link]) < MM:
             raise BadInput(f"--foot takes millimetres, and {point} looks like metres")
-    angles = list(map(math.radians, numbers("--rpy", rpy, 3)))
+    angles = list(map(math.radians, parse_numbers("--rpy", rpy, 3)))
     document = urdf_import.import_urdf(
         file, tips=tip or [], feet=feet, rpy=angles, servo=servo, port=port or _USUAL_PORT
     )

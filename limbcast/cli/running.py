@@ -8,7 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
-from limbcast.cli.options import Bind, Insecure, Json, Master, Physics, RobotName, print_json, table
+from limbcast.cli.options import (
+    Bind,
+    Insecure,
+    Json,
+    Master,
+    Physics,
+    RobotName,
+    format_table,
+    print_json,
+)
 from limbcast_shared.errors import BadInput, LimbcastError
 from limbcast_shared.shutdown import stop_requested
 from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
@@ -141,7 +150,7 @@ def sim(
 
     def announce(offer: dict[str, Any]) -> None:
         print(f"simulating {model.name} in {WORLD_NAMES[offer['physics']]}")
-        print(table(["limb", "port"], offer["ports"].items()), flush=True)
+        print(format_table(["limb", "port"], offer["ports"].items()), flush=True)
 
     model = load_robot(robot)
     simulator = Simulator(

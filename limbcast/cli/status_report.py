@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from limbcast.cli.options import MM, listed, listed_with_units, table
+from limbcast.cli.options import MM, format_numbers, format_table, format_with_units
 from limbcast_shared.protocol.results import LimbStatus, RobotDescription, ServoStatus, Status
 
 Report = dict[str, Any]
@@ -57,7 +57,7 @@ def headline(report: Report) -> str:
     if report.get("without"):
         text += f", without {', '.join(report['without'])}"
     if report["state"] == "walking":
-        speeds = listed([report["vx_mm_s"], report["vy_mm_s"]], 0)
+        speeds = format_numbers([report["vx_mm_s"], report["vy_mm_s"]], 0)
         text += f" at ({speeds}) mm/s and {report['turn_deg_s']:z.1f}°/s"
     return text
 
@@ -82,7 +82,7 @@ def status_text(report: Report) -> str:
     any_joint_slides = any("joint_units" in limb for limb in report["limbs"].values())
     joints = "joints ° or mm" if any_joint_slides else "joints °"
     columns = ["limb", "link", "trip ms", joints, "min V", "max °C", "max load %"]
-    return "\n".join([*lines, table(columns, rows), *_notes(report)])
+    return "\n".join([*lines, format_table(columns, rows), *_notes(report)])
 
 
 def servo_text(report: Report) -> str:
@@ -92,7 +92,7 @@ def servo_text(report: Report) -> str:
         for name, limb in report["limbs"].items()
         if limb["servos"]
     ]
-    return table(["limb", "servo", "load %", "V", "°C"], rows) if rows else ""
+    return format_table(["limb", "servo", "load %", "V", "°C"], rows) if rows else ""
 
 
 def _limb_report(limb: LimbStatus, units: list[str] | None) -> Report:
@@ -139,8 +139,8 @@ def _joints_text(limb: Report) -> str | None:
     if limb["joints_deg"] is None:
         return None
     if "joint_units" in limb:
-        return listed_with_units(limb["joints_deg"], limb["joint_units"], 1)
-    return listed(limb["joints_deg"], 1)
+        return format_with_units(limb["joints_deg"], limb["joint_units"], 1)
+    return format_numbers(limb["joints_deg"], 1)
 
 
 def _readings(limb: Report, key: str) -> list[float]:

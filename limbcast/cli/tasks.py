@@ -9,7 +9,15 @@ import typer
 
 import limbcast
 from limbcast.cli.kinematics import metres
-from limbcast.cli.options import MM, Json, Master, listed, numbers, print_json, table
+from limbcast.cli.options import (
+    MM,
+    Json,
+    Master,
+    format_numbers,
+    format_table,
+    parse_numbers,
+    print_json,
+)
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
 from limbcast_shared.protocol.results import TaskReport
 from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
@@ -78,7 +86,7 @@ def pick(
         raise BadInput("give either --ball or --box")
     at, turn = tuple(metres("--xyz", xyz)), math.radians(yaw)
     if field is not None:
-        x, y, heading = numbers("--field", field, 3)
+        x, y, heading = parse_numbers("--field", field, 3)
         at = Task.from_field(at, (x * MM, y * MM, math.radians(heading)))
         turn -= math.radians(heading)
     task = Task(floor=floor * MM)
@@ -168,17 +176,22 @@ def _text(shown: dict[str, Any], *, dry_run: bool) -> str:
             (f"{s['start_s']:.1f}", f"{s['end_s']:.1f}", ", ".join(s["limbs"]), s["step"], s["job"])
             for s in shown["schedule"]
         )
-        parts.append(table(["start_s", "end_s", "limb", "step", "job"], steps))
+        parts.append(format_table(["start_s", "end_s", "limb", "step", "job"], steps))
     if dry_run and shown["picks"]:
         frames = (
-            (f["object"], f["limb"], listed(f["contact_mm"], 0), listed(f["approach"]))
+            (
+                f["object"],
+                f["limb"],
+                format_numbers(f["contact_mm"], 0),
+                format_numbers(f["approach"]),
+            )
             for f in shown["picks"]
         )
-        parts.append(table(["object", "limb", "contact_mm", "approach"], frames))
+        parts.append(format_table(["object", "limb", "contact_mm", "approach"], frames))
     jobs = (
         (j["job"], ", ".join(j["limbs"]) or None, j["status"], j["reason"]) for j in shown["jobs"]
     )
-    parts.append(table(["job", "limb", "status", "reason"], jobs))
+    parts.append(format_table(["job", "limb", "status", "reason"], jobs))
     if dry_run:
         parts.append(f"It would take about {shown['planned_seconds']:.0f} s. Nothing has moved.")
     else:

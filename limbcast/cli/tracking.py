@@ -9,7 +9,7 @@ import typer
 
 import limbcast
 from limbcast.cli.kinematics import Arm, joints_in, joints_out, mixed_units
-from limbcast.cli.options import MM, Json, RobotName, listed, listed_with_units, print_json
+from limbcast.cli.options import MM, Json, RobotName, format_numbers, format_with_units, print_json
 from limbcast_shared.errors import BadInput
 
 app = typer.Typer()
@@ -118,7 +118,7 @@ def best_pose(
         print_json({"joints_deg": joints, "start_percent": share})
     else:
         units = mixed_units(arm)
-        shown = listed_with_units(joints, units, 1) if units else f"{listed(joints, 1)}°"
+        shown = format_with_units(joints, units, 1) if units else f"{format_numbers(joints, 1)}°"
         print(f"joints {shown}; the start reaches {share:.0f} % of this pose's ω")
 
 

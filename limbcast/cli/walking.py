@@ -8,7 +8,7 @@ import typer
 
 import limbcast
 from limbcast.cli.control import connected_robot
-from limbcast.cli.options import MM, Json, Master, RobotName, print_json, table
+from limbcast.cli.options import MM, Json, Master, RobotName, format_table, print_json
 from limbcast_shared.errors import BadInput
 from limbcast_shared.transport.address import DEFAULT_ADDRESS
 
@@ -128,7 +128,7 @@ def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
     if json:
         print_json(report | {"planned": velocity_report(*result.planned), **more})
     else:
-        print(table(["measured in MuJoCo", ""], report.items()))
+        print(format_table(["measured in MuJoCo", ""], report.items()))
 
 
 def _hint_if_metres(unit: str, **options: float) -> None:

@@ -18,7 +18,7 @@ from limbcast_shared.protocol.results import MoveResult
 from limbcast_shared.values import checked
 
 
-class ArmCommands(RobotBase):
+class ArmMethods(RobotBase):
     """Moving an arm and its tool. These raise `BadInput` on a robot without arms."""
 
     @ended_by_stop

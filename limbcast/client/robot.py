@@ -2,16 +2,16 @@
 
 import os
 
-from limbcast.client.arms import ArmCommands
+from limbcast.client.arms import ArmMethods
 from limbcast.client.channel import SocketChannel
-from limbcast.client.tasks import TaskCommands
+from limbcast.client.tasks import TaskMethods
 from limbcast.client.tracking import TrackingMethods
-from limbcast.client.walking import WalkingCommands
+from limbcast.client.walking import WalkingMethods
 from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
 from limbcast_shared.transport.sockets import Network
 
 
-class Robot(WalkingCommands, TrackingMethods, ArmCommands, TaskCommands):
+class Robot(WalkingMethods, TrackingMethods, ArmMethods, TaskMethods):
     """A running robot, real or simulated. Get one from `connect` or `launch`.
 
     Use it in a `with` block, or call `close`. Units are metres, radians and seconds; x is

@@ -88,17 +88,6 @@ class Session:
         with self.braking_if_interrupted(self.stop):
             return self.await_job(self.start_motion(name, **args))
 
-    def run_held_motion(self, name: str, /, **args: Any) -> Result:
-        """Like `run_motion`, for a command whose motion the master expects `hold` for."""
-        holds = self.holds
-        try:
-            with self.braking_if_interrupted(self.stop):
-                reply = self.start_motion(name, **args)
-                holds[name] = Hold()
-                return self.await_job(reply)
-        finally:
-            holds.pop(name, None)
-
     def await_job(self, reply: Result) -> Result:
         """Give a command's result, once the job that its reply may name has ended."""
         pause = _FIRST_POLL_PERIOD

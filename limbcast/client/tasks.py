@@ -73,7 +73,7 @@ class Handle:
         return True
 
 
-class TaskCommands(RobotBase):
+class TaskMethods(RobotBase):
     """Running a `Task`. These raise `BadInput` on a robot without arms."""
 
     def run(self, task: "Task", *, dry_run: bool = False) -> TaskReport:

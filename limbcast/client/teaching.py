@@ -8,7 +8,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from limbcast.client.arms import ArmCommands, measured_joints, move_to_goal
+from limbcast.client.arms import ArmMethods, measured_joints, move_to_goal
 from limbcast.client.channel import Channel, Result
 from limbcast.client.robot_base import channel_of
 from limbcast.client.session import POLL_PERIOD
@@ -32,7 +32,7 @@ class _LessonTable(Value):
     positions: Annotated[list[_Position], Field(min_length=1, max_length=_MOST_POSITIONS)]
 
 
-def teach(robot: ArmCommands, arm: Limb, path: Path, moments: float | Iterable[object]) -> int:
+def teach(robot: ArmMethods, arm: Limb, path: Path, moments: float | Iterable[object]) -> int:
     """Let the arm go limp, write where a hand guides it, and freeze it again.
 
     `moments` is a motion's seconds, or yields whenever a single position is to be kept.
@@ -57,7 +57,7 @@ def teach(robot: ArmCommands, arm: Limb, path: Path, moments: float | Iterable[o
     return len(rows)
 
 
-def play(robot: ArmCommands, arm: Limb, path: Path, speed: float = 1.0) -> MoveResult:
+def play(robot: ArmMethods, arm: Limb, path: Path, speed: float = 1.0) -> MoveResult:
     """All of it is checked first, as for `move`."""
     return move_to_goal(robot, arm, _read(path, arm) | {"speed": speed})
 

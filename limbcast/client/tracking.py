@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self, cast, get_args
 
 from limbcast.client.arguments import finite_numbers
-from limbcast.client.arms import ArmCommands, arm_of, measured_joints
+from limbcast.client.arms import ArmMethods, arm_of, measured_joints
 from limbcast.client.robot_base import RobotBase, ended_by_stop, session_of
 from limbcast.client.session import Hold, Session
 from limbcast.client.upload import upload_table
@@ -23,7 +23,7 @@ from limbcast_shared.protocol.results import TrackingReport
 _POSITION_COLUMNS, _POSE_COLUMNS = 4, 7
 
 
-class TrackingMethods(ArmCommands):
+class TrackingMethods(ArmMethods):
     """Tracking: the arm's slave closes the loop, and leaves the path only where it must."""
 
     @ended_by_stop

@@ -19,7 +19,7 @@ _WALK = "walk"  # The key of the walk among the session's held motions.
 _TIMEOUT_MARGIN = 2 * HEARTBEAT
 
 
-class WalkingCommands(RobotBase):
+class WalkingMethods(RobotBase):
     """Standing up, walking and sitting down. These raise `BadInput` on a robot without legs."""
 
     @ended_by_stop
