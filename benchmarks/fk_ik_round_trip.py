@@ -21,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from bringup_support import run
 from limbcast.cli.kinematics import joints_out, metres, orientation
-from limbcast_master.manipulation.move_planning import rank_by_cost
+from limbcast_master.manipulation.move_planning import solve_goal
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.files.robot.loader import built_in_names, load_robot
 from limbcast_shared.model.goal import Goal
@@ -46,7 +46,7 @@ def move_ends(limb, options):
     """The joints at which the master would end a `move` with these options, as users type them."""
     xyz, rpy = (option.partition("=")[2] for option in options)
     goal = Goal(xyz=metres("--xyz", xyz), rpy=orientation(rpy, None)[0])
-    ends = rank_by_cost(limb, limb.rest_joints, goal, lambda start, end: 0).choices
+    ends = solve_goal(limb, np.array(limb.rest_joints), goal)["solutions"]
     return [joints_out(limb, end) for end in ends]
 
 

@@ -4,18 +4,16 @@ The functions at the end are for limbcast's own programs. They are no methods, s
 only the public API on a `Robot`.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import cast
 
 from limbcast.client.arguments import finite_number, finite_numbers
 from limbcast.client.channel import Result
 from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop, model_of, session_of
-from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault, Refused
-from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.protocol.results import MoveResult
-from limbcast_shared.values import checked
 
 
 class ArmMethods(RobotBase):
@@ -73,11 +71,12 @@ class ArmMethods(RobotBase):
         if joints is not None:
             goal["joints"] = finite_numbers("joints", joints, len(arm.joints))
         if cost is not None:  # A function cannot travel to the master, so it is applied here.
-            from limbcast_master.manipulation.move_planning import rank_by_cost
-
-            goal = rank_by_cost(
-                arm, measured_joints(self, arm), checked(Goal, goal), cost
-            ).model_dump()
+            solved = run_arm_command(self, "solve", arm.name, goal=goal)
+            start = solved["start"]
+            choices = sorted(
+                solved["solutions"], key=lambda q: (cost(start, q), math.dist(start, q))
+            )
+            goal = {"choices": choices, "speed": goal.get("speed", 1.0)}
         return move_to_goal(self, arm, goal)
 
     @ended_by_stop
@@ -184,6 +183,8 @@ def arm_of(robot: RobotBase, limb: str | None) -> Limb:
 
 def arms_to_home(model: RobotModel) -> list[str]:
     """Give the names of the arms that do not know their position until they have been homed."""
+    from limbcast_shared.devices.registry import family_of  # Most clients never need it.
+
     return [arm.name for arm in model.arms if family_of(arm).needs_homing]
 
 

@@ -65,7 +65,7 @@ class EvolutionaryGait:
             )
             if violation is None:
                 return Cycle(_sample(moves, _steps_per_move(walker, samples, 2 * seconds)))
-        raise Refused(str(violation), **violation.details)
+        raise Refused(str(violation))
 
     def _search_strokes(self, walker: Walker, velocity: Velocity) -> tuple[Array, float]:
         """Give the midpoints of the legs' longest strokes, and the seconds of the briefest."""

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import cycle, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from limbcast_shared.collision.swept_volume import SweptVolume
 from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.solver import Cost, IKSolver
+from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target, typed_target
 from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import Body, Limb
@@ -83,12 +84,12 @@ def plan_moves(moves: Sequence[tuple[Limb, Array, Goal]], body: Body | None) -> 
     return synchronize(motions)
 
 
-def rank_by_cost(limb: Limb, start: Sequence[float], goal: Goal, cost: Cost) -> Goal:
-    """Turn a goal at `xyz` into a choice of the joint positions that reach it, cheapest first."""
+def solve_goal(limb: Limb, start: Array, goal: Goal) -> dict[str, list[Any]]:
+    """Give the `start`, and the joint positions that reach a goal at `xyz` as `solutions`."""
     if goal.xyz is None or goal.joints or goal.linear or goal.tool_speed:
         raise BadInput("a cost chooses among the ways to reach xyz point to point")
-    ends = _MovePlanner(limb, np.array(start), goal, None).end_candidates(cost)
-    return Goal(choices=tuple(tuple(end.tolist()) for end in ends), speed=goal.speed)
+    ends = _MovePlanner(limb, start, goal, None).end_candidates()
+    return {"start": start.tolist(), "solutions": [end.tolist() for end in ends]}
 
 
 def motion_along(limb: Limb, joints: Array, space: Space = "joints") -> Motion:
@@ -164,7 +165,7 @@ class _MovePlanner:
                 refusals.append(error)
         raise refusals[0]
 
-    def end_candidates(self, cost: Cost | None = None) -> list[Array]:
+    def end_candidates(self) -> list[Array]:
         """Give the joint positions that meet the goal, cheapest first."""
         goal, near = self._goal, self._start.tolist()
         if goal.xyz is None:
@@ -176,7 +177,7 @@ class _MovePlanner:
         elif goal.rpy is None and goal.approach is None and self._can_orient:
             rotation = self._chain.tip_pose(near)[:3, :3]  # The tool keeps its orientation.
             target = Target(target.point, rotation, angle_tolerance=target.angle_tolerance)
-        solutions = self._solver.solve(target, near, branch=goal.branch, cost=cost)
+        solutions = self._solver.solve(target, near, branch=goal.branch)
         if goal.linear:
             # An oriented line does not depend on the branch in which its end was found.
             solutions = solutions[: 1 if self._can_orient else 2]

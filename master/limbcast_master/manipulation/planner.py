@@ -14,6 +14,7 @@ from pydantic import Field
 from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.gripper import set_grip
+from limbcast_master.manipulation.move_planning import solve_goal
 from limbcast_master.manipulation.tracking import TrackingCommands
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.interface import FrameContent, Handler, Request
@@ -43,6 +44,10 @@ class _MoveArguments(Value):
 
 class _ArmArguments(Value):
     limb: Name
+
+
+class _SolveArguments(_ArmArguments):
+    goal: Goal
 
 
 class _GripArguments(_ArmArguments):
@@ -78,6 +83,7 @@ class ArmPlanner:
         self._tracking = TrackingCommands(coordinator, self.begin)
         self.handlers = {
             "move": Handler(self._move),
+            "solve": Handler(self._solve),
             "grip": Handler(self._grip),
             "calibrate": Handler(partial(self._on_one_arm, ArmState.HOMING, coordinator.home)),
             "limp": Handler(partial(self._on_one_arm, ArmState.GOING_LIMP, coordinator.go_limp)),
@@ -191,6 +197,14 @@ class ArmPlanner:
         if len(by_name) < len(goals):
             raise BadInput("an arm is named twice")
         return self.begin(ArmState.MOVING, arms, self.coordinator.move(by_name))
+
+    def _solve(self, request: Request) -> Job:
+        """List the ends that a move could have, for a client that ranks them by its own cost."""
+        arguments = request.parse(_SolveArguments)
+        arm = self.coordinator.arm(arguments.limb)
+        self._require_free(arm)
+        solve = partial(solve_goal, arm.limb, self.coordinator.start_joints(arm), arguments.goal)
+        return self.begin(ArmState.PLANNING, [arm], self.coordinator.run_in_worker(solve))
 
     def _grip(self, request: Request) -> Job:
         arguments = request.parse(_GripArguments)
