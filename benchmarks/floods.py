@@ -16,7 +16,7 @@ import zmq
 import limbcast
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 
 FLOOD_SECONDS = 3.0
 PARTS = 1_000_000

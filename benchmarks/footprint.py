@@ -7,7 +7,7 @@ from pathlib import Path
 
 import limbcast
 from limbcast.launcher.robot_processes import RobotProcesses
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from workbench import megabytes
 
 MINUTES = 10

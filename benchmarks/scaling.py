@@ -12,7 +12,7 @@ import zmq
 from limbcast.launcher.robot_processes import RobotProcesses
 from limbcast_shared.errors import Fault
 from limbcast_shared.files.robot.loader import robot_path
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from workbench import cpu_shares
 
 SECONDS = 10

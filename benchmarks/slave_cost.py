@@ -7,7 +7,7 @@ from dynamixel_sdk import GroupSyncWrite, PacketHandler, PortHandler
 
 from limbcast.client.simulation import simulator_channel
 from limbcast.launcher.robot_processes import RobotProcesses
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from limbcast_slave.drivers.factory import open_driver
 from workbench import cpu_shares
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from limbcast.apps.demo.tracking_demo import AMPLITUDES, paper_path
-from limbcast.launcher.dry_run import tracking_rig
+from limbcast.launcher.virtual_rig import tracking_rig
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain

@@ -59,7 +59,7 @@ def tapped(file):
     import limbcast
     from limbcast.client.simulation import simulator_channel
     from limbcast.launcher.child_process import ChildProcess, end_in_order
-    from limbcast_shared.transport.free_ports import free_address
+    from limbcast_shared.transport.address import free_address
 
     address, logs = free_address(), []
     with ExitStack() as stack:

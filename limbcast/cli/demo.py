@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -38,7 +39,7 @@ def demo(
     from limbcast.apps.demo.walking_demo import walking_tour
     from limbcast.launcher.robot_processes import RobotProcesses
     from limbcast_shared.devices.registry import family_of
-    from limbcast_shared.transport.free_ports import free_address
+    from limbcast_shared.transport.address import free_address
 
     processes = RobotProcesses(robot, free_address(), quiet=True)
     model, rows = processes.model, []
@@ -94,11 +95,14 @@ def _print_report(report: dict[str, Any], *, emulated: bool) -> None:
 
     devices = "on emulated serial lines" if emulated else "with virtual joints"
     print(f"\n{report['robot']}: one master and {report['slaves']} slave(s), {devices}.")
-    if rows := report["tour"]:
-        print(f"Measured in {WORLD_NAMES[report['physics']]}:\n" if emulated else "")
+    if emulated and report["tour"]:
+        print(f"Measured in {WORLD_NAMES[report['physics']]}:")
+    # The legs' rows have other columns than the arms', so each kind gets a table of its own.
+    for _, group in groupby(report["tour"], key=lambda row: "gait" in row):
+        rows = list(group)
         keys = dict.fromkeys(key for row in rows for key in row)
         columns = [key for key in keys if any(row.get(key) is not None for row in rows)]
-        print(format_table(columns, ([row.get(key) for key in columns] for row in rows)))
+        print(f"\n{format_table(columns, ([row.get(key) for key in columns] for row in rows))}")
     if emulated and not has_physics():
         print(f"\nFor physics: {install_command('sim')}")
     sys.stdout.flush()

@@ -22,8 +22,7 @@ from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.muted_log import muted_log
 from limbcast_shared.protocol.results import Measurement
-from limbcast_sim.simulator import Simulator
-from limbcast_sim.variation import vary_physics
+from limbcast_sim.simulator import Simulator, vary_physics
 from limbcast_sim.walk_measurement import MeasuredWalk, last_whole_cycles, summarize_walk
 
 SAMPLE_PERIOD = 0.04
@@ -95,8 +94,7 @@ def trial(
     with ExitStack() as stack:
         if gait and path.name not in BUILT_IN and path.suffix != ".toml":
             # The gait is code, which may hang, so it gets a process of its own.
-            worker = stack.enter_context(closing(BlockingWorker()))
-            rig.master = Supervisor(model, worker, path.parent)
+            rig.restart_master(stack.enter_context(closing(BlockingWorker())))
         # The master is in this process, and would log the fault that the trial is going to raise.
         stack.enter_context(muted_log(Supervisor.__module__))
         client = stack.enter_context(rig.client())

@@ -16,8 +16,7 @@ from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, NoConnection, require
 from limbcast_shared.files.robot.loader import load_robot, robot_path
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.transport.address import Address
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import Address, free_address
 from limbcast_shared.transport.sockets import Network
 
 START_TIMEOUT = 60.0

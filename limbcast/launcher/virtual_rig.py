@@ -14,7 +14,7 @@ from typing import Any
 from limbcast.client.channel import HEARTBEAT, Result, result_of
 from limbcast.client.robot import Robot
 from limbcast.client.simulation import Simulation
-from limbcast_master.planning.worker import InlineWorker
+from limbcast_master.planning.worker import InlineWorker, Worker
 from limbcast_master.supervisor.gateway import Gateway
 from limbcast_master.supervisor.supervisor import Supervisor
 from limbcast_shared.errors import NoConnection
@@ -22,6 +22,7 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command, Reply, StateUpdate
 from limbcast_shared.transport.sockets import Incoming
+from limbcast_sim.commands import run_command
 from limbcast_sim.simulator import Simulator
 from limbcast_sim.virtual_hardware import VirtualHardware
 from limbcast_slave.drivers.factory import open_driver
@@ -77,22 +78,18 @@ class Rig(VirtualHardware):
 
     @property
     def master(self) -> Supervisor:
-        """The master's supervisor. Setting it replaces the master."""
+        """The master's supervisor."""
         return self.gateway.supervisor
 
-    @master.setter
-    def master(self, supervisor: Supervisor) -> None:
-        self.gateway = Gateway(supervisor)
-
-    def restart_master(self) -> None:
-        """Replace the master with a new one, which knows nothing of the old one."""
-        self.master = Supervisor(self.model, InlineWorker(), self._gaits)
+    def restart_master(self, worker: Worker | None = None) -> None:
+        """Replace the master with a new one. By default, it plans in this process."""
+        self.gateway = Gateway(Supervisor(self.model, worker or InlineWorker(), self._gaits))
         self.master_running = True
 
     def client(self) -> Robot:
         """Give a new client with the public API. Its waiting is what makes time pass."""
         channel = _VirtualChannel(self, f"client{next(self._sequence)}")
-        return Robot(channel, "", Simulation(self.command_simulator))
+        return Robot(channel, "", Simulation(partial(run_command, self.simulator)))
 
     def to_master(self, node: "Node", data: bytes) -> None:
         """Hand the master a message that has arrived from a slave, and send its answer back."""
@@ -109,6 +106,16 @@ class Rig(VirtualHardware):
             update = wire.decode(pushed[1])
             if isinstance(update, StateUpdate) and update.subscription in self.inboxes:
                 self.inboxes[update.subscription].put(update)
+
+
+def tracking_rig(model: RobotModel, sag: float = 0.0) -> Rig:
+    """Give a rig for trying a path. Its joints are virtual, and end `sag` rad past their goals."""
+    virtual = {"driver": "virtual", "settings": {"sag": sag}}
+    limbs = tuple(
+        limb.model_copy(update={"bus": limb.bus.model_copy(update=virtual)}) for limb in model.limbs
+    )
+    model = model.model_copy(update={"limbs": limbs})
+    return Rig(model, Simulator(model, physics=False))
 
 
 class Node:

@@ -3,7 +3,6 @@
 docs/faults.md describes the faults.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -35,7 +34,7 @@ class _FaultRequest(Value):
     chance: Annotated[float, Field(ge=0, le=1)] | None = None
 
 
-def run_command(simulator: Simulator, name: str, args: Mapping[str, Any]) -> dict[str, Any]:
+def run_command(simulator: Simulator, name: str, /, **args: Any) -> dict[str, Any]:
     """Carry out one command, and give its result. The client's `Simulation` lists the arguments.
 
     Raises:

@@ -69,7 +69,7 @@ def serve(
         def execute(command: Command) -> dict[str, Any]:
             if command.name in ("ping", "ports"):
                 return offer
-            result = run_command(simulator, command.name, command.args)
+            result = run_command(simulator, command.name, **command.args)
             ports.plug(but=simulator.unplugged)
             return result
 

@@ -15,7 +15,6 @@ from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.protocol.results import Measurement
 from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.devices.motor import Motor
-from limbcast_sim.world.interface import World
 from limbcast_sim.world.servo_world import ServoWorld
 
 
@@ -66,7 +65,7 @@ class Simulator:
         self.unplugged: set[int] = set()
         self.motors: dict[str, list[Motor]] = {}
         self.devices = [self._make_emulator(line, start or {}) for line in self.lines]
-        self.world: World = ServoWorld(self.motors)
+        self.world = ServoWorld(self.motors)
         if self.physics:
             require("mujoco", "sim")
             from limbcast_sim.world.physics_world import PhysicsWorld
@@ -115,3 +114,26 @@ class Simulator:
             for motor, position in zip(self.motors[limb.name], positions, strict=True):
                 motor.position = motor.goal = position
         return emulator_class(line, self.motors)
+
+
+def vary_physics(robot: RobotModel, friction: float | None, mass_scale: float) -> RobotModel:
+    """Give a copy of a robot with legs, for the simulator alone.
+
+    Args:
+        robot: The robot as the master knows it.
+        friction: The coefficient between the feet and the floor, or None to leave it.
+        mass_scale: The factor for the mass of the chassis and of every link.
+
+    Raises:
+        BadInput: The robot has no legs, or a number is not above zero.
+    """
+    if not robot.legs:
+        raise BadInput(f"{robot.name} does not walk: its file has no [body]")
+    data = robot.model_dump()
+    if friction is not None:
+        data["body"]["friction"] = friction
+    if data["body"]["friction"] <= 0 or mass_scale <= 0:
+        raise BadInput("friction and mass scale must be above zero")
+    for part in [data["body"], *(joint for limb in data["limbs"] for joint in limb["joints"])]:
+        part["mass"] *= mass_scale
+    return RobotModel.model_validate(data)

@@ -8,11 +8,8 @@ import heapq
 import math
 from collections.abc import Callable
 from itertools import count
-from typing import Any
 
 from limbcast_shared.errors import Fault
-from limbcast_sim.commands import run_command
-from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.simulator import Simulator
 
 SHORTEST_STEP = 0.002
@@ -30,10 +27,7 @@ class VirtualHardware:
 
     def __init__(self, simulator: Simulator) -> None:
         self.simulator, self.time = simulator, 0.0
-        lines = [
-            VirtualLine(self, f"the line of {limbs[0].name}", device)
-            for limbs, device in zip(simulator.lines, simulator.devices, strict=True)
-        ]
+        lines = [VirtualLine(self, index) for index in range(len(simulator.lines))]
         self.lines = {limb: lines[index] for limb, index in simulator.line_of.items()}
         # A heap of (time, sequence, action). Actions with the same time run in their sequence.
         self._schedule: list[tuple[float, int, Callable[[], None]]] = []
@@ -73,14 +67,6 @@ class VirtualHardware:
         line.check_plugged()
         return line
 
-    def command_simulator(self, name: str, /, **args: Any) -> dict[str, Any]:
-        """Carry out a user's command, as the simulator's own process would."""
-        result = run_command(self.simulator, name, args)
-        if name == "inject":
-            for limb, index in self.simulator.line_of.items():
-                self.lines[limb].plugged = index not in self.simulator.unplugged
-        return result
-
 
 class VirtualLine:
     """A driver's `Line` to an emulated device.
@@ -90,14 +76,14 @@ class VirtualLine:
 
     Attributes:
         name: What to give a slave as its port.
-        plugged: False makes every read and write fail.
         tap: Is shown the time and the bytes of everything that the driver writes.
     """
 
-    def __init__(self, hardware: VirtualHardware, name: str, device: Emulator) -> None:
-        self.name, self.plugged = name, True
+    def __init__(self, hardware: VirtualHardware, index: int) -> None:
+        """Connect to the simulator's line with this index."""
+        self.name = f"the line of {hardware.simulator.lines[index][0].name}"
         self.tap: Callable[[float, bytes], None] | None = None
-        self._hardware, self._device = hardware, device
+        self._hardware, self._index = hardware, index
         self._busy_until = 0.0
         self._replies: list[tuple[float, bytes]] = []  # Each with its time of arrival, in order.
 
@@ -110,7 +96,7 @@ class VirtualLine:
         self.check_plugged()
         if self.tap is not None:
             self.tap(self.now(), data)
-        self._replies += self._device.feed(data, self.now())
+        self._replies += self._hardware.simulator.devices[self._index].feed(data, self.now())
         self._replies.sort(key=lambda reply: reply[0])
 
     def read(self, size: int, timeout: float) -> bytes:
@@ -132,5 +118,5 @@ class VirtualLine:
 
     def check_plugged(self) -> None:
         """Raise `Fault` if the line is unplugged."""
-        if not self.plugged:
+        if self._index in self._hardware.simulator.unplugged:
             raise Fault(f"{self.name} is gone: plug the adapter in again")

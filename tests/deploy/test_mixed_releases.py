@@ -15,7 +15,7 @@ import pytest
 
 from deploy.shell import ATTEMPTS, run, was_starved
 from limbcast.client.simulation import simulator_channel
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from support import LIMBCAST, ROOT
 
 pytestmark = [pytest.mark.install, pytest.mark.realtime, pytest.mark.timeout(600)]

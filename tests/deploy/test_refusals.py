@@ -14,7 +14,7 @@ from limbcast.client.robot import master_channel
 from limbcast.client.simulation import simulator_channel
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command, Hello, Ping, Telemetry
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from limbcast_shared.transport.keys import generate
 from limbcast_shared.transport.sockets import Network
 from limbcast_slave.process import deliver

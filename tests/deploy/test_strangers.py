@@ -9,7 +9,7 @@ import zmq
 
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command, Frame, Hello, Reply, Welcome
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from support import LIMBCAST, cli_here, cli_json, wait_for
 
 

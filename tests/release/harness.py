@@ -21,7 +21,7 @@ from limbcast.cli import program
 from limbcast.client.simulation import Simulation
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command, Hello, Ping, Telemetry
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from limbcast_shared.transport.sockets import Incoming
 from on_its_feet import trials_on_their_feet
 from support import LIMBCAST, cli_here, rig_of
@@ -121,7 +121,7 @@ def virtual_robot(robot, **options):
         return rig.client()
 
     def simulator_channel(_address):
-        return SimpleNamespace(request=rig.command_simulator, close=lambda: None)
+        return SimpleNamespace(request=rig.client().sim._request, close=lambda: None)
 
     already_stopped = threading.Event()
     already_stopped.set()

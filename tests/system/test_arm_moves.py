@@ -284,16 +284,16 @@ def test_servos_that_are_not_heard_for_a_moment_have_not_collided(seconds, fault
 
 
 def test_a_fault_of_one_arm_stops_the_other():
-    rig, robot = arm_rig(built_in("eurobot"))
+    _, robot = arm_rig(built_in("eurobot"))
     robot.grip(limb="right")
     finish = begin(robot, "left", joints=[3, 0.6, 1.5, 1], speed=0.2)
     robot.wait(1)
-    rig.lines["right"].plugged = False
+    robot.sim.inject("unplug", "right")
     with pytest.raises(Fault, match=r"right: .* plug the adapter in"):
         finish()
     robot.wait(2)
     assert 0.2 < joints_of(robot, "left")[0] < 1
-    rig.lines["right"].plugged = True
+    robot.sim.inject("clear")
     robot.resume()
     assert robot.move(joints=[0, 0.6, 1.5, 1], limb="right")["miss"] < 1e-3
 

@@ -78,7 +78,7 @@ def test_if_one_arm_fails_in_a_joint_move_all_stop_on_their_paths_and_keep_their
     rig, robot = arm_rig(built_in("eurobot"))
     robot.grip(limb="left"), robot.grip(limb="right")
     left = goals_of(rig, "left")
-    rig.at(rig.time + 1, lambda: setattr(rig.lines["right"], "plugged", False))
+    rig.at(rig.time + 1, lambda: robot.sim.inject("unplug", "right"))
     with pytest.raises(Fault, match=r"right: .* plug the adapter in"):
         robot.run(together(ASIDE, speed=0.2))
     robot.wait(1)

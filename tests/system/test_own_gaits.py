@@ -8,7 +8,6 @@ import pytest
 import limbcast
 from cmbot_facts import STANDING
 from limbcast_master.planning import worker
-from limbcast_master.supervisor.supervisor import Supervisor
 from support import ROOT, rig_of
 
 EXAMPLE = (ROOT / "examples/caterpillar_gait.py").read_text()
@@ -68,9 +67,9 @@ def test_a_broken_file_is_refused_and_the_walk_goes_on(folder):
 
 
 def test_a_gait_that_fails_in_mid_walk_ends_in_a_safe_stop(folder, monkeypatch):
-    rig = rig_of(start=STANDING, one_bus=True)
+    rig = rig_of(start=STANDING, one_bus=True, gaits=folder)
     with closing(worker.BlockingWorker()) as child:
-        rig.master = Supervisor(rig.model, child, folder)
+        rig.restart_master(child)
         robot = walking(rig)
         for line, words in [
             ("raise ValueError('no turning')", "no turning"),

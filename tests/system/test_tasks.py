@@ -92,7 +92,7 @@ def test_a_dry_run_moves_nothing_a_failed_grip_is_tried_again_and_a_lost_object_
 
 @pytest.mark.parametrize("how", ["cancel", "fault"])
 def test_an_interrupted_task_is_aborted_and_the_object_kept(how):
-    rig, robot = cell(task=one_ball())
+    _, robot = cell(task=one_ball())
     handle = robot.start(one_ball())
     with pytest.raises(TimeoutError):
         handle.wait(0.2)
@@ -103,7 +103,7 @@ def test_an_interrupted_task_is_aborted_and_the_object_kept(how):
         with pytest.raises(Refused, match="left holds something"):
             robot.run(one_ball())
     else:
-        rig.lines["right"].plugged = False
+        robot.sim.inject("unplug", "right")
         with pytest.raises(Fault, match="plug the adapter in"):
             handle.wait()
     robot.wait(0.6)

@@ -8,7 +8,7 @@ import pytest
 
 from arm_support import arm_rig, assert_within_limits, built_in, command, goals_of
 from limbcast.apps.demo.tracking_demo import AMPLITUDES, is_motion_simulator, paper_path
-from limbcast.launcher.dry_run import tracking_rig
+from limbcast.launcher.virtual_rig import tracking_rig
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Fault, Refused, Unreachable
 from limbcast_shared.files.robot.loader import built_in_names, load_robot, parse_robot

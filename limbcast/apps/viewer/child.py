@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from limbcast.apps.viewer.address import HOST, page_url
 from limbcast.launcher.child_process import ChildProcess
 from limbcast_shared.errors import Fault, require
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 
 _START_SECONDS = 60.0
 

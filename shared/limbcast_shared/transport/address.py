@@ -1,11 +1,14 @@
 """The one address that users type, and the ports that follow from it."""
 
 import ipaddress
+import random
 import re
+import socket
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Self
 
-from limbcast_shared.errors import BadInput
+from limbcast_shared.errors import BadInput, Fault
 
 _DEFAULT_PORT = 7460
 DEFAULT_ADDRESS = f"tcp://127.0.0.1:{_DEFAULT_PORT}"
@@ -13,6 +16,7 @@ DEFAULT_ADDRESS = f"tcp://127.0.0.1:{_DEFAULT_PORT}"
 _URL = re.compile(r"(?:tcp://)?([A-Za-z0-9][\w.-]*|\*)(?::(\d{1,5}))?/?", re.ASCII)
 PORTS_PER_ADDRESS = 3
 """How many ports an address takes: requests, frames, and the simulator's controls."""
+_QUIET_PORTS = (20_000, 32_000)  # Below those that the kernel hands to outgoing connections.
 
 
 @dataclass(frozen=True)
@@ -61,3 +65,14 @@ class Address:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
             return False
+
+
+def free_address() -> Address:
+    """Give an address on loopback on whose ports nobody listens at this moment."""
+    for _ in range(200):
+        first_port = random.SystemRandom().randrange(*_QUIET_PORTS, PORTS_PER_ADDRESS)
+        with suppress(OSError), ExitStack() as probes:
+            for port in range(first_port, first_port + PORTS_PER_ADDRESS):
+                probes.enter_context(socket.create_server(("127.0.0.1", port)))
+            return Address("127.0.0.1", first_port)
+    raise Fault("found no free ports on loopback")

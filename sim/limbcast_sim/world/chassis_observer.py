@@ -20,10 +20,11 @@ class ChassisObserver:
 
     Attributes:
         heading: The chassis' yaw (rad). It counts on past a whole turn.
+        next_sample_time: When (s) `measure` has to be called again, so that no extreme is missed.
     """
 
     def __init__(self, robot: RobotModel, model: mujoco.MjModel) -> None:
-        self.heading = self._last_sample_time = 0.0
+        self.heading, self.next_sample_time = 0.0, SAMPLE_PERIOD - 1e-9
         self._base_id = model.body("base").id
         self._foot_ids = {leg.name: model.geom(f"{leg.name}/foot").id for leg in robot.legs}
         self.reset_extremes()
@@ -32,14 +33,9 @@ class ChassisObserver:
         """Forget the worst tilt and the smallest stability margin."""
         self._max_tilt, self._min_margin = 0.0, math.inf
 
-    def observe(self, data: mujoco.MjData) -> None:
-        """Take a sample if one is due."""
-        if data.time >= self._last_sample_time + SAMPLE_PERIOD - 1e-9:
-            self.measure(data)
-
     def measure(self, data: mujoco.MjData) -> dict[str, Any]:
         """Take a sample, and give it with the extremes, in SI units and in the world's frame."""
-        self._last_sample_time = data.time
+        self.next_sample_time = data.time + SAMPLE_PERIOD - 1e-9
         *position, w, x, y, z = data.qpos[:7].tolist()
         yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
         self.heading += math.remainder(yaw - self.heading, math.tau)

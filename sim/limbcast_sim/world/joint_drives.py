@@ -8,8 +8,8 @@ import mujoco
 import numpy as np
 
 from limbcast_shared.model.robot import RobotModel, Role
-from limbcast_sim.world.interface import Motors
 from limbcast_sim.world.mjcf import TIMESTEP
+from limbcast_sim.world.servo_world import Motors
 
 JAM_FRICTION = 10
 """The friction of a jammed joint, in stall torques."""

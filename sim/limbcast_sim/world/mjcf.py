@@ -23,7 +23,7 @@ from limbcast_shared.model.robot import Limb, RobotModel, Role
 from limbcast_shared.model.scene import Scene, SceneObject
 from limbcast_shared.transforms import Array
 from limbcast_sim.devices.motor import Motor
-from limbcast_sim.world.interface import Motors
+from limbcast_sim.world.servo_world import Motors
 
 TIMESTEP = 0.002
 """The length (s) of one step of physics."""

@@ -12,19 +12,18 @@ import mujoco
 import numpy as np
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.scene import Scene, SceneObject
 from limbcast_shared.transforms import Array
 from limbcast_sim.world.chassis_observer import ChassisObserver
-from limbcast_sim.world.interface import Motors
 from limbcast_sim.world.joint_drives import JointDrives
 from limbcast_sim.world.mjcf import FOOT_RADIUS, TIMESTEP, write_mjcf
+from limbcast_sim.world.servo_world import Motors, ServoWorld
 from limbcast_sim.world.tools import SimulatedTool
 
 
-class PhysicsWorld:
-    """A `World` with gravity and contacts.
+class PhysicsWorld(ServoWorld):
+    """A world with gravity and contacts. Only the tools' motors still carry no weight.
 
     Attributes:
         model: MuJoCo's model. `place` replaces it.
@@ -32,14 +31,13 @@ class PhysicsWorld:
     """
 
     def __init__(self, robot: RobotModel, motors: Motors) -> None:
-        self._robot, self._motors = robot, motors
+        super().__init__({arm.name: motors[arm.name][len(arm.joints) :] for arm in robot.arms})
+        self._robot, self._motors, self._unsimulated_time = robot, motors, 0.0
         self._load(Scene(), np.eye(4))
         self._drives = JointDrives(robot, motors, self.model, self.data)
-        self._chassis: ChassisObserver | None = None
-        self._unsimulated_time = 0.0
+        self._chassis = ChassisObserver(robot, self.model) if robot.body else None
         mujoco.mj_forward(self.model, self.data)
         if robot.body is not None:
-            self._chassis = ChassisObserver(robot, self.model)
             # Set the robot down on its belly, or on whatever is lower. Geom 0 is the floor.
             lowest_part = self.data.geom_xpos[1:, 2].min() - FOOT_RADIUS
             self.data.qpos[2] = max(-lowest_part, robot.body.size[2] / 2)
@@ -52,11 +50,17 @@ class PhysicsWorld:
         if steps := math.floor(self._unsimulated_time / TIMESTEP + 1e-6):
             self._unsimulated_time -= steps * TIMESTEP
             self._drives.step(self.model, self.data, steps)
-            if self._chassis is not None:
-                self._chassis.observe(self.data)
+        if self._chassis is not None and self.data.time >= self._chassis.next_sample_time:
+            self._chassis.measure(self.data)
         if self._arm_of_geom:
-            self._advance_tools(seconds)
-            self._note_arm_contacts()
+            super().advance(seconds)
+            grasps_changed = [tool.update_grasp() for tool in self._tools.values()]
+            if any(grasps_changed):
+                self._weld_held_objects()
+            for geom_ids in self.data.contact.geom.tolist():
+                first, second = map(self._arm_of_geom.get, geom_ids)
+                if first and second:
+                    self._arm_contacts.add((min(first, second), max(first, second)))
 
     def measure(self) -> dict[str, Any]:
         truth: dict[str, Any] = {}
@@ -64,10 +68,14 @@ class PhysicsWorld:
             truth |= self._chassis.measure(self.data) | {"energy": self._drives.energy}
         if self._arm_of_geom:
             objects = {item.name: self._object_state(item) for item in self._scene.objects}
-            masses = {each.name: 0.0 for each in self._scene.bins}
-            for item in self._scene.objects:
-                if (bin_name := objects[item.name]["bin"]) is not None:
-                    masses[bin_name] += item.mass
+            masses = {
+                each.name: math.fsum(
+                    item.mass
+                    for item in self._scene.objects
+                    if objects[item.name]["bin"] == each.name
+                )
+                for each in self._scene.bins
+            }
             contacts = [list(pair) for pair in sorted(self._arm_contacts)]
             truth |= {"objects": objects, "bins": masses, "arm_contacts": contacts}
         return truth
@@ -79,7 +87,7 @@ class PhysicsWorld:
 
     def place(self, scene: Scene) -> None:
         if not self._robot.arms:
-            raise BadInput("objects need arms on emulated lines, in physics")
+            super().place(scene)  # It refuses.
         for tool in self._tools.values():
             tool.release()
         before = self.data
@@ -93,9 +101,9 @@ class PhysicsWorld:
 
     def drop(self, limbs: Collection[str]) -> None:
         if not self._robot.arms:
-            raise BadInput("only arms in physics hold objects that they could drop")
+            super().drop(limbs)  # It refuses.
         for name in self._tools.keys() & limbs:
-            self._tools[name].drop()
+            self._tools[name].release(until_reopened=True)
         self._weld_held_objects()
 
     def _load(self, scene: Scene, world_from_scene: Array) -> None:
@@ -117,17 +125,6 @@ class PhysicsWorld:
             if body_name.startswith(f"{arm.name}/")
         }
         self._arm_contacts: set[tuple[str, str]] = set()
-
-    def _advance_tools(self, seconds: float) -> None:
-        grasps_changed = [tool.advance(seconds) for tool in self._tools.values()]
-        if any(grasps_changed):
-            self._weld_held_objects()
-
-    def _note_arm_contacts(self) -> None:
-        for geom_ids in self.data.contact.geom.tolist():
-            first, second = map(self._arm_of_geom.get, geom_ids)
-            if first and second:
-                self._arm_contacts.add((min(first, second), max(first, second)))
 
     def _weld_held_objects(self) -> None:
         for tool in self._tools.values():

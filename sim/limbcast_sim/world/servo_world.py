@@ -1,38 +1,57 @@
-"""The world without physics, which is used where MuJoCo is not installed or not wanted."""
+"""The world without physics, which is used where MuJoCo is not installed or not wanted.
 
-from collections.abc import Collection
+Emulated devices and a world meet only in `Motor` objects. A device writes each motor's goal and
+strength, and the world writes back its position, velocity and load.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.model.scene import Scene
 from limbcast_sim.devices.motor import Motor
-from limbcast_sim.world.interface import Motors
 
+Motors = Mapping[str, Sequence[Motor]]
+"""Each limb's motors, by the limb's name: one for each joint, and then the tool's."""
 OBSTACLE_GAP = 1e-6
 """A motor stops this far (rad) short of an obstacle, and so stays on its own side of it."""
 
 
 class ServoWorld:
-    """A `World` in which nothing has weight, and each motor turns to its goal at its own speed."""
+    """A world in which nothing has weight, so that each motor turns to its goal at its own speed.
+
+    Its methods are all that the simulator asks of a world. `PhysicsWorld` extends them.
+    """
 
     def __init__(self, motors: Motors) -> None:
-        self._motors = [motor for limb_motors in motors.values() for motor in limb_motors]
+        self._unloaded_motors = [motor for of_limb in motors.values() for motor in of_limb]
 
     def advance(self, seconds: float) -> None:
-        for motor in self._motors:
+        """Move the motors, and whatever they move."""
+        for motor in self._unloaded_motors:
             move_unloaded(motor, seconds)
 
     def measure(self) -> dict[str, Any]:
+        """Give the keys of a `Measurement` that only physics can tell."""
         return {}
 
     def reset_extremes(self) -> None:
-        """Do nothing, because this world measures none."""
+        """Forget the worst tilt, the smallest margin and the contacts that were seen so far."""
 
     def place(self, scene: Scene) -> None:
+        """Put a scene's objects, bins and obstacles around the robot, in place of any others.
+
+        Args:
+            scene: In the robot's global frame, which for a walker is where its chassis is now.
+
+        Raises:
+            BadInput: This world has no arms in physics.
+        """
         require("mujoco", "sim")
         raise BadInput("objects need arms on emulated lines, in physics")
 
     def drop(self, limbs: Collection[str]) -> None:
+        """Make the tools of these limbs lose what they hold. It raises as `place` does."""
         raise BadInput("only arms in physics hold objects that they could drop")
 
 

@@ -11,7 +11,6 @@ from limbcast_shared.collision.limb_shape import ToolShape
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import Scene
 from limbcast_sim.devices.motor import Motor
-from limbcast_sim.world.servo_world import move_unloaded
 
 SUCTION_GRIP = 0.8
 """The grip from which a cup's valve is shut, so that the cup sucks."""
@@ -26,7 +25,7 @@ RIGID_WELD, SWIVELLING_WELD = 1.0, 0.001
 
 
 class SimulatedTool:
-    """One arm's tool. Its motor carries no weight, and is no joint in MuJoCo.
+    """One arm's tool. Its motor is no joint in MuJoCo.
 
     Attributes:
         held: The name of the object that it holds, if any.
@@ -47,29 +46,30 @@ class SimulatedTool:
         self._last_grip = self._release_below = -1.0
         self._must_reopen = False
 
-    def advance(self, seconds: float) -> bool:
-        """Move the tool's motor, and tell whether the tool has taken hold or let go."""
-        held_before = self.held
-        move_unloaded(self._motor, seconds)
-        grip = self._tool.grip(self._motor.position)
+    def update_grasp(self) -> bool:
+        """Follow the tool's motor, and tell whether the tool has taken hold or let go."""
+        held_before, grip = self.held, self._tool.grip(self._motor.position)
         if grip <= RELEASE_GRIP:
             self._must_reopen = False
         if self.held and grip < self._release_below:
             self.release()
-        if self._shape.opening:
-            self._advance_fingers(grip)
-        else:
-            self._advance_cup(grip)
+        if not self._shape.opening:
+            if grip > SUCTION_GRIP:
+                self._try_to_grasp(release_below=SUCTION_GRIP)
+            if self.held:
+                self._motor.load = VACUUM_LOAD
+        elif grip != self._last_grip:
+            shift = self._shape.closing_axis * grip * self._shape.opening / 2
+            self._model.body_pos[self._model.geom_bodyid[self._pad_ids]] = shift, -shift
+            if grip > self._last_grip and self._try_to_grasp(release_below=grip - RELEASE_GRIP):
+                # The object keeps the fingers from closing any further.
+                self._motor.obstacle = self._tool.angle(grip + 1e-5)
         self._last_grip = grip
         return self.held != held_before
 
-    def drop(self) -> None:
-        """Lose the object, and grasp nothing until the tool has been opened."""
-        self.release()
-        self._must_reopen = True
-
-    def release(self) -> None:
-        """Let go of the object, if there is one."""
+    def release(self, *, until_reopened: bool = False) -> None:
+        """Let go of any object. With `until_reopened`, grasp none until the tool is opened."""
+        self._must_reopen |= until_reopened
         if self.held is not None:
             self._data.eq_active[self._weld_id()] = False
             self.held = self._motor.obstacle = None
@@ -89,33 +89,19 @@ class SimulatedTool:
         self._model.eq_data[weld_id, :11] = [*tip_in_object, 0, 0, 0, *tip_from_object, stiffness]
         self._data.eq_active[weld_id] = True
 
-    def _advance_fingers(self, grip: float) -> None:
-        if grip != self._last_grip:
-            shift = self._shape.closing_axis * grip * self._shape.opening / 2
-            self._model.body_pos[self._model.geom_bodyid[self._pad_ids]] = shift, -shift
-        if grip > self._last_grip and self._try_to_grasp(release_below=grip - RELEASE_GRIP):
-            # The object keeps the fingers from closing any further.
-            self._motor.obstacle = self._tool.angle(grip + 1e-5)
-
-    def _advance_cup(self, grip: float) -> None:
-        if grip > SUCTION_GRIP:
-            self._try_to_grasp(release_below=SUCTION_GRIP)
-        if self.held:
-            self._motor.load = VACUUM_LOAD
-
     def _try_to_grasp(self, release_below: float) -> bool:
         """Take hold of an object that every pad touches. Tell whether that has happened now."""
         if self.held or self._must_reopen:
             return False
         for name, object_id in self._object_ids.items():
-            if all(self._touches(pad_id, object_id) for pad_id in self._pad_ids):
+            distances = (
+                mujoco.mj_geomDistance(self._model, self._data, pad_id, object_id, 0.01, None)
+                for pad_id in self._pad_ids
+            )
+            if all(distance < TOUCH_DISTANCE for distance in distances):
                 self.held, self._release_below = name, release_below
                 return True
         return False
-
-    def _touches(self, pad_id: int, object_id: int) -> bool:
-        distance = mujoco.mj_geomDistance(self._model, self._data, pad_id, object_id, 0.01, None)
-        return bool(distance < TOUCH_DISTANCE)
 
     def _weld_id(self) -> int:
         return int(self._model.equality(f"{self._arm_name}/{self.held}").id)

@@ -15,8 +15,7 @@ from mcap.reader import make_reader
 from limbcast.launcher.robot_processes import RobotProcesses
 from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.protocol import wire
-from limbcast_shared.transport.address import Address
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import Address, free_address
 from limbcast_shared.transport.sockets import Network, drain
 from on_its_feet import start_on_its_feet
 from support import wait_for

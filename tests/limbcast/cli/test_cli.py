@@ -8,7 +8,7 @@ import limbcast
 from cmbot_facts import STANDING
 from limbcast import BadInput, NoConnection, Refused
 from limbcast.apps.demo.walking_demo import walking_tour
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from support import cli, cli_here, rig_of
 
 

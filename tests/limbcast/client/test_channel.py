@@ -14,7 +14,7 @@ import zmq
 
 import limbcast
 from limbcast.client.robot import master_channel
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from support import wait_for
 
 

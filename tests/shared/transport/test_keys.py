@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from zmq.utils import z85
 
 from limbcast_shared.errors import BadInput
-from limbcast_shared.transport.address import Address
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import Address, free_address
 from limbcast_shared.transport.keys import KEY_VARIABLE, Access, Keys, generate
 from limbcast_shared.transport.sockets import Network, drain, send
 from support import wait_for

@@ -5,7 +5,7 @@ import pytest
 import zmq
 
 from limbcast_shared.transport import sockets
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 
 
 @pytest.fixture

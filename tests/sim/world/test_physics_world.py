@@ -53,7 +53,7 @@ def test_an_arm_cannot_pass_through_its_chassis():
 def test_placing_a_scene_leaves_the_robot_as_it_stands():
     simulator, undisturbed = (holding_its_stance(WITH_ARM, HOME) for _ in range(2))
     ball = {"name": "ball", "centre": (0.4, 0, 0.1), "size": (0.04,) * 3, "ball": True}
-    run_command(simulator, "place", {"objects": [ball], "floor": 0.05})
+    run_command(simulator, "place", objects=[ball], floor=0.05)
     simulator.advance_to(0.9)
     undisturbed.advance_to(0.9)
     after = simulator.measure()
@@ -67,6 +67,6 @@ def test_placing_a_scene_leaves_the_robot_as_it_stands():
 def test_objects_need_an_arm_in_physics(robot, physics):
     simulator = Simulator(load_robot(robot), physics=physics)
     with pytest.raises(BadInput, match="objects need arms"):
-        run_command(simulator, "place", {})
+        run_command(simulator, "place")
     with pytest.raises(BadInput, match="only arms in physics"):
-        run_command(simulator, "inject", {"fault": "drop"})
+        run_command(simulator, "inject", fault="drop")

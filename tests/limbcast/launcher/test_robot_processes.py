@@ -12,7 +12,7 @@ import pytest
 import limbcast
 from limbcast.experiments.trials import measure_walk
 from limbcast.launcher.robot_processes import RobotProcesses
-from limbcast_shared.transport.free_ports import free_address
+from limbcast_shared.transport.address import free_address
 from on_its_feet import start_on_its_feet, trials_on_their_feet
 from support import LIMBCAST, cli_here, wait_for
 
