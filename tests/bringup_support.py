@@ -8,7 +8,7 @@ from contextlib import redirect_stderr, redirect_stdout
 
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.files.robot.loader import load_robot
-from limbcast_sim.devices.dynamixel.bus import DynamixelBus
+from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from limbcast_slave.drivers.dynamixel.bringup import probe
 from servo_support import with_model
 from support import built_program
@@ -46,8 +46,8 @@ class Workbench:
     def __init__(self, monkeypatch, robot="phantomx", model=None):
         self.robot = load_robot(robot)
         limbs = [with_model(limb, model) if model else limb for limb in self.robot.limbs]
-        self.motors = {limb.name: DynamixelBus.motors_for(limb) for limb in limbs}
-        self.bus = DynamixelBus(limbs, self.motors)
+        self.motors = {limb.name: DynamixelEmulator.motors_for(limb) for limb in limbs}
+        self.bus = DynamixelEmulator(limbs, self.motors)
         self.time, self.latency, self.sent, self._coming = 0.0, 0.0, [], []
         monkeypatch.setattr(probe, "open_line", self._open)
 

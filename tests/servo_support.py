@@ -5,7 +5,7 @@ import math
 import pytest
 
 from limbcast_shared.files.robot.loader import load_robot
-from limbcast_sim.devices.dynamixel.bus import DynamixelBus
+from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from limbcast_slave.drivers.dynamixel.driver import DynamixelDriver
 from limbcast_slave.drivers.dynamixel.register_block import register_block
 
@@ -24,8 +24,8 @@ class Rig:
 
     def __init__(self, limbs=None):
         limbs = limbs or [ROBOT.limb(LEG), ROBOT.limb(OTHER)]
-        self.motors = {limb.name: DynamixelBus.motors_for(limb) for limb in limbs}
-        self.bus = DynamixelBus(limbs, self.motors)
+        self.motors = {limb.name: DynamixelEmulator.motors_for(limb) for limb in limbs}
+        self.bus = DynamixelEmulator(limbs, self.motors)
         for motors in self.motors.values():
             for motor, angle in zip(motors, POSE, strict=False):
                 motor.position = angle

@@ -1,4 +1,4 @@
-"""Where slaves reach an emulated device: a pseudo-terminal, or a TCP port for containers."""
+"""The ports on which slaves reach emulated devices: pseudo-terminals, or TCP for containers."""
 
 import fcntl
 import os
@@ -10,51 +10,39 @@ import time
 import tty
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
 
+from limbcast_shared.devices.uart import terminal_baud
 from limbcast_shared.errors import Fault
 
-_CHUNK = 4096
-_TCGETS2 = 0x802C542A  # Reads a termios2, whose last field is the output rate in baud.
+_READ_SIZE = 4096
 _TIOCGEXCL = 0x80045440  # Reads whether a terminal is in exclusive mode.
-_LOCK_CHECK_PERIOD = 0.1
-
-
-class Port(Protocol):
-    name: str
-    """What to give a slave as `--port`."""
-
-    def descriptors(self) -> list[int]:
-        """To wait on until `read` has something to do."""
-
-    def read(self) -> bytes: ...
-
-    def baud(self) -> int | None:
-        """The rate that the host has set, where that can be told."""
-
-    def write(self, data: bytes) -> None:
-        """Bytes that nobody takes are lost, as on a wire."""
-
-    def close(self) -> None: ...
+_LOCK_CHECK_PERIOD = 0.1  # Seconds.
 
 
 class TerminalPort:
-    """Reached through a link, so that its name outlasts unplugging, like /dev/serial/by-id."""
+    """A pseudo-terminal, which a slave opens like a real serial port.
+
+    It is reached through a link, so that its name outlasts unplugging, as in /dev/serial/by-id.
+
+    Attributes:
+        name: What to give a slave as `--port`.
+    """
 
     def __init__(self, link: Path) -> None:
         # We keep the slave's end open too, or the terminal would hang up between two slaves.
-        self._ours, self._theirs = os.openpty()
-        tty.setraw(self._theirs)
-        os.set_blocking(self._ours, False)
-        link.symlink_to(os.ttyname(self._theirs))
+        self._device_end, self._host_end = os.openpty()
+        tty.setraw(self._host_end)
+        os.set_blocking(self._device_end, False)
+        link.symlink_to(os.ttyname(self._host_end))
         self.name = str(link)
         self._lock_check_due = 0.0
 
     def descriptors(self) -> list[int]:
+        """Give the file descriptors to wait on until `read` has something to do."""
         if sys.platform == "linux" and time.monotonic() >= self._lock_check_due:
             self._lock_check_due = time.monotonic() + _LOCK_CHECK_PERIOD
             self._end_abandoned_lock()
-        return [self._ours]
+        return [self._device_end]
 
     def _end_abandoned_lock(self) -> None:
         """Leave exclusive mode if the slave that set it was killed, as a real port does.
@@ -62,34 +50,35 @@ class TerminalPort:
         A pseudo-terminal would stay in it. A living slave also holds the advisory lock.
         """
         with suppress(OSError):
-            if any(fcntl.ioctl(self._theirs, _TIOCGEXCL, bytes(4))):
-                fcntl.flock(self._theirs, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                fcntl.ioctl(self._theirs, termios.TIOCNXCL)
-                fcntl.flock(self._theirs, fcntl.LOCK_UN)
+            if any(fcntl.ioctl(self._host_end, _TIOCGEXCL, bytes(4))):
+                fcntl.flock(self._host_end, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.ioctl(self._host_end, termios.TIOCNXCL)
+                fcntl.flock(self._host_end, fcntl.LOCK_UN)
 
     def read(self) -> bytes:
+        """Give what the slave has sent, without waiting."""
         with suppress(BlockingIOError):
-            return os.read(self._ours, _CHUNK)
+            return os.read(self._device_end, _READ_SIZE)
         return b""
 
     def baud(self) -> int | None:
-        if sys.platform != "linux":
-            return None
-        settings = fcntl.ioctl(self._ours, _TCGETS2, bytes(44))
-        return int.from_bytes(settings[40:], sys.byteorder)
+        """Give the rate that the slave has set, where that can be told."""
+        return terminal_baud(self._device_end)
 
     def write(self, data: bytes) -> None:
+        """Send bytes to the slave. Those that nobody takes are lost, as on a wire."""
         with suppress(BlockingIOError):
-            os.write(self._ours, data)
+            os.write(self._device_end, data)
 
     def close(self) -> None:
+        """Remove the port, as if its adapter were unplugged."""
         Path(self.name).unlink(missing_ok=True)
-        os.close(self._ours)
-        os.close(self._theirs)
+        os.close(self._device_end)
+        os.close(self._host_end)
 
 
 class SocketPort:
-    """Serves one slave at a time; a second one is hung up on."""
+    """A TCP port with the methods of `TerminalPort`. It hangs up on a second slave."""
 
     def __init__(self, host: str, port: int) -> None:
         try:
@@ -101,14 +90,16 @@ class SocketPort:
         self.name = f"socket://{host}:{port}"
 
     def descriptors(self) -> list[int]:
+        """Give the file descriptors to wait on until `read` has something to do."""
         return [each.fileno() for each in (self._listener, self._peer) if each is not None]
 
     def read(self) -> bytes:
+        """Give what the slave has sent, and take a new connection if one is waiting."""
         data = b""
         if self._peer is not None:
             with suppress(BlockingIOError):
                 with suppress(ConnectionError, TimeoutError):
-                    data = self._peer.recv(_CHUNK)
+                    data = self._peer.recv(_READ_SIZE)
                 if not data:
                     self._peer.close()
                     self._peer = None
@@ -123,38 +114,54 @@ class SocketPort:
         return data
 
     def baud(self) -> int | None:
+        """Give None, as a socket has no rate."""
         return None
 
     def write(self, data: bytes) -> None:
+        """Send bytes to the slave, if one is connected."""
         if self._peer is not None:
             with suppress(OSError):
                 self._peer.send(data)
 
     def close(self) -> None:
+        """Hang up, and stop listening."""
         self._listener.close()
         if self._peer is not None:
             self._peer.close()
 
 
-class Ports:
-    """One port for each line. An unplugged one is really gone, and comes back under its name."""
+class EmulatorPorts:
+    """One port for each line. An unplugged one is really gone, and comes back under its name.
+
+    Attributes:
+        plugged: The ports that exist now, by the index of their line.
+    """
 
     def __init__(self, count: int, host: str, first_tcp_port: int | None) -> None:
-        self._count, self._host, self._first = count, host, first_tcp_port
+        """Open nothing yet.
+
+        Args:
+            count: The number of lines.
+            host: The address on which TCP ports listen.
+            first_tcp_port: The TCP port of line 0, or None for pseudo-terminals.
+        """
+        self._count, self._host, self._first_tcp_port = count, host, first_tcp_port
         self._folder = tempfile.TemporaryDirectory(prefix="limbcast-")
-        self.plugged: dict[int, Port] = {}
+        self.plugged: dict[int, TerminalPort | SocketPort] = {}
 
     def plug(self, but: set[int]) -> None:
+        """Open the port of every line, apart from those in `but`, which are closed."""
         for index in range(self._count):
             if index in but and index in self.plugged:
                 self.plugged.pop(index).close()
             elif index not in but and index not in self.plugged:
                 self.plugged[index] = (
                     TerminalPort(Path(self._folder.name, f"tty{index}"))
-                    if self._first is None
-                    else SocketPort(self._host, self._first + index)
+                    if self._first_tcp_port is None
+                    else SocketPort(self._host, self._first_tcp_port + index)
                 )
 
     def close(self) -> None:
+        """Close every port."""
         self.plug(but=set(range(self._count)))
         self._folder.cleanup()

@@ -24,7 +24,7 @@ from limbcast_shared.transport.drop_log import DropLog
 from limbcast_shared.transport.keys import Access, watch_only_reason
 from limbcast_shared.transport.sockets import TOO_MANY_PARTS, Network, Socket, drain_requests, send
 from limbcast_sim.commands import run_command
-from limbcast_sim.ports import Ports
+from limbcast_sim.ports import EmulatorPorts
 from limbcast_sim.simulator import Simulator
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,9 @@ def serve(
             "socket:// ports take no keys: pass --insecure to offer them beyond loopback"
         )
     socket, drop_log = network.bind(zmq.ROUTER, network.address.simulator), DropLog(log)
-    with closing(Ports(len(simulator.lines), network.address.host, first_tcp_port)) as ports:
+    with closing(
+        EmulatorPorts(len(simulator.lines), network.address.host, first_tcp_port)
+    ) as ports:
         ports.plug(but=set())
         port_names = {limb: ports.plugged[line].name for limb, line in simulator.line_of.items()}
         offer = {"physics": simulator.physics, "ports": port_names}
@@ -94,7 +96,7 @@ def serve(
                     ports.plugged[line].write(data)
 
 
-def _wait_for_requests(ports: Ports, timeout: float) -> set[int]:
+def _wait_for_requests(ports: EmulatorPorts, timeout: float) -> set[int]:
     """Sleep for up to `timeout` seconds, and give the lines on which a slave has written."""
     line_of = {fd: line for line, port in ports.plugged.items() for fd in port.descriptors()}
     readable, _, _ = select.select(line_of, [], [], max(timeout, 0))

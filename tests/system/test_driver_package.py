@@ -12,7 +12,7 @@ import limbcast.drivers
 from bringup_support import PORT, Workbench, run, run_json
 from limbcast import BadInput, Fault
 from limbcast_shared.devices import registry
-from limbcast_shared.files.robot.loader import load_robot, parse_robot
+from limbcast_shared.files.robot.loader import load_robot, parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
 from limbcast_slave.drivers import factory
 from limbcast_slave.drivers.bringup import check
@@ -151,6 +151,16 @@ def test_a_family_without_a_check_is_checked_through_its_driver(installed, monke
     bench.bus.faults.unheard = 1
     [finding] = run_json("check", "katana", "--port", PORT, status=4)["findings"]
     assert finding["fix"].startswith("check its power and cable")
+
+
+def test_one_port_for_a_mixed_robot_goes_to_the_family_with_its_own_check(
+    installed, monkeypatch, tmp_path
+):
+    bench_with(ARM, monkeypatch)
+    katana = robot_path("katana").read_text().partition("[limbs.arm]")[2]
+    (mixed := tmp_path / "mixed.toml").write_text(f"{ARM.read_text()}[limbs.katana]{katana}")
+    [port] = run_json("check", mixed, "--port", PORT)["ports"]
+    assert port["found_ids"] == [1, 2, 3]
 
 
 def test_a_step_that_the_family_lacks_is_bad_input(installed):

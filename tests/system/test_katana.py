@@ -11,10 +11,11 @@ from limbcast import BadInput, Fault, Refused, launch
 from limbcast.apps.demo.arm_demo import arm_tour
 from limbcast.client.robot_base import await_limbs
 from limbcast.client.teaching import play, teach
-from limbcast_shared.devices.katana.protocol import Flag
+from limbcast_shared.devices.katana.protocol import MotorCommand
 from limbcast_shared.devices.katana.settings import count_of
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_sim.devices.line_faults import LineFaults
+from limbcast_slave.drivers.katana.driver import Calibration
 from support import ROOT
 
 KATANA = built_in("katana")
@@ -35,9 +36,11 @@ class Katana:
         if homed:  # As homing leaves it, which has tests of its own.
             axes = self.device.axes
             for servo in self.limb.with_tool_as_joint().servos:
-                axes[servo.id].set_actual(Flag.OFF, count_of(servo, axes[servo.id].motor.position))
+                axes[servo.id].set_actual(
+                    MotorCommand.OFF, count_of(servo, axes[servo.id].motor.position)
+                )
             await_limbs(self.robot, ["arm"])
-            self.rig.nodes[0].slave._buses[0]._driver._calibrated = True
+            self.rig.nodes[0].slave._buses[0]._driver._calibration = Calibration.VALID
             self.rig.run(0.1)
             self.sent.clear()
 

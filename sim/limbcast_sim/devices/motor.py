@@ -1,4 +1,4 @@
-"""Where an emulated device meets the world: one motor per joint."""
+"""The motor of one joint, which is where an emulated device meets the simulated world."""
 
 import math
 from dataclasses import dataclass
@@ -6,33 +6,38 @@ from dataclasses import dataclass
 
 @dataclass
 class Motor:
-    """A position-controlled actuator, in joint coordinates.
+    """A position-controlled actuator, in joint coordinates (rad, or m for a sliding joint).
 
-    Its torque falls linearly from `stall_torque` at rest to zero at `free_speed`, and the drive
-    is full once the joint is `band` away from where it should be.
+    Its torque falls linearly from `stall_torque` at rest to zero at `free_speed`. The emulator sets
+    `goal`, `speed_limit` and `strength`, and the world sets `position`, `velocity` and `load`.
+
+    Attributes:
+        stall_torque: The torque at rest and full drive (N·m).
+        free_speed: The speed without a load (rad/s).
+        band: The position error at which the drive is full.
+        travel: The positions of its two mechanical stops.
+        goal: Where it is to go.
+        speed_limit: How fast it may go there (rad/s).
+        strength: The share of the stall torque that it may use. At 0 it is limp.
+        jammed: An injected fault. It is held where it is, whatever the drive.
+        obstacle: An injected fault. It cannot pass this position, as something is in the way.
+        position: Where it is.
+        velocity: How fast it moves (rad/s).
+        load: The drive, as a signed share of the stall torque.
     """
 
     stall_torque: float
     free_speed: float
     band: float
-
     travel: tuple[float, float] = (-math.inf, math.inf)
-    """Between its mechanical stops."""
 
-    # Set by the device.
     goal: float = 0.0
     speed_limit: float = math.inf
     strength: float = 0.0
-    """The fraction of the stall torque that it may use; 0 is limp."""
 
-    # Set by whoever makes trouble.
     jammed: bool = False
-    """It is held where it is, whatever the drive."""
     obstacle: float | None = None
-    """A position that it cannot pass, as something is in the way."""
 
-    # Set by the world.
     position: float = 0.0
     velocity: float = 0.0
     load: float = 0.0
-    """The drive, as a signed fraction of the stall torque."""

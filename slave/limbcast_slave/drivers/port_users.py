@@ -1,4 +1,4 @@
-"""Finding the programs that have a serial port open, which no lock can tell."""
+"""Finds the programs that have a serial port open, which no lock can tell."""
 
 import os
 import stat

@@ -1,4 +1,4 @@
-"""The `Line` to a real device: a serial port, or a TCP socket that stands in for one."""
+"""Opens the `Line` to a real device: a serial port, or a TCP socket that stands in for one."""
 
 import errno
 import fcntl
@@ -13,17 +13,15 @@ from urllib.parse import urlsplit
 
 import serial
 
+from limbcast_shared.devices.uart import BAUD_TOLERANCE, terminal_baud
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_slave.drivers.interface import Line
 from limbcast_slave.drivers.port_users import port_user
 
 CONNECT_TIMEOUT = 1.0
+"""Seconds that a socket gets to connect."""
 WRITE_TIMEOUT = 0.5
-RATE_TOLERANCE = 0.03
-"""The share by which an adapter's rate may be off. Beyond it, a UART misreads the last bits."""
-
-_TCGETS2 = 0x802C542A
-"""Reads Linux's termios2, of 44 bytes. Its last four hold the rate that the adapter has taken."""
+"""Seconds after which a line that takes no more data counts as lost."""
 
 # termios.error is no OSError, and pyserial reports a refused setting as ValueError.
 _PORT_ERRORS = (OSError, termios.error, ValueError)
@@ -34,6 +32,14 @@ def open_line(port: str, baud: int) -> Line:
 
     The system refuses a device to every other program until the line is closed, unless that
     program runs as root. A device that is seen to be open already is refused here.
+
+    Args:
+        port: The device or the URL.
+        baud: The rate. A socket's is set at its far end.
+
+    Raises:
+        BadInput: The URL is malformed.
+        Fault: The port is missing, in use, forbidden, or unable to do the rate.
     """
     with ExitStack() as resources:
         if "://" in port:
@@ -46,7 +52,7 @@ def open_line(port: str, baud: int) -> Line:
 
 
 class _DescriptorLine:
-    """Uses the descriptor directly, as pyserial reconfigures the port for each new timeout."""
+    """A `Line` on a file descriptor. pyserial would reconfigure the port for each new timeout."""
 
     def __init__(self, name: str, descriptor: int, resources: ExitStack, remedy: str) -> None:
         self.name = name
@@ -100,6 +106,7 @@ class _DescriptorLine:
 
 
 def _open_device(port: str, baud: int, resources: ExitStack) -> int:
+    """Open and lock a serial port, and give its descriptor. `resources` undoes all that."""
     # Opening it would already change the other program's baud rate, and discard its input.
     if user := port_user(port):
         raise _in_use(port, user)
@@ -119,8 +126,9 @@ def _open_device(port: str, baud: int, resources: ExitStack) -> int:
         else:
             remedy = f"check that it is a serial port that can do {baud} baud"
         raise Fault(f"cannot open {port} ({_cause(error)}): {remedy}") from None
-    rate = _actual_rate(device.fileno())
-    if rate and abs(rate - baud) > RATE_TOLERANCE * baud:
+    # Some adapters silently fall back to another rate.
+    rate = terminal_baud(device.fileno())
+    if rate and abs(rate - baud) > BAUD_TOLERANCE * baud:
         raise Fault(
             f"{port} runs at {rate} baud when asked for {baud}: use another rate or adapter"
         )
@@ -130,16 +138,11 @@ def _open_device(port: str, baud: int, resources: ExitStack) -> int:
     return device.fileno()
 
 
-def _actual_rate(descriptor: int) -> int | None:
-    """Give the adapter's baud rate, if the system tells it. Some fall back to another silently."""
-    if sys.platform == "linux":
-        with suppress(OSError):
-            return int.from_bytes(fcntl.ioctl(descriptor, _TCGETS2, bytes(44))[40:], sys.byteorder)
-    return None
-
-
 def _connect(url: str, resources: ExitStack) -> int:
-    """Not by pyserial's handler, which waits 5 s to connect and sleeps when it closes."""
+    """Connect a socket, and give its descriptor.
+
+    pyserial's own handler is not used, as it waits 5 s to connect and sleeps when it closes.
+    """
     address = _address(url)
     try:
         connection = resources.enter_context(socket.create_connection(address, CONNECT_TIMEOUT))

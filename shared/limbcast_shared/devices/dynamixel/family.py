@@ -5,7 +5,7 @@ from limbcast_shared.devices.family import DeviceFamily, GripSensing
 
 FAMILY = DeviceFamily(
     driver="limbcast_slave.drivers.dynamixel.driver:DynamixelDriver",
-    emulator="limbcast_sim.devices.dynamixel.bus:DynamixelBus",
+    emulator="limbcast_sim.devices.dynamixel.emulator:DynamixelEmulator",
     scan="limbcast_slave.drivers.dynamixel.bringup.scan:scan",
     check="limbcast_slave.drivers.dynamixel.bringup.check:check",
     calibrate="limbcast_slave.drivers.dynamixel.bringup.calibrate:calibrate",

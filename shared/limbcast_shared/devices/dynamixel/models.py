@@ -10,8 +10,8 @@ from limbcast_shared.devices.dynamixel.tables import (
     CLOCKWISE,
     FULL_DRIVE,
     FULL_PWM,
+    RegisterTable,
     Status,
-    Table,
     with_current_control,
     with_defaults,
 )
@@ -20,39 +20,55 @@ from limbcast_shared.devices.uart import BAUD_TOLERANCE
 from limbcast_shared.model.robot import Servo
 
 RPM = math.tau / 60
+"""One revolution per minute, in rad/s."""
 
 
 @dataclass(frozen=True, eq=False)
 class ServoModel:
-    """One type of servo, in radians, seconds, newton metres and volts."""
+    """One type of servo. Counts rise counter-clockwise, seen from the horn.
+
+    Attributes:
+        name: What robot files and messages call it.
+        aliases: Other names of the same model.
+        number: What its `model_number` register holds.
+        protocol: 1 or 2, for Protocol 1.0 or 2.0.
+        registers: Its control table.
+        ram_start: Addresses below this are EEPROM.
+        bauds: The rate for each value of the `baud` register.
+        alarm_bits: Each alarm's bit in the `shutdown` and `hardware_error` registers.
+        max_count: The highest position. The lowest is 0.
+        middle: The position at servo angle 0.
+        count_angle: The angle of one count (rad).
+        speed_unit: The unit of its speed registers (rad/s).
+        full_load: What `present_load` holds when it stalls at full drive.
+        stall_torque: The torque at standstill (N·m).
+        free_speed: The speed without a load (rad/s).
+        voltage: The supply at which it has that torque and speed (V).
+        supply: The lowest and the highest rated voltage (V).
+        gain_scale: The position error in counts times the P gain, at full drive. An AX has no
+            such gain.
+        fast_read_firmware: The first firmware with Fast Sync Read and Fast Bulk Read, if any.
+    """
 
     name: str
     aliases: tuple[str, ...]
     number: int
-    """What its `model_number` register holds."""
     protocol: int
-    registers: Table = field(repr=False)
+    registers: RegisterTable = field(repr=False)
     ram_start: int
-    """Addresses below this are EEPROM."""
     bauds: Mapping[int, float] = field(repr=False)
-    """The rate for each value of the `baud` register."""
     alarm_bits: Mapping[Status, int] = field(repr=False)
-    """Each alarm's bit in the `shutdown` and `hardware_error` registers."""
     max_count: int
     middle: int
     count_angle: float
     speed_unit: float
     full_load: float
-    """What `present_load` holds when the servo stalls at full drive."""
     stall_torque: float
     free_speed: float
     voltage: float
-    """At which it has that torque and speed."""
     supply: tuple[float, float]
     gain_scale: int | None = None
-    """The position error in counts times the P gain, at full drive. An AX has no such gain."""
     fast_read_firmware: int | None = None
-    """The first firmware that knows Fast Sync Read and Fast Bulk Read, if any does."""
 
     @cached_property
     def counts_turns(self) -> bool:
@@ -61,13 +77,13 @@ class ServoModel:
 
     @cached_property
     def counts_per_turn(self) -> int | None:
-        """None for a potentiometer, which gives no reading over a part of the turn."""
+        """The counts in a turn, or None for a potentiometer, which does not cover a whole one."""
         counts = self.max_count + 1
         return counts if math.isclose(counts * self.count_angle, math.tau) else None
 
     @property
     def travel(self) -> tuple[float, float]:
-        """The lowest and the highest servo angle."""
+        """The lowest and the highest servo angle (rad)."""
         return self.angle(0), self.angle(self.max_count)
 
     def spec(self) -> ServoSpec:
@@ -86,35 +102,40 @@ class ServoModel:
         )
 
     def angle(self, count: int) -> float:
+        """Give the servo angle (rad) at a position."""
         return (count - self.middle) * self.count_angle
 
     def count(self, angle: float) -> int:
-        """The nearest count that exists: an angle beyond the travel gives its end."""
+        """Give the position at a servo angle (rad). An angle beyond the travel gives its end."""
         return round(min(max(self.middle + angle / self.count_angle, 0), self.max_count))
 
     def load(self, reading: int) -> float:
-        """`present_load` as a fraction of full drive, positive counter-clockwise."""
+        """Convert `present_load` to a share of full drive, positive counter-clockwise."""
         if not self.registers["present_load"].signed:
             reading = reading % CLOCKWISE * (-1 if reading & CLOCKWISE else 1)
         return reading / self.full_load
 
     def alarms(self, hardware_error: int) -> Status:
+        """Decode the `hardware_error` register."""
         return Status(sum(alarm for alarm, bit in self.alarm_bits.items() if hardware_error & bit))
 
     def baud_value(self, baud: int) -> int | None:
-        """What to set the `baud` register to, if the servo can talk at this rate."""
+        """Give the `baud` register's value for a rate, or None if the servo cannot do it."""
         value = min(self.bauds, key=lambda value: abs(self.bauds[value] - baud))
         return value if abs(self.bauds[value] - baud) < BAUD_TOLERANCE * baud else None
 
     def joint_angle(self, servo: Servo, count: int) -> float:
+        """Give the angle (rad) of the joint that `servo` drives, at a position."""
         return servo.direction * ((count - self.middle) * self.count_angle - servo.offset)
 
     def joint_count(self, servo: Servo, joint_angle: float) -> int:
+        """Give the position that puts the joint of `servo` at an angle (rad)."""
         return self.count(servo.direction * joint_angle + servo.offset)
 
 
-_DIVIDED = {value: 2e6 / (value + 1) for value in range(255)}
-_LISTED = (9600, 57600, 115_200, 1e6, 2e6, 3e6, 4e6, 4.5e6)
+# Protocol 1.0 models divide 2 Mbaud by their `baud` register. The others pick from a list.
+_DIVIDED_BAUDS = {value: 2e6 / (value + 1) for value in range(255)}
+_LISTED_BAUDS = (9600, 57600, 115_200, 1e6, 2e6, 3e6, 4e6, 4.5e6)
 _ALARMS = {Status.VOLTAGE: 0x01, Status.OVERHEAT: 0x04, Status.OVERLOAD: 0x20}
 _X_GAIN_SCALE = 128 * FULL_PWM
 """The drive of the X series, in PWM counts, is the position error times the P gain over 128."""
@@ -128,7 +149,7 @@ AX_12 = ServoModel(
     protocol=1,
     registers=tables.AX,
     ram_start=24,
-    bauds={value: _DIVIDED[value] for value in range(1, 255)},  # 2 Mbaud is beyond it.
+    bauds={value: _DIVIDED_BAUDS[value] for value in range(1, 255)},  # 2 Mbaud is beyond it.
     alarm_bits=_ALARMS,
     max_count=1023,
     middle=512,
@@ -143,7 +164,12 @@ AX_12 = ServoModel(
 _MX = replace(
     AX_12,
     registers=tables.MX,
-    bauds={**{value: _DIVIDED[value] for value in range(250)}, 250: 2.25e6, 251: 2.5e6, 252: 3e6},
+    bauds={
+        **{value: _DIVIDED_BAUDS[value] for value in range(250)},
+        250: 2.25e6,
+        251: 2.5e6,
+        252: 3e6,
+    },
     max_count=4095,
     middle=2048,
     count_angle=math.tau / 4096,
@@ -156,7 +182,7 @@ _X = replace(
     protocol=2,
     registers=tables.X,
     ram_start=64,
-    bauds=dict(enumerate(_LISTED)),
+    bauds=dict(enumerate(_LISTED_BAUDS)),
     alarm_bits={**_ALARMS, Status.ENCODER: 0x08, Status.ELECTRICAL: 0x10},
     speed_unit=0.229 * RPM,
     full_load=1000,
@@ -166,7 +192,7 @@ _XL_320 = replace(
     AX_12,
     protocol=2,
     registers=tables.XL_320,
-    bauds=dict(enumerate(_LISTED[:4])),
+    bauds=dict(enumerate(_LISTED_BAUDS[:4])),
     alarm_bits={Status.OVERLOAD: 1, Status.OVERHEAT: 2, Status.VOLTAGE: 4},
     voltage=7.4,
     supply=(6.0, 8.4),
@@ -200,16 +226,17 @@ _XL330 = replace(
         p_gain=400,
     ),
     fast_read_firmware=46,
-    bauds=dict(enumerate(_LISTED[:7])),
+    bauds=dict(enumerate(_LISTED_BAUDS[:7])),
     full_load=1.47 / 1e-3,
     voltage=5.0,
     supply=(3.7, 6.0),
 )
 
 
-def _model(
+def _derive(
     like: ServoModel, names: str, number: int, stall_torque: float, rpm: float, **defaults: int
 ) -> ServoModel:
+    """Derive a model from a similar one. `names` lists its name and then its aliases."""
     name, *aliases = names.split()
     return replace(
         like,
@@ -224,28 +251,29 @@ def _model(
 
 MODELS = (
     AX_12,
-    _model(AX_12, "AX-18 AX-18A AX-18F", 18, 1.8, 97, temperature_limit=75, max_torque=983),
-    _model(_MX, "MX-28 MX-28T MX-28R MX-28AT MX-28AR", 29, 2.5, 55),
-    _model(
+    _derive(AX_12, "AX-18 AX-18A AX-18F", 18, 1.8, 97, temperature_limit=75, max_torque=983),
+    _derive(_MX, "MX-28 MX-28T MX-28R MX-28AT MX-28AR", 29, 2.5, 55),
+    _derive(
         replace(_MX, registers=tables.MX_64), "MX-64 MX-64T MX-64R MX-64AT MX-64AR", 310, 6.0, 63
     ),
-    _model(_X, "MX-28(2.0)", 30, 2.5, 55, velocity_limit=380),
-    _model(_MX_64_2, "MX-64(2.0)", 311, 6.0, 63, velocity_limit=435),
-    _model(_XL_320, "XL-320", 350, 0.39, 114),
-    _model(_XL430, "XL430-W250 XL430 XL430-W250-T", 1060, 1.4, 57, velocity_limit=265),
-    _model(_XM430, "XM430-W350 XM430 XM430-W350-T XM430-W350-R", 1020, 4.1, 46),
-    _model(_XM430, "XM430-W210 XM430-W210-T XM430-W210-R", 1030, 3.0, 77),
-    _model(_XL330, "XL330-M288 XL330 XL330-M288-T", 1200, 0.52, 103, velocity_limit=445),
-    _model(_XL330, "XL330-M077 XL330-M077-T", 1190, 0.215, 383, velocity_limit=1620),
+    _derive(_X, "MX-28(2.0)", 30, 2.5, 55, velocity_limit=380),
+    _derive(_MX_64_2, "MX-64(2.0)", 311, 6.0, 63, velocity_limit=435),
+    _derive(_XL_320, "XL-320", 350, 0.39, 114),
+    _derive(_XL430, "XL430-W250 XL430 XL430-W250-T", 1060, 1.4, 57, velocity_limit=265),
+    _derive(_XM430, "XM430-W350 XM430 XM430-W350-T XM430-W350-R", 1020, 4.1, 46),
+    _derive(_XM430, "XM430-W210 XM430-W210-T XM430-W210-R", 1030, 3.0, 77),
+    _derive(_XL330, "XL330-M288 XL330 XL330-M288-T", 1200, 0.52, 103, velocity_limit=445),
+    _derive(_XL330, "XL330-M077 XL330-M077-T", 1190, 0.215, 383, velocity_limit=1620),
 )
 MODELS_BY_SPEC = {model.spec(): model for model in MODELS}
 
 
 @cache
 def servo_model(name: str) -> ServoModel:
-    """The model that `name` spells, in any letter case and with or without its hyphen."""
+    """Give the model that `name` spells, or raise `BadInput`."""
     return MODELS_BY_SPEC[find_model(name, MODELS_BY_SPEC)]
 
 
 def model_numbered(number: int) -> ServoModel | None:
+    """Give the model that reports this model number, if limbcast knows it."""
     return next((model for model in MODELS if model.number == number), None)

@@ -1,4 +1,8 @@
-"""The control tables. A register that does the same job has the same name in each."""
+"""The control tables of the Dynamixel servos, which list their registers.
+
+A register that does the same job has the same name in each table, even where the e-manual's names
+differ.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,14 +10,18 @@ from enum import IntEnum, IntFlag
 from functools import cached_property
 
 FACTORY_ID = 1
+"""The id of a new servo, and of one that has reset."""
 MAX_ID = {1: 253, 2: 252}
-"""By protocol."""
+"""The highest id in each protocol."""
 BROADCAST_ID = 254
 
 VOLTS_PER_UNIT = 0.1
 DELAY_UNIT = 2e-6
+"""Seconds per unit of Return Delay."""
 WATCHDOG_UNIT = 0.02
+"""Seconds per unit of Bus Watchdog."""
 WATCHDOG_TRIPPED = -1
+"""What Bus Watchdog holds once it has stopped the servo."""
 FULL_DRIVE = 1023
 """What the torque limit holds at 100 %."""
 CLOCKWISE = 1 << 10
@@ -73,21 +81,23 @@ class Register:
     """The lowest and highest value that may be written; None if it is read-only."""
     default: int = 0
     signed: bool = False
-    """In two's complement."""
+    """Whether it is in two's complement."""
 
     @cached_property
     def end(self) -> int:
+        """The first address behind it."""
         return self.address + self.size
 
 
-Table = Mapping[str, Register]
+RegisterTable = Mapping[str, Register]
 
 
-def with_defaults(table: Table, **defaults: int) -> Table:
+def with_defaults(table: RegisterTable, **defaults: int) -> RegisterTable:
+    """Copy a table, with other factory values for some registers."""
     return {**table, **{name: replace(table[name], default=v) for name, v in defaults.items()}}
 
 
-AX: Table = {
+AX: RegisterTable = {
     "model_number": Register(0, 2),
     "firmware": Register(2, 1, default=24),
     "id": Register(3, 1, (0, MAX_ID[1]), FACTORY_ID),
@@ -122,7 +132,7 @@ AX: Table = {
     "punch": Register(48, 2, (32, 1023), 32),
 }
 
-MX: Table = {
+MX: RegisterTable = {
     **{name: register for name, register in AX.items() if not name.startswith(("cw_", "ccw_"))},
     "firmware": Register(2, 1, default=40),
     "baud": Register(4, 1, (0, 252), 34),
@@ -142,13 +152,13 @@ MX: Table = {
     "acceleration": Register(73, 1, (0, 254)),
 }
 
-MX_64: Table = {
+MX_64: RegisterTable = {
     **MX,
     "torque_control": Register(70, 1, (0, 1)),  # Torque Control Mode Enable
     "goal_current": Register(71, 2, (0, 2047)),  # Goal Torque
 }
 
-XL_320: Table = {
+XL_320: RegisterTable = {
     **{name: register for name, register in AX.items() if register.address < 10},
     "id": Register(3, 1, (0, MAX_ID[2]), FACTORY_ID),
     "baud": Register(4, 1, (0, 3), 3),
@@ -178,7 +188,7 @@ XL_320: Table = {
     "punch": Register(51, 2, (0, 1023), 32),
 }
 
-X: Table = {
+X: RegisterTable = {
     "model_number": Register(0, 2),
     "firmware": Register(6, 1, default=46),
     "id": Register(7, 1, (0, MAX_ID[2]), FACTORY_ID),
@@ -219,7 +229,7 @@ X: Table = {
 }
 
 
-def with_current_control(table: Table, current_limit: int) -> Table:
+def with_current_control(table: RegisterTable, current_limit: int) -> RegisterTable:
     """Add the registers of an X servo that measures its current, given the factory's limit."""
     return {
         **table,

@@ -6,7 +6,7 @@ from limbcast_shared.devices.katana.settings import MotorRow, check_limits_withi
 
 FAMILY = DeviceFamily(
     driver="limbcast_slave.drivers.katana.driver:KatanaDriver",
-    emulator="limbcast_sim.devices.katana.controller:KatanaController",
+    emulator="limbcast_sim.devices.katana.emulator:KatanaEmulator",
     ids=range(1, MOTORS + 1),
     settings=MotorRow,
     validate=check_limits_within_stops,

@@ -10,7 +10,7 @@ from limbcast_shared.devices.dynamixel import (
     ServoModel,
 )
 from limbcast_shared.model.robot import Servo
-from limbcast_sim.devices.dynamixel.table import ControlTable
+from limbcast_sim.devices.dynamixel.control_table import ControlTable
 
 SATURATED_ANGLE = math.radians(10)
 """How far into its dead zone a potentiometer still reads as the end of its travel.

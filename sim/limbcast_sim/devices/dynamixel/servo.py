@@ -25,51 +25,61 @@ from limbcast_shared.devices.dynamixel import (
 from limbcast_shared.devices.uart import BAUD_TOLERANCE
 from limbcast_shared.errors import BadInput, Refused, unknown
 from limbcast_shared.model.robot import Servo
-from limbcast_sim.devices.dynamixel.control import command_motor
+from limbcast_sim.devices.dynamixel.control_table import ControlTable, RequestError
 from limbcast_sim.devices.dynamixel.encoder import Encoder
-from limbcast_sim.devices.dynamixel.groups import FAST_READS
-from limbcast_sim.devices.dynamixel.packets import Instruction
-from limbcast_sim.devices.dynamixel.table import ControlTable, Refusal
+from limbcast_sim.devices.dynamixel.framing import Instruction
+from limbcast_sim.devices.dynamixel.group_instructions import FAST_READS
+from limbcast_sim.devices.dynamixel.motor_control import command_motor
 from limbcast_sim.devices.motor import Motor
 
 NORMAL_TEMPERATURE = 32
+"""In °C. Chosen."""
 REBOOT_TIME = 0.3
+"""Seconds for which a servo hears nothing after a reboot. Chosen."""
 NO_ID = -1
 _CLEAR_TURNS = bytes.fromhex("01 44 58 4C 22")
 """The parameters of the Clear instruction that resets the count of turns."""
 _CLEAR_FIRMWARE = 42
 _MX_REBOOT_FIRMWARE = 40
 _RESET_WITH_THE_MODE = ("p_gain", "i_gain", "d_gain", "acceleration", "moving_speed")
-_LEVELS: dict[int, int] = {Instruction.PING: 0, Instruction.READ: 1}
+_MIN_RETURN_LEVEL: dict[int, int] = {Instruction.PING: 0, Instruction.READ: 1}
 """The status return level from which an instruction is answered. All others need 2."""
-_KEPT = {b"\x01": ("id",), b"\x02": ("id", "baud")}
-"""What a Protocol 2.0 factory reset spares."""
+_KEPT_BY_RESET = {b"\x01": ("id",), b"\x02": ("id", "baud")}
+"""What a Protocol 2.0 factory reset spares, by its parameter."""
 
 
 class EmulatedServo:
-    """Registers are read and set by name, past all checks: `servo["max_position"] = 0`."""
+    """One servo. Indexing reads and sets a register past all checks: `servo["led"] = 1`.
+
+    Attributes:
+        model: Its model.
+        motor: What it drives in the simulated world.
+        silent: While this is set it neither hears nor answers, as with a broken data wire. It keeps
+            holding.
+        id: The id that it answers to now.
+        secondary_id: The id that it obeys too, or `NO_ID`.
+        return_delay: How long it waits before each reply (s).
+    """
 
     def __init__(self, servo: Servo, motor: Motor, baud: int, voltage: float) -> None:
         self.model = model = servo_model(servo.model)
         self.motor = motor
         self.silent = False
-        """While set it neither hears nor answers, as with a broken data wire. It keeps holding."""
-
         if (value := model.baud_value(baud)) is None:
             raise BadInput(f"the {model.name} cannot talk at {baud} baud: try 1000000")
-        self._servo, self._baud, self._voltage = servo, value, voltage
+        self._servo, self._configured_baud_value, self._voltage = servo, value, voltage
         self._temperature = NORMAL_TEMPERATURE
         self._overloaded = False
-        self._staged: tuple[int, bytes] | None = None
-        self._heard = self._deaf_until = -math.inf
+        self._staged_write: tuple[int, bytes] | None = None
+        self._last_packet_at = self._deaf_until = -math.inf
         self._table = ControlTable(model)
         self._encoder = Encoder(model, servo, self._table)
         self._torque_was_on = False
-        self._goal = model.registers["goal_position"]
+        self._goal_register = model.registers["goal_position"]
         self._width = model.protocol
         self._position_read = b"".join(
             number.to_bytes(self._width, "little")
-            for number in (model.registers["present_position"].address, self._goal.size)
+            for number in (model.registers["present_position"].address, self._goal_register.size)
         )
         self._restart(0)
         self.clear_faults()
@@ -79,7 +89,7 @@ class EmulatedServo:
 
     def __setitem__(self, name: str, value: int) -> None:
         self._table[name] = value
-        self._act()
+        self._apply_table()
 
     def preset(self, **registers: int) -> None:
         """Leave values in the registers, as a previous owner might: `preset(homing_offset=-900)`.
@@ -94,7 +104,7 @@ class EmulatedServo:
         self._encoder.fold(self.motor.position)
         if "goal_position" not in registers:
             self._hold_here()
-        self._act()
+        self._apply_table()
 
     def turn_by_hand(self, angle: float) -> None:
         """Turn a limp joint at once by `angle` radians, even past the end of the servo's travel."""
@@ -105,12 +115,12 @@ class EmulatedServo:
     def overheat(self, on: bool = True) -> None:
         """Run hot, with an alarm shutdown, or cool down again. The shutdown stays."""
         self._temperature = min(self["temperature_limit"] + 10, 255) if on else NORMAL_TEMPERATURE
-        self._act()
+        self._apply_table()
 
     def overload(self, on: bool = True) -> None:
         """Raise the overload alarm, with its shutdown, or end its cause. The shutdown stays."""
         self._overloaded = on
-        self._act()
+        self._apply_table()
 
     def brown_out(self) -> None:
         """Restart: the torque goes off and all of the RAM returns to its defaults."""
@@ -124,26 +134,31 @@ class EmulatedServo:
     def clear_faults(self) -> None:
         """Remove every cause. What a shutdown or a restart did is left for the driver to mend."""
         self.silent = False
-        self._table["id"], self._table["baud"] = self._servo.id, self._baud
+        self._table["id"], self._table["baud"] = self._servo.id, self._configured_baud_value
         self._temperature, self._overloaded = NORMAL_TEMPERATURE, False
-        self._act()
+        self._apply_table()
 
-    def supply(self, voltage: float) -> None:
+    def set_voltage(self, voltage: float) -> None:
+        """Set the voltage that it gets (V)."""
         self._voltage = voltage
-        self._act()
+        self._apply_table()
 
-    def hears(self, baud: int, now: float) -> bool:
-        """Whether it understands a packet that is meant for it. That feeds its watchdog."""
-        if self.silent or now < self._deaf_until or abs(self._rate / baud - 1) >= BAUD_TOLERANCE:
+    def receives(self, baud: int, now: float) -> bool:
+        """Tell whether it understands a packet that is meant for it. That feeds its watchdog."""
+        if (
+            self.silent
+            or now < self._deaf_until
+            or abs(self._baud_rate / baud - 1) >= BAUD_TOLERANCE
+        ):
             return False
-        if now - self._heard > self._patience:
+        if now - self._last_packet_at > self._watchdog_timeout:
             self._hold_here()
             self._table["goal_velocity"] = 0
             self["bus_watchdog"] = WATCHDOG_TRIPPED
-        self._heard = now
+        self._last_packet_at = now
         return True
 
-    def knows(self, instruction: int) -> bool:
+    def supports(self, instruction: int) -> bool:
         """Tell whether this model and firmware have an instruction that not all of them have."""
         is_x = "drive_mode" in self.model.registers
         is_mx_1 = "multi_turn_offset" in self.model.registers
@@ -160,7 +175,7 @@ class EmulatedServo:
                 return is_x and self["firmware"] >= _CLEAR_FIRMWARE
         return True
 
-    def obey_as_secondary(self, instruction: int, params: bytes) -> None:
+    def execute_as_secondary(self, instruction: int, params: bytes) -> None:
         """Carry out a request to the Secondary ID, which is never answered."""
         if instruction == Instruction.WRITE:
             address = int.from_bytes(params[: self._width], "little")
@@ -171,22 +186,24 @@ class EmulatedServo:
         if address >= self.model.ram_start:
             self.write(address, data)
 
-    def obey(self, instruction: int, params: bytes, intact: bool) -> tuple[int, bytes] | None:
+    def execute(self, instruction: int, params: bytes, intact: bool) -> tuple[int, bytes] | None:
         """Carry out a request. Gives the reply's error byte and data, if a reply is due."""
-        level = self._level  # The write that lowers it is still answered.
-        result = self._run(instruction, params) if intact else Refusal.CHECKSUM
-        if level < _LEVELS.get(instruction, 2):
+        level = self._status_return_level  # The write that lowers it is still answered.
+        result = self._run_instruction(instruction, params) if intact else RequestError.CHECKSUM
+        if level < _MIN_RETURN_LEVEL.get(instruction, 2):
             return None
-        if isinstance(result, Refusal):
+        if isinstance(result, RequestError):
             return result.value[self.model.protocol - 1] | self._error, b""
         return self._error, result or b""
 
-    def write(self, address: int, data: bytes) -> Refusal | None:
-        table, goal = self._table, self._goal
+    def write(self, address: int, data: bytes) -> RequestError | None:
+        """Take a write from the host. Gives the reason if it is refused."""
+        table, goal = self._table, self._goal_register
         if address == goal.address and len(data) == goal.size:
-            # Nearly every write: a good goal for a servo that is driving changes nothing else.
+            # This is a shortcut for nearly every write. A valid goal for a servo that is driving
+            # changes nothing else.
             count = int.from_bytes(data, "little", signed=goal.signed)
-            if count in self._quick_goals:
+            if count in self._shortcut_goals:
                 table.bytes[address : goal.end] = data
                 self.motor.goal = self._encoder.joint_angle(count)
                 return None
@@ -199,15 +216,16 @@ class EmulatedServo:
         engages = DriveMode.TORQUE_ON_BY_GOAL in table.drive_mode()
         if engages and address <= goal.address < address + len(data):
             table["torque_enable"] = 1
-        self._act()
+        self._apply_table()
         return None
 
-    def _run(self, instruction: int, params: bytes) -> bytes | Refusal | None:
+    def _run_instruction(self, instruction: int, params: bytes) -> bytes | RequestError | None:
+        """Give the data that an instruction answers with, if any, or why it is refused."""
         address, rest = int.from_bytes(params[: self._width], "little"), params[self._width :]
         if instruction == Instruction.READ:
             end = address + int.from_bytes(rest, "little")
             if len(rest) != self._width or end > len(self._table.bytes):
-                return Refusal.ACCESS
+                return RequestError.ACCESS
             self._measure(whole=params != self._position_read)
             return bytes(self._table.bytes[address:end])
         match instruction:
@@ -216,40 +234,42 @@ class EmulatedServo:
             case Instruction.REG_WRITE:
                 if refusal := self._table.refusal(address, rest):
                     return refusal
-                self._staged = address, rest
-            case Instruction.ACTION if self._staged is not None:
-                staged, self._staged = self._staged, None
+                self._staged_write = address, rest
+            case Instruction.ACTION if self._staged_write is not None:
+                staged, self._staged_write = self._staged_write, None
                 return self.write(*staged)
             case Instruction.FACTORY_RESET:
-                kept = {name: self[name] for name in _KEPT.get(params, ())}
+                kept = {name: self[name] for name in _KEPT_BY_RESET.get(params, ())}
                 self._restart(0)
                 for name, value in kept.items():
                     self[name] = value
-            case Instruction.REBOOT if self.knows(instruction):
+            case Instruction.REBOOT if self.supports(instruction):
                 self.brown_out()
-                self._deaf_until = self._heard + REBOOT_TIME
-            case Instruction.CLEAR if self.knows(instruction) and params == _CLEAR_TURNS:
+                self._deaf_until = self._last_packet_at + REBOOT_TIME
+            case Instruction.CLEAR if self.supports(instruction) and params == _CLEAR_TURNS:
                 if self.motor.velocity:
-                    return Refusal.FAILED
+                    return RequestError.FAILED
                 self.preset()
             case Instruction.PING:
                 if self.model.protocol == 2:
                     return bytes((*self._table.bytes[:2], self["firmware"]))
             case _:
-                return Refusal.INSTRUCTION
+                return RequestError.INSTRUCTION
         return None
 
     def _restart(self, first_address: int) -> None:
+        """Start anew, with factory values in every register from an address on."""
         table = self._table
         table.reset(first_address)
         if "torque_limit" in self.model.registers:
             table["torque_limit"] = table["max_torque"]
         else:
             table["goal_pwm"] = table["max_torque"]
-        self._staged = None
+        self._staged_write = None
         self.preset()
 
     def _change_mode(self) -> None:
+        """Do what a servo does by itself when its operating mode is changed."""
         table, registers = self._table, self.model.registers
         if "goal_pwm" in registers:
             for name in _RESET_WITH_THE_MODE:
@@ -265,25 +285,26 @@ class EmulatedServo:
         self._table["goal_position"] = self._table["present_position"]
 
     def _measure(self, whole: bool = True) -> None:
+        """Copy the motor's position into the table, and with `whole` its speed and load too."""
         table, model, motor = self._table, self.model, self.motor
         table["present_position"] = self._encoder.count(motor.position)
         if whole:
-            speed = self._signed(motor.velocity / model.speed_unit)
+            speed = self._encode_signed(motor.velocity / model.speed_unit)
             table["present_speed"] = speed
-            table["present_load"] = self._signed(motor.load * model.full_load)
-            table["registered"] = self._staged is not None
+            table["present_load"] = self._encode_signed(motor.load * model.full_load)
+            table["registered"] = self._staged_write is not None
             table["moving"] = speed != 0 and motor.strength > 0
 
-    def _signed(self, value: float) -> int:
-        """A joint's speed or load as the servo gives it."""
+    def _encode_signed(self, value: float) -> int:
+        """Encode a joint's speed or load, in two's complement or with a sign bit."""
         value *= self._encoder.direction
         if self.model.registers["present_load"].signed:
             return round(min(max(value, -32767), 32767))
         size = round(min(abs(value), CLOCKWISE - 1))
         return size | CLOCKWISE if value < 0 and size else size
 
-    def _act(self) -> None:
-        """Bring the alarms, the motor and all that is kept at hand into line with the table."""
+    def _apply_table(self) -> None:
+        """Bring the alarms, the motor and the cached settings into line with the table."""
         table = self._table
         self._raise_alarms()
         self._encoder.configure()
@@ -297,14 +318,17 @@ class EmulatedServo:
         secondary = table.get("secondary_id")
         self.secondary_id = NO_ID if secondary is None or secondary > MAX_ID[2] else secondary
         self.return_delay = table["return_delay"] * DELAY_UNIT
-        self._rate = self.model.bauds.get(table["baud"], 0.0)
-        self._level = table["status_return_level"]
-        self._patience: float = watchdog * WATCHDOG_UNIT if on and watchdog > 0 else math.inf
+        self._baud_rate = self.model.bauds.get(table["baud"], 0.0)
+        self._status_return_level = table["status_return_level"]
+        self._watchdog_timeout: float = (
+            watchdog * WATCHDOG_UNIT if on and watchdog > 0 else math.inf
+        )
         timed = DriveMode.TIME_BASED_PROFILE in table.drive_mode()
-        quick = on and positioning and not timed and watchdog != WATCHDOG_TRIPPED
-        self._quick_goals = table.allowed_goals() if quick else range(0)
+        has_shortcut = on and positioning and not timed and watchdog != WATCHDOG_TRIPPED
+        self._shortcut_goals = table.allowed_goals() if has_shortcut else range(0)
 
     def _raise_alarms(self) -> None:
+        """Set the error bits from their causes, and shut down if the Shutdown mask says so."""
         table = self._table
         voltage = min(max(round(self._voltage / VOLTS_PER_UNIT), 0), 255)
         table["present_voltage"], table["present_temperature"] = voltage, self._temperature

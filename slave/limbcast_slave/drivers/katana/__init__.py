@@ -1,5 +1,1 @@
-"""The Neuronics Katana, over its own serial protocol."""
-
-from limbcast_slave.drivers.katana.driver import KatanaDriver
-
-__all__ = ["KatanaDriver"]
+"""The driver for the Neuronics Katana. Start reading at `driver.py`, and see docs/katana.md."""

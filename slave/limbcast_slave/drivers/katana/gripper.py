@@ -1,31 +1,34 @@
-"""A Katana's fingers, which stop closing when they meet an object and then keep it."""
+"""Operates a Katana's fingers, which stop closing when they meet an object and then keep it."""
 
-from limbcast_shared.devices.katana.protocol import FORCE_SENSORS, Flag
+from limbcast_shared.devices.katana.protocol import FORCE_SENSORS, FULL_PWM, MotorCommand
 from limbcast_shared.devices.katana.settings import count_of
 from limbcast_shared.model.robot import Tool
-from limbcast_slave.drivers.katana.controller import FULL_PWM, Controller
-from limbcast_slave.drivers.katana.link import Step
+from limbcast_slave.drivers.katana.link import Resumable
+from limbcast_slave.drivers.katana.master_board import MasterBoard
 
 HOLDING_FORCE = 40
 """Of 255, on any of the fingers' force sensors. Chosen: no source gives a figure."""
 _PRESSING_PWM = FULL_PWM // 4  # Fingers that stand still with this drive are pressing. Chosen.
-_ARRIVED_COUNTS = 100
+_ARRIVED_COUNTS = 100  # Fingers that are this close to their target are there.
 
 
-class Gripper:
-    """Knows whether the fingers hold something, and which targets would crush or drop it."""
+class KatanaGripper:
+    """Knows whether the fingers hold something, and which targets would crush or drop it.
 
-    def __init__(self, controller: Controller, tool: Tool) -> None:
+    Attributes:
+        motor: The number of the fingers' motor.
+        sensors: The sixteen readings, or None without a sensor board.
+        frozen: Whether the fingers were last told to hold where they are.
+    """
+
+    def __init__(self, board: MasterBoard, tool: Tool) -> None:
         self.motor = tool.servo.id
         self.sensors: bytes | None = None
-        """The sixteen readings, or None without a sensor board."""
-        self._controller = controller
-        closes_upward = count_of(tool.servo, tool.closed_angle) > count_of(
-            tool.servo, tool.open_angle
-        )
-        self._closing_direction = 1 if closes_upward else -1
+        self._board = board
+        opened, closed = (count_of(tool.servo, a) for a in (tool.open_angle, tool.closed_angle))
+        self._closing_direction = 1 if closed > opened else -1
         self._target: int | None = None  # None while the fingers are frozen or limp.
-        self._frozen = False
+        self.frozen = False
         self._blocked = False  # Fingers without sensors have run into an object.
 
     @property
@@ -38,49 +41,44 @@ class Gripper:
     @property
     def moving(self) -> bool:
         """Whether the fingers have yet to reach their target."""
-        return self._target is not None and abs(self._way_to(self._target)) > _ARRIVED_COUNTS
-
-    @property
-    def frozen(self) -> bool:
-        """Whether the fingers were last told to hold where they are."""
-        return self._frozen
+        return (
+            self._target is not None and abs(self._counts_to_close(self._target)) > _ARRIVED_COUNTS
+        )
 
     def forget(self) -> None:
         """Drop all knowledge of the fingers, as the arm is being homed or may have restarted."""
         self.sensors = self._target = None
-        self._frozen = self._blocked = False
+        self.frozen = self._blocked = False
 
     def would_squeeze(self, target: int) -> bool:
         """Tell whether a target, in counts, would close fingers that hold something already."""
-        return (self._blocked or bool(self.holding)) and self._way_to(target) >= 0
+        return (self._blocked or bool(self.holding)) and self._counts_to_close(target) >= 0
 
-    def move(self, target: int) -> Step[None]:
+    def move(self, target: int) -> Resumable[None]:
         """Send the fingers to a count."""
         self._target = target
-        self._frozen = self._blocked = False
-        yield from self._controller.command(self.motor, Flag.ON, target)
+        self.frozen = self._blocked = False
+        yield from self._board.command(self.motor, MotorCommand.ON, target)
 
-    def disable_torque(self) -> Step[None]:
+    def disable_torque(self) -> Resumable[None]:
         """Switch the fingers' motor off."""
         self._target = None
-        self._frozen = self._blocked = False
-        yield from self._controller.command(
-            self.motor, Flag.OFF, self._controller.counts[self.motor]
-        )
+        self.frozen = self._blocked = False
+        yield from self._board.command(self.motor, MotorCommand.OFF, self._board.counts[self.motor])
 
-    def stop(self) -> Step[None]:
+    def stop(self) -> Resumable[None]:
         """Stop the fingers, whichever way they are moving, and keep what they hold.
 
         Fingers without sensors hold an object only by pressing toward a target inside it.
         Freezing would take that force away, so they are left as they are.
         """
-        state = yield from self._controller.state(self.motor)
+        state = yield from self._board.state(self.motor)
         pressing = state.velocity == 0 and self._closing_direction * state.pwm >= _PRESSING_PWM
-        stopped = self._frozen or (pressing and self.sensors is None)
+        stopped = self.frozen or (pressing and self.sensors is None)
         if state.crashed or not stopped:
             yield from self._freeze(state.position)
 
-    def sense(self, *, crashed: bool) -> Step[bool]:
+    def sense(self, *, crashed: bool) -> Resumable[bool]:
         """Read the sensors, and stop fingers that are closing on an object.
 
         Args:
@@ -89,18 +87,18 @@ class Gripper:
         Returns:
             Whether the fingers were stopped. That clears the crash.
         """
-        self.sensors = yield from self._controller.sensors()
+        self.sensors = yield from self._board.sensors()
         touching = (crashed and self.moving) if self.sensors is None else self.holding
-        if not touching or self._target is None or self._way_to(self._target) <= 0:
+        if not touching or self._target is None or self._counts_to_close(self._target) <= 0:
             return False
         self._blocked = self.sensors is None
-        yield from self._freeze((yield from self._controller.state(self.motor)).position)
+        yield from self._freeze((yield from self._board.state(self.motor)).position)
         return True
 
-    def _freeze(self, count: int) -> Step[None]:
-        self._target, self._frozen = None, True
-        yield from self._controller.command(self.motor, Flag.FREEZE, count)
+    def _freeze(self, count: int) -> Resumable[None]:
+        self._target, self.frozen = None, True
+        yield from self._board.command(self.motor, MotorCommand.FREEZE, count)
 
-    def _way_to(self, target: int) -> int:
+    def _counts_to_close(self, target: int) -> int:
         """Give the counts from the fingers to a target, positive if they have to close."""
-        return self._closing_direction * (target - self._controller.counts[self.motor])
+        return self._closing_direction * (target - self._board.counts[self.motor])

@@ -1,4 +1,4 @@
-"""Finding a Katana's mechanical stops, which it can only sense as standstill.
+"""Finds a Katana's mechanical stops, which it can only sense as standstill.
 
 A standstill counts as the stop only if no motor reports a crash, if a second approach ends at
 the same count, and if it is not short of where an earlier homing found the stop.
@@ -7,16 +7,16 @@ the same count, and if it is not short of where an earlier homing found the stop
 import math
 from enum import Enum, auto
 
-from limbcast_shared.devices.katana.protocol import Flag
+from limbcast_shared.devices.katana.protocol import TICK_SECONDS, MotorCommand
 from limbcast_shared.devices.katana.settings import count_of, counts_per_radian, motor_settings
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.model.robot import Joint, Limb, Servo
-from limbcast_slave.drivers.katana.controller import Controller
-from limbcast_slave.drivers.katana.link import Step
+from limbcast_slave.drivers.joint_servo import joint_servos
+from limbcast_slave.drivers.katana.link import Resumable
+from limbcast_slave.drivers.katana.master_board import MasterBoard
 from limbcast_slave.drivers.katana.parameters import (
     CRASH_LIMIT_COUNTS,
     HOMING_SPEED,
-    TICK_SECONDS,
     set_homing_speed,
     set_working_speed,
 )
@@ -37,60 +37,70 @@ class HomingError(LimbcastError):
 
 
 class _Outcome(Enum):
+    """How a move of one motor has ended."""
+
     ARRIVED = auto()
     BLOCKED = auto()
 
 
-def home(controller: Controller, limb: Limb) -> Step[None]:
-    """Run each motor to its stop and from there to the limb's rest pose, one after another."""
-    counts = yield from controller.positions()
+def home(board: MasterBoard, limb: Limb) -> Resumable[None]:
+    """Run each motor to its stop and from there to the limb's rest pose, one after another.
+
+    Raises:
+        HomingError: A stop was not found, or not with certainty.
+        CountsLost: The line has failed, or the arm has restarted.
+    """
+    counts = yield from board.positions()
     for servo in limb.servos:
-        yield from controller.command(servo.id, Flag.FREEZE, counts[servo.id])
-    axes = zip(limb.joints, limb.servos, limb.rest_joints, strict=True)
-    for joint, servo, rest in sorted(axes, key=lambda axis: motor_settings(axis[1]).order):
-        yield from _JointHoming(controller, limb, joint, servo).run(rest)
+        yield from board.command(servo.id, MotorCommand.FREEZE, counts[servo.id])
+    for each in sorted(joint_servos(limb), key=lambda each: motor_settings(each.servo).order):
+        rest_angle = limb.rest_joints[limb.joints.index(each.joint)]
+        yield from _JointHoming(board, *each).run(rest_angle)
 
 
 class _JointHoming:
     """The homing of one joint, while the others hold still."""
 
-    def __init__(self, controller: Controller, limb: Limb, joint: Joint, servo: Servo) -> None:
-        self._controller, self._joint, self._servo = controller, joint, servo
+    def __init__(self, board: MasterBoard, limb: Limb, joint: Joint, servo: Servo) -> None:
+        self._board, self._joint, self._servo = board, joint, servo
         self._joint_names = {s.id: j.name for j, s in zip(limb.joints, limb.servos, strict=True)}
         self._motor = servo.id
         self._stop, self._far_stop = motor_settings(servo).stops
         self._direction = 1 if self._stop > self._far_stop else -1
         self._search_end = self._stop + self._direction * _OVERTRAVEL_COUNTS
 
-    def run(self, rest: float) -> Step[None]:
-        """Find the stop, set the counter there, and move to the joint angle `rest`."""
-        yield from set_homing_speed(self._controller, self._servo)
+    def run(self, rest: float) -> Resumable[None]:
+        """Find the stop, set the counter there, and move to the joint angle `rest` (rad)."""
+        yield from set_homing_speed(self._board, self._servo)
         yield from self._find_stop()
-        yield from self._controller.set_actual(self._motor, self._stop)
+        yield from self._board.set_actual(self._motor, self._stop)
         yield from self._confirm_stop()
-        self._controller.homed.add(self._motor)
+        self._board.homed.add(self._motor)
         yield from self._leave_stop(count_of(self._servo, rest))
-        yield from set_working_speed(self._controller, self._joint, self._servo)
+        yield from set_working_speed(self._board, self._joint, self._servo)
 
-    def _find_stop(self) -> Step[None]:
+    def _find_stop(self) -> Resumable[None]:
+        """Drive the motor until it stands still."""
         name = self._joint.name
         # An obstacle can only make a stop seem nearer. If the motor passes the stop that an
         # earlier homing found, that one was wrong, and the search starts afresh.
-        if self._motor in self._controller.homed:
+        if self._motor in self._board.homed:
             outcome = yield from self._move(self._search_end)
             if outcome == _Outcome.BLOCKED:
                 if self._shortfall() > _TOLERANCE_COUNTS:
+                    early = math.degrees(self._shortfall() / counts_per_radian(self._servo))
                     raise HomingError(
-                        f"met something {self._degrees(self._shortfall())} before the stop of "
+                        f"met something {early:.1f}° before the stop of "
                         f"{name}: clear its way, or else switch the arm off and on"
                     )
                 return
-        # Counting from the far stop, the search ends in range wherever it begins: no wrap.
-        yield from self._controller.set_actual(self._motor, self._far_stop)
+        # Counting from the far stop, the search ends in range wherever it begins.
+        # So the counter cannot wrap around.
+        yield from self._board.set_actual(self._motor, self._far_stop)
         if (yield from self._move(self._search_end)) == _Outcome.ARRIVED:
             raise HomingError(f"found no stop for {name}: check `stops` in the robot file")
 
-    def _confirm_stop(self) -> Step[None]:
+    def _confirm_stop(self) -> Resumable[None]:
         """Approach once more. A hand, a loose object or a sticking gear does not stay put."""
         yield from self._leave_stop(self._stop - self._direction * _BACK_OFF_COUNTS)
         yield from self._move(self._search_end)
@@ -99,51 +109,48 @@ class _JointHoming:
                 f"met something that moved, and not the stop of {self._joint.name}: clear its way"
             )
 
-    def _leave_stop(self, end: int) -> Step[None]:
+    def _leave_stop(self, end: int) -> Resumable[None]:
         if (yield from self._move(end)) == _Outcome.BLOCKED:
             raise HomingError(f"cannot move {self._joint.name} away from its stop: clear its way")
 
     def _shortfall(self) -> int:
         """Give the counts that lie between the motor and its stop."""
-        return self._direction * (self._stop - self._controller.counts[self._motor])
+        return self._direction * (self._stop - self._board.counts[self._motor])
 
-    def _degrees(self, counts: int) -> str:
-        return f"{math.degrees(counts / counts_per_radian(self._servo)):.1f}°"
-
-    def _move(self, end: int) -> Step[_Outcome]:
+    def _move(self, end: int) -> Resumable[_Outcome]:
         """Lead the motor toward the count `end`. If it is blocked, it is left frozen."""
-        controller, now = self._controller, self._controller.link.line.now
+        board, now = self._board, self._board.link.line.now
         speed = min(HOMING_SPEED / TICK_SECONDS, self._joint.speed * counts_per_radian(self._servo))
-        target = still_at = float(controller.counts[self._motor])
+        target = still_at = float(board.counts[self._motor])
         started = still_since = stepped_at = now()
         allowed_seconds = _TIME_FACTOR * abs(end - target) / speed + _SPARE_SECONDS
         was_pushing = False
         while now() - started < allowed_seconds:
-            count = (yield from controller.positions())[self._motor]
+            count = (yield from board.positions())[self._motor]
             # The statuses are read after the counts and before any freeze, which clears a crash.
-            yield from self._refuse_crashes()
+            yield from self._check_for_crashes()
             if target == end and abs(count - end) < _TOLERANCE_COUNTS:
                 return _Outcome.ARRIVED
             # The motor has confirmed `target`, so a slow line cannot pass for a standstill.
             pushing = abs(target - count) >= min(_PUSHING_COUNTS, abs(end - count))
             if not (pushing and was_pushing) or abs(count - still_at) > _STILL_COUNTS:
-                still_at, still_since = count, controller.counted_at
-            elif controller.counted_at - still_since > _STILL_SECONDS:
-                yield from controller.command(self._motor, Flag.FREEZE, count)
+                still_at, still_since = count, board.counted_at
+            elif board.counted_at - still_since > _STILL_SECONDS:
+                yield from board.command(self._motor, MotorCommand.FREEZE, count)
                 return _Outcome.BLOCKED
             was_pushing = pushing
             stride, stepped_at = speed * (now() - stepped_at), now()
             target = min(max(end, target - stride), target + stride)
             target = min(max(target, count - _LEAD_COUNTS), count + _LEAD_COUNTS)
-            yield from controller.command(self._motor, Flag.ON, round(target))
+            yield from board.command(self._motor, MotorCommand.ON, round(target))
             yield
         raise HomingError(
             f"took over {allowed_seconds:.0f} s to home {self._joint.name}: "
             "check its motor and `max_speed`"
         )
 
-    def _refuse_crashes(self) -> Step[None]:
-        if crashed := (yield from self._controller.crashed(list(self._joint_names))):
+    def _check_for_crashes(self) -> Resumable[None]:
+        if crashed := (yield from self._board.crashed(list(self._joint_names))):
             motor = crashed[0]
             raise HomingError(
                 f"reports a crash of {self._joint_names[motor]} (motor {motor}) during homing: "

@@ -1,4 +1,4 @@
-"""The gains and limits of a Katana's motor boards, which forget them at every power-off.
+"""Sets the gains and limits of a Katana's motor boards, which forget them at every power-off.
 
 A Katana 300 takes them by the `S` command, and gets the values of the maker's library (KNI 4.3,
 model 5M180). A K200 has only `K` and `O`, whose layouts and units are not known for sure, so it
@@ -7,47 +7,38 @@ gets just the limits that the robot file asks for, and each write is read back.
 
 import math
 import struct
-from enum import IntEnum
 
-from limbcast_shared.devices.katana.settings import counts_per_radian, motor_settings
+from limbcast_shared.devices.katana.protocol import (
+    FULL_PWM,
+    TICK_SECONDS,
+    MotorParameter,
+    MotorQuery,
+)
+from limbcast_shared.devices.katana.settings import MAX_SPEED, counts_per_radian, motor_settings
 from limbcast_shared.model.robot import Joint, Limb, Servo
-from limbcast_slave.drivers.katana.controller import FULL_PWM, Controller, unpack
 from limbcast_slave.drivers.katana.firmware import (
     MotorFirmware,
     read_firmware,
     with_firmware_scales,
 )
-from limbcast_slave.drivers.katana.link import Step, Trouble
+from limbcast_slave.drivers.katana.link import CountsLost, Resumable
+from limbcast_slave.drivers.katana.master_board import MasterBoard, unpack
 
-TICK_SECONDS = 0.01
-"""Speeds are in counts per tick, and accelerations in counts per tick²."""
 HOMING_SPEED = 25
 """Counts per tick."""
 CRASH_LIMIT_COUNTS = 800
 """A motor that is further from its setpoint reports a crash."""
 
-_HOMING_ACCELERATION = 1
-_MAX_SPEED, _MAX_ACCELERATION = 180, 2  # The most that a Katana 300 takes.
+_HOMING_ACCELERATION = 1  # Counts per tick².
+_MAX_ACCELERATION = 2  # The most that a Katana 300 takes.
 _SPEED_HEADROOM = 1.25  # Over the joint's speed limit, so that a motor can catch up. Chosen.
 _POSITION_GAIN, _INTEGRAL_GAIN = 2, 100
 _SPEED_GAINS = {1: 15, 2: 7, 3: 15}  # Of tower, shoulder and elbow.
 _WRIST_SPEED_GAIN, _GRIPPER_SPEED_GAIN = 2, 7
 _CRASH_DETECTION_ON = b"A\x00\x01"
-_READ_GAINS, _READ_LIMITS = 1, 2  # Sub-codes of `V`.
 
 
-class _Parameter(IntEnum):
-    """The sub-codes of `S`."""
-
-    GAINS = 1
-    PWM_LIMITS = 2
-    SPEED_LIMITS = 3
-    ACCELERATION = 4
-    CRASH_LIMIT = 5
-    SPLINE_CRASH_LIMIT = 6
-
-
-def configure(controller: Controller, limb: Limb) -> Step[Limb]:
+def configure(board: MasterBoard, limb: Limb) -> Resumable[Limb]:
     """Find the motors and write their parameters. Nothing moves, and no torque changes.
 
     Returns:
@@ -55,85 +46,86 @@ def configure(controller: Controller, limb: Limb) -> Step[Limb]:
     """
     firmware = {}
     for servo in limb.servos:
-        firmware[servo.id] = yield from read_firmware(controller, servo)
-        yield from controller.state(servo.id)  # This fails if the motor is missing.
+        firmware[servo.id] = yield from read_firmware(board, servo)
+        yield from board.state(servo.id)  # This fails if the motor is missing.
     limb = with_firmware_scales(limb, firmware)
     for joint, servo in zip(limb.joints, limb.servos, strict=True):
-        if _has_set_command(controller):
+        if board.link.has_command(b"S"):
             is_gripper = limb.tool is not None and servo.id == limb.tool.servo.id
-            yield from _set_controller(controller, servo, firmware[servo.id], is_gripper=is_gripper)
-            yield from set_working_speed(controller, joint, servo)
+            yield from _set_gains(board, servo, firmware[servo.id], is_gripper=is_gripper)
+            yield from set_working_speed(board, joint, servo)
         else:
-            yield from _set_k200_limits(controller, servo)
-    if _CRASH_DETECTION_ON[0] in controller.link.sizes:
-        yield from controller.link.ask(_CRASH_DETECTION_ON)
+            yield from _set_k200_limits(board, servo)
+    if board.link.has_command(b"A"):
+        yield from board.link.ask(_CRASH_DETECTION_ON)
     return limb
 
 
-def set_homing_speed(controller: Controller, servo: Servo) -> Step[None]:
+def set_homing_speed(board: MasterBoard, servo: Servo) -> Resumable[None]:
     """Limit a motor to the maker's speed and acceleration for homing, if the arm can do so."""
     speed = min(HOMING_SPEED, motor_settings(servo).max_speed or HOMING_SPEED)
-    yield from _set_motion_limits(controller, servo, speed, _HOMING_ACCELERATION)
+    yield from _set_motion_limits(board, servo, speed, _HOMING_ACCELERATION)
 
 
-def set_working_speed(controller: Controller, joint: Joint, servo: Servo) -> Step[None]:
+def set_working_speed(board: MasterBoard, joint: Joint, servo: Servo) -> Resumable[None]:
     """Give a motor the speed and acceleration that its joint needs, if the arm can do so."""
     scale = counts_per_radian(servo)
     needed_speed = math.ceil(_SPEED_HEADROOM * joint.speed * scale * TICK_SECONDS)
-    speed = motor_settings(servo).max_speed or min(needed_speed, _MAX_SPEED)
+    speed = motor_settings(servo).max_speed or min(needed_speed, MAX_SPEED)
     acceleration = min(math.ceil(joint.acceleration * scale * TICK_SECONDS**2), _MAX_ACCELERATION)
-    yield from _set_motion_limits(controller, servo, speed, acceleration)
+    yield from _set_motion_limits(board, servo, speed, acceleration)
 
 
-def _has_set_command(controller: Controller) -> bool:
-    return ord("S") in controller.link.sizes
-
-
-def _set(controller: Controller, servo: Servo, parameter: _Parameter, *values: int) -> Step[None]:
+def _set(
+    board: MasterBoard, servo: Servo, parameter: MotorParameter, *values: int
+) -> Resumable[None]:
     payload = bytes([*b"S", servo.id, parameter]) + bytes(values).ljust(3, b"\0")
-    yield from controller.link.ask(payload)  # The maker does not say what its reply holds.
+    yield from board.link.ask(payload)  # The maker does not say what its reply holds.
 
 
 def _set_motion_limits(
-    controller: Controller, servo: Servo, speed: int, acceleration: int
-) -> Step[None]:
-    if _has_set_command(controller):
-        yield from _set(controller, servo, _Parameter.ACCELERATION, acceleration)
-        yield from _set(controller, servo, _Parameter.SPEED_LIMITS, speed, speed)
+    board: MasterBoard, servo: Servo, speed: int, acceleration: int
+) -> Resumable[None]:
+    if board.link.has_command(b"S"):
+        yield from _set(board, servo, MotorParameter.ACCELERATION, acceleration)
+        yield from _set(board, servo, MotorParameter.SPEED_LIMITS, speed, speed)
 
 
-def _set_controller(
-    controller: Controller, servo: Servo, firmware: MotorFirmware, *, is_gripper: bool
-) -> Step[None]:
+def _set_gains(
+    board: MasterBoard, servo: Servo, firmware: MotorFirmware, *, is_gripper: bool
+) -> Resumable[None]:
+    """Write a Katana 300's PWM limits, gains and crash limits."""
     max_pwm = motor_settings(servo).max_pwm
     if max_pwm is not None and not firmware.controls_current:
-        yield from _set(controller, servo, _Parameter.PWM_LIMITS, max_pwm, max_pwm)
+        yield from _set(board, servo, MotorParameter.PWM_LIMITS, max_pwm, max_pwm)
     speed_gain = _SPEED_GAINS.get(servo.id, _WRIST_SPEED_GAIN)
     if is_gripper:
         speed_gain = _GRIPPER_SPEED_GAIN
-    yield from _set(controller, servo, _Parameter.GAINS, speed_gain, _POSITION_GAIN, _INTEGRAL_GAIN)
-    for parameter in (_Parameter.CRASH_LIMIT, _Parameter.SPLINE_CRASH_LIMIT):
-        yield from _set(controller, servo, parameter, *CRASH_LIMIT_COUNTS.to_bytes(2))
+    yield from _set(board, servo, MotorParameter.GAINS, speed_gain, _POSITION_GAIN, _INTEGRAL_GAIN)
+    for parameter in (MotorParameter.CRASH_LIMIT, MotorParameter.SPLINE_CRASH_LIMIT):
+        yield from _set(board, servo, parameter, *CRASH_LIMIT_COUNTS.to_bytes(2))
 
 
-def _set_k200_limits(controller: Controller, servo: Servo) -> Step[None]:
+def _set_k200_limits(board: MasterBoard, servo: Servo) -> Resumable[None]:
+    """Write the robot file's `max_pwm` and `max_speed`, and keep the other parameters."""
     motor, pwm, speed = servo.id, motor_settings(servo).max_pwm, motor_settings(servo).max_speed
     if pwm is not None:
         pwm = min(pwm, FULL_PWM)  # These boards clamp anything higher.
-        gains = bytes([pwm, pwm]) + (yield from _read(controller, motor, _READ_GAINS))[2:9]
-        yield from controller.ask_motor(motor, bytes([*b"K", motor]) + gains)
-        if (yield from _read(controller, motor, _READ_GAINS))[:9] != gains:
-            raise Trouble(f"did not take max_pwm = {pwm} for motor {motor}: remove or lower it")
+        gains = bytes([pwm, pwm]) + (yield from _read(board, motor, MotorQuery.GAINS))[2:9]
+        yield from board.ask_motor(motor, bytes([*b"K", motor]) + gains)
+        if (yield from _read(board, motor, MotorQuery.GAINS))[:9] != gains:
+            raise CountsLost(f"did not take max_pwm = {pwm} for motor {motor}: remove or lower it")
     if speed is not None:
-        old = yield from _read(controller, motor, _READ_LIMITS)
+        old = yield from _read(board, motor, MotorQuery.LIMITS)
         acceleration, max_current = old[0], old[8]
         speeds = struct.pack(">HH", speed, speed)
         limits = bytes([acceleration, acceleration, 0, 0, *speeds, 0, max_current])
-        yield from controller.ask_motor(motor, bytes([*b"O", motor]) + limits)
-        if (yield from _read(controller, motor, _READ_LIMITS))[4:8] != speeds:
-            raise Trouble(f"did not take max_speed = {speed} for motor {motor}: remove it")
+        yield from board.ask_motor(motor, bytes([*b"O", motor]) + limits)
+        if (yield from _read(board, motor, MotorQuery.LIMITS))[4:8] != speeds:
+            raise CountsLost(f"did not take max_speed = {speed} for motor {motor}: remove it")
 
 
-def _read(controller: Controller, motor: int, block: int) -> Step[bytes]:
-    data = yield from controller.ask_motor(motor, bytes([*b"V", motor, block]))
+def _read(board: MasterBoard, motor: int, block: MotorQuery) -> Resumable[bytes]:
+    """Read the ten bytes of a block of parameters."""
+    data = yield from board.ask_motor(motor, bytes([*b"V", motor, block]))
     return bytes(unpack("11B", data))[1:]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from limbcast_shared.model.robot import Servo
-from limbcast_sim.devices.dynamixel.bus import DynamixelBus
+from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from servo_support import ROBOT, packet_2
 
 frame = bytes.fromhex
@@ -20,7 +20,7 @@ COUNTS = {1: 100, 2: 200, 3: 166, 7: 2079, 4: 1023}
 def new_bus(model="XM430"):
     servos = tuple(Servo(id=servo_id, model=model) for servo_id in COUNTS)
     limb = ROBOT.limbs[0].model_copy(update={"servos": servos})
-    bus = DynamixelBus([limb], {limb.name: DynamixelBus.motors_for(limb)})
+    bus = DynamixelEmulator([limb], {limb.name: DynamixelEmulator.motors_for(limb)})
     for servo_id, count in COUNTS.items():
         servo = bus.servo(servo_id)
         servo.motor.position = servo.model.angle(count)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from limbcast_shared.errors import BadInput
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model.robot import Servo
-from limbcast_sim.devices.dynamixel.bus import DynamixelBus
+from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from limbcast_sim.devices.line_faults import LineFaults
 
 frame = bytes.fromhex
@@ -29,7 +29,7 @@ LIMB = load_robot("cmbot").limbs[0].model_copy(update={"servos": SERVOS})
 
 
 def new_bus():
-    return DynamixelBus([LIMB], {LIMB.name: DynamixelBus.motors_for(LIMB)})
+    return DynamixelEmulator([LIMB], {LIMB.name: DynamixelEmulator.motors_for(LIMB)})
 
 
 @pytest.fixture

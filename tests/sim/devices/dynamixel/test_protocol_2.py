@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from limbcast_shared.model.robot import Servo
-from limbcast_sim.devices.dynamixel.bus import DynamixelBus
+from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from servo_support import ROBOT, packet_2
 
 frame = bytes.fromhex
@@ -20,7 +20,7 @@ TORQUE_ON = packet_2(1, 3, 64, 0, 1)
 
 
 def new_bus():
-    bus = DynamixelBus([LIMB], {LIMB.name: DynamixelBus.motors_for(LIMB)})
+    bus = DynamixelEmulator([LIMB], {LIMB.name: DynamixelEmulator.motors_for(LIMB)})
     for id_, count in ((1, 166), (2, 2079)):
         servo = bus.servo(id_)
         servo["firmware"], servo.motor.position = 38, servo.model.angle(count)

@@ -6,7 +6,7 @@ import pytest
 
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.model.robot import Servo
-from limbcast_sim.devices.dynamixel.bus import DynamixelBus
+from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from limbcast_sim.world.servo_world import move_unloaded
 from servo_support import ROBOT
 from support import rig_of
@@ -17,9 +17,9 @@ class Bench:
 
     def __init__(self, model, degrees=0.0):
         limb = ROBOT.limbs[0].model_copy(update={"servos": (Servo(id=1, model=model),)})
-        [self.motor] = DynamixelBus.motors_for(limb)
+        [self.motor] = DynamixelEmulator.motors_for(limb)
         self.motor.position = math.radians(degrees)
-        self.servo = DynamixelBus([limb], {limb.name: [self.motor]}).servo(1)
+        self.servo = DynamixelEmulator([limb], {limb.name: [self.motor]}).servo(1)
 
     def address(self, name):
         model = self.servo.model
@@ -28,7 +28,7 @@ class Bench:
     def write(self, **values):
         for name, value in values.items():
             data = value.to_bytes(self.servo.model.registers[name].size, "little", signed=value < 0)
-            error, _ = self.servo.obey(3, self.address(name) + data, True)
+            error, _ = self.servo.execute(3, self.address(name) + data, True)
             if error:
                 return error
         return 0
@@ -36,7 +36,7 @@ class Bench:
     def position(self):
         model = self.servo.model
         size = model.registers["present_position"].size.to_bytes(model.protocol, "little")
-        _, data = self.servo.obey(2, self.address("present_position") + size, True)
+        _, data = self.servo.execute(2, self.address("present_position") + size, True)
         return int.from_bytes(data, "little", signed=True)
 
     def run(self, seconds=4.0):

@@ -307,3 +307,11 @@ def test_well_framed_nonsense_raises_nothing_and_never_hangs(random):
     for reading in rig.run(0.7, {LEG: POSE}).values():
         assert all(abs(angle) < math.radians(151) for angle in reading.joints or ())
     assert rig.time < 1.0
+
+
+def test_a_fault_names_its_joint_unless_several_servos_have_one(rig):
+    rig.bus.servo(5).overheat()
+    readings = rig.run(0.5)
+    assert (readings[LEG].fault_joint, readings[OTHER].fault_joint) == ("knee", None)
+    rig.bus.servo(4).silent = True
+    assert rig.run(1.0)[LEG].fault_joint is None

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import katana_facts as facts
-from limbcast_shared.devices.katana.protocol import Flag, sealed
+from limbcast_shared.devices.katana.protocol import MotorCommand, with_crc
 from limbcast_shared.devices.katana.settings import count_of
 from limbcast_shared.files.robot.loader import parse_robot, robot_path
 from limbcast_sim.devices.line_faults import LineFaults
 from limbcast_sim.simulator import Simulator
-from limbcast_slave.drivers.katana import KatanaDriver
+from limbcast_slave.drivers.katana.driver import Calibration, KatanaDriver
 from support import ROOT
 
 # Both arms rest near their stops, so that homing is short.
@@ -40,9 +40,11 @@ class Bench:
         self.driver = KatanaDriver([self.limb], self)
         if homed:
             for servo, motor in zip(self.limb.servos, self.motors, strict=True):
-                self.device.axes[servo.id].set_actual(Flag.OFF, count_of(servo, motor.position))
+                self.device.axes[servo.id].set_actual(
+                    MotorCommand.OFF, count_of(servo, motor.position)
+                )
             self.run(5, until=lambda: self.reading.needs_homing)
-            self.driver._calibrated = True
+            self.driver._calibration = Calibration.VALID
             self.run(0.3)
 
     def now(self):
@@ -204,7 +206,7 @@ def test_the_slave_firmware_chooses_the_elbows_scale(written, version, real):
 
     def report_version(payload, reply):
         is_version = payload[:1] == b"V" and payload[2] == 32
-        return sealed(reply[:3] + bytes([version]) + reply[4:-2]) if is_version else reply
+        return with_crc(reply[:3] + bytes([version]) + reply[4:-2]) if is_version else reply
 
     bench.tamper = report_version
     bench.home()
@@ -224,7 +226,7 @@ def test_limits_that_do_not_fit_the_firmwares_scale_are_refused():
 
 @pytest.mark.parametrize(
     ("opcode", "answer"),
-    [(b"V", b""), (b"V", sealed(b"v" + bytes(12))), (b"B", b""), (b"Y", b"")],
+    [(b"V", b""), (b"V", with_crc(b"v" + bytes(12))), (b"B", b""), (b"Y", b"")],
     ids=["slaves silent", "slaves refuse", "master silent", "no identity"],
 )
 def test_a_failed_version_query_is_not_fatal(opcode, answer):
@@ -240,7 +242,7 @@ def test_a_current_controller_gets_no_pwm_limits():
     bench = Bench(K300)
 
     def report_type(payload, reply):
-        return sealed(reply[:6] + b"\x01" + reply[7:-2]) if payload == b"V\x02\x20" else reply
+        return with_crc(reply[:6] + b"\x01" + reply[7:-2]) if payload == b"V\x02\x20" else reply
 
     bench.tamper = report_type
     bench.run(1)
@@ -340,7 +342,7 @@ def holding_bench(text, object_degrees, *, sensors=True):
     bench = Bench(text, homed=True)
     if not sensors:
         bench.tamper = lambda payload, reply: (
-            sealed(b"e" + bytes(17)) if payload[:1] == b"E" else reply
+            with_crc(b"e" + bytes(17)) if payload[:1] == b"E" else reply
         )
     bench.enable_torque()
     bench.motors[FINGERS].obstacle = math.radians(object_degrees)
@@ -353,7 +355,7 @@ def holding_bench(text, object_degrees, *, sensors=True):
 def test_a_freeze_stops_fingers_that_have_just_begun_to_let_go():
     bench = holding_bench(K200, 60)
     # Something soft still presses on the sensors.
-    pressed = sealed(b"e\x0f" + bytes([120] * 16))
+    pressed = with_crc(b"e\x0f" + bytes([120] * 16))
     bench.tamper = lambda payload, reply: pressed if payload[:1] == b"E" else reply
     bench.aim(FINGERS, 100)
     bench.run(1, until=lambda: bench.degrees(FINGERS) > 60.5)

@@ -11,7 +11,7 @@ import pytest
 from bringup_support import PORT, Workbench, run, run_json
 from limbcast_shared.errors import Fault
 from limbcast_shared.files.robot.loader import load_robot
-from limbcast_sim.devices.dynamixel.bus import DynamixelBus
+from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from limbcast_sim.devices.line_faults import LineFaults
 from limbcast_slave.drivers.bringup import scan
 from limbcast_slave.drivers.dynamixel import bus as bus_module
@@ -178,7 +178,7 @@ def test_a_write_that_does_not_take_is_a_fault(desk):
 def test_the_commands_work_on_a_pseudo_terminal(monkeypatch):
     monkeypatch.setattr(bus_module, "LATENCY", 0.5)  # For a busy machine.
     leg = load_robot("phantomx").limbs[0]
-    bus = DynamixelBus([leg], {leg.name: DynamixelBus.motors_for(leg)})
+    bus = DynamixelEmulator([leg], {leg.name: DynamixelEmulator.motors_for(leg)})
     device, host = os.openpty()
     done = threading.Event()
 

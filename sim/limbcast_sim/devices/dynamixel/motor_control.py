@@ -1,10 +1,10 @@
-"""What an emulated servo's registers make its motor do, in each operating mode."""
+"""Works out what an emulated servo's registers make its motor do, in each operating mode."""
 
 import math
 
 from limbcast_shared.devices.dynamixel import CLOCKWISE, DriveMode, OperatingMode, ServoModel
+from limbcast_sim.devices.dynamixel.control_table import ControlTable
 from limbcast_sim.devices.dynamixel.encoder import Encoder
-from limbcast_sim.devices.dynamixel.table import ControlTable
 from limbcast_sim.devices.motor import Motor
 
 _ENDLESS = 1e6

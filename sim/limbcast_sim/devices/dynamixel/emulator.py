@@ -1,4 +1,4 @@
-"""The wire that the emulated servos share: who hears a request, and when the reply is through."""
+"""Emulates the wire that Dynamixels share: who hears a request, and when the reply is through."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,14 +7,19 @@ from limbcast_shared.devices.dynamixel import BROADCAST_ID, MAX_ID, servo_model
 from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput, unknown
 from limbcast_shared.model.robot import Limb
-from limbcast_sim.devices.dynamixel.groups import (
+from limbcast_sim.devices.dynamixel.framing import (
+    Instruction,
+    InstructionPacket,
+    Protocol1Framing,
+    Protocol2Framing,
+)
+from limbcast_sim.devices.dynamixel.group_instructions import (
     FAST_READS,
     GROUP_READS,
     GROUP_WRITES,
-    Share,
-    shares_of,
+    GroupEntry,
+    split_group,
 )
-from limbcast_sim.devices.dynamixel.packets import Framing1, Framing2, Instruction, Request
 from limbcast_sim.devices.dynamixel.servo import EmulatedServo
 from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.devices.motor import Motor
@@ -34,22 +39,25 @@ _SERVO_FAULTS: dict[str, Callable[[EmulatedServo], None]] = {
     "reset-id": EmulatedServo.reset_id,
 }
 
-_Reply = tuple[float, bytes]
+_DelayedReply = tuple[float, bytes]
 """A return delay, and the packet that follows it."""
 
 
-class DynamixelBus(Emulator):
-    """The servos of some limbs, on one line. It has no clock and does no I/O.
+class DynamixelEmulator(Emulator):
+    """The servos of some limbs, on one line. A servo at another rate than `baud` hears nothing.
 
     To inject faults, set `voltage` or `faults`, or use the methods of `servo(id)`.
+
+    Attributes:
+        latency: The USB adapter's latency timer, for which it holds replies back (s).
+        collisions: How often the host began to send before a reply was through. They are only
+            counted.
     """
 
     def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
         super().__init__(limbs, motors)
         self.latency = 0.0
-        """The USB adapter's latency timer: the seconds for which it holds replies back."""
         self.collisions = 0
-        """How often the host began to send before a reply was through. They are only counted."""
         models = [servo_model(servo.model) for limb in limbs for servo in limb.servos]
         self._voltage = self._normal_voltage = min(model.voltage for model in models)
         self._servos: dict[int, EmulatedServo] = {}
@@ -62,15 +70,15 @@ class DynamixelBus(Emulator):
                         f"give each servo on a line its own, up to {highest}"
                     )
                 self._servos[servo.id] = EmulatedServo(servo, motor, self.baud, self._voltage)
-        self._speakers = [
+        self._servos_by_framing = [
             (framing, servos)
-            for protocol, framing in ((1, Framing1()), (2, Framing2()))
+            for protocol, framing in ((1, Protocol1Framing()), (2, Protocol2Framing()))
             if (servos := [s for s in self._servos.values() if s.model.protocol == protocol])
         ]
         self._sent_by = self._replied_by = self._timer_expiry = -math.inf
 
     def servo(self, servo_id: int) -> EmulatedServo:
-        """The servo that has this id in the robot file, whatever it answers to by now."""
+        """Give the servo that has this id in the robot file, whatever it answers to by now."""
         if servo_id not in self._servos:
             raise unknown("servo id", str(servo_id), map(str, self._servos))
         return self._servos[servo_id]
@@ -84,7 +92,7 @@ class DynamixelBus(Emulator):
     def voltage(self, volts: float) -> None:
         self._voltage = volts
         for servo in self._servos.values():
-            servo.supply(volts)
+            servo.set_voltage(volts)
 
     def inject(self, fault: str, servo_id: int | None, now: float) -> None:
         """Suffer a fault of one servo, of the adapter or of the supply."""
@@ -123,12 +131,12 @@ class DynamixelBus(Emulator):
             self._replied_by = max(self._replied_by, self._sent_by)
             replies.append((self._delivery_time(self._replied_by), bytes(data)))
         faults = self.faults
-        for framing, servos in self._speakers:
+        for framing, servos in self._servos_by_framing:
             for request in framing.feed(data, now):
                 if faults.unheard and faults.occurs(faults.unheard):
                     continue
-                start = self._sent_by - request.to_come * byte_time
-                serve = self._broadcast if request.id == BROADCAST_ID else self._ask
+                start = self._sent_by - request.bytes_behind * byte_time
+                serve = self._serve_broadcast if request.id == BROADCAST_ID else self._serve_one
                 for delay, reply in serve(framing, servos, request, now):
                     if reply := faults.damage(reply):
                         delay += faults.reply_delay()
@@ -147,88 +155,112 @@ class DynamixelBus(Emulator):
             self._timer_expiry = arrival + max(self.latency, slow)
         return self._timer_expiry
 
-    def _ask(
-        self, framing: Framing1, servos: list[EmulatedServo], request: Request, now: float
-    ) -> list[_Reply]:
+    def _serve_one(
+        self,
+        framing: Protocol1Framing,
+        servos: list[EmulatedServo],
+        request: InstructionPacket,
+        now: float,
+    ) -> list[_DelayedReply]:
+        """Serve a request to one id."""
         servo_id, instruction, params, intact, _ = request
         replies = []
         for servo in servos:
-            if servo.id == servo_id and servo.hears(self.baud, now):
-                answer = servo.obey(instruction, params, intact)
+            if servo.id == servo_id and servo.receives(self.baud, now):
+                answer = servo.execute(instruction, params, intact)
                 if answer is not None:
                     replies.append((servo.return_delay, framing.reply(servo_id, *answer)))
-            elif servo.secondary_id == servo_id and intact and servo.hears(self.baud, now):
-                servo.obey_as_secondary(instruction, params)
+            elif servo.secondary_id == servo_id and intact and servo.receives(self.baud, now):
+                servo.execute_as_secondary(instruction, params)
         if len(replies) > 1:  # Servos with one id talk over each other.
             delay, reply = replies[0]
             return [(delay, reply[:-1] + bytes((reply[-1] ^ 0xFF,)))]
         return replies
 
-    def _broadcast(
-        self, framing: Framing1, servos: list[EmulatedServo], request: Request, now: float
-    ) -> list[_Reply]:
+    def _serve_broadcast(
+        self,
+        framing: Protocol1Framing,
+        servos: list[EmulatedServo],
+        request: InstructionPacket,
+        now: float,
+    ) -> list[_DelayedReply]:
+        """Serve a request to the broadcast id."""
         _, instruction, params, intact, _ = request
-        replies = list[_Reply]()
+        replies = list[_DelayedReply]()
         if not intact or instruction == Instruction.FACTORY_RESET:
             return replies
         if instruction in GROUP_WRITES or instruction in GROUP_READS:
-            shares = shares_of(instruction, params, framing.width)
-            servos = [servo for servo in servos if servo.knows(instruction)]
+            entries = split_group(instruction, params, framing.width)
+            servos = [servo for servo in servos if servo.supports(instruction)]
             if instruction in GROUP_WRITES:
-                self._write_group(servos, shares, now)
-            elif instruction in FAST_READS and isinstance(framing, Framing2):
-                replies = self._read_group_fast(framing, servos, shares, now)
+                self._write_group(servos, entries, now)
+            elif instruction in FAST_READS and isinstance(framing, Protocol2Framing):
+                replies = self._read_group_fast(framing, servos, entries, now)
             else:
-                replies = self._read_group(framing, servos, shares, now)
-        elif instruction == Instruction.PING and isinstance(framing, Framing2):
+                replies = self._read_group(framing, servos, entries, now)
+        elif instruction == Instruction.PING and isinstance(framing, Protocol2Framing):
             for servo_id in sorted({servo.id for servo in servos}):
-                replies += self._ask(framing, servos, request._replace(id=servo_id), now)
+                replies += self._serve_one(framing, servos, request._replace(id=servo_id), now)
         else:
             for servo in servos:
-                if servo.hears(self.baud, now):
-                    servo.obey(instruction, params, True)
+                if servo.receives(self.baud, now):
+                    servo.execute(instruction, params, True)
         return replies
 
-    def _write_group(self, servos: list[EmulatedServo], shares: list[Share], now: float) -> None:
-        by_id = {share.servo_id: share for share in shares}
+    def _write_group(
+        self, servos: list[EmulatedServo], entries: list[GroupEntry], now: float
+    ) -> None:
+        by_id = {entry.servo_id: entry for entry in entries}
         for servo in servos:
-            if (share := by_id.get(servo.id)) is not None:
-                if servo.hears(self.baud, now):
-                    servo.write(share.address, share.data)
-            elif (share := by_id.get(servo.secondary_id)) and servo.hears(self.baud, now):
-                servo.write_as_secondary(share.address, share.data)
+            if (entry := by_id.get(servo.id)) is not None:
+                if servo.receives(self.baud, now):
+                    servo.write(entry.address, entry.data)
+            elif (entry := by_id.get(servo.secondary_id)) and servo.receives(self.baud, now):
+                servo.write_as_secondary(entry.address, entry.data)
 
     def _read_group(
-        self, framing: Framing1, servos: list[EmulatedServo], shares: list[Share], now: float
-    ) -> list[_Reply]:
+        self,
+        framing: Protocol1Framing,
+        servos: list[EmulatedServo],
+        entries: list[GroupEntry],
+        now: float,
+    ) -> list[_DelayedReply]:
+        """Have each servo answer in turn, with a packet of its own."""
         replies = []
-        for share in shares:
-            read = Request(share.servo_id, Instruction.READ, _extent(share, framing), True, 0)
-            if not (reply := self._ask(framing, servos, read, now)):
+        for entry in entries:
+            read = InstructionPacket(
+                entry.servo_id, Instruction.READ, _read_params(entry, framing), True, 0
+            )
+            if not (reply := self._serve_one(framing, servos, read, now)):
                 break  # The others wait for it in vain.
             replies += reply
         return replies
 
     def _read_group_fast(
-        self, framing: Framing2, servos: list[EmulatedServo], shares: list[Share], now: float
-    ) -> list[_Reply]:
+        self,
+        framing: Protocol2Framing,
+        servos: list[EmulatedServo],
+        entries: list[GroupEntry],
+        now: float,
+    ) -> list[_DelayedReply]:
+        """Have each servo add its section to one packet, which a missing servo cuts off."""
         sections, delays = [], []
-        for share in shares:
-            asked = [s for s in servos if s.id == share.servo_id and s.hears(self.baud, now)]
+        for entry in entries:
+            asked = [s for s in servos if s.id == entry.servo_id and s.receives(self.baud, now)]
             if len(asked) != 1:
                 break
-            answer = asked[0].obey(Instruction.READ, _extent(share, framing), True)
+            answer = asked[0].execute(Instruction.READ, _read_params(entry, framing), True)
             if answer is None:
                 break
             error, data = answer
-            sections.append(bytes((error, share.servo_id)) + data.ljust(share.size, b"\0"))
+            sections.append(bytes((error, entry.servo_id)) + data.ljust(entry.size, b"\0"))
             delays.append(asked[0].return_delay)
-        sizes = [share.size for share in shares]
+        sizes = [entry.size for entry in entries]
         if not sections or sum(sizes) > _MAX_FAST_READ:
             return []
         return [(delays[0], framing.fast_reply(sections, sizes))]
 
 
-def _extent(share: Share, framing: Framing1) -> bytes:
+def _read_params(entry: GroupEntry, framing: Protocol1Framing) -> bytes:
     """Give the parameters of a plain read of the same registers."""
-    return b"".join(n.to_bytes(framing.width, "little") for n in (share.address, share.size))
+    return b"".join(n.to_bytes(framing.width, "little") for n in (entry.address, entry.size))

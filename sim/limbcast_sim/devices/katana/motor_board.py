@@ -4,18 +4,21 @@ import math
 import struct
 from collections import deque
 
-from limbcast_shared.devices.katana.protocol import Flag, Status
-from limbcast_sim.devices.katana.profiles import Profile
-from limbcast_sim.devices.katana.ramp import Ramp, SplineSegment
+from limbcast_shared.devices.katana.protocol import (
+    FULL_PWM,
+    TICK_SECONDS,
+    MotorCommand,
+    MotorStatus,
+)
+from limbcast_sim.devices.katana.firmware_profiles import FirmwareProfile
+from limbcast_sim.devices.katana.setpoints import Ramp, SplineSegment
 from limbcast_sim.devices.motor import Motor
 
 _IN_POSITION_COUNTS = 50  # From the thesis on the K200.
-_TICK_SECONDS = 0.01  # Speeds are in counts per tick, and accelerations in counts per tick².
-_FULL_PWM = 70
 _POWER_ON_SPEED = 120  # Counts per tick. Chosen.
 
 
-class Axis:
+class MotorBoard:
     """A position controller whose setpoint follows a ramp or a spline.
 
     Args:
@@ -24,7 +27,7 @@ class Axis:
         profile: The firmware's traits.
     """
 
-    def __init__(self, motor: Motor, counts_per_radian: float, profile: Profile) -> None:
+    def __init__(self, motor: Motor, counts_per_radian: float, profile: FirmwareProfile) -> None:
         self.motor = motor
         self._scale = counts_per_radian
         self._profile = profile
@@ -39,13 +42,14 @@ class Axis:
         """The nine bytes of the `K` command."""
         self.acceleration = self._profile.power_on_acceleration
         self.current = 255
+        """The current limit, which is only stored."""
         self.speeds = (_POWER_ON_SPEED, _POWER_ON_SPEED)
         """The limits in the positive and the negative direction."""
         self.splines: deque[SplineSegment] = deque()
         self._spline_ticks: float | None = None  # Into the first segment, while it runs.
         self._powered = False
         self._zero = self.motor.position
-        self.command(Flag.OFF, 0)
+        self.command(MotorCommand.OFF, 0)
 
     @property
     def count(self) -> int:
@@ -62,29 +66,29 @@ class Axis:
     def status(self) -> int:
         """The status byte of the `D` and `N` replies."""
         if self.crashed:
-            return Status.CRASHED
+            return MotorStatus.CRASHED
         if self._spline_ended:
-            return Status.SPLINE_ENDED
+            return MotorStatus.SPLINE_ENDED
         if abs(self.count - self._target) > _IN_POSITION_COUNTS:
-            return Status.FOLLOWING
+            return MotorStatus.FOLLOWING
         return self._profile.arrived_status
 
     def state(self) -> bytes:
         """Give status, position, velocity and PWM, as in the `D` reply."""
-        velocity = int(_wrapped(round(self.motor.velocity * self._scale * _TICK_SECONDS)))
-        pwm = round(self.motor.load * math.copysign(_FULL_PWM, self._scale))
+        velocity = int(_wrapped(round(self.motor.velocity * self._scale * TICK_SECONDS)))
+        pwm = round(self.motor.load * math.copysign(FULL_PWM, self._scale))
         return struct.pack(">Bhhb", self.status, self.count, velocity, pwm)
 
     def command(self, flag: int, target: int) -> None:
         """Obey a `C` command. A board that has crashed takes no target until it is frozen."""
-        if flag == Flag.FREEZE:
+        if flag == MotorCommand.FREEZE:
             self.crashed = False
-        follows = flag == Flag.ON and not self.crashed
+        follows = flag == MotorCommand.ON and not self.crashed
         if not follows or not self._powered:
             self._hold()
         if follows:
             self._target = target
-        self._powered = flag != Flag.OFF
+        self._powered = flag != MotorCommand.OFF
         self._spline_ticks, self._spline_ended = None, False
         self._drive()
 
@@ -104,7 +108,7 @@ class Axis:
         """Move the setpoint on, and watch the following error."""
         if not self._powered:
             return
-        ticks, ramp = seconds / _TICK_SECONDS, self._ramp
+        ticks, ramp = seconds / TICK_SECONDS, self._ramp
         if self.detects_crashes and abs(ramp.position - self.count) > self.crash_limit:
             self.crashed = True
         if self.crashed:
@@ -123,6 +127,7 @@ class Axis:
         return (self.motor.position - self._zero) * self._scale
 
     def _hold(self) -> None:
+        """Make the present count the target, and drop any splines."""
         self._target = self.count
         self._ramp = Ramp(self._target)
         self._spline_ticks = None
@@ -148,11 +153,12 @@ class Axis:
         if not (self._powered and gain):
             motor.strength = 0.0
             return
-        motor.strength = min(self.gains[direction] / _FULL_PWM, 1.0)
+        motor.strength = min(self.gains[direction] / FULL_PWM, 1.0)
         motor.band = self._nominal_band / gain
         max_speed = math.inf if self._spline_ticks is not None else self.speeds[direction]
-        motor.speed_limit = max_speed / _TICK_SECONDS / abs(self._scale)
+        motor.speed_limit = max_speed / TICK_SECONDS / abs(self._scale)
 
 
 def _wrapped(count: float) -> float:
+    """Give what a signed 16-bit counter makes of a count."""
     return (count + 0x8000) % 0x10000 - 0x8000

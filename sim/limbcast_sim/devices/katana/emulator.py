@@ -1,4 +1,4 @@
-"""A Katana's master board: framing, pace and commands. It does no I/O."""
+"""Emulates a Katana's master board: its framing, its pace and its commands."""
 
 import math
 import struct
@@ -6,28 +6,37 @@ from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 
 from limbcast_shared.devices.katana import protocol as katana
-from limbcast_shared.devices.katana.protocol import Status, sealed
+from limbcast_shared.devices.katana.protocol import (
+    ELBOW_COUNTS_PER_TURN,
+    ELBOW_MOTOR,
+    MotorParameter,
+    MotorQuery,
+    MotorStatus,
+    with_crc,
+)
 from limbcast_shared.devices.katana.settings import angle_of, motor_settings
 from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Limb
 from limbcast_sim.devices.emulator import STIFF_BAND, Emulator
-from limbcast_sim.devices.katana.axis import Axis
-from limbcast_sim.devices.katana.profiles import ELBOW_COUNTS_PER_TURN, ELBOW_MOTOR, profile_of
-from limbcast_sim.devices.katana.ramp import SplineSegment
+from limbcast_sim.devices.katana.firmware_profiles import profile_of
+from limbcast_sim.devices.katana.motor_board import MotorBoard
+from limbcast_sim.devices.katana.setpoints import SplineSegment
 from limbcast_sim.devices.motor import Motor
 
-_THINKING = 0.001
+_REPLY_DELAY = 0.001  # Seconds between a request and its reply. Chosen.
 _BOOT_SECONDS = 0.3
-_LONGEST_PAYLOAD = 50
-_TOUCH = 0.005  # Radians within which the fingers press on what they hold.
-_PRESSED, _NEAR = 120, 200  # What force and infrared sensors then read. Chosen.
-_READ_GAINS, _READ_LIMITS, _READ_VERSION = 1, 2, 32  # Sub-codes of `V`.
-_WAIT_FOR_MORE_SPLINES = 2  # In the first byte of command 0xC7.
+_MAX_PAYLOAD_SIZE = 50
+_TOUCH_ANGLE = 0.005  # Radians within which the fingers press on what they hold.
+_FORCE_READING = 120  # What the force sensors then read. Chosen.
+_PROXIMITY_READING = 200  # What the infrared sensors read with an object near. Chosen.
+_ALL_STATUSES, _ALL_POSITIONS = 1, 3  # The sub-codes of `N`.
+_START_SPLINES = "\xc7"  # The opcode.
+_WAIT_FOR_MORE_SPLINES = 2  # In the first byte of its data.
 
 
 class VersionQuery(Enum):
-    """What becomes of a request for a slave's firmware version."""
+    """What becomes of a request for a motor board's firmware version."""
 
     ANSWERED = auto()
     REFUSED = auto()
@@ -36,11 +45,16 @@ class VersionQuery(Enum):
     """There is no reply."""
 
 
-class KatanaController(Emulator):
+class KatanaEmulator(Emulator):
     """The arm, as its serial line shows it.
 
     To inject faults, set `faults` or `version_query`, call `power_cycle`, set an axis `crashed`,
     or take one out of `axes`.
+
+    Attributes:
+        profile: The firmware that it plays.
+        axes: The motor boards, by motor number.
+        version_query: How it treats a request for a motor board's version.
     """
 
     def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
@@ -50,19 +64,19 @@ class KatanaController(Emulator):
         self.profile = profile_of(limb.servos[0].model)
         super().__init__(limbs, motors)
         self.version_query = VersionQuery.ANSWERED
-        self._slave_version = self.profile.slave_version or _slave_version_for(limb)
-        self.axes: dict[int, Axis] = {}
+        self._slave_version = self.profile.motor_board_version or _slave_version_for(limb)
+        self.axes: dict[int, MotorBoard] = {}
         for servo, motor in zip(limb.servos, motors[limb.name], strict=True):
             counts_per_turn = motor_settings(servo).counts_per_turn
-            if servo.id == ELBOW_MOTOR and self.profile.slave_version:
-                counts_per_turn = ELBOW_COUNTS_PER_TURN[self.profile.slave_version]
+            if servo.id == ELBOW_MOTOR and self.profile.motor_board_version:
+                counts_per_turn = ELBOW_COUNTS_PER_TURN[self.profile.motor_board_version]
             scale = servo.direction * counts_per_turn / math.tau
-            self.axes[servo.id] = Axis(motor, scale, self.profile)
-        self._sizes = {opcode: asked for opcode, asked, _ in self.profile.commands}
+            self.axes[servo.id] = MotorBoard(motor, scale, self.profile)
+        self._commands = {command.opcode: command for command in self.profile.commands}
         self._byte_time = BITS_PER_BYTE / limb.bus.baud
-        self._heard = b""
+        self._input = b""
         self._awake_at = self._busy_until = -math.inf
-        self._announce = False
+        self._banner_due = False
 
     @staticmethod
     def motors_for(limb: Limb) -> list[Motor]:
@@ -84,7 +98,7 @@ class KatanaController(Emulator):
         """Switch it off for a while. It forgets its counts, and announces itself when it is up."""
         for axis in self.axes.values():
             axis.power_on()
-        self._heard, self._announce = b"", banner
+        self._input, self._banner_due = b"", banner
         self._awake_at = now + seconds + _BOOT_SECONDS
 
     def advance(self, seconds: float) -> None:
@@ -93,48 +107,55 @@ class KatanaController(Emulator):
             axis.advance(seconds)
 
     def feed(self, data: bytes, now: float) -> list[tuple[float, bytes]]:
-        """Take bytes that the host began to send at `now`; give replies and when they are in."""
+        """Take bytes that the host began to send at `now`, and give replies with their times."""
         replies = []
-        if self._announce:
-            self._announce = False
-            replies.append(self._paced(self.profile.banner, self._awake_at))
+        if self._banner_due:
+            self._banner_due = False
+            replies.append(self._transmit(self.profile.banner, self._awake_at))
         if now < self._awake_at or self.faults.occurs(self.faults.unheard):
             return replies
-        self._heard += data
+        self._input += data
         while (reply := self._next_reply()) is not None:
             if reply and (reply := self.faults.damage(reply)):
                 delay = self.faults.reply_delay()
-                ready = now + len(data) * self._byte_time + _THINKING + delay
-                replies.append(self._paced(reply, ready))
+                ready = now + len(data) * self._byte_time + _REPLY_DELAY + delay
+                replies.append(self._transmit(reply, ready))
         return replies
 
-    def _paced(self, reply: bytes, ready: float) -> tuple[float, bytes]:
-        lasts = len(reply) * (self._byte_time + self.profile.byte_gap)
-        self._busy_until = max(ready, self._busy_until) + lasts
+    def _transmit(self, reply: bytes, ready: float) -> tuple[float, bytes]:
+        """Queue a reply that is ready at the time `ready`. Gives it with its time of arrival."""
+        duration = len(reply) * (self._byte_time + self.profile.byte_gap)
+        self._busy_until = max(ready, self._busy_until) + duration
         return self._busy_until, reply
 
     def _next_reply(self) -> bytes | None:
-        """None until a whole request is in; empty for one that gets no answer."""
-        start = self._heard.find(1)
-        heard = self._heard = self._heard[start:] if start >= 0 else b""
-        if len(heard) < 3:
-            return None
-        if not 1 <= heard[2] <= _LONGEST_PAYLOAD:
-            self._heard = heard[1:]
-            return b""
-        if len(heard) < (end := 5 + heard[2]):
-            return None
-        self._heard, payload = heard[end:], heard[3 : end - 2]
-        if heard[1] != katana.ADDRESS:
-            return b""
-        if sealed(payload) != heard[3:end]:
-            return katana.ERROR_REPLY
-        if self._sizes.get(payload[0]) != len(payload):
-            return b""
-        data = self._obey(chr(payload[0]), payload[1:])
-        return b"" if data is None else sealed(bytes([payload[0] + 0x20]) + data)
+        """Take the next request from the input, and give its reply.
 
-    def _obey(self, opcode: str, data: bytes) -> bytes | None:
+        The result is None until a whole request is in, and empty for one that gets no answer.
+        """
+        start = self._input.find(katana.START_BYTE)
+        buffer = self._input = self._input[start:] if start >= 0 else b""
+        if len(buffer) < 3:
+            return None
+        if not 1 <= buffer[2] <= _MAX_PAYLOAD_SIZE:
+            self._input = buffer[1:]
+            return b""
+        if len(buffer) < (end := 5 + buffer[2]):
+            return None
+        self._input, payload = buffer[end:], buffer[3 : end - 2]
+        if buffer[1] != katana.ADDRESS:
+            return b""
+        if with_crc(payload) != buffer[3:end]:
+            return katana.ERROR_REPLY
+        command = self._commands.get(chr(payload[0]))
+        if command is None or command.request_size != len(payload):
+            return b""
+        data = self._execute(command.opcode, payload[1:])
+        tag = bytes([payload[0] + katana.REPLY_TAG_OFFSET])
+        return b"" if data is None else with_crc(tag + data)
+
+    def _execute(self, opcode: str, data: bytes) -> bytes | None:
+        """Carry out a command. Gives the data of its reply, or None if there is no reply."""
         profile = self.profile
         fixed = {"B": profile.version, "X": profile.table, "Y": profile.banner, "Z": b""}
         match opcode:
@@ -144,32 +165,35 @@ class KatanaController(Emulator):
                 for axis in self.axes.values():
                     axis.detects_crashes = bool(data[1])
                 return b"\x01"
-            case "\xc7":
+            case _ if opcode == _START_SPLINES:
                 if data[0] != _WAIT_FOR_MORE_SPLINES:
                     for axis in self.axes.values():
                         axis.start_splines()
                 return b"\x01"
-            case "V" if data[1] == _READ_VERSION and self.version_query != VersionQuery.ANSWERED:
+            case "V" if (
+                data[1] == MotorQuery.VERSION and self.version_query != VersionQuery.ANSWERED
+            ):
                 return bytes(12) if self.version_query == VersionQuery.REFUSED else None
             case "E":
                 return self._sensors() if data[0] == katana.SENSOR_BOARD else bytes(17)
             case "N":
-                return self._all(data[0])
+                return self._read_all_motors(data[0])
             case "C" | "D" | "G" | "K" | "O" | "S" | "V":
-                size = next(n for code, _, n in profile.commands if code == ord(opcode)) - 1
-                return self._for_motor(opcode, data).ljust(size, b"\0")
+                size = self._commands[opcode].reply_size - 1
+                return self._execute_on_motor(opcode, data).ljust(size, b"\0")
         return None  # No source says what the table's other commands do.
 
-    def _for_motor(self, opcode: str, data: bytes) -> bytes:
+    def _execute_on_motor(self, opcode: str, data: bytes) -> bytes:
+        """Carry out a command to one motor board. The reply begins with the motor's number."""
         number = data[0] & ~katana.SET_ACTUAL if opcode == "C" else data[0]
         if (axis := self.axes.get(number)) is None:
             absent = opcode == "D" and 1 <= number <= katana.MOTORS
-            return bytes([number, Status.INVALID]) if absent else b""
+            return bytes([number, MotorStatus.INVALID]) if absent else b""
         echo = data[:1]
         match opcode:
             case "C":
-                obey = axis.command if number == data[0] else axis.set_actual
-                obey(*struct.unpack(">Bh", data[1:]))
+                execute = axis.command if number == data[0] else axis.set_actual
+                execute(*struct.unpack(">Bh", data[1:]))
                 return echo + bytes([axis.status])
             case "D":
                 return echo + axis.state()
@@ -187,54 +211,56 @@ class KatanaController(Emulator):
                 return data + self._read_block(axis, data[1])
         return echo
 
-    def _set_parameter(self, axis: Axis, code: int, values: bytes) -> None:
+    def _set_parameter(self, axis: MotorBoard, code: int, values: bytes) -> None:
         gains = bytearray(axis.gains)
         match code:
-            case 1:  # Speed gain, position gain and integral gain.
+            case MotorParameter.GAINS:  # These are the speed, position and integral gains.
                 gains[2:5] = values
-            case 2:  # PWM limits.
+            case MotorParameter.PWM_LIMITS:
                 gains[0:2] = self._clamped_pwm(values[:2])
-            case 3:
+            case MotorParameter.SPEED_LIMITS:
                 axis.speeds = values[0], values[1]
-            case 4:
+            case MotorParameter.ACCELERATION:
                 axis.acceleration = values[0]
-            case 5:  # The crash limit.
+            case MotorParameter.CRASH_LIMIT:
                 gains[5:7] = values[:2]
-            case 6:  # The crash limit in splines.
+            case MotorParameter.SPLINE_CRASH_LIMIT:
                 gains[7:9] = values[:2]
         axis.gains = bytes(gains)
 
     def _clamped_pwm(self, limits: bytes) -> bytes:
         return bytes(min(limit, self.profile.max_pwm) for limit in limits)
 
-    def _read_block(self, axis: Axis, code: int) -> bytes:
-        if code == _READ_GAINS:
+    def _read_block(self, axis: MotorBoard, code: int) -> bytes:
+        if code == MotorQuery.GAINS:
             return axis.gains
-        if code == _READ_LIMITS:
-            layout = ">BxHHB" if ord("S") in self._sizes else ">B3xHHB"
+        if code == MotorQuery.LIMITS:
+            layout = ">BxHHB" if "S" in self._commands else ">B3xHHB"
             return struct.pack(layout, axis.acceleration, *axis.speeds, axis.current)
-        return bytes([self._slave_version, 0, 0, self.profile.slave_type])
+        return bytes([self._slave_version, 0, 0, self.profile.motor_board_type])
 
-    def _all(self, code: int) -> bytes:
+    def _read_all_motors(self, code: int) -> bytes:
         axes = [self.axes.get(number) for number in range(1, katana.MOTORS + 1)]
-        if code == 3:
+        if code == _ALL_POSITIONS:
             return struct.pack(">6h", *(axis.count if axis else 0 for axis in axes))
-        statuses = [axis.status if axis else Status.INVALID for axis in axes]
-        return bytes(statuses if code == 1 else []).ljust(12, b"\0")
+        statuses = [axis.status if axis else MotorStatus.INVALID for axis in axes]
+        return bytes(statuses if code == _ALL_STATUSES else []).ljust(12, b"\0")
 
     def _sensors(self) -> bytes:
         if (tool := self._limb.tool) is None:
             return bytes(17)
         motor = self.axes[tool.servo.id].motor
-        pressing = motor.obstacle is not None and abs(motor.position - motor.obstacle) < _TOUCH
-        readings = [_NEAR * (motor.obstacle is not None)] * 16
+        pressing = (
+            motor.obstacle is not None and abs(motor.position - motor.obstacle) < _TOUCH_ANGLE
+        )
+        readings = [0 if motor.obstacle is None else _PROXIMITY_READING] * 16
         for index in katana.FORCE_SENSORS:
-            readings[index] = _PRESSED * (pressing and motor.strength > 0)
+            readings[index] = _FORCE_READING if pressing and motor.strength > 0 else 0
         return bytes([katana.SENSOR_BOARD, *readings])
 
 
 def _slave_version_for(limb: Limb) -> int:
-    """Give the major version of the slave firmware that the robot file was written for."""
+    """Give the major version of the motor firmware that the robot file was written for."""
     for servo in limb.servos:
         if (
             servo.id == ELBOW_MOTOR

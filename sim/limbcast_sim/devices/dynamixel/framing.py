@@ -1,4 +1,7 @@
-"""Framing from the servo's side. It shares no code with the SDK, so as to check it."""
+"""Finds requests and frames replies as a servo does, in Protocol 1.0 and 2.0.
+
+It shares no code with the driver or with the SDK, so that it can check them.
+"""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -7,6 +10,8 @@ from limbcast_shared.devices.dynamixel import BROADCAST_ID
 
 
 class Instruction(IntEnum):
+    """The instruction byte of a packet."""
+
     PING = 0x01
     READ = 0x02
     WRITE = 0x03
@@ -24,33 +29,37 @@ class Instruction(IntEnum):
     FAST_BULK_READ = 0x9A
 
 
-class Request(NamedTuple):
+class InstructionPacket(NamedTuple):
+    """A request from the host, which the e-manual calls an instruction packet."""
+
     id: int
     instruction: int
     params: bytes
     intact: bool
-    to_come: int
+    """Whether its checksum is right."""
+    bytes_behind: int
     """How many of the bytes received so far lie behind this packet."""
 
 
-class Framing1:
-    """Finds the packets in a stream that may be cut anywhere, and frames the replies."""
+class Protocol1Framing:
+    """Protocol 1.0. It finds the packets in a stream that may be cut anywhere."""
 
     width = 1
     """Bytes in an address, a count or a length."""
     _header = b"\xff\xff"
-    _shortest = 2
+    _min_length = 2
     _max_gap = 0.1
     """Seconds between two bytes after which a servo drops an unfinished packet."""
 
     def __init__(self) -> None:
-        self._rest = b""
-        self._heard = 0.0
+        self._unfinished = b""
+        self._last_byte_at = 0.0
 
-    def feed(self, data: bytes, now: float) -> list[Request]:
-        if self._rest and now - self._heard <= self._max_gap:
-            data = self._rest + data
-        self._heard = now
+    def feed(self, data: bytes, now: float) -> list[InstructionPacket]:
+        """Give the packets that are complete with these bytes, which come at the time `now`."""
+        if self._unfinished and now - self._last_byte_at <= self._max_gap:
+            data = self._unfinished + data
+        self._last_byte_at = now
         requests, at, size = [], 0, len(data)
         header = self._header
         while (start := data.find(header, at)) >= 0:
@@ -59,34 +68,39 @@ class Framing1:
             if body > size:
                 break
             length = int.from_bytes(data[id_at + 1 : body], "little")
-            if data[id_at] == 0xFF or length < self._shortest:
+            if data[id_at] == 0xFF or length < self._min_length:
                 at = start + 1
                 continue
             if body + length > size:
                 break
             at = body + length
-            params, intact = self._open(data[start:at])
-            requests.append(Request(data[id_at], data[body], params, intact, size - at))
+            params, intact = self._unpack(data[start:at])
+            requests.append(InstructionPacket(data[id_at], data[body], params, intact, size - at))
         # The last bytes may be the first part of a header.
-        self._rest = data[start if start >= 0 else max(at, size - len(header) + 1) :]
+        self._unfinished = data[start if start >= 0 else max(at, size - len(header) + 1) :]
         return requests
 
     def reply(self, servo_id: int, error: int, data: bytes) -> bytes:
+        """Frame a reply with its error byte and its data."""
         body = bytes((servo_id, len(data) + 2, error)) + data
         return self._header + body + bytes((~sum(body) & 0xFF,))
 
-    def _open(self, packet: bytes) -> tuple[bytes, bool]:
+    def _unpack(self, packet: bytes) -> tuple[bytes, bool]:
+        """Give a whole packet's parameters, and whether its checksum is right."""
         return packet[5:-1], sum(packet[2:]) & 0xFF == 0xFF
 
 
-class Framing2(Framing1):
+class Protocol2Framing(Protocol1Framing):
+    """Protocol 2.0, which adds a longer header, wider fields, byte stuffing and a CRC."""
+
     width = 2
     _header = b"\xff\xff\xfd\x00"
-    _shortest = 3
+    _min_length = 3
     _max_gap = 0.0015
     _pattern, _stuffed = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
 
     def reply(self, servo_id: int, error: int, data: bytes) -> bytes:
+        """Frame a reply with its error byte and its data."""
         body = (bytes((Instruction.STATUS, error)) + data).replace(self._pattern, self._stuffed)
         packet = self._header + bytes((servo_id,)) + (len(body) + 2).to_bytes(2, "little") + body
         return packet + crc(packet)
@@ -107,7 +121,7 @@ class Framing2(Framing1):
             packet += crc(packet)
         return packet
 
-    def _open(self, packet: bytes) -> tuple[bytes, bool]:
+    def _unpack(self, packet: bytes) -> tuple[bytes, bool]:
         body = packet[7:-2]
         # A real servo would take an unstuffed pattern for the start of another packet.
         stuffed = body.count(self._pattern) == body.count(self._stuffed)
@@ -126,6 +140,7 @@ _CRC_TABLE = tuple(map(_crc_of_byte, range(256)))
 
 
 def crc(data: bytes) -> bytes:
+    """Give the CRC-16 of Protocol 2.0, with its low byte first."""
     value, table = 0, _CRC_TABLE
     for byte in data:
         value = (value & 0xFF) << 8 ^ table[value >> 8 ^ byte]

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import katana_facts as facts
-from limbcast_shared.devices.katana.protocol import request, sealed
+from limbcast_shared.devices.katana.protocol import frame_request, with_crc
 from limbcast_shared.files.robot.loader import parse_robot, robot_path
 from limbcast_sim.simulator import Simulator
 from support import ROOT
@@ -29,14 +29,14 @@ class Bench:
             self.simulator.advance_to(self.simulator.time + 0.01)
 
     def state(self, motor):
-        return struct.unpack(">hh", self.send(request(bytes([*b"D", motor])))[3:7])
+        return struct.unpack(">hh", self.send(frame_request(bytes([*b"D", motor])))[3:7])
 
 
 def test_checksums_and_framing_are_knis():
     for data, crc in facts.KNI_CRCS:
-        assert sealed(bytes.fromhex(data)).hex() == data + crc
+        assert with_crc(bytes.fromhex(data)).hex() == data + crc
     for frame in map(bytes.fromhex, facts.KNI_REQUESTS.values()):
-        assert request(frame[3:-2], frame[1]) == frame
+        assert frame_request(frame[3:-2], frame[1]) == frame
 
 
 @pytest.mark.parametrize(("asked", "answer"), facts.FIRMWARE_REPLIES, ids=lambda text: text[:14])
@@ -53,7 +53,7 @@ def test_knis_own_requests_calibrate_it():
     for frame in map(bytes.fromhex, facts.KNI_CALIBRATION.split()):
         payload, reply = frame[3:-2], bench.send(frame)
         size = {"V": 13, "B": 3, "C": 3, "S": 6, "D": 8, "N": 13}[chr(payload[0])]
-        assert reply == sealed(bytes([payload[0] + 0x20]) + reply[1:size])
+        assert reply == with_crc(bytes([payload[0] + 0x20]) + reply[1:size])
         assert reply[1] or payload[0] == ord("N")
         if payload[:1] == b"C":
             (target,) = struct.unpack(">h", payload[3:])
@@ -74,11 +74,11 @@ def test_knis_own_requests_calibrate_it():
 
 def test_it_forgets_its_counts_and_goes_limp_at_power_on():
     bench = Bench(K300)
-    bench.send(request(b"C\x01\x18\x03\xe8"))
+    bench.send(frame_request(b"C\x01\x18\x03\xe8"))
     bench.wait(1)
     assert bench.state(1) == (1000, 0)
     bench.device.power_cycle(bench.simulator.time)
-    assert bench.send(request(b"Z")).hex() == facts.BANNER
+    assert bench.send(frame_request(b"Z")).hex() == facts.BANNER
     bench.wait(0.5)
     assert bench.state(1) == (0, 0)
     assert bench.simulator.motors["arm"][0].strength == 0
@@ -86,7 +86,7 @@ def test_it_forgets_its_counts_and_goes_limp_at_power_on():
 
 def test_set_actual_with_the_motor_on_makes_it_chase_its_old_target():
     bench = Bench("katana")
-    bench.send(request(b"C\x81\x18\x03\xe8"))
+    bench.send(frame_request(b"C\x81\x18\x03\xe8"))
     assert bench.state(1)[0] == 1000
     bench.wait(0.5)
     assert bench.state(1)[0] == 0
@@ -94,7 +94,7 @@ def test_set_actual_with_the_motor_on_makes_it_chase_its_old_target():
 
 def test_the_k200_is_slow_and_has_no_s():
     fast, slow = (
-        Bench(robot).device.feed(request(b"N\x03\x00"), 0)[0][0] for robot in (K300, "katana")
+        Bench(robot).device.feed(frame_request(b"N\x03\x00"), 0)[0][0] for robot in (K300, "katana")
     )
     assert fast == pytest.approx((8 + 15) * 10 / 57600, abs=0.0015)
     assert slow > fast + 15 * 0.001
@@ -103,12 +103,12 @@ def test_the_k200_is_slow_and_has_no_s():
 
 def test_the_next_request_completes_a_truncated_one():
     bench = Bench("katana")
-    assert bench.send(request(b"Z")[:-2]) == b""
-    assert bench.send(request(b"Z")) == b"err"
+    assert bench.send(frame_request(b"Z")[:-2]) == b""
+    assert bench.send(frame_request(b"Z")) == b"err"
 
 
 def set_target(bench, motor, count):
-    bench.send(request(struct.pack(">cBBh", b"C", motor, 24, count)))
+    bench.send(frame_request(struct.pack(">cBBh", b"C", motor, 24, count)))
 
 
 def statuses(bench):
@@ -118,8 +118,8 @@ def statuses(bench):
 @pytest.mark.parametrize("acceleration", [1, 2])
 def test_a_motor_keeps_its_acceleration_and_speed_limits(acceleration):
     bench, counts = Bench(K300), []
-    bench.send(request(bytes([*b"S", 1, 4, acceleration, 0, 0])))
-    bench.send(request(bytes([*b"S", 1, 3, 60, 10, 0])))
+    bench.send(frame_request(bytes([*b"S", 1, 4, acceleration, 0, 0])))
+    bench.send(frame_request(bytes([*b"S", 1, 3, 60, 10, 0])))
     set_target(bench, 1, 6000)
     for _ in range(200):
         bench.wait(0.01)
@@ -145,7 +145,7 @@ def test_a_blocked_motor_crashes_at_its_limit_until_it_is_frozen(detection):
     bench.wait(1)
     crashes = detection == "crash_detection_on"
     assert (statuses(bench)[4], bench.state(5)[0]) == ((40, 0) if crashes else (24, -900))
-    bench.send(request(b"C\x05\x08\0\0"))
+    bench.send(frame_request(b"C\x05\x08\0\0"))
     assert statuses(bench)[4] != 40
 
 
@@ -153,7 +153,7 @@ def test_the_position_gain_sets_the_stiffness():
     drives = []
     for gain in (0, 2, 4):
         bench = Bench(K300)
-        bench.send(request(bytes([*b"S", 1, 1, 15, gain, 100])))
+        bench.send(frame_request(bytes([*b"S", 1, 1, 15, gain, 100])))
         bench.simulator.motors["arm"][0].jammed = True
         set_target(bench, 1, 100)
         bench.wait(0.5)
@@ -164,7 +164,7 @@ def test_the_position_gain_sets_the_stiffness():
 @pytest.mark.parametrize(("version", "counts_per_turn"), [(1, 94976), (2, 81408)])
 def test_the_elbows_scale_is_that_of_the_slave_firmware(version, counts_per_turn):
     bench = Bench(K300, f"K300-{version}.x")
-    assert bench.send(request(b"V\x03\x20"))[3] == version
+    assert bench.send(frame_request(b"V\x03\x20"))[3] == version
     bench.simulator.motors["arm"][2].position += math.tau / 4
     assert bench.state(3)[0] == counts_per_turn / 4
 
@@ -173,7 +173,7 @@ def test_the_version_query_can_fail():
     bench, query = Bench(K300), bytes.fromhex(facts.KNI_REQUESTS["slave_version"])
     outcomes = type(bench.device.version_query)
     bench.device.version_query = outcomes.REFUSED
-    assert bench.send(query) == sealed(b"v" + bytes(12))
+    assert bench.send(query) == with_crc(b"v" + bytes(12))
     bench.device.version_query = outcomes.IGNORED
     assert bench.send(query) == b""
 
@@ -182,7 +182,7 @@ def test_knis_spline_runs_once_it_is_started():
     bench = Bench(K300)
     set_target(bench, 1, 1000)
     bench.wait(1)
-    assert bench.send(bytes.fromhex(facts.KNI_REQUESTS["spline"])) == sealed(b"g\x01")
+    assert bench.send(bytes.fromhex(facts.KNI_REQUESTS["spline"])) == with_crc(b"g\x01")
     bench.wait(0.5)
     assert bench.state(1)[0] == 1000
     assert bench.send(bytes.fromhex(facts.KNI_REQUESTS["spline_start"]))[0] == 0xE7
@@ -206,12 +206,12 @@ def test_from_firmware_4_40_the_table_has_the_size_that_kni_expects():
     st.binary(max_size=9),
 )
 def test_no_request_breaks_it(opcode, data, noise):
-    size = next(asked for code, asked, _ in _BENCH.device.profile.commands if code == opcode)
+    size = next(asked for code, asked, _ in _BENCH.device.profile.commands if code == chr(opcode))
     payload = bytes([opcode, data[0] & 0x87, *data[1:]])[:size]
     _BENCH.send(noise + bytes(60))
-    reply = _BENCH.send(request(payload))
+    reply = _BENCH.send(frame_request(payload))
     _BENCH.wait(0.01)
-    assert reply == sealed(bytes([opcode + 0x20]) + reply[1:-2])
+    assert reply == with_crc(bytes([opcode + 0x20]) + reply[1:-2])
 
 
 _BENCH = Bench(K300)

@@ -4,15 +4,16 @@ from enum import Enum
 
 from limbcast_shared.devices.dynamixel import WATCHDOG_TRIPPED, DriveMode, OperatingMode, ServoModel
 
-_WATCHED = ("goal_position", "goal_velocity", "moving_speed", "acceleration")
+_LOCKED_BY_WATCHDOG = ("goal_position", "goal_velocity", "moving_speed", "acceleration")
+"""The registers that are read-only while the bus watchdog has tripped."""
 _MULTI_TURN_GOALS = {1: range(-28_672, 28_673), 2: range(-1_048_575, 1_048_576)}
-"""By protocol."""
+"""The values that Goal Position takes in a multi-turn mode, by protocol."""
 _CURRENT_MODES = (OperatingMode.CURRENT, OperatingMode.CURRENT_BASED_POSITION)
 _TIME_BASED_PROFILE_FIRMWARE = 42
 
 
-class Refusal(Enum):
-    """Each with its error bit in Protocol 1.0, and its error number in Protocol 2.0."""
+class RequestError(Enum):
+    """Why a servo refuses a request: its error bit in Protocol 1.0, and its number in 2.0."""
 
     FAILED = 0x40, 1
     INSTRUCTION = 0x40, 2
@@ -24,7 +25,11 @@ class Refusal(Enum):
 
 
 class ControlTable:
-    """Registers are read and set by name, past all checks."""
+    """A servo's registers. Indexing reads and sets one by name, past all checks.
+
+    Attributes:
+        bytes: The memory, as the host reads it.
+    """
 
     def __init__(self, model: ServoModel) -> None:
         self._model = model
@@ -45,7 +50,7 @@ class ControlTable:
         self.bytes[place] = value.to_bytes(size, "little", signed=signed)
 
     def get(self, name: str) -> int | None:
-        """None if this model lacks the register."""
+        """Give a register's value, or None if this model lacks it."""
         return self[name] if name in self._places else None
 
     def operating_mode(self) -> OperatingMode:
@@ -88,33 +93,37 @@ class ControlTable:
         return range(self["min_position"], self["max_position"] + 1)
 
     def reset(self, first_address: int) -> None:
+        """Give every register from an address on its factory value."""
         for name, register in self._model.registers.items():
             if register.address >= first_address:
                 self[name] = register.default
         self["model_number"] = self._model.number
 
-    def refusal(self, address: int, data: bytes) -> Refusal | None:
-        """A write must cover whole, writable registers, each with a value that it can take."""
+    def refusal(self, address: int, data: bytes) -> RequestError | None:
+        """Say why a write would be refused, or give None.
+
+        It must cover whole, writable registers, each with a value that it can take.
+        """
         if not data:
-            return Refusal.LENGTH
+            return RequestError.LENGTH
         while data:
             name = self._names.get(address)
             if name is None or self._locked(address):
-                return Refusal.ACCESS
+                return RequestError.ACCESS
             register = self._model.registers[name]
             if register.limits is None:
-                return Refusal.ACCESS
+                return RequestError.ACCESS
             if len(data) < register.size:
-                return Refusal.LENGTH
+                return RequestError.LENGTH
             value = int.from_bytes(data[: register.size], "little", signed=register.signed)
             if not self._in_range(name, value, register.limits):
-                return Refusal.RANGE
+                return RequestError.RANGE
             if self.get("bus_watchdog") == WATCHDOG_TRIPPED and (
-                name in _WATCHED or (name == "bus_watchdog" and value)
+                name in _LOCKED_BY_WATCHDOG or (name == "bus_watchdog" and value)
             ):
-                return Refusal.RANGE
+                return RequestError.RANGE
             if name == "goal_position" and value not in self.allowed_goals():
-                return Refusal.LIMIT
+                return RequestError.LIMIT
             address, data = register.end, data[register.size :]
         return None
 
@@ -132,6 +141,7 @@ class ControlTable:
         return limits[0] <= value <= limits[1]
 
     def _locked(self, address: int) -> bool:
+        """Tell whether torque (Protocol 2.0) or the Lock register (1.0) protects an address."""
         ram = self._model.ram_start
         if self._model.protocol == 2:
             return address < ram and bool(self["torque_enable"])

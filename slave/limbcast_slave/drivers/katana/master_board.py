@@ -1,20 +1,25 @@
-"""The Katana's commands, in counts, and the watch on whether those counts still mean anything."""
+"""The commands of a Katana's master board, and the watch on whether its counts are still true."""
 
 import math
 import struct
 from typing import NamedTuple
 
-from limbcast_shared.devices.katana.protocol import MOTORS, SENSOR_BOARD, SET_ACTUAL, Flag, Status
-from limbcast_slave.drivers.katana.link import ATTEMPTS, Link, Step, Trouble
+from limbcast_shared.devices.katana.protocol import (
+    MOTORS,
+    SENSOR_BOARD,
+    SET_ACTUAL,
+    MotorCommand,
+    MotorStatus,
+)
+from limbcast_slave.drivers.katana.link import ATTEMPTS, CountsLost, KatanaLink, Resumable
 
-FULL_PWM = 70
 _STATUSES, _POSITIONS = b"N\x01\x00", b"N\x03\x00"
 _CRASH_BIT = 32  # Of the known statuses, only `CRASHED` has it.
-_STRAYED = 1000  # Counts that a driven motor cannot have gone beyond both its place and target.
-_NEAR_ZERO = 100
+_MAX_STRAY = 1000  # Counts that a driven motor cannot have gone beyond its place and its target.
+_NEAR_ZERO = 100  # After a restart, every count is smaller than this.
 
 
-class Refusal(Trouble):
+class MotorBoardError(CountsLost):
     """The master board answered that one motor board has failed, or is missing."""
 
 
@@ -32,17 +37,21 @@ class MotorState(NamedTuple):
         return bool(self.status & _CRASH_BIT)
 
 
-class Controller:
-    """Speaks to a Katana's master board. Motors are addressed by their number on the wire."""
+class MasterBoard:
+    """Speaks to a Katana's master board. Motors are addressed by their number on the wire.
 
-    def __init__(self, link: Link) -> None:
+    Attributes:
+        link: The line to it.
+        counts: Each motor's encoder count, as last read.
+        counted_at: The line's time (s) at which `counts` was asked for.
+        homed: The motors whose counters were set at their stops, and have been watched ever since.
+    """
+
+    def __init__(self, link: KatanaLink) -> None:
         self.link = link
         self.counts: dict[int, int] = {}
-        """By motor, as last read."""
         self.counted_at = -math.inf
-        """The line's time at which `counts` was asked for."""
         self.homed: set[int] = set()
-        """The motors whose counters were set at their stops, and have been watched ever since."""
         self._targets: dict[int, list[int]] = {}  # The last two, of motors that are not limp.
         self._velocities: dict[int, float] = {}  # Counts per second, between the last two reads.
 
@@ -58,65 +67,71 @@ class Controller:
         """Give the count that the motor was last told to hold or reach, or None if it is limp."""
         return self._targets[motor][-1] if self.is_powered(motor) else None
 
-    def positions(self) -> Step[dict[int, int]]:
+    def positions(self) -> Resumable[dict[int, int]]:
         """Read every motor's count with one request."""
-        return self._trust((yield from self.link.ask(_POSITIONS)))
+        return self._accept_counts((yield from self.link.ask(_POSITIONS)))
 
-    def crashed(self, motors: list[int]) -> Step[list[int]]:
+    def crashed(self, motors: list[int]) -> Resumable[list[int]]:
         """Read every status with one request, and give those of `motors` that have crashed."""
         statuses = unpack(f"{MOTORS}B", (yield from self.link.ask(_STATUSES)))
         for motor in motors:
             _check_valid(motor, statuses[motor - 1])
         return [motor for motor in motors if statuses[motor - 1] & _CRASH_BIT]
 
-    def state(self, motor: int) -> Step[MotorState]:
+    def state(self, motor: int) -> Resumable[MotorState]:
         """Read one motor's status, position, velocity and PWM."""
         data = yield from self.ask_motor(motor, bytes([*b"D", motor]))
         state = MotorState(*unpack(">Bhhb", data))
         _check_valid(motor, state.status)
         return state
 
-    def sensors(self) -> Step[bytes | None]:
-        """The gripper's sixteen readings, or None if it has no sensor board."""
-        if ord("E") not in self.link.sizes:
+    def sensors(self) -> Resumable[bytes | None]:
+        """Read the gripper's sixteen sensors. Gives None if it has no sensor board."""
+        if not self.link.has_command(b"E"):
             return None
         data = yield from self.link.ask(bytes([*b"E", SENSOR_BOARD]))
         return data[1:] if len(data) == 17 and data[0] else None
 
-    def command(self, motor: int, flag: Flag, count: int) -> Step[None]:
+    def command(self, motor: int, command: MotorCommand, count: int) -> Resumable[None]:
         """Give a motor a target, freeze it or switch it off. Freezing also clears a crash."""
         # Noted first, since the motor may obey a command whose reply gets lost.
-        if flag == Flag.OFF:
+        if command == MotorCommand.OFF:
             self._targets.pop(motor, None)
         else:
             self._targets[motor] = [*self._targets.get(motor, [])[-1:], count]
-        yield from self.ask_motor(motor, struct.pack(">cBBh", b"C", motor, flag, count))
+        yield from self.ask_motor(motor, struct.pack(">cBBh", b"C", motor, command, count))
 
-    def set_actual(self, motor: int, count: int) -> Step[None]:
-        """Call the motor's present place `count`. It must be frozen, or it would chase off."""
+    def set_actual(self, motor: int, count: int) -> Resumable[None]:
+        """Set a motor's counter, and freeze it. Left on, it would chase its old target."""
         self.homed.discard(motor)
         self.counts.pop(motor, None)
         self._targets.pop(motor, None)
-        payload = struct.pack(">cBBh", b"C", motor + SET_ACTUAL, Flag.FREEZE, count)
+        payload = struct.pack(">cBBh", b"C", motor + SET_ACTUAL, MotorCommand.FREEZE, count)
         yield from self.ask_motor(motor, payload)
         self.counts[motor], self._targets[motor] = count, [count]
 
-    def ask_motor(self, motor: int, payload: bytes, attempts: int = ATTEMPTS) -> Step[bytes]:
-        """The data of a reply that begins with the motor's number, or with zero for failure."""
+    def ask_motor(self, motor: int, payload: bytes, attempts: int = ATTEMPTS) -> Resumable[bytes]:
+        """Send a request to one motor, and give the data that follows its number in the reply.
+
+        Raises:
+            MotorBoardError: The reply has a zero in place of that number.
+        """
+        # A motor that has restarted would take a target for a far-off place.
         guard = self._recount if payload[:1] == b"C" else None
         data = yield from self.link.ask(payload, guard, attempts)
         # The maker's library only tests for zero, so a firmware need not echo `SET_ACTUAL`.
         if data[:1] not in (payload[1:2], bytes([motor])):
-            raise Refusal(
+            raise MotorBoardError(
                 f"refused command {chr(payload[0])} for motor {motor}: "
                 "check `ids` in the robot file"
             )
         return data[1:]
 
-    def _recount(self) -> Step[None]:
-        self._trust((yield from self.link.once(_POSITIONS)))
+    def _recount(self) -> Resumable[None]:
+        """Read and check the counts, without retries."""
+        self._accept_counts((yield from self.link.exchange(_POSITIONS)))
 
-    def _trust(self, data: bytes) -> dict[int, int]:
+    def _accept_counts(self, data: bytes) -> dict[int, int]:
         """Accept counts that the motors can have reached.
 
         The banner can get lost, and one motor board can restart alone, so a restart must also
@@ -129,12 +144,13 @@ class Controller:
             # A motor that has been told to turn round first has to brake.
             coasted = before + self._velocities.get(motor, 0.0) * elapsed
             likely = [before, coasted, *self._targets.get(motor, [])]
-            jumped = not min(likely) - _STRAYED < counts[motor] < max(likely) + _STRAYED
-            if (cleared and abs(before) > _STRAYED) or (jumped and self.is_powered(motor)):
-                raise Trouble(f"has probably been reset, as the count of motor {motor} jumped")
+            jumped = not min(likely) - _MAX_STRAY < counts[motor] < max(likely) + _MAX_STRAY
+            if (cleared and abs(before) > _MAX_STRAY) or (jumped and self.is_powered(motor)):
+                raise CountsLost(f"has probably been reset, as the count of motor {motor} jumped")
         if elapsed > 0:
             self._velocities = {m: (counts[m] - c) / elapsed for m, c in self.counts.items()}
-        self.counts, self.counted_at, self.link.doubtful = counts, self.link.asked_at, False
+        self.counts, self.counted_at = counts, self.link.asked_at
+        self.link.may_have_restarted = False
         return counts
 
 
@@ -143,9 +159,9 @@ def unpack(layout: str, data: bytes) -> tuple[int, ...]:
     try:
         return struct.unpack_from(layout, data)
     except struct.error:
-        raise Trouble("has shorter replies than any firmware that this driver knows") from None
+        raise CountsLost("has shorter replies than any firmware that this driver knows") from None
 
 
 def _check_valid(motor: int, status: int) -> None:
-    if status & Status.INVALID and status != Status.SPLINE_ENDED:
-        raise Refusal(f"gets no data from motor {motor}: check the arm's inner cables")
+    if status & MotorStatus.INVALID and status != MotorStatus.SPLINE_ENDED:
+        raise MotorBoardError(f"gets no data from motor {motor}: check the arm's inner cables")

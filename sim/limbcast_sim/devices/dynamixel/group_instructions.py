@@ -1,15 +1,15 @@
-"""The parameters of the instructions that address several servos at once."""
+"""Splits up the instructions that address several servos at once."""
 
 from typing import NamedTuple
 
-from limbcast_sim.devices.dynamixel.packets import Instruction
+from limbcast_sim.devices.dynamixel.framing import Instruction
 
 FAST_READS = (Instruction.FAST_SYNC_READ, Instruction.FAST_BULK_READ)
 GROUP_READS = (Instruction.SYNC_READ, Instruction.BULK_READ, *FAST_READS)
 GROUP_WRITES = (Instruction.SYNC_WRITE, Instruction.BULK_WRITE)
 
 
-class Share(NamedTuple):
+class GroupEntry(NamedTuple):
     """What a group instruction asks of one servo."""
 
     servo_id: int
@@ -19,7 +19,7 @@ class Share(NamedTuple):
     """What to write. A read has none."""
 
 
-def shares_of(instruction: int, params: bytes, width: int) -> list[Share]:
+def split_group(instruction: int, params: bytes, width: int) -> list[GroupEntry]:
     """Split a group instruction by servo. One that is malformed asks nothing of anybody.
 
     Args:
@@ -29,34 +29,34 @@ def shares_of(instruction: int, params: bytes, width: int) -> list[Share]:
     """
     writes = instruction in GROUP_WRITES
     if instruction in (Instruction.SYNC_READ, Instruction.FAST_SYNC_READ, Instruction.SYNC_WRITE):
-        return _sync_shares(params, width, writes)
+        return _sync_entries(params, width, writes)
     if width == 2:
-        return _bulk_shares(params, writes)
+        return _bulk_entries(params, writes)
     rows = params[1:]  # A Protocol 1.0 bulk read begins with a zero.
     if writes or len(rows) % 3:
         return []
-    return [Share(rows[at + 1], rows[at + 2], rows[at]) for at in range(0, len(rows), 3)]
+    return [GroupEntry(rows[at + 1], rows[at + 2], rows[at]) for at in range(0, len(rows), 3)]
 
 
-def _sync_shares(params: bytes, width: int, writes: bool) -> list[Share]:
+def _sync_entries(params: bytes, width: int, writes: bool) -> list[GroupEntry]:
     address, size = _number(params[:width]), _number(params[width : 2 * width])
     rows, step = params[2 * width :], 1 + size if writes else 1
     if len(rows) % step:
         return []
     starts = range(0, len(rows), step)
-    return [Share(rows[at], address, size, rows[at + 1 : at + step]) for at in starts]
+    return [GroupEntry(rows[at], address, size, rows[at + 1 : at + step]) for at in starts]
 
 
-def _bulk_shares(params: bytes, writes: bool) -> list[Share]:
-    shares = []
+def _bulk_entries(params: bytes, writes: bool) -> list[GroupEntry]:
+    entries = []
     while params:
         size = _number(params[3:5])
         end = 5 + size if writes else 5
         if len(params) < end:
             return []
-        shares.append(Share(params[0], _number(params[1:3]), size, params[5:end]))
+        entries.append(GroupEntry(params[0], _number(params[1:3]), size, params[5:end]))
         params = params[end:]
-    return shares
+    return entries
 
 
 def _number(field: bytes) -> int:
