@@ -77,7 +77,7 @@ class TorqueSwitch:
         self._model, self._writer, self._now, self._report = model, writer, now, report
         self._tries = 0
         self._entered_at = self._last_write_at = -math.inf
-        self._was_limp = False
+        self._was_limp = self._had_speed_limit = False
         self._goal_at_shaft, self._shaft_read_at = 0, -math.inf
 
     @property
@@ -159,6 +159,7 @@ class TorqueSwitch:
 
     def _review_check(self, state: Mapping[str, int], count: int | None) -> None:
         self._was_limp = not is_holding(state)
+        self._had_speed_limit = state["moving_speed"] != 0
         if count is None:
             self._count_try()
             if self._step_failed():
@@ -176,6 +177,9 @@ class TorqueSwitch:
         )
         if self._was_limp and self._has_folded(state):
             self.abort(diagnostics.MOVED)
+        elif state["moving_speed"] == 0 and (is_enabling or self._had_speed_limit):
+            # Only a restart takes a speed limit away. Without one before, it may be a lost write.
+            self.give_up(diagnostics.BROWNED_OUT)
         elif is_enabling and has_goal and self._writer.has_torque(state):
             self._enter(TorqueState.HOLDING)
         elif self._step_failed():

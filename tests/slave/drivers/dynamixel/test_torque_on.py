@@ -195,6 +195,28 @@ def test_a_servo_that_never_confirms_is_a_fault_and_its_limb_stands_still():
     assert rig.goals() == POSE
 
 
+@pytest.mark.parametrize("model", ["AX-12", "XM430"])
+@pytest.mark.parametrize("restarts_at", ["the goal", "the torque"])
+def test_a_servo_that_restarts_while_its_torque_comes_on_is_a_fault(model, restarts_at):
+    rig = Rig([leg_of(model)])
+    knee, write = rig.bus.servo(KNEE), rig.write
+    # A speed limit left by an earlier user shows a restart that comes before any read-back.
+    knee["moving_speed"] = 1 if restarts_at == "the goal" else 0
+    torque_on = bytes([0x83, 24, 1, KNEE, 1] if model == "AX-12" else [0x83, 64, 0, 1, 0, KNEE, 1])
+
+    def write_and_restart(data):
+        write(data)
+        if knee["moving_speed"] > 1 and (restarts_at == "the goal" or torque_on in data):
+            knee.brown_out()
+            rig.write = write
+
+    joints = rig.run(0.1)[LEG].joints
+    rig.write = write_and_restart
+    rig.driver.enable_torque(LEG, joints)
+    assert "knee (servo 5) restarted" in rig.run(0.5, {LEG: MOVED})[LEG].fault
+    assert rig.goals() == POSE
+
+
 def test_a_new_driver_learns_the_goal_of_a_tool_that_no_watchdog_has_slackened():
     arm = with_model(load_robot("eurobot").limbs[0], "XM430")
     tool = arm.tool.model_copy(
