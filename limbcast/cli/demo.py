@@ -78,7 +78,7 @@ def demo(
 def _show_page(master: str, running: ExitStack, announce: Callable[[str], None]) -> None:
     """Serve the 3D page for as long as `running` is open. The tour does without it if need be."""
     from limbcast.apps.viewer.address import open_page
-    from limbcast.apps.viewer.child import served_page
+    from limbcast.apps.viewer.viewer_process import served_page
 
     try:
         url = running.enter_context(served_page(master))

@@ -1,30 +1,19 @@
-"""Commands that have arms pick things up."""
+"""The commands `run` and `pick`, which have arms pick things up. See docs/tasks.md."""
 
 import math
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated, Any, cast
 
 import typer
 
 import limbcast
 from limbcast.cli.kinematics import metres
-from limbcast.cli.options import (
-    MM,
-    Json,
-    Master,
-    format_numbers,
-    format_table,
-    parse_numbers,
-    print_json,
-)
+from limbcast.cli.options import MM, Json, Master, format_numbers, parse_numbers, print_json, format_table
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
 from limbcast_shared.protocol.results import TaskReport
 from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
-
-if TYPE_CHECKING:
-    from limbcast.client.robot import Robot
-    from limbcast.client.task_builder import Task
 
 app = typer.Typer()
 
@@ -49,9 +38,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Do a task file's jobs, with all arms at once."""
-    from limbcast.client.task_builder import Task
-
-    _do(Task.load(task), master, robot, dry_run=dry_run, place=place, json=json)
+    _carry_out(limbcast.Task.load(task), master, robot, dry_run=dry_run, place=place, json=json)
 
 
 @app.command()
@@ -80,123 +67,135 @@ def pick(
     json: Json = False,
 ) -> None:
     """Pick up one ball or box."""
-    from limbcast.client.task_builder import Task
-
     if (ball is None) == (box is None):
         raise BadInput("give either --ball or --box")
     at, turn = tuple(metres("--xyz", xyz)), math.radians(yaw)
     if field is not None:
         x, y, heading = parse_numbers("--field", field, 3)
-        at = Task.from_field(at, (x * MM, y * MM, math.radians(heading)))
+        at = limbcast.Task.from_field(at, (x * MM, y * MM, math.radians(heading)))
         turn -= math.radians(heading)
-    task = Task(floor=floor * MM)
+    task = limbcast.Task(floor=floor * MM)
     if box is None:
         task.ball("object", at, (ball or 0) * MM)
     else:
         task.box("object", at, metres("--box", box), yaw=turn)
     task.pick("object", to=None if to is None else metres("--to", to), limb=limb)
-    _do(task, master, robot, dry_run=dry_run, place=place, json=json)
+    _carry_out(task, master, robot, dry_run=dry_run, place=place, json=json)
 
 
-def _do(
-    task: "Task", master: str, robot: str | None, *, dry_run: bool, place: bool, json: bool
+def _carry_out(
+    task: "limbcast.Task", master: str, robot: str | None, *, dry_run: bool, place: bool, json: bool
 ) -> None:
-    from limbcast.client.simulation import Simulation, simulator_channel
-    from limbcast.client.task_builder import SETTLING_TIME, spec_of
-    from limbcast_master.tasks.task_planner import plan_from_rest
-    from limbcast_shared.files.robot.loader import load_robot
-
+    """Run or plan a task, print its report, and raise if a job was not done."""
     if robot is not None and not dry_run:
         raise BadInput("--robot is for --dry-run: a real run uses the master's robot")
     if place and dry_run:
         raise BadInput("a dry run moves nothing, so leave out --place")
-    world = None
+    bin_masses = None
     if robot is not None:
-        model = load_robot(robot)
-        report = cast(TaskReport, plan_from_rest(model, spec_of(task, model)))
+        report = _plan_without_master(task, robot)
     else:
-        with limbcast.connect(master) as running, ExitStack() as channels:
+        with limbcast.connect(master) as running:
             if place:
-                channel = channels.enter_context(closing(simulator_channel(Address.parse(master))))
-                simulation = Simulation(channel.request)
-                simulation.place(task)
-            report = running.run(task, dry_run=True) if dry_run else _run(running, task, json=json)
-            if place:
-                running.wait(SETTLING_TIME)
-                world = dict(simulation.measure())
-    _show(report, world, dry_run=dry_run, json=json)
+                report, bin_masses = _run_in_simulator(running, task, master, json=json)
+            else:
+                report = running.run(task, dry_run=True) if dry_run else _run(running, task, json)
+    _print_report(report, bin_masses, dry_run=dry_run, json=json)
     if failed := [job for job in report["jobs"] if job["status"] not in ("done", "waiting")]:
-        lost = any(job["status"] in ("missed", "dropped") for job in failed)
-        more = f" ({len(failed) - 1} more not done)" if failed[1:] else ""
-        cause = f"{failed[0]['job']}: {failed[0]['status']}: {failed[0]['reason']}{more}"
-        raise (Fault if lost else Refused)(cause)
+        first, more = failed[0], f" ({len(failed) - 1} more not done)" if len(failed) > 1 else ""
+        lost_an_object = any(job["status"] in ("missed", "dropped") for job in failed)
+        error_class = Fault if lost_an_object else Refused
+        raise error_class(f"{first['job']}: {first['status']}: {first['reason']}{more}")
 
 
-def _run(robot: "Robot", task: "Task", *, json: bool) -> TaskReport:
+def _plan_without_master(task: "limbcast.Task", robot: str) -> TaskReport:
+    from limbcast.client.task_builder import spec_of
+    from limbcast_master.tasks.task_planner import plan_from_rest
+    from limbcast_shared.files.robot.loader import load_robot
+
+    model = load_robot(robot)
+    return cast(TaskReport, plan_from_rest(model, spec_of(task, model)))
+
+
+def _run_in_simulator(
+    robot: "limbcast.Robot", task: "limbcast.Task", master: str, *, json: bool
+) -> tuple[TaskReport, dict[str, float]]:
+    """Put the objects into the simulator first. Also give the mass (kg) that ends in each bin."""
+    from limbcast.client.simulation import Simulation, simulator_channel
+    from limbcast.client.task_builder import SETTLING_TIME
+
+    with closing(simulator_channel(Address.parse(master))) as channel:
+        simulation = Simulation(channel.request)
+        simulation.place(task)
+        report = _run(robot, task, json)
+        robot.wait(SETTLING_TIME)
+        return report, simulation.measure()["bins"]
+
+
+def _run(robot: "limbcast.Robot", task: "limbcast.Task", json: bool) -> TaskReport:
     handle = robot.start(task)
     try:
         return handle.wait()
-    except NoConnection:
-        raise
-    except Fault:  # Whoever clears up needs to know which jobs were done.
-        _show(handle.report(), None, dry_run=False, json=json)
+    except Fault as fault:
+        if not isinstance(fault, NoConnection):  # Whoever clears up must know what was done.
+            _print_report(handle.report(), None, dry_run=False, json=json)
         raise
 
 
-def _show(report: TaskReport, world: dict[str, Any] | None, *, dry_run: bool, json: bool) -> None:
-    shown: dict[str, Any] = {
+def _print_report(
+    report: TaskReport, bin_masses: dict[str, float] | None, *, dry_run: bool, json: bool
+) -> None:
+    """Print a report in the command line's units."""
+    result: dict[str, Any] = {
         "jobs": report["jobs"],
         "seconds": None if dry_run else round(report["seconds"], 2),
         "planned_seconds": round(report["planned_seconds"], 2),
         "schedule": [
-            {"start_s": round(s.pop("start"), 2), "end_s": round(s.pop("end"), 2), **s}
-            for s in report["schedule"]
+            {"start_s": round(step.pop("start"), 2), "end_s": round(step.pop("end"), 2), **step}
+            for step in report["schedule"]
         ],
         "picks": [
             {
-                **{key: frame[key] for key in ("object", "limb")},
-                "contact_mm": [round(value / MM, 1) for value in frame["contact"]],
-                "approach": [round(value, 3) for value in frame["approach"]],
+                "object": grasp["object"],
+                "limb": grasp["limb"],
+                "contact_mm": [round(value / MM, 1) for value in grasp["contact"]],
+                "approach": [round(value, 3) for value in grasp["approach"]],
             }
-            for frame in report["picks"]
+            for grasp in report["picks"]
         ],
     }
-    if world is not None:
-        shown["bins_g"] = {name: round(mass * 1000, 1) for name, mass in world["bins"].items()}
+    if bin_masses is not None:
+        result["bins_g"] = {name: round(mass * 1000, 1) for name, mass in bin_masses.items()}
     if json:
-        print_json(shown)
+        print_json(result)
     else:
-        print(_text(shown, dry_run=dry_run))
+        print(*(_plan_paragraphs(result) if dry_run else _run_paragraphs(result)), sep="\n\n")
 
 
-def _text(shown: dict[str, Any], *, dry_run: bool) -> str:
-    parts = []
-    if dry_run and shown["schedule"]:
-        steps = (
-            (f"{s['start_s']:.1f}", f"{s['end_s']:.1f}", ", ".join(s["limbs"]), s["step"], s["job"])
-            for s in shown["schedule"]
-        )
-        parts.append(format_table(["start_s", "end_s", "limb", "step", "job"], steps))
-    if dry_run and shown["picks"]:
-        frames = (
-            (
-                f["object"],
-                f["limb"],
-                format_numbers(f["contact_mm"], 0),
-                format_numbers(f["approach"]),
-            )
-            for f in shown["picks"]
-        )
-        parts.append(format_table(["object", "limb", "contact_mm", "approach"], frames))
-    jobs = (
-        (j["job"], ", ".join(j["limbs"]) or None, j["status"], j["reason"]) for j in shown["jobs"]
+def _plan_paragraphs(result: dict[str, Any]) -> Iterator[str]:
+    if steps := [
+        (f"{s['start_s']:.1f}", f"{s['end_s']:.1f}", ", ".join(s["limbs"]), s["step"], s["job"])
+        for s in result["schedule"]
+    ]:
+        yield format_table(["start_s", "end_s", "limb", "step", "job"], steps)
+    if grasps := [
+        (pick["object"], pick["limb"], format_numbers(pick["contact_mm"], 0), format_numbers(pick["approach"]))
+        for pick in result["picks"]
+    ]:
+        yield format_table(["object", "limb", "contact_mm", "approach"], grasps)
+    yield _job_table(result)
+    yield f"It would take about {result['planned_seconds']:.0f} s. Nothing has moved."
+
+
+def _run_paragraphs(result: dict[str, Any]) -> list[str]:
+    bins = result.get("bins_g", {})
+    findings = "".join(f" Physics finds {grams:g} g in {name}." for name, grams in bins.items())
+    return [_job_table(result), f"It took {result['seconds']:.1f} s.{findings}"]
+
+
+def _job_table(result: dict[str, Any]) -> str:
+    rows = (
+        (job["job"], ", ".join(job["limbs"]) or None, job["status"], job["reason"])
+        for job in result["jobs"]
     )
-    parts.append(format_table(["job", "limb", "status", "reason"], jobs))
-    if dry_run:
-        parts.append(f"It would take about {shown['planned_seconds']:.0f} s. Nothing has moved.")
-    else:
-        found = "".join(
-            f" Physics finds {g:g} g in {n}." for n, g in shown.get("bins_g", {}).items()
-        )
-        parts.append(f"It took {shown['seconds']:.1f} s.{found}")
-    return "\n\n".join(parts)
+    return format_table(["job", "limb", "status", "reason"], rows)

@@ -4,7 +4,6 @@ The functions at the end are for limbcast's own programs. They are no methods, s
 only the public API on a `Task`.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -14,13 +13,13 @@ from limbcast.client.arguments import finite_number, finite_numbers
 from limbcast.client.arms import require_arms
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.model.scene import Bin, Scene, SceneObject
-from limbcast_shared.model.task import MoveJob, PickJob, TaskSpec
+from limbcast_shared.model.scene import Scene
+from limbcast_shared.model.task import TaskSpec
+from limbcast_shared.model.task_builder import SceneGroup, TaskBuilder, global_from_field
 from limbcast_shared.values import checked
 
 SETTLING_TIME = 0.5
 """Seconds after a task, for its last object to come to rest."""
-_FLOOR_TOLERANCE = 0.001  # Metres by which an object may reach below the floor.
 _GOAL_KEYS = "xyz", "rpy", "joints", "approach", "roll", "linear", "speed", "tool_speed", "branch"
 
 
@@ -38,9 +37,7 @@ class Task:
             floor: The height of the floor or the table (m). It counts once there is an object.
             retries: How often a grip that finds nothing is tried again.
         """
-        self._floor, self._retries = finite_number("floor", floor), retries
-        self._scene = Scene()
-        self._jobs: list[PickJob | MoveJob] = []
+        self._builder = TaskBuilder(finite_number("floor", floor), retries)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Task":
@@ -52,9 +49,11 @@ class Task:
         Returns:
             The task, to which more may be added.
         """
-        from limbcast.client.task_file import read_task
+        from limbcast_shared.files.task_file import read_task
 
-        return read_task(Path(path))
+        task = cls()
+        task._builder = read_task(Path(path))
+        return task
 
     @staticmethod
     def from_field(place: Sequence[float], robot: Sequence[float]) -> tuple[float, float, float]:
@@ -67,10 +66,9 @@ class Task:
         Returns:
             The position's x, y and z as the robot sees it (m).
         """
-        place, robot = finite_numbers("place", place, 3), finite_numbers("robot", robot, 3)
-        x, y, heading = place[0] - robot[0], place[1] - robot[1], robot[2]
-        cos, sin = math.cos(heading), math.sin(heading)
-        return x * cos + y * sin, y * cos - x * sin, place[2]
+        return global_from_field(
+            finite_numbers("place", place, 3), finite_numbers("robot", robot, 3)
+        )
 
     def ball(self, name: str, at: Sequence[float], diameter: float, *, mass: float = 0.05) -> Self:
         """Add a ball that can be picked.
@@ -147,20 +145,8 @@ class Task:
             hand_to: The arm that takes the object over and delivers it.
             carry: Two arms that take a long box by its ends.
         """
-        picked = pick_name("object", name, [each.name for each in self._scene.objects])
-        bins = [each.name for each in self._scene.bins]
-        wanted_bins = [into] if isinstance(into, str) else into
-        job = {
-            "pick": picked,
-            "into": [pick_name("bin", wanted, bins) for wanted in wanted_bins],
-            "to": None if to is None else finite_numbers("to", to, 3),
-            "limb": limb,
-            "hand_to": hand_to,
-            "carry": carry,
-        }
-        if any(isinstance(other, PickJob) and other.pick == picked for other in self._jobs):
-            raise BadInput(f"another job picks {name}: give each object one job")
-        self._jobs.append(checked(PickJob, job))
+        place = None if to is None else finite_numbers("to", to, 3)
+        self._builder.add_pick(name, into, to=place, limb=limb, hand_to=hand_to, carry=carry)
         return self
 
     def move(self, goals: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -171,36 +157,29 @@ class Task:
                 `{"left": {"xyz": (0.2, 0.1, 0.1)}, "right": {"joints": home}}`.
         """
         for goal in goals.values():
-            if isinstance(goal, Mapping):  # `add_move` refuses anything else.
+            if isinstance(goal, Mapping):  # The builder refuses anything else.
                 for key in goal:
                     pick_name("keyword", str(key), _GOAL_KEYS)
-        add_move(self, goals)
+        self._builder.add_move(goals)
         return self
 
     def _add(
-        self, group: str, name: str, at: Sequence[float], size: Sequence[float], **more: object
+        self,
+        group: SceneGroup,
+        name: str,
+        at: Sequence[float],
+        size: Sequence[float],
+        **more: object,
     ) -> Self:
-        """Add something to the scene's "objects", "obstacles" or "bins"."""
         at, size = finite_numbers("at", at, 3), finite_numbers("size", size, 3)
-        if group == "objects" and (bottom := at[2] - size[2] / 2) < self._floor - _FLOOR_TOLERANCE:
-            cause = "it would be sunk into the floor: give its centre, or the floor's height"
-            raise BadInput(cause, value=bottom, limit=self._floor)
-        fields = {"name": name, "centre": at, "size": size, **more}
-        item = checked(Bin, fields) if group == "bins" else checked(SceneObject, fields)
-        items = (*getattr(self._scene, group), item)
-        self._scene = checked(Scene, dict(self._scene) | {group: items})
+        self._builder.add_to_scene(group, name, at, size, **more)
         return self
-
-
-def add_move(task: Task, goals: Mapping[str, Mapping[str, Any]]) -> None:
-    """Like `Task.move`, but a goal may have any field of `Goal`, as a task file's does."""
-    task._jobs.append(checked(MoveJob, {"move": goals}))
 
 
 def scene_of(task: Task) -> dict[str, Any]:
     """Give a task's `Scene` as plain data. It has a floor only if it has objects."""
-    floor = task._floor if task._scene.objects else None
-    return checked(Scene, dict(task._scene) | {"floor": floor}).model_dump()
+    floor = task._builder.floor if task._builder.scene.objects else None
+    return checked(Scene, dict(task._builder.scene) | {"floor": floor}).model_dump()
 
 
 def spec_of(task: Task, robot: RobotModel) -> TaskSpec:
@@ -209,7 +188,7 @@ def spec_of(task: Task, robot: RobotModel) -> TaskSpec:
     Raises:
         BadInput: The task has no jobs, or names an arm that the robot lacks.
     """
-    if not task._jobs:
+    if not task._builder.jobs:
         raise BadInput("the task has no jobs: add a pick or a move")
-    fields = {"scene": scene_of(task), "jobs": task._jobs, "retries": task._retries}
+    fields = {"scene": scene_of(task), "jobs": task._builder.jobs, "retries": task._builder.retries}
     return checked(TaskSpec, fields).for_robot(require_arms(robot))

@@ -1,8 +1,13 @@
-"""A recorded walk as a plan.
+"""Checks a recorded walk, and makes one plan of it.
 
-It arrives in parts that are small enough to be checked between two frames, and nothing moves
-until all have passed. A recording is made of takes: stretches without a break in their targets.
+The walk arrives in parts that are small enough to be checked between two frame messages, and
+nothing moves until all have passed. It is made of takes: stretches without a break in their
+targets. The robot is in its stance before and after each take.
+
+A row is one step: the body's posture, and then each foot in the walking frame (m and rad).
 """
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,122 +24,138 @@ from limbcast_master.planning.jobs import Result
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.transforms import Array
 
-LONGEST = 900.0
-"""Seconds."""
+_MAX_SECONDS = 900.0
 _BRAKING_ROWS = BRAKING_STEPS // 2 + 1  # Braking goes on along so much of a path.
 SHORTEST_TAKE = 2 * _BRAKING_ROWS + 2
-_POSTURE = len(Posture._fields)
-_MOVING = 1e-6
+"""A take needs this many rows, to set off along its first ones and to brake along its last."""
+_POSTURE_COLUMNS = len(Posture._fields)
+_BODY_MOTION = 1e-6  # Metres or radians in a step. With less, the body stands still.
+
+
+@dataclass
+class _CheckedWalk:
+    """The parts that have passed so far.
+
+    Attributes:
+        client: Who has sent them.
+        walker: The legs that they were checked for.
+        part_count: How many there are.
+        paths: Their rows, with the ways from and to the stance. Each starts where the last ends.
+        open_end: The last rows of a take that has not ended yet. The next part goes on from them.
+    """
+
+    client: str
+    walker: Walker
+    part_count: int = 0
+    paths: list[Array] = field(default_factory=list)
+    open_end: Array | None = None
 
 
 class Rehearsal:
-    """One client's recording, as rows of a posture and then each foot in the walking frame."""
+    """Handles the commands `rehearse` and `replay`, for one client's walk at a time."""
 
     def __init__(self) -> None:
-        self._owner: tuple[str, Walker] | None = None
-        self._pieces: list[Array] = []
-        self._ending: Array | None = None  # The last rows of a take that is still open.
-        self._parts = self._steps = 0
+        self._walk: _CheckedWalk | None = None
 
     def add(self, request: Request, walker: Walker) -> Result:
+        """Check the next part of a walk. If it is refused, the whole walk is dropped."""
         part = request.parse(arguments.Rehearse)
         if part.number == 0:
-            self._begin((request.client, walker))
-        self._require(request.client, walker, part.number)
-        try:
-            self._add(part, with_posture(walker, Posture()))
-        except BaseException:
-            self._begin(None)
-            raise
+            self._walk = _CheckedWalk(request.client, walker)
+        walk = self._take_walk(request.client, walker, part.number)
+        _add_part(walk, part, with_posture(walker, Posture()))
+        self._walk = walk
         return {}
 
     def plan(self, request: Request, walker: Walker, plan: WalkPlan, step: int) -> WalkPlan:
-        """From `plan` to the stance, through every take, and to the stance again."""
-        self._require(request.client, walker, request.parse(arguments.Replay).parts)
-        if self._ending is not None:
+        """Plan to leave `plan` at `step` for the stance, and to play the walk from there."""
+        walk = self._take_walk(request.client, walker, request.parse(arguments.Replay).parts)
+        if walk.open_end is not None:
             raise BadInput("the last take has no end")
-        pieces = [_rows(moves.rest(with_posture(walker, Posture()), plan, step)), *self._pieces]
-        self._begin(None)
-        return WalkPlan.once(step, *_split(join_paths(*pieces)))
+        to_stance = _rows_of(moves.rest(with_posture(walker, Posture()), plan, step))
+        return WalkPlan.once(step, *_feet_and_postures(join_paths(to_stance, *walk.paths)))
 
-    def _begin(self, owner: tuple[str, Walker] | None) -> None:
-        self._owner, self._pieces, self._ending = owner, [], None
-        self._parts = self._steps = 0
-
-    def _require(self, client: str, walker: Walker, parts: int) -> None:
-        if self._owner != (client, walker) or parts != self._parts:
+    def _take_walk(self, client: str, walker: Walker, part_count: int) -> _CheckedWalk:
+        walk = self._walk
+        if not walk or (walk.client, walk.walker, walk.part_count) != (client, walker, part_count):
             raise Refused("another replay or a change of legs came in between: try again")
-
-    def _add(self, part: arguments.Rehearse, walker: Walker) -> None:
-        if part.legs != walker.names:
-            raise Refused(
-                f"it was walked on {', '.join(part.legs)}, and the robot is on "
-                f"{', '.join(walker.names)}: see `resume --without`"
-            )
-        width = _POSTURE + 3 * len(walker.names)
-        if any(len(row) != width for row in part.rows):
-            raise BadInput(f"each row has {width} numbers")
-        rows = np.array(part.rows)
-        if self._ending is not None:
-            rows = np.concatenate([self._ending, rows])
-        elif len(rows) < SHORTEST_TAKE:
-            raise BadInput(f"a take begins with {SHORTEST_TAKE} rows at least")
-        if cause := _objection(walker, rows):
-            raise cause
-        pieces = []
-        if self._ending is None:  # Setting off is stopping, played backwards.
-            pieces.append(_to_rest(walker, rows[_BRAKING_ROWS::-1])[::-1])
-            rows = rows[_BRAKING_ROWS:]
-        ending = rows[-_BRAKING_ROWS - 1 :]
-        pieces.append(rows[:-_BRAKING_ROWS])
-        if part.ends_take:
-            pieces.append(_to_rest(walker, ending))
-        self._pieces += pieces
-        self._ending = None if part.ends_take else ending
-        self._parts += 1
-        self._steps += sum(len(piece) - 1 for piece in pieces)
-        if self._steps * STEP > LONGEST:
-            raise Refused(f"a replay may last {LONGEST / 60:.0f} minutes: choose a part of it")
+        self._walk = None
+        return walk
 
 
-def _objection(walker: Walker, rows: Array) -> Refused | None:
-    """Strides are held to a gait's limits, and footwork on the spot to those of a stop."""
-    if cause := _objection_to_stop(walker, rows):
-        return cause
-    feet, postures = _split(rows)
-    course = BodyPath(feet)
-    carried = np.abs(course.ground.shifts) + np.abs(course.ground.turns) > _MOVING
-    striding = carried & ~course.planted.all(axis=1) & (course.planted.sum(axis=1) >= 3)
-    edges = np.flatnonzero(np.diff(striding, prepend=False, append=False))
-    for first, end in edges.reshape(-1, 2):
-        if cause := find_violation(walker, feet[first:end], postures[first:end], max_speed_ratio=1):
-            return cause
-    return None
+def _add_part(walk: _CheckedWalk, part: arguments.Rehearse, walker: Walker) -> None:
+    if part.legs != walker.names:
+        raise Refused(
+            f"it was walked on {', '.join(part.legs)}, and the robot is on "
+            f"{', '.join(walker.names)}: see `resume --without`"
+        )
+    width = _POSTURE_COLUMNS + 3 * len(walker.names)
+    if any(len(row) != width for row in part.rows):
+        raise BadInput(f"each row has {width} numbers")
+    rows = np.array(part.rows)
+    if walk.open_end is not None:
+        rows = np.concatenate([walk.open_end, rows])
+    elif len(rows) < SHORTEST_TAKE:
+        raise BadInput(f"a take begins with {SHORTEST_TAKE} rows at least")
+    _check_walk(walker, rows)
+    if walk.open_end is None:  # Setting off is stopping, played backwards.
+        walk.paths.append(_path_to_stance(walker, rows[_BRAKING_ROWS::-1])[::-1])
+        rows = rows[_BRAKING_ROWS:]
+    walk.paths.append(rows[:-_BRAKING_ROWS])
+    walk.open_end = rows[-_BRAKING_ROWS - 1 :]
+    if part.ends_take:
+        walk.paths.append(_path_to_stance(walker, walk.open_end))
+        walk.open_end = None
+    walk.part_count += 1
+    if (seconds := STEP * sum(len(path) - 1 for path in walk.paths)) > _MAX_SECONDS:
+        message = f"a replay may last {_MAX_SECONDS / 60:.0f} minutes: choose a part of it"
+        raise Refused(message, value=seconds, limit=_MAX_SECONDS)
 
 
-def _objection_to_stop(walker: Walker, rows: Array) -> Refused | None:
-    """Braking leaves the gait's grid, so the moment when feet take turns may lie between steps."""
-    feet, postures = _split(rows)
+def _check_walk(walker: Walker, rows: Array) -> None:
+    """Hold strides to the limits of a gait, and footwork on the spot to those of a stop."""
+    if violation := _violation_of_stop(walker, rows):
+        raise violation
+    feet, postures = _feet_and_postures(rows)
+    path = BodyPath(feet)
+    body_moves = np.abs(path.ground.shifts) + np.abs(path.ground.turns) > _BODY_MOTION
+    is_stride = body_moves & ~path.planted.all(axis=1) & (path.planted.sum(axis=1) >= 3)
+    edges = np.flatnonzero(np.diff(is_stride, prepend=False, append=False))
+    for stride in map(slice, edges[::2], edges[1::2]):
+        if violation := find_violation(walker, feet[stride], postures[stride], max_speed_ratio=1):
+            raise violation
+
+
+def _violation_of_stop(walker: Walker, rows: Array) -> Refused | None:
+    """Check rows against the looser limits of a stop.
+
+    Braking leaves the gait's grid of steps, so the moment at which feet take turns may lie between
+    two rows. Fewer than three feet are planted in both of those, and the rows are checked on
+    either side of it, unless a joint is too fast somewhere.
+    """
+    feet, postures = _feet_and_postures(rows)
     spans = [np.arange(len(rows))]
     if speed_ratios(walker, joints_of(walker, feet, postures)).max(initial=0) <= 1:
         spans = np.split(spans[0], np.flatnonzero(BodyPath(feet).planted.sum(axis=1) < 3) + 1)
-    limits = {"max_speed_ratio": 1, "margin": 0, "clearance": 0}
-    causes = (find_violation(walker, feet[span], postures[span], **limits) for span in spans)
-    return next(filter(None, causes), None)
+    violations = (
+        find_violation(walker, feet[span], postures[span], max_speed_ratio=1, margin=0, clearance=0)
+        for span in spans
+    )
+    return next(filter(None, violations), None)
 
 
-def _to_rest(walker: Walker, rows: Array) -> Array:
+def _path_to_stance(walker: Walker, rows: Array) -> Array:
     """Brake along the rows, and step into the level stance."""
-    stop = _rows(moves.rest(walker, WalkPlan.once(0, *_split(rows)), 0))
-    if cause := _objection_to_stop(walker, stop):
-        raise Refused(f"there is no way between the stance and the recording: {cause}")
+    stop = _rows_of(moves.rest(walker, WalkPlan.once(0, *_feet_and_postures(rows)), 0))
+    if violation := _violation_of_stop(walker, stop):
+        raise violation.with_context("there is no way between the stance and the recording")
     return stop
 
 
-def _split(rows: Array) -> tuple[Array, Array]:
-    return rows[:, _POSTURE:].reshape(len(rows), -1, 3), rows[:, :_POSTURE]
+def _feet_and_postures(rows: Array) -> tuple[Array, Array]:
+    return rows[:, _POSTURE_COLUMNS:].reshape(len(rows), -1, 3), rows[:, :_POSTURE_COLUMNS]
 
 
-def _rows(plan: WalkPlan) -> Array:
+def _rows_of(plan: WalkPlan) -> Array:
     feet, postures = plan.window(plan.feet.start, plan.end - plan.feet.start + 1)
     return np.column_stack([postures, feet.reshape(len(feet), -1)])

@@ -1,4 +1,4 @@
-"""The page in a process of its own, for the demo."""
+"""Runs `limbcast view` in a process of its own, for the demo. This module needs no viser."""
 
 import socket
 import time
@@ -10,18 +10,23 @@ from limbcast.launcher.child_process import ChildProcess
 from limbcast_shared.errors import Fault, require
 from limbcast_shared.transport.address import free_address
 
-_START_SECONDS = 60.0
+_START_TIMEOUT = 60.0  # Seconds.
 
 
 @contextmanager
 def served_page(master: str) -> Iterator[str]:
-    """Gives the page's address once it is there."""
+    """Serve the page for the master at an address, and give the page's address once it is there.
+
+    Raises:
+        BadInput: viser is not installed.
+        Fault: The viewer did not start.
+    """
     require("viser", "view")
     port = free_address().port
     child = ChildProcess("view", f"--master={master}", f"--port={port}", "--no-open", quiet=True)
     try:
-        deadline = time.monotonic() + _START_SECONDS
-        while not _listens(port):
+        deadline = time.monotonic() + _START_TIMEOUT
+        while not _is_listening(port):
             child.check_running()
             if time.monotonic() > deadline:
                 raise Fault("the viewer did not start")
@@ -32,6 +37,6 @@ def served_page(master: str) -> Iterator[str]:
         child.wait_or_kill()
 
 
-def _listens(port: int) -> bool:
+def _is_listening(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0

@@ -1,0 +1,174 @@
+"""Task files: a scene and the jobs for the arms, as TOML. See docs/tasks.md.
+
+The classes here are format 1 of the file, in millimetres, degrees and grams. They are converted to
+the model, in SI units, as the file is read.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from limbcast_shared.errors import BadInput
+from limbcast_shared.files.robot.schema import MM
+from limbcast_shared.files.text_files import read_text
+from limbcast_shared.files.toml_file import TomlFile
+from limbcast_shared.model.task import MAX_JOBS
+from limbcast_shared.model.task_builder import TaskBuilder, global_from_field
+from limbcast_shared.values import Name, Positive, Value, Vector
+
+FORMAT = 1
+_Extent = Annotated[float, Field(ge=1, le=100_000)]  # A smaller one was typed in metres.
+_Size = tuple[_Extent, _Extent, _Extent]
+_OneOrMoreNames = Annotated[
+    list[Name], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
+
+
+class _ObjectTable(Value):
+    diameter_mm: _Extent | None = None
+    size_mm: _Size | None = None
+    yaw_deg: float = 0
+    mass_g: Annotated[float, Field(ge=1, le=1e6)] = 50
+    at_mm: Vector | None = None
+    field_mm: Vector | None = None
+    sideways_mm: float | None = None
+
+
+class _BinTable(Value):
+    at_mm: Vector
+    size_mm: _Size
+
+
+class _ObstacleTable(_BinTable):
+    yaw_deg: float = 0
+
+
+class _FieldTable(Value):
+    robot_mm: tuple[float, float]
+    heading_deg: float = 0
+
+
+class _GoalTable(Value):
+    joints_deg: list[float] | None = None
+    xyz_mm: Vector | None = None
+    rpy_deg: Vector | None = None
+    approach: Vector | None = None
+    roll_deg: float | None = None
+    branch: Name | None = None
+    linear: bool = False
+    speed_percent: Annotated[float, Field(ge=0.1, le=100)] = 100
+    tool_speed_mm_s: Positive | None = None
+
+
+class _JobTable(Value):
+    pick: Name | None = None
+    into: _OneOrMoreNames = []
+    to_mm: Vector | None = None
+    limb: Name | None = None
+    hand_to: Name | None = None
+    carry: tuple[Name, Name] | None = None
+    move: dict[Name, _GoalTable] | None = None
+
+
+class _TaskTable(Value):
+    floor_mm: Annotated[float, Field(ge=-100_000, le=100_000)] = 0
+    ahead_mm: float | None = None
+    retries: Annotated[int, Field(ge=0, le=10)] = 2
+    field: _FieldTable | None = None
+    objects: dict[Name, _ObjectTable] = {}
+    bins: dict[Name, _BinTable] = {}
+    obstacles: dict[Name, _ObstacleTable] = {}
+    jobs: Annotated[list[_JobTable], Field(min_length=1, max_length=MAX_JOBS)]
+
+
+def read_task(path: Path) -> TaskBuilder:
+    """Read a task file.
+
+    Raises:
+        BadInput: With the line and the cause of a mistake.
+    """
+    file = TomlFile(read_text(path), str(path), FORMAT)
+    table = file.parse(_TaskTable)
+    task = TaskBuilder(table.floor_mm * MM, table.retries)
+
+    @contextmanager
+    def blaming(*keys: str | int) -> Iterator[None]:
+        try:
+            yield
+        except BadInput as error:
+            raise file.error(keys, str(error)) from None
+
+    for name, scene_object in table.objects.items():
+        with blaming("objects", name):
+            _add_object(task, table, name, scene_object)
+    for name, box in table.obstacles.items():
+        with blaming("obstacles", name):
+            yaw = math.radians(box.yaw_deg)
+            task.add_to_scene("obstacles", name, _metres(box.at_mm), _metres(box.size_mm), yaw=yaw)
+    for name, each in table.bins.items():
+        with blaming("bins", name):
+            task.add_to_scene("bins", name, _metres(each.at_mm), _metres(each.size_mm))
+    for index, job in enumerate(table.jobs):
+        with blaming("jobs", index):
+            _add_job(task, job)
+    return task
+
+
+def _add_object(task: TaskBuilder, table: _TaskTable, name: str, item: _ObjectTable) -> None:
+    if (item.diameter_mm is None) == (item.size_mm is None):
+        raise BadInput("give diameter_mm for a ball, or size_mm for a box")
+    if [item.at_mm, item.field_mm, item.sideways_mm].count(None) != 2:
+        raise BadInput("give one of at_mm, field_mm and sideways_mm")
+    size_mm, yaw = item.size_mm or (item.diameter_mm or 0,) * 3, math.radians(item.yaw_deg)
+    centre_mm: Sequence[float] = item.at_mm or ()
+    if item.field_mm is not None:
+        if table.field is None:
+            raise BadInput("field_mm needs the robot's pose: add [field] with robot_mm")
+        heading = math.radians(table.field.heading_deg)
+        centre_mm = global_from_field(item.field_mm, (*table.field.robot_mm, heading))
+        yaw -= heading
+    elif item.sideways_mm is not None:
+        if table.ahead_mm is None:
+            raise BadInput("sideways_mm needs ahead_mm, at the top of the file")
+        centre_mm = table.ahead_mm, item.sideways_mm, table.floor_mm + size_mm[2] / 2
+    shape = {"ball": True} if item.size_mm is None else {"yaw": yaw}
+    task.add_to_scene(
+        "objects", name, _metres(centre_mm), _metres(size_mm), mass=item.mass_g / 1000, **shape
+    )
+
+
+def _add_job(task: TaskBuilder, job: _JobTable) -> None:
+    if job.move is not None and job.model_fields_set == {"move"}:
+        task.add_move({arm: _goal_fields(goal) for arm, goal in job.move.items()})
+    elif job.pick is not None and job.move is None:
+        to = None if job.to_mm is None else _metres(job.to_mm)
+        task.add_pick(
+            job.pick, job.into, to=to, limb=job.limb, hand_to=job.hand_to, carry=job.carry
+        )
+    else:
+        raise BadInput("a job is either a `pick` with its keys, or a `move` alone")
+
+
+def _goal_fields(goal: _GoalTable) -> dict[str, Any]:
+    """Convert a goal to the fields of a `Goal`. A key that is left out stays None."""
+    if (goal.joints_deg is None) == (goal.xyz_mm is None):
+        raise BadInput("give each arm either joints_deg or xyz_mm")
+    return {
+        "typed_joints": goal.joints_deg,  # Only the robot knows which of its joints slide.
+        "xyz": goal.xyz_mm and _metres(goal.xyz_mm),
+        "rpy": goal.rpy_deg and [math.radians(angle) for angle in goal.rpy_deg],
+        "approach": goal.approach,
+        "roll": goal.roll_deg and math.radians(goal.roll_deg),
+        "branch": goal.branch,
+        "linear": goal.linear,
+        "speed": goal.speed_percent / 100,
+        "tool_speed": goal.tool_speed_mm_s and goal.tool_speed_mm_s * MM,
+    }
+
+
+def _metres(millimetres: Sequence[float]) -> list[float]:
+    return [value * MM for value in millimetres]
