@@ -10,7 +10,15 @@ import typer
 
 import limbcast
 from limbcast.cli.kinematics import metres
-from limbcast.cli.options import MM, Json, Master, format_numbers, parse_numbers, print_json, format_table
+from limbcast.cli.options import (
+    MM,
+    Json,
+    Master,
+    format_numbers,
+    format_table,
+    parse_numbers,
+    print_json,
+)
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
 from limbcast_shared.protocol.results import TaskReport
 from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
@@ -179,7 +187,12 @@ def _plan_paragraphs(result: dict[str, Any]) -> Iterator[str]:
     ]:
         yield format_table(["start_s", "end_s", "limb", "step", "job"], steps)
     if grasps := [
-        (pick["object"], pick["limb"], format_numbers(pick["contact_mm"], 0), format_numbers(pick["approach"]))
+        (
+            pick["object"],
+            pick["limb"],
+            format_numbers(pick["contact_mm"], 0),
+            format_numbers(pick["approach"]),
+        )
         for pick in result["picks"]
     ]:
         yield format_table(["object", "limb", "contact_mm", "approach"], grasps)
