@@ -11,7 +11,7 @@ import numpy as np
 
 from limbcast_gaits.catalogue import BUILT_IN
 from limbcast_gaits.velocity_fitting import fit_velocity
-from limbcast_gaits.walker import Velocity, Walker
+from limbcast_gaits.walker import Leg, Velocity, Walker
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.kinematics.batch_ik import BatchIK
@@ -114,18 +114,12 @@ def standing_torque(legs: Sequence[Limb], mass: float) -> float:
     """
     force_on_foot = mass * _GRAVITY / (2 if len(legs) < 8 else 3)
     levers = []
-    for leg in legs:
-        chain = Chain(leg)
-        solutions = IKSolver(chain).solve(Target(np.array(leg.stance)), (0, 0, 0), cost=math.dist)
-        joints, _ = min(solutions, key=lambda solution: _is_knee_down(solution.branch))
-        rise_per_radian = chain.global_from_base[2, :3] @ chain.jacobian(joints)[:3]
+    for leg in map(Leg, legs):
+        stance = Target(leg.stance).transformed(leg.chain.base_from_global)
+        joints, _ = leg.solver.solve(stance, (0, 0, 0), branch=leg.branch)[0]
+        rise_per_radian = leg.chain.global_from_base[2, :3] @ leg.chain.jacobian(joints)[:3]
         levers.append(float(np.abs(rise_per_radian).max()))
     return force_on_foot * max(levers)
-
-
-def _is_knee_down(branch: str) -> bool:
-    """Give the key that sorts branches, since a walker stands with its knees up where it can."""
-    return branch.endswith("below")
 
 
 def _span(chain: Chain) -> float:
@@ -171,7 +165,8 @@ def _room_for_steps(chain: Chain, points: Array, neutral_hip: float, span: float
     """Rate global points of shape (floors, reaches, 3) by the radius in which the foot can step."""
     solver = IKSolver(chain)
     ratings, is_rated = np.full(points.shape[:2], -np.inf), np.zeros(points.shape[:2], bool)
-    for branch in sorted(solver.branches, key=_is_knee_down):
+    # A walker stands with its knees up where it can, so those branches come first.
+    for branch in sorted(solver.branches, key=lambda name: name.endswith("below")):
         batch = BatchIK([(solver, branch, chain.base_from_global)])
         joints = batch.solve(points[..., None, :])
         is_new = (np.abs(joints[..., 0, 0] - neutral_hip) < 1) & ~is_rated

@@ -82,6 +82,18 @@ def from_rows(rows: Sequence[float]) -> Array:
     return np.array([*rows, 0.0, 0.0, 0.0, 1.0]).reshape(4, 4)
 
 
+def transform_by_rows(rows: Sequence[float], point: Sequence[float]) -> tuple[float, float, float]:
+    """Do what `transform_points` does for one point, without the cost of calling numpy.
+
+    Args:
+        rows: The transform, as `to_rows` gives it.
+        point: Three numbers.
+    """
+    a, b, c, d, e, f, g, h, i, j, k, m = rows
+    x, y, z = point
+    return a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m
+
+
 def to_rotation_vector(matrix: Array) -> Array:
     """Give a rotation as its axis times its angle. It is accurate for all angles from 0 to π."""
     (a, b, c), (d, e, f), (g, h, i) = matrix[:3, :3].tolist()

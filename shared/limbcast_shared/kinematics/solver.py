@@ -156,8 +156,8 @@ class IKSolver:
     def nearest(self, point: Sequence[float], near: Sequence[float]) -> tuple[float, ...]:
         """Find the joints nearest to `near` that put the tip on a point, on any branch.
 
-        This is the first of `solve`. For a leg it takes microseconds, also when it fails, so a
-        slave can call it at every tick.
+        This is the first of `solve`, ranked by distance. For a leg it usually takes microseconds
+        and never searches, so a slave can call it at every tick.
 
         Raises:
             Unreachable: No joints within the limits reach the point.

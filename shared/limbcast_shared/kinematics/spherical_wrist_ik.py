@@ -1,7 +1,7 @@
 """Fast inverse kinematics for the usual industrial arm, at the poses that leave no doubt.
 
 `SphericalWristForm` is the plain version of this formula, and the tests compare the two. Here it
-is written out in plain numbers for one branch, which is about fifty times as fast, and in arrays
+is written out in plain numbers for one branch, which is about thirty times as fast, and in arrays
 for all branches of many poses. Singular poses and those at a limit are left to the plain version.
 
 In the yaw frame of `three_joint_ik`, the flange's rotation is

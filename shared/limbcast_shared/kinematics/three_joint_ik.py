@@ -89,7 +89,7 @@ class ThreeJointIK:
     def __init__(self, chain: Chain, yaw_from_base: Array, geometry: LinkGeometry) -> None:
         self._chain, self.yaw_from_base, self.geometry = chain, yaw_from_base, geometry
         self._rows = tf.to_rows(yaw_from_base)
-        # These serve the code that runs at every tick: one flat tuple unpacks faster than
+        # These serve the code that runs at every tick. One flat tuple unpacks faster than
         # attributes load.
         upper, fore = geometry.upper_arm, geometry.forearm
         triangle = upper * upper + fore * fore, 2 * upper * fore, upper / fore
@@ -144,7 +144,7 @@ class ThreeJointIK:
     def planar_points(self, point: Sequence[float], default_yaw: float) -> Iterator[PlanarPoint]:
         """Yield the two ways in which the first joint brings a point into the links' plane."""
         side_offset, shoulder_out, shoulder_down = self.geometry[:3]
-        x, y, z = self._in_yaw_frame(point)
+        x, y, z = tf.transform_by_rows(self._rows, point)
         radius = math.hypot(x, y)
         if not radius > abs(side_offset) - _REACH_ROUNDING:
             return
@@ -158,7 +158,7 @@ class ThreeJointIK:
 
     def project(self, point: Sequence[float], yaw: float) -> PlanarPoint:
         """Project a point onto the links' plane, as that stands at a given yaw."""
-        x, y, z = self._in_yaw_frame(point)
+        x, y, z = tf.transform_by_rows(self._rows, point)
         reach = x * cos(yaw) + y * sin(yaw)
         out, down = reach - self.geometry.shoulder_out, -z - self.geometry.shoulder_down
         return PlanarPoint(yaw, 1 if reach >= 0 else -1, out, down)
@@ -195,7 +195,8 @@ class ThreeJointIK:
             distance = math.hypot(planar.out, planar.down)
             gaps += [(distance - upper - fore, "far"), (abs(upper - fore) - distance, "close")]
         if not gaps:
-            gap = abs(self.geometry.side_offset) - math.hypot(*self._in_yaw_frame(point)[:2])
+            radius = math.hypot(*tf.transform_by_rows(self._rows, point)[:2])
+            gap = abs(self.geometry.side_offset) - radius
             gaps = [(gap, f"close to the {chain.joints[0].name} axis")]
         gap, side = min((gap, side) for gap, side in gaps if gap > 0)
         return Unreachable(
@@ -255,24 +256,17 @@ class ThreeJointIK:
         """Give the squared distance (m²) by which three joints miss a point, without numpy."""
         (
             a, b, c, d, e, f, g, h, i, j, k, m,  # The rows of `yaw_from_base`.
-            side_offset, shoulder_out, shoulder_down, upper, fore, upper_arm_angle, zero_bend,
-            elbow_sign,
+            side_offset, out, down, upper, fore, upper_arm_angle, zero_bend, elbow_sign,
         ) = self._forward_constants  # fmt: skip
         px, py, pz = point
         upper_pitch = q2 + upper_arm_angle
         fore_pitch = upper_pitch + elbow_sign * q3 + zero_bend
-        reach = shoulder_out + upper * cos(upper_pitch) + fore * cos(fore_pitch)
-        down = shoulder_down + upper * sin(upper_pitch) + fore * sin(fore_pitch)
+        reach = out + upper * cos(upper_pitch) + fore * cos(fore_pitch)
         cos1, sin1 = cos(q1), sin(q1)
         x = a * px + b * py + c * pz + d - cos1 * reach + sin1 * side_offset
         y = e * px + f * py + g * pz + h - sin1 * reach - cos1 * side_offset
-        z = i * px + j * py + k * pz + m + down
+        z = i * px + j * py + k * pz + m + down + upper * sin(upper_pitch) + fore * sin(fore_pitch)
         return x * x + y * y + z * z
-
-    def _in_yaw_frame(self, point: Sequence[float]) -> tuple[float, float, float]:
-        x, y, z = point
-        a, b, c, d, e, f, g, h, i, j, k, m = self._rows
-        return a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m
 
 
 def solve_arrays(

@@ -30,7 +30,7 @@ from limbcast_shared.protocol.segments import (
     pack_segment,
     target_width,
 )
-from limbcast_shared.transforms import to_rows
+from limbcast_shared.transforms import to_rows, transform_by_rows
 from limbcast_slave.drivers.interface import Reading
 from limbcast_slave.follower.goal_limiter import step_toward
 from limbcast_slave.follower.pose_tracker import PoseTracker
@@ -312,10 +312,7 @@ class LimbFollower:
             return target
         self._tracker = None
         if segment.space == "point" and self._solver.is_leg_shaped:
-            # This is `transform_points` for one point, in a tenth of the time that numpy takes.
-            x, y, z = segment.at(now)[:3]
-            a, b, c, d, e, f, g, h, i, j, k, m = self._base_from_global
-            foot = a * x + b * y + c * z + d, e * x + f * y + g * z + h, i * x + j * y + k * z + m
+            foot = transform_by_rows(self._base_from_global, segment.at(now)[:3])
             return self._solver.nearest(foot, goal)
         # Joints are interpolated, not poses: between two poses that an arm of few joints can
         # reach lie some that it cannot.

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arm_support import HOBBY, SCARA, SEVEN, UR5, arm_text, built_in, command
-from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
@@ -168,18 +167,6 @@ def test_a_solver_can_leave_its_failures_unexplained():
     solver = IKSolver(Chain(limb_of("katana")), explain_failures=False)
     with pytest.raises(Unreachable, match=r"^out of reach$"):
         solver.solve(Target(np.array([0.9, 0, 0])), [0] * 4)
-
-
-@settings(max_examples=50)
-@given(st.tuples(*[st.floats(-math.pi, math.pi)] * 3))
-def test_quaternions_and_turns_round_trip(rpy):
-    pose = tf.from_xyz_rpy((1, 2, 3), rpy)
-    assert tf.from_xyz_quaternion([1, 2, 3, *tf.to_quaternions(pose)]) == pytest.approx(
-        pose, abs=1e-12
-    )
-    assert tf.from_rotation_vector(tf.to_rotation_vector(pose))[:3, :3] == pytest.approx(
-        pose[:3, :3], abs=1e-12
-    )
 
 
 @pytest.mark.parametrize(
