@@ -81,7 +81,7 @@ class Arm:
             return False
         return self.trajectory is None or self.trajectory.rests_from(step_at(now))
 
-    def way(self, now: float, measured: Sequence[float] | None) -> Reservation:
+    def reservation(self, now: float, measured: Sequence[float] | None) -> Reservation:
         """Give what other arms must keep clear of, from the time `now` (s) on.
 
         Args:

@@ -49,6 +49,7 @@ class ArmCoordinator:
 
     Attributes:
         context: What the supervisor shares with its planners.
+        arms: The limbs that are arms now, by name.
         run_in_worker: Runs slow planning; see `WorkerQueue.run`.
         plan_changed: Call it after changing an arm, so that the change is broadcast at once.
     """
@@ -58,25 +59,28 @@ class ArmCoordinator:
         self.run_in_worker = context.worker.run
         self.plan_changed = context.plan_changed
         self._registry = context.registry
-        self._limbs = {limb.name: Arm(limb) for limb in context.robot.limbs}
         self._request_numbers = count(1)
+        self.arms: dict[str, Arm] = {}
+        self.update_arms()
 
     @property
     def now(self) -> float:
         """The master's time (s)."""
         return self.context.now
 
-    @property
-    def arms(self) -> dict[str, Arm]:
-        """The limbs that are arms now, by name."""
-        return {name: self._limbs[name] for name in self.context.limbs_in_role(Role.ARM)}
+    def update_arms(self) -> None:
+        """Bring `arms` into line with the limbs' roles. Call this after a role has changed."""
+        self.arms = {
+            name: self.arms.get(name) or Arm(self.context.robot.limb(name))
+            for name in self.context.limbs_in_role(Role.ARM)
+        }
 
     def arm(self, name: str) -> Arm:
         """Find an arm by its name in any letter case, or raise `BadInput`."""
         name = self.context.robot.limb(name).name
         if name not in self.arms:
             raise BadInput(f"{name} is a leg, and this command is for arms", limb=name)
-        return self._limbs[name]
+        return self.arms[name]
 
     def report(self, arm: Arm) -> LimbReport:
         """Give the arm's latest report, which is empty if its slave has sent none."""
@@ -142,15 +146,15 @@ class ArmCoordinator:
         """
         yield from self._get_approval(motions)
         yield from until(may_start)
-        if any(self._limbs[name].trajectory is None for name in motions):
+        if any(self.arms[name].trajectory is None for name in motions):
             # Look before engaging, so that a refused move leaves a limp arm limp.
             yield from self._first_clear_step(motions, target_object)
         yield from self.engage({name: motion.joints[0] for name, motion in motions.items()})
         step = yield from self._first_clear_step(motions, target_object)
         step = max(step, first_free_step(self.now) + _NOTICE_STEPS)
         for name, motion in motions.items():
-            self._limbs[name].commit(motion, step)
-            self._limbs[name].target_object = target_object
+            self.arms[name].commit(motion, step)
+            self.arms[name].target_object = target_object
         self.plan_changed()
 
     def wait_for_arrival(
@@ -165,7 +169,7 @@ class ArmCoordinator:
         Raises:
             MotionFailed: An arm has ended short of its goal.
         """
-        arms = [self._limbs[name] for name in motions]
+        arms = [self.arms[name] for name in motions]
         while not all(arm.is_at_rest(self.now) for arm in arms):
             watch()
             yield
@@ -196,7 +200,7 @@ class ArmCoordinator:
             Refused: An arm is no longer there.
             MotionFailed: An arm has not confirmed its torque in time.
         """
-        arms = [self._limbs[name] for name in starts]
+        arms = [self.arms[name] for name in starts]
         for arm in arms:
             if arm.differences(self.start_joints(arm), starts[arm.name]).max() > TOLERANCE:
                 message = f"{arm.name} has been moved meanwhile: hold it still, and try again"
@@ -252,7 +256,7 @@ class ArmCoordinator:
     # Asking the slaves
 
     def _get_approval(self, motions: Mapping[str, Motion]) -> Operation[None]:
-        number, arms = next(self._request_numbers), [self._limbs[name] for name in motions]
+        number, arms = next(self._request_numbers), [self.arms[name] for name in motions]
         try:
             for arm in arms:
                 arm.propose(number, motions[arm.name])
@@ -296,15 +300,14 @@ class ArmCoordinator:
     ) -> Operation[int]:
         """Find the first step at which the moves can begin without meeting any arm."""
         moving = [
-            Reservation(
-                self._limbs[name].limb, motion.joints, self._limbs[name].held, target_object
-            )
+            Reservation(self.arms[name].limb, motion.joints, self.arms[name].held, target_object)
             for name, motion in motions.items()
         ]
         nearby = [
             arm
             for arm in self.arms.values()
-            if arm.name not in motions and any(can_meet(way, self._way(arm)) for way in moving)
+            if arm.name not in motions
+            and any(can_meet(own, self._reservation(arm)) for own in moving)
         ]
         if not nearby and len(moving) == 1:
             return 0
@@ -316,14 +319,14 @@ class ArmCoordinator:
         while True:  # Search again if a nearby arm has got a new plan during the search.
             plans = [(arm.trajectory, arm.feed, arm.held) for arm in nearby]
             search = partial(
-                earliest_start, moving, [self._way(arm) for arm in nearby], braking_steps
+                earliest_start, moving, [self._reservation(arm) for arm in nearby], braking_steps
             )
             step = yield from self.run_in_worker(search)
             if plans == [(arm.trajectory, arm.feed, arm.held) for arm in nearby]:
                 return step
 
-    def _way(self, arm: Arm) -> Reservation:
-        return arm.way(self.now, self._registry.joints(arm.name))
+    def _reservation(self, arm: Arm) -> Reservation:
+        return arm.reservation(self.now, self._registry.joints(arm.name))
 
     # Measuring the arrival
 

@@ -4,7 +4,7 @@ An arm does one thing at a time, and different arms do theirs at once. An arm's 
 global frame, which on a walker is the frame of its body.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated
@@ -59,7 +59,7 @@ class _Activity:
     """An operation that is under way, with the arms that it keeps busy."""
 
     state: ArmState
-    arms: Sequence[Arm]
+    arms: Collection[Arm]
     operation: Operation[Result]
     job: Job = field(default_factory=Job)
 
@@ -92,9 +92,9 @@ class ArmPlanner:
         }
 
     @property
-    def arms(self) -> list[Arm]:
+    def arms(self) -> Collection[Arm]:
         """The limbs that are arms now."""
-        return list(self.coordinator.arms.values())
+        return self.coordinator.arms.values()
 
     @property
     def engaged_limbs(self) -> list[str]:
@@ -104,7 +104,7 @@ class ArmPlanner:
     def excused_limbs(self) -> list[str]:
         return [arm.name for arm in self.arms if arm.homing is not None]
 
-    def begin(self, state: ArmState, arms: Sequence[Arm], operation: Operation[Result]) -> Job:
+    def begin(self, state: ArmState, arms: Collection[Arm], operation: Operation[Result]) -> Job:
         """Start an operation, and give the job that ends with it.
 
         Args:
@@ -116,7 +116,10 @@ class ArmPlanner:
             Refused: One of the arms is busy, or has yet to come to rest.
         """
         for arm in arms:
-            self._require_free(arm)
+            is_busy = self._activity_of(arm) not in (None, ArmState.STOPPING)
+            if is_busy or not arm.is_at_rest(self._context.now) or self._halted_at is not None:
+                message = f"{arm.name} is {self._state_of(arm)}: wait, or `stop` it first"
+                raise Refused(message, limb=arm.name)
         # An arm that has braked and is only settling may be given new work.
         self._activities = [other for other in self._activities if not {*other.arms} & {*arms}]
         self._activities.append(activity := _Activity(state, arms, operation))
@@ -127,7 +130,8 @@ class ArmPlanner:
         self._tracking.step(self._context.now)
         for activity in list(self._activities):
             self._advance(activity)
-        if self._failure is None and not any(map(self._is_braking, self.arms)):
+        is_stopping = self._stop_jobs or self._halted_at is not None
+        if is_stopping and self._failure is None and not any(map(self._is_braking, self.arms)):
             while self._stop_jobs:
                 self._stop_jobs.pop().end({})
             if self._halted_at is not None and not self._is_retreating(self._halted_at):
@@ -218,12 +222,6 @@ class ArmPlanner:
         return self.begin(state, [arm], make_operation(arm))
 
     # Activities
-
-    def _require_free(self, arm: Arm) -> None:
-        is_busy = self._activity_of(arm) not in (None, ArmState.STOPPING)
-        if is_busy or not arm.is_at_rest(self._context.now) or self._halted_at is not None:
-            message = f"{arm.name} is {self._state_of(arm)}: wait, or `stop` it first"
-            raise Refused(message, limb=arm.name)
 
     def _advance(self, activity: _Activity) -> None:
         try:

@@ -62,6 +62,8 @@ class Trajectory:
 
     def window(self, first: int, count: int) -> Array:
         """Give `count` targets from step `first` on. Before the start, the first target holds."""
+        if self.rests_from(first):  # A shortcut for what most frame messages ask.
+            return self.loop.repeat(count, axis=0)
         index = np.maximum(np.arange(first, first + count) - self.start, 0)
         in_lead = index < len(self.lead)
         loop_index = (index[~in_lead] - len(self.lead)) % len(self.loop)

@@ -29,10 +29,11 @@ class PlannerSet:
     def __init__(self, context: PlanningContext, gaits_folder: Path) -> None:
         self._context = context
         self._legs: WalkingPlanner | None = None
+        self._arms: TaskPlanner | None = None
         self._planners: dict[Role, Planner] = {}
         if context.limbs_in_role(Role.LEG):
             self._legs = self._planners[Role.LEG] = WalkingPlanner(context, gaits_folder, self.stop)
-        self._ensure_arm_planner()
+        self._update_arm_planner()
         self._sequences = sequences = SequenceRunner(context, self)
         self._handlers = {
             "hold": Handler(self._hold),
@@ -114,13 +115,16 @@ class PlannerSet:
         if role is not (present_role := self._context.roles[limb.name]):
             self._planners[present_role].release(limb.name)
             self._context.roles[limb.name] = role
-            self._ensure_arm_planner()
+            self._update_arm_planner()
             self._context.plan_changed()
 
-    def _ensure_arm_planner(self) -> None:
-        """Make the arms' planner once a limb needs it, and put it ahead of the legs' planner."""
-        if Role.ARM not in self._planners and self._context.limbs_in_role(Role.ARM):
-            self._planners = {Role.ARM: TaskPlanner(self._context), **self._planners}
+    def _update_arm_planner(self) -> None:
+        """Tell the arms' planner of a change of roles, or make it once a limb needs it."""
+        if self._arms is not None:
+            self._arms.coordinator.update_arms()
+        elif self._context.limbs_in_role(Role.ARM):
+            self._arms = TaskPlanner(self._context)
+            self._planners = {Role.ARM: self._arms, **self._planners}  # It goes ahead of the legs'.
 
     def _hold(self, request: Request) -> Result:
         """Renew the client's lease with every planner, and refuse only if it has none at all."""
