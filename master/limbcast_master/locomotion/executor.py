@@ -13,7 +13,6 @@ from limbcast_master.estimation.limb_registry import TORQUE_TIMEOUT
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.arrival_check import legs_have_arrived
 from limbcast_master.locomotion.footwork import join_paths
-from limbcast_master.locomotion.joint_approach import PAUSE_STEPS
 from limbcast_master.locomotion.leg_selection import LegSelection
 from limbcast_master.locomotion.plan import BRAKING_STEPS, WalkPlan
 from limbcast_master.planning.context import PlanningContext
@@ -193,7 +192,7 @@ class PlanExecutor:
     def _wait_for_torque(self, approach: Trajectory, since: float) -> None:
         """Put the whole plan off until every leg is under torque, so that none drags another."""
         now, registry = self._context.now, self._context.registry
-        delay = max(first_free_step(now) - (approach.start + PAUSE_STEPS), 0)
+        delay = max(first_free_step(now) - (approach.start + moves.PAUSE_STEPS), 0)
         self._plan = self.plan.delayed(delay)
         self._joint_moves = {leg: move.delayed(delay) for leg, move in self._joint_moves.items()}
         late = [leg for leg in self._legs.walker.names if not registry.is_following(leg, since)]

@@ -14,7 +14,7 @@ from limbcast_master.locomotion.gait_loader import GaitSource, load_gait
 from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.jobs import Job, Result
-from limbcast_master.planning.operations import Operation
+from limbcast_master.planning.operations import Operation, advance
 from limbcast_master.planning.trajectory import COMMITTED_SECONDS, first_free_step, step_at
 from limbcast_master.planning.worker import GAIT_TIMEOUT
 from limbcast_shared.errors import LimbcastError, Refused
@@ -116,16 +116,14 @@ class GaitRequestQueue:
         """Decide the request that the worker has planned, and hand it the next one."""
         while self._pending:
             self._operation = self._operation or self._plan_newest()
-            try:
-                next(self._operation)
+            if (outcome := advance(self._operation)) is None:
                 return
-            except StopIteration as end:
-                request, _ = self._pending[self._submitted_count - 1]
-                self._end_submitted(self._accept(request, end.value))
-            except LimbcastError as error:
-                request, _ = self._pending[self._submitted_count - 1]
-                self._end_submitted(error)
-                self._reject(request, error)
+            request, _ = self._pending[self._submitted_count - 1]
+            if isinstance(outcome, LimbcastError):
+                self._end_submitted(outcome)
+                self._reject(request, outcome)
+            else:
+                self._end_submitted(self._accept(request, outcome))
 
     def _end_submitted(self, outcome: Result | LimbcastError) -> None:
         for _, job in self._pending[: self._submitted_count]:

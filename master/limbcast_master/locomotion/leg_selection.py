@@ -5,7 +5,7 @@ import numpy as np
 from limbcast_gaits import missing_legs
 from limbcast_gaits.walker import Walker, joints_of, legs_of
 from limbcast_master.locomotion.footwork import sitting_feet
-from limbcast_master.locomotion.joint_approach import slow_move
+from limbcast_master.locomotion.moves import joint_space_move
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.trajectory import Trajectory
 from limbcast_shared.errors import BadInput
@@ -71,5 +71,5 @@ class LegSelection:
         tucks: dict[str, Trajectory] = {}
         for leg, goal in zip(legs_of(self._all_legs), folded, strict=True):
             if leg.name in self.spare_legs and not registry.fault(leg.name, self._context.now):
-                tucks |= slow_move([leg], np.array([registry.joints(leg.name)]), goal, step)
+                tucks |= joint_space_move([leg], np.array([registry.joints(leg.name)]), goal, step)
         return tucks

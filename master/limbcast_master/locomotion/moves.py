@@ -4,10 +4,14 @@ Most of them take the present plan and the step at which to leave it, and give t
 follows. They raise `Refused` if the robot cannot make the move.
 """
 
+import math
+
 import numpy as np
 
+from limbcast_gaits.cycle import STEP
 from limbcast_gaits.feasibility import MAX_SPEED_RATIO, find_violation, speed_ratios
 from limbcast_gaits.walker import (
+    Leg,
     Posture,
     Walker,
     belly_height,
@@ -25,12 +29,15 @@ from limbcast_master.locomotion.footwork import (
     straight_path,
 )
 from limbcast_master.locomotion.gait_blending import blend
-from limbcast_master.locomotion.joint_approach import PAUSE_STEPS, slow_move
 from limbcast_master.locomotion.plan import WalkPlan, set_feet_down
 from limbcast_master.planning.trajectory import Trajectory
 from limbcast_shared.errors import Refused
-from limbcast_shared.transforms import Array
+from limbcast_shared.transforms import Array, smoothstep
 
+PAUSE_STEPS = 8
+"""Steps of rest around the approach, for slaves to switch the torque on and to catch up."""
+_PEAK_SPEED = math.radians(45)  # Per second.
+_PEAK_PER_MEAN_SPEED = 1.5  # Of a smoothstep.
 _CONTACT_TOLERANCE = 0.015  # Metres. Measured feet this close to the lowest one may carry weight.
 _LIMIT_INSET = 1e-3  # Radians inside a joint's limits, where rounding puts no foot out of reach.
 
@@ -98,9 +105,33 @@ def get_up(
     if path is None:
         sitting = sitting_feet(walker)
         path = straight_path(walker, sitting, sitting if stay_down else walker.stance)
-    approach = slow_move(legs_of(walker), measured, joints_of(walker, path[0]), step)
+    approach = joint_space_move(legs_of(walker), measured, joints_of(walker, path[0]), step)
     start = max(approach[walker.names[0]].end, earliest) + PAUSE_STEPS
     return approach, WalkPlan.once(start, path, np.array([Posture()]))
+
+
+def joint_space_move(
+    legs: list[Leg], measured: Array, goal: Array, step: int
+) -> dict[str, Trajectory]:
+    """Plan the slow move with which legs leave a pose that the master did not plan.
+
+    It is sent as joint positions, because from such a pose a point would leave the IK branch open.
+
+    Args:
+        legs: The legs that move.
+        measured: Where their joints are (rad), shaped (legs, 3).
+        goal: Where their joints are to go.
+        step: When the move begins, with a pause of `PAUSE_STEPS`.
+
+    Returns:
+        Each leg's joint positions over time, by its name.
+    """
+    speeds = np.minimum(np.array([leg.chain.speed for leg in legs]) / 2, _PEAK_SPEED)
+    seconds = _PEAK_PER_MEAN_SPEED * (np.abs(goal - measured) / speeds).max()
+    count = math.ceil(seconds / STEP) + 1
+    progress = smoothstep(np.arange(-PAUSE_STEPS, count + 1) / count)
+    joints = measured + progress[:, None, None] * (goal - measured)
+    return {leg.name: Trajectory.once(step, joints[:, index]) for index, leg in enumerate(legs)}
 
 
 def _path_from_feet(walker: Walker, measured: Array) -> Array | None:

@@ -19,7 +19,7 @@ from limbcast_master.manipulation.tracking import TrackingCommands
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.interface import FrameContent, Handler, Request
 from limbcast_master.planning.jobs import Job, Result
-from limbcast_master.planning.operations import MotionFailed, Operation
+from limbcast_master.planning.operations import MotionFailed, Operation, advance
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import MAX_LIMBS
@@ -116,10 +116,7 @@ class ArmPlanner:
             Refused: One of the arms is busy, or has yet to come to rest.
         """
         for arm in arms:
-            is_busy = self._activity_of(arm) not in (None, ArmState.STOPPING)
-            if is_busy or not arm.is_at_rest(self._context.now) or self._halted_at is not None:
-                message = f"{arm.name} is {self._state_of(arm)}: wait, or `stop` it first"
-                raise Refused(message, limb=arm.name)
+            self._require_free(arm)
         # An arm that has braked and is only settling may be given new work.
         self._activities = [other for other in self._activities if not {*other.arms} & {*arms}]
         self._activities.append(activity := _Activity(state, arms, operation))
@@ -223,17 +220,18 @@ class ArmPlanner:
 
     # Activities
 
+    def _require_free(self, arm: Arm) -> None:
+        is_busy = self._activity_of(arm) not in (None, ArmState.STOPPING)
+        if is_busy or not arm.is_at_rest(self._context.now) or self._halted_at is not None:
+            message = f"{arm.name} is {self._state_of(arm)}: wait, or `stop` it first"
+            raise Refused(message, limb=arm.name)
+
     def _advance(self, activity: _Activity) -> None:
-        try:
-            next(activity.operation)
-            return
-        except StopIteration as end:
-            activity.job.end(end.value)
-        except LimbcastError as error:
-            activity.job.end(error)
-            if isinstance(error, MotionFailed):
-                self._failure = self._failure or error
-        self._activities.remove(activity)
+        if (outcome := advance(activity.operation)) is not None:
+            activity.job.end(outcome)
+            self._activities.remove(activity)
+        if isinstance(outcome, MotionFailed):
+            self._failure = self._failure or outcome
 
     def _cancel_activities(self, cause: LimbcastError | None = None) -> None:
         """Close every operation. Without a cause, the supervisor ends the jobs with its own."""

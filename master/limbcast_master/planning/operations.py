@@ -7,7 +7,7 @@ step. It is cancelled by closing it.
 from collections.abc import Callable, Generator
 from typing import TypeVar
 
-from limbcast_shared.errors import Fault
+from limbcast_shared.errors import Fault, LimbcastError
 
 T = TypeVar("T")
 Operation = Generator[None, None, T]
@@ -22,3 +22,14 @@ def until(condition: Callable[[], bool]) -> Operation[None]:
     """Wait until the condition holds. If it holds already, no step passes."""
     while not condition():
         yield
+
+
+def advance(operation: Operation[T]) -> T | LimbcastError | None:
+    """Resume an operation for one step. Give its result or its error, or None if it goes on."""
+    try:
+        return next(operation)
+    except StopIteration as end:
+        result: T = end.value
+        return result
+    except LimbcastError as error:
+        return error

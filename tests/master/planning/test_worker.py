@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 
 from limbcast_master.planning import worker
+from limbcast_master.planning.operations import advance
 from limbcast_master.planning.worker_queue import WorkerQueue
 from limbcast_shared.errors import Fault
 from support import wait_for
@@ -20,12 +21,7 @@ def outcome_of(process_worker, call):
 
     def step():
         queue.step(0)
-        try:
-            return next(operation)
-        except StopIteration as end:
-            return end.value
-        except Fault as fault:
-            return fault
+        return advance(operation)
 
     return wait_for(step)
 
