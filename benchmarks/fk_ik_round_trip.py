@@ -20,7 +20,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from bringup_support import run
-from limbcast.cli.kinematics import joints_out, metres, orientation
+from limbcast.cli.options import joints_in_user_units, parse_orientation, parse_point
 from limbcast_master.manipulation.move_planning import solve_goal
 from limbcast_shared.errors import Unreachable
 from limbcast_shared.files.robot.loader import built_in_names, load_robot
@@ -45,9 +45,9 @@ def robot_file(arm, folder):
 def move_ends(limb, options):
     """The joints at which the master would end a `move` with these options, as users type them."""
     xyz, rpy = (option.partition("=")[2] for option in options)
-    goal = Goal(xyz=metres("--xyz", xyz), rpy=orientation(rpy, None)[0])
+    goal = Goal(xyz=parse_point("--xyz", xyz), rpy=parse_orientation(rpy, None)[0])
     ends = solve_goal(limb, np.array(limb.rest_joints), goal)["solutions"]
-    return [joints_out(limb, end) for end in ends]
+    return [joints_in_user_units(limb, end) for end in ends]
 
 
 def round_trips(robot, route, count):

@@ -9,25 +9,23 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import limbcast
-from limbcast.cli.kinematics import (
+from limbcast.cli.options import (
     JOINTS_HELP,
+    MM,
     Approach,
     Arm,
     Branch,
-    Rpy,
-    joints_in,
-    joints_out,
-    metres,
-    mixed_units,
-    orientation,
-)
-from limbcast.cli.options import (
-    MM,
     Force,
     Json,
     Master,
+    Rpy,
     format_numbers,
     format_with_units,
+    joints_in_user_units,
+    mixed_units,
+    parse_joints,
+    parse_orientation,
+    parse_point,
     print_json,
 )
 from limbcast_shared.errors import BadInput
@@ -68,14 +66,14 @@ def move(
 
     if (xyz is None) == (joints is None):
         raise BadInput("give either --xyz or --joints")
-    position = None if xyz is None else metres("--xyz", xyz)
-    angles, direction = orientation(rpy, approach)
+    position = None if xyz is None else parse_point("--xyz", xyz)
+    angles, direction = parse_orientation(rpy, approach)
     with limbcast.connect(master) as robot:
         arm = arm_of(robot, limb)
         arrival = robot.move(
             position,
             angles,
-            joints=None if joints is None else joints_in(arm, "--joints", joints),
+            joints=None if joints is None else parse_joints(arm, "--joints", joints),
             approach=direction,
             roll=None if roll is None else math.radians(roll),
             linear=linear,
@@ -218,7 +216,7 @@ def _enter_presses() -> Iterator[None]:
 
 def _print_arrival(arm: "Limb", arrival: MoveResult, *, json: bool) -> None:
     xyz_mm = [round(value / MM, 3) for value in arrival["xyz"]]
-    joints = [round(value, 3) for value in joints_out(arm, arrival["joints"])]
+    joints = [round(value, 3) for value in joints_in_user_units(arm, arrival["joints"])]
     miss_mm = round(arrival["miss"] / MM, 3)
     if json:
         report = {"xyz_mm": xyz_mm, "joints_deg": joints, "miss_mm": miss_mm}

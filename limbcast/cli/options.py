@@ -3,11 +3,14 @@
 import json
 import math
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from limbcast_shared.errors import BadInput
+
+if TYPE_CHECKING:
+    from limbcast_shared.model.robot import Limb
 
 MM = 1e-3
 """A millimetre, in metres."""
@@ -28,6 +31,15 @@ Physics = Annotated[
     bool | None,
     typer.Option("--physics/--no-physics", help="Use MuJoCo. By default, if it is installed."),
 ]
+JOINTS_HELP = "Joint positions in degrees, or in millimetres for joints that slide."
+Rpy = Annotated[
+    str | None, typer.Option(metavar="R,P,Y", help="The orientation, in degrees about x, y and z.")
+]
+Approach = Annotated[
+    str | None, typer.Option(metavar="X,Y,Z", help="Only the way the tool points: 0,0,-1 is down.")
+]
+Branch = Annotated[str | None, typer.Option(metavar="NAME", help="Only this configuration.")]
+Arm = Annotated[str | None, typer.Option(metavar="NAME", help="The arm, if there are several.")]
 
 
 def parse_numbers(option: str, text: str, count: int) -> list[float]:
@@ -43,6 +55,38 @@ def parse_numbers(option: str, text: str, count: int) -> list[float]:
     if len(values) != count or not all(map(math.isfinite, values)):
         raise BadInput(f"{option} takes {count} numbers with commas between them, not {text!r}")
     return values
+
+
+def parse_point(option: str, text: str) -> list[float]:
+    """Read a point that is typed in millimetres, and give it in metres."""
+    return [value * MM for value in parse_numbers(option, text, 3)]
+
+
+def parse_orientation(
+    rpy: str | None, approach: str | None
+) -> tuple[list[float] | None, list[float] | None]:
+    """Read the options `--rpy` and `--approach`, as radians and as a vector."""
+    return (
+        None if rpy is None else list(map(math.radians, parse_numbers("--rpy", rpy, 3))),
+        None if approach is None else parse_numbers("--approach", approach, 3),
+    )
+
+
+def parse_joints(limb: "Limb", option: str, text: str) -> list[float]:
+    """Read joints that are typed in degrees or millimetres, and give them in SI units."""
+    values = zip(limb.joints, parse_numbers(option, text, len(limb.joints)), strict=True)
+    return [value * joint.unit for joint, value in values]
+
+
+def joints_in_user_units(limb: "Limb", positions: Sequence[float]) -> list[float]:
+    """Convert joints from SI units to degrees, or to millimetres if they slide."""
+    return [value / joint.unit for joint, value in zip(limb.joints, positions, strict=True)]
+
+
+def mixed_units(limb: "Limb") -> list[str] | None:
+    """Give each joint's unit, "deg" or "mm", if any joint slides. None if all of them turn."""
+    units = ["mm" if joint.prismatic else "deg" for joint in limb.joints]
+    return units if "mm" in units else None
 
 
 def print_json(result: dict[str, Any]) -> None:

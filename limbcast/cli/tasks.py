@@ -9,7 +9,6 @@ from typing import Annotated, Any, cast
 import typer
 
 import limbcast
-from limbcast.cli.kinematics import metres
 from limbcast.cli.options import (
     MM,
     Json,
@@ -17,6 +16,7 @@ from limbcast.cli.options import (
     format_numbers,
     format_table,
     parse_numbers,
+    parse_point,
     print_json,
 )
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
@@ -77,7 +77,7 @@ def pick(
     """Pick up one ball or box."""
     if (ball is None) == (box is None):
         raise BadInput("give either --ball or --box")
-    at, turn = tuple(metres("--xyz", xyz)), math.radians(yaw)
+    at, turn = tuple(parse_point("--xyz", xyz)), math.radians(yaw)
     if field is not None:
         x, y, heading = parse_numbers("--field", field, 3)
         at = limbcast.Task.from_field(at, (x * MM, y * MM, math.radians(heading)))
@@ -86,8 +86,8 @@ def pick(
     if box is None:
         task.ball("object", at, (ball or 0) * MM)
     else:
-        task.box("object", at, metres("--box", box), yaw=turn)
-    task.pick("object", to=None if to is None else metres("--to", to), limb=limb)
+        task.box("object", at, parse_point("--box", box), yaw=turn)
+    task.pick("object", to=None if to is None else parse_point("--to", to), limb=limb)
     _carry_out(task, master, robot, dry_run=dry_run, place=place, json=json)
 
 

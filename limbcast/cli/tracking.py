@@ -8,8 +8,18 @@ from typing import Annotated, Any
 import typer
 
 import limbcast
-from limbcast.cli.kinematics import Arm, joints_in, joints_out, mixed_units
-from limbcast.cli.options import MM, Json, RobotName, format_numbers, format_with_units, print_json
+from limbcast.cli.options import (
+    MM,
+    Arm,
+    Json,
+    RobotName,
+    format_numbers,
+    format_with_units,
+    joints_in_user_units,
+    mixed_units,
+    parse_joints,
+    print_json,
+)
 from limbcast_shared.errors import BadInput
 
 app = typer.Typer()
@@ -109,10 +119,10 @@ def best_pose(
     from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
 
     arm = select_arm(load_robot(robot), limb)
-    start = arm.rest_joints if near is None else joints_in(arm, "--near", near)
+    start = arm.rest_joints if near is None else parse_joints(arm, "--near", near)
     search = StartPoseSearch(Chain(arm))
     best = search.best(start)
-    joints = joints_out(arm, best.tolist())
+    joints = joints_in_user_units(arm, best.tolist())
     share = 100 * search.rate(np.array(start)).value / search.rate(best).value
     if json:
         print_json({"joints_deg": joints, "start_percent": share})
