@@ -34,6 +34,9 @@ _PLANNED_CLEARANCE = ARM_CLEARANCE + 0.002  # A little more than is asked when t
 _STEP_OVERHEAD = 0.35  # Seconds around each step, for asking the slaves and hearing of the arrival.
 _MAX_DETOURS = 6  # Routes that are tried round another arm, before that one is asked to make way.
 _PARKING_TURNS = np.array([0, 45, -45, 90, -90, 135, -135])  # Degrees, or millimetres.
+# An arm parks this far inside its joint limits, in the same units. A joint overshoots a little, and
+# just beyond a limit may lie its encoder's seam, which is a fault.
+_PARKING_MARGIN = 5
 
 
 class ScheduleBuilder:
@@ -281,8 +284,10 @@ class ScheduleBuilder:
         present, chain, home_turn = self.joints[arm.name], shape_of(arm).chain, arm.rest_joints[0]
         outer_joints = folded(arm, present)[1:]
         yield (present + np.append(home_turn, outer_joints)) / 2
+        margin = _PARKING_MARGIN * chain.units[0]
         for turn in [*(present[0] + _PARKING_TURNS * arm.joints[0].unit), home_turn]:
-            yield np.clip(np.append(turn, outer_joints), chain.lower, chain.upper)
+            inside = np.clip(turn, chain.lower[0] + margin, chain.upper[0] - margin)
+            yield np.clip(np.append(inside, outer_joints), chain.lower, chain.upper)
 
     def _volume(self, arm: Limb, joints: Array, target_object: str | None = None) -> SweptVolume:
         return SweptVolume(arm, joints, self.held.get(arm.name), target_object, lag_steps(arm))

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import pick_scenes
 from arm_support import HOBBY, SCARA, UR5, built_in, plan_at_home
 from limbcast.client.task_builder import Task, spec_of
 from limbcast_master.manipulation.arm_conflicts import Encounter
@@ -79,6 +80,12 @@ def test_no_contact_that_mujoco_sees_escapes_the_check():
         touching, cleared = touching + contact, cleared + (not crosses)
     assert touching > 3
     assert cleared > 10
+
+
+def test_an_arm_that_makes_way_stops_short_of_its_joint_limit():
+    steps = planned(EUROBOT, pick_scenes.scene(pick_scenes.EUROBOT, 1)).steps
+    turns = [step.motions["right"].joints[-1, 0] for step in steps if step.action == "make way"]
+    assert 170 < np.degrees(np.abs(turns).max()) < 178
 
 
 def test_a_wall_is_flown_over():
