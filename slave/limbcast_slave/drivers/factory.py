@@ -1,4 +1,4 @@
-"""Builds the driver that a robot file names, for the limbs that share one port."""
+"""Works out which limbs share a port, and builds the driver that the robot file names for them."""
 
 from collections.abc import Callable, Sequence
 
@@ -30,8 +30,8 @@ def open_driver(
     if not any(family_of(limb).has_port for limb in limbs):
         return driver_class(limbs)
     if port is None:
-        raise missing_port(limbs[0])
-    check_shared_port(limbs, port)
+        raise _missing_port(limbs[0])
+    _check_shared_port(limbs, port)
     line = connect(port, limbs[0].bus.baud)
     try:
         return driver_class(limbs, line)
@@ -40,13 +40,36 @@ def open_driver(
         raise
 
 
-def missing_port(limb: Limb) -> BadInput:
+def assign_ports(limbs: Sequence[Limb], ports: Sequence[str]) -> dict[str, list[Limb]]:
+    """Group limbs by their port.
+
+    Args:
+        limbs: The limbs.
+        ports: One port for all limbs, or one for each. If there is none, the file's are used.
+
+    Raises:
+        BadInput: A limb has no port, or some limbs cannot share theirs.
+    """
+    if len(ports) not in (0, 1, len(limbs)):
+        raise BadInput(f"give one --port for all {len(limbs)} limbs, or one for each")
+    by_port: dict[str, list[Limb]] = {}
+    for index, limb in enumerate(limbs):
+        port = ports[index % len(ports)] if ports else limb.bus.port
+        if port is None:
+            raise _missing_port(limb)
+        by_port.setdefault(port, []).append(limb)
+    for port, sharing in by_port.items():
+        _check_shared_port([limb.with_tool_as_joint() for limb in sharing], port)
+    return by_port
+
+
+def _missing_port(limb: Limb) -> BadInput:
     """Make the error for a limb that needs a port and has none."""
     cause = f"{limb.name} has no port: pass --port, or set `port` in the robot file"
     return BadInput(cause, limb=limb.name)
 
 
-def check_shared_port(limbs: Sequence[Limb], port: str) -> None:
+def _check_shared_port(limbs: Sequence[Limb], port: str) -> None:
     """Raise `BadInput` unless these limbs, with their tools as joints, can share one port."""
     if len({(limb.bus.driver, limb.bus.baud) for limb in limbs}) > 1:
         raise BadInput(f"the limbs on {port} differ in driver or baud rate: give each its own port")

@@ -1,7 +1,7 @@
 """The servo models, each chosen by its name in a robot file or by the number that it reports."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
@@ -21,6 +21,8 @@ from limbcast_shared.model.robot import Servo
 
 RPM = math.tau / 60
 """One revolution per minute, in rad/s."""
+_SLOPES = (2, 4, 8, 16, 32, 64, 128)
+"""Counts. An AX rounds its Compliance Slope down to one of these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,19 +88,28 @@ class ServoModel:
         """The lowest and the highest servo angle (rad)."""
         return self.angle(0), self.angle(self.max_count)
 
+    def proportional_band(self, register: Callable[[str], int]) -> float:
+        """Give the position error (rad) at which the servo reaches full drive.
+
+        Args:
+            register: Gives the value of a register, by its name.
+        """
+        if self.gain_scale is None:
+            slope = max(register("cw_slope"), register("ccw_slope"), _SLOPES[0])
+            return max(step for step in _SLOPES if step <= slope) * self.count_angle
+        gain = register("p_gain")
+        return self.gain_scale / gain * self.count_angle if gain else math.inf
+
     def spec(self) -> ServoSpec:
         """Give the data sheet, with the stiffness that the factory's gains give."""
-        if self.gain_scale is None:
-            counts_to_full_drive = float(self.registers["cw_slope"].default)
-        else:
-            counts_to_full_drive = self.gain_scale / self.registers["p_gain"].default
+        band = self.proportional_band(lambda name: self.registers[name].default)
         return ServoSpec(
             name=self.name,
             aliases=self.aliases,
             stall_torque=self.stall_torque,
             free_speed=self.free_speed,
             travel=self.travel,
-            stiffness=self.stall_torque / (counts_to_full_drive * self.count_angle),
+            stiffness=self.stall_torque / band,
         )
 
     def angle(self, count: int) -> float:

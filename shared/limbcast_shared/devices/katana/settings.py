@@ -1,7 +1,7 @@
 """What a robot file says about a Katana's motors, and how encoder counts relate to joint angles."""
 
 import math
-from typing import Annotated
+from typing import Annotated, cast
 
 from pydantic import Field
 
@@ -47,7 +47,8 @@ def motor_settings(servo: Servo) -> MotorSettings:
 
 def counts_per_radian(servo: Servo) -> float:
     """Give the scale of a motor's encoder."""
-    return motor_settings(servo).counts_per_turn / math.tau
+    # This runs many times in each tick, so it does not validate all the settings again.
+    return cast(float, servo.settings["counts_per_turn"]) / math.tau
 
 
 def count_of(servo: Servo, angle: float) -> int:

@@ -9,25 +9,14 @@ from limbcast_sim.devices.motor import Motor
 
 _ENDLESS = 1e6
 """Radians. A motor knows only position goals, so one that is to spin gets a goal this far away."""
-_SLOPES = (2, 4, 8, 16, 32, 64, 128)
-"""Counts. An AX rounds its Compliance Slope down to one of these."""
 _PROFILE_TIME_UNIT = 0.001
-
-
-def proportional_band(model: ServoModel, table: ControlTable) -> float:
-    """Give the position error, in radians, at which the servo reaches full drive."""
-    if model.gain_scale is None:
-        slope = max(table["cw_slope"], table["ccw_slope"], _SLOPES[0])
-        return max(step for step in _SLOPES if step <= slope) * model.count_angle
-    if table["p_gain"] == 0:
-        return math.inf
-    return model.gain_scale / table["p_gain"] * model.count_angle
+"""Seconds per unit of Profile Velocity, where the profile is time-based."""
 
 
 def command_motor(model: ServoModel, table: ControlTable, encoder: Encoder, motor: Motor) -> None:
     """Set the motor's goal, speed limit, stiffness and strength from the control table."""
     mode = table.operating_mode()
-    motor.band = proportional_band(model, table)
+    motor.band = model.proportional_band(lambda name: table[name])
     motor.strength = _strength(model, table, mode) if table["torque_enable"] else 0.0
     if mode in (OperatingMode.VELOCITY, OperatingMode.CURRENT, OperatingMode.PWM):
         velocity = encoder.direction * _shaft_velocity(model, table, mode)

@@ -3,7 +3,6 @@
 import math
 import struct
 from collections.abc import Mapping, Sequence
-from enum import Enum, auto
 
 from limbcast_shared.devices.katana import protocol as katana
 from limbcast_shared.devices.katana.protocol import (
@@ -35,26 +34,15 @@ _START_SPLINES = "\xc7"  # The opcode.
 _WAIT_FOR_MORE_SPLINES = 2  # In the first byte of its data.
 
 
-class VersionQuery(Enum):
-    """What becomes of a request for a motor board's firmware version."""
-
-    ANSWERED = auto()
-    REFUSED = auto()
-    """The reply has a zero in place of the motor's number."""
-    IGNORED = auto()
-    """There is no reply."""
-
-
 class KatanaEmulator(Emulator):
     """The arm, as its serial line shows it.
 
-    To inject faults, set `faults` or `version_query`, call `power_cycle`, set an axis `crashed`,
-    or take one out of `axes`.
+    To inject faults, set `faults`, call `power_cycle`, set an axis `crashed`, or take one out of
+    `axes`.
 
     Attributes:
         profile: The firmware that it plays.
         axes: The motor boards, by motor number.
-        version_query: How it treats a request for a motor board's version.
     """
 
     def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
@@ -63,7 +51,6 @@ class KatanaEmulator(Emulator):
         self._limb = limb = limbs[0]
         self.profile = profile_of(limb.servos[0].model)
         super().__init__(limbs, motors)
-        self.version_query = VersionQuery.ANSWERED
         self._slave_version = self.profile.motor_board_version or _slave_version_for(limb)
         self.axes: dict[int, MotorBoard] = {}
         for servo, motor in zip(limb.servos, motors[limb.name], strict=True):
@@ -170,10 +157,6 @@ class KatanaEmulator(Emulator):
                     for axis in self.axes.values():
                         axis.start_splines()
                 return b"\x01"
-            case "V" if (
-                data[1] == MotorQuery.VERSION and self.version_query != VersionQuery.ANSWERED
-            ):
-                return bytes(12) if self.version_query == VersionQuery.REFUSED else None
             case "E":
                 return self._sensors() if data[0] == katana.SENSOR_BOARD else bytes(17)
             case "N":

@@ -15,7 +15,7 @@ from limbcast_shared.files.robot.loader import BUILT_IN, load_robot, parse_robot
 from limbcast_shared.files.text_files import edit_text
 from limbcast_shared.model.robot import Limb, Servo
 from limbcast_slave.drivers.bringup.interface import Ask, Say
-from limbcast_slave.drivers.bringup.wiring import assign_ports
+from limbcast_slave.drivers.factory import assign_ports
 
 
 def calibrate_robot(robot: str, ports: Sequence[str], only: str | None, ask: Ask, say: Say) -> None:

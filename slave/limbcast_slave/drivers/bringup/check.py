@@ -9,8 +9,7 @@ from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_slave.drivers.bringup.interface import LineReport
-from limbcast_slave.drivers.bringup.wiring import assign_ports
-from limbcast_slave.drivers.factory import open_driver
+from limbcast_slave.drivers.factory import assign_ports, open_driver
 
 DRIVER_TIMEOUT = 15.0
 """Seconds that a driver gets to find its devices, or to give up on them."""

@@ -169,15 +169,6 @@ def test_the_elbows_scale_is_that_of_the_slave_firmware(version, counts_per_turn
     assert bench.state(3)[0] == counts_per_turn / 4
 
 
-def test_the_version_query_can_fail():
-    bench, query = Bench(K300), bytes.fromhex(facts.KNI_REQUESTS["slave_version"])
-    outcomes = type(bench.device.version_query)
-    bench.device.version_query = outcomes.REFUSED
-    assert bench.send(query) == with_crc(b"v" + bytes(12))
-    bench.device.version_query = outcomes.IGNORED
-    assert bench.send(query) == b""
-
-
 def test_knis_spline_runs_once_it_is_started():
     bench = Bench(K300)
     set_target(bench, 1, 1000)

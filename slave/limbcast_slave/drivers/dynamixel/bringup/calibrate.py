@@ -13,7 +13,7 @@ from limbcast_shared.model.robot import Limb, Servo
 from limbcast_slave.drivers.bringup import reference_pose as poses
 from limbcast_slave.drivers.bringup.interface import Ask, Say
 from limbcast_slave.drivers.dynamixel import diagnostics
-from limbcast_slave.drivers.dynamixel.bringup.probe import TRIES, PortProbe
+from limbcast_slave.drivers.dynamixel.bringup.probe import TRIES, PortProbe, read_registers
 from limbcast_slave.drivers.dynamixel.bus import ServoBus
 from limbcast_slave.drivers.dynamixel.safe_range import homing_offset
 from limbcast_slave.drivers.joint_servo import JointServo, joint_servos
@@ -124,7 +124,6 @@ def _servo_angle(bus: ServoBus, servo: Servo) -> float:
 
 
 def _read(bus: ServoBus, servo: Servo, name: str) -> int:
-    for _ in range(TRIES):
-        if answer := bus.read(servo.id, servo_model(servo.model), [name]):
-            return answer.values[name]
+    if values := read_registers(bus, servo.id, servo_model(servo.model), [name]):
+        return values[name]
     raise Fault(f"servo {servo.id} stopped answering: check its cable, and calibrate again")

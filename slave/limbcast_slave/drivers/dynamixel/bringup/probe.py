@@ -160,16 +160,20 @@ class PortProbe:
             # Noise comes whoever is asked. A collision comes every time, and only for this id.
             every_time = all(bus.any_response([servo_id], protocol) for _ in range(TRIES))
             return garbled if every_time and not bus.any_response([], protocol) else None
-        identity = pong.values or _read(bus, servo_id, _ANY_MODEL[protocol], ["model_number"])
+        identity = pong.values or read_registers(
+            bus, servo_id, _ANY_MODEL[protocol], ["model_number"]
+        )
         found = ServoInfo(
             servo_id, protocol, baud, model_number=identity.get("model_number"), status=pong.status
         )
         if found.model is None:
             return found
-        values = _read(bus, servo_id, found.model, list(found.model.registers))
+        values = read_registers(bus, servo_id, found.model, list(found.model.registers))
         if not values:
             # Two servos with one id send the very same model number, but different positions.
-            return garbled if _read(bus, servo_id, found.model, ["model_number"]) else found
+            return (
+                garbled if read_registers(bus, servo_id, found.model, ["model_number"]) else found
+            )
         own_baud = found.model.bauds.get(values["baud"], baud)
         if abs(own_baud - baud) >= BAUD_TOLERANCE * baud:  # The port ignores the rate that we set.
             if not self.has_fixed_baud:
@@ -183,7 +187,9 @@ class PortProbe:
         return f"run `{shlex.join(map(str, words))}`"
 
 
-def _read(bus: ServoBus, servo_id: int, model: ServoModel, names: list[str]) -> Mapping[str, int]:
+def read_registers(
+    bus: ServoBus, servo_id: int, model: ServoModel, names: list[str]
+) -> Mapping[str, int]:
     """Read some registers. The result is empty if every try fails."""
     answers = (bus.read(servo_id, model, names) for _ in range(TRIES))
     return next((answer.values for answer in answers if answer), {})
