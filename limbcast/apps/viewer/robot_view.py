@@ -7,7 +7,6 @@ the robot's reach, or of the radius that a link is drawn with.
 
 import math
 from collections import deque
-from itertools import pairwise
 
 import numpy as np
 import viser
@@ -109,7 +108,8 @@ class RobotView:
             supports = np.vstack([shapes.box_corners(body.size), *feet])
             floor_from_global = self._odometry.floor_from_body(supports)
             poses = {name: floor_from_global @ each for name, each in poses.items()}
-            self._follow_body(floor_from_global)
+            shapes.set_pose(self._global_node, floor_from_global)
+            self._floor.position = -floor_from_global[:3, 3] * _ONTO_FLOOR
             self._draw_centre_of_mass(body, floor_from_global[:3, 3], poses)
             self._draw_support_polygon(tf.transform_points(floor_from_global, feet))
         for limb in self._robot.limbs:
@@ -153,8 +153,8 @@ class RobotView:
             )
             # A link leaves along its joint's axis, and then bends towards the next joint.
             bend = start + axis * (axis @ (end - start))
-            for first, second in pairwise([start, bend, end]):
-                self._cylinders.add_between(first, second, radius, link_colour)
+            self._cylinders.add_between(start, bend, radius, link_colour)
+            self._cylinders.add_between(bend, end, radius, link_colour)
             self._spheres.add_at(bend, radius, link_colour)
             self._spheres.add_at(end, 0.8 * radius, link_colour)
         if limb.tool:
@@ -180,11 +180,6 @@ class RobotView:
             self._spheres.add_at(point, size * self._link_radius, shapes.TARGET)
         else:  # The sphere only shrinks, since a batch is built anew when its count changes.
             self._spheres.add_at(tip, self._link_radius / 1000, shapes.TARGET)
-
-    def _follow_body(self, floor_from_body: Array) -> None:
-        """Place the body on the floor, and shift the floor so that the body stays in the middle."""
-        shapes.set_pose(self._global_node, floor_from_body)
-        self._floor.position = -floor_from_body[:3, 3] * _ONTO_FLOOR
 
     def _draw_floor(self, height: float, poses: dict[str, Array]) -> None:
         """Draw the limbs' shadows, and keep the grid under the robot by whole sections."""

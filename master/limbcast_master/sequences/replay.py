@@ -116,7 +116,7 @@ def _play_walk(sequence: SequenceRun, takes: list[Array]) -> Operation[None]:
         except Refused as error:
             span = f"{part[0, _TIME]:.1f} to {part[-1, _TIME] + STEP:.1f} s"
             raise error.with_context(span) from None
-    if sequence.planners.status()["state"] in ("walking", "replaying"):
+    if sequence.status()["state"] in ("walking", "replaying"):
         raise Refused("another client is driving: `stop` the robot first")
     yield from sequence.run("stand")
     yield from sequence.run("replay", parts=len(parts), hold=True)

@@ -7,7 +7,7 @@ even in a pause, when no planner has a motion to brake.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.interface import Handler, Request
@@ -17,16 +17,6 @@ from limbcast_master.sequences.uploads import Uploads
 from limbcast_shared.errors import LimbcastError
 
 
-class Planners(Protocol):
-    """What a sequence needs of the robot's planners."""
-
-    def handler(self, command: str) -> Handler:
-        """Find the handler of a command."""
-
-    def status(self) -> Result:
-        """Give the planners' part of the robot's status."""
-
-
 @dataclass(frozen=True)
 class SequenceRun:
     """One run of a sequence, with all that its operation may use.
@@ -34,13 +24,15 @@ class SequenceRun:
     Attributes:
         request: The client's command that began it.
         context: The robot, the time and the planning worker.
-        planners: They carry out its commands.
+        find_handler: Finds the planners' handler of a command.
+        status: Gives the planners' part of the robot's status.
         uploads: Has the tables that the client has sent beforehand.
     """
 
     request: Request
     context: PlanningContext
-    planners: Planners
+    find_handler: Callable[[str], Handler]
+    status: Callable[[], Result]
     uploads: Uploads
 
     def run(self, command: str, /, *, hold: bool = False, **arguments: Any) -> Operation[Result]:
@@ -69,30 +61,31 @@ class SequenceRun:
 
     def _send(self, command: str, arguments: Result) -> Result | Job:
         request = Request(self.request.client, self.context.now, arguments)
-        return self.planners.handler(command).run(request)
+        return self.find_handler(command).run(request)
 
 
 class SequenceRunner:
-    """Steps the sequences that are under way.
-
-    Args:
-        context: The robot, the time and the planning worker.
-        planners: They carry out the sequences' commands.
+    """Steps the sequences that are under way. Its arguments are passed on to each `SequenceRun`.
 
     Attributes:
         uploads: The tables that clients have sent for sequences to come.
     """
 
-    def __init__(self, context: PlanningContext, planners: Planners) -> None:
-        self._context, self._planners = context, planners
+    def __init__(
+        self,
+        context: PlanningContext,
+        find_handler: Callable[[str], Handler],
+        status: Callable[[], Result],
+    ) -> None:
         self.uploads = Uploads()
+        self._shared = (context, find_handler, status, self.uploads)
         self._running: dict[Job, Operation[Result]] = {}
 
     def handler(self, make_operation: Callable[[SequenceRun], Operation[Result]]) -> Handler:
         """Make the handler of a command that runs a sequence."""
 
         def begin(request: Request) -> Job:
-            job, sequence = Job(), SequenceRun(request, self._context, self._planners, self.uploads)
+            job, sequence = Job(), SequenceRun(request, *self._shared)
             self._running[job] = make_operation(sequence)
             return job
 

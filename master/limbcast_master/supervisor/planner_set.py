@@ -34,7 +34,7 @@ class PlannerSet:
         if context.limbs_in_role(Role.LEG):
             self._legs = self._planners[Role.LEG] = WalkingPlanner(context, gaits_folder, self.stop)
         self._update_arm_planner()
-        self._sequences = sequences = SequenceRunner(context, self)
+        self._sequences = sequences = SequenceRunner(context, self.handler, self.status)
         self._handlers = {
             "hold": Handler(self._hold),
             "upload": Handler(sequences.uploads.add_part),

@@ -1,1 +1,1 @@
-"""Path files: a tool's timed poses as CSV. See docs/tracking.md."""
+"""Path files: the timed poses that a tool is to track, as CSV. See docs/tracking.md."""

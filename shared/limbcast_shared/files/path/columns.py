@@ -1,4 +1,4 @@
-"""What the columns of a path file hold, and in which units, from the names in its header."""
+"""Works out from a path file's header what each column holds, and in which unit."""
 
 import logging
 import math
@@ -11,25 +11,28 @@ from limbcast_shared.files.path.csv_rows import Row, RowError, is_number, parse_
 log = logging.getLogger("limbcast")
 
 
-def _spelt(scale: float, spellings: str) -> dict[str, float]:
-    return dict.fromkeys(spellings.split(), scale)
+def _spellings(scale: float, words: str) -> dict[str, float]:
+    """Map each way to write a unit to its size in SI units."""
+    return dict.fromkeys(words.split(), scale)
 
 
 # Each table gives its units in SI units. The first unit of each is the default.
 _TIME_UNITS = (
-    _spelt(1.0, "s sec secs second seconds")
-    | _spelt(1e-3, "ms msec millis millisecond milliseconds")
-    | _spelt(1e-6, "us μs usec micros microseconds")
-    | _spelt(1e-9, "ns nsec nanoseconds")
-    | _spelt(60.0, "min minutes")
+    _spellings(1.0, "s sec secs second seconds")
+    | _spellings(1e-3, "ms msec millis millisecond milliseconds")
+    | _spellings(1e-6, "us μs usec micros microseconds")
+    | _spellings(1e-9, "ns nsec nanoseconds")
+    | _spellings(60.0, "min minutes")
 )
 _LENGTH_UNITS = (
-    _spelt(1e-3, "mm millimetre millimetres millimeter millimeters")
-    | _spelt(1e-2, "cm centimetre centimetres centimeter centimeters")
-    | _spelt(1.0, "m metre metres meter meters")
-    | _spelt(0.0254, 'in inch inches " ″')
+    _spellings(1e-3, "mm millimetre millimetres millimeter millimeters")
+    | _spellings(1e-2, "cm centimetre centimetres centimeter centimeters")
+    | _spellings(1.0, "m metre metres meter meters")
+    | _spellings(0.0254, 'in inch inches " ″')
 )
-_ANGLE_UNITS = _spelt(math.pi / 180, "deg ° degree degrees") | _spelt(1.0, "rad radian radians")
+_ANGLE_UNITS = _spellings(math.pi / 180, "deg ° degree degrees") | _spellings(
+    1.0, "rad radian radians"
+)
 
 POSITION_COLUMNS = ("time", "x", "y", "z")
 POSE_COLUMNS = (*POSITION_COLUMNS, "roll", "pitch", "yaw")
@@ -41,21 +44,21 @@ _UNITS = (
 _ALL_UNITS = _TIME_UNITS | _LENGTH_UNITS | _ANGLE_UNITS
 
 
-def _one_of(words: str) -> re.Pattern[str]:
+def _any_word(words: str) -> re.Pattern[str]:
     return re.compile("|".join(words.split()))
 
 
-_TIME_WORD = _one_of(
+_TIME_WORD = _any_word(
     "t times? timestamp stamp elapsed clock zeit temps tiempo tempo tijd tid czas čas aika idő "
     "timp zaman время час 时间 時間 시간"
 )
-_QUALIFIER = _one_of(
+_QUALIFIER = _any_word(
     "pos position point pose coord coordinate translation axis tcp tool tip ee eef end effector "
     "flange target goal desired des ref cmd world base global robot field"
 )
 """A word that leaves a column what it is: `tcp_x` is x, whereas `force_x` is not."""
-_ANGLE_QUALIFIER = _one_of("angle orientation rot rotation euler")
-_INDEX_WORD = _one_of(
+_ANGLE_QUALIFIER = _any_word("angle orientation rot rotation euler")
+_INDEX_WORD = _any_word(
     "i n no nr num number id idx index row line point pt punkt waypoint wp step frame sample seq "
     "count unnamed"
 )
@@ -102,16 +105,16 @@ def find_columns(header: Row, data: list[Row], mark: str) -> list[Column]:
     if all(label.name != "time" for label in labels):
         labels[0] = _first_column_as_time(header, labels, data, mark)
     found: dict[str, Column] = {}
-    unknown_places = []
-    for place, (name, unit) in enumerate(labels):
+    unknown_indices = []
+    for index, (name, unit) in enumerate(labels):
         if name in found:
             raise RowError(header, f"there are two columns {name}")
         if name in _UNITS:
-            found[name] = Column(name, place, _scale(header, name, unit))
-        elif not _may_be_ignored(header, place, data, mark):
-            unknown_places.append(place)
-    if unknown_places:
-        raise RowError(header, _unknown_columns([header.cells[place] for place in unknown_places]))
+            found[name] = Column(name, index, _scale(header, name, unit))
+        elif not _may_be_ignored(header, index, data, mark):
+            unknown_indices.append(index)
+    if unknown_indices:
+        raise RowError(header, _unknown_columns([header.cells[index] for index in unknown_indices]))
     if "time" not in found:
         raise RowError(header, "there is no time column: add time_s, with each point's seconds")
     needed = POSITION_COLUMNS if found.keys() <= set(POSITION_COLUMNS) else POSE_COLUMNS
@@ -134,13 +137,13 @@ def unused_unit(title: Row, header: Row) -> str | None:
 
 
 def _words(cell: str) -> list[str]:
-    """`tcpX [mm]` and `TCP_X_mm` are both tcp, x, mm."""
+    """Split a cell into lower-case words: `tcpX [mm]` and `TCP_X_mm` both give tcp, x, mm."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell)
     return re.findall(r'[^\W_]+|[°"″]', spaced.casefold())
 
 
 def _read_label(cell: str) -> _Label:
-    """The name is one of `POSE_COLUMNS`, or else it is empty."""
+    """Understand a header's cell. The label's name is one of `POSE_COLUMNS`, or else empty."""
     words = _words(cell)
     # In "time in ms" it is a preposition, and in "x (in)" it is the unit.
     words = [word for word in words[:-1] if word != "in"] + words[-1:]
@@ -189,17 +192,17 @@ def _first_column_as_time(header: Row, labels: list[_Label], data: list[Row], ma
     return _Label("time", "s")
 
 
-def _may_be_ignored(header: Row, place: int, data: list[Row], mark: str) -> bool:
+def _may_be_ignored(header: Row, index: int, data: list[Row], mark: str) -> bool:
     """Tell whether a column holds notes or row numbers."""
-    cells = [row.cell(place) for row in data]
-    words = [word for word in _words(header.cells[place]) if not word.isdigit()]
-    if not _words(header.cells[place]) or not any(map(is_number, cells)):
+    cells = [row.cell(index) for row in data]
+    words = [word for word in _words(header.cells[index]) if not word.isdigit()]
+    if not _words(header.cells[index]) or not any(map(is_number, cells)):
         return True
     if words and all(map(_INDEX_WORD.fullmatch, words)):
         return True
     values = [parse_number(cell, mark) for cell in cells]
     counts_rows = any(values == list(range(first, first + len(data))) for first in (0, 1))
-    return place == 0 and counts_rows
+    return index == 0 and counts_rows
 
 
 def _unknown_columns(cells: list[str]) -> str:

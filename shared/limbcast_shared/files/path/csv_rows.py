@@ -1,4 +1,4 @@
-"""The rows and numbers of a CSV file, however a spreadsheet has saved it."""
+"""Splits a CSV file into rows and reads its numbers, however a spreadsheet has saved it."""
 
 import csv
 import io

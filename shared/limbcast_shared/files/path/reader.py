@@ -1,4 +1,4 @@
-"""Reading a path from a CSV file: its titles, its header and its rows of numbers."""
+"""Reads a path file. It tells titles from the header, and the header from the rows of numbers."""
 
 import csv
 import logging
@@ -37,7 +37,7 @@ log = logging.getLogger("limbcast")
 _FORMAT = 1
 _FORMAT_LINE = re.compile(r"\W*format\W+(\d+)\W*", re.IGNORECASE)
 _SEPARATOR_LINE = re.compile(r"sep=.?")  # Excel reads this above a table.
-_TINY = 0.01  # Metres. A path that never leaves this far from the origin was meant in metres.
+_MIN_EXTENT = 0.01  # Metres. A path that never leaves this far from the origin was meant in metres.
 
 
 def read_path(file: Path) -> Array:
@@ -62,7 +62,7 @@ def read_path(file: Path) -> Array:
         path = _read_values(_header(file, rows[:start], data[0]), data)
     except (RowError, csv.Error) as mistake:
         raise BadInput(f"{file}, {mistake}") from None
-    if 0 < np.abs(path[:, 1:4]).max() < _TINY:
+    if 0 < np.abs(path[:, 1:4]).max() < _MIN_EXTENT:
         raise BadInput(f"{file}: give millimetres, or name the columns x_m, y_m and z_m")
     return path
 

@@ -2,6 +2,7 @@
 
 The file's own index is not used, because a recorder that was killed has written none. One pass over
 the file notes which times each section holds, and a query then reads only the sections it needs.
+A section is one MCAP record with messages in it. A recorder writes one each time it saves.
 """
 
 import heapq
@@ -10,7 +11,8 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
-from functools import lru_cache
+from contextlib import suppress
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -23,8 +25,8 @@ NANOSECONDS = 1e9
 """In a second. MCAP counts time in them."""
 
 _LARGEST_RECORD = 1 << 26  # Bytes. A longer one is taken for damage.
-_SECTION_BYTES = 1 << 17  # A section ends with the chunk that brings its messages to this size.
 _CACHED_SECTIONS = 3  # A player asks for the same ones many times a second.
+_read_records = partial(StreamReader, emit_chunks=True, record_size_limit=_LARGEST_RECORD)
 
 
 class RawMessage(NamedTuple):
@@ -36,12 +38,11 @@ class RawMessage(NamedTuple):
 
 
 class _Section(NamedTuple):
-    """Whole records, from the byte `start` until before the byte `end`, and their times."""
+    """The earliest and the latest stamp in a section, and the byte at which it starts."""
 
     earliest: int
     latest: int
     start: int
-    end: int
 
 
 class McapFile:
@@ -93,29 +94,19 @@ class McapFile:
         return Path(copy.name)
 
     def _index(self, file: BinaryIO) -> bool:
-        """Divide the file into sections, and tell whether all of it could be read."""
-        reader = StreamReader(
-            file, emit_chunks=True, validate_crcs=True, record_size_limit=_LARGEST_RECORD
-        )
-        stamps: list[int] = []
-        start = end = size = 0
+        """Find the file's sections, and tell whether all of it could be read."""
+        start = 0
         try:
-            for record in reader.records:
-                if messages := self._unpack(record):
-                    end = file.tell()
-                for stamp, topic, data in messages:
-                    stamps.append(stamp)
-                    size += len(data)
+            for record in _read_records(file, validate_crcs=True).records:
+                messages = self._unpack(record)
+                if stamps := [message.stamp for message in messages]:
+                    self._sections.append(_Section(min(stamps), max(stamps), start))
+                for stamp, topic, _ in messages:
                     earliest, latest = self.spans.get(topic, (stamp, stamp))
                     self.spans[topic] = (min(earliest, stamp), max(latest, stamp))
-                if size >= _SECTION_BYTES:
-                    self._sections.append(_Section(min(stamps), max(stamps), start, end))
-                    stamps, start, size = [], end, 0
+                start = file.tell()
         except Exception:  # Each layer of the format has errors of its own for broken bytes.
             return False
-        finally:
-            if stamps:
-                self._sections.append(_Section(min(stamps), max(stamps), start, end))
         return True
 
     def _unpack(self, record: McapRecord) -> list[RawMessage]:
@@ -132,23 +123,10 @@ class McapFile:
         return messages
 
     def _read_section(self, section: _Section) -> list[RawMessage]:
-        changed = BadInput(f"{self._path} was changed or removed while it was being read")
-        messages: list[RawMessage] = []
-        try:
-            with self._stored.open("rb") as file:
-                file.seek(section.start)
-                reader = StreamReader(
-                    file,
-                    skip_magic=section.start > 0,
-                    emit_chunks=True,
-                    record_size_limit=_LARGEST_RECORD,
-                )
-                for record in reader.records:
-                    messages += self._unpack(record)
-                    if file.tell() >= section.end:
-                        break
-        except Exception:  # The same bytes were sound when the file was opened.
-            raise changed from None
-        if not messages or min(message.stamp for message in messages) != section.earliest:
-            raise changed
-        return messages
+        # The same bytes were sound when the file was opened, so any error means that it changed.
+        with suppress(Exception), self._stored.open("rb") as file:
+            file.seek(section.start)
+            messages = self._unpack(next(_read_records(file, skip_magic=True).records))
+            if min(message.stamp for message in messages) == section.earliest:
+                return messages
+        raise BadInput(f"{self._path} was changed or removed while it was being read")
