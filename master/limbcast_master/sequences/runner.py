@@ -12,7 +12,7 @@ from typing import Any
 from limbcast_master.planning.context import PlanningContext
 from limbcast_master.planning.interface import Handler, Request
 from limbcast_master.planning.jobs import Job, Result
-from limbcast_master.planning.operations import Operation
+from limbcast_master.planning.operations import Operation, advance
 from limbcast_master.sequences.uploads import Uploads
 from limbcast_shared.errors import LimbcastError
 
@@ -94,13 +94,8 @@ class SequenceRunner:
     def step(self) -> None:
         """Resume each sequence. Drop those whose job has ended, by itself or from outside."""
         for job, operation in list(self._running.items()):
-            try:
-                if not job.done:
-                    next(operation)
-            except StopIteration as end:
-                job.end(end.value)
-            except LimbcastError as error:
-                job.end(error)
+            if not job.done and (outcome := advance(operation)) is not None:
+                job.end(outcome)
             if job.done:
                 self._running.pop(job).close()
 
