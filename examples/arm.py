@@ -11,4 +11,4 @@ with limbcast.launch("puma560") as robot:
     try:
         robot.move(xyz=(2.0, 0, 0))
     except limbcast.Unreachable as error:
-        print(error)
+        print(f"{error.limb} falls {error.value:.2f} m short: {error}")

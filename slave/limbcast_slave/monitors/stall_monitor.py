@@ -117,12 +117,13 @@ class StallMonitor:
                 f"(id {limb.servos[index].id}) {symptom} behind its goal: "
                 "free the limb, and check the servo's horn and supply"
             )
+        limit = (self._stall_error if is_stalled else LAG_ERROR) * joint.unit
         fault = Fault(
             f"{limb.name} {joint.name} {message}",
             limb=limb.name,
             joint=joint.name,
             value=gap,
-            limit=(self._stall_error if is_stalled else LAG_ERROR) * joint.unit,
+            limit=limit if gap > limit else None,  # A missed stroke may break no limit.
         )
         return FollowingFailure(index, is_stalled, fault)
 

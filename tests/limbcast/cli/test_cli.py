@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ from cmbot_facts import STANDING
 from limbcast import BadInput, NoConnection, Refused
 from limbcast.apps.demo.walking_demo import walking_tour
 from limbcast_shared.transport.address import free_address
-from support import cli, cli_here, rig_of
+from support import ROOT, cli, cli_here, rig_of
 
 
 def cli_json(*arguments):
@@ -119,3 +120,22 @@ print(*sys.modules)
 
 def test_every_export_exists_and_is_documented():
     assert all(getattr(limbcast, name).__doc__ for name in limbcast.__all__)
+
+
+def test_status_shows_both_legs_and_arms_and_watch_outlasts_a_restart(monkeypatch):
+    rig = rig_of(ROOT / "examples/hexapod-with-arm.toml")
+    monkeypatch.setattr(limbcast, "connect", lambda master: rig.client(), raising=False)
+    rig.run(0.4)
+    head, arms, _, *rows = cli_here("status").stdout.splitlines()
+    assert (head, arms) == ("hexapod-with-arm: idle, tripod gait", "arm is idle")
+    assert [row.split()[:2] for row in rows] == [[name, "up"] for name in rig.model.limb_names]
+    assert {"arms", "gait", "pose_mm"} <= cli_json("status").keys()
+
+    def press_ctrl_c():
+        raise KeyboardInterrupt
+
+    rig.at(rig.time + 0.1, rig.restart_master)
+    rig.at(rig.time + 0.45, lambda: rig.client().estop())
+    rig.at(rig.time + 0.7, press_ctrl_c)
+    headlines = re.findall(r"hexapod-with-arm: (\w+)", cli_here("status", "--watch").stdout)
+    assert headlines == ["idle", "idle", "estop"]
