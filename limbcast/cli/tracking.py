@@ -71,7 +71,8 @@ def track(
 ) -> None:
     """Follow a timed path with an arm, in closed loop, and report how it went."""
     from limbcast.apps.tracking_plot import check_plot, write_plot
-    from limbcast.client.arms import arm_of, require_arms
+    from limbcast.client.arguments import require_arms
+    from limbcast.client.arms import arm_of
     from limbcast.launcher.virtual_rig import tracking_rig
     from limbcast_shared.files.path.reader import read_path
     from limbcast_shared.files.robot.loader import load_robot

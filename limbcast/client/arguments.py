@@ -1,10 +1,11 @@
-"""Checks of the numbers that users pass to the Python API, before anything is sent."""
+"""Checks of what users pass to the Python API, before anything is sent."""
 
 import math
 import numbers
 from collections.abc import Iterable
 
 from limbcast_shared.errors import BadInput
+from limbcast_shared.model.robot import RobotModel
 
 
 def finite_number(name: str, value: float) -> float:
@@ -27,3 +28,10 @@ def finite_numbers(name: str, values: Iterable[float], count: int) -> list[float
     if not isinstance(values, Iterable) or len(parts := list(values)) != count:
         raise BadInput(f"{name} takes {count} numbers, not {values!r}")
     return [finite_number(name, part) for part in parts]
+
+
+def require_arms(model: RobotModel) -> RobotModel:
+    """Give the model back, or raise `BadInput` if the robot has no arm."""
+    if not model.arms:
+        raise BadInput(f"{model.name} walks, and has no arms")
+    return model

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import cast
 
-from limbcast.client.arguments import finite_number, finite_numbers
+from limbcast.client.arguments import finite_number, finite_numbers, require_arms
 from limbcast.client.channel import Result
 from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop, model_of, session_of
 from limbcast_shared.errors import BadInput, Fault, Refused
@@ -152,13 +152,6 @@ class ArmMethods(RobotBase):
             Fault: The torque did not come on.
         """
         run_arm_command(self, "freeze", limb)
-
-
-def require_arms(model: RobotModel) -> RobotModel:
-    """Give the model back, or raise `BadInput` if the robot has no arm."""
-    if not model.arms:
-        raise BadInput(f"{model.name} walks, and has no arms")
-    return model
 
 
 def select_arm(model: RobotModel, limb: str | None) -> Limb:

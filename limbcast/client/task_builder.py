@@ -9,8 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from limbcast.client.arguments import finite_number, finite_numbers
-from limbcast.client.arms import require_arms
+from limbcast.client.arguments import finite_number, finite_numbers, require_arms
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.scene import Scene

@@ -6,9 +6,8 @@ import pytest
 
 from limbcast import BadInput, Fault, Refused, Unreachable
 from limbcast_master.planning.worker import BlockingWorker
-from limbcast_master.supervisor.supervisor import Supervisor
 from on_its_feet import PHANTOMX_STANDING
-from support import ROOT, rig_of
+from support import rig_of
 
 PUMA_WAIST_LIMIT = math.radians(160)
 PUMA_REACH = 0.878  # Metres to the wrist, as published.
@@ -24,7 +23,7 @@ def details_of(error_class, call, *arguments, **options):
 def test_a_joint_past_its_limit_is_named_across_the_planning_process():
     rig, worker = rig_of("puma560"), BlockingWorker()
     try:
-        rig.master = Supervisor(rig.model, worker, ROOT)
+        rig.restart_master(worker)
         details = details_of(Unreachable, rig.client().move, joints=[-3, -1, 2, 0, 0, 0])
     finally:
         worker.close()

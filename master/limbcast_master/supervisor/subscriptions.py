@@ -97,8 +97,6 @@ class Subscriptions:
 
         It gives one at a time, so that the master can broadcast its frames in between.
         """
-        if now < self.update_due - _EARLY:
-            return None
         self._drop_expired(now)
         subscription = min(self._subscriptions.values(), key=lambda s: s.send_due, default=None)
         if subscription is None or now < subscription.send_due - _EARLY:
