@@ -165,7 +165,7 @@ class Node:
             now = self.clock(rig.time)
             slave.prepare_goals(now)
             slave.write_goals()
-            messages = slave.read_buses(now)
+            messages = slave.read_buses(now, line_time=rig.time)
             if slave.is_ping_due(now):
                 messages.append(slave.ping_or_hello(now))
             for message in messages:

@@ -159,10 +159,17 @@ class Slave:
             else:  # This process was frozen since it prepared them. Nothing moves after an outage.
                 bus.discard_goals()
 
-    def read_buses(self, now: float) -> list[Value]:
-        """Read the servos for the rest of the tick at `now`, and give what to tell the master."""
+    def read_buses(self, now: float, line_time: float | None = None) -> list[Value]:
+        """Read the servos for the rest of the tick, and give what to tell the master.
+
+        Args:
+            now: The time of the tick.
+            line_time: The same moment on the serial lines' clock, if they have one of their own,
+                as simulated lines do. The age of a reading is measured against it.
+        """
+        budget = _READ_SHARE / self._rate
         for bus in self._buses:
-            bus.read(now, _READ_SHARE / self._rate / len(self._buses))
+            bus.read(now if line_time is None else line_time, budget / len(self._buses))
         reported_recently = abs(now - self._reported_at) < _TELEMETRY_PERIOD
         if reported_recently or not (self._registered and self._clock.known):
             return []

@@ -180,3 +180,20 @@ def test_clearing_a_latch_does_not_take_back_a_leg_that_was_left_out():
     rig.run(0.5)
     assert np.abs(shafts(rig) - before).max() < 0.1
     assert robot.status()["without"] == ["left_front"]
+
+
+@pytest.mark.parametrize("seconds", [0.1, 0.12, 0.14, 0.16])
+def test_stop_returns_only_once_a_fast_valve_is_at_rest(seconds):
+    rig = rig_of("eurobot")
+    robot = rig.client()
+    robot.grip(limb="right")
+    valve, goals = rig.simulator.motors["right"][-1], []
+
+    def stop():
+        robot.stop()
+        goals.append(valve.goal)
+
+    rig.at(rig.time + seconds, stop)
+    assert overruled(lambda: robot.release(limb="right"))
+    rig.run(0.3)
+    assert math.degrees(abs(valve.goal - goals[0])) < 1.5

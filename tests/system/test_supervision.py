@@ -256,3 +256,28 @@ def test_a_sliding_joint_is_judged_in_millimetres(short, monkeypatch):
     _, robot = arm_rig(SLIDE)
     with pytest.raises(limbcast.Fault, match=r"lift .* mm"):
         robot.move(joints=[0.2 + short, 0], speed=0.3)
+
+
+def test_a_leg_that_jams_while_the_robot_rises_does_not_leap_when_it_is_freed():
+    rig = rig_of()
+    robot = rig.client()
+    rig.run(0.5)
+    robot.sim.inject("jam", "right_middle", "ankle")
+    with pytest.raises(limbcast.Fault, match=r"right_middle ankle .* stands still"):
+        robot.stand()
+    rig.run(0.5)
+    robot.sim.inject("clear")
+    assert travel(rig, 0.3) < 2
+
+
+def test_servos_that_an_earlier_slave_left_holding_must_not_lose_their_torque():
+    rig, robot = hobby_rig()
+    robot.freeze()
+    robot.estop()
+    robot.resume()
+    rig.nodes[0].restart()
+    rig.run(1.5)
+    assert robot.status()["fault"] is None
+    robot.sim.inject("power-cycle", "arm")
+    rig.run(1)
+    assert "lost its torque" in robot.status()["fault"]

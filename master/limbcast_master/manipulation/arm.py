@@ -132,8 +132,12 @@ class Arm:
             step = first_free_step(now)
             # A move that has not begun is dropped whole.
             braking_steps = self._braking_steps if step > self.trajectory.start else 0
-            stop = self.trajectory.braked(step, max(braking_steps, 1), braking_steps + 1)
-            self.trajectory = Trajectory.once(step, stop).preceded_by(self.trajectory, step_at(now))
+            # Braking would take an arm that is nearly there to the same end, only later.
+            if not self.trajectory.rests_from(step + braking_steps // 2):
+                stop = self.trajectory.braked(step, max(braking_steps, 1), braking_steps + 1)
+                self.trajectory = Trajectory.once(step, stop).preceded_by(
+                    self.trajectory, step_at(now)
+                )
             self._braking_steps = 0
 
     def frame_content(self, now: float) -> FrameContent:

@@ -26,6 +26,7 @@ from limbcast_shared.model.robot import MAX_LIMBS
 from limbcast_shared.values import Name, Value
 
 _LONGEST_RETREAT = 2.0  # Seconds that a halt waits for an arm that is backing off.
+_SAME_GRIP = 0.02  # As a share of a tool's travel.
 # The state of all arms together is the first of these that some arm is in, or else idle.
 _STATES_BY_PRECEDENCE = (
     ArmState.HALTING,
@@ -129,7 +130,7 @@ class ArmPlanner:
             self._advance(activity)
         is_stopping = self._stop_jobs or self._halted_at is not None
         if is_stopping and self._failure is None and not any(map(self._is_braking, self.arms)):
-            while self._stop_jobs:
+            while self._stop_jobs and not any(map(self._is_tool_moving, self.arms)):
                 self._stop_jobs.pop().end({})
             if self._halted_at is not None and not self._is_retreating(self._halted_at):
                 self.disengage(limp=False)
@@ -248,6 +249,13 @@ class ArmPlanner:
         if (activity := self._activity_of(arm)) is not None:
             return activity is ArmState.STOPPING
         return not arm.is_at_rest(self._context.now)
+
+    def _is_tool_moving(self, arm: Arm) -> bool:
+        """Tell whether a stopped tool is still on its way to the grip at which it is to rest."""
+        tool = self.coordinator.report(arm).tool
+        if arm.grip is None or tool is None or tool.goal is None:
+            return False
+        return abs(tool.goal - min(max(arm.grip, 0.0), 1.0)) > _SAME_GRIP
 
     def _is_retreating(self, halted_at: float) -> bool:
         """Tell whether the halt is to wait for an arm that backs off from a collision."""

@@ -375,7 +375,10 @@ class LimbFollower:
             self.wants_limp = rule.reaction == "release"
         elif failure.is_stalled:
             # Its servo stops pushing, so that it neither overloads nor jumps once it is freed.
+            # That happens at once, because the master may end the plan within a tick or two.
             # The other joints go on, to set the foot down.
+            self.goal = list(goal)
+            self.goal[failure.joint] = measured[failure.joint]
             self._stalled_positions[failure.joint] = measured[failure.joint]
 
     def _extend_trail(self, measured: Sequence[float] | None) -> None:

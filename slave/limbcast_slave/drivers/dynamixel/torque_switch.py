@@ -78,6 +78,8 @@ class TorqueSwitch:
         self._tries = 0
         self._entered_at = self._last_write_at = -math.inf
         self._was_limp = self._had_speed_limit = False
+        self._has_been_written = False
+        self._found_holding = False  # Whether it holds with a torque that somebody else gave it.
         self._goal_at_shaft, self._shaft_read_at = 0, -math.inf
 
     @property
@@ -143,6 +145,8 @@ class TorqueSwitch:
         """
         if asked_at < self._last_write_at:
             return
+        if self.state in (TorqueState.UNTOUCHED, TorqueState.CHECKING, TorqueState.CHECKED):
+            self._watch_inherited_torque(state)
         match self.state:
             case TorqueState.CHECKING if "model_number" in state:
                 self._review_check(state, count)
@@ -156,6 +160,13 @@ class TorqueSwitch:
                 self._writer.disable_torque()
             case TorqueState.DISABLING:
                 self._enter(TorqueState.UNTOUCHED)
+
+    def _watch_inherited_torque(self, state: Mapping[str, int]) -> None:
+        """Report a servo that an earlier slave left holding, and that has now let go unasked."""
+        if self._found_holding and not is_holding(state):
+            self.give_up(None)
+            self._report(diagnostics.WENT_LIMP)
+        self._found_holding = is_holding(state) and not self._has_been_written
 
     def _review_check(self, state: Mapping[str, int], count: int | None) -> None:
         self._was_limp = not is_holding(state)
@@ -229,6 +240,8 @@ class TorqueSwitch:
     def _enter(self, state: TorqueState, check_due: float = math.inf) -> None:
         self.state, self.check_due, self._tries = state, check_due, 0
         self._entered_at = self._last_write_at = self._now()
+        if state in (TorqueState.GOAL_WRITTEN, TorqueState.DISABLING):
+            self._has_been_written, self._found_holding = True, False
 
     def _count_try(self) -> None:
         self._tries += 1
