@@ -134,8 +134,8 @@ class Player:
                 act("pose", **self._draw_pose())
             case Activity.WALKING:
                 gait = self._chance.choice(["tripod", *GAIT_SPEEDS])
-                act("use_gait", gait=gait)
-                act("drive", **self._draw_velocity(GAIT_SPEEDS[gait]))
+                if act("use_gait", gait=gait).returned:  # Or else its program has just ended.
+                    act("drive", **self._draw_velocity(GAIT_SPEEDS[gait]))
             case Activity.FIRST_MOVE | Activity.MOVING | Activity.CARRYING:
                 move = self._draw_move()
                 self._saboteur.destination = self._arm.name, move["joints"]

@@ -71,6 +71,7 @@ def latch_is_due(scenario: Scenario, script: Script, trace: Trace) -> bool:
     return any(
         strike.kind.response in _LATCHING
         and not _is_restart_at_rest(strike, scenario, trace)
+        and not _has_no_witness(strike, scenario, script)
         and strike.time >= script.calls[0].start  # A limb that was never well is merely absent.
         and _shows_at(strike, scenario, script, trace) + notice_time(strike, scenario.setup)
         <= script.mended
@@ -85,6 +86,16 @@ def _is_restart_at_rest(strike: Strike, scenario: Scenario, trace: Trace) -> boo
     since = strike.time if scenario.activity is Activity.RISING else -math.inf
     has_moved = trace.steps[trace.between(since, strike.time + strike.kind.notice)].any()
     return strike.kind.site is Site.SLAVE and has_no_plan and not has_moved
+
+
+def _has_no_witness(strike: Strike, scenario: Scenario, script: Script) -> bool:
+    """Trouble on a line comes and goes unseen while the slave of that line is dead or frozen."""
+    return strike.kind.site in (Site.LINE, Site.SERVO) and any(
+        other.kind.name in ("slave killed", "slave frozen")
+        and set(strike.limbs) <= set(other.limbs)
+        and other.time < strike.time + notice_time(strike, scenario.setup)
+        for other in script.strikes
+    )
 
 
 def _silences_master(strike: Strike) -> bool:
