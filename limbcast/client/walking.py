@@ -115,12 +115,16 @@ class WalkingMethods(RobotBase):
                 args |= {"wait": False, "continues": _is_driving(holds)}
             with session.braking_if_interrupted(session.stop):
                 reply = session.start_motion("drive", **args)
+                walk = Hold()
                 if "velocity" in reply:  # It is zero, so there is nothing to plan or to hold.
                     holds.pop(_WALK, None)
                 else:
-                    lifetime = args.get("timeout", math.inf) + _TIMEOUT_MARGIN
-                    holds[_WALK] = Hold(expires_at=session.channel.now() + lifetime)
-                return tuple(_log_notice(session.await_job(reply))["velocity"]) if wait else None
+                    holds[_WALK] = walk
+                result = _log_notice(session.await_job(reply)) if wait else None
+                # The timeout counts from here, since the robot may have had to get up first.
+                lifetime = args.get("timeout", math.inf) + _TIMEOUT_MARGIN
+                walk.expires_at = session.channel.now() + lifetime
+                return tuple(result["velocity"]) if result else None
         except (Refused, Fault):
             holds.pop(_WALK, None)  # Otherwise the next call would raise the error again.
             raise

@@ -103,6 +103,13 @@ def test_the_arm_stops_too_when_the_driving_client_dies():
     assert angles(rig, "arm")[0] == pytest.approx(waist, abs=0.1)
 
 
+def test_a_path_through_the_chassis_is_not_tracked():
+    rig = rig_of(FILE, start=STANCE)
+    with pytest.raises(limbcast.Refused, match="through the chassis"):
+        rig.client().track([(0, 0.22, 0.06, 0.12), (1, 0.1, 0, 0)])
+    assert travel(rig, 0.1) < 0.1
+
+
 def test_each_planner_refuses_the_limbs_of_the_other():
     rig = rig_of(FILE, start=STANCE)
     robot = rig.client()

@@ -1,4 +1,8 @@
-"""What clients may send with a walker's commands, in metres, radians and seconds."""
+"""The arguments that clients may send with a walker's commands, in metres, radians and seconds.
+
+Each class is named for its command. The bounds here only keep out absurd values: what this robot
+can really do is checked when the motion is planned.
+"""
 
 import math
 from typing import Annotated
@@ -8,28 +12,41 @@ from pydantic import Field
 from limbcast_shared.model.robot import MAX_LIMBS
 from limbcast_shared.values import Positive, Value
 
-PART_ROWS = 100
+MAX_ROWS_PER_PART = 100
+"""So many steps of a recorded walk can be checked between two frame messages."""
 
 _Shift = Annotated[float, Field(ge=-1, le=1)]
 _Tilt = Annotated[float, Field(ge=-math.pi / 2, le=math.pi / 2)]
-_Rate = Annotated[float, Field(ge=-1e9, le=1e9)]
+_Speed = Annotated[float, Field(ge=-1e9, le=1e9)]
 _Coordinate = Annotated[float, Field(ge=-100, le=100)]
 _Text = Annotated[str, Field(max_length=1000)]
 
 
 class Drive(Value):
-    vx: _Rate = 0
-    vy: _Rate = 0
-    turn: _Rate = 0
+    """Walk at a velocity.
+
+    Attributes:
+        vx: The speed forward (m/s).
+        vy: The speed to the left (m/s).
+        turn: The turning rate to the left (rad/s).
+        timeout: The legs stop after this time, unless the client has sent another velocity. If
+            the client waits for a robot at rest, the time counts from when that sets off.
+        wait: Whether the client wants a job that tells it how the planning went.
+        continues: The client believes that it is driving. If its walk has been ended, it is told
+            why, and the robot does not set off again.
+    """
+
+    vx: _Speed = 0
+    vy: _Speed = 0
+    turn: _Speed = 0
     timeout: Positive | None = None
-    """The legs stop after this time, unless the client has sent another velocity."""
     wait: bool = True
-    """Whether the client wants a job that tells it how the planning went."""
     continues: bool = False
-    """The client believes that it is driving. If its walk has been ended, it is told why."""
 
 
 class Pose(Value):
+    """Shift (m) and tilt (rad) the body away from its level place above the feet."""
+
     x: _Shift = 0
     y: _Shift = 0
     z: _Shift = 0
@@ -38,23 +55,36 @@ class Pose(Value):
     yaw: _Tilt = 0
 
 
-class UseGait(Value):
+class Gait(Value):
+    """Swap the gait. `find_gait` describes the two arguments."""
+
     name: _Text
     hint: _Text | None = None
 
 
 class Resume(Value):
+    """Clear an emergency stop or a fault, and walk on `without` the legs that are named."""
+
     without: Annotated[list[_Text], Field(max_length=MAX_LIMBS)] = []
 
 
 class Rehearse(Value):
-    """One part of a recording."""
+    """Check one part of a recorded walk. `replay.py` describes its rows and takes.
+
+    Attributes:
+        number: The part's place in the walk. Zero begins a new walk.
+        legs: The legs whose feet are in the rows.
+        rows: One for each step.
+        ends_take: Whether the robot returns to its stance after this part.
+    """
 
     number: int
     legs: Annotated[list[_Text], Field(max_length=MAX_LIMBS)]
-    rows: Annotated[list[list[_Coordinate]], Field(min_length=1, max_length=PART_ROWS)]
+    rows: Annotated[list[list[_Coordinate]], Field(min_length=1, max_length=MAX_ROWS_PER_PART)]
     ends_take: bool
 
 
 class Replay(Value):
+    """Play the walk that has been checked. The number of its `parts` shows that it is whole."""
+
     parts: Annotated[int, Field(ge=1)]

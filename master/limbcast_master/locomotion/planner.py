@@ -42,12 +42,14 @@ class _Lease:
         granted_at: The master's time (s) of the client's last `drive`, or of its `replay`.
         renewed_at: The time of that command, or of a later `hold`.
         timeout: The seconds within which the client has promised its next `drive`.
+        awaited_job: The job of that `drive`, if the client waits for it.
     """
 
     client: str
     granted_at: float
     renewed_at: float
     timeout: float = math.inf
+    awaited_job: Job | None = None
 
 
 class WalkingPlanner:
@@ -236,12 +238,13 @@ class WalkingPlanner:
             return {"velocity": list(Velocity())}
         if self._state is State.HOLDING:
             self._get_up()
-        self._lease = _Lease(request.client, request.now, request.now, drive.timeout or math.inf)
         if self._queue.newest is None and velocity == self._accepted.velocity:
             job = Job().end(self._request_result())  # A control loop repeats its velocity.
         else:
             job = self._queue.add(replace(self._queue.newest or self._accepted, velocity=velocity))
-        return job if drive.wait else {}
+        timeout, awaited_job = drive.timeout or math.inf, job if drive.wait else None
+        self._lease = _Lease(request.client, request.now, request.now, timeout, awaited_job)
+        return awaited_job or {}
 
     def _hold(self, request: Request) -> Result:
         """Extend a lease, but never bring one back. A client's own timeout is no error."""
@@ -252,7 +255,7 @@ class WalkingPlanner:
         return {}
 
     def _use_gait(self, request: Request) -> Job:
-        wanted = request.parse(arguments.UseGait)
+        wanted = request.parse(arguments.Gait)
         gait = find_gait(wanted.name, self._gaits_folder, wanted.hint)
         return self._queue.add(replace(self._queue.newest or self._accepted, gait=gait))
 
@@ -311,9 +314,16 @@ class WalkingPlanner:
             cause = "the client that was driving went quiet"
             log.warning("stopping: %s", cause)
             self._stop_robot(Refused(cause))
+        elif lease and self._is_setting_off_for(lease):
+            lease.granted_at = now
         elif lease and now - lease.granted_at > lease.timeout:
             self.stop(Refused(f"no new velocity came within {lease.timeout:g} s"))
             self._timed_out_client = lease.client
+
+    def _is_setting_off_for(self, lease: _Lease) -> bool:
+        """Tell whether the client is still waiting for the start, and so can send no `drive`."""
+        is_waiting = lease.awaited_job is not None and not lease.awaited_job.done
+        return is_waiting and self._state is not State.WALKING
 
     def _get_up(self, *, stay_down: bool = False) -> None:
         self._executor.get_up(stay_down=stay_down)

@@ -47,14 +47,20 @@ _SAMPLES_KEPT = 40_000
 _SAMPLES_PER_REPLY = 500
 
 
-class _ArmName(Value):
+class ArmArguments(Value):
+    """What every command for one arm is given."""
+
     limb: Name
 
 
-class TrackingArguments(_ArmName):
+class _SteeringArguments(TrackingOptions, extra="forbid"):
+    """A message ignores unknown fields, but in a command they are mistakes."""
+
+
+class TrackingArguments(ArmArguments):
     """What every command that begins tracking is given."""
 
-    steering: TrackingOptions
+    steering: _SteeringArguments
 
 
 class _TrackArguments(TrackingArguments):
@@ -64,12 +70,12 @@ class _TrackArguments(TrackingArguments):
     """One for each of the master's steps, packed as in a segment."""
 
 
-class _AimArguments(_ArmName):
+class _AimArguments(ArmArguments):
     xyz: Vector
     rpy: Vector
 
 
-class _SamplesArguments(_ArmName):
+class _SamplesArguments(ArmArguments):
     first: Count = 0
 
 
@@ -176,7 +182,7 @@ class TrackingCommands:
         return {}
 
     def _unfollow(self, request: Request) -> Result:
-        self._live_run(request.parse(_ArmName).limb, request.client).renewed_at = None
+        self._live_run(request.parse(ArmArguments).limb, request.client).renewed_at = None
         return {}
 
     def _samples(self, request: Request) -> Result:

@@ -6,7 +6,7 @@ A path has rows of time, x, y, z and maybe roll, pitch, yaw (s, m, rad), in the 
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from limbcast_shared.errors import BadInput, Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
 from limbcast_shared.kinematics.target import TYPED_ANGLE_TOLERANCE, default_rpy, task_target
-from limbcast_shared.model.robot import Limb
+from limbcast_shared.model.robot import Body, Limb
 from limbcast_shared.model.tracking import TrackingTask
 from limbcast_shared.protocol.capabilities import Capability
 from limbcast_shared.protocol.messages import Count
@@ -37,18 +37,13 @@ class _TrackPathArguments(TrackingArguments):
     columns: Literal[4, 7]
 
 
-class _TrackingPlan(NamedTuple):
-    start_choices: list[list[float]]
-    """Joint positions that meet the first pose, the best first."""
-    poses: Array
-
-
 def track_path(sequence: SequenceRun) -> Operation[Result]:
     """Track an uploaded path. Later points that are out of reach are no error.
 
     Raises:
         BadInput: The path is malformed or too long.
-        Refused: Its first point is out of reach, or it enters a zone. Nothing has moved.
+        Refused: Its first point is out of reach, or it enters a zone or the chassis. Nothing has
+            moved.
     """
     request, context = sequence.request, sequence.context
     arguments = request.parse(_TrackPathArguments)
@@ -60,10 +55,12 @@ def track_path(sequence: SequenceRun) -> Operation[Result]:
     if fault := context.registry.fault(arm.name, context.now):
         raise fault
     joints = context.registry.joints(arm.name) or ()
-    plan = yield from context.worker.run(partial(_plan_tracking, arm, joints, path, options.task))
-    yield from sequence.run("move", goals={arm.name: {"choices": plan.start_choices}})
-    poses = plan.poses.astype("<f8").tobytes()
-    return (yield from sequence.run("track", limb=arm.name, steering=options, poses=poses))
+    starts, poses = yield from context.worker.run(
+        partial(_plan_tracking, arm, context.robot.body, joints, path, options.task)
+    )
+    yield from sequence.run("move", goals={arm.name: {"choices": starts}})
+    packed = poses.astype("<f8").tobytes()
+    return (yield from sequence.run("track", limb=arm.name, steering=options, poses=packed))
 
 
 def poses_along(path: Array, rpy: Sequence[float]) -> Array:
@@ -107,22 +104,29 @@ def _check_path(path: Array) -> None:
 
 
 def _plan_tracking(
-    arm: Limb, joints: Sequence[float], path: Array, task: TrackingTask
-) -> _TrackingPlan:
-    """Check a path for an arm that is at `joints`. The worker runs this."""
+    arm: Limb, body: Body | None, joints: Sequence[float], path: Array, task: TrackingTask
+) -> tuple[list[list[float]], Array]:
+    """Check a path for an arm that is at `joints`. The worker runs this.
+
+    Returns:
+        The joint positions that meet the first pose, the best first, and the poses to track.
+    """
     chain = Chain(arm)
     poses = poses_along(path, default_rpy(task, chain.global_tip_pose(joints), chain.approach))
     if entry := ForbiddenZones(arm).first_point_inside(poses[:, :3]):
         index, zone = entry
         point = ", ".join(f"{value * 1000:.0f}" for value in poses[index, :3])
         raise Refused(f"the path enters the forbidden zone {zone!r} at ({point}) mm", limb=arm.name)
+    # The global frame of a walker lies at the centre of its chassis.
+    if body and (np.abs(poses[:, :3]) < np.divide(body.size, 2)).all(axis=1).any():
+        raise Refused("the path leads through the chassis", limb=arm.name)
     first_pose = chain.base_from_global @ tf.from_xyz_quaternion(poses[0].tolist())
     target = task_target(task, first_pose, chain.approach, TYPED_ANGLE_TOLERANCE)
     try:
         starts = StartPoseSearch(chain).reaching(target, joints)
     except Unreachable as error:
         raise error.with_context("the path's first point", limb=arm.name) from None
-    return _TrackingPlan([start.tolist() for start in starts], poses)
+    return [start.tolist() for start in starts], poses
 
 
 def _ramped_clock(seconds: float) -> Array:

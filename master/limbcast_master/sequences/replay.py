@@ -15,7 +15,7 @@ from pydantic import Field
 
 from limbcast_gaits.cycle import STEP
 from limbcast_master.estimation.odometry import LONGEST_STEP
-from limbcast_master.locomotion.command_arguments import PART_ROWS
+from limbcast_master.locomotion.command_arguments import MAX_ROWS_PER_PART
 from limbcast_master.locomotion.replay import SHORTEST_TAKE
 from limbcast_master.planning.jobs import Result
 from limbcast_master.planning.operations import Operation
@@ -32,6 +32,7 @@ _APPROACH_SPEED = 0.2  # The share of its joints' speed at which an arm goes to 
 _SAMPLE_PERIOD = 0.04  # Seconds between two rows of an arm's move.
 _PAUSE_SAMPLES = 8  # Arms that rest for so long have ended a move.
 _MAX_MOVE_SAMPLES = 750  # A move must fit into one message, even if it has to be slowed.
+_ROWS_PER_STEP = 4000  # Of a long table. This is a few milliseconds of work.
 
 
 class _PlayArguments(Value):
@@ -62,13 +63,14 @@ def play(sequence: SequenceRun) -> Operation[Result]:
         size = arguments.sizes.get(name, 0)
         return sequence.uploads.take(sequence.request.client, name, size, width)
 
-    takes = _moving_takes(table("walk", _FEET.start + 3 * len(robot.legs)))
+    walk = table("walk", _FEET.start + 3 * len(robot.legs))
     joints = {arm.name: table(f"{arm.name} joints", 1 + len(arm.joints)) for arm in robot.arms}
     joints = {name: rows for name, rows in joints.items() if len(rows)}
     grips = {arm.name: table(f"{arm.name} grip", 2) for arm in robot.arms}
     sample_count = math.ceil(arguments.seconds / _SAMPLE_PERIOD)
     times = arguments.start + _SAMPLE_PERIOD * np.arange(sample_count)
-    events = _arm_events(joints, grips, times)
+    takes = yield from _moving_takes(walk)
+    events = yield from _arm_events(joints, grips, times)
     # Each tool's first grip is an event too, but it changes nothing.
     arms_move = len(events) > sum(len(rows) > 0 for rows in grips.values())
     if takes and arms_move:
@@ -82,17 +84,33 @@ def play(sequence: SequenceRun) -> Operation[Result]:
     return {}
 
 
-def _moving_takes(walk: Array) -> list[Array]:
+def _row_changes(table: Array) -> Operation[Array]:
+    """Give the largest change of any value but the time, from each row to the next.
+
+    It is NaN where a value appears or disappears. A long table takes several of the master's
+    steps, so that neither a frame message nor a stop has to wait for it.
+    """
+    changes = np.zeros(max(len(table) - 1, 0))
+    for first in range(0, len(changes), _ROWS_PER_STEP):
+        rows = table[first : first + _ROWS_PER_STEP + 1, 1:]
+        largest = np.fmax.reduce(np.abs(np.diff(rows, axis=0)), axis=1, initial=0)
+        largest[np.diff(np.isnan(rows), axis=0).any(axis=1)] = np.nan
+        changes[first : first + _ROWS_PER_STEP] = largest
+        yield
+    return changes
+
+
+def _moving_takes(walk: Array) -> Operation[list[Array]]:
     """Cut a walk into takes, and remove the waiting before and after the motion of each.
 
     A take is a stretch in which the same legs have a target at every step.
     """
-    legs_change = np.diff(np.isnan(walk), axis=0).any(axis=1)
-    breaks = 1 + np.flatnonzero(legs_change | (np.diff(walk[:, _TIME]) > LONGEST_STEP))
+    changes = yield from _row_changes(walk)
+    breaks = 1 + np.flatnonzero(np.isnan(changes) | (np.diff(walk[:, _TIME]) > LONGEST_STEP))
     spans = pairwise([0, *breaks.tolist(), len(walk)])
     takes = []
-    for take in (walk[first:end] for first, end in spans if end - first >= SHORTEST_TAKE):
-        moving = np.flatnonzero((np.abs(np.diff(take[:, 1:], axis=0)) > _STILL).any(axis=1))
+    for first, end in (span for span in spans if span[1] - span[0] >= SHORTEST_TAKE):
+        take, moving = walk[first:end], np.flatnonzero(changes[first : end - 1] > _STILL)
         if len(moving):
             takes.append(take[max(moving[0] - SHORTEST_TAKE, 0) : moving[-1] + SHORTEST_TAKE])
     return takes
@@ -101,9 +119,9 @@ def _moving_takes(walk: Array) -> list[Array]:
 def _play_walk(sequence: SequenceRun, takes: list[Array]) -> Operation[None]:
     """Have the whole walk checked, one part in each step. Only then stand up and play it."""
     all_legs = np.array([leg.name for leg in sequence.context.robot.legs])
-    parts = [(take, first) for take in takes for first in range(0, len(take), PART_ROWS)]
+    parts = [(take, first) for take in takes for first in range(0, len(take), MAX_ROWS_PER_PART)]
     for number, (take, first) in enumerate(parts):
-        part = take[first : first + PART_ROWS]
+        part = take[first : first + MAX_ROWS_PER_PART]
         is_walking = ~np.isnan(part[0, _FEET][::3])
         try:
             yield from sequence.run(
@@ -111,7 +129,7 @@ def _play_walk(sequence: SequenceRun, takes: list[Array]) -> Operation[None]:
                 number=number,
                 legs=all_legs[is_walking].tolist(),
                 rows=[_with_level_feet(row, is_walking) for row in part],
-                ends_take=first + PART_ROWS >= len(take),
+                ends_take=first + MAX_ROWS_PER_PART >= len(take),
             )
         except Refused as error:
             span = f"{part[0, _TIME]:.1f} to {part[-1, _TIME] + STEP:.1f} s"
@@ -131,7 +149,7 @@ def _with_level_feet(row: Array, is_walking: NDArray[np.bool_]) -> list[float]:
 
 def _arm_events(
     joints: Mapping[str, Array], grips: Mapping[str, Array], times: Array
-) -> list[_ArmEvent]:
+) -> Operation[list[_ArmEvent]]:
     """List the grips, and the moves between the pauses and the grips, in their order."""
     events = [
         _ArmEvent(sample, sample, arm, grip)
@@ -140,8 +158,8 @@ def _arm_events(
     ]
     is_moving = np.zeros(len(times) - 1, bool)  # From each sample to the next.
     for rows in joints.values():
-        changes = np.abs(np.diff(rows[:, 1:], axis=0, prepend=rows[:1, 1:])).max(axis=1)
-        is_moving |= np.diff(np.interp(times, rows[:, _TIME], changes.cumsum())) > _STILL
+        travel = np.append(0, (yield from _row_changes(rows))).cumsum()
+        is_moving |= np.diff(np.interp(times, rows[:, _TIME], travel)) > _STILL
     moving = np.flatnonzero(is_moving)
     grips_before = np.searchsorted(sorted(grip.first_sample for grip in events), moving, "right")
     ends_move = (np.diff(moving) > _PAUSE_SAMPLES) | (np.diff(grips_before) > 0)
@@ -180,7 +198,9 @@ def _play_arms(
 def _move_goals(joints: Mapping[str, Array], times: Array) -> Result:
     """Give the recorded path of each arm that moves during these times."""
     goals = {}
-    for arm, rows in joints.items():
+    for arm, table in joints.items():
+        first, last = table[:, _TIME].searchsorted(times[[0, -1]], "right")
+        rows = table[max(first - 1, 0) : last + 1]  # Interpolation copies all that it is given.
         path = np.transpose([np.interp(times, rows[:, _TIME], joint) for joint in rows[:, 1:].T])
         if np.ptp(path, axis=0).max() > _STILL:
             goals[arm] = {"path": path.tolist(), "times": times.tolist()}

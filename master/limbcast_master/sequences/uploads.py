@@ -64,7 +64,9 @@ class Uploads:
         if size % (8 * width):
             raise BadInput(f"each row of {name!r} has {width} numbers")
         table = np.frombuffer(self._remove(client, name, size), "<f8").reshape(-1, width)
-        if np.isnan(table[:, 0]).any() or (np.abs(table) > _LARGEST_NUMBER).any():
+        # These skip NaN. They make no copy, which for a large table would hold up the frames.
+        extremes = [extreme.reduce(table, axis=None, initial=0) for extreme in (np.fmin, np.fmax)]
+        if np.isnan(table[:, 0]).any() or np.abs(extremes).max() > _LARGEST_NUMBER:
             raise BadInput("a value is far too large, or is no number")
         return table
 

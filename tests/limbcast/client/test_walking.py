@@ -54,6 +54,16 @@ def test_a_loop_neither_waits_nor_warns_and_stops_when_it_hangs(rig, robot, capl
     assert [record.message for record in caplog.records if record.name == "limbcast"] == []
 
 
+def test_the_timeout_does_not_run_while_a_call_waits_for_the_robot_to_get_up(rig, robot):
+    robot.estop()
+    robot.resume()
+    before = rig.time
+    assert robot.drive(vx=0.05, timeout=0.1) == pytest.approx((0.05, 0, 0))
+    assert rig.time - before > 0.1
+    robot.wait(0.15)
+    assert "no new velocity came within 0.1 s" in robot.status()["notice"]
+
+
 def test_a_refusal_reaches_the_next_call_once(rig, robot):
     robot.use_gait("forward.py")
     for pause in (0.015, 0.3):  # The second is long enough for a heartbeat to learn of it first.
