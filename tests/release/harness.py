@@ -19,10 +19,13 @@ import msgpack
 import limbcast
 from limbcast.cli import program
 from limbcast.client.simulation import Simulation
+from limbcast_shared.model.robot import Bus, Joint
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command, Hello, Ping, Telemetry
 from limbcast_shared.transport.address import free_address
 from limbcast_shared.transport.sockets import Incoming
+from limbcast_slave.drivers.bringup.interface import ServoChange
+from limbcast_slave.drivers.interface import HomingDriver
 from on_its_feet import trials_on_their_feet
 from support import LIMBCAST, cli_here, rig_of
 
@@ -36,6 +39,13 @@ PEER_VERSION = 1
 
 SIMULATION_CLASS = Simulation
 """The class of `Robot.sim`, which is public without being exported."""
+DRIVER_CLASSES = {
+    "Limb.bus": Bus,
+    "Limb.joints[]": Joint,
+    "ServoChange": ServoChange,
+    "HomingDriver": HomingDriver,
+}
+"""The same for what docs/drivers.md describes, and `limbcast.drivers` does not export."""
 
 
 class Message(NamedTuple):

@@ -4,9 +4,21 @@ import ast
 import inspect
 
 import limbcast
-from release.harness import SIMULATION_CLASS, commands
+import limbcast.drivers
+from release.harness import DRIVER_CLASSES, SIMULATION_CLASS, commands
 
-BUILT_BY_USERS = ("Cycle", "Task", "Velocity")
+BUILT_BY_USERS = (
+    *("Cycle", "Task", "Velocity"),
+    *("DeviceFamily", "Emulator", "FoundServo", "Motor", "ServoSpec"),
+)
+PUBLIC_PART = {
+    "Limb": {"name", "joints", "servos", "bus"},
+    "Limb.bus": {"baud", "rate"},
+    "Limb.joints[]": {"name", "lower", "upper", "speed", "acceleration", "prismatic"},
+    "Servo": {"id", "model", "direction", "offset", "settings"},
+    "ServoHealth": {"id", "load", "voltage", "temperature"},
+}
+"""Drivers are given types of the robot model, of which only these documented members are public."""
 KEYED_BY_NAMES = ("arms", "bins", "bins_g", "joints", "keys", "legs", "limbs", "objects", "ports")
 """Dictionaries whose keys are the user's names for limbs and other things."""
 GIVES = " gives "
@@ -14,7 +26,7 @@ GIVES = " gives "
 
 def declared_surface():
     """Give the exports with their members and arguments, and the commands with their flags."""
-    return {*python_surface(), *command_surface()}
+    return {*client_surface(), *driver_surface(), *command_surface()}
 
 
 def result_surface(results):
@@ -35,21 +47,32 @@ def nested_keys(value, path=""):
             yield from nested_keys(item, f"{path}[]")
 
 
-def python_surface():
-    for name in limbcast.__all__:
-        export = getattr(limbcast, name)
+def client_surface():
+    yield from module_surface(limbcast)
+    yield from members("Robot.sim", SIMULATION_CLASS)
+
+
+def driver_surface():
+    lines = list(module_surface(limbcast.drivers))
+    for name, owner in DRIVER_CLASSES.items():
+        lines += members(name, owner)
+    return {f"drivers.{line}" for line in lines}
+
+
+def module_surface(module):
+    for name in module.__all__:
+        export = getattr(module, name)
         yield name
         if not inspect.isclass(export):
             yield from parameters(name, export)
         elif issubclass(export, Exception):
             for base in export.__mro__[1:]:
-                if base.__name__ in limbcast.__all__:
+                if base.__name__ in module.__all__:
                     yield f"{name} is a {base.__name__}"
         else:
             if name in BUILT_BY_USERS:
                 yield from parameters(name, export)
             yield from members(name, export)
-    yield from members("Robot.sim", SIMULATION_CLASS)
 
 
 def parameters(name, function):
@@ -72,7 +95,7 @@ def members(class_name, owner):
                 match node:
                     case ast.Attribute(ast.Name("self"), name, ast.Store()):
                         names.add(name)
-    for name in names:
+    for name in names & PUBLIC_PART.get(class_name, names):
         if name.startswith("_"):
             continue
         member = getattr(owner, name, None)
