@@ -26,8 +26,9 @@ def open_driver(
         Fault: The port cannot be opened, or the family's driver cannot be imported.
     """
     limbs = [limb.with_tool_as_joint() for limb in limbs]
-    driver_class: Callable[..., Driver] = load_reference(family_of(limbs[0]).driver)
-    if not any(family_of(limb).has_port for limb in limbs):
+    family = family_of(limbs[0])
+    driver_class: Callable[..., Driver] = load_reference(family.driver)
+    if not family.has_port and all(family_of(limb) is family for limb in limbs):
         return driver_class(limbs)
     if port is None:
         raise _missing_port(limbs[0])

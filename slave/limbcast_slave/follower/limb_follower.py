@@ -21,8 +21,8 @@ from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.errors import BadInput, Fault, Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
-from limbcast_shared.model.robot import Limb
-from limbcast_shared.protocol.messages import Frame, HomingRequest, LimbReport, RequestStatus
+from limbcast_shared.model.robot import Limb, Role
+from limbcast_shared.protocol.messages import Frame, HomingRequest, LimbReport, RequestStatus, Space
 from limbcast_shared.protocol.segments import (
     SegmentSampler,
     interpolate,
@@ -86,9 +86,9 @@ class LimbFollower:
         self._zones = ForbiddenZones(limb)
         self._stall_monitor = StallMonitor(limb)
         self._tool = None if limb.tool is None else ToolFollower(limb.tool)
-        # A controller takes too long to build within a tick, and a limb that stands tracks nothing.
+        # A controller takes too long to build within a tick, and only arms track poses.
         self._controller = (
-            None if limb.stance else ResolvedRateController(self._chain, limb.bus.rate)
+            ResolvedRateController(self._chain, limb.bus.rate) if limb.role is Role.ARM else None
         )
 
         # What is being followed.
@@ -274,7 +274,7 @@ class LimbFollower:
         self.expire_epoch()
 
     def _accept_motion(self, frame: Frame, now: float | None) -> None:
-        if frame.motion is None or (frame.motion.tracking and self._controller is None):
+        if frame.motion is None or not self._can_follow(frame.motion.space):
             raise BadInput(f"{self.limb.name} cannot follow this frame", limb=self.limb.name)
         segment = SegmentSampler(frame.motion, target_width(self.limb, frame.motion.space))
         if now is None:
@@ -286,6 +286,11 @@ class LimbFollower:
             self._epoch, self._has_met_plan, self._was_asked_to_move = frame.epoch, False, False
             self.fault, self._stalled_positions, self._unreachable_since = None, {}, None
         self._motion_sequence, self._segment, self.wants_limp = frame.sequence, segment, False
+
+    def _can_follow(self, space: Space) -> bool:
+        """An arm takes any targets. A leg takes none whose search could hold up the other legs."""
+        has_quick_solution = space == "joints" or (space == "point" and self._solver.is_leg_shaped)
+        return has_quick_solution or self.limb.role is Role.ARM
 
     def _expire_if_silent(self, now: float) -> None:
         """Let the epoch expire if no new frame has come in time. The tail is still played out."""
@@ -311,7 +316,8 @@ class LimbFollower:
             self.request_status = self._tracker.status
             return target
         self._tracker = None
-        if segment.space == "point" and self._solver.is_leg_shaped:
+        # A leg may change to another branch. An arm stays on the one that its move was checked on.
+        if segment.space == "point" and self.limb.role is Role.LEG:
             foot = transform_by_rows(self._base_from_global, segment.at(now)[:3])
             return self._solver.nearest(foot, goal)
         # Joints are interpolated, not poses: between two poses that an arm of few joints can
@@ -328,10 +334,11 @@ class LimbFollower:
         """Tell whether a limb that has not met its plan yet has no need to approach it.
 
         The master holds an arm where it was last measured, but the arm may have sunk since. To
-        lift it back would be a motion that nobody asked for. A limb that stands is different: it
-        must take its share of the body's weight.
+        lift it back would be a motion that nobody asked for. A leg is different: it must take
+        its share of the body's weight.
         """
-        if self.limb.stance or self._was_asked_to_move or self._expired_epoch == self._epoch:
+        is_expired = self._expired_epoch == self._epoch
+        if self.limb.role is Role.LEG or self._was_asked_to_move or is_expired:
             return False
         if segment.tracking is not None or segment.row(0) != segment.row(len(segment) - 1):
             self._was_asked_to_move = True

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from limbcast_shared.errors import BadInput
 from limbcast_shared.files.robot.loader import load_robot
+from limbcast_shared.kinematics.chain import Chain
+from limbcast_shared.model.robot import Role
 from limbcast_shared.protocol import segments
 from limbcast_shared.protocol.messages import Frame, Proposal, TrackingOptions, TrackingRequest
 from limbcast_slave.drivers.interface import Reading
@@ -26,8 +28,8 @@ def frame(targets, *, seq=1, epoch=1, start=0.0, space="joints", planned=19):
     )
 
 
-def stiff(goal=START):
-    follower = LimbFollower(LIMB)
+def stiff(goal=START, limb=LIMB):
+    follower = LimbFollower(limb)
     follower.goal = list(goal)
     return follower
 
@@ -118,8 +120,30 @@ def test_a_proposal_that_is_too_fast_is_refused_with_the_joint_and_its_limit():
     assert follower.report().request_status.refusal_details == pytest.approx(expected)
 
 
-def test_a_leg_is_not_asked_to_track_poses():
-    request = TrackingRequest(id=1, options=TrackingOptions(task="pose"))
-    motion = segments.pack_segment("pose", 0.0, TICK, 1, np.ones((2, 7)), request)
+@pytest.mark.parametrize(
+    "tracking", [None, TrackingRequest(id=1, options=TrackingOptions(task="pose"))]
+)
+def test_a_leg_takes_no_poses(tracking):
+    motion = segments.pack_segment("pose", 0.0, TICK, 1, np.ones((2, 7)), tracking)
     with pytest.raises(BadInput, match="cannot follow this frame"):
         stiff().accept(frame(START).model_copy(update={"motion": motion}), 0.0)
+
+
+@pytest.mark.parametrize("role", Role)
+def test_a_leg_that_has_sunk_is_lifted_back_but_an_arm_is_not(role):
+    follower = stiff(limb=LIMB.model_copy(update={"role": role}))
+    follower.accept(frame([0.0, 0.6, 1.2]), 0.0)
+    assert (goals(follower, 0, 5) == START).all() == (role is Role.ARM)
+
+
+@pytest.mark.parametrize("role", Role)
+def test_an_arm_that_is_built_like_a_leg_does_not_swing_to_another_branch(role):
+    """Its second joint has so little room that only the knee's other side reaches the point."""
+    hip, second, knee = LIMB.joints
+    second = second.model_copy(update={"lower": 0.4, "upper": 0.6})
+    joints = (hip, second, knee.model_copy(update={"lower": -2.0}))
+    limb = LIMB.model_copy(update={"role": role, "joints": joints})
+    point = segments.tip_poses(Chain(limb), np.array([[0.0, 0.5, -1.2]]))[0, :3]
+    follower = stiff(limb=limb)
+    follower.accept(frame(point, space="point"), 0.0)
+    assert (goals(follower, 0, 5) == START).all() == (role is Role.ARM)
