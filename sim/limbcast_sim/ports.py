@@ -149,12 +149,12 @@ class EmulatorPorts:
         self._folder = tempfile.TemporaryDirectory(prefix="limbcast-")
         self.plugged: dict[int, TerminalPort | SocketPort] = {}
 
-    def plug(self, but: set[int]) -> None:
-        """Open the port of every line, apart from those in `but`, which are closed."""
+    def update(self, unplugged: set[int]) -> None:
+        """Close the ports of the unplugged lines, and open those of all others."""
         for index in range(self._count):
-            if index in but and index in self.plugged:
+            if index in unplugged and index in self.plugged:
                 self.plugged.pop(index).close()
-            elif index not in but and index not in self.plugged:
+            elif index not in unplugged and index not in self.plugged:
                 self.plugged[index] = (
                     TerminalPort(Path(self._folder.name, f"tty{index}"))
                     if self._first_tcp_port is None
@@ -163,5 +163,5 @@ class EmulatorPorts:
 
     def close(self) -> None:
         """Close every port."""
-        self.plug(but=set(range(self._count)))
+        self.update(unplugged=set(range(self._count)))
         self._folder.cleanup()

@@ -63,7 +63,7 @@ def serve(
     with closing(
         EmulatorPorts(len(simulator.lines), network.address.host, first_tcp_port)
     ) as ports:
-        ports.plug(but=set())
+        ports.update(unplugged=set())
         port_names = {limb: ports.plugged[line].name for limb, line in simulator.line_of.items()}
         offer = {"physics": simulator.physics, "ports": port_names}
         on_ready(offer)
@@ -72,7 +72,7 @@ def serve(
             if command.name in ("ping", "ports"):
                 return offer
             result = run_command(simulator, command.name, **command.args)
-            ports.plug(but=simulator.unplugged)
+            ports.update(simulator.unplugged)
             return result
 
         start_time, sequence = time.monotonic(), count()

@@ -6,6 +6,7 @@ from limbcast_shared.devices.dynamixel import WATCHDOG_TRIPPED, DriveMode, Opera
 
 _LOCKED_BY_WATCHDOG = ("goal_position", "goal_velocity", "moving_speed", "acceleration")
 """The registers that are read-only while the bus watchdog has tripped."""
+_MULTI_TURN_MODES = (OperatingMode.EXTENDED_POSITION, OperatingMode.CURRENT_BASED_POSITION)
 _MULTI_TURN_GOALS = {1: range(-28_672, 28_673), 2: range(-1_048_575, 1_048_576)}
 """The values that Goal Position takes in a multi-turn mode, by protocol."""
 _CURRENT_MODES = (OperatingMode.CURRENT, OperatingMode.CURRENT_BASED_POSITION)
@@ -86,7 +87,7 @@ class ControlTable:
 
     def allowed_goals(self) -> range:
         """Give the values that Goal Position takes in the present mode."""
-        if self._multi_turn():
+        if self.operating_mode() in _MULTI_TURN_MODES:
             return _MULTI_TURN_GOALS[self._model.protocol]
         if self.operating_mode() is not OperatingMode.POSITION:
             return range(self._model.max_count + 1)
@@ -127,12 +128,8 @@ class ControlTable:
             address, data = register.end, data[register.size :]
         return None
 
-    def _multi_turn(self) -> bool:
-        modes = (OperatingMode.EXTENDED_POSITION, OperatingMode.CURRENT_BASED_POSITION)
-        return self.operating_mode() in modes
-
     def _in_range(self, name: str, value: int, limits: tuple[int, int]) -> bool:
-        if name == "goal_position" and self._multi_turn():
+        if name == "goal_position" and self.operating_mode() in _MULTI_TURN_MODES:
             return value in self.allowed_goals()
         if name == "operating_mode" and "drive_mode" in self._places:
             if value in _CURRENT_MODES:

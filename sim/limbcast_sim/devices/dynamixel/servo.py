@@ -28,7 +28,6 @@ from limbcast_shared.model.robot import Servo
 from limbcast_sim.devices.dynamixel.control_table import ControlTable, RequestError
 from limbcast_sim.devices.dynamixel.encoder import Encoder
 from limbcast_sim.devices.dynamixel.framing import Instruction
-from limbcast_sim.devices.dynamixel.group_instructions import FAST_READS
 from limbcast_sim.devices.dynamixel.motor_control import command_motor
 from limbcast_sim.devices.motor import Motor
 
@@ -162,9 +161,9 @@ class EmulatedServo:
         """Tell whether this model and firmware have an instruction that not all of them have."""
         is_x = "drive_mode" in self.model.registers
         is_mx_1 = "multi_turn_offset" in self.model.registers
-        if instruction in FAST_READS:
-            return self._table.has_fast_reads()
         match instruction:
+            case Instruction.FAST_SYNC_READ | Instruction.FAST_BULK_READ:
+                return self._table.has_fast_reads()
             case Instruction.SYNC_READ | Instruction.BULK_WRITE:
                 return self.model.protocol == 2
             case Instruction.BULK_READ:
@@ -222,13 +221,13 @@ class EmulatedServo:
     def _run_instruction(self, instruction: int, params: bytes) -> bytes | RequestError | None:
         """Give the data that an instruction answers with, if any, or why it is refused."""
         address, rest = int.from_bytes(params[: self._width], "little"), params[self._width :]
-        if instruction == Instruction.READ:
-            end = address + int.from_bytes(rest, "little")
-            if len(rest) != self._width or end > len(self._table.bytes):
-                return RequestError.ACCESS
-            self._measure(whole=params != self._position_read)
-            return bytes(self._table.bytes[address:end])
         match instruction:
+            case Instruction.READ:
+                end = address + int.from_bytes(rest, "little")
+                if len(rest) != self._width or end > len(self._table.bytes):
+                    return RequestError.ACCESS
+                self._measure(whole=params != self._position_read)
+                return bytes(self._table.bytes[address:end])
             case Instruction.WRITE:
                 return self.write(address, rest)
             case Instruction.REG_WRITE:
@@ -261,10 +260,8 @@ class EmulatedServo:
         """Start anew, with factory values in every register from an address on."""
         table = self._table
         table.reset(first_address)
-        if "torque_limit" in self.model.registers:
-            table["torque_limit"] = table["max_torque"]
-        else:
-            table["goal_pwm"] = table["max_torque"]
+        drive_limit = "torque_limit" if "torque_limit" in self.model.registers else "goal_pwm"
+        table[drive_limit] = table["max_torque"]
         self._staged_write = None
         self.preset()
 

@@ -51,12 +51,14 @@ class KatanaEmulator(Emulator):
         self._limb = limb = limbs[0]
         self.profile = profile_of(limb.servos[0].model)
         super().__init__(limbs, motors)
-        self._slave_version = self.profile.motor_board_version or _slave_version_for(limb)
+        self._motor_board_version = self.profile.motor_board_version or 1
         self.axes: dict[int, MotorBoard] = {}
         for servo, motor in zip(limb.servos, motors[limb.name], strict=True):
             counts_per_turn = motor_settings(servo).counts_per_turn
             if servo.id == ELBOW_MOTOR and self.profile.motor_board_version:
                 counts_per_turn = ELBOW_COUNTS_PER_TURN[self.profile.motor_board_version]
+            elif servo.id == ELBOW_MOTOR and counts_per_turn == ELBOW_COUNTS_PER_TURN[2]:
+                self._motor_board_version = 2  # The robot file was written for that firmware.
             scale = servo.direction * counts_per_turn / math.tau
             self.axes[servo.id] = MotorBoard(motor, scale, self.profile)
         self._commands = {command.opcode: command for command in self.profile.commands}
@@ -220,7 +222,7 @@ class KatanaEmulator(Emulator):
         if code == MotorQuery.LIMITS:
             layout = ">BxHHB" if "S" in self._commands else ">B3xHHB"
             return struct.pack(layout, axis.acceleration, *axis.speeds, axis.current)
-        return bytes([self._slave_version, 0, 0, self.profile.motor_board_type])
+        return bytes([self._motor_board_version, 0, 0, self.profile.motor_board_type])
 
     def _read_all_motors(self, code: int) -> bytes:
         axes = [self.axes.get(number) for number in range(1, katana.MOTORS + 1)]
@@ -240,14 +242,3 @@ class KatanaEmulator(Emulator):
         for index in katana.FORCE_SENSORS:
             readings[index] = _FORCE_READING if pressing and motor.strength > 0 else 0
         return bytes([katana.SENSOR_BOARD, *readings])
-
-
-def _slave_version_for(limb: Limb) -> int:
-    """Give the major version of the motor firmware that the robot file was written for."""
-    for servo in limb.servos:
-        if (
-            servo.id == ELBOW_MOTOR
-            and motor_settings(servo).counts_per_turn == ELBOW_COUNTS_PER_TURN[2]
-        ):
-            return 2
-    return 1

@@ -8,7 +8,7 @@ from limbcast_shared.protocol.messages import ServoHealth
 from limbcast_slave.drivers.dynamixel import diagnostics
 from limbcast_slave.drivers.dynamixel.bus import MAX_RETURN_DELAY, ServoBus
 from limbcast_slave.drivers.dynamixel.hardware_alert import HardwareAlert
-from limbcast_slave.drivers.dynamixel.liveness import SUSPECT_MISSES, Liveness
+from limbcast_slave.drivers.dynamixel.liveness import Liveness
 from limbcast_slave.drivers.dynamixel.poller import POSITION
 from limbcast_slave.drivers.dynamixel.position_filter import PositionFilter, ReadingVerdict
 from limbcast_slave.drivers.dynamixel.register_block import RegisterValues
@@ -231,7 +231,7 @@ class Actuator:
     def receive(self, answer: RegisterValues, asked_at: float) -> None:
         """Take the answer to any request that reached the servo at the time `asked_at`."""
         values, now = answer.values, self._now()
-        if self.liveness.unanswered >= SUSPECT_MISSES:
+        if self.liveness.suspect:
             self._state_due = -math.inf  # It may have restarted meanwhile.
         self.liveness.note_reply()
         if "model_number" in values:

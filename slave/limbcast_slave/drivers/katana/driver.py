@@ -66,8 +66,8 @@ class KatanaDriver:
     def __init__(self, limbs: Sequence[Limb], line: Line) -> None:
         if len(limbs) != 1:
             raise BadInput(f"a Katana needs a port of its own, and {line.name} has {len(limbs)}")
-        self._file_limb = limbs[0]
-        self._limb = limbs[0]  # With the encoder scales of the arm's firmware, once it is known.
+        # `_limb` gets the encoder scales of the arm's firmware, once that is known.
+        self._file_limb = self._limb = limbs[0]
         self._motors = [servo.id for servo in self._limb.servos]
         self._line, self._link = line, KatanaLink(line)
         self._board = MasterBoard(self._link)
@@ -278,7 +278,7 @@ class KatanaDriver:
                 elif command == MotorCommand.FREEZE:
                     yield from self._gripper.stop()
                 else:
-                    yield from self._gripper.disable_torque()
+                    yield from self._gripper.command(command, self._board.counts[motor])
             except MotorBoardError as failure:
                 # One dead motor board must not keep the others moving.
                 failures.append(failure)
@@ -325,7 +325,7 @@ class KatanaDriver:
             yield from self._board.command(motor, MotorCommand.ON, goal)
         elif not gripper.would_squeeze(goal):
             self._sent[motor] = goal
-            yield from gripper.move(goal)
+            yield from gripper.command(MotorCommand.ON, goal)
         elif not self._board.is_powered(motor):
             yield from gripper.stop()
 

@@ -54,17 +54,12 @@ class KatanaGripper:
         """Tell whether a target, in counts, would close fingers that hold something already."""
         return (self._blocked or bool(self.holding)) and self._counts_to_close(target) >= 0
 
-    def move(self, target: int) -> Resumable[None]:
-        """Send the fingers to a count."""
-        self._target = target
-        self.frozen = self._blocked = False
-        yield from self._board.command(self.motor, MotorCommand.ON, target)
-
-    def disable_torque(self) -> Resumable[None]:
-        """Switch the fingers' motor off."""
-        self._target = None
-        self.frozen = self._blocked = False
-        yield from self._board.command(self.motor, MotorCommand.OFF, self._board.counts[self.motor])
+    def command(self, command: MotorCommand, count: int) -> Resumable[None]:
+        """Send the fingers to a count, freeze them there, or switch them off."""
+        self._target = count if command is MotorCommand.ON else None
+        self.frozen = command is MotorCommand.FREEZE
+        self._blocked = self._blocked and self.frozen
+        yield from self._board.command(self.motor, command, count)
 
     def stop(self) -> Resumable[None]:
         """Stop the fingers, whichever way they are moving, and keep what they hold.
@@ -76,7 +71,7 @@ class KatanaGripper:
         pressing = state.velocity == 0 and self._closing_direction * state.pwm >= _PRESSING_PWM
         stopped = self.frozen or (pressing and self.sensors is None)
         if state.crashed or not stopped:
-            yield from self._freeze(state.position)
+            yield from self.command(MotorCommand.FREEZE, state.position)
 
     def sense(self, *, crashed: bool) -> Resumable[bool]:
         """Read the sensors, and stop fingers that are closing on an object.
@@ -92,12 +87,9 @@ class KatanaGripper:
         if not touching or self._target is None or self._counts_to_close(self._target) <= 0:
             return False
         self._blocked = self.sensors is None
-        yield from self._freeze((yield from self._board.state(self.motor)).position)
+        state = yield from self._board.state(self.motor)
+        yield from self.command(MotorCommand.FREEZE, state.position)
         return True
-
-    def _freeze(self, count: int) -> Resumable[None]:
-        self._target, self.frozen = None, True
-        yield from self._board.command(self.motor, MotorCommand.FREEZE, count)
 
     def _counts_to_close(self, target: int) -> int:
         """Give the counts from the fingers to a target, positive if they have to close."""

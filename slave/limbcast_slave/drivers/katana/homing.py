@@ -84,16 +84,15 @@ class _JointHoming:
         name = self._joint.name
         # An obstacle can only make a stop seem nearer. If the motor passes the stop that an
         # earlier homing found, that one was wrong, and the search starts afresh.
-        if self._motor in self._board.homed:
-            outcome = yield from self._move(self._search_end)
-            if outcome == _Outcome.BLOCKED:
-                if self._shortfall() > _TOLERANCE_COUNTS:
-                    early = math.degrees(self._shortfall() / counts_per_radian(self._servo))
-                    raise HomingError(
-                        f"met something {early:.1f}° before the stop of "
-                        f"{name}: clear its way, or else switch the arm off and on"
-                    )
-                return
+        was_homed = self._motor in self._board.homed
+        if was_homed and (yield from self._move(self._search_end)) == _Outcome.BLOCKED:
+            if self._shortfall() > _TOLERANCE_COUNTS:
+                early = math.degrees(self._shortfall() / counts_per_radian(self._servo))
+                raise HomingError(
+                    f"met something {early:.1f}° before the stop of "
+                    f"{name}: clear its way, or else switch the arm off and on"
+                )
+            return
         # Counting from the far stop, the search ends in range wherever it begins.
         # So the counter cannot wrap around.
         yield from self._board.set_actual(self._motor, self._far_stop)
