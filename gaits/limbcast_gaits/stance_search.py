@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from limbcast_gaits.catalogue import BUILT_IN
+from limbcast_gaits.algorithms.periodic import PeriodicGait, default_pattern
 from limbcast_gaits.velocity_fitting import fit_velocity
 from limbcast_gaits.walker import Leg, Velocity, Walker
 from limbcast_shared import transforms as tf
@@ -92,7 +92,7 @@ def choose_lift(robot: RobotModel) -> tuple[float, str | None]:
         The lift (m) and None. If no lift works, the lowest that was tried and what is in the way.
     """
     span, walker = min(_span(Chain(leg)) for leg in robot.legs), Walker(robot)
-    gait = BUILT_IN["tripod" if len(robot.legs) >= 6 else "wave"]
+    gait = PeriodicGait(default_pattern(walker))
     for speed in _SPEEDS:
         for lift in _LIFTS:
             walker.lift = max(round(lift * span, 3), 0.001)

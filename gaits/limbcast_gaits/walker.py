@@ -53,8 +53,7 @@ def scaled(velocity: Velocity, factor: float) -> Velocity:
 
 def to_planar(points: Array) -> PlanarPoints:
     """Drop the height of points that are shaped (..., 3)."""
-    planar: PlanarPoints = points[..., 0] + 1j * points[..., 1]
-    return planar
+    return points[..., 0] + 1j * points[..., 1]
 
 
 def from_planar(points: PlanarPoints, z: ArrayLike) -> Array:
@@ -165,8 +164,7 @@ class Walker:
         Args:
             feet: The places to try, shaped (..., legs, 3).
         """
-        inside: Mask = ~np.isnan(joints_of(self, feet)[..., 0])
-        return inside
+        return ~np.isnan(joints_of(self, feet)[..., 0])
 
 
 # What follows is the planner's side of a walker. These are functions and not methods, because

@@ -145,6 +145,11 @@ class LimbRegistry:
         first_fault = next(iter(faults.values()))
         return Fault("; ".join(dict.fromkeys(causes)), **first_fault.details)
 
+    def require_well(self, limbs: list[str], now: float) -> None:
+        """Raise the `combined_fault` of these limbs, unless all of them can be moved."""
+        if fault := self.combined_fault(limbs, now):
+            raise fault
+
     def status(self, now: float) -> dict[str, Any]:
         """Give each limb's entry in the reply to the command `status`."""
         return {limb: self._limb_status(limb, now) for limb in self._joint_counts}

@@ -4,23 +4,34 @@ The planner decides which plan comes next. The executor splices it in, cuts it i
 and ends the clients' jobs once the legs are measured at its end.
 """
 
+import math
 from enum import StrEnum
 
 import numpy as np
 
-from limbcast_gaits.walker import to_body_frame
+from limbcast_gaits.cycle import STEP
+from limbcast_gaits.walker import Walker, joints_of, to_body_frame
 from limbcast_master.estimation.limb_registry import TORQUE_TIMEOUT
 from limbcast_master.locomotion import moves
-from limbcast_master.locomotion.arrival_check import legs_have_arrived
 from limbcast_master.locomotion.footwork import join_paths
 from limbcast_master.locomotion.leg_selection import LegSelection
 from limbcast_master.locomotion.plan import BRAKING_STEPS, WalkPlan
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
-from limbcast_master.planning.jobs import Job, Result
-from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first_free_step, step_at
+from limbcast_master.planning.interface import Job, PlanningContext, Result
+from limbcast_master.planning.trajectory import (
+    PLANNED_STEPS,
+    Trajectory,
+    first_free_step,
+    pack_targets,
+    step_at,
+)
 from limbcast_shared.errors import Fault, LimbcastError, Refused
 from limbcast_shared.protocol.messages import Segment
+
+_ARRIVAL_TOLERANCE = math.radians(3)
+_MAX_SAG = math.radians(10)  # A soft servo gives way by up to this much under the body's weight.
+_STRAINING_LOAD = 0.5  # Of full drive. A servo that pushes this hard is not merely sagging.
+_LOAD_DELAY = 0.4  # Seconds after which a servo's load has been read again.
+_ARRIVAL_TIMEOUT = 2.0  # Seconds. The readings of a slow line take a while to catch up.
 
 
 class WalkingState(StrEnum):
@@ -65,7 +76,7 @@ class PlanExecutor:
         self.is_leaning = False
         self._plan: WalkPlan | None = None
         self._is_on_feet = False  # Whether the legs would carry the body if the plan ended now.
-        self._arrival_jobs: list[Job] = []
+        self._arrival = Job()  # It ends when the present move does.
         # These legs follow joint positions in place of the plan: all legs in the approach with
         # which getting up begins, and afterwards those that are tucked away.
         self._joint_moves: dict[str, Trajectory] = {}
@@ -99,7 +110,7 @@ class PlanExecutor:
             Fault: A leg that walks is not well.
         """
         walker, step = self._legs.walker, first_free_step(self._context.now)
-        self._legs.require_well(walker.names)
+        self._context.registry.require_well(walker.names, self._context.now)
         measured = np.array([self._context.registry.joints(name) for name in walker.names])
         tucks = self._legs.tuck_spare_legs(step)
         earliest = max((tuck.end for tuck in tucks.values()), default=step)
@@ -161,16 +172,15 @@ class PlanExecutor:
 
     def arrival_job(self) -> Job:
         """Give a job that ends when the present move does."""
-        job = Job()
-        self._arrival_jobs = [*(other for other in self._arrival_jobs if not other.done), job]
+        job = Job([self._arrival])  # Each client gets one of its own, since a job has one owner.
         if not self.has_plan:
             self.end_arrival_jobs({})
         return job
 
     def end_arrival_jobs(self, outcome: Result | LimbcastError) -> None:
         """End every job that waits for the present move."""
-        while self._arrival_jobs:
-            self._arrival_jobs.pop().end(outcome)
+        self._arrival.end(outcome)
+        self._arrival = Job()
 
     def segments(self) -> dict[str, Segment]:
         """Give each engaged leg's targets from now on, which end in a safe stop."""
@@ -185,7 +195,7 @@ class PlanExecutor:
                 segments[leg] = pack_targets("point", feet[:, index], first)
         for leg, move in self._joint_moves.items():
             joints = move if self._waiting_for_torque_since is None else move.held_at_start()
-            targets = with_safe_tail(joints, now, BRAKING_STEPS)
+            targets = joints.with_safe_tail(now, BRAKING_STEPS)
             segments[leg] = pack_targets("joints", targets, first)
         return segments
 
@@ -205,3 +215,40 @@ class PlanExecutor:
                 "check that the master's second port is reached, and read the slave's log",
                 limb=late[0],
             )
+
+
+def legs_have_arrived(context: PlanningContext, walker: Walker, plan: WalkPlan) -> bool:
+    """Tell whether every joint is measured at its goal, or only sags under the body's weight.
+
+    Args:
+        context: Has the time and the legs' latest reports.
+        walker: The legs to check.
+        plan: Their plan, which has come to rest.
+
+    Raises:
+        Fault: A joint has still not arrived, and there is no point in waiting longer.
+    """
+    waited = context.now - plan.end * STEP
+    [goals] = joints_of(walker, *plan.window(plan.end, 1))
+    for name, goal in zip(walker.names, goals, strict=True):
+        limb, report = context.robot.limb(name), context.registry.report(name)
+        if report is None or report.joints is None:
+            return False
+        loads = {servo.id: abs(servo.load or 0.0) for servo in report.servos}
+        for index, (joint, servo) in enumerate(zip(limb.joints, limb.servos, strict=True)):
+            error = abs(report.joints[index] - goal[index])
+            is_straining = loads.get(servo.id, 0.0) >= _STRAINING_LOAD
+            tolerance = _ARRIVAL_TOLERANCE if waited <= _LOAD_DELAY or is_straining else _MAX_SAG
+            if error < tolerance:
+                continue
+            if waited < _ARRIVAL_TIMEOUT:
+                return False
+            raise Fault(
+                f"{name} {joint.name} (id {servo.id}) ended {math.degrees(error):.1f}° short of "
+                "its goal: free the leg, and check that its servo can carry the robot",
+                limb=name,
+                joint=joint.name,
+                value=error,
+                limit=tolerance,
+            )
+    return True

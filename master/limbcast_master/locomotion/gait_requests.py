@@ -12,8 +12,7 @@ from limbcast_gaits.walker import Posture, Velocity, Walker, with_posture
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.gait_loader import GaitSource, load_gait
 from limbcast_master.locomotion.plan import WalkPlan
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.interface import Job, PlanningContext, Result
 from limbcast_master.planning.operations import Operation, advance
 from limbcast_master.planning.trajectory import COMMITTED_SECONDS, first_free_step, step_at
 from limbcast_master.planning.worker import GAIT_TIMEOUT

@@ -6,7 +6,7 @@ from limbcast_gaits import missing_legs
 from limbcast_gaits.walker import Walker, joints_of, legs_of
 from limbcast_master.locomotion.footwork import sitting_feet
 from limbcast_master.locomotion.moves import joint_space_move
-from limbcast_master.planning.context import PlanningContext
+from limbcast_master.planning.interface import PlanningContext
 from limbcast_master.planning.trajectory import Trajectory
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Role
@@ -33,11 +33,6 @@ class LegSelection:
         """The legs that are left out, and that no other planner has taken over."""
         return [name for name in self.left_out if self._context.roles[name] is Role.LEG]
 
-    def require_well(self, names: list[str]) -> None:
-        """Raise a `Fault` that names the remedy unless all these legs can be moved."""
-        if fault := self._context.registry.combined_fault(names, self._context.now):
-            raise fault
-
     def legs_to_leave_out(self, wanted: list[str]) -> list[str]:
         """Give the legs that a user has named, and those that are lent, in the robot's order.
 
@@ -57,10 +52,11 @@ class LegSelection:
             Fault: One of them is not well.
             Refused: Too few are left.
         """
-        self.require_well([name for name in self._all_legs.names if name not in left_out])
+        registry, now = self._context.registry, self._context.now
+        registry.require_well([name for name in self._all_legs.names if name not in left_out], now)
         if not left_out:
             return self._all_legs
-        is_stuck = self._context.registry.combined_fault(left_out, self._context.now) is not None
+        is_stuck = registry.combined_fault(left_out, now) is not None
         rise = -_RISE_PER_HEIGHT * float(self._all_legs.stance[0, 2]) if is_stuck else 0.0
         return missing_legs.without_legs(self._all_legs, left_out, rise)
 

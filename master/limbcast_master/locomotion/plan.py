@@ -98,5 +98,4 @@ def set_feet_down(walker: Walker, feet: Array) -> Array:
     first = walker.reaches(options).argmax(axis=0)
     # One notch more than needed keeps the way down from grazing the workspace's edge.
     chosen = np.where(first > 0, np.minimum(first + 1, len(shares) - 1), 0)
-    landed: Array = options[chosen, np.arange(len(feet))]
-    return landed
+    return options[chosen, np.arange(len(feet))]

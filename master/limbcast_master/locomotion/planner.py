@@ -21,9 +21,15 @@ from limbcast_master.locomotion.gait_loader import find_gait
 from limbcast_master.locomotion.gait_requests import GaitRequest, GaitRequestQueue, PlannedWalk
 from limbcast_master.locomotion.leg_selection import LegSelection
 from limbcast_master.locomotion.replay import Rehearsal
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.interface import LEASE, FrameContent, Handler, Request
-from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.interface import (
+    LEASE,
+    FrameContent,
+    Handler,
+    Job,
+    PlanningContext,
+    Request,
+    Result,
+)
 from limbcast_master.planning.trajectory import PLANNED_STEPS, first_free_step, step_at
 from limbcast_shared.errors import Fault, LimbcastError, Refused
 from limbcast_shared.transforms import Array

@@ -19,8 +19,7 @@ from limbcast_master.locomotion import command_arguments as arguments
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.footwork import join_paths
 from limbcast_master.locomotion.plan import BRAKING_STEPS, WalkPlan
-from limbcast_master.planning.interface import Request
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Request, Result
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.transforms import Array
 

@@ -8,9 +8,14 @@ import numpy as np
 from limbcast_master.manipulation.arm_conflicts import Reservation
 from limbcast_master.manipulation.move_planning import Motion
 from limbcast_master.manipulation.pose_feed import PoseFeed
-from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
 from limbcast_master.planning.interface import FrameContent
-from limbcast_master.planning.trajectory import PLANNED_STEPS, Trajectory, first_free_step, step_at
+from limbcast_master.planning.trajectory import (
+    PLANNED_STEPS,
+    Trajectory,
+    first_free_step,
+    pack_targets,
+    step_at,
+)
 from limbcast_shared.collision.swept_volume import HeldObject
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Limb
@@ -157,9 +162,7 @@ class Arm:
             return self.feed.segment(now, self._tool_goal)
         first = step_at(now)
         ends_before_tail = self.trajectory.rests_from(first + PLANNED_STEPS)
-        joints = with_safe_tail(
-            self.trajectory, now, 0 if ends_before_tail else self._braking_steps
-        )
+        joints = self.trajectory.with_safe_tail(now, 0 if ends_before_tail else self._braking_steps)
         space = "joints" if self.is_at_rest(now) else self._space
         return self._pack(space, joints, first, PLANNED_STEPS + 1)
 

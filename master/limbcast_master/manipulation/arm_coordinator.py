@@ -22,8 +22,7 @@ from limbcast_master.manipulation.arm_conflicts import (
 )
 from limbcast_master.manipulation.gravity_sag import TOLERANCE, unexplained_misses
 from limbcast_master.manipulation.move_planning import Motion, plan_moves
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import PlanningContext, Result
 from limbcast_master.planning.operations import MotionFailed, Operation, until
 from limbcast_master.planning.trajectory import first_free_step
 from limbcast_shared.devices.registry import family_of

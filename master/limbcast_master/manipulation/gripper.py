@@ -5,7 +5,7 @@ A grip runs from 0 (open) to 1 (closed), for fingers and for a suction cup's val
 
 from limbcast_master.manipulation.arm import Arm
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Result
 from limbcast_master.planning.operations import MotionFailed, Operation
 from limbcast_shared.devices.family import GripSensing
 from limbcast_shared.devices.registry import family_of

@@ -15,10 +15,15 @@ from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.gripper import set_grip
 from limbcast_master.manipulation.move_planning import solve_goal
-from limbcast_master.manipulation.tracking import TrackingCommands
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.interface import FrameContent, Handler, Request
-from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.manipulation.tracking import ArmArguments, TrackingCommands
+from limbcast_master.planning.interface import (
+    FrameContent,
+    Handler,
+    Job,
+    PlanningContext,
+    Request,
+    Result,
+)
 from limbcast_master.planning.operations import MotionFailed, Operation, advance
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.model.goal import Goal
@@ -43,15 +48,11 @@ class _MoveArguments(Value):
     goals: Annotated[dict[Name, Goal], Field(min_length=1, max_length=MAX_LIMBS)]
 
 
-class _ArmArguments(Value):
-    limb: Name
-
-
-class _SolveArguments(_ArmArguments):
+class _SolveArguments(ArmArguments):
     goal: Goal
 
 
-class _GripArguments(_ArmArguments):
+class _GripArguments(ArmArguments):
     grip: Annotated[float, Field(ge=0, le=1)]
 
 
@@ -216,7 +217,7 @@ class ArmPlanner:
     def _on_one_arm(
         self, state: ArmState, make_operation: Callable[[Arm], Operation[Result]], request: Request
     ) -> Job:
-        arm = self.coordinator.arm(request.parse(_ArmArguments).limb)
+        arm = self.coordinator.arm(request.parse(ArmArguments).limb)
         return self.begin(state, [arm], make_operation(arm))
 
     # Activities

@@ -3,8 +3,7 @@
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.planning.frame_packing import pack_targets, with_safe_tail
-from limbcast_master.planning.trajectory import Trajectory, first_free_step, step_at
+from limbcast_master.planning.trajectory import Trajectory, first_free_step, pack_targets, step_at
 from limbcast_shared.protocol.messages import Segment, TrackingRequest
 from limbcast_shared.transforms import Array
 
@@ -26,7 +25,7 @@ class PoseFeed:
 
     def segment(self, now: float, grip: float | None) -> Segment:
         """Give the poses for a frame message at the master's time `now`, with the tool's `grip`."""
-        poses = with_safe_tail(self.poses, now, _BRAKING_STEPS)
+        poses = self.poses.with_safe_tail(now, _BRAKING_STEPS)
         return pack_targets("pose", poses, step_at(now), grip=grip, tracking=self.request)
 
     def aim(self, target: Array, now: float) -> None:

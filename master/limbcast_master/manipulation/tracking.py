@@ -18,8 +18,7 @@ from limbcast_gaits.cycle import STEP
 from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.pose_feed import PoseFeed
-from limbcast_master.planning.interface import LEASE, Handler, Request
-from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.interface import LEASE, Handler, Job, Request, Result
 from limbcast_master.planning.operations import Operation, until
 from limbcast_master.planning.trajectory import Trajectory, first_free_step, step_at
 from limbcast_shared import transforms as tf

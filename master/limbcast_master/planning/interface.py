@@ -1,16 +1,58 @@
-"""The contract between the supervisor and a planner, whether that walks or moves arms."""
+"""The contract between the supervisor and a planner, whether that walks or moves arms.
 
-from collections.abc import Callable, Mapping
+The supervisor hands each client's `Request` to a planner's `Handler`, and gets a result or a `Job`.
+At each step it sets the time in the `PlanningContext`, and asks for every limb's `FrameContent`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from limbcast_master.planning.jobs import Job, Result
-from limbcast_shared.errors import Fault, Refused
+from limbcast_master.estimation.limb_registry import LimbRegistry
+from limbcast_master.planning.worker import Worker
+from limbcast_master.planning.worker_queue import WorkerQueue
+from limbcast_shared.errors import Fault, LimbcastError, Refused
+from limbcast_shared.model.robot import RobotModel, Role
 from limbcast_shared.protocol.messages import HomingRequest, Proposal, Segment
 from limbcast_shared.values import V, checked
 
+Result = dict[str, Any]
+"""What a command gives back to its client."""
+
 LEASE = 0.5
 """Seconds that a motion outlives the last sign of life of the client that asked for it."""
+
+
+class Job:
+    """Stands for a command that takes time, and ends only once.
+
+    The client gets the job's number, and asks after it.
+    """
+
+    def __init__(self, parts: Sequence["Job"] = ()) -> None:
+        """Make a job. One with `parts` ends by itself when all succeed, or when one fails."""
+        self._parts = parts
+        self._outcome: Result | LimbcastError | None = None
+
+    @property
+    def outcome(self) -> Result | LimbcastError | None:
+        """The result or the error, or None while the job is under way."""
+        if self._outcome is None and self._parts:
+            errors = [p.outcome for p in self._parts if isinstance(p.outcome, LimbcastError)]
+            if errors or all(part.done for part in self._parts):
+                self._outcome = errors[0] if errors else {}
+        return self._outcome
+
+    @property
+    def done(self) -> bool:
+        """Whether the job has ended, well or badly."""
+        return self.outcome is not None
+
+    def end(self, outcome: Result | LimbcastError) -> "Job":
+        """End the job with this outcome, unless it has ended already. Gives the job itself."""
+        if not self.done:
+            self._outcome = outcome
+        return self
 
 
 @dataclass(frozen=True)
@@ -62,6 +104,41 @@ class FrameContent(NamedTuple):
     proposal: Proposal | None = None
     homing: HomingRequest | None = None
     limp: bool = False
+
+
+class PlanningContext:
+    """What the supervisor shares with all its planners.
+
+    Attributes:
+        robot: The robot's model.
+        registry: Has each limb's latest report.
+        worker: Runs the planning that would take too long between two frame messages.
+        roles: Each limb's present role, which decides the planner that owns it. This is the only
+            record of that, and only `PlannerSet.hand_over` changes it.
+        now: The master's time (s).
+        revision: Rises with each change of any plan.
+    """
+
+    def __init__(self, robot: RobotModel, registry: LimbRegistry, worker: Worker) -> None:
+        self.robot = robot
+        self.registry = registry
+        self.worker = WorkerQueue(worker)
+        self.roles = {limb.name: limb.role for limb in robot.limbs}
+        self.now = 0.0
+        self.revision = 0
+
+    def advance_to(self, now: float) -> None:
+        """Set the master's time (s), and collect what the worker has finished."""
+        self.now = now
+        self.worker.step(now)
+
+    def limbs_in_role(self, role: Role) -> list[str]:
+        """Give the names of the limbs that have this role now, in the robot file's order."""
+        return [name for name, present_role in self.roles.items() if present_role is role]
+
+    def plan_changed(self) -> None:
+        """Have the next frame messages sent at once, and not only when they are due."""
+        self.revision += 1
 
 
 class Planner(Protocol):

@@ -2,6 +2,10 @@
 
 Step k is at the time k × `STEP` on the master's clock. A target is an array of any shape, such as
 an arm's joint positions, a tool's pose or the positions of all feet.
+
+A frame message carries a stretch of a trajectory as a segment: the planned targets of the next
+steps, and then a tail that brings the limb to rest. A slave reaches the tail only if no newer frame
+message arrives.
 """
 
 import math
@@ -11,6 +15,8 @@ from typing import Self
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
+from limbcast_shared.protocol import segments
+from limbcast_shared.protocol.messages import Segment, Space, TrackingRequest
 from limbcast_shared.transforms import Array
 
 PLANNED_STEPS = 18
@@ -98,3 +104,43 @@ class Trajectory:
         fraction = (progress - index).reshape(-1, *[1] * (path.ndim - 1))
         targets: Array = path[index] + fraction * (path[index + 1] - path[index])
         return targets
+
+    def with_safe_tail(self, now: float, braking_steps: int) -> Array:
+        """Give the planned targets from now on, and a tail after them.
+
+        Args:
+            now: The master's time (s).
+            braking_steps: How many steps the tail takes to brake along the trajectory. With zero,
+                the tail is the rest of the trajectory, which suits one that is a stop itself.
+        """
+        first = step_at(now)
+        tail_start = first + PLANNED_STEPS
+        if braking_steps:
+            tail = self.braked(tail_start, braking_steps, braking_steps + 1)
+        else:
+            tail = self.window(tail_start, max(self.end - tail_start, 0) + 1)
+        return np.concatenate([self.window(first, PLANNED_STEPS), tail])
+
+
+def pack_targets(
+    space: Space,
+    targets: Array,
+    first_step: int,
+    *,
+    planned_count: int = PLANNED_STEPS + 1,
+    grip: float | None = None,
+    tracking: TrackingRequest | None = None,
+) -> Segment:
+    """Pack one limb's targets.
+
+    Args:
+        space: Whether the targets are points, poses or joint positions.
+        targets: One target for each step, in SI units. Points and poses are in the global frame.
+        first_step: The step of the first target.
+        planned_count: How many targets are planned. The tail begins with the last of them.
+        grip: The tool's goal, from 0 (open) to 1 (closed). Give it if and only if there is a tool.
+        tracking: Hands the poses to the slave's own controller.
+    """
+    if grip is not None:
+        targets = np.column_stack([targets, np.full(len(targets), grip)])
+    return segments.pack_segment(space, first_step * STEP, STEP, planned_count, targets, tracking)

@@ -12,7 +12,7 @@ import numpy as np
 
 from limbcast_gaits.cycle import STEP
 from limbcast_master.manipulation.tracking import MAX_COORDINATE, TrackingArguments
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Result
 from limbcast_master.planning.operations import Operation
 from limbcast_master.sequences.runner import SequenceRun
 from limbcast_shared import transforms as tf
@@ -52,8 +52,7 @@ def track_path(sequence: SequenceRun) -> Operation[Result]:
     path = sequence.uploads.take(request.client, name, arguments.size, arguments.columns)
     _check_path(path)
     context.registry.require(arm.name, Capability.TRACKING)
-    if fault := context.registry.fault(arm.name, context.now):
-        raise fault
+    context.registry.require_well([arm.name], context.now)
     joints = context.registry.joints(arm.name) or ()
     starts, poses = yield from context.worker.run(
         partial(_plan_tracking, arm, context.robot.body, joints, path, options.task)

@@ -17,7 +17,7 @@ from limbcast_gaits.cycle import STEP
 from limbcast_master.estimation.odometry import LONGEST_STEP
 from limbcast_master.locomotion.command_arguments import MAX_ROWS_PER_PART
 from limbcast_master.locomotion.replay import SHORTEST_TAKE
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Result
 from limbcast_master.planning.operations import Operation
 from limbcast_master.sequences.runner import SequenceRun
 from limbcast_shared import transforms as tf

@@ -9,9 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.interface import Handler, Request
-from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.interface import Handler, Job, PlanningContext, Request, Result
 from limbcast_master.planning.operations import Operation, advance
 from limbcast_master.sequences.uploads import Uploads
 from limbcast_shared.errors import LimbcastError
@@ -81,15 +79,11 @@ class SequenceRunner:
         self._shared = (context, find_handler, status, self.uploads)
         self._running: dict[Job, Operation[Result]] = {}
 
-    def handler(self, make_operation: Callable[[SequenceRun], Operation[Result]]) -> Handler:
-        """Make the handler of a command that runs a sequence."""
-
-        def begin(request: Request) -> Job:
-            job, sequence = Job(), SequenceRun(request, *self._shared)
-            self._running[job] = make_operation(sequence)
-            return job
-
-        return Handler(begin)
+    def begin(self, sequence: Callable[[SequenceRun], Operation[Result]], request: Request) -> Job:
+        """Start a sequence for a client's command, and give the job that ends with it."""
+        job = Job()
+        self._running[job] = sequence(SequenceRun(request, *self._shared))
+        return job
 
     def step(self) -> None:
         """Resume each sequence. Drop those whose job has ended, by itself or from outside."""

@@ -5,8 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from limbcast_master.planning.interface import Request
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Request, Result
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.protocol.messages import Count
 from limbcast_shared.transforms import Array

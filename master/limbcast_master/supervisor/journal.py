@@ -17,8 +17,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.planning.interface import Request
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Request, Result
 from limbcast_master.planning.trajectory import step_at
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.commands import KEEP_ALIVE_COMMANDS, READ_COMMANDS

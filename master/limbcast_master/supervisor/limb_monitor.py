@@ -50,8 +50,7 @@ class LimbMonitor:
     def require_well(self, now: float, excused: Collection[str]) -> None:
         """Raise a `Fault` if trouble with some limb forbids every limb to start moving now."""
         expected = [limb for limb in self._limbs if limb not in excused and self._is_expected(limb)]
-        if fault := self._registry.combined_fault(expected, now):
-            raise fault
+        self._registry.require_well(expected, now)
 
     def _limb_fault(self, limb: str, now: float, epoch: int | None) -> Fault | None:
         """Judge one limb. Its `epoch` is None unless a planner has targets for it."""

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from limbcast_master.planning.interface import LEASE
-from limbcast_master.planning.jobs import Job
+from limbcast_master.planning.interface import LEASE, Job
 from limbcast_shared.protocol.commands import STOP_COMMANDS
 from limbcast_shared.protocol.messages import Command
 

@@ -5,12 +5,19 @@ needs to know whether the robot walks, has arms, or both.
 """
 
 from collections import ChainMap
+from functools import partial
 from pathlib import Path
 
 from limbcast_master.locomotion.planner import WalkingPlanner
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.interface import FrameContent, Handler, Planner, Request
-from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.interface import (
+    FrameContent,
+    Handler,
+    Job,
+    Planner,
+    PlanningContext,
+    Request,
+    Result,
+)
 from limbcast_master.sequences.path_tracking import track_path
 from limbcast_master.sequences.replay import play
 from limbcast_master.sequences.runner import SequenceRunner
@@ -38,8 +45,8 @@ class PlannerSet:
         self._handlers = {
             "hold": Handler(self._hold),
             "upload": Handler(sequences.uploads.add_part),
-            "play": sequences.handler(play),
-            "track_path": sequences.handler(track_path),
+            "play": Handler(partial(sequences.begin, play)),
+            "track_path": Handler(partial(sequences.begin, track_path)),
         }
 
     @property

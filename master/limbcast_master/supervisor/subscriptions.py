@@ -12,8 +12,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from limbcast_master.planning.interface import Request
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Request, Result
 from limbcast_master.supervisor.journal import Journal, Page
 from limbcast_shared.errors import Refused
 from limbcast_shared.protocol.commands import MAX_STATE_RATE, MIN_STATE_RATE

@@ -9,12 +9,16 @@ import math
 import secrets
 from enum import StrEnum
 from pathlib import Path
-from typing import NamedTuple
 
 from limbcast_master.estimation.limb_registry import LimbRegistry
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.interface import FrameContent, Handler, Request
-from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.interface import (
+    FrameContent,
+    Handler,
+    Job,
+    PlanningContext,
+    Request,
+    Result,
+)
 from limbcast_master.planning.worker import Worker
 from limbcast_master.supervisor.journal import Journal
 from limbcast_master.supervisor.limb_monitor import LimbMonitor
@@ -53,11 +57,6 @@ class LatchedState(StrEnum):
 
     FAULT = "fault"
     ESTOP = "estop"
-
-
-class _Latch(NamedTuple):
-    state: LatchedState
-    cause: Fault
 
 
 class _EstopArguments(Value):
@@ -113,7 +112,7 @@ class Supervisor:
         }
         self._jobs: dict[int, Job] = {}
         self._last_job_number = 0
-        self._latch: _Latch | None = None
+        self._latch: tuple[LatchedState, Fault] | None = None  # The state, and its cause.
         self._is_closing = False
         self._limp_limbs: set[str] = set()  # An emergency stop has switched their torque off.
         self._engaged_limbs: set[str] = set()  # The planners had targets for them when last asked.
@@ -265,7 +264,7 @@ class Supervisor:
     def _set_latch(self, state: LatchedState, cause: Fault) -> None:
         log.warning("%s: %s", state, cause)
         self._journal.record_fault(state.value, str(cause), self._context.now)
-        self._latch = _Latch(state, cause)
+        self._latch = (state, cause)
         self._fail_jobs(cause)
 
     def _fail_jobs(self, cause: Fault) -> None:

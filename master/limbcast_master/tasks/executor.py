@@ -12,7 +12,7 @@ import numpy as np
 from limbcast_master.manipulation.arm import Arm
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.gripper import is_holding, set_grip
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Result
 from limbcast_master.planning.operations import Operation, until
 from limbcast_master.tasks.plan import Action, Step
 from limbcast_master.tasks.progress import JobStatus, TaskProgress

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from enum import StrEnum
 
-from limbcast_master.planning.jobs import Result
+from limbcast_master.planning.interface import Result
 from limbcast_master.tasks.plan import Action, TaskPlan
 from limbcast_shared.model.task import PickJob, TaskSpec
 from limbcast_shared.protocol.description import describe_scene

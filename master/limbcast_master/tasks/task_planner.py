@@ -4,9 +4,7 @@ import numpy as np
 
 from limbcast_master.manipulation.arm import ArmState
 from limbcast_master.manipulation.planner import ArmPlanner
-from limbcast_master.planning.context import PlanningContext
-from limbcast_master.planning.interface import Handler, Request
-from limbcast_master.planning.jobs import Job, Result
+from limbcast_master.planning.interface import Handler, Job, PlanningContext, Request, Result
 from limbcast_master.tasks.executor import dry_run_task, run_task
 from limbcast_master.tasks.progress import TaskProgress
 from limbcast_master.tasks.scheduler import plan_task

@@ -10,7 +10,7 @@ from limbcast_master.estimation.limb_registry import LimbRegistry
 from limbcast_master.locomotion.gait_loader import find_gait
 from limbcast_master.locomotion.gait_requests import GaitRequest, GaitRequestQueue, plan_walk
 from limbcast_master.locomotion.plan import WalkPlan
-from limbcast_master.planning.context import PlanningContext
+from limbcast_master.planning.interface import PlanningContext
 from limbcast_master.planning.trajectory import step_at
 from limbcast_master.planning.worker import InlineWorker
 from limbcast_shared.files.robot.loader import load_robot
