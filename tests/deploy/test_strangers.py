@@ -24,7 +24,8 @@ class Peer:
                 socket.curve_publickey, socket.curve_secretkey = pair
                 socket.curve_serverkey = master
             socket.connect(endpoint)
-        self.says = [Hello(session=limb, limbs=(limb,)), Command(client=limb, id=1, name=command)]
+        hello = Hello(session=limb, limbs=(limb,), drivers=("dynamixel",))
+        self.says = [hello, Command(client=limb, id=1, name=command)]
         self.heard = set()
 
     def attempt(self):

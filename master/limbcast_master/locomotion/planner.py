@@ -244,8 +244,9 @@ class WalkingPlanner:
             return {"velocity": list(Velocity())}
         if self._state is State.HOLDING:
             self._get_up()
-        if self._queue.newest is None and velocity == self._accepted.velocity:
-            job = Job().end(self._request_result())  # A control loop repeats its velocity.
+        is_repeated = self._queue.newest is None and velocity == self._accepted.velocity
+        if is_repeated and not drive.wait:  # A control loop does that, and it needs no new plan.
+            job = Job().end(self._request_result())
         else:
             job = self._queue.add(replace(self._queue.newest or self._accepted, velocity=velocity))
         timeout, awaited_job = drive.timeout or math.inf, job if drive.wait else None
