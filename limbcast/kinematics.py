@@ -5,21 +5,19 @@ joints = arm.ik((0.5, 0.1, 0.4), rpy=(0, math.pi, 0))
 xyz, rpy = arm.fk(joints)
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.errors import BadInput
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Solution, typed_target
 from limbcast_shared.model.robot import Limb
+from limbcast_shared.values import finite_numbers
 
 
 class TipPose(NamedTuple):
@@ -59,7 +57,7 @@ class LimbKinematics:
         Raises:
             BadInput: There is not one finite number for each joint.
         """
-        positions = self._numbers("joints", joints, len(self.joint_names))
+        positions = finite_numbers("joints", joints, len(self.joint_names))
         pose = self._chain.tip_pose(positions) if local else self._chain.global_tip_pose(positions)
         return TipPose(tuple(pose[:3, 3].tolist()), tf.to_rpy(pose))
 
@@ -113,24 +111,14 @@ class LimbKinematics:
             form, or the target leaves it free to move, these are a few out of many.
         """
         target = typed_target(
-            self._numbers("xyz", xyz, 3),
-            None if rpy is None else self._numbers("rpy", rpy, 3),
-            None if approach is None else self._numbers("approach", approach, 3),
+            finite_numbers("xyz", xyz, 3),
+            None if rpy is None else finite_numbers("rpy", rpy, 3),
+            None if approach is None else finite_numbers("approach", approach, 3),
         )
         if not local:
             target = target.transformed(self._chain.base_from_global)
-        start = self._home if near is None else self._numbers("near", near, len(self.joint_names))
+        start = self._home if near is None else finite_numbers("near", near, len(self.joint_names))
         return self._solver.solve(target, start, branch=branch)
-
-    def _numbers(self, argument: str, values: ArrayLike, count: int) -> Sequence[float]:
-        try:
-            array = np.asarray(values, float)
-        except (TypeError, ValueError):
-            array = np.empty(0)
-        if array.shape != (count,) or not np.isfinite(array).all():
-            cause = f"{argument} takes {count} finite numbers, not {values!r}"
-            raise BadInput(cause, limb=self._chain.name)
-        return list(array.tolist())
 
 
 @dataclass(frozen=True)

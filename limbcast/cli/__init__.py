@@ -1,12 +1,10 @@
 """The `limbcast` command. It speaks millimetres and degrees.
 
-Each module of this folder that has a Typer `app` adds its commands to the program. Every one is
+The commands are in the modules of this folder, each of which has a Typer `app`. All of them are
 imported at each start, so a module imports what is heavy only inside its commands.
 """
 
-import importlib
 import logging
-import pkgutil
 import signal
 import sys
 from typing import Annotated
@@ -14,10 +12,22 @@ from typing import Annotated
 import typer
 from typer.core import TyperGroup
 
-from limbcast.cli.security import key_option
+from limbcast.cli import (
+    arms,
+    bringup,
+    control,
+    demo,
+    gaits,
+    kinematics,
+    robot_files,
+    running,
+    security,
+    tasks,
+    tracking,
+    walking,
+    watching,
+)
 from limbcast_shared.errors import LimbcastError
-
-_LISTED_FIRST = ["demo", "running", "control", "walking", "gaits"]  # The modules, in `--help`.
 
 app = typer.Typer(
     help="A runtime for robots whose limbs have their own controllers. Try: limbcast demo",
@@ -29,14 +39,23 @@ app = typer.Typer(
 )
 
 
-def _add_commands() -> None:
-    modules = [module.name for module in pkgutil.iter_modules(__path__)]
-    for name in _LISTED_FIRST + [name for name in modules if name not in _LISTED_FIRST]:
-        if commands := getattr(importlib.import_module(f"{__name__}.{name}"), "app", None):
-            app.add_typer(commands)
-
-
-_add_commands()
+# This is the order in `--help`.
+for module in (
+    demo,
+    running,
+    control,
+    walking,
+    gaits,
+    arms,
+    bringup,
+    kinematics,
+    robot_files,
+    security,
+    tasks,
+    tracking,
+    watching,
+):
+    app.add_typer(module.app)
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,7 +77,7 @@ def _before_any_command(
 
 def program() -> TyperGroup:
     """Build the parser of all commands, with `--key` on each one that opens a socket."""
-    group, key = typer.main.get_group(app), key_option()
+    group, key = typer.main.get_group(app), security.key_option()
     for command in group.commands.values():
         # The list of commands then wraps each one's first paragraph, instead of cutting it off.
         command.short_help = (command.help or "").partition("\n\n")[0]

@@ -22,11 +22,13 @@ from limbcast.cli.options import (
     format_numbers,
     format_with_units,
     joints_in_user_units,
+    load_model,
     mixed_units,
     parse_joints,
     parse_orientation,
     parse_point,
-    print_json,
+    print_result,
+    require_positive,
 )
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol.results import MoveResult
@@ -90,10 +92,8 @@ def grip(limb: Arm = None, master: Master = DEFAULT_ADDRESS, json: Json = False)
     """Close an arm's fingers, or its suction valve."""
     with limbcast.connect(master) as robot:
         holding = robot.grip(limb=limb)
-    if json:
-        print_json({"holding": holding})
-    else:
-        print({True: "holding something", False: "closed on nothing", None: "closed"}[holding])
+    text = {True: "holding something", False: "closed on nothing", None: "closed"}[holding]
+    print_result({"holding": holding}, text, as_json=json)
 
 
 @app.command()
@@ -119,7 +119,6 @@ def teach(
 ) -> None:
     """Guide a limp arm by hand and record it, or play a recording back."""
     from limbcast.client import teaching
-    from limbcast.client.arguments import finite_number
     from limbcast.client.arms import arm_of
     from limbcast_shared.files.text_files import check_writable
 
@@ -129,7 +128,7 @@ def teach(
         check_writable(file)
         if file.exists() and not force:
             raise BadInput(f"{file} exists: pass --play to play it, or --force to replace it")
-    moments = _enter_presses() if seconds is None else finite_number("--seconds", seconds)
+    require_positive("--seconds", seconds)  # Typer's range lets `nan` through.
     with limbcast.connect(master) as robot:
         arm = arm_of(robot, limb)
         if play:
@@ -138,11 +137,9 @@ def teach(
         _wait_for_enter("Hold the arm: it will go limp. Press Enter when you are ready.")
         if seconds is not None:
             print(f"recording for {seconds:g} s; Ctrl-C ends it early", file=sys.stderr)
-        count = teaching.teach(robot, arm, file, moments)
-    if json:
-        print_json({"file": str(file), "positions": count})
-    else:
-        print(f"wrote {count} position(s) to {file}" if count else "no position, so no file")
+        count = teaching.teach(robot, arm, file, seconds or _enter_presses())
+    text = f"wrote {count} position(s) to {file}" if count else "no position, so no file"
+    print_result({"file": str(file), "positions": count}, text, as_json=json)
 
 
 @app.command()
@@ -161,11 +158,10 @@ def calibrate(
     """Find the offsets of a robot's servos, or home a running arm such as a Katana."""
     from limbcast.cli.bringup import calibrate_servos
     from limbcast_shared.devices.registry import family_of
-    from limbcast_shared.files.robot.loader import load_robot
 
     expected_robot = None
     if robot is not None:
-        model = load_robot(robot)
+        model = load_model(robot)
         expected_robot = model.name
         limbs = model.limbs if limb is None else [model.limb(limb)]
         if all(family_of(each).calibrate for each in limbs):
@@ -218,17 +214,19 @@ def _print_arrival(arm: "Limb", arrival: MoveResult, *, json: bool) -> None:
     xyz_mm = [round(value / MM, 3) for value in arrival["xyz"]]
     joints = [round(value, 3) for value in joints_in_user_units(arm, arrival["joints"])]
     miss_mm = round(arrival["miss"] / MM, 3)
-    if json:
-        report = {"xyz_mm": xyz_mm, "joints_deg": joints, "miss_mm": miss_mm}
-        print_json(report | {"branch": arrival["branch"], "seconds": round(arrival["seconds"], 2)})
-    else:
-        units = mixed_units(arm)
-        shown = (
-            f"({format_with_units(joints, units, 1)})"
-            if units
-            else f"({format_numbers(joints, 1)})°"
-        )
-        print(
-            f"{arm.name} is at ({format_numbers(xyz_mm, 1)}) mm, {miss_mm:.1f} mm from its goal\n"
-            f"joints {shown}, {arrival['branch']}"
-        )
+    units, branch = mixed_units(arm), arrival["branch"]
+    shown = (
+        f"({format_with_units(joints, units, 1)})" if units else f"({format_numbers(joints, 1)})°"
+    )
+    print_result(
+        {
+            "xyz_mm": xyz_mm,
+            "joints_deg": joints,
+            "miss_mm": miss_mm,
+            "branch": branch,
+            "seconds": round(arrival["seconds"], 2),
+        },
+        f"{arm.name} is at ({format_numbers(xyz_mm, 1)}) mm, {miss_mm:.1f} mm from its goal\n"
+        f"joints {shown}, {branch}",
+        as_json=json,
+    )

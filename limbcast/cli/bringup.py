@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from limbcast.cli.options import Json, RobotName, format_table, print_json
+from limbcast.cli.options import Json, RobotName, format_table, load_model, print_json, print_result
 from limbcast_shared.errors import BadInput, Fault, NoConnection
 
 if TYPE_CHECKING:
@@ -125,10 +125,7 @@ def set_servo(
     )
     servos = load_reference(reference)(port, ids, baud, change)
     rows = _servo_rows((port, driver, servo) for servo in servos)
-    if json:
-        print_json({"servos": rows})
-    else:
-        print(_servo_table(rows))
+    print_result({"servos": rows}, _servo_table(rows), as_json=json)
 
 
 @app.command()
@@ -143,10 +140,9 @@ def check(
     json: Json = False,
 ) -> None:
     """Compare the robot file with the servos, and give a fix for each finding. It moves nothing."""
-    from limbcast_shared.files.robot.loader import load_robot
     from limbcast_slave.drivers.bringup.check import check_robot
 
-    reports = check_robot(load_robot(robot), port or [])
+    reports = check_robot(load_model(robot), port or [])
     findings = [finding for report in reports for finding in report.findings]
     errors = sum(finding.severity == "error" for finding in findings)
     rows: list[dict[str, Any]] = [

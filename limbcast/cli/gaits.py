@@ -1,4 +1,4 @@
-"""The commands for designing gaits, `stride` and `evolve`. They need no running robot."""
+"""The commands `stride` and `evolve` help to design gaits. They need no running robot."""
 
 import math
 import shlex
@@ -16,7 +16,8 @@ from limbcast.cli.options import (
     RobotName,
     format_numbers,
     format_table,
-    print_json,
+    load_model,
+    print_result,
 )
 from limbcast.cli.walking import print_trial
 from limbcast_shared.errors import BadInput
@@ -38,14 +39,14 @@ def stride(
     seed: _Seed = 0,
     json: Json = False,
 ) -> None:
-    """The evolutionary search for the longest stroke, before any shortening for clearance."""
+    """Search by evolution for the legs' longest stroke, before it is shortened for clearance."""
     from limbcast_gaits.algorithms.stride_search import longest_stroke
     from limbcast_gaits.walker import Walker, legs_of
-    from limbcast_shared.files.robot.loader import load_robot
 
     if not math.isfinite(heading) or not (height is None or 0 < height < math.inf):
         raise BadInput("--heading must be a finite number, and --height one above zero")
-    walker = Walker(load_robot(robot))
+    walker = Walker(load_model(robot))
+    # The floor's height (m) in the body's coordinate frame, so it is negative.
     floor_z = float(walker.stance[0, 2]) if height is None else -height * MM
     strokes = {
         leg.name: longest_stroke(walker, leg, math.radians(heading), floor_z, seed)
@@ -53,6 +54,7 @@ def stride(
     }
     # All legs must push equally far, so the shortest stroke decides.
     length = min(stroke.length for stroke in strokes.values())
+    # A stroke's ends are complex numbers, x + iy, in the same coordinate frame.
     legs = {
         name: {
             key: [point.real / MM, point.imag / MM, floor_z / MM]
@@ -60,14 +62,15 @@ def stride(
         }
         for name, stroke in strokes.items()
     }
-    if json:
-        print_json({"stride_mm": length / MM, "legs": legs})
-    else:
-        rows = (
-            [name, *(format_numbers(point, 1) for point in ends.values())]
-            for name, ends in legs.items()
-        )
-        print(f"stride {length / MM:.1f} mm\n{format_table(['limb', 'start mm', 'end mm'], rows)}")
+    rows = [
+        [name, *(format_numbers(point, 1) for point in ends.values())]
+        for name, ends in legs.items()
+    ]
+    print_result(
+        {"stride_mm": length / MM, "legs": legs},
+        f"stride {length / MM:.1f} mm\n{format_table(['limb', 'start mm', 'end mm'], rows)}",
+        as_json=json,
+    )
 
 
 @app.command()

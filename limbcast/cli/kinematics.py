@@ -1,10 +1,11 @@
 """The commands `fk` and `ik`, which need no running robot."""
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import limbcast
 from limbcast.cli.options import (
     JOINTS_HELP,
     MM,
@@ -16,15 +17,13 @@ from limbcast.cli.options import (
     format_numbers,
     format_table,
     joints_in_user_units,
+    load_model,
     mixed_units,
     parse_joints,
     parse_orientation,
     parse_point,
-    print_json,
+    print_result,
 )
-
-if TYPE_CHECKING:
-    from limbcast_shared.model.robot import Limb
 
 app = typer.Typer()
 
@@ -41,15 +40,14 @@ def fk(
     json: Json = False,
 ) -> None:
     """Where the foot or tool is for given joint angles."""
-    from limbcast.kinematics import LimbKinematics
-
-    model = _load_limb(robot, limb)
-    pose = LimbKinematics(model).fk(parse_joints(model, "--joints", joints), local=local)
+    model = load_model(robot).limb(limb)
+    pose = limbcast.LimbKinematics(model).fk(parse_joints(model, "--joints", joints), local=local)
     xyz, rpy = [value / MM for value in pose.xyz], list(map(math.degrees, pose.rpy))
-    if json:
-        print_json({"xyz_mm": xyz, "rpy_deg": rpy})
-    else:
-        print(f"xyz  {format_numbers(xyz, 3)} mm\nrpy  {format_numbers(rpy, 3)} °")
+    print_result(
+        {"xyz_mm": xyz, "rpy_deg": rpy},
+        f"xyz  {format_numbers(xyz, 3)} mm\nrpy  {format_numbers(rpy, 3)} °",
+        as_json=json,
+    )
 
 
 @app.command()
@@ -67,11 +65,9 @@ def ik(
     json: Json = False,
 ) -> None:
     """Every set of joint angles that reaches a point or a pose, nearest first."""
-    from limbcast.kinematics import LimbKinematics
-
-    model = _load_limb(robot, limb)
+    model = load_model(robot).limb(limb)
     point, (angles, direction) = parse_point("--xyz", xyz), parse_orientation(rpy, approach)
-    solutions = LimbKinematics(model).ik_solutions(
+    solutions = limbcast.LimbKinematics(model).ik_solutions(
         point,
         angles,
         approach=direction,
@@ -82,17 +78,11 @@ def ik(
     found = [
         (solution.branch, joints_in_user_units(model, solution.joints)) for solution in solutions
     ]
-    if json:
-        print_json({"solutions": [{"joints_deg": q, "branch": branch} for branch, q in found]})
-    else:
-        # The units stay in the heading, so that a row can be copied into --joints.
-        units = mixed_units(model)
-        heading = f"joints ({', '.join(units)})" if units else "joints °"
-        rows = [(name, format_numbers(joints, 3)) for name, joints in found]
-        print(format_table(["branch", heading], rows))
-
-
-def _load_limb(robot: str, limb: str) -> "Limb":
-    from limbcast_shared.files.robot.loader import load_robot
-
-    return load_robot(robot).limb(limb)
+    # The units stay in the heading, so that a row can be copied into --joints.
+    units = mixed_units(model)
+    heading = f"joints ({', '.join(units)})" if units else "joints °"
+    print_result(
+        {"solutions": [{"joints_deg": joints, "branch": name} for name, joints in found]},
+        format_table(["branch", heading], [(name, format_numbers(q, 3)) for name, q in found]),
+        as_json=json,
+    )

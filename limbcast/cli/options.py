@@ -1,4 +1,8 @@
-"""What several commands share: their common options, and reading and printing numbers."""
+"""The options that several commands share, and the functions that parse and print for them.
+
+Users type and read millimetres and degrees, while the rest of limbcast works in SI units. This
+module is imported at each start, so it imports nothing heavy at its top.
+"""
 
 import json
 import math
@@ -10,7 +14,7 @@ import typer
 from limbcast_shared.errors import BadInput
 
 if TYPE_CHECKING:
-    from limbcast_shared.model.robot import Limb
+    from limbcast_shared.model.robot import Limb, RobotModel
 
 MM = 1e-3
 """A millimetre, in metres."""
@@ -42,6 +46,19 @@ Branch = Annotated[str | None, typer.Option(metavar="NAME", help="Only this conf
 Arm = Annotated[str | None, typer.Option(metavar="NAME", help="The arm, if there are several.")]
 
 
+def load_model(robot: str) -> "RobotModel":
+    """Load the robot that a `ROBOT` argument names, or raise `BadInput`."""
+    from limbcast_shared.files.robot.loader import load_robot  # It brings in numpy.
+
+    return load_robot(robot)
+
+
+def require_positive(option: str, value: float | None) -> None:
+    """Raise `BadInput` if an option is given, and is not a finite number above zero."""
+    if value is not None and not 0 < value < math.inf:
+        raise BadInput(f"{option} must be a number above zero, not {value}")
+
+
 def parse_numbers(option: str, text: str, count: int) -> list[float]:
     """Read `count` numbers that a user typed with commas between them.
 
@@ -65,7 +82,7 @@ def parse_point(option: str, text: str) -> list[float]:
 def parse_orientation(
     rpy: str | None, approach: str | None
 ) -> tuple[list[float] | None, list[float] | None]:
-    """Read the options `--rpy` and `--approach`, as radians and as a vector."""
+    """Read `--rpy` as radians and `--approach` as a vector. One that is not given stays None."""
     return (
         None if rpy is None else list(map(math.radians, parse_numbers("--rpy", rpy, 3))),
         None if approach is None else parse_numbers("--approach", approach, 3),
@@ -92,6 +109,11 @@ def mixed_units(limb: "Limb") -> list[str] | None:
 def print_json(result: dict[str, Any]) -> None:
     """Print a command's result on one line, at once, since the command may keep running."""
     print(json.dumps(result), flush=True)
+
+
+def print_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:
+    """Print what a command has found: `result` with `--json`, and otherwise `text`."""
+    print(json.dumps(result) if as_json else text, flush=True)
 
 
 def format_numbers(values: Iterable[float], digits: int = 2) -> str:

@@ -1,8 +1,12 @@
-"""The commands that run a robot's processes: `up`, `master`, `slave` and `sim`."""
+"""The commands that run a robot's processes, and `inject`, which breaks the simulated hardware.
+
+`master`, `slave` and `sim` each run one process until Ctrl-C. `up` starts them as its children.
+"""
 
 import logging
 import sys
 import threading
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,7 +20,8 @@ from limbcast.cli.options import (
     Physics,
     RobotName,
     format_table,
-    print_json,
+    load_model,
+    print_result,
 )
 from limbcast_shared.errors import BadInput, LimbcastError
 from limbcast_shared.shutdown import stop_requested
@@ -70,11 +75,12 @@ def up(
     ) as client:
         stop, name = stop_requested(), processes.model.name
         in_physics = sim and client.sim.measure()["physics"]
-        if json:
-            print_json({"robot": name, "address": client.address, "physics": in_physics})
-        else:
-            world = f", simulated in {WORLD_NAMES[in_physics]}" if sim else ""
-            print(f"{name} is up at {client.address}{world}. Ctrl-C ends it.", flush=True)
+        world = f", simulated in {WORLD_NAMES[in_physics]}" if sim else ""
+        print_result(
+            {"robot": name, "address": client.address, "physics": in_physics},
+            f"{name} is up at {client.address}{world}. Ctrl-C ends it.",
+            as_json=json,
+        )
         running = list(processes.children)
         while not stop.wait(CHECK_PERIOD):
             for child in list(running):
@@ -98,10 +104,9 @@ def master(
     """Run a master alone: it plans, supervises and broadcasts."""
     stop = _begin_serving("master")
     from limbcast_master.supervisor.server import serve
-    from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.transport.sockets import Network
 
-    model = load_robot(robot)
+    model = load_model(robot)
     with Network(Address.parse(bind), insecure=insecure) as network:
         serve(model, network, gaits.resolve(), stop)
 
@@ -109,7 +114,8 @@ def master(
 @app.command()
 def slave(
     limb: Annotated[list[str], typer.Option(metavar="NAME...", help="The limbs to serve.")],
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    # An option takes one value, so in `--limb a b c` the further names arrive as arguments.
+    more_limbs: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     port: _Ports = None,
     master: Master = DEFAULT_ADDRESS,
 ) -> None:
@@ -120,9 +126,9 @@ def slave(
     from limbcast_slave.process import serve
     from limbcast_slave.slave import Slave
 
-    if more and len(limb) > 1:
+    if more_limbs and len(limb) > 1:
         raise BadInput("write --limb once with all names after it, or once for each name")
-    names = _split_names([*limb, *(more or [])])
+    names = _split_names([*limb, *(more_limbs or [])])
     limb_slave = Slave(names, port or [], open_driver, open_in_background=True)
     with Network(Address.parse(master)) as network:
         serve(limb_slave, network, stop)
@@ -143,21 +149,45 @@ def sim(
 ) -> None:
     """Run the simulator alone, and print the ports on which slaves find their devices."""
     stop = _begin_serving("sim")
-    from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.transport.sockets import Network
     from limbcast_sim.server import serve
     from limbcast_sim.simulator import Simulator, has_physics
 
     def announce(offer: dict[str, Any]) -> None:
-        print(f"simulating {model.name} in {WORLD_NAMES[offer['physics']]}")
-        print(format_table(["limb", "port"], offer["ports"].items()), flush=True)
+        table = format_table(["limb", "port"], offer["ports"].items())
+        text = f"simulating {model.name} in {WORLD_NAMES[offer['physics']]}\n{table}"
+        print_result(offer, text, as_json=json)
 
-    model = load_robot(robot)
+    model = load_model(robot)
     simulator = Simulator(
         model, physics=has_physics() if physics is None else physics, one_bus=one_bus
     )
     with Network(Address.parse(bind), insecure=insecure) as network:
-        serve(simulator, network, tcp, print_json if json else announce, stop)
+        serve(simulator, network, tcp, announce, stop)
+
+
+@app.command()
+def inject(
+    fault: Annotated[
+        str,
+        typer.Argument(
+            help="Of a servo: silent, overload, overheat, brown-out, reset-id, jam. "
+            "Of a line: noise, lost, short, late, slow-adapter, low-battery, power-cycle, unplug. "
+            "Of a tool: drop. Or clear."
+        ),
+    ],
+    limb: Annotated[str | None, typer.Argument(help="By default, every limb's line.")] = None,
+    joint: Annotated[str | None, typer.Argument(help="For a servo's fault.")] = None,
+    chance: Annotated[
+        float | None, typer.Option(min=0, max=1, help="That a reply is hit; 0.05 if unsaid.")
+    ] = None,
+    master: Master = DEFAULT_ADDRESS,
+) -> None:
+    """Give the simulator that runs beside a master a fault, to try your program against it."""
+    from limbcast.client.simulation import Simulation, simulator_channel
+
+    with closing(simulator_channel(Address.parse(master))) as channel:
+        Simulation(channel.request).inject(fault, limb, joint, chance=chance)
 
 
 def _split_names(arguments: list[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The command `keygen` and the option `--key`, which secure a robot on a network."""
+"""The command `keygen` makes keys, and the option `--key` uses one. See docs/network.md."""
 
 import os
 from pathlib import Path
@@ -50,7 +50,8 @@ def key_option() -> Any:
     option = typer.Option(
         None, metavar="FILE", callback=set_variable, expose_value=False, help=help_text
     )
-    # Typer makes options only out of a function's signature, so take it from a dummy command.
+    # Typer's class for options differs between its versions. The one stable way to make an option
+    # is from a function's signature, so this one is taken from a dummy command.
     dummy = typer.Typer(add_completion=False)
 
     @dummy.command()

@@ -15,9 +15,10 @@ from limbcast.cli.options import (
     Master,
     format_numbers,
     format_table,
+    load_model,
     parse_numbers,
     parse_point,
-    print_json,
+    print_result,
 )
 from limbcast_shared.errors import BadInput, Fault, NoConnection, Refused
 from limbcast_shared.protocol.results import TaskReport
@@ -119,9 +120,8 @@ def _carry_out(
 def _plan_without_master(task: "limbcast.Task", robot: str) -> TaskReport:
     from limbcast.client.task_builder import spec_of
     from limbcast_master.tasks.task_planner import plan_from_rest
-    from limbcast_shared.files.robot.loader import load_robot
 
-    model = load_robot(robot)
+    model = load_model(robot)
     return cast(TaskReport, plan_from_rest(model, spec_of(task, model)))
 
 
@@ -174,10 +174,8 @@ def _print_report(
     }
     if bin_masses is not None:
         result["bins_g"] = {name: round(mass * 1000, 1) for name, mass in bin_masses.items()}
-    if json:
-        print_json(result)
-    else:
-        print(*(_plan_paragraphs(result) if dry_run else _run_paragraphs(result)), sep="\n\n")
+    paragraphs = _plan_paragraphs(result) if dry_run else _run_paragraphs(result)
+    print_result(result, "\n\n".join(paragraphs), as_json=json)
 
 
 def _plan_paragraphs(result: dict[str, Any]) -> Iterator[str]:

@@ -1,4 +1,7 @@
-"""The commands `track` and `best-pose`. See docs/tracking.md."""
+"""The command `track` has an arm follow a timed path, and `best-pose` finds where to start one.
+
+See docs/tracking.md.
+"""
 
 import math
 from collections.abc import Mapping
@@ -16,15 +19,16 @@ from limbcast.cli.options import (
     format_numbers,
     format_with_units,
     joints_in_user_units,
+    load_model,
     mixed_units,
     parse_joints,
-    print_json,
+    print_result,
 )
 from limbcast_shared.errors import BadInput
 
 app = typer.Typer()
 
-_MAX_SAG_DEGREES = 2.5
+_MAX_SAG_DEGREES = 2.5  # The most by which `--sag` lets a simulated joint miss its goal.
 
 
 @app.command()
@@ -71,13 +75,11 @@ def track(
 ) -> None:
     """Follow a timed path with an arm, in closed loop, and report how it went."""
     from limbcast.apps.tracking_plot import check_plot, write_plot
-    from limbcast.client.arguments import require_arms
     from limbcast.client.arms import arm_of
     from limbcast.launcher.virtual_rig import tracking_rig
     from limbcast_shared.files.path.reader import read_path
-    from limbcast_shared.files.robot.loader import load_robot
 
-    model, rows = require_arms(load_robot(robot)), read_path(path).tolist()
+    model, rows = load_model(robot).require_arms(), read_path(path).tolist()
     if plot is not None:
         check_plot(plot)
     if not abs(sag) <= _MAX_SAG_DEGREES or (sag and master):
@@ -94,10 +96,7 @@ def track(
         "simulated": not master,
         **_in_command_line_units(report, joint.unit),
     }
-    if json:
-        print_json(figures)
-    else:
-        print(_report_text(figures, " mm" if joint.prismatic else "°"))
+    print_result(figures, _report_text(figures, " mm" if joint.prismatic else "°"), as_json=json)
     if plot is not None:
         write_plot(plot, report)
 
@@ -115,22 +114,22 @@ def best_pose(
     import numpy as np
 
     from limbcast.client.arms import select_arm
-    from limbcast_shared.files.robot.loader import load_robot
     from limbcast_shared.kinematics.chain import Chain
     from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
 
-    arm = select_arm(load_robot(robot), limb)
+    arm = select_arm(load_model(robot), limb)
     start = arm.rest_joints if near is None else parse_joints(arm, "--near", near)
     search = StartPoseSearch(Chain(arm))
     best = search.best(start)
     joints = joints_in_user_units(arm, best.tolist())
-    share = 100 * search.rate(np.array(start)).value / search.rate(best).value
-    if json:
-        print_json({"joints_deg": joints, "start_percent": share})
-    else:
-        units = mixed_units(arm)
-        shown = format_with_units(joints, units, 1) if units else f"{format_numbers(joints, 1)}°"
-        print(f"joints {shown}; the start reaches {share:.0f} % of this pose's ω")
+    start_percent = 100 * search.rate(np.array(start)).value / search.rate(best).value
+    units = mixed_units(arm)
+    shown = format_with_units(joints, units, 1) if units else f"{format_numbers(joints, 1)}°"
+    print_result(
+        {"joints_deg": joints, "start_percent": start_percent},
+        f"joints {shown}; the start reaches {start_percent:.0f} % of this pose's ω",
+        as_json=json,
+    )
 
 
 def _in_command_line_units(report: Mapping[str, Any], joint_unit: float) -> dict[str, Any]:
@@ -157,6 +156,7 @@ def _in_command_line_units(report: Mapping[str, Any], joint_unit: float) -> dict
 
 
 def _report_text(figures: dict[str, Any], joint_unit: str) -> str:
+    """Fill the figures into a line of text each. A line that does not apply is left out."""
     orientation = "orientation     at most {max_angle_error_deg:.2f}° off"
     missed = "missed ticks    {missed_ticks}: the machine or the network was busy"
     simulated = "Simulated, with virtual joints. To move a running robot, pass --master."

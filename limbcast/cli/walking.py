@@ -1,4 +1,8 @@
-"""The commands for a robot's legs: `stand`, `sit`, `drive`, `gait`, `pose` and `trial`."""
+"""The commands for a robot's legs.
+
+`stand`, `sit`, `drive`, `gait` and `pose` each make one call of the Python API on a running robot.
+`trial` needs none, because it simulates its own.
+"""
 
 import math
 import sys
@@ -8,13 +12,21 @@ import typer
 
 import limbcast
 from limbcast.cli.control import connected_robot
-from limbcast.cli.options import MM, Json, Master, RobotName, format_table, print_json
+from limbcast.cli.options import (
+    MM,
+    Json,
+    Master,
+    RobotName,
+    format_table,
+    print_result,
+    require_positive,
+)
 from limbcast_shared.errors import BadInput
 from limbcast_shared.transport.address import DEFAULT_ADDRESS
 
 app = typer.Typer()
 
-_UNTIL_INTERRUPTED = 1e9  # Seconds.
+_UNTIL_INTERRUPTED = 1e9  # Seconds. It stands for no limit, since `Robot.wait` refuses infinity.
 
 _Vx = Annotated[float, typer.Option(metavar="MM_S", help="Forward speed.")]
 _Vy = Annotated[float, typer.Option(metavar="MM_S", help="Speed to the left.")]
@@ -50,8 +62,7 @@ def drive(
     json: Json = False,
 ) -> None:
     """Walk, and return once the robot has stopped again."""
-    if seconds is not None and not 0 < seconds < math.inf:
-        raise BadInput(f"--seconds must be a number above zero, not {seconds}")
+    require_positive("--seconds", seconds)
     if not (vx or vy or turn):
         raise BadInput("give a velocity: --vx, --vy or --turn")
     _hint_if_metres("mm/s", vx=vx, vy=vy)
@@ -125,10 +136,11 @@ def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
     report = trial_report(result)
     if has_tipped(result):
         print("the robot tipped: at times its feet did not carry it", file=sys.stderr)
-    if json:
-        print_json(report | {"planned": velocity_report(*result.planned), **more})
-    else:
-        print(format_table(["measured in MuJoCo", ""], report.items()))
+    print_result(
+        report | {"planned": velocity_report(*result.planned), **more},
+        format_table(["measured in MuJoCo", ""], report.items()),
+        as_json=json,
+    )
 
 
 def _hint_if_metres(unit: str, **options: float) -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import limbcast
-from limbcast.cli.options import MM, Force, Master
+from limbcast.cli.options import MM, Force, Master, require_positive
 from limbcast.cli.status_report import headline, status_report
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.shutdown import stop_requested
@@ -56,7 +56,7 @@ def teleop(
     master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Steer a walker by keyboard or gamepad."""
-    _require_positive("--speed", speed)
+    require_positive("--speed", speed)
     if gamepad:
         require("pygame", "gamepad")
     elif not sys.stdin.isatty():
@@ -83,7 +83,7 @@ def record(
     master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Write commands, targets, telemetry and faults to an MCAP file."""
-    _require_positive("--seconds", seconds)
+    require_positive("--seconds", seconds)
     require("mcap", "record")
     from limbcast.apps.recording import recorder
 
@@ -150,11 +150,6 @@ def _open_recording(file: Path) -> "Recording":
     from limbcast_shared.files.recording.reader import Recording
 
     return Recording(file)
-
-
-def _require_positive(option: str, value: float | None) -> None:
-    if value is not None and not 0 < value < math.inf:
-        raise BadInput(f"{option} must be a number above zero, not {value}")
 
 
 def _page_announcer(no_open: bool) -> Callable[[str], None]:

@@ -8,12 +8,12 @@ import math
 from collections.abc import Callable, Sequence
 from typing import cast
 
-from limbcast.client.arguments import finite_number, finite_numbers, require_arms
 from limbcast.client.channel import Result
 from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop, model_of, session_of
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.protocol.results import MoveResult
+from limbcast_shared.values import finite_number, finite_numbers
 
 
 class ArmMethods(RobotBase):
@@ -122,7 +122,7 @@ class ArmMethods(RobotBase):
             Refused: The arm is busy, or is not of a kind that is homed.
             Fault: Homing failed.
         """
-        model = require_arms(self._model)
+        model = self._model.require_arms()
         # If no arm can be homed, the master is asked anyway, so that it says why.
         names = [limb] if limb else arms_to_home(model) or [model.arms[0].name]
         for name in names:
@@ -160,7 +160,7 @@ def select_arm(model: RobotModel, limb: str | None) -> Limb:
     Raises:
         BadInput: There is no such arm, or there are several and none is named.
     """
-    arms = {arm.name: arm for arm in require_arms(model).arms}
+    arms = {arm.name: arm for arm in model.require_arms().arms}
     if limb is None and len(arms) > 1:
         raise BadInput(f"name the limb (--limb): {', '.join(arms)}")
     name = model.arms[0].name if limb is None else model.limb(limb).name

@@ -9,7 +9,6 @@ from collections.abc import Callable, Collection, Generator, Sequence
 from functools import cached_property, wraps
 from typing import Any, Self, TypeVar, cast
 
-from limbcast.client.arguments import finite_number
 from limbcast.client.channel import Channel
 from limbcast.client.session import POLL_PERIOD, Session
 from limbcast.client.simulation import Simulation
@@ -19,6 +18,7 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.commands import MAX_STATE_RATE, MIN_STATE_RATE
 from limbcast_shared.protocol.description import robot_from_description
 from limbcast_shared.protocol.results import RobotDescription, State, Status
+from limbcast_shared.values import finite_number
 
 log = logging.getLogger("limbcast")
 

@@ -27,7 +27,7 @@ _FIRST_POLL_PERIOD = 0.002  # Seconds. Many jobs end at once, so the first quest
 
 @dataclass(eq=False)
 class Hold:
-    """A motion that lasts only while its client repeats `hold`: a walk, a replay, or following."""
+    """A motion that lasts only while its client repeats `hold`: a walk, or following."""
 
     expires_at: float = math.inf
     """The time, on the channel's clock, at which the master ends the motion by itself."""

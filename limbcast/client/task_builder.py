@@ -9,13 +9,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from limbcast.client.arguments import finite_number, finite_numbers, require_arms
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.scene import Scene
 from limbcast_shared.model.task import TaskSpec
 from limbcast_shared.model.task_builder import SceneGroup, TaskBuilder, global_from_field
-from limbcast_shared.values import checked
+from limbcast_shared.values import checked, finite_number, finite_numbers
 
 SETTLING_TIME = 0.5
 """Seconds after a task, for its last object to come to rest."""
@@ -190,4 +189,4 @@ def spec_of(task: Task, robot: RobotModel) -> TaskSpec:
     if not task._builder.jobs:
         raise BadInput("the task has no jobs: add a pick or a move")
     fields = {"scene": scene_of(task), "jobs": task._builder.jobs, "retries": task._builder.retries}
-    return checked(TaskSpec, fields).for_robot(require_arms(robot))
+    return checked(TaskSpec, fields).for_robot(robot.require_arms())

@@ -4,12 +4,12 @@ import math
 import secrets
 from typing import TYPE_CHECKING, cast
 
-from limbcast.client.arguments import finite_number
 from limbcast.client.channel import Result
 from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop
 from limbcast.client.session import POLL_PERIOD, Session
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.protocol.results import TaskReport
+from limbcast_shared.values import finite_number
 
 if TYPE_CHECKING:
     from limbcast.client.task_builder import Task
@@ -50,11 +50,17 @@ class Handle:
             Refused: The task cannot be done.
             Fault: A fault ended it.
         """
-        seconds = math.inf if timeout is None else finite_number("timeout", timeout)
+        channel = self._channel
+        deadline = (
+            math.inf if timeout is None else channel.now() + finite_number("timeout", timeout)
+        )
         try:
             with self._session.braking_if_interrupted(self.cancel):
-                has_ended = self._await_end(self._channel.now() + seconds)
-            if not has_ended:
+                while not (has_ended := channel.request("job", job=self._job)["done"]):
+                    if channel.now() >= deadline:
+                        break
+                    channel.sleep(POLL_PERIOD)
+            if not has_ended:  # It is raised out here, or it would cancel the task.
                 raise TimeoutError(f"the task has not ended within {timeout} s")
         except Refused:
             if not self.report()["stopped"]:
@@ -64,13 +70,6 @@ class Handle:
     def cancel(self) -> None:
         """Stop the arms along their paths. They keep their grip, and open jobs are "aborted"."""
         self._session.await_job(self._channel.request("cancel", ticket=self._ticket))
-
-    def _await_end(self, deadline: float) -> bool:
-        while not self._channel.request("job", job=self._job)["done"]:
-            if self._channel.now() >= deadline:
-                return False
-            self._channel.sleep(POLL_PERIOD)
-        return True
 
 
 class TaskMethods(RobotBase):

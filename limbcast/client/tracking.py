@@ -9,7 +9,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Self, cast, get_args
 
-from limbcast.client.arguments import finite_numbers
 from limbcast.client.arms import ArmMethods, arm_of, measured_joints
 from limbcast.client.robot_base import RobotBase, ended_by_stop, session_of
 from limbcast.client.session import Hold, Session
@@ -19,6 +18,7 @@ from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.tracking import ObjectiveName, TrackingTask
 from limbcast_shared.protocol.messages import TrackingOptions
 from limbcast_shared.protocol.results import TrackingReport
+from limbcast_shared.values import finite_numbers
 
 _POSITION_COLUMNS, _POSE_COLUMNS = 4, 7
 

@@ -6,11 +6,11 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Literal, overload
 
-from limbcast.client.arguments import finite_number
 from limbcast.client.channel import HEARTBEAT, Result
 from limbcast.client.robot_base import SLAVE_TIMEOUT, RobotBase, await_limbs, ended_by_stop
 from limbcast.client.session import Hold, Holds
 from limbcast_shared.errors import Fault, Refused
+from limbcast_shared.values import finite_number
 
 log = logging.getLogger("limbcast")
 

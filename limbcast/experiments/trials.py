@@ -1,13 +1,13 @@
 """A trial is one walk in physics, through the real master, slaves and serial bytes."""
 
+import logging
 import math
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from limbcast.client.arguments import finite_number
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
 from limbcast.launcher.virtual_rig import Rig
@@ -20,8 +20,8 @@ from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.muted_log import muted_log
 from limbcast_shared.protocol.results import Measurement
+from limbcast_shared.values import finite_number
 from limbcast_sim.simulator import Simulator, vary_physics
 from limbcast_sim.walk_measurement import MeasuredWalk, last_whole_cycles, summarize_walk
 
@@ -179,3 +179,14 @@ def velocity_report(vx: float, vy: float, turn: float) -> Result:
         "vy_mm_s": round(vy * 1000, 1) + 0,
         "turn_deg_s": round(math.degrees(turn), 2) + 0,
     }
+
+
+@contextmanager
+def muted_log(name: str) -> Iterator[None]:
+    """Drop everything that the logger with this name is given inside the `with`."""
+    log = logging.getLogger(name)
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled

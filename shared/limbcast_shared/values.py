@@ -1,6 +1,10 @@
-"""The base of values that cross a boundary: frozen, finite, and checked once at the edge."""
+"""Values that cross a boundary are frozen and finite, and are checked here, once, at the edge."""
 
+import math
+import numbers
 import sys
+from collections.abc import Set
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -44,3 +48,27 @@ def checked(cls: type[V], data: Any) -> V:
     if limits and isinstance(value, int | float) and abs(value) <= sys.float_info.max:
         raise BadInput(message, value=value, limit=limits[0])
     raise BadInput(message)
+
+
+def finite_number(name: str, value: float) -> float:
+    """Convert a user's number, which may be one of numpy's, to a plain float.
+
+    Raises:
+        BadInput: It is no number, or it is not finite. The message calls it `name`.
+    """
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise BadInput(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def finite_numbers(name: str, values: Any, count: int) -> list[float]:
+    """Convert a user's vector of `count` numbers to a list of plain floats.
+
+    Raises:
+        BadInput: It has another length, holds something that is no finite number, or is a set,
+            which would give its numbers in any order.
+    """
+    with suppress(TypeError):  # It cannot be iterated.
+        if not isinstance(values, Set) and len(parts := list(values)) == count:
+            return [finite_number(name, part) for part in parts]
+    raise BadInput(f"{name} takes {count} numbers, not {values!r}")

@@ -72,8 +72,10 @@ def test_an_unreachable_target_names_the_joint_and_its_limit():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda arm: arm.fk([0, 0, 0]), "joints takes 6 finite numbers"),
-        (lambda arm: arm.ik((0.5, math.nan, 0)), "xyz takes 3 finite numbers"),
+        (lambda arm: arm.fk([0, 0, 0]), "joints takes 6 numbers"),
+        (lambda arm: arm.ik((0.5, math.nan, 0)), "xyz must be a finite number"),
+        (lambda arm: arm.ik({0.5, 0.1, 0.2}), "xyz takes 3"),
+        (lambda arm: arm.ik(np.array(0.5)), "xyz takes 3"),
         (lambda arm: arm.ik("up"), "xyz takes 3"),
         (lambda arm: arm.ik((0.5, 0, 0), near=[0]), "near takes 6"),
         (lambda arm: arm.ik((0.5, 0, 0), (0, 0, 0), approach=(0, 0, 1)), "not both"),

@@ -7,10 +7,9 @@ from typing import NamedTuple
 from limbcast.client.channel import Result
 from limbcast.client.robot import Robot
 from limbcast.client.robot_base import model_of
-from limbcast.experiments.trials import measure_walk, trial_report
+from limbcast.experiments.trials import measure_walk, muted_log, trial_report
 from limbcast_shared.errors import Fault, Refused
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.muted_log import muted_log
 from limbcast_shared.protocol.results import Measurement
 
 SAMPLE_PERIOD = 0.05

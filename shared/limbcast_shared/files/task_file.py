@@ -5,15 +5,14 @@ the model, in SI units, as the file is read.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from limbcast_shared.errors import BadInput
-from limbcast_shared.files.robot.schema import MM
+from limbcast_shared.files.robot.schema import MM, metres
 from limbcast_shared.files.text_files import read_text
 from limbcast_shared.files.toml_file import TomlFile
 from limbcast_shared.model.task import MAX_JOBS
@@ -95,25 +94,18 @@ def read_task(path: Path) -> TaskBuilder:
     table = file.parse(_TaskTable)
     task = TaskBuilder(table.floor_mm * MM, table.retries)
 
-    @contextmanager
-    def blaming(*keys: str | int) -> Iterator[None]:
-        try:
-            yield
-        except BadInput as error:
-            raise file.error(keys, str(error)) from None
-
     for name, scene_object in table.objects.items():
-        with blaming("objects", name):
+        with file.errors_at("objects", name):
             _add_object(task, table, name, scene_object)
     for name, box in table.obstacles.items():
-        with blaming("obstacles", name):
+        with file.errors_at("obstacles", name):
             yaw = math.radians(box.yaw_deg)
-            task.add_to_scene("obstacles", name, _metres(box.at_mm), _metres(box.size_mm), yaw=yaw)
+            task.add_to_scene("obstacles", name, metres(box.at_mm), metres(box.size_mm), yaw=yaw)
     for name, each in table.bins.items():
-        with blaming("bins", name):
-            task.add_to_scene("bins", name, _metres(each.at_mm), _metres(each.size_mm))
+        with file.errors_at("bins", name):
+            task.add_to_scene("bins", name, metres(each.at_mm), metres(each.size_mm))
     for index, job in enumerate(table.jobs):
-        with blaming("jobs", index):
+        with file.errors_at("jobs", index):
             _add_job(task, job)
     return task
 
@@ -137,7 +129,7 @@ def _add_object(task: TaskBuilder, table: _TaskTable, name: str, item: _ObjectTa
         centre_mm = table.ahead_mm, item.sideways_mm, table.floor_mm + size_mm[2] / 2
     shape = {"ball": True} if item.size_mm is None else {"yaw": yaw}
     task.add_to_scene(
-        "objects", name, _metres(centre_mm), _metres(size_mm), mass=item.mass_g / 1000, **shape
+        "objects", name, metres(centre_mm), metres(size_mm), mass=item.mass_g / 1000, **shape
     )
 
 
@@ -145,7 +137,7 @@ def _add_job(task: TaskBuilder, job: _JobTable) -> None:
     if job.move is not None and job.model_fields_set == {"move"}:
         task.add_move({arm: _goal_fields(goal) for arm, goal in job.move.items()})
     elif job.pick is not None and job.move is None:
-        to = None if job.to_mm is None else _metres(job.to_mm)
+        to = None if job.to_mm is None else metres(job.to_mm)
         task.add_pick(
             job.pick, job.into, to=to, limb=job.limb, hand_to=job.hand_to, carry=job.carry
         )
@@ -159,7 +151,7 @@ def _goal_fields(goal: _GoalTable) -> dict[str, Any]:
         raise BadInput("give each arm either joints_deg or xyz_mm")
     return {
         "typed_joints": goal.joints_deg,  # Only the robot knows which of its joints slide.
-        "xyz": goal.xyz_mm and _metres(goal.xyz_mm),
+        "xyz": goal.xyz_mm and metres(goal.xyz_mm),
         "rpy": goal.rpy_deg and [math.radians(angle) for angle in goal.rpy_deg],
         "approach": goal.approach,
         "roll": goal.roll_deg and math.radians(goal.roll_deg),
@@ -168,7 +160,3 @@ def _goal_fields(goal: _GoalTable) -> dict[str, Any]:
         "speed": goal.speed_percent / 100,
         "tool_speed": goal.tool_speed_mm_s and goal.tool_speed_mm_s * MM,
     }
-
-
-def _metres(millimetres: Sequence[float]) -> list[float]:
-    return [value * MM for value in millimetres]

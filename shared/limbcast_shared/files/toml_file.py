@@ -2,13 +2,14 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ValidationError
 from pydantic_core import ErrorDetails
 
-from limbcast_shared.errors import BadInput, unknown
+from limbcast_shared.errors import BadInput, LimbcastError, unknown
 
 KeyPath = Sequence[str | int]
 """The keys and list indices that lead to a value, such as `["limbs", "arm", "joints", 0]`."""
@@ -84,6 +85,14 @@ class TomlFile:
         line = self._line_number_of(path if written is None else written)
         where = f"{self.source}, line {line}" if line else self.source
         return BadInput(f"{where}: {dotted[1:]}: {cause}" if dotted else f"{where}: {cause}")
+
+    @contextmanager
+    def errors_at(self, *path: str | int) -> Iterator[None]:
+        """Report whatever fails inside the `with` as a mistake in the value at `path`."""
+        try:
+            yield
+        except LimbcastError as error:
+            raise self.error(path, str(error)) from None
 
     def _line_number_of(self, path: KeyPath) -> int | None:
         """Follow the keys down the text as far as they are written. tomllib gives no lines."""

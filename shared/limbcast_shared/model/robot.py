@@ -14,7 +14,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, JsonValue
 
-from limbcast_shared.errors import pick_name
+from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.values import Name, Positive, Value, Vector
 
 MAX_LIMBS = 256
@@ -255,6 +255,12 @@ class RobotModel(Value):
         """
         names = self.limb_names
         return self.limbs[names.index(pick_name("limb", name, names))]
+
+    def require_arms(self) -> Self:
+        """Give the model back, or raise `BadInput` if the robot has no arm."""
+        if not self.arms:
+            raise BadInput(f"{self.name} walks, and has no arms")
+        return self
 
     def limbs_by_port(self) -> list[list[Limb]]:
         """Group the limbs that share a serial port. A limb that names no port is alone."""

@@ -3,8 +3,8 @@
 import math
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.files.robot.limb_reader import LimbReader, metres, pose_of
-from limbcast_shared.files.robot.schema import MM, RobotTable
+from limbcast_shared.files.robot.limb_reader import LimbReader, pose_of
+from limbcast_shared.files.robot.schema import MM, RobotTable, metres
 from limbcast_shared.files.toml_file import TomlFile
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import MAX_JOINTS, Limb, Servo, StallRule, Tool, Zone

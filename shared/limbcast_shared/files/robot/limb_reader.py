@@ -1,15 +1,15 @@
 """Reads what legs and arms have in common from a limb's table: its joints and its servos."""
 
 import math
-from collections.abc import Iterator, Sized
-from contextlib import contextmanager
+from collections.abc import Sized
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from limbcast_shared import transforms as tf
 from limbcast_shared.devices.registry import load_family
-from limbcast_shared.errors import BadInput, LimbcastError, pick_name
-from limbcast_shared.files.robot.schema import MM, JointTable, RobotTable
+from limbcast_shared.errors import BadInput, pick_name
+from limbcast_shared.files.robot.schema import MM, JointTable, RobotTable, metres
 from limbcast_shared.files.toml_file import KeyPath, TomlFile
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Bus, DeviceSettings, Joint, Limb, Role, Servo
@@ -54,13 +54,9 @@ class LimbReader:
         """Make the error for a mistake in the value of `key`, or in the part of it `below`."""
         return self._file.error([*self._path_of(key), *below], cause)
 
-    @contextmanager
-    def errors_at(self, key: str, *below: str | int) -> Iterator[None]:
+    def errors_at(self, key: str, *below: str | int) -> AbstractContextManager[None]:
         """Report whatever fails inside the `with` as a mistake in the value of `key`."""
-        try:
-            yield
-        except LimbcastError as error:
-            raise self.error(key, str(error), *below) from None
+        return self._file.errors_at(*self._path_of(key), *below)
 
     def read_limb(self) -> Limb:
         """Give the limb in SI units, without what only arms have."""
@@ -189,11 +185,6 @@ class LimbReader:
             )
             for id_, model, direction, offset in zip(ids, models, directions, offsets, strict=True)
         )
-
-
-def metres(millimetres: Vector) -> Vector:
-    """Convert a point or a size from millimetres."""
-    return millimetres[0] * MM, millimetres[1] * MM, millimetres[2] * MM
 
 
 def pose_of(xyz_mm: Vector, rpy_deg: Vector) -> tf.Array:

@@ -7,8 +7,8 @@ from pathlib import Path
 from limbcast_shared import transforms as tf
 from limbcast_shared.errors import pick_name
 from limbcast_shared.files.robot.arm_reader import read_arm, read_zone
-from limbcast_shared.files.robot.limb_reader import LimbReader, metres
-from limbcast_shared.files.robot.schema import FORMAT, MM, ArmKeys, RobotTable
+from limbcast_shared.files.robot.limb_reader import LimbReader
+from limbcast_shared.files.robot.schema import FORMAT, MM, ArmKeys, RobotTable, metres
 from limbcast_shared.files.text_files import read_text
 from limbcast_shared.files.toml_file import TomlFile
 from limbcast_shared.kinematics.chain import Chain

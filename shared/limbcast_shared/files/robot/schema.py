@@ -4,6 +4,7 @@ docs/robot-files.md says what each key means.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
@@ -18,6 +19,11 @@ MM = 1e-3
 """One millimetre, in metres."""
 ZERO = (0.0, 0.0, 0.0)
 Z_AXIS = (0.0, 0.0, 1.0)
+
+
+def metres(millimetres: Sequence[float]) -> Vector:
+    """Convert a point or a size from millimetres."""
+    return millimetres[0] * MM, millimetres[1] * MM, millimetres[2] * MM
 
 
 def _unit_vector(vector: Vector) -> Vector:
