@@ -3,6 +3,8 @@
 import io
 from pathlib import Path
 
+import numpy as np
+
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.files.text_files import check_writable, write_atomically
 from limbcast_shared.protocol.results import TrackingReport
@@ -19,21 +21,30 @@ def check_plot(file: Path) -> None:
 
 
 def write_plot(file: Path, report: TrackingReport) -> None:
-    """Draw the path from above and from the side, and the error and the objective over time."""
+    """Draw the path from above and from the side, and the error and the objective over time.
+
+    Args:
+        file: The image to write. Its suffix decides the format.
+        report: What `Robot.track` has returned.
+
+    Raises:
+        BadInput: The file cannot be written.
+    """
     from matplotlib.figure import Figure
 
     samples = report["samples"]
-    time, wanted, actual = samples["time"], samples["wanted"] * 1000, samples["actual"] * 1000
+    time, wanted_mm, actual_mm = samples["time"], samples["wanted"] * 1000, samples["actual"] * 1000
     figure = Figure(figsize=(11, 7), layout="constrained")
     loop = "open" if report["open_loop"] else "closed"
     figure.suptitle(f"Task {report['task']}, objective {report['objective']}, {loop} loop")
     panels = figure.subplot_mosaic([["above", "error"], ["side", "objective"]])
-    # Of x and y, the axis along which the path is wider runs across the picture.
-    across = int((wanted[:, :2].max(axis=0) - wanted[:, :2].min(axis=0)).argmax())
-    for panel, up in ((panels["above"], 1 - across), (panels["side"], 2)):
-        panel.plot(wanted[:, across], wanted[:, up], color="0.75", linewidth=4, label="wanted")
-        panel.plot(actual[:, across], actual[:, up], color="C3", linewidth=1, label="actual")
-        panel.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
+    # Of x and y, the axis along which the path is wider runs horizontally in both views.
+    horizontal = int(np.ptp(wanted_mm[:, :2], axis=0).argmax())
+    for panel, vertical in ((panels["above"], 1 - horizontal), (panels["side"], 2)):
+        axes = [horizontal, vertical]
+        panel.plot(*wanted_mm[:, axes].T, color="0.75", linewidth=4, label="wanted")
+        panel.plot(*actual_mm[:, axes].T, color="C3", linewidth=1, label="actual")
+        panel.set(xlabel=f"{'xyz'[horizontal]} (mm)", ylabel=f"{'xyz'[vertical]} (mm)")
         panel.set_aspect("equal", adjustable="datalim")
     panels["above"].legend()
     panels["error"].plot(time, samples["error"] * 1000, color="C3")

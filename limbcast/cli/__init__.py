@@ -28,6 +28,7 @@ from limbcast.cli import (
     watching,
 )
 from limbcast_shared.errors import LimbcastError
+from limbcast_shared.shutdown import handle_termination
 
 app = typer.Typer(
     help="A runtime for robots whose limbs have their own controllers. Try: limbcast demo",
@@ -89,9 +90,7 @@ def program() -> TyperGroup:
 def main() -> None:
     """Run the command in `sys.argv`. A `LimbcastError` becomes one line and an exit status."""
     # SIGTERM and a closed terminal unwind like Ctrl-C, so that every `with` stops its robot.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # Under `nohup`, it is ignored.
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    handle_termination(signal.default_int_handler)
     try:
         program()(prog_name="limbcast")
     except LimbcastError as error:

@@ -8,6 +8,10 @@ thread may hold the log's lock.
 
 The master refuses a command that moves the robot unless it proves that it is fresh. The proof is
 the master's name and time from a recent reply, which this module calls the token.
+
+Each turn of the thread takes over the new calls, hands out the replies, fails the calls that can
+no longer succeed, and sends those that are due. A command that is safe to repeat, such as a stop
+or a question, is sent again until it is answered. Any other is sent once.
 """
 
 import math
@@ -40,7 +44,7 @@ _RESEND_PERIOD = 0.2
 _URGENT_RESEND_PERIOD = 0.1
 _TOKEN_LIFE = 0.3  # How long a token is used.
 _BUSY_POLL = 0.02  # The longest sleep while a call is waiting.
-_IDLE_POLL = 0.1
+_IDLE_POLL = 0.1  # The longest sleep otherwise.
 
 _MAX_REPLIES_AT_ONCE = 20
 _URGENT = STOP_COMMANDS | KEEP_ALIVE_COMMANDS
@@ -67,6 +71,11 @@ class _Call:
     times_sent: int = 0
     send_due: float = -math.inf
     """When to send it next. It is infinite once a command that may not be repeated has gone out."""
+
+    @property
+    def may_be_sent(self) -> bool:
+        """Whether it has not gone out yet, or may go out again."""
+        return self.send_due < math.inf
 
 
 class Dispatcher:
@@ -122,7 +131,12 @@ class Dispatcher:
         threading.Thread(target=self._run, name="limbcast-dispatcher", daemon=True).start()
 
     def call(self, command: Command, timeout: float) -> Reply:
-        """Send a command and wait up to `timeout` seconds for its reply."""
+        """Send a command and wait up to `timeout` seconds for its reply.
+
+        Raises:
+            NoConnection: No reply came, a key was refused, or the connection was closed.
+            Refused: A stop was requested before this moving command had been sent.
+        """
         call = _Call(command, deadline=time.monotonic() + timeout)
         try:
             self._submitted.put(call)
@@ -135,17 +149,19 @@ class Dispatcher:
         return outcome
 
     def close(self) -> None:
-        """See any stop through, fail the other calls, and close the network."""
+        """Close the network once every stop has its answer or has timed out. Other calls fail."""
         self._closing = True
         self._wake()
         while not self._ended:  # `Thread.join` takes a lock, which a nested `close` would need.
             time.sleep(0.001)
 
     def _wake(self) -> None:
+        """End the thread's sleep, by writing to a socket that it polls."""
         with suppress(BlockingIOError):  # The thread has many wake-ups waiting already.
             self._wake_writer.send(b"\0")
 
     def _await(self, call: _Call) -> Reply | Exception:
+        """Wait for a call's outcome. One that came too late for the thread never gets any."""
         while not (self._ended and call.outcome.empty()):
             with suppress(Empty):
                 return call.outcome.get(timeout=_BUSY_POLL)
@@ -166,7 +182,7 @@ class Dispatcher:
                 self._take_replies()
                 self._end_closed_subscriptions()
                 now = time.monotonic()
-                self._end_hopeless_calls(now, closing)
+                self._end_failed_calls(now, closing)
                 if closing and not self._calls:
                     return
                 self._send_due_calls(now)
@@ -227,13 +243,14 @@ class Dispatcher:
             self._version = version
             self._ping_due = dict.fromkeys(self._ping_due, -math.inf)
             for call in self._calls.values():
-                if call.send_due < math.inf:
+                if call.may_be_sent:
                     call.send_due = -math.inf
 
     def _take_reply(self, reply: Reply) -> None:
         """End the call that a reply answers. Keep the reply as the token if it is the newest."""
         self._unreadable_reply = None
         token = self._token
+        # Replies on the two connections can overtake each other, so their times are compared.
         if (
             token is None
             or reply.master_session != token.master_session
@@ -243,7 +260,7 @@ class Dispatcher:
         if (call := self._calls.get(reply.id)) is not None:
             self._end(call, reply)
 
-    def _end_hopeless_calls(self, now: float, closing: bool) -> None:
+    def _end_failed_calls(self, now: float, closing: bool) -> None:
         """Fail the calls that have timed out, that nobody waits for, or that a stop overrules."""
         if (key_trouble := self._monitor.check(now)) is not None:
             self._end_all(NoConnection, key_trouble)
@@ -261,7 +278,7 @@ class Dispatcher:
         stop, command = self._last_stop, call.command
         if stop is None or stop.id < command.id or command.name in _START_NO_MOTION:
             return None
-        return stop if call.send_due < math.inf else None
+        return stop if call.may_be_sent else None
 
     def _timeout_error(self) -> Fault:
         if self._unreadable_reply is None:

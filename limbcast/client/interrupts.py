@@ -17,7 +17,8 @@ def call_on_interrupt(callback: Callable[[], None]) -> None:
     """Have Ctrl-C call `callback` before it raises `KeyboardInterrupt` as usual.
 
     A program with its own handler for SIGINT keeps it. Notebooks put Python's handler back for
-    each cell, so call this before each motion.
+    each cell, so call this before each motion. The callback runs in the signal handler, so it
+    must take no lock.
     """
     _callbacks.add(callback)
     _swap_handler(signal.default_int_handler, _handle_interrupt)
@@ -31,7 +32,10 @@ def forget(callback: Callable[[], None]) -> None:
 
 
 def last_uncaught_interrupt() -> KeyboardInterrupt | None:
-    """Give the interrupt that a prompt or a notebook last showed, if its last error was one."""
+    """Give the interrupt that a prompt or a notebook last showed, if its last error was one.
+
+    This catches a Ctrl-C that our signal handler has missed because another had replaced it.
+    """
     error = getattr(sys, "last_value", None)
     return error if isinstance(error, KeyboardInterrupt) else None
 

@@ -4,10 +4,10 @@ numpy and the kinematics are imported only when they are needed, so that command
 """
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import Self, cast, get_args
+from typing import cast, get_args
 
 from limbcast.client.arms import ArmMethods, arm_of, measured_joints
 from limbcast.client.robot_base import RobotBase, ended_by_stop, session_of
@@ -98,7 +98,7 @@ class TrackingMethods(ArmMethods):
         return Stream(self, arm_of(self, limb), options)
 
 
-class Stream:
+class Stream(AbstractContextManager["Stream"]):
     """Live targets for one arm, made by `Robot.follow`. Once it has been stopped, it is over."""
 
     def __init__(self, robot: RobotBase, arm: Limb, options: TrackingOptions) -> None:
@@ -121,10 +121,6 @@ class Stream:
             "follow", limb=arm.name, steering=options.model_dump()
         )
         self._is_open, holds[self] = True, Hold()
-
-    def __enter__(self) -> Self:
-        """Give the stream, which is closed at the end of the `with` block."""
-        return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         """Close the stream. If an error is on its way already, that one is raised."""

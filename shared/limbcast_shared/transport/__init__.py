@@ -1,1 +1,7 @@
-"""What carries messages: addresses, sockets, keys and the shared clock."""
+"""The network that carries limbcast's messages, on top of ZeroMQ.
+
+`sockets` makes and reads the sockets at an `address`. With `keys`, a server's `authenticator`
+admits only the peers that it lists. When a connection fails, `handshake_log` tells the server's
+user why, and `connection_monitor` tells the client's. `clock_offset` gives a slave the master's
+time.
+"""

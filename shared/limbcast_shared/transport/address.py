@@ -1,4 +1,4 @@
-"""The one address that users type, and the ports that follow from it."""
+"""Users type one address for a robot. The three TCP ports that it needs follow from that."""
 
 import ipaddress
 import random
@@ -16,7 +16,8 @@ DEFAULT_ADDRESS = f"tcp://127.0.0.1:{_DEFAULT_PORT}"
 _URL = re.compile(r"(?:tcp://)?([A-Za-z0-9][\w.-]*|\*)(?::(\d{1,5}))?/?", re.ASCII)
 PORTS_PER_ADDRESS = 3
 """How many ports an address takes: requests, frames, and the simulator's controls."""
-_QUIET_PORTS = (20_000, 32_000)  # Below those that the kernel hands to outgoing connections.
+# Free ports are sought below those that the kernel hands to outgoing connections.
+_FREE_PORT_RANGE = (20_000, 32_000)
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Address:
 
     @property
     def is_loopback(self) -> bool:
-        """Whether only this machine reaches it. A host name never counts as that."""
+        """Whether only this machine reaches it. A host name may lead anywhere, so it is not."""
         try:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
@@ -68,9 +69,13 @@ class Address:
 
 
 def free_address() -> Address:
-    """Give an address on loopback on whose ports nobody listens at this moment."""
+    """Give an address on loopback on whose ports nobody listens at this moment.
+
+    Raises:
+        Fault: Many tries found none.
+    """
     for _ in range(200):
-        first_port = random.SystemRandom().randrange(*_QUIET_PORTS, PORTS_PER_ADDRESS)
+        first_port = random.SystemRandom().randrange(*_FREE_PORT_RANGE, PORTS_PER_ADDRESS)
         with suppress(OSError), ExitStack() as probes:
             for port in range(first_port, first_port + PORTS_PER_ADDRESS):
                 probes.enter_context(socket.create_server(("127.0.0.1", port)))

@@ -1,7 +1,12 @@
-"""Admitting only peers whose public key is on the list (ZeroMQ's ZAP protocol, RFC 27)."""
+"""Admits to a server only those peers whose public key is in its folder of keys.
+
+ZeroMQ checks that a peer owns the key that it shows, but leaves it to us whether that key is
+welcome. It asks about each new connection over an internal socket (the ZAP protocol, RFC 27).
+"""
 
 import logging
 import threading
+from contextlib import suppress
 
 import zmq
 from zmq.utils import z85
@@ -11,6 +16,7 @@ from limbcast_shared.transport.keys import Access, Keys
 
 log = logging.getLogger(__name__)
 
+# These are ZAP's status codes.
 _ADMIT = b"200"
 # After the usual refusal, "400", a peer never dials again. After this one it does, and its key may
 # be on the list by then.
@@ -23,13 +29,14 @@ class Authenticator:
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: Keys) -> None:
         # It is bound before any listening socket exists. Otherwise ZeroMQ would admit every key.
         self._socket = context.socket(zmq.REP)
+        self._socket.linger = 0
         self._socket.bind("inproc://zeromq.zap.01")
         self._keys = keys
         self._refusals = DropLog(log)
         threading.Thread(target=self._answer, daemon=True).start()
 
     def _answer(self) -> None:
-        try:
+        with self._socket, suppress(zmq.ContextTerminated):
             while True:
                 parts = self._socket.recv_multipart()
                 version, request, _domain, peer, _routing_id, mechanism, *credentials = parts
@@ -38,13 +45,9 @@ class Authenticator:
                 # ZeroMQ attaches the user id to every message of this connection.
                 user_id = b"" if access is None else access.name.encode()
                 self._socket.send_multipart([version, request, verdict, b"", user_id, b""])
-        except zmq.ContextTerminated:
-            return
-        finally:
-            self._socket.close(linger=0)
 
     def _access_of(self, peer: bytes, public: bytes) -> Access | None:
-        """Tell what the peer may do, or log why it is refused."""
+        """Tell what the holder of a key may do, or log why it is refused. `peer` is its address."""
         try:
             if (access := self._keys.access_of(z85.encode(public))) is not None:
                 return access

@@ -1,4 +1,7 @@
-"""A slave's estimate of the master's clock, from the round trips of its pings."""
+"""Estimates the master's clock for a slave, from the round trips of the slave's pings.
+
+Frame messages give their targets in the master's time, so that all limbs move together.
+"""
 
 from collections import deque
 
@@ -44,6 +47,7 @@ class ClockOffset:
         self.round_trip = received - sent
         self._lower_bounds.append(master_time - received)
         self._upper_bounds.append(master_time - sent)
+        # While no offset fits all trips, the oldest is forgotten.
         while (lower := max(self._lower_bounds)) > (upper := min(self._upper_bounds)):
             self._lower_bounds.popleft()
             self._upper_bounds.popleft()

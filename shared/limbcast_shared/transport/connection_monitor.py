@@ -1,8 +1,14 @@
-"""Watching a client's or a slave's connection, to name a key that keeps it from coming up."""
+"""Watches a client's or a slave's connection, and tells when a key keeps it from coming up.
+
+ZeroMQ keeps dialling in silence, so a wrong key would otherwise look like a missing master.
+"""
 
 import math
 import threading
+from contextlib import suppress
 from queue import SimpleQueue
+
+import zmq
 
 from limbcast_shared.transport.handshake import Handshake, explain, try_handshake
 from limbcast_shared.transport.sockets import Network, Socket, is_writable
@@ -27,9 +33,9 @@ class ConnectionMonitor:
         """
         self._network, self._server, self._sockets = network, server, sockets
         self._watched = next(iter(sockets))
-        self._diagnosis_due = math.inf
+        self._diagnosis_due = math.inf  # It is infinite while the connection is up.
         self._diagnosing = False
-        self._was_refused = False
+        self._was_refused = False  # A server has been found since we last had a connection.
         # The thread makes one diagnosis for each True, and ends at a False.
         self._keep_going: SimpleQueue[bool] = SimpleQueue()
         self._handshakes: SimpleQueue[Handshake] = SimpleQueue()
@@ -69,9 +75,12 @@ class ConnectionMonitor:
         self._keep_going.put(False)
 
     def _redial(self) -> None:
+        """Give up the attempt of each socket that has no connection, and begin another."""
         for socket, endpoint in self._sockets.items():
             if not is_writable(socket):
-                self._network.redial(socket, endpoint)
+                with suppress(zmq.ZMQError):  # ZeroMQ may have given it up already.
+                    socket.disconnect(endpoint)
+                socket.connect(endpoint)
 
     def _diagnose(self) -> None:
         while self._keep_going.get():

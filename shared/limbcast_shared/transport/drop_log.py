@@ -1,4 +1,4 @@
-"""Warnings about dropped messages and refused peers, at a rate that a flood cannot raise."""
+"""Warns of dropped messages and refused peers, so seldom that a flood cannot fill the log."""
 
 import logging
 import time
@@ -45,5 +45,6 @@ class DropLog:
             self._suppressed += 1
             return
         self._logged.add(warning)
+        # A peer's text must not forge a line of the log, or control the terminal.
         printable = "".join(letter if letter.isprintable() else "?" for letter in warning)
         self._log.warning("%s", printable)

@@ -1,4 +1,4 @@
-"""Finding out why a server does not let us in, by going through one handshake step by step.
+"""Finds out why a server does not let us in, by going through one handshake step by step.
 
 ZeroMQ's socket monitor cannot tell a client. It reports a missing key, an unwanted key and a wrong
 server key all as "failed, no detail" whenever the server hangs up first, and an unlisted key
@@ -35,10 +35,15 @@ class Handshake(Enum):
 
     ACCEPTED = auto()
     NO_SERVER = auto()
+    """Nothing answers there, or what answers does not speak ZeroMQ."""
     KEY_MISSING = auto()
+    """The server has keys, and we have none."""
     KEY_UNWANTED = auto()
+    """We have keys, and the server has none."""
     WRONG_SERVER_KEY = auto()
+    """Our copy of the master's public key is not that of this server."""
     KEY_UNLISTED = auto()
+    """The server has no copy of our public key."""
 
 
 _EXPLANATIONS = {
@@ -69,7 +74,10 @@ def explain(handshake: Handshake, server: str, keys: Keys | None) -> str | None:
 
 
 def try_handshake(endpoint: str, keys: Keys | None) -> Handshake:
-    """Shake hands with the server at a `tcp://` endpoint, and hang up. This blocks."""
+    """Shake hands with the server at a `tcp://` endpoint, and hang up.
+
+    This blocks, for up to a second at each step. `keys` are the ones to offer, if we have any.
+    """
     host, _, port = endpoint.removeprefix("tcp://").rpartition(":")
     our_mechanism = _NULL if keys is None else _CURVE
     try:

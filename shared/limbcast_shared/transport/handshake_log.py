@@ -1,9 +1,13 @@
-"""Logging the peers that a server turns away before their key is even looked up."""
+"""Logs the peers whose handshake with a server fails before their key is even looked up.
+
+ZeroMQ drops such a connection without a word, but reports it to a socket monitor.
+"""
 
 import logging
 import socket
 import struct
 import threading
+from contextlib import suppress
 
 import zmq
 
@@ -17,22 +21,29 @@ _UNKNOWN_PEER = "a peer that hung up at once"
 
 
 def log_failed_handshakes(server: "zmq.Socket[bytes]", *, has_keys: bool) -> None:
-    """Follow a listening socket's events in a thread, until its context is terminated."""
+    """Follow a listening socket's events in a thread, until its context is terminated.
+
+    Args:
+        server: The socket, before it is bound.
+        has_keys: Whether it requires keys. The advice in the log depends on that.
+    """
     endpoint = f"inproc://handshakes-{server.underlying}"
     server.monitor(endpoint, _EVENTS)
     events = server.context.socket(zmq.PAIR)
     events.rcvhwm = 0  # No limit: ZeroMQ would hold up all traffic while this queue is full.
+    events.linger = 0
     events.connect(endpoint)
-    threading.Thread(target=_follow, args=(events, has_keys), daemon=True).start()
+    threading.Thread(target=_log_events, args=(events, has_keys), daemon=True).start()
 
 
-def _follow(events: "zmq.Socket[bytes]", has_keys: bool) -> None:
+def _log_events(events: "zmq.Socket[bytes]", has_keys: bool) -> None:
     refusals = DropLog(log)
     addresses: dict[int, str] = {}  # By file descriptor.
     cause = None
-    try:
+    with events, suppress(zmq.ContextTerminated):
         while True:
             kind, value = _EVENT.unpack(events.recv_multipart()[0])
+            # The value is a failure's error code, and otherwise the connection's file descriptor.
             if kind == zmq.EVENT_ACCEPTED:
                 addresses[value] = _peer_address(value)
             elif kind == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
@@ -42,10 +53,6 @@ def _follow(events: "zmq.Socket[bytes]", has_keys: bool) -> None:
                 if cause is not None:
                     refusals.refused(address, cause)
                 cause = None
-    except zmq.ContextTerminated:
-        return
-    finally:
-        events.close(linger=0)
 
 
 def _cause_of(protocol_error: int, has_keys: bool) -> str:
@@ -60,11 +67,8 @@ def _cause_of(protocol_error: int, has_keys: bool) -> str:
 
 def _peer_address(descriptor: int) -> str:
     """Give the peer's IP address on a connection that ZeroMQ owns, and may have closed."""
-    try:
-        with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as connection:
-            match connection.getpeername():
-                case (str(address), int()):
-                    return address
-    except OSError:
-        pass
+    with suppress(OSError), socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as copy:
+        match copy.getpeername():
+            case (str(address), int()):
+                return address
     return _UNKNOWN_PEER

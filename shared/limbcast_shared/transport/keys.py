@@ -1,4 +1,7 @@
-"""CURVE keys: one secret key for each machine, and a folder of the public keys that it trusts."""
+"""Makes and reads the keys with which ZeroMQ's CURVE authenticates and encrypts connections.
+
+Each machine has one secret key. The public keys that it trusts are files in the same folder.
+"""
 
 import os
 import struct
@@ -61,7 +64,7 @@ class Keys:
         if path.suffix in (access.value for access in Access):
             raise BadInput(f"{path} is a public key: give the .secret file")
         secret = _read_key(path)
-        if path.stat().st_mode & 0o077:
+        if path.stat().st_mode & 0o077:  # The group or others have some permission.
             raise BadInput(f"others can read the secret key {path}: chmod 600 {path}")
         return cls(zmq.curve_public(secret), secret, path.parent)
 
@@ -78,25 +81,26 @@ class Keys:
         A key that is listed both ways may only watch. The folder is read anew each time, so a new
         key needs no restart. Connections that are open already keep their access.
         """
-        if self._lists(public, Access.WATCH):
-            return Access.WATCH
-        return Access.CONTROL if self._lists(public, Access.CONTROL) else None
+        for access in (Access.WATCH, Access.CONTROL):
+            for path in self.folder.glob(f"*{access.value}"):
+                with suppress(BadInput):  # One damaged file must not lock everybody out.
+                    if _read_key(path) == public:
+                        return access
+        return None
 
     def apply_to_client(self, socket: "zmq.Socket[bytes]") -> None:
         """Make a socket present this key, and trust only the master's. Call before connecting."""
         socket.curve_publickey, socket.curve_secretkey = self.public, self.secret
         socket.curve_serverkey = self.master_key()
 
-    def _lists(self, public: bytes, access: Access) -> bool:
-        for path in self.folder.glob(f"*{access.value}"):
-            with suppress(BadInput):
-                if _read_key(path) == public:
-                    return True
-        return False
-
 
 def generate(name: str, folder: Path, access: Access = Access.CONTROL) -> tuple[Path, Path]:
     """Write a new pair of keys into `folder`, which is made if need be.
+
+    Args:
+        name: The files' name, without their suffixes.
+        folder: Where to write them.
+        access: What a master that lists the public key lets its holder do.
 
     Returns:
         The paths of the secret key and of the public one.

@@ -1,10 +1,13 @@
-"""ZeroMQ sockets with the options that every process needs."""
+"""Makes ZeroMQ sockets with the options that every process needs, and sends and reads on them.
+
+No function here waits for a peer, so a slow or flooding one cannot hold up a control loop.
+"""
 
 import copy
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Self, cast
 
@@ -48,12 +51,18 @@ class Incoming:
     address: str = UNKNOWN_ADDRESS
     """The sender's IP address."""
     access: Access = Access.CONTROL
+    """What the sender's key allows. Without keys, every sender may control the robot."""
 
 
 class Network(AbstractContextManager["Network"]):
     """Makes one process's sockets, and closes them all at the end of a `with`.
 
     With a key in `LIMBCAST_KEY`, every one of them is authenticated and encrypted.
+
+    Attributes:
+        address: The master's address.
+        insecure: Whether it may listen beyond loopback without keys.
+        keys: This machine's keys, or None if it has none.
     """
 
     def __init__(self, address: Address, *, insecure: bool = False) -> None:
@@ -139,12 +148,6 @@ class Network(AbstractContextManager["Network"]):
         socket.connect(endpoint)
         return socket
 
-    def redial(self, socket: Socket, endpoint: str) -> None:
-        """Give up a socket's connection, or its attempt at one, and begin another."""
-        with suppress(zmq.ZMQError):  # ZeroMQ may have given it up already.
-            socket.disconnect(endpoint)
-        socket.connect(endpoint)
-
     def _socket(self, kind: int) -> Socket:
         socket = self._context.socket(kind)
         self._sockets.append(socket)
@@ -158,7 +161,10 @@ class Network(AbstractContextManager["Network"]):
 
 
 def send(socket: Socket, *parts: bytes) -> None:
-    """Send without ever blocking. Whatever matters is repeated until it is answered."""
+    """Send the parts of one message, or drop it if there is no connection or its queue is full.
+
+    Dropping is safe, because whatever matters is repeated until it is answered.
+    """
     try:
         for part in parts[:-1]:
             socket.send(part, _NOBLOCK | _SNDMORE)

@@ -1,4 +1,9 @@
-"""Works out from a path file's header what each column holds, and in which unit."""
+"""Works out from a path file's header what each column holds, and in which unit.
+
+A header's cell is split into words. One word names the quantity, some may qualify it, and what
+remains must be its unit. So `x_mm`, `TCP X [m]` and `posX (inch)` all name the column x. A column
+of numbers that is not understood is an error, since it may be one that was meant to count.
+"""
 
 import logging
 import math
@@ -44,31 +49,31 @@ _UNITS = (
 _ALL_UNITS = _TIME_UNITS | _LENGTH_UNITS | _ANGLE_UNITS
 
 
-def _any_word(words: str) -> re.Pattern[str]:
-    return re.compile("|".join(words.split()))
+def _word_set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
 
 
-_TIME_WORD = _any_word(
-    "t times? timestamp stamp elapsed clock zeit temps tiempo tempo tijd tid czas čas aika idő "
+_TIME_WORDS = _word_set(
+    "t time times timestamp stamp elapsed clock zeit temps tiempo tempo tijd tid czas čas aika idő "
     "timp zaman время час 时间 時間 시간"
 )
-_QUALIFIER = _any_word(
+_QUALIFIERS = _word_set(
     "pos position point pose coord coordinate translation axis tcp tool tip ee eef end effector "
     "flange target goal desired des ref cmd world base global robot field"
 )
-"""A word that leaves a column what it is: `tcp_x` is x, whereas `force_x` is not."""
-_ANGLE_QUALIFIER = _any_word("angle orientation rot rotation euler")
-_INDEX_WORD = _any_word(
+"""Words that do not change what a column holds: `tcp_x` is x, whereas `force_x` is not."""
+_ANGLE_QUALIFIERS = _word_set("angle orientation rot rotation euler")
+_ROW_NUMBER_WORDS = _word_set(
     "i n no nr num number id idx index row line point pt punkt waypoint wp step frame sample seq "
     "count unnamed"
 )
 
 
 class Column(NamedTuple):
-    """Where a quantity stands in each row (from 0), and the factor that makes it SI."""
+    """A quantity's position in each row (from 0), and the factor that converts it to SI units."""
 
     name: str
-    place: int
+    position: int
     scale: float
 
 
@@ -114,7 +119,9 @@ def find_columns(header: Row, data: list[Row], mark: str) -> list[Column]:
         elif not _may_be_ignored(header, index, data, mark):
             unknown_indices.append(index)
     if unknown_indices:
-        raise RowError(header, _unknown_columns([header.cells[index] for index in unknown_indices]))
+        raise RowError(
+            header, _describe_unknown_columns([header.cells[index] for index in unknown_indices])
+        )
     if "time" not in found:
         raise RowError(header, "there is no time column: add time_s, with each point's seconds")
     needed = POSITION_COLUMNS if found.keys() <= set(POSITION_COLUMNS) else POSE_COLUMNS
@@ -124,13 +131,16 @@ def find_columns(header: Row, data: list[Row], mark: str) -> list[Column]:
 
 
 def unused_unit(title: Row, header: Row) -> str | None:
-    """Find a unit in a title that the header leaves open, and that is not the default."""
+    """Find a unit that a title mentions, but in which the columns will not be read.
+
+    "Path in metres" above the header `t, x, y, z` gives "metres", since x is read in millimetres.
+    """
     labels = map(_read_label, header.cells)
-    open_columns = [label.name for label in labels if label.name in _UNITS and not label.unit]
+    unitless = [label.name for label in labels if label.name in _UNITS and not label.unit]
     for word in _words(title.text):
         if len(word) == 1 or word == "in":  # These are ordinary words far more often.
             continue
-        for name in open_columns:
+        for name in unitless:
             if word in _UNITS[name] and _UNITS[name][word] != _scale(header, name, ""):
                 return word
     return None
@@ -157,7 +167,7 @@ def _read_label(cell: str) -> _Label:
 
     def is_qualifier(word: str) -> bool:
         is_angle = _UNITS[name] is _ANGLE_UNITS
-        return bool(_QUALIFIER.fullmatch(word) or (is_angle and _ANGLE_QUALIFIER.fullmatch(word)))
+        return word in _QUALIFIERS or (is_angle and word in _ANGLE_QUALIFIERS)
 
     if not all(map(is_qualifier, words[: names.index(name)])):
         return _Label("", "")
@@ -166,7 +176,8 @@ def _read_label(cell: str) -> _Label:
 
 
 def _column_name(word: str) -> str:
-    if _TIME_WORD.fullmatch(word):
+    """Give the one of `POSE_COLUMNS` that a word stands for, or else an empty string."""
+    if word in _TIME_WORDS:
         return "time"
     if joined := re.fullmatch(r"(?:p|pos|tcp)([xyz])|([xyz])pos", word):
         return joined[1] or joined[2]
@@ -174,8 +185,10 @@ def _column_name(word: str) -> str:
 
 
 def _scale(header: Row, name: str, unit: str) -> float:
+    """Give the size of a column's unit in SI units. An empty `unit` means the default one."""
     units = _UNITS[name]
     if unit and unit not in units:
+        # The error lists each unit once, by its first spelling.
         first_spellings = {scale: spelling for spelling, scale in reversed(units.items())}
         raise RowError(header, unknown(f"unit of {name}", unit, sorted(first_spellings.values())))
     return units[unit or next(iter(units))]
@@ -193,19 +206,19 @@ def _first_column_as_time(header: Row, labels: list[_Label], data: list[Row], ma
 
 
 def _may_be_ignored(header: Row, index: int, data: list[Row], mark: str) -> bool:
-    """Tell whether a column holds notes or row numbers."""
+    """Tell whether a column has no name, or holds only notes or row numbers."""
     cells = [row.cell(index) for row in data]
     words = [word for word in _words(header.cells[index]) if not word.isdigit()]
     if not _words(header.cells[index]) or not any(map(is_number, cells)):
         return True
-    if words and all(map(_INDEX_WORD.fullmatch, words)):
+    if words and _ROW_NUMBER_WORDS.issuperset(words):
         return True
     values = [parse_number(cell, mark) for cell in cells]
     counts_rows = any(values == list(range(first, first + len(data))) for first in (0, 1))
     return index == 0 and counts_rows
 
 
-def _unknown_columns(cells: list[str]) -> str:
+def _describe_unknown_columns(cells: list[str]) -> str:
     if len(cells) == 1:
         return str(unknown("column", cells[0][:40], _UNITS))
     names = ", ".join(repr(cell[:40]) for cell in cells[:10])

@@ -1,4 +1,8 @@
-"""Splits a CSV file into rows and reads its numbers, however a spreadsheet has saved it."""
+"""Splits a CSV file into rows and reads its numbers, however a spreadsheet has saved it.
+
+Depending on its country, a spreadsheet separates cells by commas, semicolons or tabs, and writes
+the same number as 1,740.5 or as 1.740,5. Both choices are guessed from the file's content.
+"""
 
 import csv
 import io
@@ -12,10 +16,12 @@ SPACE = " "
 """The separator of a file whose cells stand between any number of spaces and tabs."""
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_GROUPED = r"[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?"
+# A number with grouped thousands. `format` fills in the grouping mark and the decimal mark.
+_GROUPED_NUMBER = r"[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?"
 _SPACE_BETWEEN_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}\b)")
 _FAILED_FORMULA = re.compile(r"#+|#[A-ZÀ-Ý/0]+[!?]?")
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # Copied along from a README or a chat.
+# Typographic minus signs become plain ones. Marks that only ever group thousands are deleted.
 _TYPOGRAPHY = str.maketrans("−–", "--", "\u00a0\u202f'’")
 _SAMPLE_LINES = 500  # So many lines with digits decide which separator a file uses.
 
@@ -51,9 +57,9 @@ class Row:
         """The row as one line."""
         return self.separator.join(self.cells)
 
-    def cell(self, place: int) -> str:
-        """The cell at an index from 0, which is empty beyond the row's end."""
-        return self.cells[place] if place < len(self.cells) else ""
+    def cell(self, index: int) -> str:
+        """Give the cell at an index from 0. Beyond the row's end, cells are empty."""
+        return self.cells[index] if index < len(self.cells) else ""
 
 
 class RowError(Exception):
@@ -72,12 +78,13 @@ def split_rows(text: str) -> list[Row]:
     sample = "\n".join(islice(lines_with_digits, _SAMPLE_LINES))
 
     def rows_of_numbers(separator: str) -> int:
-        return sum(row.number_count > 2 for row in _cut(sample, separator))
+        return sum(row.number_count > 2 for row in _split_at(sample, separator))
 
-    # Commas come last, as they may be decimal ones.
-    separators = [mark for mark in ";\t|" if rows_of_numbers(mark)] or [SPACE, ","]
-    best = max(separators, key=lambda mark: (rows_of_numbers(mark), mark == "," and ", " in text))
-    return _cut(text, best)
+    # Commas come last, as they may be decimal ones. In a tie with spaces they win only if the text
+    # has a comma before a space, which a decimal comma never is.
+    separators = [each for each in ";\t|" if rows_of_numbers(each)] or [SPACE, ","]
+    best = max(separators, key=lambda each: (rows_of_numbers(each), each == "," and ", " in text))
+    return _split_at(text, best)
 
 
 def is_number(cell: str) -> bool:
@@ -86,12 +93,17 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(rows: list[Row]) -> str:
-    """Find the decimal mark from the cells that leave no doubt, unlike 1,740."""
+    """Tell whether a file's decimal mark is "," or ".", by the majority of its numbers.
+
+    In 1,740 the comma may also group thousands, so such cells count only if there are no others.
+    """
     numbers = [cell for row in rows for cell in row.cells if is_number(cell)]
     marked = [cell for cell in numbers if "," in cell or "." in cell]
-    clear = [cell for cell in marked if not re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+", cell)]
-    commas = sum(cell.rfind(",") > cell.rfind(".") for cell in clear or marked)
-    return "," if 2 * commas > len(clear or marked) else "."
+    unambiguous = [
+        cell for cell in marked if not re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+", cell)
+    ]
+    commas = sum(cell.rfind(",") > cell.rfind(".") for cell in unambiguous or marked)
+    return "," if 2 * commas > len(unambiguous or marked) else "."
 
 
 def parse_number(cell: str, mark: str) -> float:
@@ -99,7 +111,7 @@ def parse_number(cell: str, mark: str) -> float:
     if not is_number(cell):
         return math.nan
     grouping = "." if mark == "," else ","
-    if re.fullmatch(_GROUPED.format(re.escape(grouping), re.escape(mark)), cell):
+    if re.fullmatch(_GROUPED_NUMBER.format(re.escape(grouping), re.escape(mark)), cell):
         cell = cell.replace(grouping, "")
     try:
         return float(cell.replace(",", "."))
@@ -107,7 +119,8 @@ def parse_number(cell: str, mark: str) -> float:
         return math.nan
 
 
-def _cut(text: str, separator: str) -> list[Row]:
+def _split_at(text: str, separator: str) -> list[Row]:
+    """Give the rows that are not empty, with their cells split at `separator`."""
     if separator == SPACE:
         text = re.sub(r"[ \t]+", SPACE, text)
     rows = []

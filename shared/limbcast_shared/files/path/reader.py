@@ -1,4 +1,9 @@
-"""Reads a path file. It tells titles from the header, and the header from the rows of numbers."""
+"""Reads a path file into an array in SI units.
+
+From the top, a file may have titles and comments, a header that names the columns, a row of
+units, and then the rows of numbers. Only the numbers are required, so most of this module tells
+the other parts from each other.
+"""
 
 import csv
 import logging
@@ -37,7 +42,8 @@ log = logging.getLogger("limbcast")
 _FORMAT = 1
 _FORMAT_LINE = re.compile(r"\W*format\W+(\d+)\W*", re.IGNORECASE)
 _SEPARATOR_LINE = re.compile(r"sep=.?")  # Excel reads this above a table.
-_MIN_EXTENT = 0.01  # Metres. A path that never leaves this far from the origin was meant in metres.
+# Metres. A path that stays this near to the origin was written in metres, and read as millimetres.
+_MIN_EXTENT = 0.01
 
 
 def read_path(file: Path) -> Array:
@@ -47,7 +53,7 @@ def read_path(file: Path) -> Array:
         Rows of time, x, y, z and maybe roll, pitch, yaw, in seconds, metres and radians.
 
     Raises:
-        BadInput: With the row and the cause.
+        BadInput: The file cannot be read or has a mistake. The message names the row.
     """
     text = read_text(file)
     for line in text.split("\n"):
@@ -59,7 +65,7 @@ def read_path(file: Path) -> Array:
         data = [row for row in rows[start:] if not row.is_comment]
         if len(data) < 2:
             raise BadInput(f"{file} needs two rows or more of time_s, x_mm, y_mm, z_mm")
-        path = _read_values(_header(file, rows[:start], data[0]), data)
+        path = _read_values(_find_header(file, rows[:start], data[0]), data)
     except (RowError, csv.Error) as mistake:
         raise BadInput(f"{file}, {mistake}") from None
     if 0 < np.abs(path[:, 1:4]).max() < _MIN_EXTENT:
@@ -83,14 +89,15 @@ def _start_of_data(rows: list[Row]) -> int:
 
 
 def _begins_with_a_point(row: Row) -> bool:
-    return all(is_number(row.cell(place)) for place in range(len(POSITION_COLUMNS)))
+    return all(is_number(row.cell(index)) for index in range(len(POSITION_COLUMNS)))
 
 
 def _names_columns(row: Row) -> bool:
+    """Tell whether a row names enough known columns to be a header."""
     return count_known_columns(row) > 2
 
 
-def _header(file: Path, above: list[Row], first_data: Row) -> Row:
+def _find_header(file: Path, above: list[Row], first_data: Row) -> Row:
     """Make the header out of the rows above the data, and warn of what is left unused."""
     width = len(first_data.cells)
     above = [
@@ -109,8 +116,8 @@ def _header(file: Path, above: list[Row], first_data: Row) -> Row:
     else:
         # Whatever stands between a header and its data can only be its units.
         unit_rows += [row for row in titles if row.number > header.number and not row.is_comment]
-    for units in unit_rows:
-        pairs = zip_longest(header.cells, _labels(units, width), fillvalue="")
+    for units in unit_rows:  # Each unit is appended to the name above it.
+        pairs = zip_longest(header.cells, _header_cells(units, width), fillvalue="")
         header = replace(units, cells=[f"{name} {unit}".strip() for name, unit in pairs])
     for title in titles:
         if unit := unused_unit(title, header):
@@ -128,7 +135,7 @@ def _as_header(row: Row, width: int) -> Row | None:
     A row with a word above each column is a header even if no word is understood, so that it is
     refused and not dropped.
     """
-    header = replace(row, cells=_labels(row, width))
+    header = replace(row, cells=_header_cells(row, width))
     known, fits = count_known_columns(header), len(header.cells) == width
     if known > 2 and (len(header.cells) >= len(POSITION_COLUMNS) or not row.is_comment):
         return header
@@ -137,11 +144,11 @@ def _as_header(row: Row, width: int) -> Row | None:
         return header
     # Somebody may have typed it with another separator than the data has.
     retyped = replace(row, cells=re.findall(r"[^\s,;|]+", row.text), separator=SPACE)
-    retyped = replace(retyped, cells=_labels(retyped, width))
+    retyped = replace(retyped, cells=_header_cells(retyped, width))
     return retyped if len(retyped.cells) == width and _names_columns(retyped) else None
 
 
-def _labels(row: Row, width: int) -> list[str]:
+def _header_cells(row: Row, width: int) -> list[str]:
     """Give a header's cells, one for each column, without an introduction like `# Columns:`."""
     first = re.sub(r"^#?\s*(columns?|fields?|units?)\s*[:=]", "#", row.cells[0], flags=re.I)
     if row.separator != SPACE:
@@ -173,6 +180,7 @@ def _default_header(file: Path, titles: list[Row], first_data: Row) -> Row:
 
 
 def _read_values(header: Row, data: list[Row]) -> Array:
+    """Convert the rows of numbers to the array that `read_path` gives."""
     mark, width = decimal_mark(data), len(header.cells)
     columns = find_columns(header, data, mark)
     path: list[list[float]] = []
@@ -190,7 +198,7 @@ def _read_values(header: Row, data: list[Row]) -> Array:
 
 
 def _read_value(row: Row, column: Column, mark: str) -> float:
-    cell = row.cell(column.place)
+    cell = row.cell(column.position)
     if not cell:
         raise RowError(row, f"{column.name} is missing")
     value = parse_number(cell, mark) * column.scale
