@@ -10,7 +10,7 @@ from functools import cached_property, wraps
 from typing import Any, Self, TypeVar, cast
 
 from limbcast.client.channel import Channel
-from limbcast.client.session import POLL_PERIOD, Session
+from limbcast.client.session import POLL_PERIOD, WALK, Session
 from limbcast.client.simulation import Simulation
 from limbcast.client.state_stream import stream_states
 from limbcast_shared.errors import BadInput, Fault, Refused
@@ -198,6 +198,7 @@ class RobotBase:
                     raise
                 session.channel.sleep(_RECOVERY_POLL_PERIOD)
         if session.await_job(reply).get("stand"):
+            session.holds.pop(WALK, None)  # As after `stand`, the next `drive` begins a new walk.
             session.run_motion("stand")
         elif not names and (left_out := self.status().get("without")):
             log.warning("still without %s: `resume` again to walk on all legs", ", ".join(left_out))

@@ -22,6 +22,9 @@ from limbcast_shared.errors import BadInput, LimbcastError, Refused
 
 POLL_PERIOD = 0.04
 """Seconds between two questions to the master, while a client waits for something."""
+WALK = "walk"
+"""The key of the walk among a session's held motions."""
+
 _FIRST_POLL_PERIOD = 0.002  # Seconds. Many jobs end at once, so the first questions come sooner.
 
 

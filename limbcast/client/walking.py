@@ -8,13 +8,12 @@ from typing import Literal, overload
 
 from limbcast.client.channel import HEARTBEAT, Result
 from limbcast.client.robot_base import SLAVE_TIMEOUT, RobotBase, await_limbs, ended_by_stop
-from limbcast.client.session import Hold, Holds
+from limbcast.client.session import WALK, Hold, Holds
 from limbcast_shared.errors import Fault, Refused
 from limbcast_shared.values import finite_number
 
 log = logging.getLogger("limbcast")
 
-_WALK = "walk"  # The key of the walk among the session's held motions.
 # Seconds that a walk is held beyond its timeout, so that a heartbeat learns of a late refusal.
 _TIMEOUT_MARGIN = 2 * HEARTBEAT
 
@@ -117,16 +116,16 @@ class WalkingMethods(RobotBase):
                 reply = session.start_motion("drive", **args)
                 walk = Hold()
                 if "velocity" in reply:  # It is zero, so there is nothing to plan or to hold.
-                    holds.pop(_WALK, None)
+                    holds.pop(WALK, None)
                 else:
-                    holds[_WALK] = walk
+                    holds[WALK] = walk
                 result = _log_notice(session.await_job(reply)) if wait else None
                 # The timeout counts from here, since the robot may have had to get up first.
                 lifetime = args.get("timeout", math.inf) + _TIMEOUT_MARGIN
                 walk.expires_at = session.channel.now() + lifetime
                 return tuple(result["velocity"]) if result else None
         except (Refused, Fault):
-            holds.pop(_WALK, None)  # Otherwise the next call would raise the error again.
+            holds.pop(WALK, None)  # Otherwise the next call would raise the error again.
             raise
 
     def use_gait(self, gait: str | PathLike[str]) -> None:
@@ -172,14 +171,14 @@ class WalkingMethods(RobotBase):
         _log_notice(self._session.run_motion("pose", **args))
 
     def _change_stance(self, command: str, timeout: float) -> None:
-        self._session.holds.pop(_WALK, None)
+        self._session.holds.pop(WALK, None)
         await_limbs(self, [leg.name for leg in self._model.legs], timeout)
         self._session.run_motion(command)
 
 
 def _is_driving(holds: Holds) -> bool:
     """Tell whether our last walk goes on as far as we know. Raise its error if that is news."""
-    walk = holds.get(_WALK)
+    walk = holds.get(WALK)
     if walk is None or walk.is_reported:
         return False
     if walk.error is not None:

@@ -83,3 +83,13 @@ def test_a_loop_does_not_undo_the_stop_of_another_client(rig, robot):
     with pytest.raises(Refused, match="the robot was stopped"):
         robot.drive(vx=0.03, wait=False)
     assert robot.status()["state"] == "stopping"
+
+
+def test_a_walk_that_timed_out_is_no_error_after_a_leg_has_been_left_out(robot):
+    robot.drive(vx=0.03, wait=False, timeout=0.05)
+    while robot.status()["state"] != "standing" or not robot.status()["notice"]:
+        robot.wait(0.1)
+    robot.resume(without="left_middle")
+    robot.drive(vx=0.02, wait=False)
+    robot.wait(0.1)
+    assert robot.status()["state"] == "walking"
