@@ -1,6 +1,12 @@
 """Works out from the feet alone which of them are on the ground, and how they move the body.
 
-Everything is in the walking frame, in which the body stands still and the ground moves.
+Everything is in the walking frame, whose origin is the centre of the level body. In it the body
+stands still and the ground moves. The lowest feet are taken to be on the ground. They move with it,
+so the turn and shift that best fit their motion are the ground's, and whatever is left over is
+slip.
+
+Points seen from above are complex numbers, x + iy (m). Multiplying by exp(iθ) turns them by θ. A
+step is 20 ms.
 """
 
 from typing import NamedTuple
@@ -30,6 +36,7 @@ class GroundMotion:
 
     def __init__(self, turns: Array, shifts: PlanarPoints) -> None:
         self.turns, self.shifts = turns, shifts
+        # After k steps, the spot that began at p is at `_total_turn[k] * (p + _total_shift[k])`.
         self._total_turn = np.exp(1j * np.concatenate([[0], np.cumsum(turns)]))
         self._total_shift = np.concatenate([[0], np.cumsum(shifts / self._total_turn[1:])])
 
@@ -45,6 +52,7 @@ class GroundMotion:
 
     def mean_body_velocity(self) -> Velocity:
         """Give the body's mean velocity, which is the opposite of the ground's."""
+        # In a turn a step's shift is the chord of an arc, so half the turn is taken out of it.
         linear = -(self.shifts * np.exp(-0.5j * self.turns)).mean() / STEP
         return Velocity(float(linear.real), float(linear.imag), float(-self.turns.mean() / STEP))
 

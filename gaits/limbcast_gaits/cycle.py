@@ -14,11 +14,15 @@ from limbcast_shared.transforms import Array
 STEP = 0.02
 """Seconds between two poses of a cycle or a plan."""
 LONGEST_PERIOD = 30.0
-"""Seconds."""
+"""The most seconds that a gait may ask for as its period."""
 
 
 def step_count(seconds: float) -> int:
-    """Round a time to whole steps, and to at least one. Raises `BadInput` if it is no period."""
+    """Round a time to whole steps, and to at least one.
+
+    Raises:
+        BadInput: The time is negative, or longer than `LONGEST_PERIOD`.
+    """
     if not 0 <= seconds <= LONGEST_PERIOD:
         message = f"a period lies between 0 and {LONGEST_PERIOD:.0f} s, not {seconds:.3g} s"
         raise BadInput(message, value=seconds, limit=0 if seconds < 0 else LONGEST_PERIOD)

@@ -1,4 +1,9 @@
-"""Checks whether a walker can make a sequence of foot positions, and says why if it cannot."""
+"""Checks whether a walker can make a sequence of foot positions, and says why if it cannot.
+
+Every gait's cycle must pass `find_violation`, and so must the blends between gaits. The feet are in
+the walking frame, whose origin is the centre of the level body, at steps of 20 ms. A *posture* is
+the body's shift and tilt away from level, as the six numbers of a `Posture`.
+"""
 
 import math
 
@@ -70,6 +75,7 @@ def find_violation(
 
 def _reach_error(leg: Leg, foot: Array) -> Refused:
     """Ask the leg's own solver why it cannot reach a point in the body frame."""
+    # The solver tries every IK branch. If it succeeds, only the leg's own branch fails to reach.
     cause = Refused("it would have to fold the other way")
     try:
         in_base = tf.transform_points(leg.chain.base_from_global, foot)
@@ -98,17 +104,22 @@ def _check_speeds(walker: Walker, joints: Array, max_ratio: float) -> Refused | 
 
 
 def _check_stability(path: BodyPath, postures: Array, margin: float) -> Refused | None:
-    """The centre of mass is taken to be the centre of the chassis."""
-    least = stability_margins(path.points - to_planar(postures[:, None, :3]), path.down).min()
+    """Check that three feet stay planted, and that the centre of mass stays `margin` inside them.
+
+    The centre of mass is taken to be the centre of the chassis.
+    """
+    least_margin = stability_margins(
+        path.points - to_planar(postures[:, None, :3]), path.down
+    ).min()
     fewest_planted = path.planted.sum(axis=1).min(initial=3)
-    if least >= margin and fewest_planted >= 3:
+    if least_margin >= margin and fewest_planted >= 3:
         return None
     if (fewest := min(path.down.sum(axis=1).min(), fewest_planted)) < 3:
         return Refused(f"unstable: at times only {fewest} feet are on the ground")
     return Refused(
-        f"unstable: the stability margin falls to {least * 1000:.0f} mm, "
+        f"unstable: the stability margin falls to {least_margin * 1000:.0f} mm, "
         f"and must stay above {margin * 1000:.0f} mm",
-        value=least,
+        value=least_margin,
         limit=margin,
     )
 
@@ -118,7 +129,7 @@ def _check_feet(walker: Walker, path: BodyPath, clearance: float) -> Refused | N
     if path.slip.max(initial=0) > _MAX_SLIP:
         name = walker.names[path.slip.max(axis=0).argmax()]
         return Refused(f"{name} is dragged: the feet on the ground must all move as one", limb=name)
-    first, second = np.triu_indices(len(walker.names), 1)
+    first, second = np.triu_indices(len(walker.names), 1)  # Every pair of legs.
     gaps = np.abs(path.points[:, first] - path.points[:, second]).min(axis=0)
     pair = gaps.argmin()
     if gaps[pair] >= clearance:

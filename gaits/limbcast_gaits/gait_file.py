@@ -1,4 +1,17 @@
-"""Reads and writes gait files, which hold the parameters of a periodic gait in TOML."""
+"""Reads and writes gait files, which hold the parameters of a periodic gait in TOML.
+
+`algorithms/periodic.py` makes the gait. In this sample, only `format` is required:
+
+    format = 1
+    pattern = "tripod"
+    period_s = 0.8
+    duty = 0.55
+    lift_mm = 30
+
+    [phases]
+    left_front = 0
+    right_front = 0.5
+"""
 
 from typing import Annotated
 
@@ -9,10 +22,28 @@ from limbcast_shared.files.toml_file import AnyCase, TomlFile
 from limbcast_shared.values import Name, Value
 
 FORMAT = 1
-_MM = 1e-3
+"""The version of the file format, which each file states in its key `format`."""
+_MM = 1e-3  # Metres in a millimetre.
 
 
 class _GaitTable(Value):
+    """The keys of a gait file. None means that the file leaves the key out.
+
+    Attributes:
+        pattern: The order in which the legs step: "tripod", "wave" or "ripple", in any case.
+        period_s: How long one cycle lasts. By default it follows from the pattern, the duty and the
+            joints' speeds.
+        duty: The share of the period for which a foot is on the ground. By default, the pattern's.
+        lift_mm: How high a foot is lifted. By default, as high as the robot file says.
+        spread_mm: How much farther from their hips than at rest the feet stand.
+        crouch_mm: How much lower than at rest the body is carried.
+        flare: How far a foot goes outward for each unit that it rises.
+        ease: The share of a swing through the air that is spent speeding up, and again slowing
+            down.
+        phases: When each leg lifts off, as a share of the period, by the leg's name. A leg that is
+            not named keeps the pattern's phase.
+    """
+
     pattern: Annotated[Pattern, AnyCase] = "tripod"
     period_s: Annotated[float, Field(ge=0.2, le=30)] | None = None
     duty: Annotated[float, Field(ge=0.5, lt=1)] | None = None

@@ -25,8 +25,9 @@ GENE_SCALES = {
 }
 """How much one unit of each gene changes its parameter.
 
-The period and the lift are changed through their logarithms. The spread and the crouch are shares
-of the body's height.
+`PeriodicGait` describes the parameters. The period and the lift are changed through their
+logarithms. The spread and the crouch are shares of the body's height. The pace is not the gait's
+own: it is the share of the gait's top speed at which to walk.
 """
 PHASE_SCALE = 0.01
 """How much one unit of a gene shifts a leg's phase, as a share of the period."""
@@ -44,6 +45,7 @@ def decode_genome(walker: Walker, genome: Array) -> tuple[PeriodicGait, float]:
     change = {name: float(scale * genome[i]) for i, (name, scale) in enumerate(GENE_SCALES.items())}
     phases[1:] += PHASE_SCALE * genome[len(GENE_SCALES) :]
     height = -float(walker.stance[0, 2])
+    # The clamps keep the parameters within the ranges that a gait file accepts.
     gait = replace(
         default,
         period=step_count(min(max(period * math.exp(change["period"]), 0.2), 10)) * STEP,
@@ -56,4 +58,5 @@ def decode_genome(walker: Walker, genome: Array) -> tuple[PeriodicGait, float]:
         ease=min(max(default.ease + change["ease"], 0.02), 0.5),
         phases=tuple(zip(walker.names, (phases % 1).tolist(), strict=True)),
     )
+    # The logistic function keeps the pace between 0 and 1. The 4 gives it a slope of 1 at zero.
     return gait, 1 / (1 + math.exp(-4 * change["pace"]))

@@ -1,7 +1,13 @@
 """Chooses where the feet of a new robot stand, and how high they are lifted.
 
-So that the same numbers suit a robot of any size, this file's lengths are counted in spans. A
-leg's span is the length of its femur plus that of its tibia.
+For the stance, each leg tries a grid of places: at several depths below its femur's axis, and at
+several reaches out from it. A place scores for the room that the foot has around it, and for being
+near where such legs usually stand. All feet share one floor, so the depth is chosen that is best
+for the worst leg.
+
+A leg has three joints: the hip, and then those that turn the femur (thigh) and the tibia (shin). So
+that the same numbers suit a robot of any size, this file's lengths are counted in spans. A leg's
+span is the length of its femur plus that of its tibia.
 """
 
 import math
@@ -24,13 +30,14 @@ from limbcast_shared.transforms import Array
 SAFE_LOAD = 0.7
 """The share of a servo's stall torque above which a leg sags and drags."""
 
-_LIFTS = (0.18, 0.15, 0.12, 0.1, 0.08)
-_SPEEDS = (0.35, 0.1)  # Spans a second.
-# The places that are tried for a foot lie below and beyond the femur's axis by these.
+_LIFTS = (0.18, 0.15, 0.12, 0.1, 0.08)  # The lifts that are tried, from the highest down.
+_SPEEDS = (0.35, 0.1)  # Spans a second. If no lift allows the first speed, the second will do.
+# The grid of places for a foot: how far below the femur's axis, and how far out from it.
 _DEPTHS, _REACHES = np.linspace(0.2, 0.85, 14), np.linspace(-1, 1, 41)
-# Feet usually stand at this depth and reach: for a hip whose axis is upright, and one that is flat.
+# Where feet usually stand, as (depth, reach). An insect's hip turns about a vertical axis, and a
+# dog's about a horizontal one.
 _INSECT_STANCE, _DOG_STANCE = (0.5, 0.42), (0.7, 0.0)
-_BELLY_CLEARANCE = 0.1
+_BELLY_CLEARANCE = 0.1  # The least room between the chassis and the floor.
 # The room for a step is probed on rings around the foot, on the ground and at the highest lift.
 _RING_RADII = np.linspace(0.04, 0.24, 6)
 _RINGS = np.array(
@@ -43,7 +50,9 @@ _RINGS = np.array(
         for radius in _RING_RADII
     ]
 )
-# What counts against that room: spans from the usual place, and radians that a small step takes.
+# A place's score is the radius of that room, less two penalties with these weights: for its
+# distance from the usual place (spans), and for how far a joint turns to reach the smallest ring
+# (rad).
 _PLACE_WEIGHT, _TURN_WEIGHT = 0.5, 0.3
 _GRAVITY = 9.81  # m/s²
 
@@ -66,6 +75,7 @@ def choose_stances(legs: Sequence[Limb], belly: float) -> list[Array]:
     """
     chains = [Chain(leg) for leg in legs]
     span = min(map(_span, chains))
+    # The indices are: the only configuration, the femur's pose, and the z of its position.
     femur_height = chains[0].global_link_poses(np.zeros((1, 3)))[0, 1, 2, 3]
     floors = femur_height - _DEPTHS * span
     scores, places = zip(*(_best_places(chain, floors, span) for chain in chains), strict=True)
@@ -106,23 +116,26 @@ def choose_lift(robot: RobotModel) -> tuple[float, str | None]:
 
 
 def standing_torque(legs: Sequence[Limb], mass: float) -> float:
-    """Give the largest torque (N·m) on a joint in the stance, if a foot bears as much as in a walk.
+    """Give the largest torque (N·m) on any joint in the stance, with a walk's load on each foot.
 
     Args:
         legs: The legs, with their stance.
-        mass: The whole robot's (kg).
+        mass: The whole robot's mass (kg).
     """
+    # In a tripod, the lone foot of one side bears half the weight. Eight legs share it better.
     force_on_foot = mass * _GRAVITY / (2 if len(legs) < 8 else 3)
     levers = []
     for leg in map(Leg, legs):
         stance = Target(leg.stance).transformed(leg.chain.base_from_global)
         joints, _ = leg.solver.solve(stance, (0, 0, 0), branch=leg.branch)[0]
+        # By virtual work, this is also each joint's lever arm (m) for a vertical force on the foot.
         rise_per_radian = leg.chain.global_from_base[2, :3] @ leg.chain.jacobian(joints)[:3]
         levers.append(float(np.abs(rise_per_radian).max()))
     return force_on_foot * max(levers)
 
 
 def _span(chain: Chain) -> float:
+    """Give the femur's length plus the tibia's (m), both measured across the femur's axis."""
     poses = chain.link_poses([0, 0, 0])
     femur_axis = poses[1][:3, :3] @ chain.axes[1]
     links = np.diff([pose[:3, 3] for pose in poses[1:]], axis=0)
@@ -136,9 +149,11 @@ def _best_places(chain: Chain, floors: Array, span: float) -> tuple[Array, Array
         The score of each, and its point in the global frame. The score is −∞ if there is none.
     """
     lower, upper = chain.lower[0], chain.upper[0]
+    # The hip is neutral at zero if that is in the middle half of its range, and else at mid-range.
     is_zero_central = abs(lower + upper) <= (upper - lower) / 2
     neutral_hip = 0.0 if is_zero_central else (lower + upper) / 2
     hip, femur, _, foot = chain.global_link_poses(np.array([[neutral_hip, 0, 0]]))[0]
+    # `across` is the femur's axis, and `along` is the horizontal direction in the leg's plane.
     across = femur[:3, :3] @ chain.axes[1]
     along = np.cross(across, tf.Z)
     if np.linalg.norm(along) < 0.1:
@@ -150,6 +165,8 @@ def _best_places(chain: Chain, floors: Array, span: float) -> tuple[Array, Array
 
     reaches, (usual_depth, usual_reach) = _REACHES, _DOG_STANCE
     if abs(hip[2, :3] @ chain.axes[0]) > math.sqrt(0.5):  # An insect's foot only stands outwards.
+        # The sign tells which way is away from the hip. The small second term breaks a tie, in
+        # favour of away from the body's centre.
         outward = along @ (pivot - hip[:3, 3]) + 0.01 * (along @ pivot)
         reaches = _REACHES[_REACHES >= 0] * math.copysign(1, outward)
         usual_depth, usual_reach = _INSECT_STANCE
@@ -162,17 +179,24 @@ def _best_places(chain: Chain, floors: Array, span: float) -> tuple[Array, Array
 
 
 def _room_for_steps(chain: Chain, points: Array, neutral_hip: float, span: float) -> Array:
-    """Rate global points of shape (floors, reaches, 3) by the radius in which the foot can step."""
+    """Rate global points of shape (floors, reaches, 3) by the radius in which the foot can step.
+
+    A rating is that radius in spans, less the penalty for the joints' turning. It is −∞ if the foot
+    cannot reach the point, or the smallest ring around it.
+    """
     solver = IKSolver(chain)
     ratings, is_rated = np.full(points.shape[:2], -np.inf), np.zeros(points.shape[:2], bool)
     # A walker stands with its knees up where it can, so those branches come first.
     for branch in sorted(solver.branches, key=lambda name: name.endswith("below")):
         batch = BatchIK([(solver, branch, chain.base_from_global)])
         joints = batch.solve(points[..., None, :])
+        # Each point is rated in the first branch that reaches it with the hip within 1 rad of
+        # neutral.
         is_new = (np.abs(joints[..., 0, 0] - neutral_hip) < 1) & ~is_rated
         on_rings = batch.solve((points[is_new][:, None, None] + _RINGS * span)[..., None, :])
         # For each point and ring, this is the most that a joint turns, or NaN if out of reach.
         turns = np.abs(on_rings - joints[is_new][:, None, None]).max(axis=(2, 3, 4))
+        # Count the rings up to the first that is out of reach: a running sum stays NaN from there.
         radius = np.isfinite(np.cumsum(turns, axis=1)).sum(axis=1) * _RING_RADII[0]
         ratings[is_new] = np.where(radius > 0, radius - _TURN_WEIGHT * turns[:, 0], -np.inf)
         is_rated |= is_new

@@ -1,4 +1,9 @@
-"""Gets a checked cycle from a gait, at the wanted velocity or at the fastest that is feasible."""
+"""Gets a checked cycle from a gait, at the wanted velocity or at the fastest that is feasible.
+
+1. Try the wanted velocity. If its cycle passes the checks, take it.
+2. Try a creep in the same direction. If even that fails, refuse the gait.
+3. Bisect between the two, for the fastest velocity that passes.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,10 +17,13 @@ from limbcast_gaits.walker import Velocity, Walker, legs_of, scaled, to_planar
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
 
-_MAX_SPEED_RATIO = 0.9  # Less than any plan may use, which leaves room to blend into the cycle.
+# The share of its speed limit that a joint may use in a cycle. It is less than a plan may use,
+# which leaves room to blend into the cycle.
+_MAX_SPEED_RATIO = 0.9
 _CREEP_SPEED = 0.005  # m/s. A gait that fails at this speed is not merely too fast.
-_BISECTION_PRECISION = 2**-8  # A share of the speed that is found.
-_VELOCITY_TOLERANCE = 0.05  # A cycle that misses the wanted velocity by a larger share is slowed.
+_BISECTION_PRECISION = 2**-8  # The bisection ends within this share of the speed that it finds.
+# If a cycle misses the wanted velocity by a larger share than this, the user is told so.
+_VELOCITY_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +45,16 @@ def fit_velocity(walker: Walker, gait: Gait, wanted: Velocity) -> FittedCycle:
     """Give the gait's cycle for `wanted`, or for the fastest feasible velocity in that direction.
 
     Raises:
-        Refused: The gait gives no sound cycle, or none that is feasible even at a creep.
+        Refused: The gait gives a malformed cycle, or none that is feasible even at a creep.
     """
     radius = float(np.abs(to_planar(walker.stance)).max())
 
     def foot_speed(vx: float, vy: float, turn: float) -> float:
+        """Give a bound (m/s) on the ground's speed under any foot, as one measure of a velocity."""
         return math.hypot(vx, vy) + abs(turn) * radius
 
     speed = foot_speed(*wanted)
+    # No foot is faster than this, with every joint at full speed and the leg stretched out.
     impossible_speed = max(leg.chain.max_reach * leg.chain.speed.sum() for leg in legs_of(walker))
     # `slow` and `fast` are shares of the wanted velocity: one that passes, and one that fails.
     fast = min(1.0, impossible_speed / speed)

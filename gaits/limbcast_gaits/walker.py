@@ -25,6 +25,7 @@ from limbcast_shared.transforms import Array
 PlanarPoints = NDArray[np.complex128]
 """Points seen from above, each as x + iy, so that turning one is a multiplication."""
 Mask = NDArray[np.bool_]
+"""An array of truth values, such as one for each foot."""
 
 
 class Velocity(NamedTuple):
@@ -70,6 +71,7 @@ def to_body_frame(feet: Array, postures: ArrayLike) -> Array:
         return feet
     result: Array = feet - posture[..., :3]
     # Undo the yaw, then the pitch, then the roll. Each turns the feet in the plane of two axes.
+    # Each triple is the angle's index in the posture, and those two axes (0 is x, 1 is y, 2 is z).
     for angle_index, axis, other_axis in ((5, 0, 1), (4, 2, 0), (3, 1, 2)):
         in_plane = result[..., axis] + 1j * result[..., other_axis]
         turned = in_plane * np.exp(-1j * posture[..., angle_index])
@@ -128,6 +130,7 @@ class Walker:
         self._set_legs(legs, np.array([leg.stance for leg in legs]))
 
     def _set_legs(self, legs: list[Leg], stance: Array) -> None:
+        """Take these legs and their stance, and work out everything that depends on them."""
         self._legs = legs
         self._solver = BatchIK(
             [(leg.solver, leg.branch, leg.chain.base_from_global) for leg in legs]
@@ -154,6 +157,7 @@ class Walker:
         time = np.asarray(seconds, float)
         # The body moves along an arc, and so its net shift is that arc's chord.
         half_turn = velocity.turn * time / 2
+        # A chord is sin(h) / h times its arc, for half the turn h. numpy's sinc(x) is sin(πx) / πx.
         chord = complex(velocity.vx, velocity.vy) * time * np.sinc(half_turn / math.pi)
         moved = to_planar(feet) * np.exp(-2j * half_turn) - chord * np.exp(-1j * half_turn)
         return from_planar(moved, feet[..., 2])
@@ -206,7 +210,10 @@ def outward_directions(walker: Walker, feet: PlanarPoints) -> PlanarPoints:
 
 
 def lift_feet(walker: Walker, feet: Array, heights: Array, flare: float) -> Array:
-    """Raise feet by `heights`, and move them `flare` times as far outward to spare the ankle."""
+    """Raise feet by `heights` (m), and move them `flare` times as far away from their hips.
+
+    Moving outward saves a leg's last joint from folding as far as a straight lift would need.
+    """
     points = to_planar(feet)
     flared = points + flare * heights * outward_directions(walker, points)
     return from_planar(flared, feet[..., 2] + heights)

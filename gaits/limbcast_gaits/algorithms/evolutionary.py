@@ -1,7 +1,16 @@
 """The CM-Bot's second gait, with long strokes in any direction that an evolutionary search finds.
 
-After M. Rick and C. Pieloth, HTWK Leipzig, 2010. Theirs does not turn. Here each foot's stroke is
-searched in its own direction of travel, and bent around the centre of the turn.
+A *stroke* is the way that a planted foot travels under the body, from touch-down to lift-off. A
+*tripod* is every other leg around the body. A cycle is made like this:
+
+1. `stride_search.py` finds each leg's longest stroke.
+2. The strokes are shortened and drawn toward the stance, until the cycle passes the checks.
+3. The cycle is a list of moves, such as lifting a tripod or making a stroke. Each move gets the
+   time that the joints' speed limits and the body's balance need.
+
+After M. Rick and C. Pieloth, HTWK Leipzig, 2010, who built the CM-Bot hexapod. Their gait does not
+turn. Here each foot's stroke is searched in its own direction of travel, and bent around the centre
+of the turn.
 """
 
 import math
@@ -27,13 +36,17 @@ from limbcast_gaits.walker import (
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array, smoothstep
 
-_LIFT_PER_HEIGHT = 0.5  # The original lifts by 50 mm, which is half of the CM-Bot's stance.
-_FLARE = 0.5  # A rising foot goes outward, since a leg folds only so far.
+# The lift as a share of the body's height. The original lifts by 50 mm, which is half of the
+# CM-Bot's height in its stance.
+_LIFT_PER_HEIGHT = 0.5
+# A foot goes this far outward for each unit that it rises, since a leg folds only so far.
+_FLARE = 0.5
 _STROKE_SHARES = np.linspace(0.9, 0.1, 17)  # These shares of the longest strokes are tried in turn.
-_LONGEST_STROKE_SECONDS = 4.0  # For a slower walk than this gives, the stroke shrinks instead.
-_MAX_SPEED_RATIO = 0.85
+# To walk more slowly than a stroke of this duration allows, the stroke is made shorter.
+_LONGEST_STROKE_SECONDS = 4.0
+_MAX_SPEED_RATIO = 0.85  # The share of its speed limit that a joint may use.
 _SHORTEST_MOVE_SECONDS = 0.16
-_BODY_ACCELERATION = 1.0  # m/s²
+_BODY_ACCELERATION = 1.0  # m/s². The most that a stroke may accelerate the body.
 _SAMPLES_PER_MOVE = 24  # For checking a move before its timing is known.
 
 _FootMove = Callable[[Array], Array]
@@ -60,6 +73,8 @@ class EvolutionaryGait:
             moves = _moves_of_cycle(walker, centres, velocity, seconds)
             samples = _sample(moves, [_SAMPLES_PER_MOVE] * len(moves))
             samples = np.concatenate([samples, samples[:1]])
+            # The moves have no timing yet, so speeds are not checked. The extra clearance allows
+            # for feet that come closer between these coarse samples.
             violation = find_violation(
                 walker, samples, max_speed_ratio=math.inf, clearance=1.25 * CLEARANCE
             )
@@ -68,13 +83,20 @@ class EvolutionaryGait:
         raise Refused(str(violation))
 
     def _search_strokes(self, walker: Walker, velocity: Velocity) -> tuple[Array, float]:
-        """Give the midpoints of the legs' longest strokes, and the seconds of the briefest."""
+        """Find each leg's longest stroke in its own direction of travel.
+
+        Returns:
+            The strokes' midpoints (m), shaped (legs, 3), and the time (s) for which the body can
+            move at `velocity` before the first leg comes to the end of its stroke.
+        """
         midpoints, seconds = to_planar(walker.stance), math.inf
+        # The body's velocity at each foot, v + ω × r, with points in the plane written as x + iy.
         foot_velocities = complex(velocity.vx, velocity.vy) + 1j * velocity.turn * midpoints
         floor = float(walker.stance[0, 2])
         for index, (leg, travel) in enumerate(zip(legs_of(walker), foot_velocities, strict=True)):
-            if abs(travel) > 1e-9:
-                # Whole degrees keep a wavering joystick from setting off search after search.
+            if abs(travel) > 1e-9:  # A foot at the centre of the turn makes no stroke.
+                # Searches are cached by heading. Rounding it to whole degrees keeps a wavering
+                # joystick from setting off search after search.
                 heading = math.radians(round(math.degrees(np.angle(travel))))
                 stroke = longest_stroke(walker, leg, heading, floor, self.seed)
                 midpoints[index] = (stroke.start + stroke.end) / 2
@@ -85,15 +107,26 @@ class EvolutionaryGait:
 def _moves_of_cycle(
     walker: Walker, centres: Array, velocity: Velocity, seconds: float
 ) -> list[_FootMove]:
-    """List the seven steps, once for each tripod. A stroke covers `seconds` of travel."""
+    """List the moves of one cycle: the original's seven stages, once for each tripod.
+
+    Args:
+        walker: The legs.
+        centres: The midpoint of each leg's stroke (m), shaped (legs, 3).
+        velocity: The body's velocity.
+        seconds: A stroke carries the body as far as `velocity` does in this time.
+    """
     lift = -_LIFT_PER_HEIGHT * walker.stance[0, 2]
 
     def move(
         tripod: Mask, along: tuple[float, float], lifted: Mask, height: tuple[float, float]
     ) -> _FootMove:
-        """Take `tripod` along its strokes (0 is the start), while the others wait at their ends.
+        """Make one move.
 
-        Meanwhile the feet in `lifted` go from one share of the full lift to another.
+        Args:
+            tripod: The legs that move along their strokes. The others wait at their strokes' ends.
+            along: From where to where `tripod` moves: 0 is a stroke's start, and 1 is its end.
+            lifted: The legs that are off the ground in this move.
+            height: From what height to what height `lifted` moves, as shares of the full lift.
         """
 
         def feet_at(progress: Array) -> Array:
@@ -122,18 +155,25 @@ def _moves_of_cycle(
 
 def _steps_per_move(walker: Walker, samples: Array, period: float) -> list[int]:
     """Give each move as few steps as joints and balance allow, stretched to fill the period (s)."""
+    # These ratios hold if each sample took one step. They scale inversely with a move's duration.
     ratios = speed_ratios(walker, joints_of(walker, samples)).max(axis=(1, 2))
     peak_ratios = ratios.reshape(-1, _SAMPLES_PER_MOVE).max(axis=1)
     # At a stroke's ends the body is near the edge of its support, and a jolt would tip it. A
     # smoothstep over the distance d in the time t accelerates by 6 d / t² at most.
     distances = np.abs(BodyPath(samples).ground.shifts).reshape(-1, _SAMPLES_PER_MOVE).sum(axis=1)
     seconds = np.maximum(np.sqrt(6 * distances / _BODY_ACCELERATION), _SHORTEST_MOVE_SECONDS)
-    fewest = np.ceil(np.maximum(peak_ratios * _SAMPLES_PER_MOVE / _MAX_SPEED_RATIO, seconds / STEP))
-    spare = max(period / STEP - fewest.sum(), 0)
-    extra = np.diff(np.round(np.cumsum(fewest) / fewest.sum() * spare), prepend=0)
-    return [int(count) for count in fewest + extra]
+    fewest_steps = np.ceil(
+        np.maximum(peak_ratios * _SAMPLES_PER_MOVE / _MAX_SPEED_RATIO, seconds / STEP)
+    )
+    # Share out the rest of the period in proportion. Rounding the running total loses no step.
+    spare_steps = max(period / STEP - fewest_steps.sum(), 0)
+    extra_steps = np.diff(
+        np.round(np.cumsum(fewest_steps) / fewest_steps.sum() * spare_steps), prepend=0
+    )
+    return [int(count) for count in fewest_steps + extra_steps]
 
 
 def _sample(moves: list[_FootMove], counts: list[int]) -> Array:
+    """Give the feet of all moves in a row, with `counts[i]` evenly spaced samples of move i."""
     parts = [move(np.arange(count) / count) for move, count in zip(moves, counts, strict=True)]
     return np.concatenate(parts)

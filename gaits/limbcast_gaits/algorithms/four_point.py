@@ -1,6 +1,15 @@
 """The CM-Bot's first gait, which walks straight by taking each foot through four points.
 
-After M. Rick and C. Pieloth, HTWK Leipzig, 2010.
+Seen from the side, each foot goes round this figure. The lower edge is its *stroke*, in which it
+pushes the body along. The other three are its *swing*, through the air.
+
+    back-up   ──►  front-up
+       ▲              ▼
+    back-down ◄──  front-down
+
+The legs form two tripods, of every other leg around the body. One swings while the other pushes.
+
+After M. Rick and C. Pieloth, HTWK Leipzig, 2010, who built the CM-Bot hexapod.
 """
 
 import numpy as np
@@ -15,8 +24,11 @@ from limbcast_shared.transforms import Array
 _FRONT_DOWN = (0.055052, 0.095353, -0.129104)
 _FRONT_UP = (0.086945, 0.150594, -0.052891)
 
-_LONGEST_STROKE_SECONDS = 4.0  # For a slower walk than this gives, the stroke shrinks instead.
-_HALF_STROKE_PER_REACH = 0.3  # For a robot that cannot reach the published points.
+# To walk more slowly than a stroke of this duration allows, the stroke is made shorter.
+_LONGEST_STROKE_SECONDS = 4.0
+# For a robot that cannot reach the published points: half the length of a stroke, as a share of the
+# distance from hip to foot, seen from above.
+_HALF_STROKE_PER_REACH = 0.3
 _MOVE_SHARES = (0.25, 0.5, 0.25)  # How a swing's time is split: up, forward and down.
 
 
@@ -31,7 +43,7 @@ def four_point(walker: Walker, velocity: Velocity) -> Cycle:
     points = _published_points(walker)
     if not walker.reaches(points).all():
         points = _points_around_stance(walker)
-    stroke = points[0, 0, 0] - points[1, 0, 0]
+    stroke = points[0, 0, 0] - points[1, 0, 0]  # Its length (m), from front-down to back-down.
     seconds = min(stroke / abs(velocity.vx), _LONGEST_STROKE_SECONDS)
     # Scale the figure along x to the distance that is covered. Going backward mirrors it.
     middles = points[..., 0].mean(axis=0)
@@ -51,7 +63,11 @@ def four_point(walker: Walker, velocity: Velocity) -> Cycle:
 
 
 def _published_points(walker: Walker) -> Array:
-    """Give the points (4, legs, 3). One leg's are shifted to each mount, and mirrored by side."""
+    """Give every leg's four points (m), shaped (4, legs, 3), in the order in which it visits them.
+
+    The report gives one leg's points. They are shifted to each mount, and mirrored for the right
+    side.
+    """
     mounts = np.array([leg.chain.global_from_base[:3, 3] for leg in legs_of(walker)])
     sides = np.ones_like(mounts)
     sides[walker.right, 1] = -1

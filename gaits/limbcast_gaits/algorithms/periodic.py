@@ -1,4 +1,15 @@
-"""The tripod, ripple and wave gaits, in which every leg makes the same stroke at its own phase."""
+"""The tripod, ripple and wave gaits, in which every leg makes the same stroke at its own phase.
+
+A leg's cycle has two parts. In its *stroke* the foot is on the ground, and moves backward under the
+body. In its *swing* it returns through the air. The three patterns differ in when the legs swing:
+
+- tripod: every other leg swings at once, so two sets of legs take turns.
+- wave: one leg swings at a time.
+- ripple: one leg of each side swings at a time.
+
+Where the feet on the ground would not hold the body up, as on four legs, the body sways toward
+them.
+"""
 
 import math
 from dataclasses import dataclass
@@ -24,8 +35,9 @@ from limbcast_shared.transforms import Array
 
 Pattern = Literal["tripod", "wave", "ripple"]
 
+# How long a swing lasts by default. The default period follows from this and the duty.
 _SWING_SECONDS = {"tripod": 0.36, "ripple": 0.36, "wave": 0.32}
-_TRIPOD_DUTY = 0.55
+_TRIPOD_DUTY = 0.55  # Over a half, so that both tripods are on the ground when they take turns.
 _LIFTING_SPEED_RATIO = 0.7  # Lifting may use this much of a joint's speed. The rest is for travel.
 
 
@@ -56,7 +68,8 @@ class PeriodicGait:
         lift: How high a foot is lifted (m).
         spread: How much farther from their hips than at rest the feet stand (m).
         crouch: How much lower than at rest the body is carried (m).
-        flare: How far a foot goes outward for each unit that it rises. That spares the ankle.
+        flare: How far a foot goes outward for each unit that it rises, so that the leg's last joint
+            need not fold so far.
         ease: The share of a swing that is spent speeding up, and again slowing down.
         phases: The names of legs, each with its lift-off as a share of the period.
     """
@@ -75,11 +88,13 @@ class PeriodicGait:
         """Give the cycle that moves the walker's body at this velocity."""
         period, duty, phases = self.timing(walker)
         count = step_count(period)
-        swing_steps = max(math.floor((1 - duty) * count + 1e-9), 2)
+        swing_steps = max(math.floor((1 - duty) * count + 1e-9), 2)  # 1e-9 allows for rounding.
         # Rows are steps and columns are legs. Each leg counts from its own lift-off.
         since_lift_off = (np.arange(count)[:, None] - np.round(phases * count)) % count
         swing_progress = np.minimum(since_lift_off / swing_steps, 1.0)
-        # The ground carries a foot back all the time, and its swing wins a whole period back.
+        # A foot's place is given as a time: for how long the ground has carried it back from its
+        # stance. That time is zero in the middle of the stroke. It grows with every step, and the
+        # swing takes one whole period off it, which brings the foot forward again.
         carried_steps = since_lift_off + (count - swing_steps) / 2
         seconds = (carried_steps - count * self._eased(swing_progress)) * STEP
         feet = walker.carry(self._stance(walker), velocity, seconds)
@@ -114,10 +129,11 @@ class PeriodicGait:
         progress = np.linspace(0, 1, step_count(seconds) + 1)[:, None]
         joints = joints_of(walker, self._lift_swings(walker, self._stance(walker), progress))
         overspeed = float(speed_ratios(walker, joints).max()) / _LIFTING_SPEED_RATIO
-        # A foot that is out of reach gives NaN, which is left for the checks to name.
+        # A foot that is out of reach gives NaN, which is ignored: `find_violation` reports it.
         return seconds * overspeed if overspeed > 1 else seconds
 
     def _stance(self, walker: Walker) -> Array:
+        """Give the feet's places at rest (m), with `spread` and `crouch` applied."""
         feet = to_planar(walker.stance)
         spread_feet = feet + self.spread * outward_directions(walker, feet)
         return from_planar(spread_feet, walker.stance[:, 2] + self.crouch)
@@ -142,8 +158,9 @@ def default_pattern(walker: Walker) -> Pattern:
 
 
 def _must_sway(walker: Walker) -> bool:
-    """Tell whether lifting some one leg leaves the body too little support where it is."""
+    """Tell whether there is a leg whose lifting leaves too small a stability margin at rest."""
     count = len(walker.names)
+    # Row i is the stance with leg i lifted.
     feet = np.tile(to_planar(walker.stance), (count, 1))
     return bool(stability_margins(feet, ~np.eye(count, dtype=bool)).min() < 3 * MIN_MARGIN)
 
@@ -155,11 +172,15 @@ def _sway_for_balance(walker: Walker, feet: Array) -> Array:
     can_sway = all_down.any() and down.sum(axis=1).min() >= 3
     if not can_sway or stability_margins(points, down).min() >= wanted_margin:
         return feet
-    # The body leans toward the middle of its support in a swing, and moves over in between.
+    # During a swing the body leans toward the middle of the supporting feet. While all feet are
+    # down, it moves over to the next such place. Shifting the body is shifting all feet the other
+    # way.
     steps = np.arange(len(feet))
     middles = (points.mean(axis=0) * down).sum(axis=1) / down.sum(axis=1)
     sway = from_planar(np.interp(steps, steps[~all_down], middles[~all_down], period=len(feet)), 0)
     swayed = [feet - share * sway[:, None] for share in np.linspace(0.1, 1, 10)]
     options = [feet, *(option for option in swayed if walker.reaches(option).all())]
     margins = [stability_margins(to_planar(option), down).min() for option in options]
+    # `argmax` takes the first of equals: the least sway that gives the wanted margin, or else the
+    # sway with the best margin.
     return options[int(np.argmax(np.minimum(margins, wanted_margin)))]

@@ -1,12 +1,17 @@
 """An evolutionary search for the longest straight stroke that a foot can make on the ground.
 
-After M. Rick and C. Pieloth, HTWK Leipzig, 2010: individuals are touch-down points, fitness is
-how far the foot gets from there, and generations follow by roulette selection, uniform crossover,
-mutation and survival of the best. To find the best stroke on every run, ours is larger, narrows
-its mutations over time, and slides each newborn along its line to the workspace's edge.
+A *stroke* is the line along which a planted foot is drawn back, from touch-down to lift-off. It
+must lie in the leg's *workspace*, which is the part of the ground that the foot reaches.
+
+After M. Rick and C. Pieloth, HTWK Leipzig, 2010: individuals are touch-down points, fitness is how
+far the foot gets from there, and generations follow by roulette selection, uniform crossover,
+mutation and survival of the best. To find the best stroke on every run, our search has a larger
+population, narrows its mutations over time, and slides each new individual forward to the
+workspace's edge.
 
 The search works in the *stroke frame*. Its origin is on the ground below the hip, and its x axis
-points along the heading, so that every stroke runs toward -x. Lengths are in metres.
+points along the heading, so that every stroke runs toward -x. Points on the ground are complex
+numbers, x + iy. Lengths are in metres.
 """
 
 from collections.abc import Callable
@@ -20,25 +25,31 @@ from limbcast_shared.errors import Unreachable
 from limbcast_shared.kinematics.batch_ik import BatchIK
 from limbcast_shared.transforms import Array
 
-_FIRST_POPULATION = 96
-_POPULATION = 20
+_FIRST_POPULATION = 96  # How many random points the search begins with.
+_POPULATION = 20  # How many individuals survive each generation.
 _GENERATIONS = 10
 _MUTATION_CHANCE = 0.6
 _MUTATION_DECAY = 0.6  # The size of each generation's mutations, against the one before.
-_PROBES = (48, 12, 12)  # So many points are tried along a line, in ever finer rounds.
-_FINE_PROBES = 3000
+# The workspace's edge is found in ever finer rounds. Each tries this many points along the line.
+_PROBES = (48, 12, 12)
+_FINE_PROBES = 3000  # How many points along a stroke are tried in the final check.
 _EDGE_CLEARANCE = 5e-6  # A stroke keeps this far from the workspace's edge.
+# The shifts to the left and right that are tried for a stroke which fails the final check.
 _SIDEWAYS_NUDGES = (0, *np.outer([2e-5, 6e-5, 2e-4, 6e-4], [1j, -1j]).ravel())
 _GOOD_ENOUGH = 0.997  # A stroke is taken once this share of its length is confirmed.
 _CACHE_SIZE = 512
 
 _Workspace = Callable[[PlanarPoints], Mask]
 """Tells for each point on the ground, in the stroke frame, whether the foot reaches it."""
+# Each finished search's touch-down point and stroke length, with the oldest search first.
 _cache: dict[object, tuple[complex, float]] = {}
 
 
 class Stroke(NamedTuple):
-    """A foot touches down at `start` and is drawn back to `end`: x + iy in the walking frame."""
+    """A foot touches down at `start` and is drawn back to `end`.
+
+    Both are x + iy (m) in the walking frame, whose origin is the centre of the level body.
+    """
 
     start: complex
     end: complex
@@ -103,15 +114,19 @@ def _evolve(
     if not len(founders):
         return None
     # No stroke can be longer than this, which is a little over the workspace's diagonal.
-    span = 1.2 * abs(complex(np.ptp(founders.real), np.ptp(founders.imag))) + 0.01
-    points, lengths = _slide_to_edge(reaches, founders, span)
+    length_bound = 1.2 * abs(complex(np.ptp(founders.real), np.ptp(founders.imag))) + 0.01
+    points, lengths = _slide_to_edge(reaches, founders, length_bound)
     mutation_size = np.ptp(founders.imag) / 8 + 1e-4
     for _ in range(_GENERATIONS):
         survivors = np.argsort(-lengths, kind="stable")[:_POPULATION]
         points, lengths = points[survivors], lengths[survivors]
         # The survivors are nearly equal, so the roulette wheel is cut by rank and not by length.
-        wheel = 1 / np.arange(1, len(points) + 1)
-        parents = rng.choice(points - lengths / 2, (2, 2 * _POPULATION), p=wheel / wheel.sum())
+        rank_weights = 1 / np.arange(1, len(points) + 1)
+        # Parents are the strokes' midpoints: a child of two points on the edge would often be
+        # outside.
+        parents = rng.choice(
+            points - lengths / 2, (2, 2 * _POPULATION), p=rank_weights / rank_weights.sum()
+        )
         # Each child takes its x from either parent, and likewise its y.
         genes = np.where(rng.random((2, parents.shape[1])) < 0.5, parents[0], parents[1])
         children = genes[0].real + 1j * genes[1].imag
@@ -119,7 +134,7 @@ def _evolve(
         children = children + np.where(rng.random(len(children)) < _MUTATION_CHANCE, noise, 0)
         # A child on a survivor's line would only find that survivor's stroke again.
         children = children[reaches(children) & ~np.isin(children.imag, points.imag)]
-        children, child_lengths = _slide_to_edge(reaches, children, span)
+        children, child_lengths = _slide_to_edge(reaches, children, length_bound)
         points, lengths = np.append(points, children), np.append(lengths, child_lengths)
         mutation_size *= _MUTATION_DECAY
     return _longest_confirmed(reaches, points, lengths)
@@ -139,14 +154,24 @@ def _random_reachable_points(
 
 
 def _slide_to_edge(
-    reaches: _Workspace, points: PlanarPoints, span: float
+    reaches: _Workspace, points: PlanarPoints, length_bound: float
 ) -> tuple[PlanarPoints, Array]:
-    """Slide each point forward to the workspace's edge, and measure the free length behind it."""
+    """Slide each point forward to the workspace's edge, and measure the stroke from there.
+
+    Args:
+        reaches: The workspace.
+        points: Points inside it.
+        length_bound: How far to look ahead of each point and behind it (m).
+
+    Returns:
+        The touch-down points on the edge, and the lengths of their strokes (m).
+    """
     directions = np.array([1.0, -1.0])[:, None, None]
-    free, spacing = np.zeros((2, len(points))), span  # The free length ahead, and behind.
+    free, spacing = np.zeros((2, len(points))), length_bound  # The free length ahead, and behind.
     for count in _PROBES:
         spacing /= count
         distances = free[..., None] + spacing * np.arange(1, count + 1)
+        # The running product is 1 up to the first probe that is out of reach, and 0 from there on.
         unbroken = reaches(points[:, None] + directions * distances).cumprod(axis=-1)
         free = free + spacing * unbroken.sum(axis=-1)
     return points + free[0], free.sum(axis=0)
@@ -157,8 +182,9 @@ def _longest_confirmed(
 ) -> tuple[complex, float] | None:
     """Give the start and the length of the longest stroke that lies wholly inside the workspace.
 
-    The workspace is not convex, and the best line grazes it. The search's coarse probes can miss
-    a shallow cut, so the winners are probed finely, and nudged aside if they cut.
+    The workspace is not convex, and the best line grazes its edge. The search's coarse probes can
+    miss a short stretch that lies outside. So the best strokes are probed finely, and nudged
+    sideways if they leave the workspace.
     """
     along = np.linspace(0, 1, _FINE_PROBES)
     best: tuple[complex, float] | None = None
@@ -167,6 +193,7 @@ def _longest_confirmed(
         for nudge in _SIDEWAYS_NUDGES:
             line = points[index] + nudge - length * along
             free = reaches(line + 1j * _EDGE_CLEARANCE) & reaches(line - 1j * _EDGE_CLEARANCE)
+            # Each row is a stretch of reachable probes: its first index, and the one past its last.
             free_runs = np.flatnonzero(np.diff(free, prepend=False, append=False)).reshape(-1, 2)
             for first, end in free_runs:
                 if (found := abs(line[first] - line[end - 1])) > (best[1] if best else 0):

@@ -1,5 +1,10 @@
 """Which slave serves which limb, whether it is alive, and what it last reported.
 
+A slave joins by sending a `Hello`, and then sends `Telemetry` with a report on each of its limbs.
+Its *session* is a random name that it chooses when it starts, so a restarted slave counts as a new
+one. A slave is *alive* until it has been silent for `LINK_TIMEOUT`. A limb is *well* if its slave
+is alive, and reports joint positions and no fault.
+
 All times are in seconds on the master's clock.
 """
 
@@ -14,15 +19,27 @@ from limbcast_shared.protocol.messages import LINK_TIMEOUT, Hello, LimbReport, T
 from limbcast_shared.protocol.version_1 import describe_report
 
 TORQUE_TIMEOUT = 10.0
-"""The seconds that a limb gets to start following. Eighteen X servos at 57,600 baud need eight."""
+"""The seconds that a limb gets to switch its torque on and follow its frame messages.
 
+Eighteen Dynamixel X servos at 57,600 baud need eight seconds.
+"""
+
+# The fields of a limb's report that the command `status` shows.
 _STATUS_KEYS = ("joints", "goal", "fault", "servos", "limp", "needs_homing", "zone", "tool")
 _UPGRADE = "install the master's version of limbcast on the slave's machine"
 
 
 @dataclass
 class _Link:
-    """The master's connection to one limb, through the slave that sent `hello`."""
+    """The master's connection to one limb.
+
+    Attributes:
+        hello: The message with which the limb's slave joined.
+        last_heard: When the newest report was measured, or when the slave joined if there is none.
+        report: The newest report.
+        round_trip: The time (s) that the slave has measured for a ping to the master and back.
+        late_ticks: How many ticks the slave has missed while it was following frame messages.
+    """
 
     hello: Hello
     last_heard: float
@@ -87,7 +104,8 @@ class LimbRegistry:
             count = self._joint_counts[report.limb]
             if any(q is not None and len(q) != count for q in (report.joints, report.goal)):
                 raise BadInput(f"{report.limb} has {count} joints")
-            # Counting from when it was measured keeps a backlog from passing for a living slave.
+            # A report's age counts from when it was measured, and not from its arrival. Otherwise a
+            # backlog of old reports would make a dead slave look alive.
             measured_at = min(telemetry.time, now)
             if measured_at > now - LINK_TIMEOUT:
                 link.last_heard, link.report = measured_at, report
@@ -111,9 +129,12 @@ class LimbRegistry:
         link = self._links.get(limb)
         if link is None or link.report is None or link.last_heard <= since:
             return False
-        # The protocol lets a leg's slave leave `following` out. Then its goal has to serve.
-        denies_it = "following" in link.report.model_fields_set and not link.report.following
-        return link.report.goal is not None and not denies_it
+        # The protocol lets a leg's slave leave the field `following` out. Then a report with a goal
+        # counts as following.
+        says_not_following = (
+            "following" in link.report.model_fields_set and not link.report.following
+        )
+        return link.report.goal is not None and not says_not_following
 
     def fault(self, limb: str, now: float) -> Fault | None:
         """Tell why the limb cannot be moved now, with the remedy. None means that it can."""

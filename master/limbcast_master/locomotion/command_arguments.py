@@ -13,7 +13,7 @@ from limbcast_shared.model.robot import MAX_LIMBS
 from limbcast_shared.values import Positive, Value
 
 MAX_ROWS_PER_PART = 100
-"""So many steps of a recorded walk can be checked between two frame messages."""
+"""The most steps in one `rehearse` command. That many can be checked between two frame messages."""
 
 _Shift = Annotated[float, Field(ge=-1, le=1)]
 _Tilt = Annotated[float, Field(ge=-math.pi / 2, le=math.pi / 2)]
@@ -29,8 +29,8 @@ class Drive(Value):
         vx: The speed forward (m/s).
         vy: The speed to the left (m/s).
         turn: The turning rate to the left (rad/s).
-        timeout: The legs stop after this time, unless the client has sent another velocity. If
-            the client waits for a robot at rest, the time counts from when that sets off.
+        timeout: The legs stop after this time (s), unless the client has sent another velocity.
+            If the robot is at rest and `wait` is set, the time counts from when the robot sets off.
         wait: Whether the client wants a job that tells it how the planning went.
         continues: The client believes that it is driving. If its walk has been ended, it is told
             why, and the robot does not set off again.
@@ -56,7 +56,12 @@ class Pose(Value):
 
 
 class Gait(Value):
-    """Swap the gait. `find_gait` describes the two arguments."""
+    """Swap the gait.
+
+    Attributes:
+        name: The name of a gait, or the path of a gait's file in the master's gaits folder.
+        hint: The file's path as the client sees it, which helps if both run on one machine.
+    """
 
     name: _Text
     hint: _Text | None = None
@@ -69,12 +74,12 @@ class Resume(Value):
 
 
 class Rehearse(Value):
-    """Check one part of a recorded walk. `replay.py` describes its rows and takes.
+    """Check one part of a recorded walk, without moving. `replay.py` describes how that works.
 
     Attributes:
         number: The part's place in the walk. Zero begins a new walk.
         legs: The legs whose feet are in the rows.
-        rows: One for each step.
+        rows: One for each step of 20 ms: the body's posture, and then x, y and z of each foot.
         ends_take: Whether the robot returns to its stance after this part.
     """
 
@@ -85,6 +90,10 @@ class Rehearse(Value):
 
 
 class Replay(Value):
-    """Play the walk that has been checked. The number of its `parts` shows that it is whole."""
+    """Play the walk that `Rehearse` has checked.
+
+    Attributes:
+        parts: How many parts the client has sent. The master refuses if it has another number.
+    """
 
     parts: Annotated[int, Field(ge=1)]

@@ -2,6 +2,10 @@
 
 The planner decides which plan comes next. The executor splices it in, cuts it into frame messages,
 and ends the clients' jobs once the legs are measured at its end.
+
+Getting up begins with the *approach*: a slow move in joint space, from wherever the legs are
+measured to the start of the plan. A leg that is left out of the walk is *tucked*: folded up, clear
+of the floor. Steps are the master's, of 20 ms.
 """
 
 import math
@@ -27,11 +31,16 @@ from limbcast_master.planning.trajectory import (
 from limbcast_shared.errors import Fault, LimbcastError, Refused
 from limbcast_shared.protocol.messages import Segment
 
-_ARRIVAL_TOLERANCE = math.radians(3)
+_ARRIVAL_TOLERANCE = math.radians(3)  # A joint this close to its goal has arrived.
 _MAX_SAG = math.radians(10)  # A soft servo gives way by up to this much under the body's weight.
-_STRAINING_LOAD = 0.5  # Of full drive. A servo that pushes this hard is not merely sagging.
-_LOAD_DELAY = 0.4  # Seconds after which a servo's load has been read again.
-_ARRIVAL_TIMEOUT = 2.0  # Seconds. The readings of a slow line take a while to catch up.
+# A share of a servo's full drive. A servo that pushes this hard is not merely sagging.
+_STRAINING_LOAD = 0.5
+# Seconds after a plan's end by which each servo's load has been read again. Until then an old load
+# could hide a straining servo, so no sag is allowed for.
+_LOAD_DELAY = 0.4
+# Seconds after a plan's end at which a joint that has not arrived is a fault. The readings of a
+# slow serial line take a while to catch up.
+_ARRIVAL_TIMEOUT = 2.0
 
 
 class WalkingState(StrEnum):
@@ -53,6 +62,7 @@ class WalkingState(StrEnum):
     """The robot brakes and sets its feet down. Then the plan is dropped."""
 
 
+# The states that end with their move, and the state that follows each.
 _STATE_ON_ARRIVAL = {
     WalkingState.RISING: WalkingState.STANDING,
     WalkingState.STOPPING: WalkingState.STANDING,
@@ -66,7 +76,8 @@ class PlanExecutor:
 
     Attributes:
         state: What the legs are doing.
-        is_leaning: Whether the plan is a `pose` at rest that has yet to arrive.
+        is_leaning: Whether the body is on its way to a posture that `pose` asked for while the
+            robot was not walking.
     """
 
     def __init__(self, context: PlanningContext, legs: LegSelection) -> None:
@@ -100,19 +111,20 @@ class PlanExecutor:
 
     @property
     def approach(self) -> Trajectory | None:
-        """One leg's part of the approach in joint space, while that lasts."""
+        """The first leg's approach, or None once it is over. All legs' approaches last as long."""
         return self._joint_moves.get(self._legs.walker.names[0])
 
     def get_up(self, *, stay_down: bool = False) -> None:
         """Engage the legs from their measured positions, and rise unless told to stay down.
 
         Raises:
-            Fault: A leg that walks is not well.
+            Fault: A leg that walks has a fault, or no live slave.
         """
         walker, step = self._legs.walker, first_free_step(self._context.now)
         self._context.registry.require_well(walker.names, self._context.now)
         measured = np.array([self._context.registry.joints(name) for name in walker.names])
         tucks = self._legs.tuck_spare_legs(step)
+        # The body must not rise before the spare legs are tucked away.
         earliest = max((tuck.end for tuck in tucks.values()), default=step)
         approach, self._plan = moves.get_up(walker, measured, step, earliest, stay_down=stay_down)
         self._joint_moves = tucks | approach
@@ -160,8 +172,8 @@ class PlanExecutor:
                 self._context.plan_changed()
         if not self.has_plan or self.approach or not self.plan.rests_from(step):
             return False
-        is_measured = self.is_leaning or self.state in _STATE_ON_ARRIVAL
-        return not is_measured or legs_have_arrived(self._context, self._legs.walker, self.plan)
+        must_arrive = self.is_leaning or self.state in _STATE_ON_ARRIVAL
+        return not must_arrive or legs_have_arrived(self._context, self._legs.walker, self.plan)
 
     def finish_move(self) -> None:
         """Take the state in which the move ends, and end the jobs that wait for it."""
@@ -200,8 +212,14 @@ class PlanExecutor:
         return segments
 
     def _wait_for_torque(self, approach: Trajectory, since: float) -> None:
-        """Put the whole plan off until every leg is under torque, so that none drags another."""
+        """Put the whole plan off until every leg is under torque, so that none drags another.
+
+        Args:
+            approach: Any one leg's approach.
+            since: The master's time (s) at which the waiting began.
+        """
         now, registry = self._context.now, self._context.registry
+        # Keep the end of the approach's opening pause, where the legs begin to move, in the future.
         delay = max(first_free_step(now) - (approach.start + moves.PAUSE_STEPS), 0)
         self._plan = self.plan.delayed(delay)
         self._joint_moves = {leg: move.delayed(delay) for leg, move in self._joint_moves.items()}

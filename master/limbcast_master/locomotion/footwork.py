@@ -1,7 +1,8 @@
 """The pieces of a walker's moves on the spot: shifting, tilting, and stepping back to the stance.
 
-A *path* here has the feet at each step, in the walking frame (m), shaped (steps, legs, 3). It
-includes both its ends.
+The *stance* is where the feet stand at rest. A *path* here has the feet (m) at each step of 20 ms,
+shaped (steps, legs, 3), and includes both its ends. Feet are in the walking frame, whose origin is
+the centre of the level body. So moving all feet one way moves the body the other way.
 """
 
 import math
@@ -29,11 +30,11 @@ BODY_SPEED = 0.07
 """The mean speed (m/s) at which the body moves over planted feet."""
 _TILT_SPEED = math.radians(25)  # Per second.
 _SHORTEST_MOVE_SECONDS = 0.2
-_SWING_SECONDS = 0.36
+_SWING_SECONDS = 0.36  # The least time that a stepping foot is in the air.
 _MAX_SPEED_RATIO = 0.5  # The share of its speed limit that a joint uses on the spot.
 _FLARE = 0.5  # How far a foot goes outward for each unit that it rises.
 _BACKLASH = 0.0015  # Metres. Feet this close to the stance need no step: the gears have more play.
-_SAME_PLACE = 1e-6  # Metres.
+_SAME_PLACE = 1e-6  # Metres. Points closer than this count as one.
 _SITTING_CLEARANCE = 0.003  # Metres by which the feet hover above the floor when the robot sits.
 
 
@@ -64,6 +65,7 @@ def sitting_feet(walker: Walker) -> Array:
     """Give the stance, drawn up until the chassis lies on the floor or the legs fold no farther."""
     heights = np.linspace(walker.stance[0, 2], belly_height(walker) + _SITTING_CLEARANCE, 50)
     poses = from_planar(to_planar(walker.stance), heights[:, None])
+    # Count the heights, from the stance up, until the first that some leg cannot reach.
     reachable_count = np.cumprod(walker.reaches(poses).all(axis=1)).sum()
     feet: Array = poses[reachable_count - 1]
     return feet
@@ -79,6 +81,8 @@ def path_to_stance(walker: Walker, feet: Array) -> Array:
     offsets = np.abs(to_planar(feet - stance))
     if offsets.max() < _BACKLASH:
         return straight_path(walker, feet, stance)
+    # Try the quickest order first: a tripod at a time, either one first. The last resort is one leg
+    # at a time, beginning with the foot that is farthest from its place.
     one_by_one = [[leg] for leg in np.argsort(-offsets, kind="stable").tolist()]
     for groups in (walker.tripods, walker.tripods[::-1], one_by_one):
         # Step at the stance's height if the feet can get there, and else at the present one.
@@ -88,6 +92,7 @@ def path_to_stance(walker: Walker, feet: Array) -> Array:
             for group in groups:
                 path, goal = _append_swing(walker, path, goal, list(group))
             path = join_paths(path, straight_path(walker, path[-1], stance))
+            # The feet may start with less margin and clearance than a gait needs, so none is asked.
             violation = find_violation(walker, path, margin=0, clearance=0)
             if violation is None:
                 return path
@@ -116,6 +121,8 @@ def _append_swing(
     points = to_planar(path[-1]) - complex(*posture_of(walker)[:2])
     shifts = np.linspace(0, 1, 11) * -points[down].mean()
     margins = stability_margins(points + shifts[:, None], np.tile(down, (len(shifts), 1)))
+    # `argmax` takes the first of equals: the least shift with an ample margin, or else the best
+    # one.
     shift = from_planar(shifts[np.argmax(np.minimum(margins, 2 * MIN_MARGIN))], 0)
     start, goal = path[-1] + shift, goal + shift
     travel = np.where(down[:, None], 0.0, goal - start)
@@ -136,6 +143,6 @@ def _sample_within_speed(
     """Sample a move over `seconds`, or over longer if a joint would turn too fast."""
     path = feet_at(np.linspace(0, 1, step_count(seconds) + 1))
     overspeed = float(speed_ratios(walker, joints_of(walker, path)).max()) / _MAX_SPEED_RATIO
-    if overspeed > 1:  # This is never true of NaN: a move out of reach is left for its check.
+    if overspeed > 1:  # A foot out of reach gives NaN, which is left for `find_violation`.
         path = feet_at(np.linspace(0, 1, math.ceil(seconds * overspeed / STEP) + 1))
     return path

@@ -1,6 +1,9 @@
 """Finds and loads a gait: one that is built in, one that is installed, or a user's file.
 
-Code is only ever read from the master's own disk, and only run in the planning worker.
+A user's file is either Python that defines `gait(walker, velocity)`, or TOML with the parameters of
+a periodic gait. `find_gait` runs in the master's own process, and only reads the file. `load_gait`
+runs in the planning worker, a separate process. So code is only ever read from the master's own
+disk, and only run in that worker.
 """
 
 import importlib
@@ -34,7 +37,8 @@ class GaitSource:
         name: The name of the gait, or of its file.
         path: Its file, if it has one.
         text: The file as it was when the gait was chosen, so a later edit changes no running walk.
-        serial_number: Differs each time that a gait is chosen, so that it is loaded again then.
+        serial_number: Differs each time that a gait is chosen. `load_gait` caches by source, so
+            choosing a gait again loads it afresh.
     """
 
     name: str
@@ -80,7 +84,7 @@ def load_gait(source: GaitSource) -> Gait:
 
     Raises:
         BadInput: No gait has this name, or the file holds none.
-        Refused: The user's code has raised an error. The gait that is given does the same.
+        Refused: The user's code has raised an error. Calling the returned gait may raise this too.
     """
     if source.name in BUILT_IN:
         return BUILT_IN[source.name]
@@ -92,6 +96,7 @@ def load_gait(source: GaitSource) -> Gait:
 
 
 def _run_file(path: Path, text: str) -> Gait:
+    """Run the text of a user's Python file as a module, and give its function `gait`."""
     module = sys.modules["limbcast_user_gait"] = ModuleType("limbcast_user_gait")
     module.__file__ = str(path)
     exec(compile(text, str(path), "exec"), module.__dict__)
@@ -102,6 +107,7 @@ def _run_file(path: Path, text: str) -> Gait:
 
 
 def _load_installed(name: str) -> Gait:
+    """Load a gait from a package's entry point. It may have been installed or edited just now."""
     importlib.invalidate_caches()
     installed = {point.name: point for point in entry_points(group=ENTRY_POINTS)}
     point = installed[pick_name("gait", name, [*BUILT_IN, *installed])]

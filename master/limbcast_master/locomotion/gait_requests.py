@@ -1,6 +1,8 @@
 """Turns what the user wants of a walker into a plan, in the planning worker.
 
-Meanwhile the present plan runs on, so no gait can make a frame message late.
+The worker is a separate process. Meanwhile the present plan runs on, so no gait can make a frame
+message late. A new plan is made to take over at a certain step, a little in the future. If it comes
+back after that step, it is put off if the robot is at rest, and else made again for a later step.
 """
 
 from collections.abc import Callable
@@ -18,9 +20,10 @@ from limbcast_master.planning.trajectory import COMMITTED_SECONDS, first_free_st
 from limbcast_master.planning.worker import GAIT_TIMEOUT
 from limbcast_shared.errors import LimbcastError, Refused
 
-_TRIAL_VELOCITY = Velocity(vx=0.02)  # A gait that is chosen at rest is tried out at this.
-_DELIVERY_SECONDS = 0.005  # A new plan must be out this long before it takes over.
-_TIME_RESERVE = 1.5  # After a late plan, the next try gets this many times the time that it took.
+_TRIAL_VELOCITY = Velocity(vx=0.02)  # The velocity for checking a gait that is chosen at rest.
+_DELIVERY_SECONDS = 0.005  # A new plan must be broadcast this long before it takes over.
+# After a plan has come back late, the next try is allowed this multiple of the time that it took.
+_TIME_RESERVE = 1.5
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def plan_walk(
     if request.velocity is None or plan is None:
         return PlannedWalk(None, cycle)
     if (posture := plan.postures.window(step, 1)).any() or any(request.posture):
-        # The robot must be able to stop in this posture, too.
+        # The robot must be able to stop in this posture, too. If not, `rest` raises `Refused`.
         moves.rest(walker, WalkPlan.once(0, walker.stance[None], posture), 0)
     return PlannedWalk(moves.walk(walker, plan, step, cycle.feet), cycle)
 
@@ -69,7 +72,7 @@ def plan_walk(
 class GaitRequestQueue:
     """The gait requests that are still to be decided.
 
-    Only the newest is planned. The ones that it has overtaken share its outcome.
+    Only the newest is planned. The jobs of older requests end with the same result or error.
     """
 
     def __init__(
@@ -91,7 +94,8 @@ class GaitRequestQueue:
         self._accept, self._reject = accept, reject
         self._pending: list[tuple[GaitRequest, Job]] = []
         self._operation: Operation[PlannedWalk] | None = None
-        self._submitted_count = 0  # So many of the pending requests are decided by the operation.
+        # How many pending requests, from the oldest on, get the outcome of the running operation.
+        self._submitted_count = 0
 
     @property
     def newest(self) -> GaitRequest | None:
@@ -132,6 +136,7 @@ class GaitRequestQueue:
 
     def _plan_newest(self) -> Operation[PlannedWalk]:
         """Plan the newest request, again and again until the plan comes back in time."""
+        # `lead_time` is how much later (s) than usual the new plan is to take over.
         context, lead_time = self._context, 0.0
         while True:
             yield from context.worker.wait_for_turn()

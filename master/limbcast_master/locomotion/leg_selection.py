@@ -1,4 +1,9 @@
-"""Which of a robot's legs walk, and what becomes of those that are left out."""
+"""Which of a robot's legs walk, and what becomes of those that are left out.
+
+The command `resume --without LEG` leaves a leg out, and the others take a new stance. A leg that is
+left out but still works is *tucked*: folded up as for sitting, clear of the floor. A leg is *lent*
+if it has been handed over to the arms' planner.
+"""
 
 import numpy as np
 
@@ -49,19 +54,23 @@ class LegSelection:
         """Arrange the other legs so that they can walk alone.
 
         Raises:
-            Fault: One of them is not well.
+            Fault: One of them has a fault, or no live slave.
             Refused: Too few are left.
         """
         registry, now = self._context.registry, self._context.now
         registry.require_well([name for name in self._all_legs.names if name not in left_out], now)
         if not left_out:
             return self._all_legs
-        is_stuck = registry.combined_fault(left_out, now) is not None
-        rise = -_RISE_PER_HEIGHT * float(self._all_legs.stance[0, 2]) if is_stuck else 0.0
+        cannot_tuck = registry.combined_fault(left_out, now) is not None
+        rise = -_RISE_PER_HEIGHT * float(self._all_legs.stance[0, 2]) if cannot_tuck else 0.0
         return missing_legs.without_legs(self._all_legs, left_out, rise)
 
     def tuck_spare_legs(self, step: int) -> dict[str, Trajectory]:
-        """Plan the joints (rad) of each spare leg that is well, to fold it away from `step` on."""
+        """Plan to fold away each spare leg that has no fault, from the master's step `step` on.
+
+        Returns:
+            Each such leg's joint positions (rad) over time, by its name.
+        """
         registry = self._context.registry
         folded = joints_of(self._all_legs, sitting_feet(self._all_legs))
         tucks: dict[str, Trajectory] = {}

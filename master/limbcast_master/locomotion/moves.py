@@ -2,6 +2,10 @@
 
 Most of them take the present plan and the step at which to leave it, and give the plan that
 follows. They raise `Refused` if the robot cannot make the move.
+
+A step is 20 ms on the master's clock. The *stance* is where the feet stand at rest, and a *posture*
+is the body's shift and tilt. A plan that ends at rest has its last pose in `loop[0]`. The
+*approach* is the slow move in joint space with which getting up begins.
 """
 
 import math
@@ -36,14 +40,14 @@ from limbcast_shared.transforms import Array, smoothstep
 
 PAUSE_STEPS = 8
 """Steps of rest around the approach, for slaves to switch the torque on and to catch up."""
-_PEAK_SPEED = math.radians(45)  # Per second.
-_PEAK_PER_MEAN_SPEED = 1.5  # Of a smoothstep.
+_PEAK_SPEED = math.radians(45)  # Per second. No joint turns faster in a move in joint space.
+_PEAK_PER_MEAN_SPEED = 1.5  # A smoothstep's top speed is this multiple of its mean speed.
 _CONTACT_TOLERANCE = 0.015  # Metres. Measured feet this close to the lowest one may carry weight.
 _LIMIT_INSET = 1e-3  # Radians inside a joint's limits, where rounding puts no foot out of reach.
 
 
 def halt(walker: Walker, plan: WalkPlan, step: int) -> WalkPlan:
-    """Plan the safe stop, and nothing after it. This is never refused."""
+    """Plan to brake and to set all feet down where they are. This is never refused."""
     return WalkPlan.once(step, *plan.tail(walker, step))
 
 
@@ -75,7 +79,8 @@ def walk(walker: Walker, plan: WalkPlan, step: int, cycle: Array) -> WalkPlan:
     """Plan to blend into a cycle of feet or, if no blend is feasible, to stop and start afresh."""
     if blended := blend(walker, plan, step, cycle):
         return blended
-    # Setting off is stopping, played backwards.
+    # Setting off is stopping, played backwards. So reverse the cycle from its first pose, plan a
+    # stop from that into the stance, and reverse the result.
     backwards = Trajectory(0, cycle[:0], np.roll(cycle[::-1], 1, axis=0))
     posture = Trajectory.once(0, np.array([posture_of(walker)]))
     stop, _ = WalkPlan(backwards, posture).tail(walker, 0)
@@ -96,12 +101,13 @@ def get_up(
         measured: Their joint angles (rad), shaped (legs, 3).
         step: When the approach begins.
         earliest: A step that must have passed before the plan starts.
-        stay_down: A robot that is not on its feet sits first. With this, it does no more.
+        stay_down: A robot that is not on its feet first takes its sitting pose. If this is set,
+            it stays there and does not rise.
 
     Returns:
         Each leg's approach in joint space, and the plan that follows it.
     """
-    path = _path_from_feet(walker, measured)
+    path = _path_if_standing(walker, measured)
     if path is None:
         sitting = sitting_feet(walker)
         path = straight_path(walker, sitting, sitting if stay_down else walker.stance)
@@ -115,7 +121,8 @@ def joint_space_move(
 ) -> dict[str, Trajectory]:
     """Plan the slow move with which legs leave a pose that the master did not plan.
 
-    It is sent as joint positions, because from such a pose a point would leave the IK branch open.
+    It is sent as joint positions. A leg in an unknown pose may be folded either way, and a target
+    point would not say which solution of the inverse kinematics to take.
 
     Args:
         legs: The legs that move.
@@ -129,13 +136,17 @@ def joint_space_move(
     speeds = np.minimum(np.array([leg.chain.speed for leg in legs]) / 2, _PEAK_SPEED)
     seconds = _PEAK_PER_MEAN_SPEED * (np.abs(goal - measured) / speeds).max()
     count = math.ceil(seconds / STEP) + 1
+    # `smoothstep` is 0 for negative values, which makes the pause.
     progress = smoothstep(np.arange(-PAUSE_STEPS, count + 1) / count)
     joints = measured + progress[:, None, None] * (goal - measured)
     return {leg.name: Trajectory.once(step, joints[:, index]) for index, leg in enumerate(legs)}
 
 
-def _path_from_feet(walker: Walker, measured: Array) -> Array | None:
-    """If the robot is on its feet already, give the path to the stance that keeps it there."""
+def _path_if_standing(walker: Walker, measured: Array) -> Array | None:
+    """If the robot is on its feet already, give the path to the stance that keeps it there.
+
+    Give None if it lies on its belly, or if no such path is safe from the measured joints (rad).
+    """
     chains = [leg.chain for leg in legs_of(walker)]
     lower, upper = np.array([c.lower for c in chains]), np.array([c.upper for c in chains])
     joints = np.clip(measured, lower + _LIMIT_INSET, upper - _LIMIT_INSET)
@@ -146,6 +157,7 @@ def _path_from_feet(walker: Walker, measured: Array) -> Array | None:
     if lies_on_belly or not np.allclose(joints_of(walker, feet), joints):
         return None
     landed = set_feet_down(walker, feet)
+    # A foot that may bear weight must not be dragged sideways on its way down.
     may_carry_weight = feet[:, 2] < floor + _CONTACT_TOLERANCE
     if (np.abs(to_planar(landed - feet))[may_carry_weight] > _CONTACT_TOLERANCE).any():
         return None

@@ -1,4 +1,8 @@
-"""A walker's plan for its feet and its body, and the safe stop that can follow any step of it."""
+"""A walker's plan for its feet and its body, and the safe stop that can follow any step of it.
+
+Steps are the master's, of 20 ms. The safe stop is called the *tail*, because every frame message
+ends with one, which the slave plays if no newer message comes.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,7 +17,9 @@ from limbcast_shared.transforms import Array, smoothstep
 BRAKING_STEPS = 12
 """The steps in which a walker slows down from any speed to rest."""
 _LOWERING_DELAY_STEPS = 6  # The feet start down half-way through the braking.
-_LOWERING_STEPS = (15, 20, 28, 40, 60)  # The first that the joints are fast enough for is taken.
+# How many steps lowering the feet may take. The shortest that the joints are fast enough for is
+# used.
+_LOWERING_STEPS = (15, 20, 28, 40, 60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +79,7 @@ class WalkPlan:
         braked = self.feet.braked(step, BRAKING_STEPS, longest)
         postures = self.postures.braked(step, BRAKING_STEPS, longest)
         landed = set_feet_down(with_posture(walker, Posture(*postures[-1])), braked[-1])
+        # This is zero, except for a foot that cannot reach the floor straight below it.
         sideways = to_planar(landed - braked[-1])
         for lowering_steps in _LOWERING_STEPS:
             feet = braked[: _LOWERING_DELAY_STEPS + lowering_steps + 1]
@@ -81,7 +88,8 @@ class WalkPlan:
             heights = feet[..., 2] - feet[..., 2].min(axis=1, keepdims=True)
             feet = from_planar(to_planar(feet) + share * sideways, feet[..., 2] - share * heights)
             joints = joints_of(walker, feet, postures[: len(feet)])
-            if not speed_ratios(walker, joints).max() > 1:  # More time would not mend a NaN.
+            # Written with `not`, this also ends at NaN: more time brings no foot into reach.
+            if not speed_ratios(walker, joints).max() > 1:
                 break
         return feet, postures[: len(feet)]
 
@@ -92,10 +100,10 @@ def set_feet_down(walker: Walker, feet: Array) -> Array:
     below = from_planar(to_planar(feet), floor)
     if walker.reaches(below).all():
         return below
-    # Draw each foot toward its stance, notch by notch.
+    # Draw each foot toward its stance in notches of 5 %, and find the first notch that it reaches.
     shares = np.linspace(0, 1, 21)[:, None]
     options = from_planar(to_planar(feet) + shares * to_planar(walker.stance - feet), floor)
-    first = walker.reaches(options).argmax(axis=0)
+    first_reachable = walker.reaches(options).argmax(axis=0)
     # One notch more than needed keeps the way down from grazing the workspace's edge.
-    chosen = np.where(first > 0, np.minimum(first + 1, len(shares) - 1), 0)
+    chosen = np.where(first_reachable > 0, np.minimum(first_reachable + 1, len(shares) - 1), 0)
     return options[chosen, np.arange(len(feet))]

@@ -1,6 +1,11 @@
 """The planner of the legs. It answers a walker's commands by choosing the next plan.
 
 The plans themselves come from `moves.py` and `gait_requests.py`, and `executor.py` plays them.
+Standing up, sitting down and stopping are planned at once. Whatever needs a gait (`drive`, `gait`,
+and `pose` in a walk) becomes a `GaitRequest`, which the planning worker accepts or rejects later.
+
+A walk belongs to one client, which holds a *lease* on it. The client renews the lease with `drive`
+or `hold`, and the robot stops if neither comes for `LEASE` seconds.
 """
 
 import logging
@@ -80,9 +85,10 @@ class WalkingPlanner:
             self._accept_request,
             self._reject_request,
         )
+        # The gait, velocity and posture that are in force.
         self._accepted = GaitRequest(find_gait(default_pattern(legs.walker), gaits_folder))
-        self._gait_on_all_legs = self._accepted.gait
-        self._cycle: FittedCycle | None = None
+        self._gait_on_all_legs = self._accepted.gait  # It is restored when no leg is left out.
+        self._cycle: FittedCycle | None = None  # The gait's cycle, while the robot walks.
         self._lease: _Lease | None = None
         self._timed_out_client: str | None = None  # The last walk ended by this client's timeout.
         self._notice: Refused | None = None  # Why the robot has stopped, or is slower than asked.
@@ -136,7 +142,10 @@ class WalkingPlanner:
         return self._executor.plan.postures.window(step_at(self._context.now), PLANNED_STEPS + 1)
 
     def stop(self, cause: Refused | None = None) -> Job:
-        """Make the planned stop. It is planned right here, so it never waits for a gait."""
+        """End the walk and step back to the stance, or brake if the robot is rising or lowering.
+
+        The stop is planned in this process and not in the worker, so it never waits for a gait.
+        """
         overruled = cause or Refused("overruled by `stop`")
         self._timed_out_client = None
         if cause:
@@ -154,7 +163,7 @@ class WalkingPlanner:
         return self._executor.arrival_job()
 
     def halt(self) -> None:
-        if self._executor.approach:  # It is slow enough to end where it is.
+        if self._executor.approach:  # The first move of getting up is slow, and needs no braking.
             self.disengage(limp=False)
         elif self._executor.has_plan and self._state is not State.HALTING:
             self._drop_requests(Fault("the robot was halted"))
@@ -168,9 +177,16 @@ class WalkingPlanner:
         self._executor.disengage(limp=limp)
 
     def resume(self, request: Request, *, latched: bool) -> Result:
-        """Also choose the legs that walk. The result says whether the client is to `stand` next."""
+        """Check the legs, and choose which of them walk: all but those that `without` names.
+
+        Returns:
+            The key `stand`, which tells the client to send `stand` next. It is true if the robot is
+            on its feet and the choice of legs has changed, so that they must step to a new stance.
+        """
         legs, wanted = self._legs, request.parse(arguments.Resume).without
-        if latched and not wanted:  # Taking a leg back means stepping, which nobody asked for.
+        # Clearing a latch keeps the same legs left out. Taking a leg back would mean stepping,
+        # which nobody has asked for.
+        if latched and not wanted:
             wanted = legs.left_out
         left_out = legs.legs_to_leave_out(wanted)
         walker = legs.walker_without(left_out)
@@ -229,6 +245,7 @@ class WalkingPlanner:
         return self._executor.arrival_job()
 
     def _drive(self, request: Request) -> Job | Result:
+        """Set the velocity, and grant the client a lease. A velocity of zero ends its walk."""
         drive = request.parse(arguments.Drive)
         velocity = Velocity(drive.vx, drive.vy, drive.turn)
         if drive.continues:
@@ -245,7 +262,7 @@ class WalkingPlanner:
         if self._state is State.HOLDING:
             self._get_up()
         is_repeated = self._queue.newest is None and velocity == self._accepted.velocity
-        if is_repeated and not drive.wait:  # A control loop does that, and it needs no new plan.
+        if is_repeated and not drive.wait:  # A control loop repeats itself. That needs no new plan.
             job = Job().end(self._request_result())
         else:
             job = self._queue.add(replace(self._queue.newest or self._accepted, velocity=velocity))
@@ -254,7 +271,10 @@ class WalkingPlanner:
         return awaited_job or {}
 
     def _hold(self, request: Request) -> Result:
-        """Extend a lease, but never bring one back. A client's own timeout is no error."""
+        """Renew the client's lease. If it has none, raise the reason why its walk has ended.
+
+        A walk that ended by the `timeout` which the client itself set is no error.
+        """
         if self._lease and self._lease.client == request.client:
             self._lease.renewed_at = request.now
         elif request.client != self._timed_out_client:
@@ -267,6 +287,7 @@ class WalkingPlanner:
         return self._queue.add(replace(self._queue.newest or self._accepted, gait=gait))
 
     def _pose(self, request: Request) -> Job:
+        """Change the body's posture: within the gait during a walk, and else on the spot."""
         posture = Posture(**request.parse(arguments.Pose).model_dump())
         self._require_standing()
         if self._lease:
@@ -291,6 +312,7 @@ class WalkingPlanner:
     # Gait requests
 
     def _accept_request(self, request: GaitRequest, walk: PlannedWalk) -> Result:
+        """Adopt a request that the worker has planned. At rest, only the choice of gait is kept."""
         if walk.plan is None:
             self._accepted = replace(self._accepted, gait=request.gait)
         else:
@@ -306,9 +328,11 @@ class WalkingPlanner:
             self.stop(Refused(str(error), **error.details))
 
     def _request_result(self) -> Result:
+        # The part of the status that answers a gait request.
         return {key: self.status()[key] for key in ("gait", "velocity", "notice")}
 
     def _drop_requests(self, cause: LimbcastError) -> None:
+        """Fail the pending gait requests with `cause`, and forget the velocity and the lease."""
         self._queue.clear(cause)
         self._accepted = replace(self._accepted, velocity=None)
         self._lease = self._cycle = self._timed_out_client = None
@@ -316,13 +340,14 @@ class WalkingPlanner:
     # Changes of plan
 
     def _watch_lease(self) -> None:
+        """Stop the whole robot if the lease has run out, or only the legs if `drive` is overdue."""
         lease, now = self._lease, self._context.now
         if lease and now - lease.renewed_at > LEASE:
             cause = "the client that was driving went quiet"
             log.warning("stopping: %s", cause)
             self._stop_robot(Refused(cause))
         elif lease and self._is_setting_off_for(lease):
-            lease.granted_at = now
+            lease.granted_at = now  # The timeout does not run until the robot sets off.
         elif lease and now - lease.granted_at > lease.timeout:
             self.stop(Refused(f"no new velocity came within {lease.timeout:g} s"))
             self._timed_out_client = lease.client
@@ -337,6 +362,7 @@ class WalkingPlanner:
         self._notice = None
 
     def _end_walk(self, overruled: Refused) -> None:
+        """End any walk or replay, and fail its pending requests with the error `overruled`."""
         if self._lease or self._state is State.WALKING:
             self._drop_requests(overruled)
         if self._state in (State.WALKING, State.REPLAYING):

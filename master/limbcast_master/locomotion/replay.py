@@ -1,10 +1,14 @@
 """Checks a recorded walk, and makes one plan of it.
 
-The walk arrives in parts that are small enough to be checked between two frame messages, and
-nothing moves until all have passed. It is made of takes: stretches without a break in their
-targets. The robot is in its stance before and after each take.
+The walk arrives in *parts*, one with each `rehearse` command. They are small enough to be checked
+between two frame messages. Nothing moves until all have passed and `replay` is sent.
 
-A row is one step: the body's posture, and then each foot in the walking frame (m and rad).
+A walk is made of *takes*: stretches that were recorded without a break in their targets. A take has
+one part or several. The robot is in its stance before and after each take, so a way from the stance
+and a way back to it are planned here.
+
+A *row* is one step of 20 ms: the body's posture (x, y, z, roll, pitch, yaw), and then x, y and z of
+each foot in the walking frame. The units are metres and radians.
 """
 
 from dataclasses import dataclass, field
@@ -23,8 +27,9 @@ from limbcast_master.planning.interface import Request, Result
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.transforms import Array
 
-_MAX_SECONDS = 900.0
-_BRAKING_ROWS = BRAKING_STEPS // 2 + 1  # Braking goes on along so much of a path.
+_MAX_SECONDS = 900.0  # The longest that a replay may last.
+# How many rows a stop uses up. Braking evenly to rest covers half the path that full speed would.
+_BRAKING_ROWS = BRAKING_STEPS // 2 + 1
 SHORTEST_TAKE = 2 * _BRAKING_ROWS + 2
 """A take needs this many rows, to set off along its first ones and to brake along its last."""
 _POSTURE_COLUMNS = len(Posture._fields)
@@ -61,20 +66,21 @@ class Rehearsal:
         part = request.parse(arguments.Rehearse)
         if part.number == 0:
             self._walk = _CheckedWalk(request.client, walker)
-        walk = self._take_walk(request.client, walker, part.number)
+        walk = self._pop_walk(request.client, walker, part.number)
         _add_part(walk, part, with_posture(walker, Posture()))
         self._walk = walk
         return {}
 
     def plan(self, request: Request, walker: Walker, plan: WalkPlan, step: int) -> WalkPlan:
         """Plan to leave `plan` at `step` for the stance, and to play the walk from there."""
-        walk = self._take_walk(request.client, walker, request.parse(arguments.Replay).parts)
+        walk = self._pop_walk(request.client, walker, request.parse(arguments.Replay).parts)
         if walk.open_end is not None:
             raise BadInput("the last take has no end")
         to_stance = _rows_of(moves.rest(with_posture(walker, Posture()), plan, step))
         return WalkPlan.once(step, *_feet_and_postures(join_paths(to_stance, *walk.paths)))
 
-    def _take_walk(self, client: str, walker: Walker, part_count: int) -> _CheckedWalk:
+    def _pop_walk(self, client: str, walker: Walker, part_count: int) -> _CheckedWalk:
+        """Remove and give the stored walk. Refuse unless its client, legs and part count match."""
         walk = self._walk
         if not walk or (walk.client, walk.walker, walk.part_count) != (client, walker, part_count):
             raise Refused("another replay or a change of legs came in between: try again")
@@ -83,6 +89,7 @@ class Rehearsal:
 
 
 def _add_part(walk: _CheckedWalk, part: arguments.Rehearse, walker: Walker) -> None:
+    """Check a part, and append it to the walk, with the ways from and to the stance it needs."""
     if part.legs != walker.names:
         raise Refused(
             f"it was walked on {', '.join(part.legs)}, and the robot is on "
@@ -100,6 +107,7 @@ def _add_part(walk: _CheckedWalk, part: arguments.Rehearse, walker: Walker) -> N
     if walk.open_end is None:  # Setting off is stopping, played backwards.
         walk.paths.append(_path_to_stance(walker, rows[_BRAKING_ROWS::-1])[::-1])
         rows = rows[_BRAKING_ROWS:]
+    # Hold the last rows back. If the take ends here, the robot brakes along them.
     walk.paths.append(rows[:-_BRAKING_ROWS])
     walk.open_end = rows[-_BRAKING_ROWS - 1 :]
     if part.ends_take:
@@ -112,7 +120,10 @@ def _add_part(walk: _CheckedWalk, part: arguments.Rehearse, walker: Walker) -> N
 
 
 def _check_walk(walker: Walker, rows: Array) -> None:
-    """Hold strides to the limits of a gait, and footwork on the spot to those of a stop."""
+    """Check all rows against the limits of a stop, and the strides against those of a gait too.
+
+    A stride is a run of rows in which the body moves while some foot is in the air.
+    """
     if violation := _violation_of_stop(walker, rows):
         raise violation
     feet, postures = _feet_and_postures(rows)
@@ -128,9 +139,12 @@ def _check_walk(walker: Walker, rows: Array) -> None:
 def _violation_of_stop(walker: Walker, rows: Array) -> Refused | None:
     """Check rows against the looser limits of a stop.
 
-    Braking leaves the gait's grid of steps, so the moment at which feet take turns may lie between
-    two rows. Fewer than three feet are planted in both of those, and the rows are checked on
-    either side of it, unless a joint is too fast somewhere.
+    A stop needs no stability margin beyond zero, and no clearance between the feet.
+
+    Braking samples the gait between its steps, so one set of feet may land and the other lift off
+    between two rows. Fewer than three feet then stay planted from one row to the next, which would
+    count as unstable. So the rows are split there, and each piece is checked alone. If a joint is
+    too fast anywhere they are not split, so that a jump between two pieces cannot go unnoticed.
     """
     feet, postures = _feet_and_postures(rows)
     spans = [np.arange(len(rows))]
@@ -156,5 +170,6 @@ def _feet_and_postures(rows: Array) -> tuple[Array, Array]:
 
 
 def _rows_of(plan: WalkPlan) -> Array:
+    """Give the rows of a plan that ends at rest."""
     feet, postures = plan.window(plan.feet.start, plan.end - plan.feet.start + 1)
     return np.column_stack([postures, feet.reshape(len(feet), -1)])

@@ -2,6 +2,17 @@
 
 The supervisor hands each client's `Request` to a planner's `Handler`, and gets a result or a `Job`.
 At each step it sets the time in the `PlanningContext`, and asks for every limb's `FrameContent`.
+
+A planner's motion can be ended in three ways:
+
+- `stop` is the ordinary way, for the command `stop` or a client that has gone. The limbs brake, and
+  no `resume` is needed afterwards.
+- `halt` is for a fault, or a master that shuts down. The limbs brake, and then the plan is dropped.
+- `disengage` is for an emergency stop, or a master that has stalled. The plan is dropped at once,
+  with no braking.
+
+After a fault or an emergency stop the supervisor is *latched*: it refuses all motion until the
+command `resume`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -26,7 +37,7 @@ LEASE = 0.5
 class Job:
     """Stands for a command that takes time, and ends only once.
 
-    The client gets the job's number, and asks after it.
+    The client gets the job's number, and polls it with the command `job`.
     """
 
     def __init__(self, parts: Sequence["Job"] = ()) -> None:
@@ -60,7 +71,7 @@ class Request:
     """One client's command, as its handler sees it.
 
     Attributes:
-        client: The name that the client has drawn for itself.
+        client: The random id that the client chose.
         now: The master's time (s) at which the command arrived.
         args: The command's arguments, not yet checked.
         peer: The identity of the connection that it came through.
@@ -82,8 +93,9 @@ class Handler:
 
     Attributes:
         run: Gives the command's result, or a job if it takes time.
-        moves: Whether the command can start a motion. Such a command must be fresh, and is
-            refused while an emergency stop or a fault is latched.
+        moves: Whether the command can start a motion. Such a command must quote a recent reply from
+            the master, so that a delayed one moves nothing. It is refused while an emergency stop
+            or a fault is latched.
     """
 
     run: Callable[[Request], Result | Job]
@@ -96,7 +108,7 @@ class FrameContent(NamedTuple):
     Attributes:
         motion: The limb's targets from now on, which end in a safe stop.
         proposal: A move that the limb's slave is asked to check.
-        homing: A request to home the limb.
+        homing: Asks the slave to calibrate the limb's encoders at its mechanical stops.
         limp: Whether the limb's torque is to be off.
     """
 
@@ -116,7 +128,7 @@ class PlanningContext:
         roles: Each limb's present role, which decides the planner that owns it. This is the only
             record of that, and only `PlannerSet.hand_over` changes it.
         now: The master's time (s).
-        revision: Rises with each change of any plan.
+        revision: Rises with each change of any plan, which makes the supervisor broadcast at once.
     """
 
     def __init__(self, robot: RobotModel, registry: LimbRegistry, worker: Worker) -> None:
@@ -159,7 +171,7 @@ class Planner(Protocol):
 
     @property
     def excused_limbs(self) -> list[str]:
-        """The limbs that need not be well: legs that are left out, and arms that are homing."""
+        """The limbs whose faults are ignored: legs that are left out, and arms that are homing."""
 
     def step(self) -> Fault | None:
         """Advance to the present time, and give the fault to latch if a motion has failed."""
@@ -170,26 +182,42 @@ class Planner(Protocol):
     def stop(self, cause: Refused | None = None) -> Job:
         """Brake every motion, tools too, and give a job that ends once the limbs are at rest.
 
+        This is called for the command `stop`, and when the client that owns a motion has gone. A
+        walker also steps back to its stance.
+
         Args:
-            cause: Why the limbs stop, unless a client has asked for it.
+            cause: Why the master stops the limbs, or None if a client asked.
         """
 
     def halt(self) -> None:
-        """Make the safe stop, drop all that was asked for, and disengage once at rest."""
+        """Brake as a frame message's tail does, drop all requests, and disengage once at rest.
+
+        This is called when a fault is latched, and when the master shuts down.
+        """
 
     def disengage(self, *, limp: bool) -> None:
-        """Drop the plan at once. The next one starts from measured positions.
+        """Drop the plan at once, without braking. The next plan starts from measured positions.
+
+        This is called for an emergency stop, and when the master finds that it has stalled.
 
         Args:
             limp: Whether the limbs have lost their torque.
         """
 
     def resume(self, request: Request, *, latched: bool) -> Result:
-        """Raise an error unless the limbs may move again. This moves nothing itself.
+        """Do the planner's part of the command `resume`, which moves nothing.
+
+        Each planner checks its limbs, and raises an error if they may not move again. The legs'
+        planner also changes which legs walk, as the command's `without` says. If no planner raises,
+        the supervisor clears the latch.
 
         Args:
             request: The `resume` command.
             latched: Whether the command clears an emergency stop or a fault.
+
+        Returns:
+            The planner's keys of the command's result. The legs' planner gives `stand`, which tells
+            whether the client is to send that command next. The arms' planner gives none.
         """
 
     def release(self, limb: str) -> None:

@@ -1,7 +1,11 @@
 """Operations: work that takes longer than one of the master's steps, written as a plain sequence.
 
 An operation is a generator. It yields whenever it has to wait, and its planner resumes it at each
-step. It is cancelled by closing it.
+step with `advance`. It is cancelled by closing it. For example:
+
+    def wait_for(job: Job) -> Operation[Result]:
+        yield from until(lambda: job.done)
+        return {}
 """
 
 from collections.abc import Callable, Generator

@@ -20,14 +20,17 @@ from limbcast_shared.protocol.messages import Segment, Space, TrackingRequest
 from limbcast_shared.transforms import Array
 
 PLANNED_STEPS = 18
-"""A frame message plans this far past its first step: over 250 ms even when the next is due."""
+"""How many steps a frame message plans past its first one, before its tail begins.
+
+Over 250 ms of them are still ahead when the next frame message is due.
+"""
 COMMITTED_SECONDS = 0.03
 """How far ahead slaves may be acting already. A new plan leaves those targets as they were."""
 
 
 def step_at(time: float) -> int:
     """Give the last step at or before `time` (s)."""
-    return math.floor(time / STEP + 1e-6)
+    return math.floor(time / STEP + 1e-6)  # A time exactly on a step must not round down.
 
 
 def first_free_step(now: float) -> int:
@@ -98,6 +101,8 @@ class Trajectory:
             count: How many targets to give.
         """
         elapsed = np.minimum(np.arange(count), braking_steps)
+        # How far along the path each target is, in steps, as the pace falls linearly from 1 to 0.
+        # The targets are interpolated between the path's own.
         progress = elapsed - elapsed**2 / (2 * braking_steps)
         index = progress.astype(int)
         path = self.window(step, int(index[-1]) + 2)
@@ -131,7 +136,7 @@ def pack_targets(
     grip: float | None = None,
     tracking: TrackingRequest | None = None,
 ) -> Segment:
-    """Pack one limb's targets.
+    """Pack one limb's targets into the segment of a frame message.
 
     Args:
         space: Whether the targets are points, poses or joint positions.
@@ -139,7 +144,7 @@ def pack_targets(
         first_step: The step of the first target.
         planned_count: How many targets are planned. The tail begins with the last of them.
         grip: The tool's goal, from 0 (open) to 1 (closed). Give it if and only if there is a tool.
-        tracking: Hands the poses to the slave's own controller.
+        tracking: If given, the slave follows the poses with its own tracking controller.
     """
     if grip is not None:
         targets = np.column_stack([targets, np.full(len(targets), grip)])

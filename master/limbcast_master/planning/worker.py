@@ -1,7 +1,8 @@
 """Workers, which keep slow or untrusted planning off the loop that broadcasts frame messages.
 
-A real master has a `ProcessWorker`. The other two are for the virtual clock. Planners reach their
-worker through the `WorkerQueue`.
+A real master has a `ProcessWorker`, which pickles each call and sends it to a child process.
+`InlineWorker` and `BlockingWorker` are for the virtual clock, on which tests and `trial` run the
+whole robot in simulated time. Planners reach their worker through the `WorkerQueue`.
 """
 
 import gc
@@ -28,8 +29,8 @@ GAIT_TIMEOUT = 5.0
 """Seconds after which a gait counts as hanging."""
 START_TIMEOUT = 30.0
 """Seconds after which a planning process that has not come up counts as failed."""
-_EXIT_TIMEOUT = 0.02  # Seconds from a dying process's closing its socket to its exit status.
-_STANDARD_ERROR = 2
+_EXIT_TIMEOUT = 0.02  # Seconds to wait for the exit status of a child that has closed its socket.
+_STANDARD_ERROR = 2  # The file descriptor of stderr.
 _CONNECTION_ERRORS = (EOFError, OSError, pickle.UnpicklingError)
 
 # The child's first message is True, or the reason why it cannot start. Before that it loads the
@@ -95,10 +96,10 @@ class _ProcessState(Enum):
 
 
 class ProcessWorker:
-    """Makes the calls in a child process, which can be killed and holds no lock of ours.
+    """Makes the calls in a child process, which can be killed and shares no lock with the master.
 
-    If the process cannot start, the worker is ready all the same, so that the outcome of each
-    call can tell its client why.
+    If the process cannot start, `ready` is true all the same. Each call then ends in a `Fault`,
+    which tells its client why.
 
     Attributes:
         busy: Whether a call is under way.
@@ -119,6 +120,7 @@ class ProcessWorker:
                     module=__name__, descriptor=theirs.fileno(), parent=os.getpid()
                 )
                 self._process = subprocess.Popen(
+                    # -P keeps the working directory off the child's import path.
                     [sys.executable, "-P", "-c", program],
                     stdin=subprocess.DEVNULL,
                     stdout=_STANDARD_ERROR,  # A gait's prints must not end up in somebody's JSON.
@@ -202,7 +204,10 @@ class ProcessWorker:
 
 
 class BlockingWorker(ProcessWorker):
-    """A child process that the virtual clock stands still for. It suits a gait that may hang."""
+    """A `ProcessWorker` that waits for each call, so that the call takes no virtual time.
+
+    Unlike an `InlineWorker`, it survives a gait that hangs.
+    """
 
     @property
     def ready(self) -> bool:
@@ -230,12 +235,14 @@ def end_with_parent(parent: int) -> None:
 
 def serve_calls(connection: Connection) -> None:
     """Make the master's calls in the child process, until the master hangs up."""
-    gc.freeze()  # Or each collection would visit every module.
+    gc.freeze()  # Otherwise each garbage collection would visit every imported module.
     with suppress(EOFError, OSError):
         connection.send(True)
         while True:
             connection.send(_outcome_of(connection.recv()))
-            gc.collect()  # Nobody is waiting now. This also empties Python's free lists.
+            # Collect garbage between calls, while nobody is waiting. This also empties Python's
+            # free lists.
+            gc.collect()
 
 
 def _outcome_of(call: Callable[[], Any]) -> Any:

@@ -1,4 +1,10 @@
-"""The queue at which all planners take turns to use the one planning worker."""
+"""The queue at which all planners take turns to use the one planning worker.
+
+The worker runs slow calls outside the master's loop. Planners wait for it inside operations, which
+are generators that yield while they wait:
+
+    result = yield from queue.run(function)
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +20,14 @@ PLANNING_TIMEOUT = 60.0
 
 @dataclass
 class _Call:
+    """The call that the worker is making.
+
+    Attributes:
+        deadline: The master's time (s) at which the call is given up.
+        timeout_message: What the client is told then.
+        outcome: The call's result or error, or None while it runs.
+    """
+
     deadline: float
     timeout_message: str
     outcome: Any = None
@@ -29,7 +43,7 @@ class WorkerQueue:
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
         self._now = 0.0
-        self._tickets: list[object] = []  # There is one for each operation that waits.
+        self._tickets: list[object] = []  # One for each waiting operation, in order of arrival.
         self._running: _Call | None = None
 
     def step(self, now: float) -> None:
@@ -58,14 +72,17 @@ class WorkerQueue:
         return (yield from self.run_now(function, PLANNING_TIMEOUT, message))
 
     def wait_for_turn(self) -> Operation[None]:
-        """Wait until the worker is free. Use it for a call that depends on when it is made."""
+        """Wait until the worker is free, and then call `run_now` without yielding in between.
+
+        Use this pair in place of `run` if the call's arguments depend on when it is made.
+        """
         ticket = object()
         self._tickets.append(ticket)
         try:
             yield from until(
                 lambda: self._tickets[0] is ticket and self._running is None and self._worker.ready
             )
-            self._worker.restart_if_failed()  # Its cause may have been mended meanwhile.
+            self._worker.restart_if_failed()  # What kept it from starting may have been mended.
             yield from until(lambda: self._worker.ready)
         finally:
             self._tickets.remove(ticket)
@@ -73,7 +90,7 @@ class WorkerQueue:
     def run_now(
         self, function: Callable[[], T], timeout: float, timeout_message: str
     ) -> Operation[T]:
-        """Do as `run` does, in the step in which `wait_for_turn` has ended.
+        """Have the worker call the function, and give its result. `wait_for_turn` must come first.
 
         Args:
             function: See `run`.

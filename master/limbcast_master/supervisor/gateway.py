@@ -18,8 +18,9 @@ from limbcast_shared.values import Value
 
 log = logging.getLogger(__name__)
 
-# A watcher owns no motion, so its heartbeat does nothing. It is allowed because a client sends one
-# before it asks to move, and the refusal should name the move.
+# The commands of a watcher, which is a peer whose key lets it read but not control. A watcher owns
+# no motion, so its heartbeat does nothing. It is allowed because a client sends one before it asks
+# to move, and the refusal should name the move.
 _WATCH_COMMANDS = READ_COMMANDS | {"heartbeat"}
 
 
@@ -34,7 +35,9 @@ class Gateway:
     def __init__(self, supervisor: Supervisor) -> None:
         self.supervisor = supervisor
         self.drop_log = DropLog(log)
-        # Until a limb's slave has said hello, it may be an old one that an earlier master left.
+        # The protocol version of each limb's frame messages. It is the oldest until the limb's
+        # slave has said hello, because an old slave may still be running from the time of an
+        # earlier master.
         self._frame_versions = dict.fromkeys(supervisor.robot.limb_names, wire.OLDEST_VERSION)
 
     def answer(self, incoming: Incoming, now: float) -> bytes | None:
@@ -72,6 +75,7 @@ class Gateway:
     def _dispatch(
         self, message: Value, version: int, incoming: Incoming, now: float
     ) -> Value | None:
+        """Pass a message to the supervisor, unless the peer's rights or its version rule it out."""
         command_name = message.name if isinstance(message, Command) else None
         if incoming.access is not Access.CONTROL:
             if command_name not in _WATCH_COMMANDS:
@@ -79,7 +83,8 @@ class Gateway:
                 refusal = Refused(watch_only_reason(attempt))
                 self.drop_log.refused(incoming.address, str(refusal))
                 return self._refuse(message, refusal, now)
-            # Under another client's name, it would pass for a sign of that client's life.
+            # Replace the name that the watcher gives. With another client's name, its commands
+            # would count as that client's heartbeat, and keep that client's motion going.
             message = message.model_copy(update={"client": "watcher"})
         if command_name == "subscribe" and version == 1:
             # Protocol 1 has no message to push. An older master gives the same kind of error.
@@ -87,6 +92,7 @@ class Gateway:
         return self.supervisor.receive(message, incoming.peer, now)
 
     def _refuse(self, message: Value, error: LimbcastError, now: float) -> Reply | Rejection:
+        """Give the answer that carries an error: a `Reply` to a command, or else a `Rejection`."""
         if not isinstance(message, Command):
             return Rejection(kind=error.kind, reason=str(error))
         return Reply.of_error(message, error, self.supervisor.session, now)

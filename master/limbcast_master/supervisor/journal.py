@@ -5,7 +5,13 @@ number of the next event that it wants. So a reader that stalls or dies costs th
 and can tell afterwards whether it has missed anything. While nobody reads, nothing is recorded.
 
 Readers get the events through a subscription (see `subscriptions.py`), or poll for them with the
-command `journal`. An event's form is the same in every version of the protocol.
+command `journal`. An event is a kind, a time and a content, and has the same form in every version
+of the protocol. The kinds are:
+
+- "command": a client's command, and why it was refused if it was.
+- "fault": a fault or an emergency stop that was latched, or a gap where events are missing.
+- "report": what one limb has measured.
+- "targets": what the limbs were told to do at one step of 20 ms.
 """
 
 import math
@@ -28,13 +34,16 @@ from limbcast_shared.protocol.version_1 import describe_report
 from limbcast_shared.transforms import Array
 from limbcast_shared.values import Value
 
-_SECONDS_KEPT = 10  # About how far it reaches back, and how long it records after the last read.
+# About how far the journal reaches back, and also how long it goes on recording after the last
+# read.
+_SECONDS_KEPT = 10
 _REPORTS_PER_SECOND = 25  # From each limb.
 _MAX_EVENTS_KEPT = 20_000
 _MAX_EVENTS_PER_PAGE = 60  # About a millisecond's work.
-_MAX_ARGUMENT_BYTES = 2000
+_MAX_ARGUMENT_BYTES = 2000  # A command's arguments are left out if they are longer.
 _MAX_REPORT_AGE = 1.0  # Seconds. A slave's time stamp is believed only this far back.
-_BYTES_PER_NUMBER = 8
+_BYTES_PER_NUMBER = 8  # A segment's targets are packed as doubles.
+# These commands would flood the journal: they are repeated all the time, or carry bulk data.
 _UNRECORDED_COMMANDS = READ_COMMANDS | KEEP_ALIVE_COMMANDS | {"rehearse", "upload"}
 
 
@@ -43,7 +52,7 @@ class _Event(NamedTuple):
     time: float
     content: Result
     report: LimbReport | None = None
-    """Belongs to the content. Reports are many, so they are converted only for a reader."""
+    """The rest of a "report" event's content. To save time, it is converted only when read."""
 
     def to_plain(self) -> tuple[str, float, Result]:
         fields = describe_report(self.report) if self.report else {}
@@ -62,6 +71,7 @@ class Page(NamedTuple):
 
 class _JournalArguments(Value):
     first: Count | None = None
+    """The number of the first event that is wanted. None asks only where the journal ends."""
 
 
 class Journal:
@@ -76,8 +86,9 @@ class Journal:
         events_per_second = _REPORTS_PER_SECOND * len(robot.limbs) + round(1 / STEP)
         capacity = min(_SECONDS_KEPT * events_per_second, _MAX_EVENTS_KEPT)
         self._events: deque[_Event] = deque(maxlen=capacity)
-        self._event_count = 0  # Of all events so far, which is the number of the next one.
+        self._event_count = 0  # How many events there have been, and so the next one's number.
         self._last_read = -math.inf
+        # The step, the segments and the postures of the last broadcast, which are not recorded yet.
         self._last_broadcast: tuple[int, Mapping[str, Segment], Array | None] = (0, {}, None)
 
     def is_recording(self, now: float) -> bool:
@@ -94,7 +105,8 @@ class Journal:
         """
         had_paused = not self.is_recording(now)
         self._last_read = now
-        if had_paused:  # This tells readers from before the pause. A new one begins after it.
+        # Mark the gap for readers from before the pause. A new reader begins after the mark.
+        if had_paused:
             self._record(_Event("fault", now, GAP), now)
         end = self._event_count
         oldest = end - len(self._events)
@@ -170,6 +182,7 @@ class Journal:
             self._record(_Event("targets", (first_step + index) * STEP, content), now)
 
     def _target(self, limb: str, segment: Segment, index: int) -> tuple[str, bytes]:
+        """Cut one target out of a segment. Give its space, such as "joints", and its bytes."""
         size = _BYTES_PER_NUMBER * target_width(self._limbs[limb], segment.space)
         return segment.space, segment.targets[index * size : (index + 1) * size]
 

@@ -1,4 +1,13 @@
-"""Decides from the limbs' reports when the whole robot must stop. Idle limbs count too."""
+"""Decides from the limbs' reports when the whole robot must stop. Idle limbs count too.
+
+A limb is *well* if its slave is alive, and reports joint positions and no fault. The robot must
+stop if:
+
+- a limb that is moving, or was well before, stops being well while the robot is busy;
+- a limb that was well reports a fault, even while the robot rests;
+- a moving limb has stopped by itself, because its frame messages did not arrive;
+- a limb is measured entering a forbidden zone.
+"""
 
 import math
 from collections.abc import Collection, Mapping
@@ -7,21 +16,21 @@ from limbcast_master.estimation.limb_registry import LimbRegistry
 from limbcast_shared.errors import Fault
 from limbcast_shared.protocol.messages import LINK_TIMEOUT
 
-_LONGEST_STEP = 0.05  # Seconds. The master looks at its limbs at least this often.
+_MAX_CHECK_INTERVAL = 0.05  # Seconds. The master looks at its limbs at least this often.
 
 
 class LimbMonitor:
     """Watches every limb of the robot, whichever planner owns it.
 
     A limb that has not turned up yet is no fault, because processes may start in any order. From
-    its first sound report on, it is expected to stay well. Times are on the master's clock (s).
+    its first healthy report on, it is expected to stay well. Times are on the master's clock (s).
     """
 
     def __init__(self, limbs: list[str], registry: LimbRegistry) -> None:
         self._limbs, self._registry = limbs, registry
         self._seen_well: set[str] = set()
         self._in_forbidden_zone: set[str] = set()
-        self._busy_until = -math.inf
+        self._busy_until = -math.inf  # Until this time, a slave that goes silent is a fault.
 
     def reset(self) -> None:
         """Expect nothing of a limb until it is seen well again. Call this after a `resume`."""
@@ -36,11 +45,13 @@ class LimbMonitor:
         Args:
             now: The master's time.
             epochs: The present epoch of each limb that a planner has targets for.
-            excused: The limbs that need not be well, such as a leg that is left out.
+            excused: The limbs whose faults are ignored, such as a leg that is left out.
             busy: Whether any limb is following frames or carrying out a command.
         """
-        if busy:  # A slave that dies in a motion's last moment is missed only after it has ended.
-            self._busy_until = now + LINK_TIMEOUT + _LONGEST_STEP
+        # A dead slave is noticed only after `LINK_TIMEOUT`. So the robot counts as busy for that
+        # much longer, to catch a slave that died in a motion's last moment.
+        if busy:
+            self._busy_until = now + LINK_TIMEOUT + _MAX_CHECK_INTERVAL
         self._seen_well.difference_update(excused)
         watched = [limb for limb in self._limbs if limb not in excused]
         faults = [self._limb_fault(limb, now, epochs.get(limb)) for limb in watched]
@@ -48,7 +59,7 @@ class LimbMonitor:
         return next(filter(None, faults), None)
 
     def require_well(self, now: float, excused: Collection[str]) -> None:
-        """Raise a `Fault` if trouble with some limb forbids every limb to start moving now."""
+        """Raise a `Fault` if a limb that is expected to be well is not. Then no limb may move."""
         expected = [limb for limb in self._limbs if limb not in excused and self._is_expected(limb)]
         self._registry.require_well(expected, now)
 
@@ -77,7 +88,10 @@ class LimbMonitor:
         return None
 
     def _is_expected(self, limb: str) -> bool:
-        """Tell whether trouble with this limb concerns the others."""
+        """Tell whether trouble with this limb must keep the others from moving.
+
+        That is so if it has been seen well, or reports a fault other than that it needs homing.
+        """
         report = self._registry.report(limb)
         is_faulty = report is not None and report.fault is not None and not report.needs_homing
         return is_faulty or limb in self._seen_well

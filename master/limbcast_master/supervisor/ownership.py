@@ -7,11 +7,20 @@ from limbcast_master.planning.interface import LEASE, Job
 from limbcast_shared.protocol.commands import STOP_COMMANDS
 from limbcast_shared.protocol.messages import Command
 
-_CLIENTS_KEPT = 4096
+_CLIENTS_KEPT = 4096  # Beyond this, the client that has been quiet for longest is forgotten.
 
 
 @dataclass
 class _ClientRecord:
+    """What the master remembers of one client.
+
+    Attributes:
+        last_heard: When its last command arrived.
+        sends_heartbeats: Whether it has ever sent `heartbeat`.
+        last_stop_id: The highest command id among its stops. A client numbers its commands upward.
+        last_stop_time: When its last stop arrived.
+    """
+
     last_heard: float
     sends_heartbeats: bool = False
     last_stop_id: int = 0
@@ -22,7 +31,7 @@ class Ownership:
     """A motion belongs to the client that asked for it, until its job ends.
 
     Only a client that has sent a `heartbeat` is expected to keep talking. The protocol lets other
-    clients start a move and ask after it whenever they like, so their silence means nothing.
+    clients start a move and poll its job whenever they like, so their silence means nothing.
     All times are in seconds on the master's clock.
     """
 
@@ -49,7 +58,11 @@ class Ownership:
             client.last_stop_time = now
 
     def was_overtaken_by_stop(self, command: Command) -> bool:
-        """Tell whether this command was sent before a stop of the same client that came first."""
+        """Tell whether the client sent a stop after this command, and the stop was served first.
+
+        Stops jump the queue, so such a command would otherwise start a motion that was meant to be
+        stopped. A command that quotes a reply from after the stop is a new one, whatever its id.
+        """
         client = self._clients[command.client]
         return command.id < client.last_stop_id and command.master_time < client.last_stop_time
 

@@ -2,6 +2,9 @@
 
 Whatever concerns the whole robot, such as a stop, goes to every planner. So the supervisor never
 needs to know whether the robot walks, has arms, or both.
+
+The set also runs *sequences*, which play a recording or track a path by giving the planners their
+own commands, one after another.
 """
 
 from collections import ChainMap
@@ -30,7 +33,7 @@ from limbcast_shared.transforms import Array
 class PlannerSet:
     """The planner of the legs and the planner of the arms, or whichever of them is needed.
 
-    The methods that `Planner` also has do the same here, for all limbs.
+    A method without a docstring is described in `Planner`, and here acts on all limbs.
     """
 
     def __init__(self, context: PlanningContext, gaits_folder: Path) -> None:
@@ -97,7 +100,8 @@ class PlannerSet:
             planner.disengage(limp=limp)
 
     def resume(self, request: Request, *, latched: bool) -> Result:
-        # The arms come first. They only check, so the legs are unchanged if an arm is not well.
+        # The arms' planner comes first in `_planners`. Its `resume` only checks, while the legs'
+        # may change which legs walk. So nothing has changed if an arm's fault makes this raise.
         results = [planner.resume(request, latched=latched) for planner in self._planners.values()]
         return dict(ChainMap(*results))
 
@@ -131,7 +135,7 @@ class PlannerSet:
             self._arms.coordinator.update_arms()
         elif self._context.limbs_in_role(Role.ARM):
             self._arms = TaskPlanner(self._context)
-            self._planners = {Role.ARM: self._arms, **self._planners}  # It goes ahead of the legs'.
+            self._planners = {Role.ARM: self._arms, **self._planners}  # First, for `resume`.
 
     def _hold(self, request: Request) -> Result:
         """Renew the client's lease with every planner, and refuse only if it has none at all."""

@@ -3,9 +3,9 @@
 from limbcast_shared.protocol.wire import MAX_BYTES
 
 MESSAGES_PER_SECOND = 1000
-BYTES_PER_SECOND = MAX_BYTES
+BYTES_PER_SECOND = MAX_BYTES  # One message of the largest size a second.
 _BURST_SECONDS = 2.0  # A peer that has been quiet may send this many seconds' worth at once.
-_MAX_PEERS = 4096
+_MAX_PEERS = 4096  # How many buckets are kept, which bounds the memory.
 
 
 class RateLimiter:
@@ -16,7 +16,9 @@ class RateLimiter:
     """
 
     def __init__(self) -> None:
-        self._empty_at: dict[bytes, float] = {}  # By peer, with the most recent sender last.
+        # The time (s) at which each peer's bucket will have drained. The most recent sender is
+        # last.
+        self._empty_at: dict[bytes, float] = {}
 
     def allows(self, peer: bytes, size: int, now: float) -> bool:
         """Tell whether to read a message. One that is refused is not held against its sender.

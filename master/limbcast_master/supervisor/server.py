@@ -1,4 +1,10 @@
-"""The master's process: the sockets and the sleeping around a `Supervisor`."""
+"""The master's process: the sockets and the sleeping around a `Supervisor`.
+
+There are two sockets of ZeroMQ, the messaging library. A ROUTER socket takes the messages of all
+clients and slaves, and answers each on its own connection. A PUB socket broadcasts the frame
+messages. Each turn of the loop sleeps until there is work, answers messages, steps the supervisor,
+and sends what is due.
+"""
 
 import gc
 import logging
@@ -14,7 +20,7 @@ import zmq
 
 from limbcast_master.planning.worker import ProcessWorker
 from limbcast_master.supervisor.gateway import Gateway
-from limbcast_master.supervisor.inbox import Inbox
+from limbcast_master.supervisor.priority_inbox import Inbox
 from limbcast_master.supervisor.supervisor import Supervisor
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.transport.sockets import (
@@ -49,10 +55,13 @@ def serve(robot: RobotModel, network: Network, gaits_folder: Path, stop: threadi
         supervisor = Supervisor(robot, worker, gaits_folder)
         gateway = Gateway(supervisor)
         server = _RequestServer(request_socket, gateway)
-        gc.freeze()  # Otherwise a full collection visits every module, which takes over a tick.
+        # Otherwise a full garbage collection visits every imported module, which takes longer than
+        # a slave's tick.
+        gc.freeze()
         log.info("master of %s listens on %s", robot.name, network.address)
         while not (stop.is_set() and supervisor.close(time.monotonic())):
             due = min(supervisor.frame_due, supervisor.subscriptions.update_due)
+            # A result from the worker does not wake the socket, so poll often while one is awaited.
             server.wait(_TIME_SLICE if worker.busy else due - time.monotonic())
             server.take_turn()
             worker.watch_start()
@@ -82,6 +91,7 @@ class _RequestServer:
         self._gateway.drop_log.flush()
 
     def _read(self) -> None:
+        """Move messages from the socket to the inbox, for one time slice at most."""
         deadline = time.monotonic() + _TIME_SLICE
         on_too_many_parts = partial(self._gateway.note_dropped, reason=TOO_MANY_PARTS)
         for incoming in drain_requests(self._socket, _MAX_MESSAGES_PER_TURN, on_too_many_parts):
@@ -91,6 +101,7 @@ class _RequestServer:
                 return
 
     def _answer_from(self, take_next: Callable[[], Incoming | None]) -> None:
+        """Answer the messages that `take_next` gives, until it has none or a time slice is over."""
         deadline = time.monotonic() + _TIME_SLICE
         while (incoming := take_next()) is not None:
             if (answer := self._gateway.answer(incoming, time.monotonic())) is not None:

@@ -1,8 +1,11 @@
 """Decides when the master pushes the robot's state to which client.
 
-A subscription is a lease. Its client renews it only while it is reading, so the pushing ends by
-itself soon after a reader stalls or dies. Nothing is queued here for anybody: a subscription is a
-few numbers, and its events stay in the journal that all readers share.
+Each update has the robot's status and, if the client wants them, a page of the journal's events:
+commands, faults, reports and targets.
+
+A subscription expires unless it is renewed. Its client renews it only while it is reading, so the
+pushing ends by itself soon after a reader stalls or dies. Nothing is queued here for anybody: a
+subscription is a few numbers, and its events stay in the journal that all readers share.
 """
 
 import math
@@ -28,9 +31,11 @@ _EARLY = 1e-6  # Seconds by which an update may go out early, to allow for round
 
 class _SubscribeArguments(Value):
     subscription: Name
+    """A name that the client chooses. Sending the same name again renews the subscription."""
     rate: Annotated[float, Field(ge=0, le=MAX_STATE_RATE)]
     """States per second. Zero ends the subscription."""
     events: bool = False
+    """Whether the updates are to include the journal's events."""
     first_event: Count | None = None
     """Where in the journal to go on if the lease has run out. None begins with the next event."""
 
@@ -38,11 +43,14 @@ class _SubscribeArguments(Value):
 @dataclass
 class _Subscription:
     peer: bytes
+    """The identity of the client's connection."""
     name: str
     period: float
+    """Seconds between two regular updates."""
     next_event: int | None
     """The number of the first event that has not been sent, or None if no events are wanted."""
     state_due: float
+    """When the next regular update is due."""
     send_due: float
     """When the next update is due. It is later than `state_due` during a backlog of events."""
     expires_at: float = -math.inf
@@ -106,7 +114,7 @@ class Subscriptions:
             subscription.next_event = page.first + len(page.events)
         if page.has_more:
             subscription.send_due = now + _PAGE_PERIOD
-        else:  # States that were missed are not made up for.
+        else:  # Keep the rhythm, but after a delay send no burst of updates to catch up.
             due = max(subscription.state_due + subscription.period, now + subscription.period / 2)
             subscription.state_due = subscription.send_due = due
         state = {"status": self._status(now), **page._asdict()}

@@ -1,7 +1,13 @@
 """The master's decisions: who may move the robot, which faults are latched, and what is broadcast.
 
 The supervisor is a plain object that is stepped with a time and messages. `server.py` has the
-sockets and the sleeping. All times are in seconds on the master's clock.
+sockets and the sleeping.
+
+A fault or an emergency stop is *latched*: all motion is refused until the command `resume`. A limb
+is *engaged* while a planner has targets for it. Its *epoch* is a number in its frame messages,
+which rises whenever its motion begins anew from measured positions.
+
+All times are in seconds on the master's clock.
 """
 
 import logging
@@ -47,9 +53,11 @@ log = logging.getLogger(__name__)
 
 FRAME_PERIOD = 0.04
 """Seconds between two frame messages to a limb, as long as no plan changes."""
-_FRAME_PHASE = 0.002  # Seconds past the slaves' tick, so as not to be in their way on one core.
+# Frame messages go out this many seconds after the slaves' tick. On a machine with one core, the
+# master then does not compete with the slaves for it.
+_FRAME_PHASE = 0.002
 _MAX_COMMAND_AGE = 1.0  # Seconds. A command that moves is refused if it was under way for longer.
-_JOBS_KEPT = 1000
+_JOBS_KEPT = 1000  # How many jobs clients can still poll. The oldest finished one is dropped first.
 
 
 class LatchedState(StrEnum):
@@ -61,10 +69,12 @@ class LatchedState(StrEnum):
 
 class _EstopArguments(Value):
     limp: bool = False
+    """Whether to switch the torque off too."""
 
 
 class _JobArguments(Value):
     job: int
+    """The number that the reply to the job's command gave."""
 
 
 class Supervisor:
@@ -72,7 +82,7 @@ class Supervisor:
 
     Attributes:
         robot: The robot's model.
-        session: A name that each master draws anew, by which peers notice a restart.
+        session: A random id that each master chooses, by which peers notice a restart.
         subscriptions: The clients to which the state is pushed.
         bad_messages: How many messages had to be dropped.
         frame_due: The time by which `step` must be called. Call it after each message, too.
@@ -117,9 +127,9 @@ class Supervisor:
         self._limp_limbs: set[str] = set()  # An emergency stop has switched their torque off.
         self._engaged_limbs: set[str] = set()  # The planners had targets for them when last asked.
         self._epochs = dict.fromkeys(robot.limb_names, 0)
-        self._sequence = 0
-        self._sent_at = -math.inf
-        self._sent_revision = 0
+        self._sequence = 0  # The number of the last broadcast.
+        self._sent_at = -math.inf  # The time of the last broadcast.
+        self._sent_revision = 0  # The plans' revision at the last broadcast.
 
     def receive(self, message: Value, peer: bytes, now: float) -> Value | None:
         """Take in one message from a slave or a client, and give the answer if there is one.
@@ -137,6 +147,7 @@ class Supervisor:
             case Telemetry():
                 self._registry.record(message, now)
                 for report in message.limbs:
+                    # Record only the reports that the registry has accepted.
                     if self._registry.report(report.limb) is report:
                         self._journal.record_report(report, message, now)
                 return None
@@ -165,8 +176,10 @@ class Supervisor:
         if self._context.revision == self._sent_revision and now < self.frame_due - 1e-6:
             return []
         self._sent_at, self._sent_revision = now, self._context.revision
-        period = math.floor((now - _FRAME_PHASE) / FRAME_PERIOD + 1e-3)
-        self.frame_due = (period + 1) * FRAME_PERIOD + _FRAME_PHASE
+        # Frames are due on a fixed grid of times. The 1e-3, like the 1e-6 above, allows for
+        # rounding.
+        period_index = math.floor((now - _FRAME_PHASE) / FRAME_PERIOD + 1e-3)
+        self.frame_due = (period_index + 1) * FRAME_PERIOD + _FRAME_PHASE
         self._sequence += 1
         contents = self._planners.frame_contents()
         segments = {limb: content.motion for limb, content in contents.items() if content.motion}
@@ -204,11 +217,13 @@ class Supervisor:
     # Slaves and frame messages
 
     def _greet(self, hello: Hello, now: float) -> Value:
+        """Answer a slave's `Hello`: welcome it with its limbs' descriptions, or reject it."""
         try:
             limbs = self._registry.admit(hello, now)
         except LimbcastError as error:
             return Rejection(kind=error.kind, reason=str(error)[:MAX_REASON_LENGTH])
         log.info("joined: %s", ", ".join(limb.name for limb in limbs))
+        # The slave must not join a motion that is under way. It waits for a higher epoch than this.
         return Welcome(master_session=self.session, epoch=max(self._epochs.values()), limbs=limbs)
 
     def _frame(self, limb: str, content: FrameContent) -> Frame:
@@ -241,7 +256,10 @@ class Supervisor:
     # Faults
 
     def _advance_to(self, now: float) -> None:
-        """Set the time. If this process was frozen, the slaves have long played out their tails."""
+        """Set the time, and latch a fault if this process has been frozen during a motion.
+
+        The slaves have then stopped by themselves, so the plans no longer say where the limbs are.
+        """
         self._context.advance_to(now)
         silence = now - self._sent_at
         if silence > LINK_TIMEOUT and self._engaged_limbs and self._planners.engaged_limbs:
@@ -301,6 +319,10 @@ class Supervisor:
         return {"job": self._last_job_number}
 
     def _require_permission_to_move(self, command: Command, now: float) -> None:
+        """Raise an error if the command is stale or overruled, or if the robot may not move.
+
+        A client quotes the session and the time of a recent reply, which shows the command's age.
+        """
         if (
             command.master_session != self.session
             or not 0 <= now - command.master_time < _MAX_COMMAND_AGE
@@ -319,6 +341,7 @@ class Supervisor:
         self._monitor.require_well(now, self._planners.excused_limbs)
 
     def _job(self, request: Request) -> Result:
+        """Answer the command `job`: tell whether a job is done, or raise its error."""
         job = self._jobs.get(request.parse(_JobArguments).job)
         if job is None:
             raise Fault("the master does not know this job: was it restarted?")
@@ -332,7 +355,11 @@ class Supervisor:
         return self._stop_for_owner(request.client, cause) or {}
 
     def _stop_for_owner(self, client: str, cause: str) -> Job | None:
-        """Brake every limb, since other arms' moves are timed to pass the one that stops."""
+        """Stop the robot if this client owns a motion, and give the stop's job. Else give None.
+
+        Every limb brakes, because other arms' moves were timed to avoid the motion that now ends
+        early.
+        """
         if not self._ownership.disown(client):
             return None
         log.warning("stopping: %s", cause)

@@ -1,4 +1,4 @@
-from limbcast_master.supervisor.inbox import EXCESS_STOP_PERIOD, MAX_WAITING_BYTES, Inbox
+from limbcast_master.supervisor.priority_inbox import EXCESS_STOP_PERIOD, MAX_WAITING_BYTES, Inbox
 from limbcast_shared.protocol import wire
 from limbcast_shared.protocol.messages import Command
 from limbcast_shared.transport.keys import Access

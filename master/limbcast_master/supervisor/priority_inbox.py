@@ -1,4 +1,9 @@
-"""The messages that the master has read and not yet answered: stops first, then peers in turn."""
+"""The messages that the master has read and not yet answered: stops first, then peers in turn.
+
+A *peer* is one connection, of a client or a slave. A *stop* is one of the commands `stop`, `estop`
+and `abandon`. Stops wait in queues of their own, so that no backlog delays them. Other messages
+wait in one queue for each peer, and the peers are served round-robin.
+"""
 
 import math
 import re
@@ -23,13 +28,16 @@ MAX_WAITING_PER_PEER = 2000
 """How many messages of one peer may wait. It is the burst that the rate limit allows."""
 MAX_WAITING_BYTES = 32 * wire.MAX_BYTES
 """How many bytes of all peers together may wait."""
-_SMALL_MESSAGE_BYTES = 1 << 16
-_MAX_STOP_BYTES = 1024  # A stop takes about a hundred.
+_SMALL_MESSAGE_BYTES = 1 << 16  # A peer may queue one message of this size even in a full inbox.
+_MAX_STOP_BYTES = 1024  # A longer message is not taken for a stop, which has about 100 bytes.
 _STOP_NAME = re.compile("|".join(STOP_COMMANDS).encode())
 EXCESS_STOP_PERIOD = 0.01
 """Seconds between the stops that are served for a peer that is over its rate."""
+# The valid arguments of stops. They are told apart so that a plain `estop` never replaces a limp
+# one.
 _STOP_ARGUMENTS: tuple[dict[str, bool], ...] = ({}, {"limp": False}, {"limp": True})
 
+# The reasons that are logged for a dropped message.
 _OVER_RATE = (
     f"it sends over {MESSAGES_PER_SECOND} messages or {BYTES_PER_SECOND >> 20} MiB a second"
 )
@@ -37,7 +45,7 @@ _BACKLOG = "too many messages are waiting for the master"
 
 
 class _StopKind(NamedTuple):
-    """Stops of one kind from one peer have the same effect, so one can stand for the others."""
+    """Stops of one kind from one peer have the same effect, so one can replace the others."""
 
     peer: bytes
     name: str
@@ -53,20 +61,22 @@ class _StopQueue:
     due: float = -math.inf
     """The time before which a stop beyond the rate is not served."""
     over_rate: bool = False
+    """Whether the newest stop came while its peer was over the rate limit, or this queue full."""
 
 
 class Inbox:
     """Applies the rate limit, and decides which message is answered next.
 
-    A stop is never dropped. When a peer floods the master with stops, its newest of each kind
-    stands for the earlier ones, and is served within `EXCESS_STOP_PERIOD`.
+    A stop is never dropped. When a peer floods the master with stops, though, its newest of each
+    kind replaces the earlier ones that wait, and is served within `EXCESS_STOP_PERIOD`.
     """
 
     def __init__(self, on_drop: Callable[[str, str], None]) -> None:
         """`on_drop` is given the sender's address and the reason for each dropped message."""
         self._on_drop = on_drop
         self._rate_limiter = RateLimiter()
-        # Dictionaries keep their order, so taking the first entry and putting it back takes turns.
+        # Dictionaries keep their order. Serving the first entry and moving it to the end is
+        # round-robin.
         self._messages: dict[bytes, deque[Incoming]] = {}
         self._stops: dict[_StopKind, _StopQueue] = {}
         self._waiting_bytes = 0
