@@ -1,4 +1,9 @@
-"""One bus with its driver and its limbs: it is opened, kept open, and served once in each tick."""
+"""Serves one bus: opens its driver, reopens it when it is lost, and passes goals and readings.
+
+A bus is the devices on one serial port. In each tick the slave calls `prepare_goals`, `write_goals`
+and `read`, in that order. To home a limb is to drive its joints to their mechanical stops, which an
+arm with incremental encoders needs before it knows its positions.
+"""
 
 import logging
 import math
@@ -40,12 +45,14 @@ class BusManager:
             partial(open_driver, limbs, port), in_background=open_in_background
         )
         self._driver: Driver | None = None
-        # This is the same driver if it can home. The test for that is too slow for every tick.
+        # The same object as `_driver`, if that can home. It is kept because `isinstance` with a
+        # protocol class is too slow to call in every tick.
         self._homing_driver: HomingDriver | None = None
         self._homing_limbs: set[str] = set()
-        self._faulted_limbs: set[str] = set()  # Since their torque was last switched on.
+        # The limbs that have had a fault since their torque was last switched on.
+        self._faulted_limbs: set[str] = set()
         self._send_goals: Callable[[], None] | None = None
-        self._prepared_limbs: list[str] = []  # Those whose goals `_send_goals` sends.
+        self._prepared_limbs: list[str] = []  # The limbs whose goals `_send_goals` sends.
 
     def prepare_goals(self, now: float, seconds: float) -> None:
         """Work out the goals for the master's time `now`, `seconds` after the previous ones."""
@@ -89,7 +96,13 @@ class BusManager:
             self._faulted_limbs.add(name)
 
     def read(self, local_time: float, budget: float) -> None:
-        """Refresh the readings for about `budget` seconds, or try to open the bus."""
+        """Refresh the readings, or try to open the bus if it is closed.
+
+        Args:
+            local_time: The present time (s), on the clock with which the driver stamps its
+                readings.
+            budget: About how many seconds the driver may spend on reading.
+        """
         try:
             if self._driver is None:
                 driver = self._driver = self._connector.poll(local_time)
@@ -112,8 +125,10 @@ class BusManager:
         """Begin, end or break off the homing that the limb's frames ask for."""
         driver, reading, status = self._homing_driver, follower.reading, follower.request_status
         request = follower.homing_request
+        # Each frame postpones `until`, so a request runs out when frames stop coming.
         request = request if request and now < request.until else None
         if request is not None and (status is None or status.id != request.id):
+            # This is a new request. If the driver cannot home, there is nothing to do.
             follower.request_status = RequestStatus(id=request.id, done=driver is None)
             if driver is not None:
                 driver.home(name)
@@ -121,6 +136,7 @@ class BusManager:
                 follower.forget_goals()
                 follower.is_limp = False
         elif name in self._homing_limbs and (request is None or not reading.homing):
+            # Homing is over: its request has gone, or the driver has finished or failed.
             self._homing_limbs.discard(name)
             if driver is not None:
                 driver.freeze(name)
@@ -146,7 +162,8 @@ class BusManager:
                 driver.enable_torque(name, follower.start_from_measurement())
                 self._faulted_limbs.discard(name)
         elif follower.goal is not None and self._homing_driver is not None:
-            # Such an arm's joints trail their goals, and would run on to them.
+            # The motion has ended. The joints of an arm that needs homing trail their goals, and
+            # would run on to them unless they are frozen.
             self._homing_driver.freeze(name)
             follower.goal = None
         elif name in self._faulted_limbs:
@@ -155,6 +172,7 @@ class BusManager:
             follower.goal = None
 
     def _take_readings(self, readings: Mapping[str, Reading], local_time: float) -> None:
+        """Pass each reading to its limb's follower, and log the faults that come and go."""
         for name, reading in readings.items():
             follower = self.followers[name]
             if reading.joints is not None and not all(map(math.isfinite, reading.joints)):
@@ -165,6 +183,7 @@ class BusManager:
             follower.take_reading(reading, local_time)
 
     def _lose_bus(self, error: Fault) -> None:
+        """Close a driver whose line has failed, and give each of its limbs the fault."""
         if self._driver is not None:
             self._connector.discard(self._driver)
             self._driver = self._homing_driver = None

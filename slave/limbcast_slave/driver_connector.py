@@ -20,12 +20,13 @@ class DriverConnector:
 
         Args:
             open_driver: Opens the port and builds the driver.
-            in_background: Whether to use the thread. A run on a virtual clock must not.
+            in_background: Whether to use the thread. A run on a virtual clock must not, because
+                the thread takes real time.
         """
         self._open_driver = open_driver
         self._thread = ThreadPoolExecutor(max_workers=1) if in_background else None
         self._opening: Future[Driver] | None = None
-        self._attempted = -math.inf
+        self._last_attempt_at = -math.inf
 
     def poll(self, now: float) -> Driver | None:
         """Give a newly opened driver if there is one. Call this only while you have none.
@@ -37,9 +38,9 @@ class DriverConnector:
             Fault: The last attempt failed. A later call tries again.
         """
         if self._opening is None:
-            if abs(now - self._attempted) < _RETRY_PERIOD:
+            if abs(now - self._last_attempt_at) < _RETRY_PERIOD:
                 return None
-            self._attempted = now
+            self._last_attempt_at = now
             if self._thread is None:
                 return self._open_driver()
             self._opening = self._thread.submit(self._open_driver)

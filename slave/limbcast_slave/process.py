@@ -1,4 +1,9 @@
-"""The slave's process: the sockets and the sleeping around a `Slave`."""
+"""The slave's process: the sockets and the sleeping around a `Slave`.
+
+The sockets are those of ZeroMQ (`zmq`), a messaging library. A slave has two: `requests` carries
+its pings and reports and the master's answers, and `frames` subscribes to the frame messages that
+the master broadcasts. Begin at `serve` and `_run_tick`.
+"""
 
 import gc
 import logging
@@ -28,14 +33,16 @@ from limbcast_slave.slave import Slave
 
 log = logging.getLogger(__name__)
 
+# The most messages that are taken from a socket in one go, so that a flood cannot stall the loop.
 _MAX_FRAMES_AT_ONCE = 2000
 _MAX_ANSWERS_AT_ONCE = 50
 _MAX_REASON_LENGTH = 300  # Characters. It may quote a bad message, and must fit into a report.
 
 # These are in seconds.
 _SHUTDOWN_TIMEOUT = 2.0
-_EARLIEST_PREPARATION = 0.02  # Goals are worked out up to this long before their instant.
-_LATEST_PREPARATION = 0.003  # They are begun by then, so that at the instant they are ready.
+_EARLIEST_PREPARATION = 0.02  # Goals are worked out at most this long before they are sent.
+# Work on the goals begins at least this long before they are sent, so that they are ready in time.
+_LATEST_PREPARATION = 0.003
 _MIN_ANSWER_WAIT = 0.0025  # An answer is awaited this long, even if a full bus has left no time.
 
 
@@ -50,7 +57,9 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
     endpoints = {requests: network.address.requests, frames: network.address.frames}
     monitor = ConnectionMonitor(network, f"the master at {network.address}", endpoints)
     drop_log = DropLog(log)
-    gc.freeze()  # Otherwise a full collection visits every module, which takes over a tick.
+    # Exempt all existing objects from garbage collection. Otherwise a full collection visits every
+    # module, which takes longer than a tick.
+    gc.freeze()
     log.info("looking for the master at %s", network.address)
     subscribed: tuple[Limb, ...] = ()
     shutdown_deadline: float | None = None
@@ -58,6 +67,7 @@ def serve(slave: Slave, network: Network, stop: threading.Event) -> None:
     with closing(slave), closing(monitor):
         while True:
             drop_log.flush()
+            # A problem with the encryption keys is logged once, until the connection works again.
             key_error = monitor.check(time.monotonic())
             if key_error is not None and key_error != logged_key_error:
                 log.error("%s", key_error)
@@ -135,7 +145,11 @@ def _run_tick(slave: Slave, requests: Socket, frames: Socket, drop_log: DropLog)
 
 
 def _await_answer(slave: Slave, requests: Socket, until: float, drop_log: DropLog) -> None:
-    """Take the master's answer the moment that it comes, since that times the clock."""
+    """Wait for the master's answer, at most until the time `until` (s).
+
+    The answer is taken the moment that it comes, because the offset between the two clocks is
+    estimated from its time of arrival.
+    """
     while slave.awaits_answer:
         milliseconds_left = max(int((until - time.monotonic()) * 1000), 0)
         if requests.poll(milliseconds_left):
@@ -150,6 +164,7 @@ def _take_frames(slave: Slave, frames: Socket, drop_log: DropLog) -> None:
     """Deliver each limb's newest frame. The rest of a backlog is not even decoded."""
     on_too_many_parts = partial(drop_log.dropped, reason=TOO_MANY_PARTS)
     waiting = drain(frames, _MAX_FRAMES_AT_ONCE, on_too_many_parts)
+    # A message begins with its topic, which is the limb's name, and a zero byte.
     newest_by_topic = {data.partition(b"\0")[0]: data for *_, data in waiting}
     for data in newest_by_topic.values():
         deliver(slave, data, time.monotonic(), drop_log)

@@ -2,6 +2,11 @@
 
 `Slave` is a plain object that is stepped with a time and messages. `process.py` owns the sockets
 and the sleeping. Each tick has three steps: `prepare_goals`, `write_goals` and `read_buses`.
+
+To join, a slave sends `Hello` until the master answers with a `Welcome`, which describes the limbs.
+The slave is then registered. From then on it sends `Ping`, and each `Pong` refines its estimate of
+the master's clock. A session is the random id of one run of a process, so a new `master_session`
+means that the master has been restarted or replaced.
 """
 
 import logging
@@ -37,13 +42,16 @@ log = logging.getLogger(__name__)
 _PING_PERIOD = 0.1
 _TELEMETRY_PERIOD = 0.035
 _MASTER_SILENCE = 0.3  # After this long without any message, the slave stops reporting.
-_CLAIM_PATIENCE = 4 * LINK_TIMEOUT  # A dead predecessor keeps its limb for a while.
-_MAX_READ_DELAY = 0.001
+# For how long a slave that is refused its limbs keeps asking. If the limbs' previous slave has
+# died, the master keeps them reserved until that link times out.
+_CLAIM_PATIENCE = 4 * LINK_TIMEOUT
+_MAX_READ_DELAY = 0.001  # See `Slave.read_delay`.
 
 _IDLE_RATE = 50.0  # Ticks in a second, until the master has described the limbs.
 _READ_SHARE = 0.7  # The share of a tick that may be spent on reading the buses.
-_MAX_READ_DELAY_SHARE = 0.1  # Also of a tick.
-_MAX_TICKS_PER_STEP = 2  # After missed ticks, a goal moves at most as far as in this many.
+_MAX_READ_DELAY_SHARE = 0.1  # Nor may `read_delay` exceed this share of a tick.
+# However many ticks were missed, a goal then moves at most as far as it may in this many ticks.
+_MAX_TICKS_PER_STEP = 2
 
 
 class Slave:
@@ -96,9 +104,9 @@ class Slave:
         self._registered = False
         self._rate = _IDLE_RATE
         self._last_tick: int | None = None  # Ticks are counted from zero on the master's clock.
-        self._late_ticks = 0
+        self._late_ticks = 0  # How many ticks were missed while a limb was following frames.
         self._pinged_at = self._reported_at = self._heard_at = -math.inf
-        self._reported_following = False
+        self._reported_following = False  # Whether a limb was following at the last report.
         self._rejected_since: float | None = None
         self._leaving = False
 
@@ -129,6 +137,7 @@ class Slave:
     def next_tick(self, now: float) -> float:
         """Give the next tick's time. Ticks follow the master's clock, so slaves write together."""
         offset = self._clock.offset
+        # The 1e-6 keeps a rounding error from giving the tick at `now` once more.
         tick = math.floor((now + offset) * self._rate + 1e-6) + 1
         # A small correction of the clock must neither repeat a tick nor skip one.
         if self._last_tick is not None and abs(self._last_tick + 1 - tick) <= 1:
@@ -137,7 +146,7 @@ class Slave:
 
     def prepare_goals(self, now: float) -> None:
         """Work out the goals of the tick at `now`. Missed ticks are skipped, not made up for."""
-        # The quarter makes a time just before a tick count as that tick.
+        # Adding a quarter of a tick makes a time just before a tick count as that tick.
         tick = math.floor((now + self._clock.offset) * self._rate + 0.25)
         ticks_passed = 1 if self._last_tick is None else tick - self._last_tick
         self._last_tick = tick
@@ -173,15 +182,15 @@ class Slave:
         reported_recently = abs(now - self._reported_at) < _TELEMETRY_PERIOD
         if reported_recently or not (self._registered and self._clock.known):
             return []
-        # A slave that hears nothing must not pass for well. Once it has reported that its limbs
-        # have stopped, it falls silent too, and the master takes the link for lost.
+        # A slave that no longer hears the master must not look healthy. Once it has reported that
+        # its limbs have stopped, it stops reporting, and the master takes the link for lost.
         if now - self._heard_at > _MASTER_SILENCE and not self._reported_following:
             return []
         self._reported_at, self._reported_following = now, self._is_following
         return [self._telemetry(now + self._clock.offset)]
 
     def is_ping_due(self, now: float) -> bool:
-        """Tell whether to send `ping_or_hello`. Until the clock is known, each tick does."""
+        """Tell whether to send `ping_or_hello`: in every tick while the clock is being learned."""
         # The difference is negative if our clock has been stepped back.
         pinged_recently = abs(now - self._pinged_at) < _PING_PERIOD
         return not pinged_recently or (self._registered and not self._clock.known)
@@ -218,7 +227,10 @@ class Slave:
         )
 
     def _report(self, follower: LimbFollower) -> LimbReport:
-        """Report on a limb, which passes for well only once frames are known to reach it."""
+        """Report on a limb. Its joints are withheld until a frame has reached it.
+
+        That keeps the master from taking a limb for ready when its frames cannot get through.
+        """
         report, name = follower.report(), follower.limb.name
         fault = self._frame_monitor.fault(name)
         if self._leaving and self._is_following:
@@ -230,6 +242,7 @@ class Slave:
         return report
 
     def _take_pong(self, pong: Pong, now: float) -> None:
+        """Refine the clock offset, and join again if the master is new or has dropped us."""
         if pong.sent == self._pinged_at:
             self.awaits_answer = False
         is_same_master = pong.master_session == self._master_session
@@ -241,6 +254,7 @@ class Slave:
             self._registered, self.protocol_version = False, NEWEST_VERSION
 
     def _join(self, welcome: Welcome) -> None:
+        """Accept the master's welcome, and set up the limbs that it describes."""
         # A new master has to wait until the tail from the last one has been played out.
         if self._registered or self._is_following:
             return
@@ -258,6 +272,7 @@ class Slave:
         log.info("serving %s in protocol %d", ", ".join(self._followers), self.protocol_version)
 
     def _set_up_buses(self, limbs: tuple[Limb, ...]) -> None:
+        """Replace the buses by one for each port. The slowest limb's rate sets the tick."""
         self.close()
         limbs_by_port: dict[str | None, list[Limb]] = {}
         for index, limb in enumerate(limbs):
@@ -277,6 +292,7 @@ class Slave:
         self.read_delay = read_delay if has_port else 0.0
 
     def _take_rejection(self, rejection: Rejection, now: float) -> None:
+        """Raise the master's rejection of a hello, unless asking again may still succeed."""
         if self._registered:
             if rejection.kind == "version" and not self._is_following:
                 # A master with no version in common has taken over, and the tail has been played.

@@ -76,7 +76,7 @@ def _check_shared_port(limbs: Sequence[Limb], port: str) -> None:
         raise BadInput(f"the limbs on {port} differ in driver or baud rate: give each its own port")
     if limbs[0].bus.baud <= 0 or any(len(limb.servos) != len(limb.joints) for limb in limbs):
         raise BadInput(f"the limbs on {port} need a positive baud rate, and a servo for each joint")
-    owners: dict[int, str] = {}
+    owners: dict[int, str] = {}  # By servo id: the label of the joint that uses it.
     for each in joint_servos(*limbs):
         if each.servo.id in owners:
             raise BadInput(

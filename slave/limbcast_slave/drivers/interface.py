@@ -18,10 +18,12 @@ class Reading(NamedTuple):
         fault: Names the limb, the servo and the remedy, for as long as the cause lasts.
         fault_joint: The name of the joint, if the fault is that of one servo.
         servos: The load, voltage and temperature of each servo, as far as they are known.
-        measured_at: The line's time (s) at which the oldest position was read, with all earlier
-            goals delivered. None means just now.
+        measured_at: When the oldest of the positions was read, in seconds on the clock `Line.now`.
+            If an earlier goal was still unsent then, it is the time of that goal, whose effect the
+            positions cannot show. None means just now.
         stale: Whether the line is behind: the positions are old, or a command has yet to go out.
-        needs_homing: Whether the positions are unknown until the limb has been homed.
+        needs_homing: Whether the positions are unknown until the limb has been homed, that is,
+            driven against its mechanical stops to set its incremental encoders.
         homing: Whether it is being homed.
         holding: Whether the tool has hold of something, if the driver can sense that.
         sensors: The raw readings of the tool's sensors.
@@ -87,10 +89,10 @@ class Driver(Protocol):
         """
 
     def prepare(self, goals: Mapping[str, Sequence[float]]) -> Callable[[], None]:
-        """Give the function that sends a tick's goals, with all that can be done beforehand done.
+        """Build the packets for a tick's goals, and give a function that sends them.
 
-        Only limbs whose torque is on are among them. The function is called before any other
-        method, or never.
+        Do all slow work here, so that sending takes next to no time. `goals` holds only limbs whose
+        torque is on. The function is called before any other method of the driver, or never.
         """
 
     def disable_torque(self, limb: str) -> None:

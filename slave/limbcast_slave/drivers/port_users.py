@@ -1,4 +1,7 @@
-"""Finds the programs that have a serial port open, which no lock can tell."""
+"""Finds the programs that have a serial port open, by looking through Linux's /proc.
+
+A lock cannot tell that, because it is noticed only by programs that ask for it too.
+"""
 
 import os
 import stat
@@ -34,17 +37,18 @@ def _uses(process: Path, device: os.stat_result) -> bool:
     A program that emulates a device on a pseudo-terminal keeps the host's end open once, so that
     the terminal does not hang up between two hosts. That does not count.
     """
-    opened, emulates, is_pseudo_terminal = 0, False, False
+    times_opened, emulates, is_pseudo_terminal = 0, False, False
     for entry in list((process / "fd").iterdir()):
         with suppress(OSError):  # It was closed meanwhile.
             target = str(entry.readlink())
+            # Opening /dev/ptmx is how a program creates a pseudo-terminal.
             if target.endswith("/ptmx"):
                 emulates = True
             elif target.startswith("/dev/"):
                 found = entry.stat()
                 if (found.st_dev, found.st_rdev) == (device.st_dev, device.st_rdev):
-                    opened += 1
+                    times_opened += 1
                     is_pseudo_terminal = target.startswith("/dev/pts/")
-    if opened == 1 and emulates and is_pseudo_terminal:
+    if times_opened == 1 and emulates and is_pseudo_terminal:
         return False
-    return opened > 0
+    return times_opened > 0

@@ -1,4 +1,8 @@
-"""Opens the `Line` to a real device: a serial port, or a TCP socket that stands in for one."""
+"""Opens the `Line` to a real device: a serial port, or a TCP socket that stands in for one.
+
+pyserial (`serial`), the usual serial port library, only opens and configures a port. Reads and
+writes then go straight to its file descriptor.
+"""
 
 import errno
 import fcntl
@@ -52,7 +56,11 @@ def open_line(port: str, baud: int) -> Line:
 
 
 class _DescriptorLine:
-    """A `Line` on a file descriptor. pyserial would reconfigure the port for each new timeout."""
+    """A `Line` on a file descriptor.
+
+    It does not read through pyserial, which would reconfigure the port for each new timeout.
+    `resources` closes the descriptor, and `remedy` is the advice to give when the line is lost.
+    """
 
     def __init__(self, name: str, descriptor: int, resources: ExitStack, remedy: str) -> None:
         self.name = name
@@ -91,7 +99,7 @@ class _DescriptorLine:
         return data
 
     def close(self) -> None:
-        # The system hands the number out again, and a packet must never reach its next owner.
+        # The system reuses a closed descriptor's number, and no packet must reach that other file.
         self._descriptor = None
         with suppress(*_PORT_ERRORS):
             self._resources.close()
@@ -112,7 +120,8 @@ def _open_device(port: str, baud: int, resources: ExitStack) -> int:
         raise _in_use(port, user)
     try:
         device = resources.enter_context(serial.Serial(port, baud, timeout=0, exclusive=True))
-        # pyserial's lock is only advisory: it stops no program that does not ask for it.
+        # pyserial's lock is only advisory: it stops no program that does not ask for it. TIOCEXCL
+        # makes the system refuse further opens, and TIOCNXCL undoes that.
         fcntl.ioctl(device.fileno(), termios.TIOCEXCL)
         resources.callback(fcntl.ioctl, device.fileno(), termios.TIOCNXCL)
     except (*_PORT_ERRORS, OverflowError) as error:
@@ -150,7 +159,8 @@ def _connect(url: str, resources: ExitStack) -> int:
         connection.setblocking(False)
         host, port = connection.getpeername()[:2]
         if sys.platform == "linux":
-            # A name in the abstract namespace is a lock that cannot outlive its process.
+            # Lock the address against other local processes, by binding a Unix socket in Linux's
+            # abstract namespace (the leading zero byte). Unlike a file, it ends with its process.
             lock = resources.enter_context(socket.socket(socket.AF_UNIX))
             lock.bind(f"\0limbcast-line-{host}-{port}")
     except (OSError, UnicodeError) as error:

@@ -2,6 +2,8 @@
 
 At each tick the follower samples the newest frame's segment, solves the inverse kinematics, and
 passes the result through the `goal_limiter`. It also watches that the joints follow their goals.
+In a new epoch the goal starts at the measured joints, and approaches the master's targets slowly.
+Once it has reached them it has "met the plan", and may use the joints' full speed.
 
 Frames belong to an epoch, which the master raises whenever motion begins anew from measured
 positions. A limb that has had to stop by itself lets its epoch expire and follows no more frames
@@ -45,15 +47,15 @@ _APPROACH_SPEED = 0.15  # The share of the speed limits that is used until the g
 
 # These are in seconds.
 _TAIL_GRACE = 0.15  # Once a limb is this far into a tail, it no longer rejoins the plan.
-_UNREACHABLE_GRACE = 0.3  # Targets may be out of reach for so long before that is a fault.
-_MIN_FAULT_DURATION = 0.3  # A fault is reported for at least so long, so the master hears of it.
+_UNREACHABLE_GRACE = 0.3  # Targets may be out of reach this long before that is a fault.
+_MIN_FAULT_DURATION = 0.3  # A fault is reported for at least this long, so the master hears it.
 _MAX_READING_AGE = 1.0  # Any older reading counts as this old.
-_RETREAT_STEP = 0.1  # Backing off takes so long for each degree.
+_RETREAT_STEP = 0.1  # The time for each degree of backing off from a collision.
 
 # These are in degrees, or in millimetres for a sliding joint.
-_RETREAT_DISTANCE = 5
-_SAME_POSITION = 1e-6
-_MAX_SINKING = 30  # A limp arm may sink so far between the master's measurement and torque-on.
+_RETREAT_DISTANCE = 5  # How far an arm backs off from a collision.
+_SAME_POSITION = 1e-6  # Positions that differ by less than this count as equal.
+_MAX_SINKING = 30  # A limp arm may sink this far between the master's measurement and torque-on.
 
 
 class LimbFollower:
@@ -94,8 +96,9 @@ class LimbFollower:
         # What is being followed.
         self._segment: SegmentSampler | None = None
         self._epoch = self._expired_epoch = 0
-        self._motion_sequence = self._request_sequence = -1  # Of the last frames that were used.
-        self._has_met_plan = self._was_asked_to_move = False  # Both are for the present epoch.
+        # The sequence numbers of the last frames whose motion, and whose requests, were used.
+        self._motion_sequence = self._request_sequence = -1
+        self._has_met_plan = self._was_asked_to_move = False  # Each new epoch resets both.
         self._previous_goal: list[float] | None = None
         self._tracker: PoseTracker | None = None
         self._validator: TrajectoryValidator | None = None
@@ -103,11 +106,13 @@ class LimbFollower:
         # What has gone wrong.
         self._fault_time = -math.inf
         self._unreachable_since: float | None = None
-        self._unchecked_age: float | None = None  # Of a reading that the monitor has yet to see.
-        self._stalled_positions: dict[int, float] = {}  # By the joint's index.
+        # The age (s) of the latest reading, or None if the stall monitor has already seen it.
+        self._unchecked_age: float | None = None
+        # By joint index: the position at which a jammed joint is held for the rest of the epoch.
+        self._stalled_positions: dict[int, float] = {}
         # These are the measured joints along the last few degrees of the way, for backing off.
         self._trail: deque[Sequence[float]] = deque(maxlen=_RETREAT_DISTANCE + 1)
-        self._retreat: SegmentSampler | None = None
+        self._retreat: SegmentSampler | None = None  # The segment that plays the trail backwards.
 
     @property
     def is_following(self) -> bool:
@@ -163,13 +168,15 @@ class LimbFollower:
             self._unchecked_age = min(max(local_time - reading.measured_at, 0.0), _MAX_READING_AGE)
         # The reading that confirms the torque tells where a sinking joint was really caught.
         confirms_torque = self.reading.torque_pending and not reading.torque_pending
-        takes_over = confirms_torque and bool(reading.held_goals)
-        if self.goal is not None and takes_over:
+        adopts_held_goals = confirms_torque and bool(reading.held_goals)
+        if self.goal is not None and adopts_held_goals:
             pairs = zip(self.goal, reading.held_goals, strict=False)
             self.goal = [goal if held is None else held for goal, held in pairs]
         self.reading = reading
         if self._tool is not None:
-            self._tool.take_reading(reading, is_driven=self.goal is not None and not takes_over)
+            self._tool.take_reading(
+                reading, is_driven=self.goal is not None and not adopts_held_goals
+            )
 
     def start_from_measurement(self) -> Sequence[float]:
         """Set the goal to the measured joints, and give what to switch the torque on with."""
@@ -187,7 +194,7 @@ class LimbFollower:
             self._tool.goal = None
 
     def advance(self, now: float, seconds: float, measured: Sequence[float] | None) -> list[float]:
-        """Work out the goal of one tick. Call this only while there is a `goal`.
+        """Work out the goal of one tick, and give it. Call this only while there is a `goal`.
 
         Args:
             now: When the new goal will be sent.
@@ -209,7 +216,7 @@ class LimbFollower:
         except Unreachable as error:
             self._note_unreachable(error, now)
             target = goal
-        if not self._has_met_plan and self._may_stay(segment, target, goal):
+        if not self._has_met_plan and self._may_skip_approach(segment, target, goal):
             return goal
         if self._stalled_positions:
             target = [self._stalled_positions.get(i, wanted) for i, wanted in enumerate(target)]
@@ -266,6 +273,7 @@ class LimbFollower:
     # Frames.
 
     def _accept_stop(self, frame: Frame, now: float | None) -> None:
+        """Take a "hold" or "limp" frame, which ends the motion and clears an old fault."""
         if now is None or abs(now - self._fault_time) > _MIN_FAULT_DURATION:
             self.fault = None
         # An arm that has gone limp in a collision stays so while the master learns of it.
@@ -274,6 +282,7 @@ class LimbFollower:
         self.expire_epoch()
 
     def _accept_motion(self, frame: Frame, now: float | None) -> None:
+        """Take a "follow" frame, unless its epoch has expired or only its tail is left to play."""
         if frame.motion is None or not self._can_follow(frame.motion.space):
             raise BadInput(f"{self.limb.name} cannot follow this frame", limb=self.limb.name)
         segment = SegmentSampler(frame.motion, target_width(self.limb, frame.motion.space))
@@ -288,7 +297,11 @@ class LimbFollower:
         self._motion_sequence, self._segment, self.wants_limp = frame.sequence, segment, False
 
     def _can_follow(self, space: Space) -> bool:
-        """An arm takes any targets. A leg takes none whose search could hold up the other legs."""
+        """Tell whether the limb takes targets of this kind.
+
+        An arm takes all kinds. A leg takes only those that need no iterative inverse kinematics,
+        whose time could hold up the other legs of this slave.
+        """
         has_quick_solution = space == "joints" or (space == "point" and self._solver.is_leg_shaped)
         return has_quick_solution or self.limb.role is Role.ARM
 
@@ -316,19 +329,20 @@ class LimbFollower:
             self.request_status = self._tracker.status
             return target
         self._tracker = None
-        # A leg may change to another branch. An arm stays on the one that its move was checked on.
+        # The inverse kinematics has several solutions (branches), such as knee up and knee down. A
+        # leg takes the nearest. An arm stays on the branch that its move was checked on.
         if segment.space == "point" and self.limb.role is Role.LEG:
             foot = transform_by_rows(self._base_from_global, segment.at(now)[:3])
             return self._solver.nearest(foot, goal)
-        # Joints are interpolated, not poses: between two poses that an arm of few joints can
-        # reach lie some that it cannot.
+        # Joints are interpolated, not poses. An arm with few joints may be unable to reach the
+        # poses that lie between two reachable ones.
         before, after, fraction = segment.around(now)
         first = joints_for_target(self._solver, segment.space, before, goal)
         second = joints_for_target(self._solver, segment.space, after, first)
         target = interpolate(first, second, fraction)
         return target if all(map(math.isfinite, target)) else goal
 
-    def _may_stay(
+    def _may_skip_approach(
         self, segment: SegmentSampler, target: Sequence[float], goal: list[float]
     ) -> bool:
         """Tell whether a limb that has not met its plan yet has no need to approach it.
@@ -381,15 +395,15 @@ class LimbFollower:
             self._stop_and_retreat(now, measured)
             self.wants_limp = rule.reaction == "release"
         elif failure.is_stalled:
-            # Its servo stops pushing, so that it neither overloads nor jumps once it is freed.
-            # That happens at once, because the master may end the plan within a tick or two.
-            # The other joints go on, to set the foot down.
+            # Set the jammed joint's goal to where it stands. Its servo then stops pushing, so it
+            # neither overloads nor jumps once it is freed. This is done at once, because the master
+            # may end the plan within a tick or two. The other joints go on, to set the foot down.
             self.goal = list(goal)
             self.goal[failure.joint] = measured[failure.joint]
             self._stalled_positions[failure.joint] = measured[failure.joint]
 
     def _extend_trail(self, measured: Sequence[float] | None) -> None:
-        """Remember the measured joints each time that they have moved by a degree."""
+        """Add the measured joints to the trail each time that they have moved by a degree."""
         trail, units = self._trail, self._chain.units
         if not self.is_following:
             trail.clear()
@@ -401,11 +415,13 @@ class LimbFollower:
     def _stop_and_retreat(self, now: float, measured: Sequence[float]) -> None:
         """Leave the plan where the joints are, and go back along the trail if one was kept."""
         path = [measured, *reversed(self._trail)]
-        rows = np.array([*path, path[-1], path[-1]])  # It rests a moment, for the joints to arrive.
+        # The last row is repeated, so that the joints have time to arrive.
+        rows = np.array([*path, path[-1], path[-1]])
         if self._tool is not None:
             rows = np.column_stack([rows, np.full(len(rows), self._tool.goal or 0.0)])
         self.expire_epoch()
         self._trail.clear()
         self.goal = list(measured)
+        # Only the first row counts as planned. The others are a tail, which needs no new frames.
         retreat = pack_segment("joints", now, _RETREAT_STEP, 1, rows)
         self._segment = self._retreat = SegmentSampler(retreat, rows.shape[1])

@@ -1,4 +1,8 @@
-"""Serves one tracking request: it feeds the controller at each tick, brakes, and reports.
+"""Makes an arm's tool track a stream of poses, for one tracking request of the master.
+
+At each tick the tracker asks the `ResolvedRateController` for joint rates (velocities), and
+integrates them into the next goal. It also brakes the arm, and gathers the samples that the master
+is sent.
 
 Joints are in radians or metres, and times are seconds on the master's clock.
 """
@@ -16,12 +20,15 @@ from limbcast_shared.protocol.messages import RequestStatus, TrackingRequest, Tr
 from limbcast_shared.protocol.segments import SegmentSampler, interpolate
 from limbcast_slave.follower.resolved_rate_control import ACCELERATION_SHARE, ResolvedRateController
 
-_BRAKING_SHARE = 0.7  # Of the acceleration limits. The rest keeps the tool on its path.
-_BRAKING_SECONDS = 0.4
-_CRAWL = 0.01  # Of full speed. From less than this, a stop is over sooner.
-_STOP_FRACTIONS = np.linspace(0, 1, 4)[:, None]  # A stop is checked at these shares of its time.
+# The share of the acceleration limits that braking may use. The rest keeps the tool on its path.
+_BRAKING_SHARE = 0.7
+_BRAKING_SECONDS = 0.4  # How long a stop takes, unless the acceleration limits need longer.
+# A share of full speed. A slower arm brakes as hard as if it had this speed, and so stops sooner.
+_CRAWL_SPEED_SHARE = 0.01
+# A predicted stop is checked against the forbidden zones at these fractions of its duration.
+_STOP_FRACTIONS = np.linspace(0, 1, 4)[:, None]
 _MAX_COORDINATE = 1e3  # Larger numbers in a target are cut to this, so that nothing overflows.
-_REPORTED_SAMPLES = 6  # Each report repeats some, so that a lost one leaves no gap.
+_REPORTED_SAMPLES = 6  # Reports overlap in their samples, so that a lost report leaves no gap.
 
 
 class PoseTracker:
@@ -43,7 +50,7 @@ class PoseTracker:
         self._rates = np.zeros(len(chain.joints))
         self._following_error = np.zeros(len(chain.joints))  # The measured joints less their goal.
         self._measured_at: float | None = None
-        self._start: tf.Array | None = None
+        self._start: tf.Array | None = None  # The joints at the first tick.
         self._previous: tuple[float, tf.Array] | None = None  # The last tick's time and pose.
         self._braking_speed: float | None = None  # The share of full speed that is left in a stop.
         self._braking_rate = 0.0  # By how much that share falls in a second.
@@ -80,7 +87,7 @@ class PoseTracker:
         Args:
             segment: The global poses to follow.
             now: When the next goal will be sent.
-            seconds: The time since the present one was.
+            seconds: The time since the present goal was sent.
             goal: The present goal.
             measured: The measured joints, or None if they are not up to date.
             measured_at: As in a `Reading`. It tells a new measurement from a repeated one.
@@ -97,9 +104,11 @@ class PoseTracker:
             self._samples.append(
                 TrackingSample(time=previous_time, goal=tuple(goal), joints=tuple(measured))
             )
+        # This estimates where the joints are now, even if the last measurement is some ticks old.
         joints = sent + self._following_error
         options, tool_axis = self.request.options, self._chain.approach
         if self._abort_reason is None:
+            # The target's displacement since the last tick gives the feed-forward velocity.
             motion = Target.from_pose(pose).error(previous_pose, tool_axis)
             rates = self._controller.joint_rates(
                 task_target(options.task, previous_pose, tool_axis),
@@ -125,6 +134,7 @@ class PoseTracker:
         """Interpolate the segment's pose, and give it in the limb's base frame."""
         before, after, fraction = segment.around(now)
         # A quaternion and its negative are the same rotation. The nearer one gives the short way.
+        # A row is x, y, z and then a quaternion.
         if sum(a * b for a, b in zip(before[3:7], after[3:7], strict=True)) < 0:
             after = [*after[:3], *(-part for part in after[3:7])]
         row = [
@@ -142,8 +152,10 @@ class PoseTracker:
         if self._braking_speed is None:
             chain = self._chain
             self._braking_speed = float((np.abs(self._rates) / chain.speed).max())
-            hardest = _BRAKING_SHARE * float((chain.acceleration / chain.speed).min())
-            self._braking_rate = min(max(self._braking_speed, _CRAWL) / _BRAKING_SECONDS, hardest)
+            max_braking_rate = _BRAKING_SHARE * float((chain.acceleration / chain.speed).min())
+            self._braking_rate = min(
+                max(self._braking_speed, _CRAWL_SPEED_SHARE) / _BRAKING_SECONDS, max_braking_rate
+            )
         self._braking_speed = max(self._braking_speed - self._braking_rate * seconds, 0.0)
         return self._braking_speed
 
@@ -153,6 +165,8 @@ class PoseTracker:
             self._start = joints
         if not self._zones.boxes or not rates.any() or not np.isfinite(rates).all():
             return None
+        # Each joint keeps its rate v for this tick, and then slows down evenly in its stop time T.
+        # After t seconds of braking it has moved by v · (seconds + t − t² / 2T).
         stop_times = np.abs(rates) / (ACCELERATION_SHARE * self._chain.acceleration)
         times = np.minimum(_STOP_FRACTIONS * stop_times.max(), stop_times)
         path = joints + rates * (seconds + times - times**2 / (2 * np.maximum(stop_times, 1e-9)))

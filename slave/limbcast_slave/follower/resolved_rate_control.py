@@ -4,6 +4,14 @@ Each tick solves one small least-squares problem, in which following the target 
 arm has more joints than the task needs, the controller uses the spare ones to move away from
 singularities and joint limits, as an objective from `pose_objectives` tells it. Near a singularity,
 it does the same with the direction that the arm is about to lose.
+
+In each tick the joint rates q̇ minimise
+
+    |J q̇ − (v + k e)|² + (q̇ − q̇₀)ᵀ D (q̇ − q̇₀)
+
+within their bounds. J is the task's Jacobian, v the target's velocity, e the tool's error, k the
+feedback gain, D the damping matrix, and q̇₀ the rates that follow the objective's gradient. The
+result is then cut to the acceleration limits.
 """
 
 import math
@@ -19,17 +27,20 @@ from limbcast_shared.transforms import Array
 ACCELERATION_SHARE = 0.95
 """The share of each joint's acceleration limit that tracking may use."""
 
-_SPEED_SHARE = 0.95  # The same for the speed limits.
-_SLOWING_SHARE = 0.5  # Of the acceleration limits, for slowing down toward a target or a limit.
-_LIMIT_MARGIN = 1e-3  # Radians or metres.
-_FEEDBACK_GAIN = 8.0  # Per second: how fast an error is taken up.
+_SPEED_SHARE = 0.95  # The share of each joint's speed limit that tracking may use.
+# The share of the acceleration limits that is counted on for slowing toward a target or a limit.
+_SLOWING_SHARE = 0.5
+_LIMIT_MARGIN = 1e-3  # Radians or metres by which a joint stops short of its position limit.
+_FEEDBACK_GAIN = 8.0  # Per second: the tool's speed toward its target for each unit of error.
 _FULL_GAIN_RATE = 50.0  # Hz. A slower bus gets less gain, or late readings would swing the arm.
 _OBJECTIVE_GAIN = 0.05  # rad²/s: joint rate per slope of the objective's logarithm.
 _OBJECTIVE_FLOOR = 0.02  # This is added to the objective, so its logarithm has a slope at zero.
-_OBJECTIVE_SPEED_SHARE = 0.3  # Of the speed limits.
-_LEVER_SHARE = 0.2  # Of the arm's reach. A radian of error weighs as much as this distance.
+_OBJECTIVE_SPEED_SHARE = 0.3  # The share of the speed limits that the objective may use.
+# The lever is this share of the arm's reach. One radian of orientation error weighs as much as a
+# position error of one lever.
+_LEVER_SHARE = 0.2
 _SINGULARITY_EASING = 0.15  # Seconds: the time constant with which the arm nears a singularity.
-_MIN_DAMPING = 1e-7
+_MIN_DAMPING = 1e-7  # Keeps the problem solvable when the tool's error is zero.
 
 
 class ResolvedRateController:
@@ -62,10 +73,10 @@ class ResolvedRateController:
         Args:
             target: Where the tool should be now, in the limb's base frame.
             twist: The target's linear (m/s) and angular (rad/s) velocity, in that frame.
-            objective: What to do with the freedom that the target leaves.
+            objective: What to use the redundant joints for.
             joints: Where the arm is.
             goal: What its servos are sent. Both this and `joints` are kept within the limits.
-            previous: The rates until now.
+            previous: The joint rates of the previous tick.
             seconds: The length of the tick.
             speed_share: The share of the speed limits that may be used.
         """
@@ -73,10 +84,12 @@ class ResolvedRateController:
         max_speed = min(speed_share, _SPEED_SHARE) * self._chain.speed
         bounds = np.maximum(lowest, -max_speed), np.minimum(highest, max_speed)
         change = self._best_rates(target, twist, objective, joints, *bounds) - previous
-        # All joints gain speed alike, so that the tool keeps its direction.
+        # The change is scaled down by one factor for all joints, so the tool keeps its direction.
         max_change = ACCELERATION_SHARE * seconds * self._chain.acceleration
-        eased: Array = previous + change / max((np.abs(change) / max_change).max(), 1.0)
-        return eased.clip(lowest, highest).clip(previous - max_change, previous + max_change)
+        limited_rates: Array = previous + change / max((np.abs(change) / max_change).max(), 1.0)
+        return limited_rates.clip(lowest, highest).clip(
+            previous - max_change, previous + max_change
+        )
 
     def _stoppable_rates(self, joints: Array, goal: Array, seconds: float) -> tuple[Array, Array]:
         """Give the lowest and highest rate from which each joint can stop short of its limits."""
@@ -84,10 +97,13 @@ class ResolvedRateController:
         distances = np.array(
             [np.minimum(joints, goal) - chain.lower, chain.upper - np.maximum(joints, goal)]
         )
-        slowing = _SLOWING_SHARE * chain.acceleration
-        # This solves v · delay + v² / (2 · slowing) = distance, for a delay of three ticks.
-        lag = slowing * max(3 * self._tick, seconds)
-        down, up = np.sqrt(lag**2 + 2 * slowing * np.maximum(distances - _LIMIT_MARGIN, 0)) - lag
+        deceleration = _SLOWING_SHARE * chain.acceleration
+        # This solves v · delay + v² / (2 · deceleration) = distance for the rate v. The delay
+        # until a joint begins to brake is taken to be three ticks.
+        lag = deceleration * max(3 * self._tick, seconds)
+        down, up = (
+            np.sqrt(lag**2 + 2 * deceleration * np.maximum(distances - _LIMIT_MARGIN, 0)) - lag
+        )
         return -down, up
 
     def _best_rates(
@@ -107,25 +123,36 @@ class ResolvedRateController:
         jacobian = weights[:, None] * task_jacobian * scales
         error, twist = weights * target.error(poses[-1], chain.approach), weights * twist
 
-        # A direction is damped only by as much as it is too weak for what is asked of it, and
-        # all of them while the target is far off (Sugihara, 2011). Elsewhere tracking is exact.
-        left, gains, right = np.linalg.svd(jacobian, full_matrices=False)
-        weakness = np.maximum(_SINGULARITY_EASING * np.abs(twist @ left) - gains**2, 0)
-        damping = (right.T * np.where(gains > 1e-12, weakness, 0.0)) @ right
+        # Each singular direction of the Jacobian is damped only as far as its singular value is too
+        # small for the velocity that is asked along it. All directions are also damped by the size
+        # of the error (Sugihara, 2011). So tracking is exact near the target and away from
+        # singularities.
+        left, singular_values, right = np.linalg.svd(jacobian, full_matrices=False)
+        extra_damping = np.maximum(
+            _SINGULARITY_EASING * np.abs(twist @ left) - singular_values**2, 0
+        )
+        damping = (right.T * np.where(singular_values > 1e-12, extra_damping, 0.0)) @ right
         damping += (math.hypot(*error) + _MIN_DAMPING) * np.eye(len(joints))
         hessian = jacobian.T @ jacobian + damping
 
-        # The feedback asks for no speed that could not be shed again before the target.
+        # Lower the feedback gain so that each joint can still brake before the target. A joint at a
+        # distance d can brake from the speed √(2 · deceleration · d), at which it would cover d in
+        # the time √squared_time. The factor 1.5 is a margin.
         joint_error = scales * np.linalg.solve(hessian, error @ jacobian)
         squared_time = (np.abs(joint_error) / (2 * _SLOWING_SHARE * chain.acceleration)).max()
         feedback_gain = 1 / max(1 / self._feedback_gain, 1.5 * math.sqrt(squared_time))
 
-        # The damping pulls the rates toward these, which climb the objective, and not toward zero.
+        # The damping pulls the rates not toward zero but toward `objective_rates`, which follow the
+        # objective's gradient uphill. Where the task leaves the arm redundant, these prevail.
         rating = self._objectives.rate(objective, joints, full_jacobian)
-        climb = _OBJECTIVE_GAIN * scales * rating.gradient / (rating.value + _OBJECTIVE_FLOOR)
-        climb /= max((np.abs(climb * scales) / chain.speed).max() / _OBJECTIVE_SPEED_SHARE, 1.0)
+        objective_rates = (
+            _OBJECTIVE_GAIN * scales * rating.gradient / (rating.value + _OBJECTIVE_FLOOR)
+        )
+        objective_rates /= max(
+            (np.abs(objective_rates * scales) / chain.speed).max() / _OBJECTIVE_SPEED_SHARE, 1.0
+        )
 
-        linear = (twist + feedback_gain * error) @ jacobian + damping @ climb
+        linear = (twist + feedback_gain * error) @ jacobian + damping @ objective_rates
         return scales * solve_bounded_qp(hessian, linear, lowest / scales, highest / scales)
 
 
@@ -140,7 +167,9 @@ def solve_bounded_qp(hessian: Array, linear: Array, lowest: Array, highest: Arra
     if not is_held.any():
         return x
     x = x.clip(lowest, highest)
+    # The cap on the rounds bounds the time. After any round, x is within its bounds.
     for _ in range(4 * len(x)):
+        # The equation of each held variable is replaced by one that keeps its value.
         system = np.where(is_held[:, None], np.eye(len(x)), hessian)
         best = np.where(is_held, x, np.linalg.solve(system, np.where(is_held, x, linear)))
         inside = best.clip(lowest, highest)

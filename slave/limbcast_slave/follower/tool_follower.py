@@ -25,7 +25,11 @@ class ToolFollower:
         self._contact = FingerContact()
 
     def take_reading(self, reading: Reading, *, is_driven: bool) -> None:
-        """Take the arm's latest reading. `is_driven` tells whether this slave sends it goals."""
+        """Take the arm's latest reading.
+
+        `is_driven` tells whether this slave sends the tool goals. If not, the tool's goal is taken
+        from its servo.
+        """
         previous, self._reading = self._reading, reading
         if not is_driven and reading.held_goals:
             # Fingers grip only while their goal lies beyond the object. So go on from the goal
@@ -54,6 +58,7 @@ class ToolFollower:
         # A tail is a stop, and a stop stops the tool too.
         if segment is None or now > segment.tail_start:
             self._ease_grip(goal)
+        # The grip is the last number of each target.
         elif (wanted := _clamped(segment.around(now)[0][-1])) != _clamped(goal):
             travel = abs(self._tool.closed_angle - self._tool.open_angle)
             max_change = seconds * self._tool.speed / travel
@@ -78,11 +83,16 @@ class ToolFollower:
 
     @property
     def _measured(self) -> float | None:
+        """The measured grip, or None while it is not known."""
         joints = self._reading.joints
         return None if joints is None else self._grip_at(joints[-1])
 
     def _ease_grip(self, goal: float) -> None:
-        """If the goal has run on past an object, keep hold of it, but not at full force."""
+        """If the goal has run on past an object, keep hold of it, but not at full force.
+
+        The goal is set back to `SQUEEZE` beyond the fingers' position, once it is more than one and
+        a half times that far. The margin keeps a small change in the reading from moving it again.
+        """
         # Fingers that are still moving are ahead of their last reading, and must not be sent back.
         has_met_object = self._tool.kind == "fingers" and self._contact.is_stalled
         if has_met_object and self._measured is not None and goal > self._measured + 1.5 * SQUEEZE:

@@ -21,12 +21,14 @@ from limbcast_shared.protocol.segments import (
 )
 from limbcast_shared.transforms import Array
 
-# So many targets take a few milliseconds: with no IK, with a closed form, and with a search.
+# How many targets are checked in one tick, which takes a few milliseconds. That depends on their
+# inverse kinematics (IK): none is needed, it has a closed form, or it is solved numerically.
 _JOINT_TARGETS_PER_TICK, _CLOSED_FORM_TARGETS_PER_TICK, _NUMERIC_TARGETS_PER_TICK = 15, 8, 3
 # These two are in degrees, or in millimetres for a sliding joint.
 _MAX_START_ERROR = 8.0  # The arm may be this far from where the move begins.
 _MAX_END_ERROR = 0.06  # The slave's own IK may end this far from the master's.
-_ROUNDING = 1e-6
+
+_ROUNDING = 1e-6  # A limit that is exceeded by no more than this rounding error counts as kept.
 
 
 class TrajectoryValidator:
@@ -72,10 +74,10 @@ class TrajectoryValidator:
         targets = SegmentSampler(
             motion, target_width(self._limb, motion.space), MAX_PROPOSAL_TARGETS
         )
-        with_ik = (
+        per_tick_with_ik = (
             _CLOSED_FORM_TARGETS_PER_TICK if solver.has_closed_form else _NUMERIC_TARGETS_PER_TICK
         )
-        per_tick = _JOINT_TARGETS_PER_TICK if motion.space == "joints" else with_ik
+        per_tick = _JOINT_TARGETS_PER_TICK if motion.space == "joints" else per_tick_with_ik
 
         # Each slice begins with the last two rows of the one before, which accelerations need.
         # The arm is at rest before the first slice and after the last.
@@ -97,6 +99,7 @@ class TrajectoryValidator:
         excess = (chain.limit_excess(path) - np.maximum(chain.limit_excess(start), 0)).max(axis=1)
         if excess.max() > _ROUNDING and (violation := chain.limit_violation(path[excess.argmax()])):
             raise violation
+        # First differences of the rows give the speeds, and second differences the accelerations.
         for order, limits, quantity, per_time in (
             (1, chain.speed, "speed", "/s"),
             (2, chain.acceleration, "acceleration", "/s²"),

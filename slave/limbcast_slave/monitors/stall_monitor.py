@@ -1,5 +1,11 @@
 """Notices from a limb's measured joints that one of them does not follow its goal.
 
+A joint fails in one of three ways:
+
+- It stalls: it stands still for some time, farther from its goal than the stall error.
+- It misses a stroke: it stands still while its goal moves one way and back (see `_Standstill`).
+- It lags: moving or not, it stays farther from its goal than `LAG_ERROR` for some time.
+
 Inside this module, joint positions are in the units that users type: degrees for a turning joint
 and millimetres for a sliding one. So one number serves as the threshold for both kinds.
 """
@@ -15,17 +21,21 @@ from limbcast_shared.model.robot import Limb
 from limbcast_shared.stall_detector import StallDetector
 
 LEG_STALL_ERROR = 10.0
-"""Degrees from its goal at which a leg's joint must not stand still. Arms set their own."""
+"""The stall error of a leg, in degrees. An arm has its own in its `stall_rule`."""
 LEG_STALL_SECONDS = 0.6
+"""For how long a leg's joint must stand still beyond the stall error to count as stalled."""
 LAG_ERROR = 25.0
 """Degrees or millimetres from its goal at which no joint may stay, even if it is moving."""
 LAG_SECONDS = 0.6
+"""For how long a joint must stay beyond `LAG_ERROR` to count as lagging."""
 
-_STILL_SHARE = 0.15  # Of the stall error. A joint that moves less than this is standing still.
-_STROKE_SHARE = 0.4  # Of the stall error. This is the shortest stroke that a joint must follow.
+# A joint that moves by less than this share of the stall error is standing still.
+_STILL_SHARE = 0.15
+# The shortest stroke that a joint must follow, as a share of the stall error.
+_STROKE_SHARE = 0.4
 _AFTER_STROKE_SECONDS = 0.3  # A loaded joint gets this long to start moving after such a stroke.
-_SERVO_DELAY = 0.02  # Seconds that a sound servo takes to respond to a new goal.
-_HISTORY_SECONDS = 1.5  # Goals are kept for so long, to compare old readings with.
+_SERVO_DELAY = 0.02  # Seconds that a healthy servo takes to respond to a new goal.
+_HISTORY_SECONDS = 1.5  # Goals are kept this long, to compare old readings with.
 _REACTIONS = {"freeze": "frozen", "release": "gone limp", "back-off": "backed off"}
 
 
@@ -88,7 +98,8 @@ class StallMonitor:
         """
         since_last_check = 0.0 if self._last_check is None else abs(now - self._last_check)
         self._last_check = now
-        # However long the wait between two readings was, it takes a third one to be sure.
+        # One interval counts for at most half of the time that makes a fault. So however long the
+        # wait between two readings was, a fault needs a third reading.
         elapsed = min(since_last_check, self._stall_seconds / 2, LAG_SECONDS / 2)
         errors = self._errors(measured, since=now - age - _SERVO_DELAY)
 
@@ -103,6 +114,7 @@ class StallMonitor:
         return None
 
     def _failure(self, index: int, measured: Sequence[float], is_stalled: bool) -> FollowingFailure:
+        """Describe the failure of the joint `index` for the user."""
         limb, joint = self._limb, self._limb.joints[index]
         gap = abs(self._goals[-1][1][index] - measured[index])
         if is_stalled and limb.stall_rule:
@@ -128,7 +140,10 @@ class StallMonitor:
         return FollowingFailure(index, is_stalled, fault)
 
     def _errors(self, measured: Sequence[float], since: float) -> list[float]:
-        """Give each joint's signed distance to the range that its goal has covered since then."""
+        """Give each joint's signed distance to the range that its goal has covered lately.
+
+        A joint that is at any goal that it has had from the time `since` on has an error of zero.
+        """
         recent_goals = []
         for time, goal in reversed(self._goals):
             recent_goals.append(goal)
@@ -141,8 +156,10 @@ class StallMonitor:
         ]
 
     def _is_stalled(self, joint: int, position: float, error: float, elapsed: float) -> bool:
+        """Take one joint's reading, and tell whether it has stalled or missed a stroke."""
         detector = self._detectors[joint]
         if not detector.update(position, elapsed, is_pushed=abs(error) > self._stall_error):
+            # The joint has moved, so its record begins anew.
             self._standstills[joint] = _Standstill(error, error)
             return False
         standstill = self._standstills[joint]
@@ -159,6 +176,9 @@ class _Standstill:
     A walking leg's goal keeps passing a jammed joint, and may never get far from it. What gives
     the jam away is a stroke: the goal moves one way and then back, and the joint stays where it
     is. A goal that only moves one way proves nothing, as a joint that takes up load sags.
+
+    While the joint stands still, its error changes only with its goal. So the fields hold the
+    extremes of the error, and whether the error has risen, and fallen, by a whole stroke.
     """
 
     lowest_error: float

@@ -1,4 +1,8 @@
-"""Has each family measure its servos' offsets and directions, and saves them in the robot file."""
+"""Has each family measure its servos' offsets and directions, and saves them in the robot file.
+
+A servo's angle is `direction * joint angle + offset`, where the direction is 1 or -1. The file is
+edited with tomlkit, a TOML library that keeps comments and layout.
+"""
 
 import math
 import shlex
@@ -44,6 +48,7 @@ def calibrate_robot(robot: str, ports: Sequence[str], only: str | None, ask: Ask
     for port, limbs in by_port.items():
         if (reference := family_of(limbs[0]).calibrate) is None:
             raise BadInput(f"the driver {limbs[0].bus.driver} cannot measure offsets")
+        # A family names its function by a reference, which `load_reference` imports.
         for limb, servos in load_reference(reference)(port, limbs, ask, say):
             _save(path, limb, servos)
             _show_changes(limb, servos, say)

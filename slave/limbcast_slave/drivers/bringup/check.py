@@ -14,7 +14,7 @@ from limbcast_slave.drivers.factory import assign_ports, open_driver
 DRIVER_TIMEOUT = 15.0
 """Seconds that a driver gets to find its devices, or to give up on them."""
 READ_BUDGET = 0.05
-"""Seconds for each of its reads."""
+"""Seconds for each call of the driver's `read`."""
 
 
 def check_robot(robot: RobotModel, ports: Sequence[str]) -> list[LineReport]:
@@ -23,8 +23,8 @@ def check_robot(robot: RobotModel, ports: Sequence[str]) -> list[LineReport]:
     Args:
         robot: The robot.
         ports: One port for all limbs, or one for each. If there is none, the file's are used.
-            If that does not name a port for each limb, only the limbs whose family has a check
-            of its own are meant, provided that there are such limbs.
+            If some limb is left without a port of its own, the check covers only the limbs whose
+            family has its own `check` function. If no family has one, it covers all limbs.
 
     Raises:
         BadInput: The robot has no hardware, or the ports do not fit its limbs.
@@ -51,7 +51,7 @@ def _check_port(port: str, limbs: Sequence[Limb]) -> LineReport:
     except Fault as error:
         report.error(str(error))
     report.found_ids.sort()
-    report.findings.sort(key=lambda finding: finding.severity)
+    report.findings.sort(key=lambda finding: finding.severity)  # "error" sorts before "warning".
     return report
 
 
@@ -72,6 +72,7 @@ def _check_through_driver(limbs: Sequence[Limb], report: LineReport) -> None:
             fix = "start the robot with `limbcast up`, and run `limbcast calibrate`"
             report.warning(f"{limb.name} must be homed before it moves", fix)
         elif reading.fault:
+            # A fault reads "limb: cause: remedy".
             cause, _, remedy = reading.fault.removeprefix(f"{limb.name}: ").partition(": ")
             report.error(f"{limb.name}: {cause}", remedy or None)
         elif not reading.joints:

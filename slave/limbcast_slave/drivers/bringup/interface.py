@@ -1,4 +1,8 @@
-"""What a family's bring-up functions are given, and what they give back."""
+"""What a family's bring-up functions are given, and what they give back.
+
+Bring-up is getting new hardware to work, with the commands `scan`, `set-servo`, `check` and
+`calibrate`. A device family supplies one function for each that it supports.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -37,12 +41,21 @@ class FoundServo:
 
 @dataclass(frozen=True, kw_only=True)
 class ServoChange:
-    """What `limbcast set-servo` asks for. See docs/bring-up.md for each of its options."""
+    """What `limbcast set-servo` asks for. None and False leave a setting as it is.
+
+    Attributes:
+        id: The new id.
+        baud: The new baud rate.
+        return_delay: How long the servo is to wait before each reply (s).
+        joint_mode: Return to plain position control over the servo's whole travel.
+        reboot: Restart the servo, which clears a hardware alert.
+        clear_offset: Set Homing Offset, which the servo adds to its position, to 0.
+        clear_secondary_id: Switch off the second id whose commands the servo also obeys.
+    """
 
     id: int | None = None
     baud: int | None = None
     return_delay: float | None = None
-    """In seconds."""
     joint_mode: bool = False
     reboot: bool = False
     clear_offset: bool = False
@@ -65,7 +78,7 @@ class LineReport:
         port: The port to open.
         baud: The robot file's rate.
         expected_ids: The ids that the robot file has on this port.
-        found_ids: Those of them that answer.
+        found_ids: The expected ids that answer.
         read_time: The measured time for reading one position (s), if known.
         max_rate: How often the line could carry every goal and every position (Hz), if known.
         findings: What is wrong.

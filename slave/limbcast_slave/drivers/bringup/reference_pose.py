@@ -1,5 +1,9 @@
 """Describes the poses of a calibration in words that need no knowledge of a limb's axes.
 
+To calibrate a limb, the user holds it in its reference pose, with every joint at zero or as near
+to zero as its limits allow, and then turns each joint a little. The words are such as "the line to
+the knee axis points left, level" and "so that the foot moves up".
+
 Directions are those of the robot's global coordinate frame: x is forward, y left and z up.
 """
 
@@ -15,8 +19,9 @@ from limbcast_shared.transforms import Array
 _DIRECTIONS = (("forward", "backward"), ("left", "right"), ("up", "down"))
 _VIEWPOINTS = (("the front", "behind"), ("the left", "the right"), ("above", "below"))
 _MIN_LEVER = 0.02
-"""Metres. A point that is nearer than this to an axis shows no way to turn it."""
+"""Metres. A tip that is nearer than this to a joint's axis moves too little to describe a turn."""
 _ROOM_TO_TURN = math.radians(25)
+"""A joint with less room than this below its upper limit is turned the negative way."""
 
 
 def reference_pose(limb: Limb) -> list[float]:
@@ -31,6 +36,7 @@ def describe_reference_pose(limb: Limb) -> list[str]:
     lines = []
     for index, (joint, angle) in enumerate(zip(limb.joints, reference_pose(limb), strict=True)):
         link = origins[index + 1] - origins[index]
+        # A link this short points nowhere that the user could see.
         if np.linalg.norm(link) < _MIN_LEVER / 2:
             lines.append(f"{joint.name}: at {math.degrees(angle):g}°")
         else:
@@ -54,6 +60,7 @@ def describe_turn(limb: Limb, index: int) -> tuple[int, str]:
 
 
 def _link_poses(limb: Limb) -> list[Array]:
+    """Give the global pose of each joint, and last of the tip, in the reference pose."""
     chain = Chain(limb)
     return [chain.global_from_base @ pose for pose in chain.link_poses(reference_pose(limb))]
 
@@ -63,12 +70,14 @@ def _tip_name(limb: Limb) -> str:
 
 
 def _nearest_word(vector: Array, words: tuple[tuple[str, str], ...]) -> str:
+    """Give the word for the vector's largest component. Rounding makes ties go to the first."""
     largest = int(np.abs(vector).round(6).argmax())
     positive, negative = words[largest]
     return negative if vector[largest] < 0 else positive
 
 
 def _heading(vector: Array) -> str:
+    """Put a direction into words, such as "30° left of forward, 10° down"."""
     x, y, z = vector.tolist()
     along = "backward" if x < 0 else "forward"
     side = "right" if y < 0 else "left"

@@ -23,7 +23,7 @@ ScanFunction = Callable[[str, Sequence[int], int | None, Say], Iterable[FoundSer
 
 def usb_ports() -> dict[str, str]:
     """Give this machine's USB serial ports, each with its description. None is opened."""
-    ports = sorted(list_ports.comports())
+    ports = sorted(list_ports.comports())  # Only USB ports have a vendor id, `vid`.
     return {port.device: port.description for port in ports if port.vid is not None}
 
 
@@ -52,7 +52,7 @@ class Scan:
             ports: The ports.
             bauds: The rates to try. If there are none, each family tries its usual ones.
             protocol: The version to try in a family that has several, or None for all.
-            progress: Is told of each step.
+            progress: Is called with a line of text for each step.
 
         Raises:
             BadInput: A port's name is malformed, or `driver` cannot be scanned.
@@ -71,6 +71,7 @@ class Scan:
                     self.driver_errors[name] = f"the scan of the driver {name} failed: {error!r}"
 
     def _scan_functions(self) -> dict[str, ScanFunction]:
+        """Import the `scan` function of each family that is searched for, by the family's name."""
         if self.driver is not None:
             if (reference := load_family(self.driver).scan) is None:
                 raise BadInput(f"the driver {self.driver} cannot scan: try `limbcast check`")

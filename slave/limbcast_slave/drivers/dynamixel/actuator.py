@@ -1,4 +1,9 @@
-"""Keeps track of one servo for the driver: what it last said, and what to ask it next."""
+"""Keeps track of one servo for the driver: what it last said, and what to ask it next.
+
+The driver asks a servo for three sets of registers: its position (often), its state (torque, goal
+and health, less often), and its settings (at the start, and before each torque-on). Every answer
+comes to `Actuator.receive`. A count is one step of the servo's position sensor.
+"""
 
 import math
 from collections.abc import Mapping
@@ -6,8 +11,8 @@ from collections.abc import Mapping
 from limbcast_shared.devices.dynamixel import DELAY_UNIT, VOLTS_PER_UNIT, Status
 from limbcast_shared.protocol.messages import ServoHealth
 from limbcast_slave.drivers.dynamixel import diagnostics
+from limbcast_slave.drivers.dynamixel.alert_recovery import HardwareAlert
 from limbcast_slave.drivers.dynamixel.bus import MAX_RETURN_DELAY, ServoBus
-from limbcast_slave.drivers.dynamixel.hardware_alert import HardwareAlert
 from limbcast_slave.drivers.dynamixel.liveness import Liveness
 from limbcast_slave.drivers.dynamixel.poller import POSITION
 from limbcast_slave.drivers.dynamixel.position_filter import PositionFilter, ReadingVerdict
@@ -31,11 +36,13 @@ STATE_REGISTERS = (
 )
 """What is read to learn how a servo is doing, as far as its model has it."""
 IDENTITY = ("model_number", "baud")
-"""What every model of a protocol can be asked. The baud rate makes the size differ from a
-position's. Another model may refuse to read this one's other addresses."""
+"""What is read first, because every model of a protocol has these registers. A servo of the wrong
+model may refuse a read of the other addresses. The baud rate is included only to make the reply's
+size differ from a position's, since the poller tells replies apart by their size."""
 
 POSITION_PERIOD = 0.028
-"""The fewest seconds between two reads. They cost most of a slave's time, and 25 Hz will do."""
+"""The fewest seconds between two reads of a position. Those reads cost most of a slave's time,
+and 25 Hz will do."""
 STATE_PERIOD = 0.2
 """Seconds between two reads of its state registers."""
 SETTINGS_PERIOD = 0.5
@@ -46,7 +53,7 @@ BRIEF_FAULT_TIME = 1.0
 """Seconds for which a fault is reported when its cause is over by the time that it is seen."""
 
 LOW_VOLTAGE_READINGS = 3
-"""So many in a row make a fault. One does not, as a healthy battery sags under load."""
+"""This many low readings in a row make a fault. One does not, as a good battery sags under load."""
 RECOVERY_VOLTS = 0.3
 """How far above its minimum the supply must rise to end that fault."""
 
@@ -56,9 +63,12 @@ class Actuator:
 
     A servo that fell silent, restarted or shut down gets no goals until its torque is switched on
     anew. Its joint may be anywhere by then, and a goal would switch it on and throw it back.
-    All times are the line's, in seconds.
+    Times are seconds on the serial line's clock.
 
     Attributes:
+        id: Its id on the bus.
+        label: What messages call it.
+        model: The model that the robot file says it is.
         health: Its load, voltage and temperature, as last read.
         liveness: Counts its missed requests.
         settings: The values of its settings registers, as last read.
@@ -76,7 +86,8 @@ class Actuator:
         self.settings: Mapping[str, int] = {}
         self.return_delay = MAX_RETURN_DELAY
         is_tool = limb.tool is not None and servo == limb.tool.servo
-        # A tripped watchdog would end a tool's squeeze, and drop what it holds.
+        # A servo's bus watchdog stops it when the bus falls silent. A tool gets none, because that
+        # would end its squeeze and drop what it holds.
         self._writer = RegisterWriter(model, servo.id, joint.speed, bus, watchdog=not is_tool)
         self.torque = TorqueSwitch(model, self._writer, bus.line.now, self.report_briefly)
 
@@ -86,15 +97,15 @@ class Actuator:
         self._state_registers = tuple(name for name in STATE_REGISTERS if name in model.registers)
         settings = [name for name in diagnostics.SETTINGS_REGISTERS if name in model.registers]
         self._all_registers = (*settings, *self._state_registers)
-        self._identified = False
+        self._identified = False  # Whether it has reported the expected model number.
         self._safe_range: SafeRange | None = None
         self._settings_problem: str | None = None
         self._position_problem: str | None = None
-        self._held_goal: int | None = None
+        self._held_goal: int | None = None  # Its Goal Position as last read, if it had torque.
         self._goal_set_at = self._state_asked_at = -math.inf
         self._state_due = self._brief_fault_until = -math.inf
         self._brief_fault = ""
-        self._status = Status(0)
+        self._status = Status(0)  # The error bits of its last reply.
         self._low_voltage_count = 0
 
     @property
@@ -117,7 +128,7 @@ class Actuator:
 
     @property
     def measured_at(self) -> float:
-        """The line's time at which `position` was read."""
+        """The time at which `position` was read."""
         return self._filter.measured_at
 
     @property
@@ -151,11 +162,14 @@ class Actuator:
         return (self.is_configured or liveness.unanswered > 0) and not self._alert.restarting(now)
 
     def short_request(self) -> tuple[str, ...]:
-        """Give the registers of the quickest read that is of use."""
+        """Give the registers of its quickest useful read: its position, or else its identity."""
         return POSITION if self.is_configured else IDENTITY
 
     def state_request(self) -> tuple[str, ...]:
-        """Give the registers that tell how it is. Its settings are read anew before torque-on."""
+        """Give the registers of its next state read.
+
+        They include its settings while those are in doubt, and before each torque-on.
+        """
         if not self._identified:
             return IDENTITY
         if (
@@ -185,13 +199,13 @@ class Actuator:
 
     def repeat_torque_off(self) -> None:
         """Send a torque-off that is still unconfirmed. A servo that is not heard may still hear."""
-        # In another model's table, the same address can be anything.
+        # Write only to the right model: in another, Torque Enable's address can mean anything.
         known = self.settings.get("model_number") == self.model.number
         if known and self.torque.state is TorqueState.DISABLING:
             self._writer.disable_torque()
 
     def disarm_watchdog(self) -> None:
-        """Switch its bus watchdog off. Once tripped, it refuses the next program's goals."""
+        """Switch its bus watchdog off. A trip would make it refuse the next program's goals."""
         if self.torque.driven:
             self._writer.disarm_watchdog()
 
@@ -236,12 +250,14 @@ class Actuator:
         self.liveness.note_reply()
         if "model_number" in values:
             self._note_settings(values, now)
+        # Even a servo that is set up wrongly must be able to confirm a torque-off.
         if "present_position" not in values or not self.is_configured:
             if "torque_enable" in values and self.torque.state is TorqueState.DISABLING:
                 self.torque.review(values, asked_at, None)
             return
         if answer.status is not self._status and self.model.protocol == 2:
-            self._state_due = -math.inf  # An alert does not name its cause.
+            # A reply only flags an alert. Its cause is in a state register, so read those now.
+            self._state_due = -math.inf
         self._status = answer.status
         if "torque_enable" in values:
             self._note_state(values, asked_at, now)
@@ -252,7 +268,8 @@ class Actuator:
         """Take its model number, or all of its settings."""
         problem = diagnostics.wrong_model(self.model, values["model_number"])
         self._identified = problem is None
-        if problem is None and "max_position" not in values:  # Its settings are read next.
+        if problem is None and "max_position" not in values:
+            # This was only its identity. Its settings are read next.
             self.settings = {**self.settings, **values}
             self._state_due = -math.inf
             self.repeat_torque_off()
@@ -271,6 +288,7 @@ class Actuator:
             self.torque.give_up(problem)
 
     def _note_state(self, state: Mapping[str, int], asked_at: float, now: float) -> None:
+        """Take a reading of its state registers, and restart it if that clears an alert."""
         self._state_due, self._state_asked_at = now + STATE_PERIOD, asked_at
         self._held_goal = state["goal_position"] if is_holding(state) else None
         self._note_health(state)
@@ -310,6 +328,7 @@ class Actuator:
             voltage=voltage,
             temperature=state["present_temperature"],
         )
+        # The margin is a hysteresis, which keeps the fault from flickering.
         margin = RECOVERY_VOLTS if self._low_voltage_count >= LOW_VOLTAGE_READINGS else 0.0
         self._low_voltage_count = (
             self._low_voltage_count + 1 if voltage < self.model.supply[0] + margin else 0

@@ -2,6 +2,10 @@
 
 A request here waits for its reply, which suits bring-up. The driver reads through `poller.py`,
 which does not wait.
+
+The protocols are Dynamixel Protocol 1.0 and 2.0, called 1 and 2 here. `dynamixel_sdk` is the
+maker's library, of which this file takes only the instruction codes. A sync write is one broadcast
+packet with values for many servos. Some adapters echo: they receive every byte that they send.
 """
 
 import struct
@@ -39,7 +43,7 @@ RowsById = Mapping[int, Sequence[int]]
 class ServoBus:
     """One line of servos, for use by one thread.
 
-    A request that gets no sound reply gives None. Only the loss of the line raises `Fault`.
+    A request that gets no valid reply gives None. Only the loss of the line raises `Fault`.
 
     Attributes:
         line: The line, whose clock times everything here.
@@ -54,7 +58,8 @@ class ServoBus:
         self.latency = NETWORK_LATENCY if "://" in line.name else LATENCY
         self.sent_by = 0.0
         self._overdue: set[int] = set()  # The ids of servos that may still owe a reply.
-        self._adapter_echoes: bool | None = None  # None until it has shown.
+        # Whether the adapter echoes, or None while that is not known yet.
+        self._adapter_echoes: bool | None = None
 
     def wire_free(self) -> float:
         """Give the time at which all that was written so far will have been sent."""
@@ -69,7 +74,7 @@ class ServoBus:
     def request(
         self, protocol: int, servo_id: int, instruction: int, params: bytes, reply_size: int
     ) -> StatusPacket | None:
-        """Send one instruction to one servo, and wait for a reply with so many bytes of data."""
+        """Send one instruction to one servo, and await a reply with `reply_size` data bytes."""
         _check_id(servo_id, protocol)
         reply = None
         try:
@@ -82,7 +87,7 @@ class ServoBus:
         return reply
 
     def ping(self, servo_id: int, protocol: int = 1) -> RegisterValues | None:
-        """Ask for a sign of life. In Protocol 2.0 it holds `model_number` and `firmware`."""
+        """Ask for a sign of life. A Protocol 2.0 reply holds `model_number` and `firmware`."""
         reply = self.request(protocol, servo_id, sdk.INST_PING, b"", FORMATS[protocol].ping_size)
         if reply is None:
             return None
@@ -116,15 +121,17 @@ class ServoBus:
         """
         packets = []
         for model, rows in rows_by_model.items():
-            block, form = register_block(model, names), FORMATS[model.protocol]
+            block, packet_format = register_block(model, names), FORMATS[model.protocol]
             entries = []
             for servo_id, values in rows.items():
                 _check_id(servo_id, model.protocol)
                 entries.append(bytes((servo_id,)) + block.encode(values))
-            per_packet = (form.max_params - len(block.address_and_size)) // (1 + block.size)
+            per_packet = (packet_format.max_params - len(block.address_and_size)) // (
+                1 + block.size
+            )
             for first in range(0, len(entries), per_packet):
                 params = block.address_and_size + b"".join(entries[first : first + per_packet])
-                packets.append(form.encode(BROADCAST_ID, sdk.INST_SYNC_WRITE, params))
+                packets.append(packet_format.encode(BROADCAST_ID, sdk.INST_SYNC_WRITE, params))
         return partial(self._transmit, packets)
 
     def any_response(self, ids: Iterable[int], protocol: int) -> bool:
@@ -132,13 +139,13 @@ class ServoBus:
 
         It waits out the adapter's latency only once, so it is far quicker than a `ping` for each.
         """
-        form = FORMATS[protocol]
+        packet_format = FORMATS[protocol]
         if self._adapter_echoes is None:
             self._discard_input()
             self._transmit([_NO_PACKET])
             self._adapter_echoes = self.listen(self.latency) == len(_NO_PACKET)
         self._discard_input()
-        reply_time = (form.reply_overhead + form.ping_size) * self.byte_time
+        reply_time = (packet_format.reply_overhead + packet_format.ping_size) * self.byte_time
         sent = received = 0
         for servo_id in ids:
             _check_id(servo_id, protocol)
@@ -179,17 +186,17 @@ class ServoBus:
         reply_length = size + FORMATS[protocol].reply_overhead
         # A Protocol 1.0 ping or two-byte read can equal its own reply, byte for byte. Only other
         # requests show whether the adapter echoes. In Protocol 2.0 no echo passes for a reply.
-        shows_echo = protocol == 1 and len(request) != reply_length
-        echo_due = shows_echo or self._adapter_echoes is not False
+        echo_is_distinct = protocol == 1 and len(request) != reply_length
+        expects_echo = echo_is_distinct or self._adapter_echoes is not False
         stream = ReplyStream(pipelined=False)
         for data in self._incoming(reply_length * self.byte_time + self.latency):
             for _, packet, reply in stream.feed(data, {(protocol, servo_id)}):
-                if echo_due and packet == request:
-                    echo_due = False
-                    if shows_echo:
+                if expects_echo and packet == request:
+                    expects_echo = False
+                    if echo_is_distinct:
                         self._adapter_echoes = True
                 elif len(reply.data) == size:
-                    if shows_echo and self._adapter_echoes is None:
+                    if echo_is_distinct and self._adapter_echoes is None:
                         self._adapter_echoes = False
                     return reply
         return None
@@ -203,6 +210,7 @@ class ServoBus:
         if protocol == 2:
             caught_up = self.ping(servo_id, 2) is not None
         else:
+            # Every Protocol 1.0 model has its id at the same address as the AX-12.
             id_register = register_block(AX_12, ("id",)).address_and_size
             reply = self.request(1, servo_id, sdk.INST_READ, id_register, 1)
             caught_up = reply is not None and reply.data[0] == servo_id

@@ -1,6 +1,8 @@
 """Finds what is wrong with a servo's settings, and puts each fault into words.
 
-Every text gives the cause and the way out. Most are meant to follow the servo's label.
+Every text gives the cause and the way out. Most are meant to follow the servo's label, as in
+"left_front knee (servo 5) is overheated: let it cool". `settings` maps the names of a servo's
+registers to their values, and `place` is a servo together with its limb and joint.
 """
 
 import math
@@ -39,12 +41,12 @@ SETTINGS_REGISTERS = (
     "torque_control",
 )
 """What is read to learn how a servo is set up, as far as its model has it."""
-_WITHOUT_FORCE_AT_0 = {
+_MUST_NOT_BE_ZERO = {
     "max_torque": "Max Torque or PWM Limit",
     "goal_pwm": "Goal PWM",
     "p_gain": "position P gain",
 }
-"""The registers that leave a servo without force if they are 0, with their e-manual names."""
+"""The registers that leave a servo without force if they are 0, with their names in the manual."""
 
 BROWNED_OUT = "restarted, as after a brown-out: check the battery and the power leads, then resume"
 SHUT_DOWN = "shut its torque down after an alarm: let it cool and lighten its load, then resume"
@@ -81,6 +83,7 @@ def validated_model(place: JointServo) -> ServoModel:
 
 
 def _check_fit(model: ServoModel, joint: Joint, servo: Servo, baud: int) -> None:
+    """Raise `BadInput` unless the model can have this id and rate, and cover the joint's range."""
     if not 0 <= servo.id <= MAX_ID[model.protocol]:
         raise BadInput(f"give it an id from 0 to {MAX_ID[model.protocol]}")
     if model.baud_value(baud) is None:
@@ -89,7 +92,8 @@ def _check_fit(model: ServoModel, joint: Joint, servo: Servo, baud: int) -> None
         raise BadInput(f"the {model.name} turns, so it cannot drive a prismatic joint")
     low, high = sorted(servo.direction * end + servo.offset for end in (joint.lower, joint.upper))
     first, last = model.travel
-    # The middle count is half a count off centre, and the nominal travel should still fit.
+    # Angle zero is at the middle count, which is half a count off the centre of the travel. One
+    # count of slack lets a joint use the whole nominal travel all the same.
     if low < first - model.count_angle or high > last + model.count_angle:
         raise BadInput(
             f"the joint's limits need servo angles of {_angle_range(low, high)}, but the "
@@ -117,7 +121,7 @@ def joint_mode_settings(model: ServoModel, settings: Mapping[str, int]) -> dict[
         wanted["drive_mode"] = settings["drive_mode"] & ~DriveMode.TIME_BASED_PROFILE.value
     if "torque_control" in settings:
         wanted["torque_control"] = 0
-    for name in _WITHOUT_FORCE_AT_0:
+    for name in _MUST_NOT_BE_ZERO:
         if settings.get(name) == 0:
             wanted[name] = model.registers[name].default
     if "goal_pwm" in wanted and settings["max_torque"]:  # A servo refuses more than its PWM Limit.
@@ -150,7 +154,7 @@ def settings_problem(
 ) -> str | None:
     """Say why a servo of the right model must not be driven, if there is a reason.
 
-    Writing `joint_mode_settings` mends each of them.
+    Writing `joint_mode_settings` mends each of these problems.
     """
     _, joint, servo = place
     if mode := wrong_mode(model, settings):
@@ -159,7 +163,7 @@ def settings_problem(
     first, last = sorted(model.joint_count(servo, end) for end in (joint.lower, joint.upper))
     if first < low or last > high:
         return f"has angle limits of {low} to {high} counts, but the joint needs {first} to {last}"
-    for name, title in _WITHOUT_FORCE_AT_0.items():
+    for name, title in _MUST_NOT_BE_ZERO.items():
         if settings.get(name) == 0:
             return f"has its {title} set to 0"
     return None
@@ -171,7 +175,7 @@ def shadows(secondary_id: int, other_label: str) -> str:
 
 
 def alarms(model: ServoModel, status: Status) -> list[str]:
-    """Describe every hardware alarm in `status`. The SDK would name only the first."""
+    """Describe every hardware alarm in `status`. The maker's SDK would name only one."""
     if not status:
         return []
     low, high = model.supply

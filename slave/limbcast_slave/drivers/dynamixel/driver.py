@@ -2,6 +2,11 @@
 
 An `Actuator` keeps track of each servo. The driver writes the goals, lets the `ReadScheduler` fill
 the rest of each tick with reads, and switches a limb's torque on for all of its servos or for none.
+
+To switch a limb on, each servo goes through the steps of `torque_switch.py`, and the limb is
+"pending" until all have confirmed. Two features of the newer servos matter here. A bus watchdog
+stops its servo when the bus falls silent. A Secondary ID is a second id whose commands a servo also
+obeys, so it must not be the id of another servo.
 """
 
 import math
@@ -25,17 +30,19 @@ from limbcast_slave.drivers.joint_servo import joint_servos
 CLOSE_TIME = 0.5
 """Seconds that `close` spends at most on confirming a torque-off."""
 CLOSE_STEP = 0.02
-"""Seconds between its looks at whether that is done."""
+"""Seconds between two looks of `close` at whether the torque is off."""
 KEEP_ALIVE_PERIOD = 0.2
 """Seconds between two repeats of the goal of a servo that waits for the rest of its limb."""
 MAX_FAULTS = 4
-"""Named for one limb at a time, so that the text stays readable and fits into a report."""
+"""The most faults that are named for one limb, so that the text is readable and fits a report."""
 
 _GOAL = ("goal_position",)
 
 
 class DynamixelDriver:
-    """A `Driver` that writes only RAM. After a fault, a limb needs `enable_torque` again.
+    """A `Driver` that writes only the servos' RAM, and never their stored settings.
+
+    After a fault, a limb needs `enable_torque` again.
 
     `enable_torque` and `disable_torque` do not wait for the servos. The calls of `read` that
     follow carry them through, and a limb gets no goals until all its servos have confirmed.
@@ -54,7 +61,7 @@ class DynamixelDriver:
         self._absence = AbsenceDiagnosis(self._servos, line.name, baud)
         self._scheduler = ReadScheduler(self._servos, self._bus, self._poller, self._absence)
         self._pending: list[str] = []  # The limbs whose torque is being switched on.
-        self._confirmed: set[str] = set()  # Those whose servos have all confirmed it.
+        self._confirmed: set[str] = set()  # The limbs whose servos have all confirmed their torque.
         self._keep_alive_due = -math.inf
 
     def read(self, budget: float) -> Mapping[str, Reading]:
@@ -71,7 +78,8 @@ class DynamixelDriver:
         """Begin to switch a limb's torque on, at the joint angles (rad) where it is."""
         servos = self._limbs[limb]
         self._cancel_torque_on(limb)
-        # A servo in wheel mode would take the speed limit as a command to spin.
+        # A servo whose settings have not passed may be in wheel mode (endless rotation). It would
+        # take the speed limit as a command to spin.
         unready = [servo for servo in servos if not servo.ready]
         for servo in unready:
             servo.report_briefly(diagnostics.NOT_READY)
@@ -115,7 +123,7 @@ class DynamixelDriver:
             self._continue_torque_on()
             if has_asked and self._line.now() >= deadline:
                 break
-            # However slow the line is, each tick has to bring some news.
+            # A tick's first request may overrun the deadline, so that even a slow line is read.
             if self._scheduler.step(deadline, overrun=not has_asked):
                 has_asked = True
             elif self._poller.in_flight() and self._line.now() < deadline:
@@ -128,7 +136,10 @@ class DynamixelDriver:
         self._continue_torque_on()
 
     def _continue_torque_on(self) -> None:
-        """Take the pending limbs' next steps. No servo is written to until all have passed."""
+        """Take the next step of each pending limb.
+
+        No servo of a limb is written to until all of them have passed their checks.
+        """
         for limb in list(self._pending):
             servos = self._limbs[limb]
             states = {servo.torque.state for servo in servos}
@@ -177,7 +188,7 @@ class DynamixelDriver:
         )
 
     def _id_conflicts(self) -> dict[Actuator, str]:
-        """Give the fault of each servo that would take another's commands, and of that other."""
+        """Give a fault for each servo whose Secondary ID is another's id, and for that other."""
         conflicts = {}
         for servo in self._servos:
             secondary_id = servo.settings.get("secondary_id")
@@ -202,6 +213,7 @@ class DynamixelDriver:
             self._poller.wait(step_end)
 
     def _reading(self, limb: str, conflicts: Mapping[Actuator, str]) -> Reading:
+        """Sum up what is known of a limb's servos. `conflicts` is from `_id_conflicts`."""
         servos = self._limbs[limb]
         at_fault = [servo for servo in servos if servo.liveness.silent]
         faults = [self._absence.explain(servos, self._line.now())] if at_fault else []

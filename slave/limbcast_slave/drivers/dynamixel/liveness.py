@@ -1,20 +1,27 @@
-"""Tells a dead servo from one whose replies get lost."""
+"""Tells a dead servo from one whose replies get lost.
+
+A servo is "suspect" after a few unanswered requests in a row. It is "silent", which is a fault,
+only once it has missed many requests and enough time has passed too.
+"""
 
 import math
 
 SILENT_MISSES = 16
-"""Requests in a row that a servo must miss. With a fifth of all replies lost, a healthy servo
-does that once in 150 billion tries."""
+"""Requests in a row that a servo must miss to count as silent. With a fifth of all replies lost,
+a healthy servo does that once in 150 billion tries."""
 SUSPECT_MISSES = 6
 """Requests in a row after which it is worth finding out where a servo has gone."""
 SILENT_TIME = 0.6
-"""Seconds without a reply before a fault, so that a stall of the host or the adapter is none."""
+"""Seconds without a reply before a servo counts as silent. A short hiccup of this computer or of
+the adapter must not be a fault."""
 LAST_CHANCE = 0.15
 """Seconds that the last of the missed requests is given, as the line may only be slow."""
 
 
 class Liveness:
-    """Counts the requests that one servo has left unanswered. Times are the line's, in seconds.
+    """Counts the requests that one servo has left unanswered.
+
+    Times are seconds on the serial line's clock.
 
     Attributes:
         unanswered: How many requests have been sent since its last reply.
@@ -27,7 +34,7 @@ class Liveness:
         self.unanswered = 0
         self.last_asked = self.first_unanswered = -math.inf
         self.silent = False
-        self._silent_from = math.inf
+        self._silent_from = math.inf  # The earliest time at which it may be declared silent.
 
     @property
     def suspect(self) -> bool:

@@ -1,7 +1,8 @@
 """The packet formats of Protocol 1.0 and 2.0, from the host's side.
 
-ROBOTIS's dynamixel-sdk frames the requests and computes the CRC. Its receiver is not used, because
-it waits for one whole reply, takes an echoed request for one, and does not compare lengths.
+`dynamixel_sdk`, the library of the servos' maker ROBOTIS, adds the header and the checksum or CRC
+to each request. Its code for receiving is not used. That blocks until a whole reply has come,
+mistakes the adapter's echo of a request for the reply, and does not check a reply's length.
 """
 
 from typing import NamedTuple
@@ -11,9 +12,10 @@ import dynamixel_sdk as sdk
 from limbcast_shared.devices.dynamixel import Status
 from limbcast_shared.errors import Fault
 
-# Protocol 2.0 inserts a byte wherever the start of its header occurs within a packet.
+# Byte stuffing: Protocol 2.0 inserts an FD wherever its header's start occurs within a packet.
 _HEADER_PATTERN = b"\xff\xff\xfd"
 _STUFFED_PATTERN = b"\xff\xff\xfd\xfd"
+# Protocol 2.0 numbers its errors. These are the matching error bits of Protocol 1.0.
 _STATUS_BY_ERROR_NUMBER = {
     0: Status(0),
     3: Status.CHECKSUM,
@@ -24,7 +26,7 @@ _STATUS_BY_ERROR_NUMBER = {
 
 
 class StatusPacket(NamedTuple):
-    """A servo's reply, which the e-manual calls a status packet."""
+    """A servo's reply, or status packet: its id, its error bits and the data that was read."""
 
     id: int
     status: Status
@@ -37,16 +39,17 @@ class Protocol1Format:
     field_size = 1
     """The size of an address or a count."""
     request_overhead = reply_overhead = 6
+    """The size of a packet without its parameters."""
     ping_size = 0
     """The size of the data in the reply to a ping."""
     max_params = 244
-    """The SDK sends no packet of over 250 bytes."""
+    """The most parameter bytes in a request. The SDK sends no packet of over 250 bytes."""
 
     _handler = sdk.Protocol1PacketHandler()
     _statuses = tuple(map(Status, range(0x80)))  # Looking one up is quicker than building it.
 
     def encode(self, servo_id: int, instruction: int, params: bytes) -> bytes:
-        """Frame a request."""
+        """Build a request's packet. The zeros leave room for the header and the checksum."""
         return _framed(self._handler, [0, 0, servo_id, len(params) + 2, instruction, *params, 0])
 
     def packet_size(self, data: bytes, start: int) -> int | None:
@@ -56,7 +59,8 @@ class Protocol1Format:
     def parse(self, packet: bytes) -> StatusPacket | None:
         """Give the contents of a whole packet, or None if it is damaged.
 
-        The echo of a request passes for a reply here.
+        A reply has its error bits where a request has its instruction. The two look alike
+        otherwise, so the echo of a request passes for a reply here.
         """
         if len(packet) < self.reply_overhead or sum(packet[2:]) & 0xFF != 0xFF:
             return None
@@ -66,13 +70,18 @@ class Protocol1Format:
 
 
 class _HandlerWithoutStuffing(sdk.Protocol2PacketHandler):  # type: ignore[misc]
-    """The SDK throws its stuffed copy of a packet away, so it is given stuffed packets."""
+    """The SDK's packet handler, with its byte stuffing switched off.
+
+    The SDK has a bug: it stuffs a copy of the packet and sends the original. So `encode` does the
+    stuffing itself.
+    """
 
     def addStuffing(self, packet: list[int]) -> list[int]:
         return packet
 
 
 def _protocol_2_status(error_byte: int) -> Status:
+    """Decode an error byte, whose top bit is the hardware alert and whose rest is a number."""
     number = error_byte & ~Status.ALERT.value
     return _STATUS_BY_ERROR_NUMBER.get(number, Status.INSTRUCTION) | Status(error_byte - number)
 
@@ -91,7 +100,7 @@ class Protocol2Format:
     _statuses = tuple(map(_protocol_2_status, range(0x100)))
 
     def encode(self, servo_id: int, instruction: int, params: bytes) -> bytes:
-        """Frame a request."""
+        """Build a request's packet. The zeros leave room for the header and the CRC."""
         body = bytes((instruction, *params)).replace(_HEADER_PATTERN, _STUFFED_PATTERN)
         length = (len(body) + 2).to_bytes(2, "little")
         return _framed(self._handler, [0, 0, 0, 0, servo_id, *length, *body, 0, 0])
@@ -119,8 +128,8 @@ FORMATS: dict[int, Protocol1Format | Protocol2Format] = {1: Protocol1Format(), 2
 class _RecordingPort:
     """Takes the place of the SDK's port, and keeps the packet instead of sending it.
 
-    Each packet gets a new one. After an exception the SDK would refuse a port for good, even for
-    switching the torque off.
+    Each packet gets a new port object. After an exception the SDK leaves `is_using` set, and would
+    refuse that object for good, even for switching the torque off.
     """
 
     is_using = False

@@ -7,7 +7,9 @@ wire is free, and takes the replies as they come, in this tick or a later one.
 
 A reply does not say what it answers. But replies come in the order of their requests, so each
 belongs to the oldest open request with its id and size, and all requests before that one are lost.
-All times are the line's, in seconds.
+
+A sync read (Protocol 2.0 only) is one request that several servos answer in turn. `dynamixel_sdk`
+is the maker's library. Times are seconds on the serial line's clock.
 """
 
 import math
@@ -51,18 +53,23 @@ class _OpenRequest(NamedTuple):
     block: RegisterBlock | None
     """None for a ping."""
     size: int
-    """Of the reply's data, in bytes."""
+    """The size of the reply's data, in bytes."""
     receiver: Receiver
     packet: bytes
     asked_at: float
+    """When the request had crossed the wire."""
     reply_due: float
+    """When all replies to the request should have crossed it."""
 
 
 def read_sizes(model: ServoModel, names: tuple[str, ...]) -> tuple[int, int]:
     """Give the bytes in a request for some registers of one servo, and those in its reply."""
-    form = FORMATS[model.protocol]
-    size = register_block(model, names).size if names else form.ping_size
-    return form.request_overhead + 2 * form.field_size, form.reply_overhead + size
+    packet_format = FORMATS[model.protocol]
+    size = register_block(model, names).size if names else packet_format.ping_size
+    return (
+        packet_format.request_overhead + 2 * packet_format.field_size,
+        packet_format.reply_overhead + size,
+    )
 
 
 class Poller:
@@ -75,7 +82,8 @@ class Poller:
     def __init__(self, bus: ServoBus) -> None:
         self._bus, self._line = bus, bus.line
         self._stream = ReplyStream()
-        self._open: deque[_OpenRequest] = deque()
+        self._open: deque[_OpenRequest] = deque()  # Unanswered requests, the oldest first.
+        # Replies that have been matched, and wait to be handed to their receivers.
         self._arrived: list[tuple[_OpenRequest, StatusPacket]] = []
         self._last_reply_at = -math.inf
 
@@ -87,6 +95,7 @@ class Poller:
         """Tell whether another request may be sent."""
         if len(self._open) < MAX_IN_FLIGHT:
             return True
+        # The entries of one sync read have the same time, and count as one request.
         return len({request.asked_at for request in self._in_flight()}) < MAX_IN_FLIGHT
 
     def duration(self, model: ServoModel, names: tuple[str, ...], return_delay: float) -> float:
@@ -134,6 +143,7 @@ class Poller:
             self._open.append(
                 _OpenRequest(servo_id, protocol, block, size, receiver, packet, bus.sent_by, due)
             )
+        # Keep quiet until every open request is answered, or the replies' time on the wire is over.
         while self._open and self._receive(due + TURNAROUND):
             pass
         self._deliver()
@@ -159,6 +169,7 @@ class Poller:
         return [request for request in self._open if now < self._expiry(request)]
 
     def _expiry(self, request: _OpenRequest) -> float:
+        """Give the time from which a request no longer counts as in flight."""
         # While replies keep coming, those behind them may only be waiting their turn.
         return max(request.reply_due, self._last_reply_at) + self._bus.latency
 
@@ -186,6 +197,7 @@ class Poller:
                     break
 
     def _deliver(self) -> None:
+        """Hand the replies that have been matched to their receivers."""
         arrived, self._arrived = self._arrived, []
         for request, reply in arrived:
             block = request.block

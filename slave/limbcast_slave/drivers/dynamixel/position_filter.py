@@ -1,4 +1,9 @@
-"""Drops position readings that cannot be true, before one becomes the start of a motion."""
+"""Drops position readings that cannot be true, before one becomes the start of a motion.
+
+A reading is believed if the shaft can have turned that far since the last one. Any other reading is
+rejected, unless the next one confirms it. Positions are in counts, the steps of the servo's sensor.
+The seam is the angle at which the count of a full-turn encoder wraps around to 0.
+"""
 
 import math
 from enum import Enum, auto
@@ -6,7 +11,7 @@ from enum import Enum, auto
 from limbcast_shared.devices.dynamixel import ServoModel
 
 JUMP_MARGIN = math.radians(20)
-"""A change between two readings that is believed, however close together they are."""
+"""A change (rad) between two readings that is always believed, however little time has passed."""
 TOP_SPEED_FACTOR = 2.0
 """How much faster than its no-load speed a shaft can be turned by its load or by a hand."""
 
@@ -31,7 +36,7 @@ class PositionFilter:
 
     Attributes:
         count: The last accepted position. Past the encoder's seam it lies outside the travel.
-        measured_at: The line's time (s) at which it was read.
+        measured_at: When it was read, in seconds on the serial line's clock.
         erratic: Whether too many readings have been rejected lately.
     """
 
@@ -40,6 +45,7 @@ class PositionFilter:
         self.measured_at = -math.inf
         self.erratic = False
         self._model = model
+        # The count and the time of the last reading, if it was rejected as too far away.
         self._rejected: tuple[int, float] | None = None
         self._doubt = 0
 
@@ -77,6 +83,7 @@ class PositionFilter:
         return self._reject((reading, asked_at))
 
     def _within_reach(self, counts: int, seconds: float) -> bool:
+        """Tell whether the shaft can turn by this many counts in this time."""
         reach = JUMP_MARGIN + TOP_SPEED_FACTOR * self._model.free_speed * seconds
         return abs(counts) * self._model.count_angle <= reach
 

@@ -1,4 +1,8 @@
-"""Shares one line's time among its servos: it decides who is asked next, and for what."""
+"""Shares one line's time among its servos: it decides who is asked next, and for what.
+
+A servo's position is read often. Its state (torque, goal and health) is a longer read, and is due
+less often. A sync read, which only Protocol 2.0 has, asks several servos with one request.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,9 +16,10 @@ from limbcast_slave.drivers.dynamixel.liveness import SILENT_MISSES
 from limbcast_slave.drivers.dynamixel.poller import PING, POSITION, Poller
 
 LONG_READ = 0.005
-"""Seconds. After a read that takes longer, positions get as much of the line's time."""
+"""Seconds. After a state read that takes longer, the next one waits for as long again, so that
+positions get at least half of a slow line's time."""
 RETRY_PERIOD = 0.015
-"""Seconds after which a repeated request is repeated again, even if its reply may yet come."""
+"""Seconds between retries to a servo that keeps missing requests, even if a reply may yet come."""
 
 _LAST_ASKED = attrgetter("liveness.last_asked")
 
@@ -37,13 +42,13 @@ class ReadScheduler:
         self, servos: Sequence[Actuator], bus: ServoBus, poller: Poller, absence: AbsenceDiagnosis
     ) -> None:
         self._servos, self._bus, self._poller, self._absence = servos, bus, poller, absence
-        self._long_read_due = -math.inf
+        self._state_reads_paused_until = -math.inf
 
     def step(self, deadline: float, overrun: bool) -> bool:
         """Send the most urgent request. Tell whether there was one that could be sent.
 
         Args:
-            deadline: The line's time (s) by which its reply should have crossed the wire.
+            deadline: When its reply should have crossed the wire, in seconds on the line's clock.
             overrun: Whether to send it even if it takes longer.
         """
         if not self._poller.has_room():
@@ -69,16 +74,20 @@ class ReadScheduler:
         if not overrun and self._bus.wire_free() + duration > deadline:
             return False
         if read.names is not POSITION and duration > LONG_READ:
-            self._long_read_due = self._bus.wire_free() + 2 * duration
+            self._state_reads_paused_until = self._bus.wire_free() + 2 * duration
         for servo in read.servos:
             if servo.liveness.unanswered:
+                # A servo that missed a request may have missed a torque-off too.
                 servo.repeat_torque_off()
             servo.liveness.note_request(now)
         self._poller.ask(model, read.names, {each.id: each.receive for each in read.servos}, delay)
         return True
 
     def _retry(self, now: float, in_flight: set[int]) -> _Read | None:
-        """Ask again only the likeliest to be dead, so that many dead servos starve no others."""
+        """Ask again the servo that has missed the most requests, but is not yet taken for dead.
+
+        Only that one is retried, so that many dead servos cannot use up the time of the others.
+        """
         undecided = [s for s in self._servos if 0 < s.liveness.unanswered < SILENT_MISSES]
         if not undecided:
             return None
@@ -93,7 +102,7 @@ class ReadScheduler:
 
     def _state_read(self, now: float) -> _Read | None:
         """Ask the servo whose state has been due for the longest."""
-        if now < self._long_read_due:
+        if now < self._state_reads_paused_until:
             return None
         due = [servo for servo in self._servos if servo.wants_state_read(now)]
         if not due:

@@ -1,4 +1,8 @@
-"""Converts between named register values and the bytes of one read or write."""
+"""Converts between named register values and the bytes of one read or write.
+
+A servo's registers lie at fixed addresses in its control table. One read or write covers one range
+of addresses, so a read of several registers also brings the bytes between them.
+"""
 
 import struct
 from collections.abc import Mapping, Sequence
@@ -34,6 +38,7 @@ class RegisterBlock:
         self._is_gapless = all(a.end == b.address for a, b in pairwise(self._registers.values()))
         self._names = sorted(names, key=lambda name: model.registers[name].address)
         start = end = model.registers[self._names[0]].address
+        # Build a little-endian `struct` format, which skips the gaps with pad bytes ("x").
         layout = "<"
         for register in (model.registers[name] for name in self._names):
             code = _UNSIGNED_CODES[register.size]

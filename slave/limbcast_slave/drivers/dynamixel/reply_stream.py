@@ -1,4 +1,9 @@
-"""Finds the servos' replies in bytes that arrive in any pieces, among noise and echoes."""
+"""Finds the servos' replies in bytes that arrive in any pieces, among noise and echoes.
+
+The stream is searched for FF FF, with which every packet starts. A candidate counts as a reply if
+its checksum is right and its servo has been asked something. Otherwise the search goes on from the
+next byte. An echo is the host's own request, which some adapters receive as they send it.
+"""
 
 from collections.abc import Set
 
@@ -19,12 +24,13 @@ class ReplyStream:
         """`pipelined` says that other packets may follow a reply closely."""
         self._pipelined = pipelined
         self._unfinished = b""
-        self._doubted: dict[int, bytes] = {}  # The last reply of each servo that was dropped.
+        # By servo id: its last reply that seemed to hold a second header (see `_is_whole`).
+        self._doubted: dict[int, bytes] = {}
 
     def feed(
         self, data: bytes, expected: Set[tuple[int, int]]
     ) -> list[tuple[int, bytes, StatusPacket]]:
-        """Give the protocol, the bytes and the contents of each sound reply that is complete.
+        """Give the protocol, the bytes and the contents of each valid reply that is complete.
 
         A reply that was cut off does not hold up the ones behind it.
 
@@ -34,7 +40,7 @@ class ReplyStream:
         """
         data = self._unfinished + data
         replies = []
-        keep_from = None
+        keep_from = None  # The start of the first packet that more bytes may complete.
         start = data.find(_START)
         end_of_last = 0
         while start >= 0:
@@ -64,8 +70,9 @@ class ReplyStream:
     def _is_whole(self, packet: bytes, servo_id: int, expected: Set[tuple[int, int]]) -> bool:
         """Tell a Protocol 1.0 reply from one that was cut off and filled up by the next packet.
 
-        The one-byte checksum would let one in 256 of those pass. They hold a second header. But
-        registers may hold what looks like one too, so such a reply is believed when it repeats.
+        The one-byte checksum would let one in 256 of such spliced packets pass. What gives them
+        away is the next packet's header (FF FF and an id) inside them. But register values can look
+        like a header too, so a packet is believed after all if the same bytes come a second time.
         """
         if not self._pipelined or packet.find(_START, len(_START)) < 0:
             return True

@@ -1,4 +1,13 @@
-"""Decides from which positions a servo may be given torque without turning its joint."""
+"""Decides from which positions a servo may be given torque without turning its joint.
+
+A servo that is switched on outside the goals that it accepts jumps to the nearest one, and near its
+encoder's seam it may go a whole turn. The terms are:
+
+- Count: one step of the servo's position sensor.
+- Seam: the angle at which the count of a full-turn encoder wraps around.
+- Position Limits: the servo's settings for the lowest and highest goal that it accepts.
+- Homing Offset: a setting that the servo adds to its encoder's count.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +18,7 @@ from limbcast_slave.drivers.joint_servo import JointServo
 LIMP_SLACK = math.radians(2)
 """How far outside its Position Limits a limp servo may stand. Torque-on pulls it in that far."""
 HOLDING_SLACK = math.radians(10)
-"""The same for a servo that is holding, which its load pulls away from its goal."""
+"""How far outside them a holding servo may stand, as its load pulls it away from its goal."""
 OFFSET_SLACK = math.radians(30)
 """How far outside its joint's limits a servo may read before its Homing Offset is blamed."""
 
@@ -21,15 +30,18 @@ def homing_offset(settings: Mapping[str, int]) -> int:
 
 
 def is_holding(state: Mapping[str, int]) -> bool:
-    """Tell from a servo's registers whether it is driving its shaft."""
+    """Tell from a servo's registers whether it is driving its shaft.
+
+    Some models shut down after an alarm by setting their Torque Limit to 0.
+    """
     return bool(state["torque_enable"]) and state.get("torque_limit") != 0
 
 
 class SafeRange:
-    """The positions from which one servo can take up its joint without turning it.
+    """The positions from which one servo can be switched on without turning its joint.
 
-    The seam is where the count of a full-turn encoder wraps around. A servo never drives across it
-    the short way. An X servo folds its count back into one turn when its torque comes on.
+    A servo never drives across the seam, even if that is the short way. A limp servo of the X
+    series counts on past the seam, and wraps its count back into one turn when its torque comes on.
     """
 
     def __init__(self, model: ServoModel, place: JointServo, settings: Mapping[str, int]) -> None:
@@ -53,6 +65,7 @@ class SafeRange:
             holding: Whether its torque is on already.
         """
         model = self._model
+        # A sensor that covers only 300° has no `counts_per_turn`.
         if model.counts_per_turn is None and not holding and not 0 < count < model.max_count:
             return (
                 "is at the end of its travel or in the 60° beyond it, where it has no valid "
@@ -67,9 +80,12 @@ class SafeRange:
         if outside_joint <= 0:
             return None
         if model.counts_per_turn is not None:
-            # From here the servo would go to the joint's range the long way, through the mechanism.
-            other_way = model.counts_per_turn - (self._joint_high - self._joint_low) - outside_joint
-            if other_way < outside_joint:
+            # If the joint's range is nearer across the seam, the servo would go to it the long way,
+            # through the mechanism.
+            counts_across_seam = (
+                model.counts_per_turn - (self._joint_high - self._joint_low) - outside_joint
+            )
+            if counts_across_seam < outside_joint:
                 return (
                     "stands beyond the joint's limits and past its encoder's seam, from where it "
                     "would go the long way round: turn the joint back by hand"
@@ -93,6 +109,7 @@ class SafeRange:
         )
 
     def _outside(self, counts: int, what: str) -> str:
+        """Word the problem of a servo that is `counts` outside the range that `what` names."""
         if self._offset:
             return (
                 f"reads {self._degrees(counts)} outside {what}, with a Homing Offset of "

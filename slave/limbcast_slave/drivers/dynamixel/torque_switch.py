@@ -1,7 +1,12 @@
 """Switches one servo's torque on and off, step by step, and reads each step back.
 
 The order of the steps keeps a servo from jumping to an old goal: its torque comes on only after it
-has confirmed a goal at its present position.
+has confirmed a goal at its present position. `TorqueState` lists the steps in their order. No write
+is acknowledged, so a step is confirmed by a later read of the servo's registers.
+
+Positions are in counts, the steps of the servo's sensor. A limp servo of the X series counts on
+past a whole turn, and "folds" its count back into one turn when its torque comes on. Its goal is
+then a full turn away, so such a torque-on is taken back.
 """
 
 import math
@@ -14,9 +19,9 @@ from limbcast_slave.drivers.dynamixel.register_writer import RegisterWriter
 from limbcast_slave.drivers.dynamixel.safe_range import is_holding
 
 WRITE_TRIES = 12
-"""Answers that must show a write undone before that is a fault. Lost replies do not count."""
+"""A step fails once more replies than this show that it did not take. Lost replies do not count."""
 WRITE_TIME = 0.5
-"""Seconds for which a write is repeated at least."""
+"""Seconds for which a step is tried at least, however many tries that makes."""
 REPEAT_PAUSE = 0.015
 """Seconds between a write that had to be repeated and the next look at it."""
 START_TOLERANCE = math.radians(5)
@@ -55,12 +60,14 @@ _PENDING = (
 
 
 class TorqueSwitch:
-    """Writes without waiting. Each `review` confirms a step, or repeats what did not take.
+    """The state machine for one servo's torque.
+
+    It never waits for the servo. Each `review` confirms a step, or repeats what did not take.
 
     Attributes:
         state: The present step.
         goal: The last goal (counts).
-        check_due: The line's time (s) from which `review` should be given a new reading.
+        check_due: From when `review` wants a new reading, in seconds on the serial line's clock.
     """
 
     def __init__(
@@ -77,10 +84,11 @@ class TorqueSwitch:
         self._model, self._writer, self._now, self._report = model, writer, now, report
         self._tries = 0
         self._entered_at = self._last_write_at = -math.inf
+        # How the servo was found in the step `CHECKING`.
         self._was_limp = self._had_speed_limit = False
-        self._has_been_written = False
+        self._has_been_written = False  # Whether this switch has ever written to the servo.
         self._found_holding = False  # Whether it holds with a torque that somebody else gave it.
-        self._goal_at_shaft, self._shaft_read_at = 0, -math.inf
+        self._goal_at_shaft, self._shaft_read_at = 0, -math.inf  # See `note_shaft`.
 
     @property
     def pending(self) -> bool:
@@ -102,7 +110,7 @@ class TorqueSwitch:
         self._enter(TorqueState.CHECKING, check_due=self._now())
 
     def write_first_goal(self) -> None:
-        """Go on from `CHECKED`. On an AX this switches the torque on already."""
+        """Go on from `CHECKED`, by writing the goal. That alone switches an AX servo on."""
         self._enter(TorqueState.GOAL_WRITTEN, check_due=self._now())
         if self._was_limp:
             if self._now() - self._shaft_read_at > FRESH_READING:
@@ -169,6 +177,7 @@ class TorqueSwitch:
         self._found_holding = is_holding(state) and not self._has_been_written
 
     def _review_check(self, state: Mapping[str, int], count: int | None) -> None:
+        """Note how the servo was found, and pass `CHECKING` once its position is believed."""
         self._was_limp = not is_holding(state)
         self._had_speed_limit = state["moving_speed"] != 0
         if count is None:
@@ -189,7 +198,8 @@ class TorqueSwitch:
         if self._was_limp and self._has_folded(state):
             self.abort(diagnostics.MOVED)
         elif state["moving_speed"] == 0 and (is_enabling or self._had_speed_limit):
-            # Only a restart takes a speed limit away. Without one before, it may be a lost write.
+            # Only a restart sets the speed limit back to 0. But if the servo has never shown a
+            # limit, a 0 may just mean that the write was lost.
             self.give_up(diagnostics.BROWNED_OUT)
         elif is_enabling and has_goal and self._writer.has_torque(state):
             self._enter(TorqueState.HOLDING)
@@ -208,6 +218,7 @@ class TorqueSwitch:
             self._writer.enable_torque()
         else:
             self._count_try()
+            # The goal did not arrive, or the limp shaft is not known to be at it. Write it again.
             if not is_limp:
                 self._writer.write_goal(self.goal)
             elif count is not None:
@@ -244,6 +255,7 @@ class TorqueSwitch:
             self._has_been_written, self._found_holding = True, False
 
     def _count_try(self) -> None:
+        """Count one more try of the present step, and ask for a reading after a short pause."""
         self._tries += 1
         self._last_write_at = self._now()
         self.check_due = self._last_write_at + REPEAT_PAUSE

@@ -1,4 +1,13 @@
-"""The driver for one Katana. It sends no target unless it has homed the arm itself."""
+"""The driver for one Katana arm. It sends no target unless it has homed the arm itself.
+
+The arm's encoders are incremental: their counts say where the joints are only after homing, which
+drives each joint to a mechanical stop. The arm is then "calibrated". A motor can be sent a target,
+be frozen (it holds where it is), or be switched off. It reports a "crash" when it is too far from
+where it should be, as after a collision. The K200 and the Katana 300 are the two supported models.
+
+All talk with the arm happens in one generator, `_main_loop`. It yields when a tick's time is up,
+and the next `read` resumes it. Times are seconds on the serial line's clock.
+"""
 
 import logging
 import math
@@ -24,10 +33,11 @@ from limbcast_slave.drivers.katana.parameters import configure
 
 log = logging.getLogger(__name__)
 
-_SLIPPED_COUNTS = 600  # Beyond a stop by this much, the calibration cannot be right.
-_STALE_SECONDS = 0.3  # A little more than a K200's slowest round without a retry.
+_SLIPPED_COUNTS = 600  # A count this far beyond a stop shows that the calibration is wrong.
+# Older positions are stale. This is a little more than a K200's slowest round without a retry.
+_STALE_SECONDS = 0.3
 _SLOW_PERIOD = 0.3  # Seconds between two readings of a load, or of idle fingers' sensors.
-_CRASH_REPORT_SECONDS = 1.0
+_CRASH_REPORT_SECONDS = 1.0  # For how long a crash is reported, although a freeze clears it.
 _CLOSE_SECONDS = 0.5  # `close` spends at most this on stopping the motors.
 
 
@@ -89,11 +99,12 @@ class KatanaDriver:
 
         self._counts: dict[int, int] = {}  # As read at the start of the round, and checked.
         self._counted_at = -math.inf
-        self._measured_at = -math.inf  # Earlier than that if a goal was still unsent then.
-        self._counts_outdated = False  # They are from before a freeze or a switching off.
-        self._loads: dict[int, float] = {}
-        self._load_turns = cycle(self._limb.servos)
-        self._slow_due = -math.inf
+        # The same as `_counted_at`, or the time of the oldest goal that was still unsent then.
+        self._measured_at = -math.inf
+        self._counts_outdated = False  # Whether `_counts` predate a freeze or a switching off.
+        self._loads: dict[int, float] = {}  # By motor: its drive (PWM), from -1 to 1.
+        self._load_turns = cycle(self._limb.servos)  # The motors take turns to have theirs read.
+        self._slow_readings_due_at = -math.inf
         self._loop = self._main_loop()
 
     def read(self, budget: float) -> Mapping[str, Reading]:
@@ -107,7 +118,8 @@ class KatanaDriver:
             for servo in limb.servos:
                 target = self._board.target(servo.id)
                 if gripper is not None and servo.id == gripper.motor and gripper.frozen:
-                    target = self._counts[servo.id]  # They ran on until the freeze arrived.
+                    # The fingers ran on until the freeze arrived, so their count is what they hold.
+                    target = self._counts[servo.id]
                 held_goals.append(None if target is None else angle_of(servo, target))
         fault, fault_joint = self._fault()
         reading = Reading(
@@ -188,6 +200,7 @@ class KatanaDriver:
         return self._calibration is Calibration.HOMING
 
     def _is_behind(self) -> bool:
+        """Tell whether the reading is stale: its positions are old, or a command is unsent."""
         return (
             self._pending_halt is not None
             or self._motion is _Motion.STARTING
@@ -212,6 +225,7 @@ class KatanaDriver:
         """Talk to the arm for as long as the driver lives, doing whatever is most urgent."""
         while True:
             try:
+                # `C` is the motor command. It can be sent only once the link knows its size.
                 if self._pending_halt is not None and self._link.has_command(b"C"):
                     yield from self._send_halt()
                 if not self._is_configured:
@@ -293,14 +307,14 @@ class KatanaDriver:
         for motor in self._motors:
             if self._pending_halt is None and motor in self._goals:
                 yield from self._send_goal(motor)
-        slow_readings_due = self._line.now() >= self._slow_due
+        slow_readings_due = self._line.now() >= self._slow_readings_due_at
         if self._pending_halt is None:
             yield from self._check_statuses(read_sensors=slow_readings_due)
         if self._pending_halt is None and slow_readings_due:
             servo = next(self._load_turns)
             state = yield from self._board.state(servo.id)
             self._loads[servo.id] = min(max(servo.direction * state.pwm / FULL_PWM, -1.0), 1.0)
-            self._slow_due = self._line.now() + _SLOW_PERIOD
+            self._slow_readings_due_at = self._line.now() + _SLOW_PERIOD
 
     def _read_positions(self) -> Resumable[None]:
         counts = yield from self._board.positions()
@@ -331,10 +345,12 @@ class KatanaDriver:
 
     def _check_statuses(self, *, read_sensors: bool) -> Resumable[None]:
         """Stop the arm if a motor has crashed, and the fingers if they have met an object."""
-        confirmed = not self._unsent_since  # Every motor has acknowledged its target.
+        # This is true if every motor has acknowledged its target before the statuses are read.
+        confirmed = not self._unsent_since
         crashed = yield from self._board.crashed(self._motors)
         crashed = [motor for motor in crashed if self._board.is_powered(motor)]
         gripper = self._gripper
+        # A crash of the fingers alone may only mean that they have met an object.
         if gripper is not None and self._pending_halt is None and crashed in ([], [gripper.motor]):
             sensors_due = crashed or gripper.moving or read_sensors
             if sensors_due and (yield from gripper.sense(crashed=bool(crashed))):

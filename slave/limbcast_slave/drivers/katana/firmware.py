@@ -1,4 +1,9 @@
-"""Finds out which firmware a Katana runs, and the encoder scale that follows from it."""
+"""Finds out which firmware a Katana runs, and the encoder scale that follows from it.
+
+The arm has a master board, which talks to the host, and a board for each motor. Each has its own
+firmware. An encoder's scale is its counts per turn of the joint. The elbow of a Katana 300 has one
+of two scales, depending on the firmware of its motor board.
+"""
 
 import logging
 import math
@@ -22,7 +27,7 @@ from limbcast_slave.drivers.katana.master_board import MasterBoard, MotorBoardEr
 log = logging.getLogger(__name__)
 
 _FEW_ATTEMPTS = 2  # For a query that decides little, so that silence does not delay the start.
-_CURRENT_CONTROLLER = 1  # The type that such a motor board reports.
+_CURRENT_CONTROLLER = 1  # The type that a motor board reports if it controls the motor's current.
 
 
 class MotorFirmware(NamedTuple):
@@ -31,13 +36,13 @@ class MotorFirmware(NamedTuple):
     major_version: int | None
     """None if it does not say."""
     controls_current: bool
-    """Such a board has no PWM limits."""
+    """Whether it controls the motor's current. Such a board has no PWM limits."""
 
 
 def read_identity(link: KatanaLink) -> Resumable[str]:
     """Give the master board's name and version for the log, as far as it tells them."""
     name, version = "a Katana", "unknown"
-    with suppress(NoAnswer):
+    with suppress(NoAnswer):  # The command `B` gives the version and the revision.
         version = ".".join(map(str, (yield from link.ask(b"B", attempts=_FEW_ATTEMPTS))))
     with suppress(NoAnswer):
         text = yield from link.ask(IDENTITY, attempts=_FEW_ATTEMPTS)
@@ -74,16 +79,17 @@ def with_firmware_scales(limb: Limb, firmware: dict[int, MotorFirmware]) -> Limb
 
 
 def _with_scale(place: JointServo, firmware: MotorFirmware) -> Servo:
+    """Give the servo with its firmware's scale, or unchanged if the robot file's is to stay."""
     limb, joint, servo = place
-    written = motor_settings(servo).counts_per_turn
+    file_scale = motor_settings(servo).counts_per_turn
     scale = ELBOW_COUNTS_PER_TURN.get(firmware.major_version or 0)
-    if not _scale_depends_on_firmware(servo) or scale == written:
+    if not _scale_depends_on_firmware(servo) or scale == file_scale:
         return servo
     if scale is None:
         log.warning(
             "%s %s reports no known firmware version, so the robot file's %d counts per turn "
             "are used: check its angle after homing",
-            *(limb.name, joint.name, written),
+            *(limb.name, joint.name, file_scale),
         )
         return servo
     scaled = _rescaled(servo, scale)

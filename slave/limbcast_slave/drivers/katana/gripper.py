@@ -1,4 +1,10 @@
-"""Operates a Katana's fingers, which stop closing when they meet an object and then keep it."""
+"""Operates a Katana's fingers, which stop closing when they meet an object and then keep it.
+
+Fingers with force sensors feel the object. Fingers without them notice it only when their motor
+reports a "crash", which means that it cannot follow its target. Positions are in encoder counts. To
+freeze a motor is to have it hold where it is. Methods that talk to the arm are generators (see
+`link.py`).
+"""
 
 from limbcast_shared.devices.katana.protocol import FORCE_SENSORS, FULL_PWM, MotorCommand
 from limbcast_shared.devices.katana.settings import count_of
@@ -7,8 +13,10 @@ from limbcast_slave.drivers.katana.link import Resumable
 from limbcast_slave.drivers.katana.master_board import MasterBoard
 
 HOLDING_FORCE = 40
-"""Of 255, on any of the fingers' force sensors. Chosen: no source gives a figure."""
-_PRESSING_PWM = FULL_PWM // 4  # Fingers that stand still with this drive are pressing. Chosen.
+"""The reading (0 to 255) of any force sensor from which the fingers hold something. The value is
+our own choice, as no source gives a figure."""
+# Fingers that stand still with at least this drive are pressing on something. It is our own choice.
+_PRESSING_PWM = FULL_PWM // 4
 _ARRIVED_COUNTS = 100  # Fingers that are this close to their target are there.
 
 
@@ -17,7 +25,7 @@ class KatanaGripper:
 
     Attributes:
         motor: The number of the fingers' motor.
-        sensors: The sixteen readings, or None without a sensor board.
+        sensors: The readings of the fingers' sixteen sensors, or None without a sensor board.
         frozen: Whether the fingers were last told to hold where they are.
     """
 
@@ -69,8 +77,9 @@ class KatanaGripper:
         """
         state = yield from self._board.state(self.motor)
         pressing = state.velocity == 0 and self._closing_direction * state.pwm >= _PRESSING_PWM
-        stopped = self.frozen or (pressing and self.sensors is None)
-        if state.crashed or not stopped:
+        needs_no_freeze = self.frozen or (pressing and self.sensors is None)
+        # A motor that has crashed is frozen in any case, as that clears the crash.
+        if state.crashed or not needs_no_freeze:
             yield from self.command(MotorCommand.FREEZE, state.position)
 
     def sense(self, *, crashed: bool) -> Resumable[bool]:

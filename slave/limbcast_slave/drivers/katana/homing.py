@@ -1,7 +1,16 @@
-"""Finds a Katana's mechanical stops, which it can only sense as standstill.
+"""Homes a Katana: finds its mechanical stops, so that its encoder counts give the joint angles.
 
-A standstill counts as the stop only if no motor reports a crash, if a second approach ends at
-the same count, and if it is not short of where an earlier homing found the stop.
+The arm can sense a stop only as a standstill. For each joint in turn:
+
+1. Drive the motor slowly toward its stop, until it stands still.
+2. Set its counter to the count that the robot file gives for that stop.
+3. Back off, and approach the stop again.
+4. Move to the rest pose.
+
+A standstill counts as the stop only if no motor reports a crash, if the second approach ends at the
+same count, and if it is not short of where an earlier homing found the stop. A motor reports a
+crash when it is more than the crash limit away from where it should be. The functions here are
+generators, which pause at the end of each tick (see `link.py`).
 """
 
 import math
@@ -21,19 +30,20 @@ from limbcast_slave.drivers.katana.parameters import (
     set_working_speed,
 )
 
-# The target is never further ahead of the motor. That is all that it moves if this process dies,
-# and it is less than the crash limit, so pushing against the stop is no crash.
+# The target is never more than this ahead of the motor. So the motor moves no further if this
+# process dies. It is less than the crash limit, so pushing against the stop is no crash.
 _LEAD_COUNTS = CRASH_LIMIT_COUNTS - 100
 _PUSHING_COUNTS = 400  # A motor that is this far from its target is pushing.
-_STILL_COUNTS, _STILL_SECONDS = 15, 0.4  # One that moves less in this time is standing.
+_STILL_COUNTS, _STILL_SECONDS = 15, 0.4  # A motor that moves less in this time stands still.
 _TOLERANCE_COUNTS = 100  # Two counts this close are the same place, as in the maker's library.
-_BACK_OFF_COUNTS = 600  # Between the two approaches.
+_BACK_OFF_COUNTS = 600  # How far the motor backs off between the two approaches.
 _OVERTRAVEL_COUNTS = 1200  # How far the search goes beyond where the stop must be.
-_TIME_FACTOR, _SPARE_SECONDS = 3, 5.0  # A move may take this much longer than expected.
+# A move times out after this many times its expected duration, plus these seconds.
+_TIME_FACTOR, _SPARE_SECONDS = 3, 5.0
 
 
 class HomingError(LimbcastError):
-    """A motor was not homed, although the line is well. The text follows the arm's name."""
+    """A motor was not homed, although the line works. The text continues "the Katana ..."."""
 
 
 class _Outcome(Enum):
@@ -93,8 +103,8 @@ class _JointHoming:
                     f"{name}: clear its way, or else switch the arm off and on"
                 )
             return
-        # Counting from the far stop, the search ends in range wherever it begins.
-        # So the counter cannot wrap around.
+        # The motor's position is unknown, so set its counter as if it were at the far stop. The
+        # search then ends within range wherever it begins, and the 16-bit counter cannot wrap.
         yield from self._board.set_actual(self._motor, self._far_stop)
         if (yield from self._move(self._search_end)) == _Outcome.ARRIVED:
             raise HomingError(f"found no stop for {name}: check `stops` in the robot file")
@@ -117,10 +127,13 @@ class _JointHoming:
         return self._direction * (self._stop - self._board.counts[self._motor])
 
     def _move(self, end: int) -> Resumable[_Outcome]:
-        """Lead the motor toward the count `end`. If it is blocked, it is left frozen."""
+        """Move the motor toward the count `end`, by a target that keeps just ahead of it.
+
+        If the motor is blocked, it is left frozen.
+        """
         board, now = self._board, self._board.link.line.now
         speed = min(HOMING_SPEED / TICK_SECONDS, self._joint.speed * counts_per_radian(self._servo))
-        target = still_at = float(board.counts[self._motor])
+        target = still_count = float(board.counts[self._motor])
         started = still_since = stepped_at = now()
         allowed_seconds = _TIME_FACTOR * abs(end - target) / speed + _SPARE_SECONDS
         was_pushing = False
@@ -132,14 +145,14 @@ class _JointHoming:
                 return _Outcome.ARRIVED
             # The motor has confirmed `target`, so a slow line cannot pass for a standstill.
             pushing = abs(target - count) >= min(_PUSHING_COUNTS, abs(end - count))
-            if not (pushing and was_pushing) or abs(count - still_at) > _STILL_COUNTS:
-                still_at, still_since = count, board.counted_at
+            if not (pushing and was_pushing) or abs(count - still_count) > _STILL_COUNTS:
+                still_count, still_since = count, board.counted_at
             elif board.counted_at - still_since > _STILL_SECONDS:
                 yield from board.command(self._motor, MotorCommand.FREEZE, count)
                 return _Outcome.BLOCKED
             was_pushing = pushing
-            stride, stepped_at = speed * (now() - stepped_at), now()
-            target = min(max(end, target - stride), target + stride)
+            max_step, stepped_at = speed * (now() - stepped_at), now()
+            target = min(max(end, target - max_step), target + max_step)
             target = min(max(target, count - _LEAD_COUNTS), count + _LEAD_COUNTS)
             yield from board.command(self._motor, MotorCommand.ON, round(target))
             yield

@@ -5,6 +5,11 @@ whenever the tick's time is up and goes on in the next tick. Callers run it with
 
 A reply has no start byte and no length. The link learns the size of every reply from the arm's own
 table of commands, and recognises a reply by its first byte and its CRC.
+
+A request's first byte is its opcode, a letter. Three opcodes are the link's own: `ECHO` has a reply
+without data, `TABLE` gives the table of commands, and `IDENTITY` gives the arm's name. The arm also
+sends that name unasked when it is switched on or reset. This "banner" shows that its encoder counts
+are lost.
 """
 
 import math
@@ -26,21 +31,22 @@ Resumable = Generator[None, None, T]
 
 ECHO, TABLE, IDENTITY = b"Z", b"X", b"Y"
 ATTEMPTS = 8
-"""How often a request may fail, and how many exchanges in a row."""
+"""How often one request may fail. This many failed exchanges in a row also mean a dead line."""
 
-_SHORT_TIMEOUT_FAILURES = 4  # After so many failures in a row, replies get their full time.
-_MAX_RECOVERIES = 30  # Of one request, counting the failures of echo and guard too.
+_SHORT_TIMEOUT_FAILURES = 4  # After this many failures in a row, replies get their full time.
+# The most failures during one `ask`, counting those of its echoes and its `guard` too.
+_MAX_RECOVERIES = 30
 _JITTER = 0.04  # Seconds by which a reply may be slower than the quickest of its kind.
 _TIMEOUT = 0.12  # Seconds that any reply may take.
 _BYTE_TIMEOUT = 0.005  # Seconds more for each byte, as a K200 leaves gaps between its bytes.
 _RECORD_SIZE = 6  # Bytes for each command in the table.
-_MAX_TABLE_SIZE = 1 + 40 * _RECORD_SIZE
-_READ_SIZE = 512
+_MAX_TABLE_SIZE = 1 + 40 * _RECORD_SIZE  # The reply's first byte, and up to 40 commands.
+_READ_SIZE = 512  # The most bytes that are taken from the line at once.
 _BANNER_WORDS = (b"Katana", b"Neuronics", b"Revision")  # Any one will do, as bytes get lost.
 
 
 class CountsLost(LimbcastError):
-    """The arm's encoder counts can no longer be trusted. The text follows the arm's name."""
+    """The arm's encoder counts can no longer be trusted. The text continues "the Katana ..."."""
 
 
 class NoAnswer(CountsLost):
@@ -59,7 +65,7 @@ class CommandSizes(NamedTuple):
 
 
 class KatanaLink:
-    """The host's end of the line. All times are the line's, in seconds.
+    """The host's end of the line. Times are seconds on the line's clock.
 
     Attributes:
         deadline: When the present tick's time is up.
@@ -80,7 +86,7 @@ class KatanaLink:
         self._quickest: dict[int, float] = {}  # By opcode: the seconds of its quickest exchange.
         self._failures_in_a_row = 0
         self._discarded = b""  # The last bytes that were thrown away.
-        self._surplus = b""  # What came behind the last reply.
+        self._surplus = b""  # The bytes that came after the end of the last reply.
 
     def has_command(self, opcode: bytes) -> bool:
         """Tell whether the arm's table lists a command."""
@@ -106,18 +112,19 @@ class KatanaLink:
 
         Args:
             payload: The opcode and its data.
-            guard: Runs before each attempt while the arm `may_have_restarted`.
+            guard: A check that runs before each attempt while the arm `may_have_restarted`. It
+                raises `CountsLost` if the request is no longer safe.
             attempts: How often the request itself may fail.
 
         Raises:
-            NoAnswer: It failed that often, although the arm echoes.
+            NoAnswer: The request failed that often, although the arm answers `ECHO`.
             CountsLost: The line is dead, or the arm has restarted.
         """
         failures = 0
         for _ in range(_MAX_RECOVERIES):
             try:
                 if self.may_have_late_replies:
-                    # The line keeps its order, so nothing old can come after an echo.
+                    # Replies come in order, so no old reply can follow the reply to an `ECHO`.
                     yield from self.exchange(ECHO)
                     self.may_have_late_replies = False
                 if guard is not None and self.may_have_restarted:
@@ -154,6 +161,7 @@ class KatanaLink:
         return (yield from self._await_reply(payload))
 
     def _await_reply(self, payload: bytes) -> Resumable[bytes]:
+        """Collect bytes until they hold the reply to the request just sent, and give its data."""
         opcode, line, received = payload[0], self.line, b""
         size = self.sizes[opcode].reply
         give_up_at = line.now() + self._timeout(opcode, received)
@@ -166,18 +174,21 @@ class KatanaLink:
                 start, end = found
                 self._discard(received[:start])
                 if with_crc(ECHO.lower()) in received[:start]:
-                    # Statuses and positions look alike, so an old reply must not slip through.
+                    # A late reply to an `ECHO` came first, so this reply may be an old one too.
+                    # That must not slip through, as statuses and positions look alike.
                     raise _ExchangeFailed("a late reply")
                 seconds = line.now() - self.asked_at
                 self._quickest[opcode] = min(seconds, self._quickest.get(opcode, math.inf))
                 self._failures_in_a_row = 0
+                # Stray bytes before the reply may be the remains of a banner.
                 self.may_have_restarted |= start > 0
                 self._surplus = received[end:]
-                return received[start + 1 : end - 2]
+                return received[start + 1 : end - 2]  # Without the first byte and the CRC.
             # While bytes still come, the reply gets a little longer.
             is_late = line.now() >= give_up_at + (_TIMEOUT if data else 0.0)
             if received == ERROR_REPLY or is_late or len(received) > 2 * _READ_SIZE:
-                # A broken identity reads like the banner, but is asked for before any homing.
+                # A damaged reply to `IDENTITY` would be mistaken for the banner, so it is not
+                # searched. No restart is missed by that, as it is asked for before any homing.
                 self._discard(b"" if payload == IDENTITY else received)
                 raise _ExchangeFailed(_describe_failure(received, size + 2))
             if not data and line.now() >= self.deadline:
@@ -195,7 +206,7 @@ class KatanaLink:
         return min(self._quickest.get(opcode, math.inf) + _JITTER, longest)
 
     def _discard(self, data: bytes) -> None:
-        """Throw bytes away, unless they are the banner of an arm that has just started."""
+        """Throw bytes away, but raise `CountsLost` if they are part of the banner."""
         seen = self._discarded + data
         self._discarded = seen[-max(map(len, _BANNER_WORDS)) :]
         if any(word in seen for word in _BANNER_WORDS):

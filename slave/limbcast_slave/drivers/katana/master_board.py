@@ -1,4 +1,15 @@
-"""The commands of a Katana's master board, and the watch on whether its counts are still true."""
+"""Sends the commands of a Katana's master board, and notices when its encoder counts are lost.
+
+The master board is the controller in the arm that talks to the host and to each motor's own board.
+It has nothing to do with limbcast's master. Its commands are letters:
+
+- `C` gives one motor a target, freezes it where it is, switches it off, or sets its counter.
+- `D` reads one motor's state.
+- `E` reads the gripper's sensors.
+- `N` reads the statuses, or the positions, of all motors.
+
+Methods that talk to the arm are generators, which pause at the end of each tick (see `link.py`).
+"""
 
 import math
 import struct
@@ -15,7 +26,8 @@ from limbcast_slave.drivers.katana.link import ATTEMPTS, CountsLost, KatanaLink,
 
 _STATUSES, _POSITIONS = b"N\x01\x00", b"N\x03\x00"
 _CRASH_BIT = 32  # Of the known statuses, only `CRASHED` has it.
-_MAX_STRAY = 1000  # Counts that a driven motor cannot have gone beyond its place and its target.
+# Counts by which a powered motor may lie outside the range between its last count and its targets.
+_MAX_STRAY_COUNTS = 1000
 _NEAR_ZERO = 100  # After a restart, every count is smaller than this.
 
 
@@ -24,7 +36,11 @@ class MotorBoardError(CountsLost):
 
 
 class MotorState(NamedTuple):
-    """One motor's reply to `D`. The velocity is in the controller's own unit."""
+    """One motor's reply to `D`.
+
+    The position is in counts, and the velocity in the controller's own unit. `pwm` is the motor's
+    signed drive, at most `FULL_PWM`.
+    """
 
     status: int
     position: int
@@ -52,7 +68,8 @@ class MasterBoard:
         self.counts: dict[int, int] = {}
         self.counted_at = -math.inf
         self.homed: set[int] = set()
-        self._targets: dict[int, list[int]] = {}  # The last two, of motors that are not limp.
+        # By motor: its last two targets. A limp motor has no entry.
+        self._targets: dict[int, list[int]] = {}
         self._velocities: dict[int, float] = {}  # Counts per second, between the last two reads.
 
     def forget(self) -> None:
@@ -90,6 +107,7 @@ class MasterBoard:
         if not self.link.has_command(b"E"):
             return None
         data = yield from self.link.ask(bytes([*b"E", SENSOR_BOARD]))
+        # The first byte is the sensor board's number, or 0 if there is no such board.
         return data[1:] if len(data) == 17 and data[0] else None
 
     def command(self, motor: int, command: MotorCommand, count: int) -> Resumable[None]:
@@ -116,7 +134,8 @@ class MasterBoard:
         Raises:
             MotorBoardError: The reply has a zero in place of that number.
         """
-        # A motor that has restarted would take a target for a far-off place.
+        # A restart clears the counters, so a target would then send the motor to a wrong place.
+        # If there may have been one, the counts are checked before any `C` is sent.
         guard = self._recount if payload[:1] == b"C" else None
         data = yield from self.link.ask(payload, guard, attempts)
         # The maker's library only tests for zero, so a firmware need not echo `SET_ACTUAL`.
@@ -132,20 +151,26 @@ class MasterBoard:
         self._accept_counts((yield from self.link.exchange(_POSITIONS)))
 
     def _accept_counts(self, data: bytes) -> dict[int, int]:
-        """Accept counts that the motors can have reached.
+        """Store the counts of a reply, or raise `CountsLost` if no motion can explain them.
 
-        The banner can get lost, and one motor board can restart alone, so a restart must also
-        be told from the counts.
+        The arm announces a restart with a text, its banner. But that can get lost, and one motor
+        board can restart alone, so a restart must also be told from the counts.
         """
         counts = dict(enumerate(unpack(f">{MOTORS}h", data), 1))
         elapsed = self.link.asked_at - self.counted_at
-        cleared = max(map(abs, counts.values())) < _NEAR_ZERO
+        all_near_zero = max(map(abs, counts.values())) < _NEAR_ZERO
         for motor, before in self.counts.items():
             # A motor that has been told to turn round first has to brake.
             coasted = before + self._velocities.get(motor, 0.0) * elapsed
-            likely = [before, coasted, *self._targets.get(motor, [])]
-            jumped = not min(likely) - _MAX_STRAY < counts[motor] < max(likely) + _MAX_STRAY
-            if (cleared and abs(before) > _MAX_STRAY) or (jumped and self.is_powered(motor)):
+            plausible_counts = [before, coasted, *self._targets.get(motor, [])]
+            jumped = (
+                not min(plausible_counts) - _MAX_STRAY_COUNTS
+                < counts[motor]
+                < max(plausible_counts) + _MAX_STRAY_COUNTS
+            )
+            if (all_near_zero and abs(before) > _MAX_STRAY_COUNTS) or (
+                jumped and self.is_powered(motor)
+            ):
                 raise CountsLost(f"has probably been reset, as the count of motor {motor} jumped")
         if elapsed > 0:
             self._velocities = {m: (counts[m] - c) / elapsed for m, c in self.counts.items()}
@@ -163,5 +188,6 @@ def unpack(layout: str, data: bytes) -> tuple[int, ...]:
 
 
 def _check_valid(motor: int, status: int) -> None:
+    """Raise if a status says "data invalid". `SPLINE_ENDED` has that bit too, but is valid."""
     if status & MotorStatus.INVALID and status != MotorStatus.SPLINE_ENDED:
         raise MotorBoardError(f"gets no data from motor {motor}: check the arm's inner cables")

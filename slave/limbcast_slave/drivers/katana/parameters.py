@@ -3,6 +3,11 @@
 A Katana 300 takes them by the `S` command, and gets the values of the maker's library (KNI 4.3,
 model 5M180). A K200 has only `K` and `O`, whose layouts and units are not known for sure, so it
 gets just the limits that the robot file asks for, and each write is read back.
+
+The letters are opcodes of the arm's serial protocol. `K` writes a motor's gains, `O` its limits,
+and `V` reads either back. A tick here is the motor boards' period of 10 ms, not the slave's. PWM is
+a motor's drive. The functions are generators, which pause between the slave's ticks (see
+`link.py`).
 """
 
 import math
@@ -25,15 +30,16 @@ from limbcast_slave.drivers.katana.link import CountsLost, Resumable
 from limbcast_slave.drivers.katana.master_board import MasterBoard, unpack
 
 HOMING_SPEED = 25
-"""Counts per tick."""
+"""The speed of a motor during homing, in encoder counts per tick."""
 CRASH_LIMIT_COUNTS = 800
-"""A motor that is further from its setpoint reports a crash."""
+"""A motor that is further than this from its setpoint reports a crash."""
 
 _HOMING_ACCELERATION = 1  # Counts per tick².
 _MAX_ACCELERATION = 2  # The most that a Katana 300 takes.
-_SPEED_HEADROOM = 1.25  # Over the joint's speed limit, so that a motor can catch up. Chosen.
+# A motor's speed limit is this many times its joint's, so that it can catch up. Our own choice.
+_SPEED_HEADROOM = 1.25
 _POSITION_GAIN, _INTEGRAL_GAIN = 2, 100
-_SPEED_GAINS = {1: 15, 2: 7, 3: 15}  # Of tower, shoulder and elbow.
+_SPEED_GAINS = {1: 15, 2: 7, 3: 15}  # By motor number: tower (base), shoulder and elbow.
 _WRIST_SPEED_GAIN, _GRIPPER_SPEED_GAIN = 2, 7
 _CRASH_DETECTION_ON = b"A\x00\x01"
 
@@ -79,6 +85,7 @@ def set_working_speed(board: MasterBoard, joint: Joint, servo: Servo) -> Resumab
 def _set(
     board: MasterBoard, servo: Servo, parameter: MotorParameter, *values: int
 ) -> Resumable[None]:
+    """Write one parameter of a Katana 300's motor, from up to three bytes."""
     payload = bytes([*b"S", servo.id, parameter]) + bytes(values).ljust(3, b"\0")
     yield from board.link.ask(payload)  # The maker does not say what its reply holds.
 
@@ -111,6 +118,7 @@ def _set_k200_limits(board: MasterBoard, servo: Servo) -> Resumable[None]:
     motor, pwm, speed = servo.id, motor_settings(servo).max_pwm, motor_settings(servo).max_speed
     if pwm is not None:
         pwm = min(pwm, FULL_PWM)  # These boards clamp anything higher.
+        # The block has nine bytes: the PWM limit for each direction, and then the gains.
         gains = bytes([pwm, pwm]) + (yield from _read(board, motor, MotorQuery.GAINS))[2:9]
         yield from board.ask_motor(motor, bytes([*b"K", motor]) + gains)
         if (yield from _read(board, motor, MotorQuery.GAINS))[:9] != gains:
@@ -119,6 +127,7 @@ def _set_k200_limits(board: MasterBoard, servo: Servo) -> Resumable[None]:
         old = yield from _read(board, motor, MotorQuery.LIMITS)
         acceleration, max_current = old[0], old[8]
         speeds = struct.pack(">HH", speed, speed)
+        # Acceleration, deceleration, two unused bytes, a speed for each direction, 0, current.
         limits = bytes([acceleration, acceleration, 0, 0, *speeds, 0, max_current])
         yield from board.ask_motor(motor, bytes([*b"O", motor]) + limits)
         if (yield from _read(board, motor, MotorQuery.LIMITS))[4:8] != speeds:

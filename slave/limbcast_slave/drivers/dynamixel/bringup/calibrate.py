@@ -1,6 +1,8 @@
 """Measures each servo's offset and direction, while the user poses the limp limb by hand.
 
-The reference pose gives the offsets. A small turn of each joint from there gives its direction.
+A servo's angle is `direction * joint angle + offset`. The user first holds the limb in its
+reference pose, whose joint angles are known, and that gives the offsets. A small turn of each joint
+from there gives its direction, 1 or -1.
 """
 
 import math
@@ -27,7 +29,7 @@ MAX_TURN = math.radians(100)
 def calibrate(
     port: str, limbs: Sequence[Limb], ask: Ask, say: Say
 ) -> Iterator[tuple[Limb, list[Servo]]]:
-    """Yield each limb on a port that the user does not skip, with its servos as they really are."""
+    """Yield each limb on a port that the user does not skip, with its calibrated servos."""
     on_the_line = joint_servos(*limbs)
     with closing(PortProbe(port)) as probe:
         _disable_torque(probe, on_the_line, ask)
@@ -36,6 +38,7 @@ def calibrate(
             if servos is None:
                 continue
             yield limb, servos
+            # Warn if a new offset puts the joint's limits beyond its servo's travel.
             for joint, servo in zip(limb.joints, servos, strict=True):
                 try:
                     diagnostics.validated_model(JointServo(limb, joint, servo))
@@ -52,8 +55,8 @@ def _disable_torque(probe: PortProbe, servos: list[JointServo], ask: Ask) -> Non
         if found is None or found.model is not model or not found.values:
             cause = f"does not answer as the {model.name} that it should be"
             raise Fault(f"{each.label} {cause}: run `limbcast check` first")
-        if cause_of_mode := diagnostics.wrong_mode(model, found.values):
-            raise Fault(f"{each.label} {cause_of_mode}: run `limbcast check` first")
+        if mode_problem := diagnostics.wrong_mode(model, found.values):
+            raise Fault(f"{each.label} {mode_problem}: run `limbcast check` first")
         if found.values["torque_enable"]:
             holding.append(each.servo)
     if holding:
@@ -112,10 +115,12 @@ def _is_skip(answer: str) -> bool:
 
 
 def _servo_angle(bus: ServoBus, servo: Servo) -> float:
+    """Read a servo's own angle (rad), before any direction or offset of the robot file."""
     model = servo_model(servo.model)
     count = _read(bus, servo, "present_position")
     if model.counts_turns and model.counts_per_turn:
-        # A limp servo counts on past a whole turn. Calibrate what it will read under torque.
+        # A limp servo counts on past a whole turn, but wraps its count back into one turn when its
+        # torque comes on. Calibrate what it will read then.
         offset = homing_offset({"homing_offset": _read(bus, servo, "homing_offset")})
         count = (count - offset) % model.counts_per_turn + offset
     elif not 0 <= count <= model.max_count:

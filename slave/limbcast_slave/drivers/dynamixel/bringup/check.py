@@ -18,7 +18,8 @@ from limbcast_slave.drivers.joint_servo import JointServo, joint_servos
 HEAT_MARGIN = 10
 """A servo that is within this many °C of its limit gets a warning."""
 MAX_SUPPLY_FACTOR = 1.06
-"""Times the highest rated voltage. It lets a charged three-cell battery pass on a 12 V servo."""
+"""The supply may be this many times a servo's highest rated voltage. That lets a fully charged
+three-cell lithium battery (12.6 V) pass on a 12 V servo."""
 
 
 def check(limbs: Sequence[Limb], report: LineReport) -> None:
@@ -37,10 +38,11 @@ def check(limbs: Sequence[Limb], report: LineReport) -> None:
             for each in expected
         }
         check_ids(probe, answers, report)
-        sound = {each: found for each, found in answers.items() if found and not found.garbled}
-        report.found_ids = [found.id for found in sound.values()]
-        for each, found in sound.items():
+        identified = {each: found for each, found in answers.items() if found and not found.garbled}
+        report.found_ids = [found.id for found in identified.values()]
+        for each, found in identified.items():
             _check_servo(probe, each, found, report)
+            # A servo also obeys commands to its Secondary ID, so that must be no other's id.
             for other in expected:
                 if (
                     other.servo.id == found.values.get("secondary_id")
@@ -51,7 +53,7 @@ def check(limbs: Sequence[Limb], report: LineReport) -> None:
                         f"{each.label} {diagnostics.shadows(other.servo.id, other.label)}",
                         probe.set_servo_advice([found.id], found.baud, "--clear-secondary-id"),
                     )
-        if readable := [found for found in sound.values() if found.values]:
+        if readable := [found for found in identified.values() if found.values]:
             _check_supply(readable, report)
             check_timing(probe, expected, readable, report)
 
@@ -77,12 +79,14 @@ def _check_servo(
         report.error(f"{label} {cause}", set_servo("--joint-mode"))
     else:
         _check_position(expected, values, set_servo("--clear-offset"), report)
+    # A Protocol 2.0 servo keeps its alarms until it is restarted.
     then_reboot = f"; then {set_servo('--reboot')}" if model.protocol == 2 else ""
     for alarm in diagnostics.alarms(model, found.alarms):
         cause, _, remedy = alarm.rpartition(": ")
         report.error(f"{label} {cause}", remedy + then_reboot)
     if found.alarms:
         return
+    # An alarm shuts an AX, MX (1.0) or XL-320 down by setting its Torque Limit to 0.
     if values.get("torque_limit") == 0 and values["max_torque"]:
         problem = f"{label} has shut its torque down after an alarm"
         report.warning(problem, "lighten its load; `limbcast stand` restores it")
@@ -94,7 +98,10 @@ def _check_servo(
 def _check_position(
     expected: JointServo, values: Mapping[str, int], clear_offset: str, report: LineReport
 ) -> None:
-    """Judge where a servo stands, as the driver would, and the settings that shift its angles."""
+    """Judge where a servo stands, as the driver would, and the settings that shift its angles.
+
+    `values` are its registers, and `clear_offset` is the advice for clearing its Homing Offset.
+    """
     label, model = expected.label, servo_model(expected.servo.model)
     count = values["present_position"]
     safe_range = SafeRange(model, expected, values)

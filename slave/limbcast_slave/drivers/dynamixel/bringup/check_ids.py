@@ -2,6 +2,8 @@
 
 A servo may be set to another rate, or be of the other protocol. A new servo, and one that a
 brown-out has reset, answers to the factory's id 1. Such an unexpected id 1 is called a stray.
+A brown-out is a dip in the supply voltage. Replies are garbled when two servos have the same id
+and answer at once. A mode is a baud rate together with a protocol.
 """
 
 from collections.abc import Mapping
@@ -31,6 +33,7 @@ def check_ids(probe: PortProbe, answers: Answers, report: LineReport) -> None:
             fix = probe.set_servo_advice([moved.id], moved.baud, "--new-baud", report.baud)
             report.error(f"{each.label} answers at {moved.baud} baud, not {report.baud}", fix)
     for each, found in answers.items():
+        # A garbled id 1 while servos are missing is explained by `_report_reset` instead.
         if found and found.garbled and not (missing and found.id == FACTORY_ID):
             report.error(
                 f"{each.label} answers in garbage, as when two servos have its id",
@@ -56,9 +59,11 @@ def _search_other_modes(
 ) -> tuple[dict[int, ServoInfo], list[ServoInfo]]:
     """Look for absent servos in every mode. Gives those that were found, by id, and the strays."""
     absent = {each.servo.id for each, found in answers.items() if found is None}
-    own_id_1 = next((found for found in answers.values() if found and found.id == FACTORY_ID), None)
+    expected_id_1 = next(
+        (found for found in answers.values() if found and found.id == FACTORY_ID), None
+    )
     elsewhere: dict[int, ServoInfo] = {}
-    strays = [own_id_1] if own_id_1 and own_id_1.garbled else []
+    strays = [expected_id_1] if expected_id_1 and expected_id_1.garbled else []
     for baud, protocol in probe.modes() if absent else []:
         ids = sorted({FACTORY_ID, *absent} - elsewhere.keys())
         if not (probe.supports(baud) and probe.bus(baud).any_response(ids, protocol)):
@@ -66,7 +71,10 @@ def _search_other_modes(
         for found in filter(None, (probe.identify(each, baud, protocol) for each in ids)):
             if found.id in absent:
                 elsewhere[found.id] = found
-            elif not own_id_1 or (own_id_1.baud, own_id_1.protocol) != (found.baud, found.protocol):
+            elif not expected_id_1 or (expected_id_1.baud, expected_id_1.protocol) != (
+                found.baud,
+                found.protocol,
+            ):
                 strays.append(found)
     return elsewhere, strays
 
@@ -78,7 +86,7 @@ def _report_reset(
     stray: ServoInfo,
     report: LineReport,
 ) -> None:
-    """Report that servos are missing while an id 1 is too many."""
+    """Report that servos are missing while a stray answers, and how to restore their ids."""
     problem = _no_answer(missing)
     options = ["--new-id", missing[0].servo.id if len(missing) == 1 else "ID"]
     if stray.baud != report.baud:

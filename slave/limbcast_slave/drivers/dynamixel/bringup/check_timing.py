@@ -1,4 +1,8 @@
-"""The part of `check` that times real reads, and works out which rate the line can carry."""
+"""The part of `check` that times real reads, and works out which rate the line can carry.
+
+A read takes the time of its bytes on the wire, the servo's return delay (a pause before each
+reply), and the adapter's latency. The latency is what is left of a timed read after the other two.
+"""
 
 import math
 import shlex
@@ -14,14 +18,15 @@ from limbcast_slave.drivers.dynamixel.poller import MAX_IN_FLIGHT, POSITION, rea
 from limbcast_slave.drivers.joint_servo import JointServo
 
 TIMED_READS = 21
+"""How many reads are timed. The servos take turns."""
 MIN_FAILURES = 2
-"""So many failures among the timed reads are no chance."""
+"""This many failures among the timed reads get a warning. A single one may be chance."""
 MAX_LATENCY = 0.004
 """Seconds. An adapter that holds replies back for longer gets a warning."""
 MAX_RETURN_DELAY = 100e-6
 """Seconds. A servo that waits for longer before it replies gets a warning."""
 ADVISED_RETURN_DELAY_US = 20
-"""It is not 0, because some adapters turn the line around too slowly for that."""
+"""Microseconds. It is not 0, as some adapters switch from sending to receiving too slowly."""
 MAX_WRITE_SHARE = 0.4
 """The share of a tick that goals may take. A slave reads in the rest."""
 MIN_READ_RATE = 10.0
@@ -36,7 +41,7 @@ def check_timing(
     Args:
         probe: The port.
         expected: The servos of the robot file.
-        readable: Those that answer reads. There is at least one.
+        readable: The servos that answer reads. There is at least one.
         report: Gets the measurements and the findings.
     """
     if slow := sorted(found.id for found in readable if found.return_delay > MAX_RETURN_DELAY):
@@ -76,26 +81,30 @@ def _check_capacity(
     return_delay: float,
     report: LineReport,
 ) -> None:
-    """Add up the seconds for every goal and every position. No goal is sent to find that out."""
-    writing = reading = 0.0
+    """Work out the line's highest tick rate, and report if it is too slow for the robot file.
+
+    The time for writing every goal and reading every position is calculated, so no goal has to be
+    sent. `byte_time`, `latency` and `return_delay` are in seconds.
+    """
+    goal_time = position_time = 0.0
     for model, count in Counter(servo_model(each.servo.model) for each in servos).items():
         request_size, reply_size = read_sizes(model, POSITION)
-        entry_size = 1 + model.registers["goal_position"].size
-        writing += (request_size + count * entry_size) * byte_time
+        entry_size = 1 + model.registers["goal_position"].size  # A servo's id and its goal.
+        goal_time += (request_size + count * entry_size) * byte_time
         # Protocol 2.0 has one sync read for all, which lists their ids.
         requests, listed_ids = (1, count) if model.protocol == 2 else (count, 0)
         # The driver has several requests under way, which share the adapter's latency.
-        reading += math.ceil(requests / MAX_IN_FLIGHT) * latency + count * return_delay
-        reading += (requests * request_size + listed_ids + count * reply_size) * byte_time
-    report.max_rate = 1 / (writing + reading)
+        position_time += math.ceil(requests / MAX_IN_FLIGHT) * latency + count * return_delay
+        position_time += (requests * request_size + listed_ids + count * reply_size) * byte_time
+    report.max_rate = 1 / (goal_time + position_time)
     rate = servos[0].limb.bus.rate
-    if writing * rate > MAX_WRITE_SHARE:
-        add_finding = report.error if writing * rate >= 1 else report.warning
+    if goal_time * rate > MAX_WRITE_SHARE:
+        add_finding = report.error if goal_time * rate >= 1 else report.warning
         add_finding(
-            f"at {rate:g} Hz, goals alone take {writing * rate:.0%} of the line's time",
-            f"raise the baud rate, or lower `rate_hz` to {math.floor(MAX_WRITE_SHARE / writing)}",
+            f"at {rate:g} Hz, goals alone take {goal_time * rate:.0%} of the line's time",
+            f"raise the baud rate, or lower `rate_hz` to {math.floor(MAX_WRITE_SHARE / goal_time)}",
         )
-    elif (read_rate := (1 - MAX_WRITE_SHARE) / reading) < MIN_READ_RATE:
+    elif (read_rate := (1 - MAX_WRITE_SHARE) / position_time) < MIN_READ_RATE:
         report.warning(
             f"each servo can be read only {read_rate:.1f} times a second, so faults show late",
             "cut the latency and the return delay, raise the baud rate, or use more adapters",

@@ -25,11 +25,11 @@ USUAL_BAUDS = (
     *(1_000_000, 57_600, 115_200, 2_000_000, 3_000_000, 4_000_000, 500_000, 400_000),
     *(250_000, 200_000, 2_250_000, 2_500_000, 4_500_000, 19_200, 9600),
 )
-"""The rates that the e-manual lists: the factory's first, and the slowest to search last."""
+"""The baud rates in the maker's manual. Factory settings come first, and the slowest rates last."""
 TRIES = 3
 """How often a request is sent before its servo counts as silent."""
 _ANY_MODEL = {1: AX_12, 2: servo_model("XL430")}
-"""A model of each protocol. Any will do for reading the model number, which comes first."""
+"""A model of each protocol. Any will do for reading the model number, which is at address 0."""
 
 
 class LineMode(NamedTuple):
@@ -47,9 +47,9 @@ class ServoInfo:
         id: The id.
         protocol: The protocol in which it answers.
         baud: The rate at which it answers.
-        garbled: Whether its replies are never sound, as when two servos have this id.
+        garbled: Whether its replies are never valid, as when two servos have this id.
         model_number: The number that it reports, if it does.
-        values: Its whole control table, if its model is known and it answers reads.
+        values: All its registers by name, if its model is known and it answers reads.
         status: The error bits of its reply to a ping.
     """
 
@@ -77,8 +77,8 @@ class ServoInfo:
     @property
     def alarms(self) -> Status:
         """Its alarms. In Protocol 2.0 only a register names their causes."""
-        latched = self.values.get("hardware_error")
-        return self.model.alarms(latched) if self.model and latched else self.status
+        error_bits = self.values.get("hardware_error")
+        return self.model.alarms(error_bits) if self.model and error_bits else self.status
 
     @property
     def voltage(self) -> float:
@@ -130,7 +130,7 @@ class PortProbe:
         return True
 
     def modes(self, bauds: Sequence[int] = (), protocols: Iterable[int] = (1, 2)) -> list[LineMode]:
-        """List the modes to search. Without `bauds`, they are all that some model has."""
+        """List the modes to search. Without `bauds`, list each one that some model supports."""
         rates = bauds or USUAL_BAUDS
         return [
             LineMode(baud, protocol)
@@ -157,7 +157,9 @@ class PortProbe:
         garbled = ServoInfo(servo_id, protocol, baud, garbled=True)
         pong = next(filter(None, (bus.ping(servo_id, protocol) for _ in range(TRIES))), None)
         if pong is None:
-            # Noise comes whoever is asked. A collision comes every time, and only for this id.
+            # Something came back, but no valid reply. That is a collision of two servos if it
+            # happens at every ping of this id. If bytes also come when nobody is pinged, it is only
+            # noise.
             every_time = all(bus.any_response([servo_id], protocol) for _ in range(TRIES))
             return garbled if every_time and not bus.any_response([], protocol) else None
         identity = pong.values or read_registers(
@@ -170,12 +172,15 @@ class PortProbe:
             return found
         values = read_registers(bus, servo_id, found.model, list(found.model.registers))
         if not values:
-            # Two servos with one id send the very same model number, but different positions.
+            # Two servos with one id send the very same model number, which arrives intact. Their
+            # positions differ, so a read of all registers is garbled.
             return (
                 garbled if read_registers(bus, servo_id, found.model, ["model_number"]) else found
             )
         own_baud = found.model.bauds.get(values["baud"], baud)
-        if abs(own_baud - baud) >= BAUD_TOLERANCE * baud:  # The port ignores the rate that we set.
+        # If the servo's own setting is another rate, the port ignores the rate that we set. That is
+        # normal for a socket, and the servo's rate is reported then.
+        if abs(own_baud - baud) >= BAUD_TOLERANCE * baud:
             if not self.has_fixed_baud:
                 return None
             baud = min(USUAL_BAUDS, key=lambda rate: abs(rate - own_baud))

@@ -1,4 +1,9 @@
-"""Changes what a servo keeps in its EEPROM, and makes sure that it took the change."""
+"""Changes what a servo keeps in its EEPROM, and makes sure that it took the change.
+
+The EEPROM holds the settings that survive a power-off, such as the id and the baud rate. First
+every servo is located and its writes are planned, which is where a change may be refused. Then each
+register is written and read back.
+"""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -13,7 +18,7 @@ from limbcast_slave.drivers.dynamixel.bringup.scan import describe
 EEPROM_TIME = 0.06
 """Seconds for which a servo is left alone after a write."""
 RESTART_TIME = 1.0
-"""The same after a reboot."""
+"""Seconds for which a servo is left alone after a reboot."""
 ANSWER_EVERYTHING = 2
 """The Status Return Level at which a servo answers every instruction."""
 
@@ -67,7 +72,7 @@ def _locate(probe: PortProbe, servo_id: int, baud: int | None) -> ServoInfo:
             "unplug the one that is to stay as it is"
         )
     if not found.values and (found.model or found.model_number is None):
-        # It answers only pings.
+        # It answers only pings, so its Status Return Level must be raised before it can be read.
         _write(probe, found, "status_return_level", ANSWER_EVERYTHING)
         found = probe.identify(servo_id, found.baud, found.protocol, TRIES) or found
     if found.model is None or not found.values:
@@ -102,6 +107,7 @@ def _plan_writes(probe: PortProbe, servo: ServoInfo, change: ServoChange) -> dic
         raise Refused(f"servo {servo.id} is holding: support the robot, and cycle its power first")
     if writes and servo.values.get("lock"):
         raise Refused(f"servo {servo.id} has locked its settings: cycle its power first")
+    # Look for another servo that has the id which this one is going to answer to.
     modes = probe.modes([change.baud]) if change.baud and "baud" in writes else []
     if "id" in writes:
         # A new id must be free at every rate, or two servos would meet when rates are made equal.
@@ -154,7 +160,10 @@ def _apply(
 
 
 def _write(probe: PortProbe, servo: ServoInfo, name: str, value: int) -> None:
-    """Write without an acknowledgement, which could come with either id or at either rate."""
+    """Write one register with a sync write, which no servo acknowledges.
+
+    An acknowledgement could come with the old or the new id, and at the old or the new rate.
+    """
     bus = probe.bus(servo.baud)
     # The model is unknown only for a Protocol 1.0 servo that answers no reads. All of those have
     # their Status Return Level where the AX has it.
