@@ -1,4 +1,8 @@
-"""One arm as the master sees it: its trajectory, its grip, and what its slave is being asked."""
+"""The master's state of one arm: its trajectory, its grip, and any request to its slave.
+
+`Arm.frame_content` turns that state into the arm's next frame message. Each argument `now` is the
+master's time (s), and steps are the master's steps of 20 ms.
+"""
 
 from collections.abc import Sequence
 from enum import StrEnum
@@ -23,8 +27,9 @@ from limbcast_shared.protocol.messages import LINK_TIMEOUT, HomingRequest, Propo
 from limbcast_shared.protocol.segments import tip_poses
 from limbcast_shared.transforms import Array, smoothstep
 
-_MAX_LAG_STEPS = 15  # An arm may still be where its trajectory was so many steps ago.
-_EASING_STEPS = 15  # A blocked joint's goal goes back to the joint over so many steps.
+# The real arm may trail its trajectory by this many steps, so those past positions stay reserved.
+_MAX_LAG_STEPS = 15
+_EASING_STEPS = 15  # The steps over which a blocked joint's goal returns to where the joint stands.
 
 
 class ArmState(StrEnum):
@@ -52,14 +57,15 @@ class Arm:
         name: The arm's name.
         chain: The arm's forward kinematics.
         trajectory: Its joint positions over time. It is None unless the arm is engaged.
-        feed: Stands in for the trajectory while the slave tracks poses by itself.
-        grip: The tool's goal, from 0 (open) to 1 (closed), while the arm is engaged. In between,
-            the slave keeps it.
-        held: The object that a task has made it take.
+        feed: The tool poses that are sent instead of the trajectory while the arm is tracking.
+        grip: The tool's goal, from 0 (open) to 1 (closed). It is None while the arm is not engaged,
+            and the slave then keeps the last goal.
+        held: The object that the arm has picked up in a task, for the collision checks.
         target_object: The name of the object that it may touch on its present trajectory.
         limp: Whether its torque is to be off.
         proposal: The move that its slave is being asked to check.
-        homing: The number of the homing request that its slave is being sent.
+        homing: The id of the homing request that is being sent to its slave, or None. Homing finds
+            the zero of incremental encoders.
     """
 
     def __init__(self, limb: Limb) -> None:
@@ -72,8 +78,11 @@ class Arm:
         self.limp = False
         self.proposal: Proposal | None = None
         self.homing: int | None = None
+        # Whether the trajectory is sent as joint positions or as poses of the tool.
         self._space: Space = "joints"
-        self._braking_steps = 0  # It is zero while the trajectory is a stop itself.
+        # How long braking along the trajectory takes. It is zero if the trajectory is already a
+        # braking motion, which needs no further tail.
+        self._braking_steps = 0
 
     def differences(self, joints: Array, others: Array) -> Array:
         """Give the gap between two positions of each joint, in degrees or in millimetres."""
@@ -91,13 +100,15 @@ class Arm:
 
         Args:
             now: The master's time.
-            measured: The arm's joint positions, which count if it has no trajectory.
+            measured: The measured joint positions, which are used if the arm has no trajectory.
         """
         if self.feed is not None or self.trajectory is None:
+            # While an arm is tracking, its slave chooses the joints, so their future is unknown.
             is_known = self.feed is None and measured is not None
             return Reservation(self.limb, np.array([measured]) if is_known else None, self.held)
         first = min(step_at(now) - _MAX_LAG_STEPS, self.trajectory.end)
         joints = self.trajectory.window(first, self.trajectory.end - first + 1)
+        # Once the arm rests, it is no longer allowed to touch its target object.
         touched = self.target_object if len(joints) > 1 else None
         return Reservation(self.limb, joints, self.held, touched, first)
 
@@ -114,12 +125,16 @@ class Arm:
         self._space, self._braking_steps = "joints", 0
 
     def disengage(self, *, limp: bool) -> None:
-        """Drop the targets for homing or for a guiding hand, neither of which keeps the grip."""
+        """Drop the trajectory, the grip and the held object, as before homing or hand-guiding.
+
+        Args:
+            limp: Whether the torque is to be switched off as well.
+        """
         self.trajectory = self.grip = self.held = None
         self.limp = limp
 
     def propose(self, number: int, motion: Motion) -> None:
-        """Ask the slave to check a move. Its answer will carry this number."""
+        """Ask the slave to check a move against its limits. Its answer will quote `number`."""
         start, end = motion.joints[[0, -1]].tolist()
         segment = self._pack(motion.space, motion.joints, 0, len(motion.joints))
         self.proposal = Proposal(id=number, start=start, end=end, motion=segment)
@@ -137,7 +152,8 @@ class Arm:
             step = first_free_step(now)
             # A move that has not begun is dropped whole.
             braking_steps = self._braking_steps if step > self.trajectory.start else 0
-            # Braking would take an arm that is nearly there to the same end, only later.
+            # Braking covers as much path as half its time at full speed would. If the move ends
+            # within that stretch, braking would reach the same end, only later.
             if not self.trajectory.rests_from(step + braking_steps // 2):
                 stop = self.trajectory.braked(step, max(braking_steps, 1), braking_steps + 1)
                 self.trajectory = Trajectory.once(step, stop).preceded_by(
@@ -153,9 +169,11 @@ class Arm:
 
     @property
     def _tool_goal(self) -> float | None:
+        """The grip to send: None without a tool, and open if no grip has been set."""
         return None if self.limb.tool is None else self.grip or 0.0
 
     def _segment(self, now: float) -> Segment | None:
+        """Give the targets from `now` on with a braking tail, or None if the arm is not engaged."""
         if self.trajectory is None:
             return None
         if self.feed is not None:

@@ -1,6 +1,12 @@
-"""Finds where two arms' trajectories would meet, and how long one must wait for the other.
+"""Finds where two arms' trajectories would collide, and how long one must wait for the other.
 
-Time is counted in the master's steps of 20 ms. Nothing here has a state, so the worker can run it.
+Each trajectory is sampled into a `SweptVolume`. An `Encounter` tabulates the gap between every
+sample of one arm and every sample of the other, whatever their times. If some pairs are too close,
+the new move is delayed until the other arm will have passed all those places. Paths are never
+changed.
+
+Time is counted in the master's steps of 20 ms. This module keeps no state, so it can run in the
+planning worker's process.
 """
 
 import math
@@ -22,7 +28,9 @@ from limbcast_shared.transforms import Array
 
 ARM_CLEARANCE = 2 * CLEARANCE
 """The gap (m) that two arms keep from each other."""
-_HEADWAY_STEPS = round(LINK_TIMEOUT / STEP)  # The arm ahead may fail unnoticed for so long.
+# Extra steps of waiting, because the master may take this long to notice that the arm ahead has
+# failed.
+_HEADWAY_STEPS = round(LINK_TIMEOUT / STEP)
 _WORKSPACE_MARGIN = 0.15  # Metres around a workspace, for fingers and for joints that trail.
 
 
@@ -36,10 +44,11 @@ class Reservation:
     """The space that an arm claims over time, and that other arms must keep clear of.
 
     Attributes:
-        joints: A row for each step from `start_step` on. The arm stays at the last row. None
-            means that nobody knows where the arm is or will be.
+        joints: A row of joint positions for each step from `start_step` on. The arm then stays at
+            the last row. None means that the arm could be anywhere in its workspace.
         held: What its tool holds.
-        target_object: An object that it may touch.
+        target_object: The name of an object that it may touch.
+        start_step: The step of the first row of `joints`.
     """
 
     limb: Limb
@@ -60,28 +69,36 @@ class Encounter:
 
     Arms that are too close already may move, as long as they come no closer.
 
+    Args:
+        own: The arm whose move is being planned.
+        other: The arm that it must avoid.
+        clearance: The gap (m) that the two are to keep.
+
     Attributes:
-        paths_cross: Whether it matters at all which of the two goes first.
+        paths_cross: Whether the paths come within the clearance anywhere, so that timing matters.
     """
 
     def __init__(
         self, own: SweptVolume, other: SweptVolume, clearance: float = ARM_CLEARANCE
     ) -> None:
         self._own, self._other, self._clearance = own, other, clearance
+        # The gaps (m) have a row for each own sample, and a column for each of the other arm's.
         self._gaps = own.gaps_to(other, clearance)
+        # If the own start is already too close to the other arm's end, that gap is accepted.
         self._too_close = self._gaps < min(clearance, self._gaps[0, -1]) - GAP_TOLERANCE
         self.paths_cross = bool((self._gaps < clearance).any())
 
     def collision_at_rest(self) -> str | None:
-        """Say what would hit the other arm where that one stays, at the end of its trajectory."""
+        """Describe a collision with the other arm in its final pose, or give None."""
         is_last = self._other.steps == self._other.steps[-1]
         return self._describe_closest(self._too_close & is_last)
 
     def collision_if_started_together(self) -> str | None:
-        """Say what would hit what, if both arms start at the same step."""
+        """Describe the collision if both arms start at the same step, or give None."""
         least, most = self._step_differences()
         lag = max(self._own.lag_steps, self._other.lag_steps)
         too_close = self._gaps < min(self._clearance, self._gaps[0, 0]) - GAP_TOLERANCE
+        # Only pairs of samples that can be simultaneous count, allowing for the joints' lag.
         return self._describe_closest(too_close & (least <= lag) & (most >= -lag))
 
     def required_head_start(self, braking_steps: int) -> int | None:
@@ -96,11 +113,12 @@ class Encounter:
         if not self._too_close.any():
             return None
         _, most = self._step_differences()
-        safety = self._other.lag_steps + _HEADWAY_STEPS + braking_steps // 2
-        return int(most[self._too_close].max()) + safety
+        # Braking evenly covers as much path as half its time at full speed would.
+        margin_steps = self._other.lag_steps + _HEADWAY_STEPS + braking_steps // 2
+        return int(most[self._too_close].max()) + margin_steps
 
     def _step_differences(self) -> tuple[Array, Array]:
-        """For each pair of samples, give how much later the other's is, at least and at most.
+        """For each pair of samples, give the least and the most of (other's step − own step).
 
         A sample stands for all steps from the sample before it to the one after.
         """
@@ -108,6 +126,7 @@ class Encounter:
         return other[:-2] - own[2:, None], other[2:] - own[:-2, None]
 
     def _describe_closest(self, pairs: np.ndarray) -> str | None:
+        """Name the parts that collide at the closest of the sample pairs in the mask `pairs`."""
         if not pairs.any():
             return None
         own, other = np.unravel_index(np.where(pairs, self._gaps, np.inf).argmin(), pairs.shape)
@@ -117,6 +136,7 @@ class Encounter:
 def can_meet(one: Reservation, other: Reservation) -> bool:
     """Tell whether two arms and their loads can get near each other at all."""
     loads = [each.held for each in (one, other) if each.held]
+    # An upper bound (m) on how far the held objects stick out beyond the tips.
     overhang = sum(np.abs(load.offsets).sum(axis=1).max() + load.radius for load in loads)
     return workspaces_overlap(one.limb, other.limb, overhang + _WORKSPACE_MARGIN)
 
@@ -162,6 +182,7 @@ def _check_out_of_reach(volume: SweptVolume, other: Limb) -> None:
     """Refuse to go deeper into the workspace of an arm that might be anywhere in it."""
     shape = shape_of(other)
     distances = np.linalg.norm(volume.centres - shape.workspace_centre, axis=-1) - volume.radii
+    # An arm that starts inside that workspace may move, as long as it goes no deeper.
     required = min(shape.workspace_radius + ARM_CLEARANCE, distances[0].min() - GAP_TOLERANCE)
     if distances.min() < required:
         raise Refused(

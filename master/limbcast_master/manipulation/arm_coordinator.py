@@ -1,7 +1,15 @@
-"""Moves a robot's arms: all or none, approved by their slaves, and clear of each other.
+"""Carries out the moves of a robot's arms, and switches their torque and homes them.
 
-Most methods here are operations, in the sense of `planning/operations.py`. Joint positions are in
-radians, or in metres for a sliding joint.
+A move of one or several arms goes through these stages:
+
+1. The planning worker computes each arm's trajectory.
+2. Each slave checks its trajectory. If one refuses, no arm moves.
+3. The arms are engaged: they hold their start positions with the torque on.
+4. All start at the first step at which they will not collide with another arm.
+5. The move ends once the joints are measured at the goal.
+
+Most methods here are operations: generators that yield whenever they have to wait (see
+`planning/operations.py`). Joint positions are in radians, or in metres for a sliding joint.
 """
 
 import math
@@ -34,13 +42,16 @@ from limbcast_shared.protocol.messages import LimbReport, RequestStatus
 from limbcast_shared.stall_detector import SQUEEZE
 from limbcast_shared.transforms import Array
 
-_NOTICE_STEPS = 6  # Between the commit and the start: time for three frames, in case some are lost.
-_ANSWER_SECONDS = 3.0
+# A move starts at least this many steps after it is first sent. That is time for three frame
+# messages, in case some are lost.
+_NOTICE_STEPS = 6
+_ANSWER_SECONDS = 3.0  # How long a slave may take to acknowledge a request.
 _CHECK_SECONDS_PER_TARGET = 5 * STEP  # What a slave may take to check one target of a proposal.
-_HOMING_SECONDS = 600.0  # The slave has its own limit for each motor.
-_SETTLE_SECONDS = 0.8
-_LONGEST_SETTLE_SECONDS = 5.0  # For an arm that is still closing in, as a Katana may be.
-_ARRIVAL_TOLERANCE = 0.2  # Degrees, or millimetres for a sliding joint.
+_HOMING_SECONDS = 600.0  # Only a last resort: the slave has its own timeout for each motor.
+_SETTLE_SECONDS = 0.8  # How long the master waits for an arm that has stopped nearing its goal.
+# Progress toward the goal extends that wait by up to this long. The Katana arm may need it.
+_LONGEST_SETTLE_SECONDS = 5.0
+_ARRIVAL_TOLERANCE = 0.2  # A joint this near its goal (degrees, or mm if it slides) has arrived.
 
 
 class ArmCoordinator:
@@ -90,14 +101,15 @@ class ArmCoordinator:
 
         Raises:
             Refused: The arm has to be homed first.
-            Fault: The arm is not well.
+            Fault: The arm has a fault, or its slave does not report.
         """
         if fault := self._registry.fault(arm.name, self.now):
             raise Refused(str(fault), **fault.details) if self.report(arm).needs_homing else fault
         if arm.trajectory is not None:
             return np.array(arm.trajectory.loop[0])
         goal = self.report(arm).goal
-        # An arm that only sags goes on from its goal, or it would creep down with each move.
+        # An arm that merely sags under gravity starts from its last goal. If it started from the
+        # measured position, it would creep down with each move.
         if goal is not None and not self._missed_joints(arm, np.array(goal)).any():
             return np.array(goal)
         return self._measured(arm)
@@ -133,7 +145,7 @@ class ArmCoordinator:
         target_object: str | None = None,
         may_start: Callable[[], bool] = lambda: True,
     ) -> Operation[None]:
-        """Have every slave check its move, and start them all at a time that meets no other arm.
+        """Have each slave check its move, and start all moves once no other arm is in the way.
 
         Args:
             motions: The planned moves, by arm.
@@ -146,7 +158,7 @@ class ArmCoordinator:
         yield from self._get_approval(motions)
         yield from until(may_start)
         if any(self.arms[name].trajectory is None for name in motions):
-            # Look before engaging, so that a refused move leaves a limp arm limp.
+            # Check for collisions before engaging, so that a refused move leaves a limp arm limp.
             yield from self._first_clear_step(motions, target_object)
         yield from self.engage({name: motion.joints[0] for name, motion in motions.items()})
         step = yield from self._first_clear_step(motions, target_object)
@@ -196,7 +208,7 @@ class ArmCoordinator:
         """Have the arms hold still at these joint positions, under the master's frame messages.
 
         Raises:
-            Refused: An arm is no longer there.
+            Refused: An arm has been moved away from these positions since they were read.
             MotionFailed: An arm has not confirmed its torque in time.
         """
         arms = [self.arms[name] for name in starts]
@@ -204,8 +216,8 @@ class ArmCoordinator:
             if arm.differences(self.start_joints(arm), starts[arm.name]).max() > TOLERANCE:
                 message = f"{arm.name} has been moved meanwhile: hold it still, and try again"
                 raise Refused(message, limb=arm.name)
-        newcomers = [arm for arm in arms if arm.trajectory is None]
-        for arm in newcomers:
+        newly_engaged = [arm for arm in arms if arm.trajectory is None]
+        for arm in newly_engaged:
             if (tool := self.report(arm).tool) is not None:
                 arm.grip = tool.grip if tool.goal is None else tool.goal
             arm.hold(starts[arm.name], self.now)
@@ -215,7 +227,9 @@ class ArmCoordinator:
                 f"{', '.join(starts)} did not take up the frames: check the network",
                 limb=next(arm.name for arm in arms if not self._follows(arm)),
             )
-        for arm in newcomers:  # One that was sinking has been caught a little lower.
+        # A limp arm may have sunk a little before its torque came on. Hold it where its slave
+        # caught it.
+        for arm in newly_engaged:
             arm.hold(np.array(self.report(arm).goal), self.now)
 
     def freeze(self, arm: Arm) -> Operation[Result]:
@@ -250,11 +264,13 @@ class ArmCoordinator:
         return {}
 
     def _follows(self, arm: Arm) -> bool:
+        """Tell whether the slave reports that it follows the frame messages with this arm."""
         return self.report(arm).following and self.report(arm).goal is not None
 
     # Asking the slaves
 
     def _get_approval(self, motions: Mapping[str, Motion]) -> Operation[None]:
+        """Propose each move to its slave, and raise `Refused` unless all of them accept."""
         number, arms = next(self._request_numbers), [self.arms[name] for name in motions]
         try:
             for arm in arms:
@@ -277,6 +293,7 @@ class ArmCoordinator:
 
         Frame messages repeat the request until it is heard, and reports repeat the answer.
         """
+        # The session identifies one run of the slave. If it changes, the request has been lost.
         asked_at, session = self.now, self._registry.session(arm.name, self.now)
         timeout = _ANSWER_SECONDS
         while session is not None and self._registry.session(arm.name, self.now) == session:
@@ -308,9 +325,11 @@ class ArmCoordinator:
             if arm.name not in motions
             and any(can_meet(own, self._reservation(arm)) for own in moving)
         ]
+        # A single arm with no other in reach can start at any step.
         if not nearby and len(moving) == 1:
             return 0
-        # Slaves that were started together report a moment apart.
+        # Slaves that were started together report a moment apart. Wait for them, because an arm
+        # with no report blocks its whole workspace.
         yield from self.wait_for(
             lambda: all(self._registry.report(arm.name) for arm in nearby), _ANSWER_SECONDS
         )
@@ -330,15 +349,22 @@ class ArmCoordinator:
     # Measuring the arrival
 
     def _settle(self, arm: Arm, end: Array) -> Operation[None]:
-        """Wait until the arm is measured at its end, or hangs just short of it under a load."""
+        """Wait until the arm is measured at the joint positions `end`, or sags just short of them.
+
+        Raises:
+            MotionFailed: The arm has stopped making progress, farther away than gravity explains.
+        """
         # The wait is long enough for a slave to notice an arm that is blocked far from its end.
         stall_rule = arm.limb.stall_rule
         patience = _SETTLE_SECONDS + (stall_rule.seconds if stall_rule else 0)
+        # An arm counts as standing still after twice the time in which it would react to a goal.
         still_seconds = 2 * (lag_steps(arm.limb) + 1) * STEP
         began_at = still_since = progressed_at = self.now
         still_joints, least_error = self._measured(arm), math.inf
         while True:
             goal, measured = self.report(arm).goal, self._measured(arm)
+            # Whether the slave has played the whole trajectory: its goal is `end`, but for
+            # rounding.
             goal_is_end = (
                 goal is not None
                 and arm.differences(end, np.array(goal)).max() <= _ARRIVAL_TOLERANCE / 1000
@@ -347,6 +373,7 @@ class ArmCoordinator:
             if has_moved or not goal_is_end:
                 still_joints, still_since = measured, self.now
             error = arm.differences(measured, end).max()
+            # Only a clear gain counts as progress, so that jitter does not extend the deadline.
             if error < least_error - TOLERANCE / 3:
                 least_error, progressed_at = error, self.now
             if goal_is_end and error < _ARRIVAL_TOLERANCE:
@@ -362,6 +389,7 @@ class ArmCoordinator:
     def _missed_joints(self, arm: Arm, goal: Array) -> Array:
         """Tell for each joint whether it is too far from `goal` to be merely sagging."""
         tool = self.report(arm).tool
+        # A tool that is partly closed may hold a load, unless it reports that it is empty.
         is_loaded = tool is not None and tool.holding is not False and tool.grip > SQUEEZE
         return unexplained_misses(
             arm.limb, arm.chain, self._measured(arm), goal, is_loaded=is_loaded
@@ -388,6 +416,7 @@ class ArmCoordinator:
         return np.array(joints)
 
     def _move_result(self, arm: Arm, motion: Motion) -> Result:
+        """Tell the client where the arm is. `miss` is the tip's distance (m) from its goal."""
         measured = self._measured(arm)
         reached = arm.chain.global_tip_pose(measured)[:3, 3]
         return {

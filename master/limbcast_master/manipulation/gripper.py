@@ -13,9 +13,10 @@ from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Tool
 from limbcast_shared.stall_detector import SQUEEZE, FingerContact, is_squeezing
 
-_SPARE_SECONDS = 1.5  # A tool gets so much longer than its whole travel should take.
-_VACUUM_SECONDS = 0.35  # For a vacuum to build up, and for the servo's load to be read again.
-_LOOSENING_SECONDS = 0.8  # For an open tool to report that it holds nothing.
+_SPARE_SECONDS = 1.5  # A tool times out this long after its whole travel should have ended.
+# The wait for a vacuum to build up, and for a new reading of the valve servo's load.
+_VACUUM_SECONDS = 0.35
+_LOOSENING_SECONDS = 0.8  # The longest wait for an opened tool to report that it holds nothing.
 _GRIP_TOLERANCE = 0.02  # A grip this close to its goal has reached it.
 _VALVE_CLOSED = 0.8  # From this grip on, a valve is closed.
 
@@ -51,6 +52,7 @@ def set_grip(coordinator: ArmCoordinator, arm: Arm, grip: float) -> Operation[Re
         )
         arm.held = None
     elif tool.kind == "suction":
+        # The condition never holds, so this is a plain pause.
         yield from coordinator.wait_for(lambda: False, _VACUUM_SECONDS)
     state = coordinator.report(arm).tool
     return {"grip": state and state.grip, "holding": is_holding(coordinator, arm)}
@@ -68,6 +70,7 @@ def is_holding(coordinator: ArmCoordinator, arm: Arm) -> bool | None:
         return is_squeezing(state.grip, state.goal)
     if tool.holding_load is None:
         return None
+    # The servo that works a suction cup bears more load while the cup is sealed on an object.
     load = next((servo.load for servo in report.servos if servo.id == tool.servo.id), None)
     return state.grip > _VALVE_CLOSED and abs(load or 0) >= tool.holding_load
 
@@ -77,7 +80,7 @@ def _wait_for_tool(
 ) -> Operation[bool]:
     """Wait until the tool is at `grip` or has met an object. Tells whether it did so in time."""
     senses_position = family_of(arm.limb).grip_sensing is GripSensing.POSITION
-    eases_off = is_closing and senses_position and tool.kind == "fingers"
+    limits_squeeze = is_closing and senses_position and tool.kind == "fingers"
     contact, previous_time = FingerContact(), coordinator.now
     seconds = abs(tool.closed_angle - tool.open_angle) / tool.speed + _SPARE_SECONDS
 
@@ -87,10 +90,12 @@ def _wait_for_tool(
             return False
         contact.take_reading(state.grip, state.goal, coordinator.now - previous_time)
         previous_time = coordinator.now
-        # A slave that reports contact knows best, as it can tell old readings from new ones.
+        # Prefer the slave's own verdict, since only the slave can tell a new reading from a
+        # repeated one. The master's detector is for a slave that reports none.
         has_contact = contact.is_stalled if state.holding is None else state.holding
-        if eases_off and has_contact and state.goal is not None:
-            # At its full goal, the servo would press until it overloads.
+        if limits_squeeze and has_contact and state.goal is not None:
+            # Set the goal just beyond the object. With its full goal, the servo would press until
+            # it overloads.
             _send_grip(coordinator, arm, min(state.grip + SQUEEZE, grip))
             return True
         return abs(state.grip - grip) < _GRIP_TOLERANCE or bool(is_closing and state.holding)
@@ -102,6 +107,7 @@ def _stop_tool(coordinator: ArmCoordinator, arm: Arm) -> None:
     """Stop the tool where it is. Fingers that have met an object keep hold of it."""
     if (state := coordinator.report(arm).tool) is not None:
         goal = state.grip if state.goal is None else state.goal
+        # Clamp the goal to near the measured grip, but leave room for the squeeze.
         lowest, highest = state.grip - _GRIP_TOLERANCE, state.grip + SQUEEZE
         _send_grip(coordinator, arm, min(max(goal, lowest), highest))
 

@@ -1,6 +1,12 @@
-"""Plans a move: from what a user asks of an arm to its joint positions at every step.
+"""Plans a move: from a user's `Goal` for an arm to its joint positions at every 20 ms step.
 
-Nothing here has a state, so the worker can run it.
+1. Find the joint positions at which the move could end, by inverse kinematics (IK) if need be.
+2. Make a path to the best of them: straight in joint space, or straight for the tool.
+3. Time the path within the joints' speed and acceleration limits.
+4. Check it for collisions. If it is refused, try the next end.
+
+Joint positions are in radians, or in metres for a sliding joint. This module keeps no state, so it
+can run in the planning worker's process.
 """
 
 import math
@@ -38,10 +44,11 @@ SPEED_SHARE = 0.9
 """The share of each speed limit that a move uses. The rest is to catch up after a late tick."""
 ACCELERATION_SHARE = 0.6
 """The share of each acceleration limit. The rest is for braking along the path at any moment."""
-_POSE_FREEDOMS = 6  # An arm needs so many joints to choose both position and orientation.
+_POSE_FREEDOMS = 6  # The joints that an arm needs to choose both position and orientation.
 _IK_AGREEMENT = 1e-6  # Radians within which a slave's IK must find the planned joints.
-_MAX_OVERTRAVEL = 7.0  # Degrees or millimetres by which a taught position may pass a limit.
-_ROWS_PER_ZONE_CHECK = 100  # This bounds the memory that the check takes.
+# How far (degrees or mm) a position that was taught by guiding the arm may lie beyond a limit.
+_MAX_OVERTRAVEL = 7.0
+_ROWS_PER_ZONE_CHECK = 100  # Forbidden zones are checked in batches, to bound the memory.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +58,8 @@ class Motion:
     Attributes:
         joints: A row of joint positions for each step, from rest to rest.
         space: Whether the slave is sent these joints, or the tool's poses.
-        branch: The branch of the inverse kinematics in which it ends.
-        braking_steps: How long it takes to brake along it, from its highest speed.
+        branch: The IK configuration in which it ends, such as "facing-above".
+        braking_steps: The steps that it takes to brake along the path, from its highest speed.
     """
 
     joints: Array
@@ -85,7 +92,11 @@ def plan_moves(moves: Sequence[tuple[Limb, Array, Goal]], body: Body | None) -> 
 
 
 def solve_goal(limb: Limb, start: Array, goal: Goal) -> dict[str, list[Any]]:
-    """Give the `start`, and the joint positions that reach a goal at `xyz` as `solutions`."""
+    """List the ends that a move to `goal.xyz` could have, for a client that ranks them itself.
+
+    Returns:
+        The joint positions `start`, and the IK `solutions` that reach the goal.
+    """
     if goal.xyz is None or goal.joints or goal.linear or goal.tool_speed:
         raise BadInput("a cost chooses among the ways to reach xyz point to point")
     ends = _MovePlanner(limb, start, goal, None).end_candidates()
@@ -93,7 +104,7 @@ def solve_goal(limb: Limb, start: Array, goal: Goal) -> dict[str, list[Any]]:
 
 
 def motion_along(limb: Limb, joints: Array, space: Space = "joints") -> Motion:
-    """Make a motion of a row of joint positions for each step.
+    """Wrap timed joint positions, one row for each step, in a `Motion` with its braking time.
 
     Raises:
         Refused: It takes too long, or leads into a forbidden zone.
@@ -103,7 +114,9 @@ def motion_along(limb: Limb, joints: Array, space: Space = "joints") -> Motion:
     for first in range(0, len(joints) - 1, _ROWS_PER_ZONE_CHECK):
         zones.check_path(joints[first : first + _ROWS_PER_ZONE_CHECK + 1], joints[0])
     peak_speeds = np.abs(np.diff(joints, axis=0)).max(axis=0) / STEP
+    # Braking uses the share of the acceleration limits that the move itself leaves free.
     seconds = (peak_speeds / (solver.chain.acceleration * (1 - ACCELERATION_SHARE))).max()
+    # The braking tail must fit into a segment, beside the planned targets.
     braking_steps = min(max(math.ceil(seconds / STEP), 1), segments.MAX_TARGETS // 2)
     return Motion(joints, space, solver.branch_of(joints[-1].tolist()), braking_steps)
 
@@ -133,7 +146,8 @@ class _MovePlanner:
 
     def __init__(self, limb: Limb, start: Array, goal: Goal, body: Body | None) -> None:
         if (typed := goal.typed_joints) is not None:
-            # A wrong number of joints is kept as it is, and reported later.
+            # Convert degrees and millimetres to SI units. `cycle` keeps a wrong number of values as
+            # it is, so that `_within_limits` reports it later.
             joints = tuple(value * joint.unit for value, joint in zip(typed, cycle(limb.joints)))
             goal = goal.model_copy(update={"joints": joints})
         self._limb, self._start, self._goal, self._body = limb, start, goal, body
@@ -144,7 +158,7 @@ class _MovePlanner:
         self._can_orient = len(start) >= _POSE_FREEDOMS
 
     def plan(self) -> Motion:
-        """Give the motion to the cheapest end whose way is clear."""
+        """Give the motion to the first of the `end_candidates` whose path is free of collisions."""
         goal = self._goal
         if [goal.joints, goal.choices, goal.xyz, goal.path].count(None) != 3:
             raise BadInput("give either joints or xyz")
@@ -153,37 +167,40 @@ class _MovePlanner:
         if goal.tool_speed and not goal.linear:
             raise BadInput("only a linear move has a tool speed")
         if goal.path is not None:
-            return self._clear_motion(self._along_taught_path(goal.path))
+            return self._checked_motion(self._along_taught_path(goal.path))
         refusals = []
         for end in self.end_candidates():
             try:
                 if not goal.linear:
-                    return self._clear_motion(self._point_to_point(self._start, end))
+                    return self._checked_motion(self._point_to_point(self._start, end))
                 joints = self._along_line(end)
-                return self._clear_motion(joints, self._space_for_line(joints))
+                return self._checked_motion(joints, self._space_for_line(joints))
             except Refused as error:
                 refusals.append(error)
         raise refusals[0]
 
     def end_candidates(self) -> list[Array]:
-        """Give the joint positions that meet the goal, cheapest first."""
+        """Give the joint positions that meet the goal. IK solutions come quickest move first."""
         goal, near = self._goal, self._start.tolist()
         if goal.xyz is None:
             return [self._within_limits(joints) for joints in goal.choices or [goal.joints or ()]]
         target = typed_target(goal.xyz, goal.rpy, goal.approach)
         target = target.transformed(self._chain.base_from_global)
         if goal.roll is not None:
+            # The target leaves the last joint free, so the solver keeps it at its value in `near`.
             near[-1] = self._checked_roll(goal.roll)
         elif goal.rpy is None and goal.approach is None and self._can_orient:
             rotation = self._chain.tip_pose(near)[:3, :3]  # The tool keeps its orientation.
             target = Target(target.point, rotation, angle_tolerance=target.angle_tolerance)
         solutions = self._solver.solve(target, near, branch=goal.branch)
         if goal.linear:
-            # An oriented line does not depend on the branch in which its end was found.
+            # If the arm can orient its tool, every solution gives the same end pose and so the same
+            # line. For a shorter arm the orientations differ, so a second one is tried.
             solutions = solutions[: 1 if self._can_orient else 2]
         return [np.array(solution.joints) for solution in solutions]
 
-    def _clear_motion(self, joints: Array, space: Space = "joints") -> Motion:
+    def _checked_motion(self, joints: Array, space: Space = "joints") -> Motion:
+        """Make a motion, or raise `Refused` if it hits a zone, the arm itself or the chassis."""
         motion = motion_along(self._limb, joints, space)
         check_self_collision(SweptVolume(self._limb, joints), self._body)
         return motion
@@ -191,6 +208,7 @@ class _MovePlanner:
     def _checked_roll(self, roll: float) -> float:
         if self._goal.rpy is not None:
             raise BadInput("give rpy or roll, not both")
+        # The Jacobian's last column shows whether the last joint moves the tip's position.
         if self._can_orient or np.abs(self._chain.jacobian(self._start)[:3, -1]).max() > 1e-9:
             raise BadInput("roll is for a short arm whose last joint only turns the tool: give rpy")
         return float(self._within_limits([*self._limb.rest_joints[:-1], roll])[-1])
@@ -208,13 +226,17 @@ class _MovePlanner:
         return time_path(np.array([start, end]), self._max_speed, self._max_acceleration)
 
     def _along_line(self, end: Array) -> Array:
+        """Give the trajectory that takes the tool straight to the pose that it has at `end`."""
         goal, solver, chain, start = self._goal, self._solver, self._chain, self._start
         try:
             waypoints = line_waypoints(solver, start, end, is_oriented=True)
         except Unreachable:
             if self._can_orient:
                 raise
+            # An arm of under six joints may keep to the line only if its orientation is left free.
             waypoints = line_waypoints(solver, start, end, is_oriented=False)
+        # The line stays on the IK branch of its start, so it may reach the wanted pose with other
+        # joint positions than the user has asked for.
         misses_joints = goal.joints and np.abs(waypoints[-1] - end).max() > 1e-3
         changes_branch = solver.branch_of(waypoints[-1].tolist()) != solver.branch_of(end.tolist())
         if misses_joints or (goal.branch and changes_branch):
@@ -227,7 +249,11 @@ class _MovePlanner:
         return np.clip(joints, np.minimum(chain.lower, start), np.maximum(chain.upper, start))
 
     def _space_for_line(self, planned: Array) -> Space:
-        """Send poses only if the slave's IK finds the planned joints from them alone."""
+        """Choose whether a line is sent to the slave as tool poses or as joint positions.
+
+        Poses are sent only if the slave's IK would find the planned joints from them. That is not
+        sure for a redundant arm, which has more than six joints.
+        """
         joints: Sequence[float] = planned[0].tolist()
         if len(joints) > _POSE_FREEDOMS:
             return "joints"
@@ -242,11 +268,11 @@ class _MovePlanner:
 
     def _along_taught_path(self, path: Sequence[Sequence[float]]) -> Array:
         """Go from position to position, or to a recording's start and then along it."""
-        # A hand can push a joint a little past its limit, up to the stop.
+        # A guiding hand can push a joint a little past its limit, up to the mechanical stop.
         rows = [self._within_limits(row, _MAX_OVERTRAVEL * self._chain.units) for row in path]
         if self._goal.times is None:
-            legs = [self._point_to_point(*ends) for ends in pairwise([self._start, *rows])]
-            return np.concatenate(legs)
+            pieces = [self._point_to_point(*ends) for ends in pairwise([self._start, *rows])]
+            return np.concatenate(pieces)
         times = np.array(self._goal.times) / self._goal.speed
         if len(times) != len(rows) or len(times) < 2 or not (np.diff(times) > 1e-6).all():
             raise BadInput("a recorded motion needs two rows or more, with rising times")

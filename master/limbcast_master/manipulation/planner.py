@@ -1,7 +1,13 @@
 """The planner of the arms. It answers their commands by running operations on them.
 
-An arm does one thing at a time, and different arms do theirs at once. An arm's targets are in the
-global frame, which on a walker is the frame of its body.
+Each command starts an operation of the `ArmCoordinator`: a generator that is resumed at every step
+until it ends. An arm runs one operation at a time, and different arms run theirs concurrently.
+
+Motion can be ended in three ways. `stop` brakes the arms, which then hold their positions. `halt`,
+for a fault, brakes them too and disengages them once they rest. `disengage` drops their targets at
+once.
+
+An arm's targets are in the global frame, which on a walker is the frame of its body.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -30,8 +36,8 @@ from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import MAX_LIMBS
 from limbcast_shared.values import Name, Value
 
-_LONGEST_RETREAT = 2.0  # Seconds that a halt waits for an arm that is backing off.
-_SAME_GRIP = 0.02  # As a share of a tool's travel.
+_LONGEST_RETREAT = 2.0  # Seconds that a halt waits for an arm that backs off from a collision.
+_SAME_GRIP = 0.02  # Grips that differ by less than this share of the tool's travel count as equal.
 # The state of all arms together is the first of these that some arm is in, or else idle.
 _STATES_BY_PRECEDENCE = (
     ArmState.HALTING,
@@ -58,7 +64,14 @@ class _GripArguments(ArmArguments):
 
 @dataclass(frozen=True)
 class _Activity:
-    """An operation that is under way, with the arms that it keeps busy."""
+    """An operation that is under way.
+
+    Attributes:
+        state: What the status shows for its arms meanwhile.
+        arms: The arms that it keeps busy.
+        operation: The generator that does the work.
+        job: What the client polls. It ends with the operation's result or error.
+    """
 
     state: ArmState
     arms: Collection[Arm]
@@ -67,10 +80,13 @@ class _Activity:
 
 
 class ArmPlanner:
-    """Serves the limbs whose role is `ARM`. `Planner` describes the methods that it shares.
+    """Serves the limbs whose role is `ARM`.
+
+    It implements the protocol `Planner` of `planning/interface.py`, which documents the public
+    methods that have no docstring here.
 
     Attributes:
-        coordinator: Has the arms, and the operations on them.
+        coordinator: Owns the arms, and provides the operations on them.
     """
 
     handlers: Mapping[str, Handler]
@@ -79,8 +95,11 @@ class ArmPlanner:
         self._context = context
         self.coordinator = coordinator = ArmCoordinator(context)
         self._activities: list[_Activity] = []
+        # The jobs of `stop` commands, which end once all arms and tools are at rest.
         self._stop_jobs: list[Job] = []
+        # The master's time (s) at which a halt began, or None if none is in progress.
         self._halted_at: float | None = None
+        # A failed motion that the next `step` gives to the supervisor, to be latched as a fault.
         self._failure: MotionFailed | None = None
         self._tracking = TrackingCommands(coordinator, self.begin)
         self.handlers = {
@@ -129,6 +148,7 @@ class ArmPlanner:
         self._tracking.step(self._context.now)
         for activity in list(self._activities):
             self._advance(activity)
+        # Finish a stop or a halt once no arm is braking any more.
         is_stopping = self._stop_jobs or self._halted_at is not None
         if is_stopping and self._failure is None and not any(map(self._is_braking, self.arms)):
             while self._stop_jobs and not any(map(self._is_tool_moving, self.arms)):
@@ -173,7 +193,8 @@ class ArmPlanner:
     def resume(self, request: Request, *, latched: bool) -> Result:
         if request.args and not self._context.robot.legs:
             raise BadInput("only a walker can go on without some of its limbs")
-        # An arm that only lacks its calibration must not block `calibrate`.
+        # Ignore arms that need homing. Their fault would keep the latch set, which in turn would
+        # block the `calibrate` command that cures it.
         reports = [self._context.registry.report(arm.name) for arm in self.arms]
         names = [report.limb for report in reports if report and not report.needs_homing]
         if fault := self._context.registry.combined_fault(names, request.now):
@@ -223,12 +244,14 @@ class ArmPlanner:
     # Activities
 
     def _require_free(self, arm: Arm) -> None:
+        """Raise `Refused` unless the arm can begin a new operation."""
         is_busy = self._activity_of(arm) not in (None, ArmState.STOPPING)
         if is_busy or not arm.is_at_rest(self._context.now) or self._halted_at is not None:
             message = f"{arm.name} is {self._state_of(arm)}: wait, or `stop` it first"
             raise Refused(message, limb=arm.name)
 
     def _advance(self, activity: _Activity) -> None:
+        """Resume an operation for one step, and end its job if it has finished."""
         if (outcome := advance(activity.operation)) is not None:
             activity.job.end(outcome)
             self._activities.remove(activity)

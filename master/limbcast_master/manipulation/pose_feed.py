@@ -1,4 +1,9 @@
-"""Timed poses for a slave that finds the joints by itself: a whole path, or live targets."""
+"""Timed poses for a slave that finds the joints by itself: a whole path, or live targets.
+
+While an arm is tracking (see `tracking.py`), the master sends poses of the tool instead of joint
+positions. A path is known in advance. Live targets arrive from a client at any time and may jump,
+so they are smoothed by a critically damped spring: the fastest approach that does not oscillate.
+"""
 
 import numpy as np
 
@@ -7,13 +12,15 @@ from limbcast_master.planning.trajectory import Trajectory, first_free_step, pac
 from limbcast_shared.protocol.messages import Segment, TrackingRequest
 from limbcast_shared.transforms import Array
 
-_BRAKING_STEPS = 20
-_SPRING_RATE = 25.0  # Per second. The poses trail a moving live target by twice its inverse.
-_SPRING_TIMES = np.arange(40)[:, None] * STEP  # By the last of them, the spring has come to rest.
+_BRAKING_STEPS = 20  # The 20 ms steps over which the poses slow down to rest.
+# The spring's natural frequency ω (1/s). The poses trail a moving live target by 2 / ω seconds.
+_SPRING_RATE = 25.0
+# The times (s) at which the spring's response is sampled. By the last one it has come to rest.
+_SPRING_TIMES = np.arange(40)[:, None] * STEP
 
 
 class PoseFeed:
-    """Stands in for an arm's trajectory while it tracks. The master does not know its joints then.
+    """The tool poses that are sent in place of an arm's trajectory while it is tracking.
 
     Attributes:
         request: What the slave is asked to do with the poses.
@@ -29,18 +36,25 @@ class PoseFeed:
         return pack_targets("pose", poses, step_at(now), grip=grip, tracking=self.request)
 
     def aim(self, target: Array, now: float) -> None:
-        """Bend towards a live target like a critically damped spring, with no jump in speed."""
+        """Steer the poses toward a new live target, with no jump in position or speed.
+
+        Args:
+            target: One pose, in the form of a row of `poses`.
+            now: The master's time (s).
+        """
         step = first_free_step(now)
         before, here, after = self.poses.window(step - 1, 3)
-        if target[3:] @ here[3:] < 0:  # The negative quaternion is the same turn, and is nearer.
+        # The quaternions q and −q are the same orientation. Take the one nearer to the present.
+        if target[3:] @ here[3:] < 0:
             target = np.concatenate([target[:3], -target[3:]])
         offset, velocity = here - target, (after - before) / (2 * STEP)
+        # A critically damped spring moves as x(t) = (x₀ + (v₀ + ω x₀) t) · exp(−ω t).
         decay = np.exp(-_SPRING_RATE * _SPRING_TIMES)
         offsets = (offset + (velocity + _SPRING_RATE * offset) * _SPRING_TIMES) * decay
         self._continue_with(step, np.vstack([target + offsets, target]), now)
 
     def brake(self, now: float) -> None:
-        """Slow the poses down and have the slave brake, unless it is to do so already."""
+        """Slow the poses to rest and tell the slave to brake, unless its braking is already due."""
         step = first_free_step(now)
         if self.request.until is None or self.request.until > step * STEP:
             braking = self.poses.braked(step, _BRAKING_STEPS, _BRAKING_STEPS + 1)
@@ -48,4 +62,5 @@ class PoseFeed:
             self.request = self.request.model_copy(update={"until": step * STEP})
 
     def _continue_with(self, step: int, poses: Array, now: float) -> None:
+        """Replace the poses from `step` on, and keep those between `now` and that step."""
         self.poses = Trajectory.once(step, poses).preceded_by(self.poses, step_at(now))

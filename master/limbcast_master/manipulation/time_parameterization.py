@@ -1,7 +1,8 @@
 """Turns a path through joint space into a trajectory that keeps speed and acceleration limits.
 
-A trajectory here is an array with a row of joint positions for each of the master's steps. It
-begins and ends at rest. The limits have one value for each column, in SI units.
+A path says only where the joints go. A trajectory also says when: here it is an array with a row of
+joint positions for each of the master's 20 ms steps. It begins and ends at rest. The limits have
+one value for each joint, in SI units.
 """
 
 import math
@@ -14,22 +15,29 @@ from limbcast_shared.errors import Refused
 from limbcast_shared.protocol.segments import MAX_PROPOSAL_TARGETS
 from limbcast_shared.transforms import Array
 
-_MIN_GRID_POINTS = 400
-_JERK_STEPS = 5  # The acceleration builds up over about so many steps.
-_TREMOR_SECONDS = 0.08  # What a guiding hand does in less time than this is smoothed away.
-_UNLIMITED = 1e6
+_MIN_GRID_POINTS = 400  # A path is cut into at least this many points to find its speed profile.
+_JERK_STEPS = 5  # A moving average over this many steps limits the jerk.
+# The standard deviation of the Gaussian filter that removes a guiding hand's tremor.
+_TREMOR_SECONDS = 0.08
+_UNLIMITED = 1e6  # An acceleration limit (m/s²) that never binds.
 
 
 def time_path(waypoints: Array, max_speed: Array, max_acceleration: Array) -> Array:
     """Give the fastest trajectory along a smooth curve through the waypoints.
 
-    This is time-optimal path parameterisation. The curve is laid on a grid, and each grid point
-    gets the highest rate of progress that the limits allow there. One pass forward and one
-    backward then leave room to speed up and to brake, so only the hard parts of a path are slow.
+    This is time-optimal path parameterisation. With s for the progress along the curve, it finds
+    the rate ds/dt at each point of a grid over s:
+
+    1. Fit a spline q(s) through the waypoints.
+    2. Give each grid point the highest rate that the joints' limits allow there.
+    3. Lower the rates in a forward pass to leave room for speeding up, and in a backward pass to
+       leave room for braking. So only the hard parts of a path are slow.
+    4. Integrate the rates to times, and sample the curve at each step.
 
     Raises:
         Refused: The trajectory would take too long.
     """
+    # Progress is measured in joint distances divided by the speed limits, so all joints compare.
     chords = np.linalg.norm(np.diff(waypoints, axis=0) / max_speed, axis=1)
     is_distinct = chords > 1e-9
     if not is_distinct.any():
@@ -38,13 +46,19 @@ def time_path(waypoints: Array, max_speed: Array, max_acceleration: Array) -> Ar
     curve = _spline(knots, waypoints[np.append(True, is_distinct)])
     grid, spacing = np.linspace(0, knots[-1], max(_MIN_GRID_POINTS, 4 * len(knots)), retstep=True)
 
-    # A joint's speed is slope × rate, and the curve's bend accelerates it by bend × rate². The
-    # bend may use half of the acceleration limit, and what it leaves is for changing the rate.
+    # With slope = |dq/ds| and bend = |d²q/ds²|, a joint's speed is slope × rate, and the curve
+    # accelerates it by bend × rate². That may use half of the acceleration limit, and the remainder
+    # is for changing the rate. The tiny terms prevent division by zero.
     tangent = np.gradient(curve(grid), spacing, axis=0)
     slope, bend = np.abs(tangent) + 1e-12, np.abs(np.gradient(tangent, spacing, axis=0)) + 1e-12
     squared_rates = np.minimum((max_speed / slope) ** 2, max_acceleration / (2 * bend)).min(axis=1)
-    gains = 2 * spacing * ((max_acceleration - bend * squared_rates[:, None]) / slope).min(axis=1)
-    squared_rates = _limit_growth(_limit_growth(squared_rates, gains)[::-1], gains[::-1])[::-1]
+    # The most that the squared rate may grow across one cell, from v² = v₀² + 2 a Δs.
+    max_increases = (
+        2 * spacing * ((max_acceleration - bend * squared_rates[:, None]) / slope).min(axis=1)
+    )
+    squared_rates = _limit_growth(
+        _limit_growth(squared_rates, max_increases)[::-1], max_increases[::-1]
+    )[::-1]
     rates = np.sqrt(squared_rates)
     rate_changes = np.diff(squared_rates) / (2 * spacing)
     times = np.append(0, np.cumsum(2 * spacing / (rates[1:] + rates[:-1])))
@@ -62,7 +76,7 @@ def time_path(waypoints: Array, max_speed: Array, max_acceleration: Array) -> Ar
 def time_line(
     waypoints: Array, distances: Array, max_speed: Array, max_acceleration: Array, tool_speed: float
 ) -> Array:
-    """Do as `time_path`, and also keep the tool below `tool_speed` (m/s).
+    """Time a path like `time_path`, and also keep the tool below `tool_speed` (m/s).
 
     `distances` tells how far the tool has come at each waypoint (m). It is timed like one more
     joint.
@@ -87,6 +101,7 @@ def time_recording(times: Array, joints: Array, max_speed: Array, max_accelerati
 
     def sample(steps: int) -> Array:
         rows = interpolate_rows(np.linspace(times[0], times[-1], steps + 1), times, joints)
+        # The Gaussian kernel spans ±3 standard deviations. The cap bounds the cost of filtering.
         half_width = min(math.ceil(3 * _TREMOR_SECONDS * steps / seconds), 500)
         return _smooth(rows, np.exp(-0.5 * np.linspace(-3, 3, 2 * half_width + 1) ** 2))
 
@@ -99,35 +114,47 @@ def interpolate_rows(at: Array, times: Array, rows: Array) -> Array:
 
 
 def check_duration(steps: float) -> None:
-    """Raise `Refused` if a trajectory of so many steps is too long for a slave to check."""
+    """Raise `Refused` if a trajectory of `steps` steps is too long for a slave to check."""
     if not steps <= MAX_PROPOSAL_TARGETS:
         limit = MAX_PROPOSAL_TARGETS * STEP
         message = f"the move would take over {limit:.0f} s: speed it up or split it"
         raise Refused(message, value=steps * STEP, limit=limit)
 
 
-def _limit_growth(values: Array, gains: Array) -> Array:
-    """Lower the values, so that they start at zero and each grows by its gain at most."""
-    # A value is limited by each earlier one, plus all the gains between the two.
-    total_gains = np.append(0, np.cumsum(np.minimum(gains, values)[1:]))
-    return np.asarray(total_gains + np.minimum.accumulate(np.append(0, values[1:]) - total_gains))
+def _limit_growth(values: Array, max_increases: Array) -> Array:
+    """Lower the values, so that the first is zero and none exceeds the one before by too much.
+
+    This is the loop `v[i] = min(v[i], v[i - 1] + max_increases[i])`, without a Python loop.
+    """
+    # A value is limited by each earlier one, plus all the increases allowed between the two.
+    totals = np.append(0, np.cumsum(np.minimum(max_increases, values)[1:]))
+    return np.asarray(totals + np.minimum.accumulate(np.append(0, values[1:]) - totals))
 
 
 def _slow_to_limits(
     sample: Callable[[int], Array], seconds: float, max_speed: Array, max_acceleration: Array
 ) -> Array:
-    """Sample a motion in ever more steps, until the rows themselves keep the limits."""
+    """Stretch a motion in time until the finite differences of its rows keep the limits.
+
+    Args:
+        sample: Gives the motion's rows when it is spread over a given number of steps.
+        seconds: The duration to try first.
+        max_speed: The joints' speed limits.
+        max_acceleration: Their acceleration limits.
+    """
     steps = max(seconds / STEP, 2)
     while True:
         check_duration(steps + 1)
         rows = sample(math.ceil(steps))
         padded = np.concatenate([rows[:1], rows, rows[-1:]])
+        # Stretching time by k divides speeds by k and accelerations by k², hence the root.
         too_fast_by = max(
             (np.abs(np.diff(padded, axis=0)) / STEP / max_speed).max(),
             math.sqrt((np.abs(np.diff(padded, 2, axis=0)) / STEP**2 / max_acceleration).max()),
         )
         if too_fast_by <= 1:
             return rows
+        # The extra 1 % makes sure that the loop ends.
         steps = math.ceil(steps) * (too_fast_by + 0.01)
 
 

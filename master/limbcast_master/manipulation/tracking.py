@@ -1,7 +1,11 @@
-"""The commands for tracking, in which an arm's slave follows poses in closed loop.
+"""The commands for tracking, in which an arm's slave follows tool poses in closed loop.
 
-`track` gives the poses of a whole path, and `follow` begins with live targets, which `aim` sets.
-The master feeds the poses to the slave, and keeps the samples that the slave sends back. All times
+- `track` gives the poses of a whole path in advance.
+- `follow` starts live tracking. Then `aim` sets each new target, `hold` tells that the client is
+  still there, and `unfollow` ends it. If the client is silent for `LEASE` seconds, the arm brakes.
+- `samples` reads what the slave measured, a page at a time, for the client's report.
+
+The master sends the poses through a `PoseFeed`, and the slave finds the joint positions. All times
 are in seconds on the master's clock.
 """
 
@@ -35,14 +39,18 @@ from limbcast_shared.transforms import Array
 from limbcast_shared.values import Name, Value, Vector
 
 MAX_COORDINATE = 1e3
-"""Metres. A target that is farther away was given in other units."""
+"""The largest coordinate (m) of a target. A larger one was surely given in another unit."""
 
 _POSE_BYTES = 7 * 8  # A pose is x, y, z and a quaternion, as doubles.
-_SETTLE_STEPS = 40  # Before and after a path, for the feedback to take up an error.
+# A path's first and last pose are held for this many steps, so that the slave's feedback can remove
+# any position error.
+_SETTLE_STEPS = 40
 _STOP_REPORT_TIMEOUT = 2.0  # Seconds for the slave to report rest, besides the time for braking.
-_FIRST_REQUEST_ID = 1 << 32  # A slave answers proposals alike, so their numbers must differ.
-_POSE_HISTORY_STEPS = 50
-_SAMPLES_KEPT = 40_000
+# A slave answers tracking requests and proposed moves in the same field of its report. The ids of
+# moves count from 1, so these start far above them.
+_FIRST_REQUEST_ID = 1 << 32
+_POSE_HISTORY_STEPS = 50  # How long a sent pose is remembered, to pair it with the slave's sample.
+_SAMPLES_KEPT = 40_000  # For each arm. Beyond this, the oldest samples are dropped.
 _SAMPLES_PER_REPLY = 500
 
 
@@ -53,7 +61,7 @@ class ArmArguments(Value):
 
 
 class _SteeringArguments(TrackingOptions, extra="forbid"):
-    """A message ignores unknown fields, but in a command they are mistakes."""
+    """The tracking options, but strict: a message may have unknown fields, and a command not."""
 
 
 class TrackingArguments(ArmArguments):
@@ -66,15 +74,19 @@ class _TrackArguments(TrackingArguments):
     poses: Annotated[
         bytes, Field(min_length=_POSE_BYTES, max_length=_POSE_BYTES * segments.MAX_TRACKED_POSES)
     ]
-    """One for each of the master's steps, packed as in a segment."""
+    """A pose for each 20 ms step: x, y, z (m) and a quaternion, as little-endian doubles."""
 
 
 class _AimArguments(ArmArguments):
+    """A live target in the global frame: a position (m), and roll, pitch and yaw (rad)."""
+
     xyz: Vector
     rpy: Vector
 
 
 class _SamplesArguments(ArmArguments):
+    """`first` is the index of the first sample that the client wants."""
+
     first: Count = 0
 
 
@@ -85,14 +97,16 @@ class _TrackingRun:
     Attributes:
         arm: The arm.
         client: Who asked for it.
-        renewed_at: When the sender of live targets last spoke. It is None for a path, and once
-            the live targets have ended.
-        new_target: A live target that the feed has yet to take up.
+        renewed_at: When the client last renewed its lease on live tracking. It is None for a path,
+            and once live tracking has ended.
+        new_target: A live target that has not yet been passed to the feed.
         failure: What ended it, unless that was the client or the path's end.
         start_time: When the first pose is due.
         last_sample_time: When the slave took the newest sample.
-        samples: Rows of the time since the start, the wanted pose, the goal and the joints.
-        recent_poses: By step. The feed forgets a pose before the slave has reported on it.
+        samples: Rows of the time since the start, the wanted pose, the joints' goals and the
+            measured joint positions.
+        recent_poses: The poses that were sent lately, by step. They are kept here because the feed
+            may drop a pose before the slave's sample for it arrives.
     """
 
     arm: Arm
@@ -106,7 +120,7 @@ class _TrackingRun:
     recent_poses: dict[int, Array] = field(default_factory=dict)
 
     def add_sample(self, sample: TrackingSample) -> None:
-        """Keep a sample with the pose that was wanted at its time. Reports repeat samples."""
+        """Store a sample with the pose that was wanted at its time, unless it is a repeat."""
         is_whole = len(sample.goal) == len(sample.joints) == len(self.arm.limb.joints)
         if sample.time <= self.last_sample_time or not is_whole:
             return
@@ -122,8 +136,8 @@ class TrackingCommands:
     """The part of the arms' planner that tracks.
 
     Args:
-        coordinator: Has the arms.
-        begin: The planner's way to start an operation that keeps some arms busy.
+        coordinator: Owns the arms.
+        begin: `ArmPlanner.begin`, which starts an operation that keeps some arms busy.
 
     Attributes:
         handlers: Its commands, by name.
@@ -136,7 +150,8 @@ class TrackingCommands:
     ) -> None:
         self._coordinator, self._registry = coordinator, coordinator.context.registry
         self._begin = begin
-        self._runs: dict[str, _TrackingRun] = {}  # Each arm's latest.
+        # The latest run of each arm, by the arm's name.
+        self._runs: dict[str, _TrackingRun] = {}
         self._request_ids = count(_FIRST_REQUEST_ID)
         self.handlers: Mapping[str, Handler] = {
             "track": Handler(self._track),
@@ -148,7 +163,7 @@ class TrackingCommands:
         }
 
     def step(self, now: float) -> None:
-        """Advance every feed. That goes on after a stop, since only the slave knows its end."""
+        """Advance every feed, even after a stop: only the slave can tell when its arm rests."""
         for run in self._runs.values():
             if (feed := run.arm.feed) is not None:
                 self._update_live_target(run, feed, now)
@@ -172,7 +187,7 @@ class TrackingCommands:
         return {}
 
     def _hold(self, request: Request) -> Result:
-        """Extend the life of a client's live tracking, but never bring it back."""
+        """Renew the lease on a client's live tracking. Tracking that has ended stays ended."""
         own = [run for run in self._runs.values() if run.client == request.client]
         if not (live := [run for run in own if run.renewed_at is not None]):
             raise _why_ended(own)
@@ -191,6 +206,7 @@ class TrackingCommands:
         return {"rows": np.array(list(rows), "<f8").tobytes()}
 
     def _live_run(self, limb: str, client: str) -> _TrackingRun:
+        """Give the arm's live tracking, or raise `Refused` if it has ended or is another's."""
         run = self._runs.get(self._coordinator.arm(limb).name)
         if run is None or run.client != client:
             raise Refused(f"{limb} is not following this client", limb=limb)
@@ -212,13 +228,15 @@ class TrackingCommands:
     def _perform(
         self, run: _TrackingRun, options: TrackingOptions, path: Array | None
     ) -> Operation[Result]:
-        """Feed a path, or else live targets from where the arm is, until the arm is at rest."""
+        """Track `path`, or live targets if that is None, until the arm is at rest again."""
         arm, coordinator = run.arm, self._coordinator
         self._runs[arm.name] = run
         try:
             yield from coordinator.freeze(arm)
             first_step, end_time = first_free_step(coordinator.now), None
             if path is None:
+                # Until the first target comes, the tool is to stay where it is. In closed loop the
+                # slave steers the measured pose, and in open loop the commanded one.
                 measured = self._registry.joints(arm.name)
                 joints = coordinator.start_joints(arm) if options.open_loop else measured
                 path = segments.tip_poses(arm.chain, np.array([joints]))
@@ -237,6 +255,7 @@ class TrackingCommands:
         return {}
 
     def _update_live_target(self, run: _TrackingRun, feed: PoseFeed, now: float) -> None:
+        """Pass a new live target on to the feed, or brake if live tracking has ended."""
         if run.renewed_at is not None and now - run.renewed_at > LEASE:
             message = f"the sender went quiet, so {run.arm.name} has stopped"
             run.renewed_at, run.failure = None, Refused(message, limb=run.arm.name)
@@ -250,7 +269,11 @@ class TrackingCommands:
             run.new_target = None
 
     def _read_report(self, run: _TrackingRun, feed: PoseFeed, now: float) -> None:
-        """Keep the slave's samples, and take the arm back where it has come to rest."""
+        """Store the slave's samples, and end the tracking once the slave reports the arm at rest.
+
+        The arm then holds the slave's last goal. If that report is overdue, the arm is disengaged
+        and the run fails.
+        """
         arm, step = run.arm, step_at(now)
         oldest_step = step - _POSE_HISTORY_STEPS
         run.recent_poses = {s: pose for s, pose in run.recent_poses.items() if s > oldest_step}
@@ -271,6 +294,7 @@ class TrackingCommands:
         braking_time = float((arm.chain.speed / arm.chain.acceleration).max())
         if has_stopped and report.goal and run.last_sample_time > end_time:
             arm.hold(np.array(report.goal), now)
+        # A slave that still follows gets time to brake. One that has dropped out gets none.
         elif now > end_time + (2 * braking_time + _STOP_REPORT_TIMEOUT if report.following else 0):
             message = f"{arm.name} did not report its stop: check the network"
             arm.trajectory, run.failure = None, Fault(message, limb=arm.name)
@@ -289,5 +313,6 @@ def _checked_poses(poses: Array) -> Array:
 
 
 def _why_ended(runs: list[_TrackingRun]) -> Refused:
+    """Give the error for a client whose live tracking is over: the first failure, or a stop."""
     failures = (Refused(str(run.failure), **run.failure.details) for run in runs if run.failure)
     return next(failures, Refused("the arm was stopped"))

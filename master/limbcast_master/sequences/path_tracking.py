@@ -1,6 +1,10 @@
 """The sequence `track_path`: check a user's timed path, move to its start, and track it.
 
 A path has rows of time, x, y, z and maybe roll, pitch, yaw (s, m, rad), in the global frame.
+
+The path is resampled to one pose for each 20 ms step. The arm then moves to a pose at the first
+point that is far from its joint limits and from singularities, and the command `track` of
+`manipulation/tracking.py` does the rest.
 """
 
 import math
@@ -27,14 +31,15 @@ from limbcast_shared.protocol.capabilities import Capability
 from limbcast_shared.protocol.messages import Count
 from limbcast_shared.transforms import Array
 
-_MAX_SECONDS = 300.0
-_RAMP_SECONDS = 0.5  # In this time a path's clock gets up to speed, and comes to rest again.
+_MAX_SECONDS = 300.0  # The longest duration of a path.
+_RAMP_SECONDS = 0.5  # A path is eased in over this time, and eased out again at its end.
 
 
 class _TrackPathArguments(TrackingArguments):
     size: Count
-    """The bytes of the uploaded table `LIMB path`."""
+    """The size in bytes of the uploaded table, which is named after the limb, as "arm path"."""
     columns: Literal[4, 7]
+    """Four for time and position, or seven with the orientation."""
 
 
 def track_path(sequence: SequenceRun) -> Operation[Result]:
@@ -74,6 +79,7 @@ def poses_along(path: Array, rpy: Sequence[float]) -> Array:
     """
     times = path[:, 0] - path[0, 0]
     clock = _ramped_clock(float(times[-1]))
+    # Each step lies `share` of the way from the path's `row` to the next row.
     row = np.clip(np.searchsorted(times, clock) - 1, 0, len(times) - 2)
     share = np.clip((clock - times[row]) / np.diff(times)[row], 0, 1)[:, None]
     points = path[row, 1:4] * (1 - share) + path[row + 1, 1:4] * share
@@ -129,7 +135,11 @@ def _plan_tracking(
 
 
 def _ramped_clock(seconds: float) -> Array:
-    """Give the path's own time at each step. It speeds up and slows down, as an arm must."""
+    """Give the time on the path (s) that is due at each step, for a path that lasts `seconds`.
+
+    An arm cannot start or stop at once. So the rate of this clock is a trapezoid: it rises from 0
+    to 1, stays there, and falls back to 0. That makes the motion longer by one ramp.
+    """
     ramp = min(_RAMP_SECONDS, seconds)
     step_count = math.ceil((seconds + ramp) / STEP - 1e-9)
     times = np.linspace(0, step_count * STEP, step_count + 1)
@@ -138,4 +148,5 @@ def _ramped_clock(seconds: float) -> Array:
         """Read a clock whose rate rises evenly from zero at time zero to one after the ramp."""
         return np.clip(time, 0, ramp) ** 2 / (2 * ramp) + np.maximum(time - ramp, 0)
 
+    # Subtracting the same ramp, delayed, brings the rate back to zero.
     return ramped(times) - ramped(times - seconds)

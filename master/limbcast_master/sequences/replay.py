@@ -1,7 +1,16 @@
 """The sequence `play`, which replays the motion of a recording on the legs or on the arms.
 
-The client uploads the tables that `limbcast_shared.files.recording.motion_tables` reads: `walk`,
-and `ARM joints` and `ARM grip` for each arm. Their times count from the start of the recording.
+The client uploads the tables that `motion_tables` in `limbcast_shared.files.recording` makes. Each
+row begins with a time (s) from the start of the recording, and all values are in SI units:
+
+- `walk` has the body's posture (x, y, z, roll, pitch, yaw), and then x, y, z of each foot in the
+  body's frame. A leg that was not walking has NaN.
+- `ARM joints` has the joint positions of the arm named ARM.
+- `ARM grip` has its tool's grip, from 0 (open) to 1 (closed).
+
+A walk is cut into takes, which are stretches without a gap or a change of legs. The legs' planner
+checks them all (`rehearse`) before it plays them (`replay`). The arms' motion is resampled at even
+times, the samples, and is cut into `move` and `grip` commands.
 """
 
 import math
@@ -30,16 +39,19 @@ _STILL = 1e-6  # Metres or radians. A smaller change from one row to the next is
 _TIME, _POSTURE, _FEET = 0, slice(1, 7), slice(7, None)  # The columns of the table `walk`.
 _APPROACH_SPEED = 0.2  # The share of its joints' speed at which an arm goes to its first pose.
 _SAMPLE_PERIOD = 0.04  # Seconds between two rows of an arm's move.
-_PAUSE_SAMPLES = 8  # Arms that rest for so long have ended a move.
+_PAUSE_SAMPLES = 8  # If all arms rest for this many samples, a move has ended.
 _MAX_MOVE_SAMPLES = 750  # A move must fit into one message, even if it has to be slowed.
-_ROWS_PER_STEP = 4000  # Of a long table. This is a few milliseconds of work.
+# How many rows of a long table are scanned in one step of the master: a few milliseconds of work.
+_ROWS_PER_STEP = 4000
 
 
 class _PlayArguments(Value):
+    """Which part of the recording to play: from the time `start` (s), for `seconds`."""
+
     start: Annotated[float, Field(ge=0, le=1e9)]
     seconds: Annotated[float, Field(gt=0, le=24 * 3600)]
     sizes: dict[str, Count]
-    """The bytes of each uploaded table."""
+    """The size in bytes of each uploaded table, by its name."""
 
 
 class _ArmEvent(NamedTuple):
@@ -71,7 +83,8 @@ def play(sequence: SequenceRun) -> Operation[Result]:
     times = arguments.start + _SAMPLE_PERIOD * np.arange(sample_count)
     takes = yield from _moving_takes(walk)
     events = yield from _arm_events(joints, grips, times)
-    # Each tool's first grip is an event too, but it changes nothing.
+    # Each tool's first grip is an event too, but only states how the tool starts. So the arms count
+    # as moving only if there are more events than those.
     arms_move = len(events) > sum(len(rows) > 0 for rows in grips.values())
     if takes and arms_move:
         raise Refused("both legs and arms move in it: choose a part in which only one kind does")
@@ -112,6 +125,7 @@ def _moving_takes(walk: Array) -> Operation[list[Array]]:
     for first, end in (span for span in spans if span[1] - span[0] >= SHORTEST_TAKE):
         take, moving = walk[first:end], np.flatnonzero(changes[first : end - 1] > _STILL)
         if len(moving):
+            # Keep a few still rows on both sides, in which the replay speeds up and brakes.
             takes.append(take[max(moving[0] - SHORTEST_TAKE, 0) : moving[-1] + SHORTEST_TAKE])
     return takes
 
@@ -122,6 +136,7 @@ def _play_walk(sequence: SequenceRun, takes: list[Array]) -> Operation[None]:
     parts = [(take, first) for take in takes for first in range(0, len(take), MAX_ROWS_PER_PART)]
     for number, (take, first) in enumerate(parts):
         part = take[first : first + MAX_ROWS_PER_PART]
+        # A leg walks in this take if its foot's x is a number.
         is_walking = ~np.isnan(part[0, _FEET][::3])
         try:
             yield from sequence.run(
@@ -141,7 +156,10 @@ def _play_walk(sequence: SequenceRun, takes: list[Array]) -> Operation[None]:
 
 
 def _with_level_feet(row: Array, is_walking: NDArray[np.bool_]) -> list[float]:
-    """Give a row's posture, and its feet in the level coordinate frame that plans are made in."""
+    """Give a row's posture, and its feet in the level frame, in which walks are planned.
+
+    That is the walking frame: the body's own, without the shift and tilt of its posture.
+    """
     posture, feet = row[_POSTURE], row[_FEET].reshape(-1, 3)[is_walking]
     level_from_body = tf.from_xyz_rpy(posture[:3], posture[3:])
     return [*posture.tolist(), *tf.transform_points(level_from_body, feet).ravel().tolist()]
@@ -158,9 +176,11 @@ def _arm_events(
     ]
     is_moving = np.zeros(len(times) - 1, bool)  # From each sample to the next.
     for rows in joints.values():
+        # Accumulate the changes, so that no motion between two samples is missed.
         travel = np.append(0, (yield from _row_changes(rows))).cumsum()
         is_moving |= np.diff(np.interp(times, rows[:, _TIME], travel)) > _STILL
     moving = np.flatnonzero(is_moving)
+    # A move ends at a long pause, and wherever a grip lies between two moving samples.
     grips_before = np.searchsorted(sorted(grip.first_sample for grip in events), moving, "right")
     ends_move = (np.diff(moving) > _PAUSE_SAMPLES) | (np.diff(grips_before) > 0)
     for samples in np.split(moving, 1 + np.flatnonzero(ends_move)):
@@ -184,7 +204,8 @@ def _play_arms(
     for first, last, gripping_arm, grip in events:
         while context.now < times[0] + first * _SAMPLE_PERIOD + delay:
             yield
-        if last > 0:  # The first grips only set the tools up.
+        # The grips at sample 0 only set the tools up, so they do not start the replay's clock.
+        if last > 0:
             delay = context.now - times[0] - first * _SAMPLE_PERIOD
         if gripping_arm is not None:
             yield from sequence.run("grip", limb=gripping_arm, grip=float(grip))
@@ -200,7 +221,8 @@ def _move_goals(joints: Mapping[str, Array], times: Array) -> Result:
     goals = {}
     for arm, table in joints.items():
         first, last = table[:, _TIME].searchsorted(times[[0, -1]], "right")
-        rows = table[max(first - 1, 0) : last + 1]  # Interpolation copies all that it is given.
+        # Cut out the rows that are needed, because `np.interp` would copy the whole long table.
+        rows = table[max(first - 1, 0) : last + 1]
         path = np.transpose([np.interp(times, rows[:, _TIME], joint) for joint in rows[:, 1:].T])
         if np.ptp(path, axis=0).max() > _STILL:
             goals[arm] = {"path": path.tolist(), "times": times.tolist()}

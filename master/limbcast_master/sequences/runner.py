@@ -3,6 +3,8 @@
 A replay, for instance, is a series of `move` and `grip`. Each of them passes the same checks as
 when a client sends it. The client gets one job for the whole sequence, and a stop ends that job
 even in a pause, when no planner has a motion to brake.
+
+A sequence is written as an operation: a generator that yields whenever it has to wait.
 """
 
 from collections.abc import Callable
@@ -40,7 +42,8 @@ class SequenceRun:
 
         Args:
             command: Its name.
-            hold: Keep repeating `hold`, for a motion that would end without it.
+            hold: Whether to send the command `hold` at every step meanwhile. That renews the lease
+                of a motion which stops when its client falls silent.
             **arguments: As a client would send them.
 
         Raises:
@@ -76,13 +79,13 @@ class SequenceRunner:
         status: Callable[[], Result],
     ) -> None:
         self.uploads = Uploads()
-        self._shared = (context, find_handler, status, self.uploads)
+        self._run_arguments = (context, find_handler, status, self.uploads)
         self._running: dict[Job, Operation[Result]] = {}
 
     def begin(self, sequence: Callable[[SequenceRun], Operation[Result]], request: Request) -> Job:
         """Start a sequence for a client's command, and give the job that ends with it."""
         job = Job()
-        self._running[job] = sequence(SequenceRun(request, *self._shared))
+        self._running[job] = sequence(SequenceRun(request, *self._run_arguments))
         return job
 
     def step(self) -> None:

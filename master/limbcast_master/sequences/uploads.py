@@ -1,4 +1,8 @@
-"""Tables of numbers that a client sends in parts, because they may not fit into one message."""
+"""Tables of numbers that a client sends in parts, because they may not fit into one message.
+
+The client sends a table with a series of `upload` commands, and then names its size in the command
+that uses it, such as `play` or `track_path`.
+"""
 
 from typing import Annotated
 
@@ -12,12 +16,14 @@ from limbcast_shared.transforms import Array
 from limbcast_shared.values import Value
 
 MAX_BYTES = 32 << 20
-"""Of all tables together. That is about an hour of a hexapod's walk."""
-_MAX_TABLES = 1024
-_LARGEST_NUMBER = 1e15  # Arithmetic on larger ones could overflow.
+"""The most bytes that all tables may have together: about an hour of a hexapod's walk."""
+_MAX_TABLES = 1024  # The most tables that are kept, for all clients together.
+_LARGEST_NUMBER = 1e15  # Larger values are refused, since arithmetic on them could overflow.
 
 
 class _UploadArguments(Value):
+    """One part of a table: `data` belongs `offset` bytes into the table that is named `table`."""
+
     table: Annotated[str, Field(max_length=100)]
     offset: Count
     data: bytes
@@ -30,6 +36,7 @@ class Uploads:
     """
 
     def __init__(self) -> None:
+        # The keys are the client and the table's name. The table written last comes last.
         self._tables: dict[tuple[str, str], bytearray] = {}
 
     def add_part(self, request: Request) -> Result:
@@ -63,7 +70,8 @@ class Uploads:
         if size % (8 * width):
             raise BadInput(f"each row of {name!r} has {width} numbers")
         table = np.frombuffer(self._remove(client, name, size), "<f8").reshape(-1, width)
-        # These skip NaN. They make no copy, which for a large table would hold up the frames.
+        # `fmin` and `fmax` skip NaN. They also make no copy, which for a large table would delay
+        # the frame messages.
         extremes = [extreme.reduce(table, axis=None, initial=0) for extreme in (np.fmin, np.fmax)]
         if np.isnan(table[:, 0]).any() or np.abs(extremes).max() > _LARGEST_NUMBER:
             raise BadInput("a value is far too large, or is no number")
@@ -74,6 +82,10 @@ class Uploads:
         self._tables.clear()
 
     def _remove(self, client: str, name: str, size: int) -> bytearray:
+        """Take a table out of the store, and check that it has the expected `size` in bytes.
+
+        Another size means that parts were dropped meanwhile. A size of zero gives an empty table.
+        """
         table = self._tables.pop((client, name), bytearray())
         if size not in (0, len(table)):
             raise Refused("overruled by `stop`, by a fault, or by other uploads that left no room")

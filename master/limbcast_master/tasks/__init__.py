@@ -5,4 +5,7 @@ A task is planned whole before anything moves. The `scheduler` chooses which arm
 the `transit_paths` between them. The `schedule_builder` checks each step for collisions and orders
 it among those of the other arms. The `executor` then carries the `plan` out, and notes its
 `progress`. Values are in SI units, and points and directions in the global frame.
+
+In this package, a job is one pick or one move of a task, and a `Step` is one motion, grip or
+release. The rows of a trajectory are the master's time steps of 20 ms, as elsewhere.
 """

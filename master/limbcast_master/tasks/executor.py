@@ -1,6 +1,8 @@
-"""Carries a task out. Each arm works through its own steps of the plan, and none blocks another.
+"""Carries a task out: has it planned, and then lets all arms work through their steps at once.
 
-The functions here are operations, in the sense of `planning/operations.py`.
+A step is one motion, grip or release (see `plan.py`). An arm waits only for those steps of other
+arms that the plan names. The functions here are operations: generators that yield whenever they
+have to wait (see `planning/operations.py`).
 """
 
 from collections.abc import Mapping
@@ -21,7 +23,7 @@ from limbcast_shared.errors import LimbcastError, Refused
 from limbcast_shared.model.task import PickJob
 from limbcast_shared.transforms import Array
 
-_OPEN, _CLOSED = 0.0, 1.0  # Grips.
+_OPEN, _CLOSED = 0.0, 1.0  # The two ends of a tool's travel.
 
 
 def dry_run_task(coordinator: ArmCoordinator, progress: TaskProgress) -> Operation[Result]:
@@ -41,7 +43,9 @@ def run_task(coordinator: ArmCoordinator, progress: TaskProgress) -> Operation[R
 
     However it ends, every job gets a status, and the arms stop and keep their grip.
     """
-    reason = None  # It stays None if a stop or a fault cancels this operation.
+    # Why the unfinished jobs are aborted. It stays None if a stop or a fault cancels this
+    # operation.
+    reason = None
     try:
         joints = {name: coordinator.start_joints(arm) for name, arm in coordinator.arms.items()}
         yield from coordinator.engage(joints)
@@ -60,10 +64,12 @@ def run_task(coordinator: ArmCoordinator, progress: TaskProgress) -> Operation[R
 def _plan(
     coordinator: ArmCoordinator, progress: TaskProgress, joints: Mapping[str, Array]
 ) -> Operation[list[Step]]:
+    """Plan the task in the worker from these joint positions. Picks need every tool empty."""
     arms = coordinator.arms.values()
     if any(isinstance(job, PickJob) for job in progress.task.jobs):
         for arm in arms:
             holding = is_holding(coordinator, arm)
+            # If the tool cannot sense an object, trust the master's record of what it took.
             if holding or (arm.held and holding is None):
                 raise Refused(f"{arm.name} holds something: `release` it first", limb=arm.name)
             arm.held = None
@@ -75,7 +81,7 @@ def _plan(
 
 
 class _LeftHolding(Refused):
-    """An arm still holds what the rest of the plan takes to be gone, so the task ends here."""
+    """Ends a task early, because an arm still holds an object that the plan has it let go of."""
 
 
 class _Executor:
@@ -90,6 +96,7 @@ class _Executor:
     ) -> None:
         self._coordinator, self._progress, self._steps = coordinator, progress, steps
         self._last_step_of_job = {step.job: step for step in steps}
+        # The step that each arm is taking or waiting for, by the arm's name.
         self._current_steps: dict[str, Step] = {}
         self._started: set[Step] = set()
         self._ended: set[Step] = set()
@@ -116,16 +123,17 @@ class _Executor:
             self._current_steps[arm.name] = step
             if arm.name == step.limbs[0]:  # Of several arms, the first takes the step for all.
                 yield from until(partial(self._is_ready, step))
-                yield from self._take(step)
+                yield from self._take_step(step)
                 self._started.add(step)
                 self._ended.add(step)
             yield from until(partial(self._ended.issuperset, [step]))
 
     def _is_ready(self, step: Step) -> bool:
+        """Tell whether all arms of a step have got to it, and its `after_end_of` have ended."""
         has_all_arms = all(self._current_steps.get(name) is step for name in step.limbs)
         return has_all_arms and self._ended.issuperset(step.after_end_of)
 
-    def _take(self, step: Step) -> Operation[None]:
+    def _take_step(self, step: Step) -> Operation[None]:
         coordinator, progress = self._coordinator, self._progress
         arms = [coordinator.arms[name] for name in step.limbs]
         has_its_turn = partial(self._started.issuperset, step.after_start_of)
@@ -153,7 +161,7 @@ class _Executor:
             progress.set_status(step.job, JobStatus.DONE)
 
     def _grip(self, arm: Arm, step: Step) -> Operation[bool]:
-        """Close the tool, and come in anew while it finds nothing. Tells whether it took hold."""
+        """Close the tool, and tell whether it took hold. After a miss, back off and try again."""
         if self._progress.has_ended(step.job):
             return False
         approach = step.motions[arm.name]
@@ -164,7 +172,8 @@ class _Executor:
                 yield from self._coordinator.execute({arm.name: approach}, step.target_object)
             self._progress.count_grip(step.job)
             result = yield from set_grip(self._coordinator, arm, _CLOSED)
-            if result["holding"] is not False:  # A tool that cannot tell never misses.
+            # A tool that cannot sense an object reports None, which counts as success.
+            if result["holding"] is not False:
                 arm.held = step.held
                 return True
             yield from set_grip(self._coordinator, arm, _OPEN)
@@ -176,11 +185,13 @@ class _Executor:
         self._progress.set_status(step.job, JobStatus.MISSED, reason)
         for other in self._coordinator.arms.values():
             held = other.held
+            # An object that swivels is being carried by two arms, and not handed over.
             is_giver = held is not None and held.name == step.target_object and not held.swivels
             if is_giver and is_holding(self._coordinator, other) is not False:
                 raise _LeftHolding(f"{other.name} still holds {step.target_object}")
 
     def _watch_for_drop(self, arms: list[Arm], step: Step) -> None:
+        """Mark the job as dropped if a tool has lost its object. In a carry, end the task too."""
         for arm in arms:
             is_loaded = arm.held is not None and step.action is not Action.MOVE
             if is_loaded and is_holding(self._coordinator, arm) is False:

@@ -1,6 +1,10 @@
-"""Inverse kinematics for picking, where many poses are tried and most are out of reach.
+"""Inverse kinematics (IK) for picking, where many poses are tried and most are out of reach.
 
-It serves arms of any shape. An arm with few joints gets as close to a wanted direction as it can.
+It wraps `IKSolver` for arms of any shape. A target is a point and an approach, which is the unit
+vector along which the tool points. An arm "can aim" if it has enough joints to choose the approach
+as well as the point. Any other arm just reaches the point.
+
+Throughout, `near` is the joint positions (rad or m) that a solution should stay close to.
 """
 
 import math
@@ -23,13 +27,15 @@ UP = np.array(tf.Z)
 DOWN = -UP
 HORIZONTAL = np.array([1.0, 1.0, 0.0])
 """Multiplying a vector by this leaves its horizontal part."""
-_TILTS = np.radians([0, 20, 40, 60, 80, -20, 100])  # From straight down, away from the base.
-_WAYPOINT_SPACING = 0.008  # Metres, along a line.
-_MAX_JOINT_STEP = 20.0  # Degrees or millimetres, for any joint between two waypoints of a line.
+# The approaches to try, in order, as angles from straight down. Positive is away from the base.
+_TILTS = np.radians([0, 20, 40, 60, 80, -20, 100])
+_WAYPOINT_SPACING = 0.008  # The distance (m) between two waypoints of a straight line.
+# A joint that moves more (degrees or mm) between two waypoints has jumped, so the line fails.
+_MAX_JOINT_STEP = 20.0
 
 
 class GraspIK:
-    """Places a point that moves with an arm's tool. All is in the global frame.
+    """The kinematics of a point that is fixed to an arm's tool, all in the global frame.
 
     Args:
         limb: The arm.
@@ -43,10 +49,12 @@ class GraspIK:
         self._chain = Chain(limb.model_copy(update={"tip": tf.to_rows(tip)}))
         # Finding out why a target is missed takes a hundred times as long as missing it.
         self._solver = solver = IKSolver(self._chain, explain_failures=False)
+        # These two only probe which kinds of target have a closed form. Their values do not matter.
         point, aimed_point = Target(np.zeros(3)), Target(np.zeros(3), approach=DOWN)
-        # On an arm such as the Katana, the point alone decides which way the tool points.
+        # If a point alone has a closed form, no joint is left to aim with, as on the Katana arm.
         self._can_aim = not solver.solves_in_closed_form(point)
-        # With a whole wrist, a point and a direction still leave the tool free to turn.
+        # A six-joint arm can still roll about its approach, so its closed form needs a whole
+        # orientation.
         self._needs_rotation = solver.has_closed_form and not solver.solves_in_closed_form(
             aimed_point
         )
@@ -78,7 +86,7 @@ class GraspIK:
     def solve_any_approach(
         self, point: Array, near: Array, preferred: Array | None = None
     ) -> Iterator[Array]:
-        """Yield solutions: from the `preferred` direction, then from above, then ever flatter."""
+        """Yield solutions for a point: along `preferred`, then from above, then ever flatter."""
         outward = unit((point - self._chain.global_from_base[:3, 3]) * HORIZONTAL)
         approaches = [DOWN * math.cos(tilt) + outward * math.sin(tilt) for tilt in _TILTS]
         if preferred is not None:
@@ -89,7 +97,9 @@ class GraspIK:
                 is_solved = True
                 yield joints
         if self._can_aim and not is_solved:
-            with suppress(Unreachable):  # The plane in which the arm bends may not be upright.
+            # All those approaches lie in a vertical plane, but the plane in which the arm bends may
+            # be tilted. So try once more with the approach left free.
+            with suppress(Unreachable):
                 yield np.array(self._solver.follow(self._target(point, None, near), near.tolist()))
 
     def align_fingers(self, joints: Array, axis: Array) -> Array:
@@ -106,7 +116,7 @@ class GraspIK:
         return joints
 
     def level_fingers(self, joints: Array) -> Array:
-        """Roll the fingers side by side, so that neither hangs lower than it must."""
+        """Roll the tool until the fingers close horizontally, so that neither hangs lower."""
         sideways = np.cross(self.approach(joints), DOWN)
         is_tilted = np.linalg.norm(sideways) > 1e-3
         return self.align_fingers(joints, sideways) if self._tool.opening and is_tilted else joints
@@ -130,6 +140,7 @@ class GraspIK:
         return np.array(waypoints)
 
     def _next_waypoint(self, point: Array, approaches: list[Array | None], near: Array) -> Array:
+        """Reach `point` with the first of the approaches that needs no jump. None is any."""
         for approach in approaches:
             with suppress(Unreachable):
                 joints = self._solver.follow(self._target(point, approach, near), near.tolist())
@@ -138,11 +149,12 @@ class GraspIK:
         raise Unreachable("a straight line there leaves its reach")
 
     def _target(self, point: Array, approach: Array | None, near: Array) -> Target:
-        """Ask for as much as this arm can decide, in its base frame."""
+        """Make a target in the base frame, with only the constraints that this arm can meet."""
         target = Target(point, approach=approach, angle_tolerance=TYPED_ANGLE_TOLERANCE)
         if approach is None or not self._can_aim:
             target = Target(point)
-        elif self._needs_rotation:  # The wrist turns no more than it must.
+        elif self._needs_rotation:
+            # Complete the approach to a whole orientation, by the least turn from `near`.
             pose = self.pose(near)
             turn = tf.from_rotation_vector(target.error(pose, self._tool.approach)[3:])
             target = Target(point, (turn @ pose)[:3, :3], angle_tolerance=TYPED_ANGLE_TOLERANCE)

@@ -1,4 +1,9 @@
-"""Finds where a tool can take hold of an object, from directions that the arm really reaches."""
+"""Finds the poses in which an arm's tool can take hold of a ball or a box.
+
+A suction cup is pressed squarely on a surface, and fingers close around the object's centre. Each
+candidate comes from the arm's inverse kinematics, so it is known to be in reach. Points and
+directions are in the global frame.
+"""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +31,7 @@ class Grasp:
     Attributes:
         joints: The arm's joint positions.
         approach: The direction in which the tool points, and comes in.
-        depth: From the tip on to the object's centre (m). It is zero for fingers.
+        depth: The distance (m) from the tip to the object's centre. It is zero for fingers.
         approach_distance: The length of the straight line in, and back out (m).
     """
 
@@ -54,6 +59,7 @@ class Grasp:
 
     def object_axes(self, joints: Array) -> Array:
         """Give the held object's axes, as a rotation matrix, when the arm is at `joints`."""
+        # The object turns just as the tool has turned since the grasp.
         turn = self.ik.pose(joints)[:3, :3] @ self.ik.pose(self.joints)[:3, :3].T
         return turn @ pose_of(self.scene_object)[:3, :3]
 
@@ -88,6 +94,7 @@ def find_grasps(
 
 def _suction_grasps(arm: Limb, scene_object: SceneObject, near: Array) -> Iterator[Grasp]:
     """A cup meets a ball from any side, and a box on its top or on one of its four sides."""
+    # `sides` are the box's two horizontal axes, and `inward` points into the chosen face.
     centre, sides = np.array(scene_object.centre), pose_of(scene_object)[:3, :2].T
     for inward in [DOWN] if scene_object.ball else [DOWN, *sides, *-sides]:
         depth = _width(scene_object, inward) / 2 - _CUP_COMPRESSION
@@ -108,14 +115,16 @@ def _finger_grasps(
     for unrolled in ik.solve_any_approach(np.array(scene_object.centre), near):
         approach = ik.approach(unrolled)
         half_length = _width(scene_object, approach) / 2
-        # Fingers that open wider are longer too. The palm must not hit the object.
-        opening_for_length = tool.opening * half_length / tool.depth
+        # The palm must not hit the object. The fingers' length is proportional to their opening, so
+        # the length that is needed can be stated as an opening too.
+        opening_to_clear_palm = tool.opening * half_length / tool.depth
         for axis in _closing_axes(scene_object, approach, ik.closing_axis(unrolled), blocked_axis):
             joints = ik.align_fingers(unrolled, axis)
-            needed = max(_width(scene_object, ik.closing_axis(joints)), opening_for_length)
+            needed = max(_width(scene_object, ik.closing_axis(joints)), opening_to_clear_palm)
             least_needed = min(least_needed, needed)
             if needed <= usable_opening:
                 yield Grasp(arm, scene_object, joints, approach, 0.0, half_length + _STANDOFF)
+    # The object was in reach, but no grasp of it fitted between the fingers.
     if usable_opening < least_needed < math.inf:
         raise Unreachable(
             f"it is too large for the fingers of {arm.name}, which open "
@@ -138,7 +147,8 @@ def _closing_axes(
     if scene_object.ball:
         return [sideways, np.cross(approach, sideways)]
     narrower_first = pose_of(scene_object)[:3, :2].T[np.argsort(scene_object.size[:2])]
-    # Fingers that meet a box askew turn it square, if it fits between them.
+    # `sideways` is the last resort: fingers that meet a box at an angle turn it square as they
+    # close, provided that it fits between them.
     return [*narrower_first, sideways]
 
 

@@ -1,7 +1,10 @@
-"""Breaks a job for one arm into steps: reach, grip, deliver, release and withdraw.
+"""Breaks a pick-and-place job into steps: reach, grip, deliver, release and withdraw.
 
 Each `add_` function adds its steps to a schedule, or raises `Refused` with the reason. Hand-overs
 and carries are put together from the same pieces.
+
+A line is a slow, straight motion of the tool near an object, and a route is a fast motion through
+free space. Both are trajectories: arrays with a row of joint positions for each 20 ms.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,9 +22,9 @@ from limbcast_shared.model.scene import SceneObject
 from limbcast_shared.model.task import PickJob
 from limbcast_shared.transforms import Array
 
-_MAX_GRASP_CANDIDATES = 5
-_MAX_PLACE_CANDIDATES = 8
-_LIFT_HEIGHT = 0.03  # An object is lifted, and set down, on a straight line of so many metres.
+_MAX_GRASP_CANDIDATES = 5  # The grasps that are tried before a job is refused.
+_MAX_PLACE_CANDIDATES = 8  # The release poses that are tried for each grasp.
+_LIFT_HEIGHT = 0.03  # The length (m) of the vertical line on which an object is lifted or set down.
 
 
 def add_pick_and_place(schedule: ScheduleBuilder, job: PickJob, arm: Limb) -> None:
@@ -63,12 +66,13 @@ def add_grasp(
     Args:
         schedule: The plan so far.
         grasp: How the arm is to hold the object.
-        swivels: Whether a second arm will hold the object too.
+        swivels: Whether a second arm will hold the object too, so that the object keeps its
+            orientation while this tool turns.
         offered_by: The step in which another arm brings the object. The tool then waits at a
             distance, and comes in only once the object rests.
     """
     arm, name = grasp.arm, grasp.scene_object.name
-    approach = _clear_line(schedule, arm, grasp.joints, grasp.retreat, name, is_inward=True)
+    approach = _checked_line(schedule, arm, grasp.joints, grasp.retreat, name, is_inward=True)
     route = schedule.find_route(arm, schedule.joints[arm.name], approach[0])
     if offered_by is None:
         schedule.add_motion(Action.REACH, {arm.name: join([arm], [route, approach])}, name)
@@ -81,9 +85,9 @@ def add_grasp(
 def plan_lift(schedule: ScheduleBuilder, grasp: Grasp) -> Array:
     """Give the line on which a gripped object leaves: upward, or else back as the tool came."""
     try:
-        return _clear_line(schedule, grasp.arm, grasp.joints, UP * _LIFT_HEIGHT)
+        return _checked_line(schedule, grasp.arm, grasp.joints, UP * _LIFT_HEIGHT)
     except Refused:
-        return _clear_line(schedule, grasp.arm, grasp.joints, grasp.retreat)
+        return _checked_line(schedule, grasp.arm, grasp.joints, grasp.retreat)
 
 
 def add_delivery(
@@ -113,7 +117,7 @@ def add_delivery(
         # Over a bin the object is simply dropped. Anywhere else it is set down on a line.
         descent = None
         if job.to:
-            descent = _clear_line(schedule, arm, place.joints, UP * _LIFT_HEIGHT, is_inward=True)
+            descent = _checked_line(schedule, arm, place.joints, UP * _LIFT_HEIGHT, is_inward=True)
         route = schedule.find_route(arm, start, place.joints if descent is None else descent[0])
         trajectory = join([arm], [piece for piece in (lift, route, descent) if piece is not None])
         schedule.add_motion(Action.DELIVER, {arm.name: trajectory}, after_end_of=after_end_of)
@@ -132,11 +136,11 @@ def add_withdrawal(
     arm, name = grasp.arm, grasp.scene_object.name
     start = schedule.joints[arm.name]
     back = -grasp.ik.approach(start) * grasp.approach_distance
-    line = _clear_line(schedule, arm, start, back, ignoring=name)
+    line = _checked_line(schedule, arm, start, back, ignoring=name)
     return schedule.add_motion(Action.WITHDRAW, {arm.name: line}, name, after_end_of)
 
 
-def _clear_line(
+def _checked_line(
     schedule: ScheduleBuilder,
     arm: Limb,
     joints: Array,
@@ -145,7 +149,16 @@ def _clear_line(
     *,
     is_inward: bool = False,
 ) -> Array:
-    """Give a checked line that leads from `joints` by `shift`, or inward from there to `joints`."""
+    """Give a straight line of the tool, or raise `Refused` if it is out of reach or collides.
+
+    Args:
+        schedule: The plan so far, which knows the obstacles.
+        arm: The arm.
+        joints: Its joint positions at one end of the line.
+        shift: The vector (m) from that end to the other, in the global frame.
+        ignoring: The name of an object that the arm may touch.
+        is_inward: Whether the line ends at `joints`, instead of starting there.
+    """
     [outward] = straight_lines([arm], [joints], shift)
     line = outward[::-1] if is_inward else outward
     schedule.check_clear(arm, line, ignoring)

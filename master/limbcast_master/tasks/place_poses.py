@@ -1,4 +1,9 @@
-"""Finds where an arm can release an object: over a bin, or just above the place that is asked."""
+"""Finds where an arm can release an object: over a bin, or just above the place that is asked.
+
+A job names either bins (`job.into`) or a point for the object's centre (`job.to`). `find_spots`
+turns that into release points, with a grid of them over each bin. `find_place_poses` then solves
+the arm's inverse kinematics for those points.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -20,9 +25,10 @@ from limbcast_shared.transforms import Array
 
 _RELEASE_HEIGHT = 0.002  # An object is released this far (m) above its place.
 _MAX_LEAN = math.radians(25)  # A box that leans less than this falls back on its base.
-_MAX_SPOTS_PER_SIDE = 5
-_SOLUTIONS_PER_SPOT = 3
-_OCCUPIED_SHARE = 0.9  # Of an object's width. Another one that is closer lies on the same spot.
+_MAX_SPOTS_PER_SIDE = 5  # The grid over a bin has at most this many rows and columns.
+_SOLUTIONS_PER_SPOT = 3  # The inverse kinematics solutions that are tried for each spot.
+# A spot counts as occupied if another object's centre is within this share of the object's width.
+_OCCUPIED_SHARE = 0.9
 
 
 class Spot(NamedTuple):
@@ -43,7 +49,7 @@ def find_place_poses(schedule: ScheduleBuilder, job: PickJob, grasp: Grasp) -> I
     """Yield the poses in which a grasp's arm can release the object for a job, best first.
 
     Raises:
-        Refused: There is none.
+        Refused: The arm reaches no such pose.
     """
     scene_object, ik, is_found = grasp.scene_object, grasp.ik, False
     must_stand = job.to is not None and not scene_object.ball
@@ -81,20 +87,23 @@ def find_spots(
     # A box may tumble as it falls, so it gets room for its longest diagonal.
     size, spots = scene_object.size, []
     width, footprint = size[:2] if scene_object.ball else (math.hypot(*size), math.hypot(*size[:2]))
-    for each in schedule.scene.bins:
-        if each.name in job.into and min(each.size[:2]) >= footprint:
-            counts = np.clip(np.array(each.size[:2]) // (width + CLEARANCE), 1, _MAX_SPOTS_PER_SIDE)
-            for bottom in each.centre + grid(np.append(counts, 1)) * each.size:
-                over_rim = bottom + UP * (each.size[2] + width / 2 + 2 * CLEARANCE)
+    for container in schedule.scene.bins:
+        if container.name in job.into and min(container.size[:2]) >= footprint:
+            counts = np.clip(
+                np.array(container.size[:2]) // (width + CLEARANCE), 1, _MAX_SPOTS_PER_SIDE
+            )
+            for bottom in container.centre + grid(np.append(counts, 1)) * container.size:
+                over_rim = bottom + UP * (container.size[2] + width / 2 + 2 * CLEARANCE)
                 spots.append(Spot(over_rim, moved(scene_object, bottom + UP * size[2] / 2)))
     if not spots:
         raise Refused(f"it does not fit into {' or '.join(job.into)}")
     others = [each.centre for name, each in schedule.objects.items() if name != scene_object.name]
-    near = scene_object.centre, shape_of(arm).workspace_centre
+    # A good spot is near both to where the object lies and to the arm.
+    references = scene_object.centre, shape_of(arm).workspace_centre
 
     def crowding_and_distance(spot: Spot) -> tuple[int, float]:
         crowding = sum(math.dist(spot.placed.centre, c) < _OCCUPIED_SHARE * width for c in others)
-        return crowding, sum(math.dist(spot.release_point, point) for point in near)
+        return crowding, sum(math.dist(spot.release_point, point) for point in references)
 
     return sorted(spots, key=crowding_and_distance)
 
@@ -102,14 +111,19 @@ def find_spots(
 def moved(
     scene_object: SceneObject, centre: Iterable[float], axes: Array | None = None
 ) -> SceneObject:
-    """Give the object at another place. With `axes`, a rotation matrix, it takes their heading."""
+    """Give a copy of the object with a new centre, and the yaw of the rotation matrix `axes`."""
     yaw = scene_object.yaw if axes is None else math.atan2(axes[1, 0], axes[0, 0])
     return scene_object.model_copy(update={"centre": tuple(map(float, centre)), "yaw": yaw})
 
 
 def _upright_pose(grasp: Grasp, spot: Spot, joints: Array) -> PlacePose | None:
-    """Raise a box that leans, so that its lowest corner is clear. None if it would topple."""
+    """Adapt a release pose for a box that the tool holds tilted.
+
+    The box is raised until its lowest corner clears the surface. The result is None if the box
+    leans so far that it would topple, or if the raised pose is out of reach.
+    """
     axes, size = grasp.object_axes(joints), grasp.scene_object.size
+    # Half of the difference between the tilted box's vertical extent and its upright height.
     rise = (np.abs(axes[2]) @ size - size[2]) / 2
     raised = grasp.ik.solve(spot.release_point + UP * rise, grasp.ik.approach(joints), joints)
     if axes[2, 2] <= math.cos(_MAX_LEAN) or not raised:

@@ -1,4 +1,8 @@
-"""A task's plan: the steps that the arms take, and what each step waits for."""
+"""A task's plan: the steps that the arms take, and what each step waits for.
+
+`schedule_builder.py` makes the steps, and `executor.py` takes them. Each arm takes its own steps in
+order. A step here is a whole motion, grip or release, and not the master's time step of 20 ms.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,11 +23,14 @@ class Action(StrEnum):
     """Go the last, straight stretch to an object that another arm offers."""
     GRIP = "grip"
     DELIVER = "deliver"
+    """Move a held object with one arm: to its destination, to a hand-over, or just upward."""
     CARRY = "carry"
     """Move an object with two arms."""
     RELEASE = "release"
     WITHDRAW = "withdraw"
+    """Draw the tool straight back from an object that it has released."""
     MAKE_WAY = "make way"
+    """Park an idle arm outside the path of another."""
     MOVE = "move"
     """Make a move that is a job of its own."""
 
@@ -34,8 +41,9 @@ class Step:
 
     Attributes:
         job: The index of the task's job that it serves.
-        limbs: The arms that take it together. The first one leads.
-        motions: Each arm's motion. A grip has its approach here, along which it is tried again.
+        limbs: The names of the arms that take it together. The executor runs it from the first.
+        motions: Each arm's motion, by its name. For a grip, this is the straight approach, which is
+            repeated after a miss.
         target_object: The name of the object that the tools may touch.
         after_end_of: Steps of other arms that must have ended first.
         after_start_of: Steps whose paths it crosses, which must be under way first. A grip or a
@@ -43,8 +51,8 @@ class Step:
         grasp: How a grip holds its object.
         held: What the tool holds after a grip.
         placed: Where the object lies after a release.
-        start: The estimated time (s) from the start of the task.
-        end: The same for the step's end.
+        start: When the step is estimated to start, in seconds from the start of the task.
+        end: When it is estimated to end.
     """
 
     job: int
@@ -63,7 +71,12 @@ class Step:
 
 @dataclass(frozen=True)
 class TaskPlan:
-    """The steps for a task, and for each job that no arm can do, the reason by the job's index."""
+    """The outcome of planning a task.
+
+    Attributes:
+        steps: The steps of all arms. Each waits only for steps before it in this list.
+        refusals: For each job that no arm can do, the reason, by the job's index.
+    """
 
     steps: list[Step]
     refusals: dict[int, str]

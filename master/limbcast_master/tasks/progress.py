@@ -17,9 +17,13 @@ class JobStatus(StrEnum):
     RUNNING = "running"
     DONE = "done"
     UNREACHABLE = "unreachable"
+    """The planner found no arm that can do it."""
     MISSED = "missed"
+    """The tool closed on nothing, in every try."""
     DROPPED = "dropped"
+    """The tool lost the object on the way."""
     ABORTED = "aborted"
+    """The task ended before this job did."""
 
 
 class TaskProgress:
@@ -56,7 +60,7 @@ class TaskProgress:
         return self._jobs[job]["status"] not in (JobStatus.WAITING, JobStatus.RUNNING)
 
     def set_status(self, job: int, status: JobStatus, reason: str | None = None) -> None:
-        """Change a job's status. A job ends once, so whatever is said afterwards is ignored."""
+        """Change a job's status, unless it has ended already: the first outcome is final."""
         if not self.has_ended(job):
             self._jobs[job] |= {"status": status.value, "reason": reason}
 
@@ -65,7 +69,7 @@ class TaskProgress:
         self._jobs[job]["grips"] += 1
 
     def end(self, reason: str | None) -> None:
-        """End the task, and abort the jobs that are left. With no reason, it was stopped."""
+        """End the task, and abort the jobs that are left. `reason` is None after a stop."""
         self.is_running, self._was_stopped = False, reason is None
         for job in range(len(self._jobs)):
             self.set_status(job, JobStatus.ABORTED, reason or "the task was stopped")
@@ -112,6 +116,7 @@ class TaskProgress:
         }
 
     def _picks(self) -> list[Result]:
+        """List each planned grasp: where the tool touches the object, and from which direction."""
         return [
             {
                 "object": grasp.scene_object.name,

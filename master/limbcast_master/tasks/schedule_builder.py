@@ -3,6 +3,10 @@
 The steps would be safe if they were taken one at a time, in the order in which they are added.
 Two steps whose paths cross keep that order, and all others run at once. Every step waits only for
 earlier ones, so arms cannot deadlock, however long a grip or a retry really takes.
+
+A step is one motion, grip or release (see `plan.py`). Only `STEP`, `lag_steps` and `braking_steps`
+refer to the master's time steps of 20 ms. A trajectory has a row of joint positions for each of
+those.
 """
 
 import copy
@@ -30,12 +34,15 @@ from limbcast_shared.transforms import Array
 
 Candidate = TypeVar("Candidate")
 
-_PLANNED_CLEARANCE = ARM_CLEARANCE + 0.002  # A little more than is asked when the plan is run.
+# The gap (m) between arms. It is 2 mm more than the check at run time asks, so that a plan passes.
+_PLANNED_CLEARANCE = ARM_CLEARANCE + 0.002
 _STEP_OVERHEAD = 0.35  # Seconds around each step, for asking the slaves and hearing of the arrival.
-_MAX_DETOURS = 6  # Routes that are tried round another arm, before that one is asked to make way.
-_PARKING_TURNS = np.array([0, 45, -45, 90, -90, 135, -135])  # Degrees, or millimetres.
-# An arm parks this far inside its joint limits, in the same units. A joint overshoots a little, and
-# just beyond a limit may lie its encoder's seam, which is a fault.
+# How many routes are tried to get round another arm, before that arm is made to move aside.
+_MAX_DETOURS = 6
+# The offsets of the first joint (degrees or mm) that are tried, in order, to park an arm.
+_PARKING_TURNS = np.array([0, 45, -45, 90, -90, 135, -135])
+# An arm parks its first joint this far (degrees or mm) inside its limits. A joint overshoots a
+# little, and its encoder's count may wrap around just beyond a limit, which is a fault.
 _PARKING_MARGIN = 5
 
 
@@ -51,8 +58,8 @@ class ScheduleBuilder:
     Attributes:
         job: The index of the job that new steps serve.
         joints: Each arm's joint positions after its last step so far.
-        held: What the arms hold then, by their names.
-        objects: The objects that no arm holds, by name, where they lie then.
+        held: What each arm holds after its last step so far, by the arm's name.
+        objects: The objects that no arm holds after the steps so far, by name.
         free_at: The estimated time (s) at which each arm has done its steps.
     """
 
@@ -70,7 +77,9 @@ class ScheduleBuilder:
         self.objects = {each.name: each for each in scene.objects}
         self.free_at = dict.fromkeys(self.arms, 0.0)
         self.steps: list[Step] = []
+        # The space that each step sweeps, with one volume for each of its arms.
         self._volumes: dict[Step, list[SweptVolume]] = {}
+        # The steps that every new step must wait for. See `add_barrier`.
         self._barrier: list[Step] = []
         self._fixtures = [box_of(fixture) for fixture in scene.fixtures()]
         self._floor = [] if scene.floor is None else [floor_box(scene.floor)]
@@ -92,7 +101,7 @@ class ScheduleBuilder:
         What a refused attempt has added is taken back. There must be at least one candidate.
 
         Raises:
-            Refused: Every attempt was. This is the refusal of the first, and best, candidate.
+            Refused: Every attempt was refused. The error is that of the first, and best, candidate.
         """
         refusals = []
         for candidate in candidates:
@@ -102,13 +111,14 @@ class ScheduleBuilder:
                 return
             except Refused as error:
                 refusals.append(error)
+                # Roll back in place, because the callers keep using this very object.
                 vars(self).update(vars(before))
         raise refusals[0]
 
     # Keeping clear of obstacles
 
     def obstacles(self, arm: Limb, ignoring: str | None = None) -> list[Box]:
-        """Give all that stands still in an arm's way, but for the object named by `ignoring`."""
+        """Give the objects, fixtures, forbidden zones and floor, except the object `ignoring`."""
         objects = [box_of(each) for name, each in self.objects.items() if name != ignoring]
         return [*objects, *self._fixtures, *map(box_of, arm.zones), *self._floor]
 
@@ -194,7 +204,8 @@ class ScheduleBuilder:
     def add_grip(self, grasp: Grasp, approach: Array, *, swivels: bool) -> Step:
         """Add a grip by an arm that has come in along the trajectory `approach`.
 
-        `swivels` tells that a second arm will hold the object too.
+        `swivels` means that a second arm will hold the object too, so that the object keeps its
+        orientation while this tool turns.
         """
         arm, name = grasp.arm, grasp.scene_object.name
         tip = shape_of(arm).chain.global_tip_pose(grasp.joints)
@@ -222,7 +233,7 @@ class ScheduleBuilder:
         self.free_at = dict.fromkeys(self.free_at, max(self.free_at.values()))
 
     def _append(self, step: Step, volumes: list[SweptVolume], seconds: float) -> Step:
-        """Find what a step must wait for, and estimate its times."""
+        """Add a step that lasts `seconds`, find what it must wait for, and estimate its times."""
         step.after_end_of = [*step.after_end_of, *self._barrier]
         ends = [earlier.end for earlier in step.after_end_of]
         step.start = max([*ends, *(self.free_at[name] for name in step.limbs)])
@@ -258,7 +269,7 @@ class ScheduleBuilder:
     # Arms that are in the way
 
     def _blocking_arms(self, volume: SweptVolume, moving: Collection[str]) -> dict[str, str]:
-        """Say for each arm that rests in a volume's way what would hit what."""
+        """Find the resting arms that a volume would hit, and describe each collision, by name."""
         resting = [
             self._resting_volume(arm) for name, arm in self.arms.items() if name not in moving
         ]
@@ -269,7 +280,7 @@ class ScheduleBuilder:
         }
 
     def _make_way(self, arm: Limb, volumes: Sequence[SweptVolume], cause: str) -> None:
-        """Add a step that parks an arm outside some volumes."""
+        """Add a step that parks an arm outside `volumes`. `cause` describes the collision."""
         for joints in self._parking_poses(arm):
             parked = self._volume(arm, joints[None])
             if not any(Encounter(each, parked, _PLANNED_CLEARANCE).paths_cross for each in volumes):
@@ -281,11 +292,15 @@ class ScheduleBuilder:
 
     def _parking_poses(self, arm: Limb) -> Iterator[Array]:
         """Yield the pose halfway home, and then folded ones that are turned ever farther aside."""
-        present, chain, home_turn = self.joints[arm.name], shape_of(arm).chain, arm.rest_joints[0]
+        present, chain, first_at_home = (
+            self.joints[arm.name],
+            shape_of(arm).chain,
+            arm.rest_joints[0],
+        )
         outer_joints = folded(arm, present)[1:]
-        yield (present + np.append(home_turn, outer_joints)) / 2
+        yield (present + np.append(first_at_home, outer_joints)) / 2
         margin = _PARKING_MARGIN * chain.units[0]
-        for turn in [*(present[0] + _PARKING_TURNS * arm.joints[0].unit), home_turn]:
+        for turn in [*(present[0] + _PARKING_TURNS * arm.joints[0].unit), first_at_home]:
             inside = np.clip(turn, chain.lower[0] + margin, chain.upper[0] - margin)
             yield np.clip(np.append(inside, outer_joints), chain.lower, chain.upper)
 

@@ -1,7 +1,15 @@
 """Plans a task: which arm does which job, and in what order.
 
 Jobs are assigned greedily. When an arm becomes free, it takes the job that would cost the other
-arms the most time. Nothing here has a lasting state, so the worker can run it.
+arms the most time. A team is the one or two arms that do a job together.
+
+1. For each pick, list the teams that can reach the object and its destination.
+2. Each pick makes a bid, which names the team that is estimated to finish it first.
+3. Plan the best few bids in full, and keep the one in which the arm waits least. A team whose plan
+   is refused is no longer considered for that pick.
+4. Repeat from 2 until no pick has a team left.
+
+This module keeps no state between calls, so it can run in the planning worker's process.
 """
 
 import math
@@ -30,9 +38,9 @@ Team = tuple[str, ...]
 """The names of the arms for one job: one arm, a giver and a receiver, or two that carry."""
 
 _HANDLING_SECONDS = 2.5  # What a job costs each of its arms, roughly, besides the travel.
-_LOOKAHEAD = 3  # So many jobs are tried for an arm, to find one for which it need not wait.
+_LOOKAHEAD = 3  # How many jobs are planned on trial for an arm, to find one without waiting.
 _NEGLIGIBLE_WAIT = 0.2  # Seconds of waiting that are not worth trying another job.
-_MAX_REACH_REASONS = 2  # If no arm reaches an object, only the nearest ones say why.
+_MAX_REACH_REASONS = 2  # If no arm reaches an object, only this many of the nearest say why.
 
 
 def plan_task(
@@ -65,6 +73,7 @@ def plan_task(
 
 
 def _add_move(schedule: ScheduleBuilder, index: int, job: MoveJob) -> None:
+    """Add a move job. It starts after all earlier jobs, and ends before any later one starts."""
     moves = [(schedule.arms[name], schedule.joints[name], goal) for name, goal in job.move.items()]
     motions = plan_moves(moves, schedule.body)
     trajectories = {name: motion.joints for name, motion in motions.items()}
@@ -81,9 +90,11 @@ class _PendingPick:
     """A job that has no steps in the plan yet.
 
     Attributes:
-        teams: Those that are still to be tried. A single arm has its likely joint positions for
-            the grip and the release here, from which its travel is estimated.
-        reasons: Why the other teams cannot do it.
+        teams: The teams that are still to be tried. A single arm maps to its likely joint positions
+            for the grip and the release, from which its travel is estimated. A pair of arms maps to
+            an empty list.
+        reasons: Why the teams that were ruled out cannot do it.
+        index: The job's index in the task.
     """
 
     index: int
@@ -98,8 +109,12 @@ class _Bid(NamedTuple):
     keeps_object: bool
     """An arm that keeps its object can do nothing more, so such jobs come last."""
     free_at: float
+    """When (s) the team has done its earlier steps."""
     lead: float
-    """This team's end less that of the next best. It is negative."""
+    """This team's finish time minus the next best team's (s), or −∞ if there is no other team.
+
+    The more negative it is, the more time is lost if this team does not get the job.
+    """
     job_index: int
     pick: _PendingPick
     team: Team
@@ -137,6 +152,7 @@ class _Scheduler:
             pickers.sort(key=lambda name: math.dist(centre, shape_of(arms[name]).workspace_centre))
             for name in pickers:
                 try:
+                    # The key is a team of one arm.
                     pick.teams[name,] = self._likely_joints(job, arms[name])
                 except Refused as error:
                     pick.reasons = [*pick.reasons, str(error)][:_MAX_REACH_REASONS]
@@ -144,6 +160,7 @@ class _Scheduler:
             pick.teams = {(giver, job.hand_to): [] for giver in pickers}
             if not pickers:
                 pick.reasons = [f"there is no other arm to hand it to {job.hand_to}"]
+        # No single arm can do the job and the user has named none, so try hand-overs.
         elif not (pick.teams or job.limb):
             for giver, receiver in permutations(arms.values(), 2):
                 if can_hand_over(self.schedule, job, giver, receiver):
@@ -162,9 +179,12 @@ class _Scheduler:
         return _Bid(pick.job.keeps_object, self._free_at(team), lead, pick.index, pick, team)
 
     def _estimate_end(self, pick: _PendingPick, team: Team) -> float:
+        """Estimate when (s) a team would finish a pick, with its joints at full speed."""
         speed = shape_of(self.schedule.arms[team[0]]).chain.speed
-        stops = [self.schedule.joints[team[0]], *pick.teams[team]]
-        travel = sum(float((np.abs(end - start) / speed).max()) for start, end in pairwise(stops))
+        waypoints = [self.schedule.joints[team[0]], *pick.teams[team]]
+        travel = sum(
+            float((np.abs(end - start) / speed).max()) for start, end in pairwise(waypoints)
+        )
         return self._free_at(team) + travel + _HANDLING_SECONDS * len(team)
 
     def _free_at(self, team: Team) -> float:
@@ -173,7 +193,7 @@ class _Scheduler:
     def _try_bids(self, bids: list[_Bid]) -> None:
         """Plan the first few jobs of the best bid's team, and keep the one with the least waiting.
 
-        A team that is refused a job is struck from it.
+        If a job cannot be planned for the team, the team is removed from that job's candidates.
         """
         kind, attempts = (bids[0].keeps_object, bids[0].team), []
         for bid in takewhile(lambda bid: (bid.keeps_object, bid.team) == kind, bids[:_LOOKAHEAD]):

@@ -1,4 +1,8 @@
-"""The planner of the arms, with the commands that run a whole task added to it."""
+"""The planner of the arms, with the commands that run a whole task added to it.
+
+`run` starts a pick-and-place task, `progress` gives its report so far, and `cancel` stops it. The
+`scheduler` plans the task, and the `executor` carries it out.
+"""
 
 import numpy as np
 
@@ -13,12 +17,12 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.task import TaskSpec
 from limbcast_shared.values import Name, Value
 
-_TASKS_KEPT = 32
+_TASKS_KEPT = 32  # Clients can ask for the reports of this many of the latest tasks.
 
 
 class _TicketArguments(Value):
     ticket: Name
-    """The client draws it, and asks after its task with it."""
+    """A random id that the client chooses for its task, and quotes in `progress` and `cancel`."""
 
 
 class _RunArguments(_TicketArguments):
@@ -64,10 +68,12 @@ class TaskPlanner(ArmPlanner):
         raise Fault("the master does not know this task: was it restarted?")
 
     def _latest_task_status(self) -> Result:
+        """Give the latest task's scene, with each held object where its arm is measured to be."""
         held, centres = {}, {}
         for arm in self.arms:
             if arm.held and (joints := self._context.registry.joints(arm.name)):
                 held[arm.name], tip = arm.held.name, arm.chain.global_tip_pose(joints)
+                # A held object is modelled as spheres, and their mean is its centre.
                 centres[arm.held.name] = arm.held.centres(tip[None])[0].mean(axis=0)
         _, latest = self._tasks[0]
         return latest.status(held, centres)

@@ -1,7 +1,8 @@
 """The trajectories of which a pick is made: routes through free space, and short straight lines.
 
 Each is an array with a row of joint positions for each of the master's steps, from rest to rest.
-Nothing here looks at obstacles.
+Nothing here looks at obstacles. Instead of searching for a free path, `candidate_routes` offers a
+fixed series of guesses, and `ScheduleBuilder.find_route` takes the first that is collision-free.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,15 +19,19 @@ from limbcast_shared.errors import Unreachable
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.transforms import Array
 
-_LINE_SPEED = 0.15  # Metres a second, near objects.
-_MAX_LINE_LAG = 0.016  # Metres by which a tool may trail on a line. This slows a sluggish arm.
-_ROUTE_HEIGHTS = 0.12, 0.25  # As shares of the workspace's radius.
-_MAX_TURN_TO_RISE = np.pi / 2  # An arm that must turn a joint more than this has flipped over.
-_RANDOM_ROUTES = 16
+_LINE_SPEED = 0.15  # The tool's top speed (m/s) on the straight lines near objects.
+# How far (m) a tool may trail its goal on a line. An arm with much lag goes slower to keep this.
+_MAX_LINE_LAG = 0.016
+# How far a route over the top raises the tool, as shares of the workspace's radius.
+_ROUTE_HEIGHTS = 0.12, 0.25
+# If raising the tool turns a joint by more than this (rad), the solution is another configuration
+# of the arm, such as with the elbow flipped, and is not used.
+_MAX_TURN_TO_RISE = np.pi / 2
+_RANDOM_ROUTES = 16  # How many random detours are tried after the regular routes.
 
 
 def candidate_routes(arm: Limb, start: Array, end: Array) -> Iterator[Array]:
-    """Yield routes to try in turn: direct, over the top, folded up, and by seeded detours."""
+    """Yield routes to try in turn: direct, over the top, folded up, and by random detours."""
     chain = shape_of(arm).chain
     max_speed, max_acceleration = _limits([arm])
     # An arm that starts beyond a limit may come back.
@@ -64,9 +69,13 @@ def straight_lines(arms: Sequence[Limb], starts: Sequence[Array], shift: Array) 
 
 
 def join(arms: Sequence[Limb], pieces: Sequence[Array]) -> Array:
-    """Put trajectories one after another, for one of some arms that move together.
+    """Concatenate trajectories of one arm.
 
-    There is a pause after each, in which trailing joints catch up, so that they cut no corner.
+    There is a pause between them, in which trailing joints catch up, so that they cut no corner.
+
+    Args:
+        arms: All arms that move together. Each gets the pause of the slowest, to stay in step.
+        pieces: The trajectories, each of which begins where the one before it ends.
     """
     pause = max(map(lag_steps, arms))
     padded = [np.pad(piece, ((0, pause), (0, 0)), "edge") for piece in pieces[:-1]]
@@ -74,7 +83,7 @@ def join(arms: Sequence[Limb], pieces: Sequence[Array]) -> Array:
 
 
 def folded(arm: Limb, joints: Array) -> Array:
-    """Fold the arm as at home, but leave its first joint, and a last one that rolls the tool."""
+    """Give the home pose, but with the first joint, and a last one that rolls, as in `joints`."""
     pose = np.array([joints[0], *arm.rest_joints[1:]])
     if shape_of(arm).tool.last_joint_rolls:
         pose[-1] = joints[-1]
@@ -98,7 +107,8 @@ def _via_points(arm: Limb, start: Array, end: Array) -> Iterator[tuple[Sequence[
     yield [], 0.4
     yield folded_ends, 0.5
 
-    # The detours grow ever wider, and stay a little inside the joint limits.
+    # The detours grow from 40 % of `widest` to nearly all of it, and stay a little inside the joint
+    # limits. They have one or two via points in turn. The seed is fixed, so plans are repeatable.
     random, lower, upper = np.random.default_rng(0), shape.chain.lower, shape.chain.upper
     widest = np.minimum(upper - lower, np.pi) / 2
     for index in range(_RANDOM_ROUTES):
@@ -118,6 +128,7 @@ def _raised(arm: Limb, joints: Array, height: float) -> Array:
 
 
 def _between(ends: Sequence[Array], *shares: float) -> list[Array]:
+    """Interpolate linearly between two joint positions, at each share from 0 to 1."""
     return [ends[0] + share * (ends[1] - ends[0]) for share in shares]
 
 

@@ -1,7 +1,8 @@
 """Breaks a job for two arms into steps.
 
-In a hand-over, one arm picks the object and another takes it over. In a carry, both take a long
-box by its ends and move it together.
+In a hand-over, the giver picks the object and offers it at a meeting point between the two arms.
+The receiver grips it, the giver lets go and withdraws, and the receiver delivers it. In a carry,
+both arms take a long box, the bar, by its ends and move it together: up, across and down.
 """
 
 from collections.abc import Iterator, Sequence
@@ -33,13 +34,15 @@ from limbcast_shared.model.scene import SceneObject
 from limbcast_shared.model.task import PickJob
 from limbcast_shared.transforms import Array
 
-_MAX_GRASPS_PER_ARM = 2
+_MAX_GRASPS_PER_ARM = 2  # Few grasps are tried, because the two arms' choices multiply.
 # Meeting points lie at these shares of the way from the giver to the receiver. They are shifted
 # sideways and upward by shares of the smaller workspace's radius.
 _SHARES_ALONG = 0.5, 0.4, 0.6
 _SHARES_SIDEWAYS = 0.0, 0.5, -0.5
 _SHARES_UP = 0.3, 0.0, -0.2, -0.4
-_OFFER_DIP = 0.3  # The giver points at a spot that is this share of the radius below its own level.
+# The giver's tool points outward and down: it drops by this share of that radius over the
+# horizontal distance to the meeting point.
+_OFFER_DIP = 0.3
 _CARRY_HEIGHTS = 0.03, 0.06, 0.12  # Metres by which a carry lifts. They are tried in turn.
 
 
@@ -95,9 +98,11 @@ def _add_exchange(
     """Have the giver go on from its `lift` to the pose `offer`, and the receiver do the rest."""
     giver, ik = grasp.arm, grasp.ik
     offered = moved(grasp.scene_object, ik.pose(offer)[:3, 3], grasp.object_axes(offer))
+    # Only fingers have an `opening`. The receiver's fingers must close across the giver's.
     blocked_axis = ik.closing_axis(offer) if shape_of(giver).tool.opening else None
     second_grasps = list(grasp_candidates(schedule, receiver, offered, blocked_axis))
-    if not shape_of(receiver).tool.opening:  # A cup comes from the far side.
+    # A suction cup prefers the side that is opposite to the giver's tool.
+    if not shape_of(receiver).tool.opening:
         second_grasps.sort(key=lambda second: second.approach @ ik.approach(offer))
     trajectory = join([giver], [lift, schedule.find_route(giver, lift[-1], offer)])
     offer_step = schedule.add_motion(Action.DELIVER, {giver.name: trajectory})
@@ -119,7 +124,8 @@ def add_carry(schedule: ScheduleBuilder, job: PickJob, one: Limb, other: Limb) -
 
     def add_steps(grasps: Sequence[Grasp]) -> None:
         for grasp in grasps:
-            schedule.objects[bar.name] = bar  # It still lies in the way of the second arm.
+            # The first grip takes the bar out of the scene, but the second arm must still avoid it.
+            schedule.objects[bar.name] = bar
             add_grasp(schedule, grasp, swivels=True)
         schedule.try_in_turn(_CARRY_HEIGHTS, partial(_add_transport, schedule, job, grasps))
 
@@ -130,12 +136,12 @@ def add_carry(schedule: ScheduleBuilder, job: PickJob, one: Limb, other: Limb) -
 def _end_grasps(
     schedule: ScheduleBuilder, bar: SceneObject, arm: Limb, partner: Limb
 ) -> Iterator[Grasp]:
-    """Yield an arm's best grasps of that end of the bar which is nearer to it than its partner."""
+    """Yield an arm's best grasps of the bar's end that is on its side, away from its partner."""
     width, length = sorted(bar.size[:2])
     outward = pose_of(bar)[:3, np.argmax(bar.size[:2])]
-    lead = outward @ (shape_of(arm).workspace_centre - shape_of(partner).workspace_centre)
+    nearer_by = outward @ (shape_of(arm).workspace_centre - shape_of(partner).workspace_centre)
     # If neither end is nearer, the arms' names decide, so that they still take one each.
-    if lead < 0 or (lead == 0 and arm.name < partner.name):
+    if nearer_by < 0 or (nearer_by == 0 and arm.name < partner.name):
         outward = -outward
     # The end is grasped as if it were a box of its own, as long as it is wide.
     end = moved(bar, bar.centre + outward * (length - width) / 2)
@@ -154,6 +160,7 @@ def _add_transport(
     corners = np.array([bar.centre, [*bar.centre[:2], top], [*end[:2], top], end])
     starts = [schedule.joints[arm.name] for arm in arms]
     pieces: dict[str, list[Array]] = {arm.name: [] for arm in arms}
+    # The lift and the descent may come close to obstacles, but the way across may not.
     for shift, is_landing in zip(np.diff(corners, axis=0), (True, False, True), strict=True):
         lines = straight_lines(arms, starts, shift)
         starts = [line[-1] for line in lines]
