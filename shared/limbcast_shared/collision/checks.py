@@ -1,4 +1,9 @@
-"""Checks an arm's swept volume against the obstacles of a scene, and against the robot itself."""
+"""Checks an arm's swept volume against the obstacles of a scene, and against the robot itself.
+
+A swept volume is the spheres that model the arm, at many samples along a trajectory. A gap is the
+distance (m) between two surfaces, and is negative where they overlap. The load is an object in the
+tool.
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,8 +19,8 @@ from limbcast_shared.errors import Refused
 from limbcast_shared.model.robot import Body, Limb
 from limbcast_shared.transforms import Array
 
-_LANDING_CLEARANCE = 0.001  # Metres.
-_TRIAL_POSES = 100  # Two parts that touch in so many random poses are taken to touch always.
+_LANDING_CLEARANCE = 0.001  # The gap (m) that is enough on a slow line to or from an object.
+_TRIAL_POSES = 100  # Two parts that touch in all of this many random poses always touch.
 # A capsule is only a rough model of a link, and a real arm is built to fold closely. So two links
 # may graze each other: their spheres may overlap by this share of the links' radius.
 _GRAZING_DEPTH = 0.4
@@ -35,10 +40,12 @@ def check_obstacles(volume: SweptVolume, obstacles: Iterable[Box], *, is_landing
     Raises:
         Refused: It says which part would hit which obstacle.
     """
+    # A ball around the whole volume rules out distant obstacles cheaply.
     middle, extent = (volume.lower + volume.upper) / 2, math.dist(volume.lower, volume.upper) / 2
     for obstacle in obstacles:
         if obstacle.distances(middle) > extent + CLEARANCE:
             continue
+        # The gaps have a row for each sample, and a column for each sphere.
         gaps = obstacle.distances(volume.centres) - volume.radii
         required = np.minimum(gaps[0], _LANDING_CLEARANCE if is_landing else CLEARANCE)
         if is_landing and volume.held:
@@ -81,10 +88,11 @@ def check_self_collision(volume: SweptVolume, body: Body | None) -> None:
 
 @cache
 def _pairs_to_check(limb: Limb, body: Body | None) -> list[tuple[Part, Part | Box, float]]:
-    """Give what must be kept apart, with the least gap (m) that each pair may have.
+    """Give the pairs of parts that must be kept apart, each with its least allowed gap (m).
 
-    What always touches is left out, such as two links at their joint, or a base and its mount.
-    Any other pair may be as close as it is at home, so that the arm can always return there.
+    Pairs that always touch are left out, such as two links at their joint, or a base and its mount.
+    Any other pair may be as close as it is in the home pose, so that the arm can always return
+    there.
     """
     shape, random = shape_of(limb), np.random.default_rng(0)
     poses = random.uniform(shape.chain.lower, shape.chain.upper, (_TRIAL_POSES, len(limb.joints)))

@@ -1,4 +1,8 @@
-"""The inverse kinematics of many legs for many points at once, to check whole walking plans."""
+"""The inverse kinematics of many legs for many points at once, to check whole walking plans.
+
+It applies the formula of `three_joint_ik` to numpy arrays. A branch is one of that formula's four
+solutions, such as with the knee above or below.
+"""
 
 from collections.abc import Sequence
 from math import tau
@@ -11,7 +15,7 @@ from limbcast_shared.transforms import Array
 
 
 class BatchIK:
-    """Solves each leg on one fixed branch, since a leg that walks must not fold the other way."""
+    """Solves each leg on one fixed branch, since a walking leg must not flip its knee over."""
 
     def __init__(self, legs: Sequence[tuple[IKSolver, str, Array]]) -> None:
         """Prepare for some legs.
@@ -25,6 +29,7 @@ class BatchIK:
             assert solver.leg_ik is not None
             transforms.append(solver.leg_ik.yaw_from_base[:3] @ base_from_points)
             geometries.append(solver.leg_ik.geometry)
+        # Split the legs' transforms into their four columns, each of shape (legs, 3).
         *self._axes, self._origins = np.array(transforms).transpose(2, 0, 1)
         self._geometry = np.array(geometries).T
         self._facing, self._bend_sign = np.array([BRANCHES[branch] for _, branch, _ in legs]).T
@@ -38,13 +43,14 @@ class BatchIK:
             An array of the same shape. All three angles are NaN where a leg's branch does not
             reach its point within the joints' limits.
         """
+        # Transform each point into its leg's yaw frame, in which the formula works.
         local = self._origins + sum(points[..., i, None] * self._axes[i] for i in range(3))
         x, y, z = local[..., 0], local[..., 1], local[..., 2]
         with np.errstate(invalid="ignore", over="ignore"):
             by_joint, _ = solve_arrays(self._geometry, x, y, z, self._facing, self._bend_sign)
         angles: Array = np.empty_like(local)
         angles[..., 0], angles[..., 1], angles[..., 2] = by_joint
-        # Each angle is taken at the whole turn that is nearest to the middle of its range.
+        # Add or subtract whole turns, to bring each angle nearest to the middle of its range.
         angles -= tau * np.rint((angles - (self._lower + self._upper) / 2) / tau)
         angles[~((angles >= self._lower) & (angles <= self._upper)).all(axis=-1)] = np.nan
         return angles

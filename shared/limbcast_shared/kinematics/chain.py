@@ -26,7 +26,8 @@ class Chain:
         axes: Each joint's unit axis, in its own coordinate frame.
         approach: The unit vector along which the tool points, in the tip's coordinate frame.
         lower, upper, speed, acceleration: The joints' limits.
-        units: What a user means by 1 for each joint: a degree or a millimetre, in SI units.
+        units: The size in SI units of the unit that users see for each joint: a degree, or a
+            millimetre for a prismatic (sliding) joint.
     """
 
     def __init__(self, limb: Limb) -> None:
@@ -84,11 +85,11 @@ class Chain:
         return self.jacobian_from_poses(self.link_poses(positions))
 
     def jacobian_from_poses(self, link_poses: Sequence[Array] | Array) -> Array:
-        """Give the Jacobian from `link_poses` that are at hand, in their coordinate frame."""
+        """Give the Jacobian from poses that `link_poses` has already given, in their frame."""
         links = np.array(link_poses[:-1])
         axes = np.einsum("nij,nj->in", links[:, :3, :3], self.axes)
-        swept = tf.cross_columns(axes, (link_poses[-1][:3, 3] - links[:, :3, 3]).T)
-        linear = np.where(self.is_prismatic, axes, swept)
+        revolute_velocities = tf.cross_columns(axes, (link_poses[-1][:3, 3] - links[:, :3, 3]).T)
+        linear = np.where(self.is_prismatic, axes, revolute_velocities)
         return np.concatenate([linear, np.where(self.is_prismatic, 0.0, axes)])
 
     def limit_excess(self, positions: ArrayLike) -> Array:
@@ -124,9 +125,11 @@ class Chain:
 
     @cached_property
     def _rodrigues_terms(self) -> tuple[Array, Array, Array]:
-        """The matrices in origin · (I + sin q · K + (1 − cos q) · K²), for each joint's twist K.
+        """The three constant matrices of Rodrigues' rotation formula, for each joint.
 
-        For a prismatic joint K² is zero, and q itself takes the place of sin q.
+        A joint at position q has the transform origin · (I + sin q · K + (1 − cos q) · K²), where K
+        is its twist: for a revolute joint, the cross-product matrix of its axis. For a prismatic
+        joint K² is zero, and q itself takes the place of sin q.
         """
         twists = np.zeros((len(self.joints), 4, 4))
         for twist, joint in zip(twists, self.joints, strict=True):

@@ -1,6 +1,11 @@
 """Numeric inverse kinematics for any chain, by damped least squares (Levenberg-Marquardt).
 
-Targets are in the limb's base frame. Joints are in radians, or in metres if they slide.
+From a first guess, the seed, each iteration moves the joints by Jᵀ (J Jᵀ + λ I)⁻¹ e, where J is the
+Jacobian and e the tip's error. The damping λ keeps the step small near a singularity. It falls
+after a step that reduces the error, and rises after one that does not.
+
+Targets are in the limb's base frame. Joints are in radians, or in metres if they slide. A typed
+target is one that a person has entered, so its numbers are rounded.
 """
 
 import math
@@ -17,11 +22,12 @@ TYPED_JOINT_ROUNDING = 0.05
 """The radians by which the rounding of a typed target may move a joint near a singularity."""
 
 _MAX_ITERATIONS = 120
-_CONVERGED = 1e-12
-_MAX_STEP = 0.5  # Radians or metres, for any one joint.
-_MAX_IDLE_ITERATIONS = 6  # So many steps in a row may gain next to nothing.
+_CONVERGED = 1e-12  # The weighted error at which the search has succeeded.
+_MAX_STEP = 0.5  # The most (rad or m) that any joint may move in one iteration.
+# The search gives up after more than this many iterations in a row that each gain under 0.5 %.
+_MAX_STALLED_ITERATIONS = 6
 _MAX_SEED_ANGLE = 0.5  # Radians. A seed that misses the orientation by more is not worth refining.
-_GOOD_FIT = 0.2  # Of a target's tolerances.
+_GOOD_FIT = 0.2  # A fit within this share of the target's tolerances is not refined further.
 
 
 def descend(
@@ -32,14 +38,15 @@ def descend(
     limited: bool = True,
     lever: float | None = None,
 ) -> Array:
-    """Find the joints near `seed` that come closest to the target. They may well miss it.
+    """Find the joints near `seed` that come closest to the target, even if they miss it.
 
     Args:
         chain: The limb.
         target: What the tip is to reach.
         seed: The joints to start from.
         limited: Whether to stay within the joints' limits.
-        lever: The metres of error that count as much as a radian. By default, half the limb.
+        lever: Weighs position against orientation: an error of this many metres counts as much as
+            one radian. The default is half of the limb's reach.
     """
     lower, upper = (chain.lower, chain.upper) if limited else (-np.inf, np.inf)
     weights = np.repeat([1 / (lever or chain.max_reach / 2), 1.0], 3)
@@ -50,10 +57,10 @@ def descend(
 
     joints: Array = np.clip(np.asarray(seed, float), lower, upper)
     poses, error = evaluate(joints)
-    damping, idle_iterations = 0.1, 0
+    damping, stalled_iterations = 0.1, 0
     for _ in range(_MAX_ITERATIONS):
         residual = math.sqrt(error @ error)
-        if residual < _CONVERGED or idle_iterations > _MAX_IDLE_ITERATIONS:
+        if residual < _CONVERGED or stalled_iterations > _MAX_STALLED_ITERATIONS:
             break
         jacobian = weights[:, None] * target.task_jacobian(
             chain.jacobian_from_poses(poses), poses[-1], chain.approach
@@ -61,14 +68,18 @@ def descend(
         # A joint that the error pushes against its limit takes no part in this step.
         slope = jacobian.T @ error
         jacobian[:, ((joints <= lower) & (slope < 0)) | ((joints >= upper) & (slope > 0))] = 0
-        left, gains, right = np.linalg.svd(jacobian, full_matrices=False)
-        step = right.T @ (gains / (gains**2 + damping * residual + 1e-20) * (left.T @ error))
+        # λ is `damping * residual`, so it vanishes near the solution, where convergence is then
+        # fast. The tiny term prevents division by zero.
+        left, singular_values, right = np.linalg.svd(jacobian, full_matrices=False)
+        step = right.T @ (
+            singular_values / (singular_values**2 + damping * residual + 1e-20) * (left.T @ error)
+        )
         step *= _MAX_STEP / max(np.abs(step).max(), _MAX_STEP)
 
         trial = np.clip(joints + step, lower, upper)
         trial_poses, trial_error = evaluate(trial)
         trial_residual = math.sqrt(trial_error @ trial_error)
-        idle_iterations = 0 if trial_residual < 0.995 * residual else idle_iterations + 1
+        stalled_iterations = 0 if trial_residual < 0.995 * residual else stalled_iterations + 1
         if trial_residual < residual:
             joints, poses, error = trial, trial_poses, trial_error
             damping /= 4
@@ -116,6 +127,7 @@ def pose_errors(chain: Chain, target: Target, joints: ArrayLike) -> tuple[float,
 def random_seeds(chain: Chain, count: int) -> Array:
     """Give rows of joints that are spread over their ranges. They are the same every time."""
     middle, half_range = (chain.lower + chain.upper) / 2, (chain.upper - chain.lower) / 2
+    # One whole turn already covers every angle of a revolute joint.
     spread = np.where(chain.is_prismatic, half_range, np.minimum(half_range, np.pi))
     return np.asarray(
         middle + spread * np.random.default_rng(0).uniform(-1, 1, (count, len(middle)))

@@ -1,4 +1,4 @@
-"""Finds motions that show what an arm can do, from nothing but its geometry."""
+"""Finds motions with which `limbcast demo` shows off an arm, from nothing but its geometry."""
 
 import math
 from contextlib import suppress
@@ -11,7 +11,7 @@ from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target
 from limbcast_shared.transforms import Array
 
-SAMPLES = 300
+SAMPLES = 300  # How many random poses are drawn, before the unsuitable ones are dropped.
 MAX_JOINT_OFFSET = 2.0
 """How far (rad or m) a sampled joint may be from its rest position."""
 REVOLUTE_MARGIN, PRISMATIC_MARGIN = 0.05, 0.003
@@ -25,7 +25,7 @@ WRIST_BEND = math.radians(25)
 def joints_near_rest(chain: Chain, rest: Array) -> list[list[float]]:
     """Give random joint positions that keep clear of the limits and of the floor.
 
-    They are the same at every call.
+    They lie around the arm's rest position `rest` (rad or m), and are the same at every call.
     """
     spread = np.minimum((chain.upper - chain.lower) / 2, MAX_JOINT_OFFSET)
     samples = rest + np.random.default_rng(0).uniform(-1, 1, (SAMPLES, len(rest))) * spread
@@ -38,6 +38,8 @@ def joints_near_rest(chain: Chain, rest: Array) -> list[list[float]]:
 
 def line_through_wrist_singularity(chain: Chain, rest: Array) -> Array | None:
     """Find a straight line of the tool, in whose middle a spherical wrist is stretched out.
+
+    With the fifth joint at zero, the fourth and sixth axes line up, which is the wrist singularity.
 
     Args:
         chain: An arm of six joints with a spherical wrist.

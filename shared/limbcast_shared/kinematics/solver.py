@@ -2,7 +2,14 @@
 
 `IKSolver` uses a closed form if the chain's geometry has one, and a numeric search if not. Around
 these it does what all methods have in common: it keeps the joints' limits, checks solutions by
-forward kinematics, ranks them, and explains why a target cannot be reached.
+forward kinematics, ranks them, and explains why a target cannot be reached. Its terms are:
+
+- A branch is one of the configurations that reach the same target, such as elbow above or below.
+- `near` is the joint positions to stay close to, usually the present ones.
+- A candidate is what a closed form gives, before the limits are checked.
+- A seed is the first guess of a numeric search.
+- A typed target was entered by a person. Its numbers are rounded, so it has tolerances, and may lie
+  just outside the reach although the pose that was meant is inside.
 """
 
 import math
@@ -14,7 +21,11 @@ import numpy as np
 
 from limbcast_shared.errors import Unreachable, pick_name
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.closed_forms import ClosedForm, SphericalWristForm, find_closed_form
+from limbcast_shared.kinematics.closed_form_ik import (
+    ClosedForm,
+    SphericalWristForm,
+    find_closed_form,
+)
 from limbcast_shared.kinematics.damped_least_squares import (
     TYPED_JOINT_ROUNDING,
     best_fit,
@@ -34,12 +45,13 @@ NUMERIC = "numeric"
 """The only branch of an arm that has no closed form."""
 
 _SINGULAR_VALUE = 1e-5  # A Jacobian with a smaller singular value counts as singular.
-_USUAL_SEEDS = 6
-_MAX_SEEDS = 60  # A search goes on to these only while it has found nothing.
-_MAX_COORDINATE = 1e6  # Metres.
-# These shift a typed target that lies on an edge of the reach to the inside. They are ten times
-# its tolerance, because rounded angles move the wrist by more than the rounded point does. The
-# diagonals serve where two edges meet, as when a PUMA is stretched straight up.
+_USUAL_SEEDS = 6  # The random seeds that every search tries.
+_MAX_SEEDS = 60  # A search goes on up to this many seeds for as long as it has found nothing.
+_MAX_COORDINATE = 1e6  # Metres. A target beyond this is refused before any arithmetic.
+# Shifts along the axes and diagonals, in multiples of the position tolerance. They bring a typed
+# target that lies on an edge of the reach to the inside. They are ten times the tolerance, because
+# rounded angles move the wrist by more than the rounded point does. The diagonals serve where two
+# edges meet, as when a PUMA 560 arm is stretched straight up.
 _NUDGES = 10 * np.array([*np.eye(3), *-np.eye(3), *product((1, -1), repeat=3)])
 
 
@@ -54,9 +66,10 @@ class IKSolver:
         branches: The names of its configurations, such as "facing-above".
         has_closed_form: Whether a formula solves it, at least for a whole pose.
         has_spherical_wrist: Whether it has six joints, whose last three axes meet in a point.
-        is_leg_shaped: Whether it has three turning joints: one, then two parallel ones square to
-            it. `nearest` is fast for such a limb, and `BatchIK` takes it.
-        form, leg_ik, wrist_ik: The methods that fit the limb. They are for this package only.
+        is_leg_shaped: Whether it has three revolute joints, of which the last two are parallel, and
+            perpendicular to the first. `nearest` is fast for such a limb, and `BatchIK` takes it.
+        form, leg_ik, wrist_ik: The limb's closed form, and the fast versions of it for a leg and
+            for a spherical wrist. Each is None if it does not fit. They are for this package only.
     """
 
     def __init__(self, chain: Chain, *, explain_failures: bool = True) -> None:
@@ -88,8 +101,8 @@ class IKSolver:
     ) -> list[Solution]:
         """Find the solutions within the limits, the cheapest first.
 
-        A closed form gives all of them. Where there is none, or where the target leaves the limb
-        free to move, a search gives a few.
+        A closed form gives all of them. If there is none, or if the limb is redundant for this
+        target and so has infinitely many solutions, a numeric search gives a few.
 
         Args:
             target: What the tip is to reach.
@@ -114,8 +127,8 @@ class IKSolver:
                 found = list(self._exact_solutions(target, near, candidates))
             nearby = self._nearby_candidates(form, target, near)
             self._add_best_fits(found, target, near, nearby, branches)
-            # At a singularity, of which the edge of the reach is one, rounding can throw a closed
-            # form off. A search then gets the last word.
+            # At a singularity, of which the edge of the reach is one, rounding can make a closed
+            # form miss a solution. So a numeric search is tried there before giving up.
             is_on_edge = nearby and not candidates
             if not found and (is_on_edge or any(self._is_singular(s, target) for s in candidates)):
                 found = self._search(target, near, branches)
@@ -128,8 +141,8 @@ class IKSolver:
         for solution in found:
             if _is_new(solution.joints, distinct, JOINT_ROUNDING):
                 distinct.append(solution)
-        price = cost or self.travel_time
-        return sorted(distinct, key=lambda s: (price(near, s.joints), math.dist(near, s.joints)))
+        rank_by = cost or self.travel_time
+        return sorted(distinct, key=lambda s: (rank_by(near, s.joints), math.dist(near, s.joints)))
 
     def follow(self, target: Target, near: Sequence[float]) -> tuple[float, ...]:
         """Find the solution that continues a motion from the joints `near`.
@@ -178,7 +191,7 @@ class IKSolver:
         return self.form.branch_of(joints) if self.form else NUMERIC
 
     def travel_time(self, start: Sequence[float], end: Sequence[float]) -> float:
-        """Give the seconds that the busiest joint needs for a move, at its full speed."""
+        """Give the duration (s) of a move if each joint runs at its full speed."""
         return float((np.abs(np.subtract(end, start)) / self.chain.speed).max())
 
     def pose_errors(self, joints: Sequence[float] | Array, target: Target) -> tuple[float, float]:
@@ -188,7 +201,8 @@ class IKSolver:
     def reaches(self, joints: Sequence[float] | Array, target: Target) -> bool:
         """Tell whether the tip is exactly on a target's point, and within its angle tolerance."""
         distance, angle = pose_errors(self.chain, target, joints)
-        # A wrist that uses the angle tolerance swings the tip with it.
+        # If a six-joint arm misses the orientation within its tolerance, its tip swings about the
+        # wrist by that angle. So the point may be missed by the matching distance.
         uses_tolerance = target.angle_tolerance > EXACT and len(joints) > 5
         swing = angle * self.chain.max_reach if uses_tolerance else 0
         return distance <= EXACT / 2 + swing and angle <= target.angle_tolerance / 2
@@ -201,7 +215,7 @@ class IKSolver:
     def _nearest_branch(
         self, leg_ik: ThreeJointIK, point: Sequence[float], near: Sequence[float]
     ) -> tuple[float, ...]:
-        """Do the work of `nearest` for a leg whose branch is in doubt."""
+        """Do `nearest` for a leg by comparing all branches, when the fast formula is not sure."""
         candidates = list(leg_ik.branches(point, near[0]))
         options = [q for s in candidates for q in self._turns_in_limits(s.joints, near, 2 * EXACT)]
         if options:
@@ -209,8 +223,9 @@ class IKSolver:
                 min(options, key=lambda q: math.dist(q, near)), self.chain.joints, strict=True
             )
             return tuple(min(max(angle, joint.lower), joint.upper) for angle, joint in best)
-        # That the hip cannot turn its back on the point is no news. If no other candidate is
-        # left, the real cause is the distance.
+        # No candidate is within the limits, so choose the error. A candidate that turns the hip
+        # away from the point, beyond the hip's range, is no useful explanation. If there are only
+        # such candidates, the real cause is that the point is out of reach.
         hip = self.chain.joints[0]
         for (yaw, _, _), branch in candidates:
             offset = math.remainder(yaw - (hip.lower + hip.upper) / 2, math.tau)
@@ -228,7 +243,8 @@ class IKSolver:
         for branch, angles in zip(self.branches, rows.tolist(), strict=True):
             if not in_doubt and not math.isnan(angles[0]):
                 for joints in self._turns_in_limits(angles, near):
-                    # The formula has checked itself, so only a turn at a limit needs a look.
+                    # The formula has checked its result by forward kinematics. Only joints that lie
+                    # a rounding error beyond a limit must be clipped and checked again.
                     is_inside = self.chain.limit_excess(joints).max() <= 0
                     if verified := joints if is_inside else self._verified(joints, target):
                         yield Solution(verified, branch)
@@ -236,6 +252,7 @@ class IKSolver:
     def _exact_solutions(
         self, target: Target, near: Sequence[float], candidates: list[Solution]
     ) -> Iterator[Solution]:
+        """Yield the candidates that are within the limits and pass the forward kinematics."""
         for angles, branch in candidates:
             for joints in self._turns_in_limits(angles, near):
                 if verified := self._verified(joints, target):
@@ -244,7 +261,10 @@ class IKSolver:
     def _nearby_candidates(
         self, form: ClosedForm, target: Target, near: Sequence[float]
     ) -> list[Solution]:
-        """Give the candidates for a typed target, and for a target beside it if that has more."""
+        """Give the seeds for `_add_best_fits`. There are none unless the target is typed.
+
+        They are the target's own candidates, and those of a nudged target if that has more.
+        """
         if not target.position_tolerance:
             return []
         candidates = list(form.candidates(target, near))
@@ -265,7 +285,10 @@ class IKSolver:
         candidates: list[Solution],
         branches: Sequence[str],
     ) -> None:
-        """Add to `found` the solutions that only the rounding of the target has kept out of it."""
+        """Refine the candidates, and add to `found` those that fit within the tolerances.
+
+        These are the solutions that were missed only because the target's numbers are rounded.
+        """
         for angles, _ in candidates:
             for seed in self._turns_in_limits(angles, near, TYPED_JOINT_ROUNDING):
                 joints = _is_new(seed, found) and best_fit(self.chain, target, seed)
@@ -274,8 +297,10 @@ class IKSolver:
 
     def _is_singular(self, candidate: Solution, target: Target) -> bool:
         jacobian = self.chain.jacobian(candidate.joints)
-        # In an arm of under six joints, it is the first three that lose their hold on the point.
+        # An arm of under six joints cannot set every orientation, so only the position rows count.
         rows = jacobian if len(candidate.joints) == 6 else jacobian[:3]
+        # For a typed target, a pose also counts as singular if a shift by the position tolerance
+        # could move a joint by more than `TYPED_JOINT_ROUNDING`.
         threshold = _SINGULAR_VALUE + target.position_tolerance / TYPED_JOINT_ROUNDING
         return bool(np.linalg.svd(rows, compute_uv=False)[-1] < threshold)
 
@@ -290,7 +315,8 @@ class IKSolver:
             if found and index > _USUAL_SEEDS:
                 break
             joints = self._descend_from(seed, target, near, limited=True)
-            # A descent along the limits can get stuck before a pose in a corner of them.
+            # A descent that keeps the limits can get stuck short of a solution at which several
+            # joints are at their limits. So try again without them.
             if joints is None and target.position_tolerance and index > _USUAL_SEEDS:
                 joints = self._descend_from(seed, target, near, limited=False)
             if joints is not None and (branch := self.branch_of(joints)) in branches:
@@ -320,7 +346,8 @@ class IKSolver:
     ) -> Iterator[tuple[float, ...]]:
         """Yield the ways to bring all joints within `margin` of their limits by whole turns.
 
-        The nearest comes first. A joint whose range is two turns or more only takes its nearest.
+        An angle and that angle ± 360° give the same pose. The way nearest to `near` comes first. A
+        joint whose range is two turns or more takes only its nearest angle.
         """
         choices = []
         for joint, angle, close in zip(self.chain.joints, angles, near, strict=True):
@@ -338,7 +365,10 @@ class IKSolver:
         yield from product(*choices)
 
     def _verified(self, joints: Sequence[float], target: Target) -> tuple[float, ...] | None:
-        """Give the joints freed of rounding errors, or None if they are no solution."""
+        """Check joints against the limits and by forward kinematics. Give None if they fail.
+
+        Joints that are off by no more than rounding errors are clipped and refined first.
+        """
         if self.chain.limit_excess(joints).max() > JOINT_ROUNDING:
             return None
         inside = np.clip(joints, self.chain.lower, self.chain.upper)
@@ -385,7 +415,8 @@ class IKSolver:
         point = Target(target.point)
         on_point = unlimited(point, seeds)
         if (gap := min(self.pose_errors(joints, point)[0] for joints in on_point)) > JOINT_ROUNDING:
-            millimetres = float(f"{gap * 1000:.3g}")  # A search can vouch for three digits.
+            # A numeric search is accurate to about three digits.
+            millimetres = float(f"{gap * 1000:.3g}")
             return self._error(
                 f"out of reach: the tip stays {millimetres:g} mm from the point", gap
             )
@@ -418,4 +449,5 @@ class IKSolver:
 def _is_new(
     joints: Sequence[float], known: list[Solution], distance: float = TYPED_JOINT_ROUNDING
 ) -> bool:
+    """Tell whether `joints` are farther than `distance` (rad) from every known solution."""
     return all(math.dist(joints, other.joints) > distance for other in known)

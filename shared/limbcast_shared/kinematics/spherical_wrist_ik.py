@@ -1,13 +1,22 @@
-"""Fast inverse kinematics for the usual industrial arm, at the poses that leave no doubt.
+"""Fast inverse kinematics for a six-joint arm whose last three axes meet in a point, the wrist.
 
-`SphericalWristForm` is the plain version of this formula, and the tests compare the two. Here it
-is written out in plain numbers for one branch, which is about thirty times as fast, and in arrays
-for all branches of many poses. Singular poses and those at a limit are left to the plain version.
+`SphericalWristForm` in `closed_form_ik` is the plain version of this formula, and the tests compare
+the two. Here it is written out in Python floats for one branch (one of the eight solutions), which
+is about thirty times as fast, and in arrays for all branches of many poses. Singular poses and
+those at a joint limit are left to the plain version.
 
-In the yaw frame of `three_joint_ik`, the flange's rotation is
-Rz(q1) · Ry(pitch) · Rz(twist) · Ry(bend) · Rz(q6). The first three joints place the wrist, and so
-give q1 and the forearm's pitch. Undoing those two leaves the wrist's three Euler angles. The
-letters `a` to `i` are the entries of a rotation matrix, row by row.
+q1 to q6 are the joints' angles. The flange is the last link, with z along the sixth axis. In the
+yaw frame of `three_joint_ik` (z along the first axis, y along the second), its rotation is
+
+    Rz(q1) · Ry(pitch) · Rz(twist) · Ry(bend) · Rz(q6)
+
+where twist and bend are q4 and q5 plus constant offsets. The solution has three steps:
+
+1. The target pose gives the position of the wrist.
+2. The first three joints place the wrist, and so give q1 and the forearm's pitch.
+3. Undoing those two rotations leaves the wrist's three Euler angles.
+
+The letters `a` to `i` are the entries of a rotation matrix, row by row.
 """
 
 from collections.abc import Sequence
@@ -17,19 +26,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.closed_forms import SphericalWristForm
+from limbcast_shared.kinematics.closed_form_ik import SphericalWristForm
 from limbcast_shared.kinematics.target import EXACT, JOINT_ROUNDING, Target
 from limbcast_shared.kinematics.three_joint_ik import BRANCHES, solve_arrays
 from limbcast_shared.transforms import Array
 
-_ARM_WEIGHT = 30  # A radian of the first three joints costs this much more than one of the wrist.
+_ARM_WEIGHT = 30  # The extra weight of the first three joints in `continuation_cost`.
 _STRAIGHT_WRIST = 1e-6  # Below this sine of its bend, the wrist counts as singular.
-_STRAIGHT_ELBOW = 1e-10  # So does the elbow, if the cosine of its bend is this near to ±1.
-_MAX_SQUARED_ERROR = (EXACT / 4) ** 2
-_CHUNK = 2000  # So many poses are solved at a time, so that the arrays stay in the CPU's cache.
-# The signs of the four branches, of shapes (2, 1, 1) and (2, 2, 1). Two branches that face the same
-# way then share most of their arithmetic.
+_STRAIGHT_ELBOW = 1e-10  # The elbow counts as singular if its bend's cosine is this near to ±1.
+_MAX_SQUARED_ERROR = (EXACT / 4) ** 2  # What the check by forward kinematics accepts.
+_CHUNK = 2000  # The poses that are solved at a time, so that the arrays stay in the CPU's cache.
 _SIGNS = np.array(list(BRANCHES.values()), float).reshape(2, 2, 2)
+# The signs of the four `BRANCHES`, of shapes (2, 1, 1) and (2, 2, 1). By numpy's broadcasting, two
+# branches that face the same way then share most of their arithmetic.
 _FACING, _BEND_SIGN = _SIGNS[:, :1, :1], _SIGNS[:, :, 1:]
 
 
@@ -51,6 +60,7 @@ class SphericalWristIK:
         # The flange's rotation in the yaw frame is `_yaw_from_base @ target @ _tip_from_flange`.
         self._yaw_from_base = form.position_ik.yaw_from_base[:3, :3]
         self._tip_from_flange = form.tip_rotation.T @ form.bent_basis
+        # If both are the identity, those two matrix products can be skipped.
         self._frames_coincide = np.allclose(
             [self._yaw_from_base, self._tip_from_flange], np.eye(3), rtol=0, atol=1e-15
         )
@@ -115,14 +125,15 @@ class SphericalWristIK:
         if (sine := sqrt(c * c + f * f)) < _STRAIGHT_WRIST + target.angle_tolerance:
             return None
 
-        # The flipped wrist is half a turn away and bent the other way, so the nearer of the two
-        # is the remainder by π.
+        # The flipped wrist is half a turn away and bent the other way, so the nearer of the two is
+        # the remainder by π. Each `step` is a joint's change from `near`.
         step4 = remainder(atan2(f, c) - zero_twist - near4, pi)
         cos4, sin4 = cos(twist := near4 + step4 + zero_twist), sin(twist)
         bend = atan2(sine if cos4 * c + sin4 * f > 0 else -sine, i)
         step5 = remainder(bend - zero_bend - near5, tau)
         sin6, cos6 = cos4 * d - sin4 * a, cos4 * e - sin4 * b
         step6 = remainder(atan2(sin6, cos6) - near6, tau)
+        # If the wrist would move by a radian or more, the branch is not sure.
         q4, q5, q6 = near4 + step4, near5 + step5, near6 + step6
         if not (
             step4 * step4 + step5 * step5 + step6 * step6 < 1.0
@@ -171,13 +182,14 @@ class SphericalWristIK:
     def _cheapest_branch(
         self, target: Target, near: Sequence[float], wrist: Sequence[float]
     ) -> tuple[float, ...] | None:
-        """Let the wrist decide, where two branches of the arm are about equally near."""
+        """Compare whole solutions, when the first three joints alone do not decide the branch."""
         arms = [
             [q + remainder(angle - q, tau) for angle, q in zip(angles, near, strict=False)]
             for angles, _ in self._position_ik.branches(wrist, near[0])
         ]
         best, least_cost = None, inf
         for distance, arm in sorted((dist(arm, near[:3]), arm) for arm in arms):
+            # This is a lower bound on the cost, so no later branch can be cheaper.
             if (_ARM_WEIGHT + 1) * distance > least_cost:
                 break
             is_inside = all(
@@ -247,6 +259,7 @@ class SphericalWristIK:
         joints[3:, :, :, 1] = twist + (pi - zero_twist), -zero_bend - bend, roll + pi
         joints = joints.reshape(6, 8, -1)
         lower, upper = self._chain.lower[:, None, None], self._chain.upper[:, None, None]
+        # Wrap each angle to within half a turn of its range's middle, and then check the limits.
         joints -= (lower + upper) / 2
         joints -= tau * np.rint(joints * (1 / tau))
         excess = (np.abs(joints) - (upper - lower) / 2).max(axis=0)
@@ -256,7 +269,7 @@ class SphericalWristIK:
 
 
 def _cos_sin(angles: Array) -> tuple[Array, Array]:
-    """Give both from one tangent, which for long arrays takes numpy a third of the time."""
+    """Give cosines and sines from one half-angle tangent: three times as fast on long arrays."""
     tangent = np.tan(0.5 * angles)
     one_plus_cosine = 2 / (1 + tangent * tangent)
     return one_plus_cosine - 1, one_plus_cosine * tangent

@@ -1,4 +1,8 @@
-"""What inverse kinematics is asked for, and what it answers."""
+"""What inverse kinematics is asked for (`Target`), and what it answers (`Solution`).
+
+The tip is a limb's foot or tool. A target may be in any coordinate frame, but the solvers need it
+in the limb's base frame.
+"""
 
 import math
 from collections.abc import Sequence
@@ -42,8 +46,9 @@ class Target:
         point: Where the tip is to be (m).
         rotation: The tip's orientation, as a 3 × 3 matrix.
         approach: The unit vector along which the tool is to point. It may roll about that.
-        angle_tolerance: The width (rad) of the band in which the orientation must lie, so it may
-            be missed by half of this. Only an arm of few joints or a straight wrist uses it.
+        angle_tolerance: The width (rad) of the band in which the orientation must lie, so it may be
+            missed by half of this. It matters only for an arm with too few joints to take every
+            orientation, and at the singularity of a straight wrist.
         position_tolerance: By how much (m) the tip may miss the point, on a branch that cannot
             reach it exactly.
     """
@@ -87,7 +92,8 @@ class Target:
             pointing = pose[:3, :3] @ tool_axis
             normal = tf.cross_columns(pointing, self.approach)
             sine = math.hypot(*normal)
-            # If the tool points exactly the wrong way, any perpendicular axis will do.
+            # If the tool points exactly the wrong way, any perpendicular axis will do, and the SVD
+            # gives one.
             axis = normal / sine if sine else np.linalg.svd(pointing[None])[2][1]
             rotation_vector = math.atan2(sine, pointing @ self.approach) * axis
         return np.concatenate([self.point - pose[:3, 3], rotation_vector])
@@ -106,6 +112,7 @@ class Target:
             reduced[3:] = 0
         else:
             pointing = pose[:3, :3] @ tool_axis
+            # Rolling about the tool's own axis does not change its direction.
             reduced[3:] -= pointing[:, None] * (pointing @ jacobian[3:])
         return reduced
 

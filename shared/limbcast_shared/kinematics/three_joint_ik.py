@@ -1,4 +1,6 @@
-"""Closed-form position IK for three joints: one that yaws, and two parallel ones that pitch.
+"""Closed-form inverse kinematics for three joints: one that yaws, and two that pitch.
+
+The two pitch axes are parallel, and only a point is placed, with no orientation.
 
 That is every common leg, and the first three joints of most arms. This file uses an arm's words:
 the second joint is the shoulder, the third the elbow, and the links after them are the upper arm
@@ -34,6 +36,7 @@ BRANCHES = {
 }
 """The four solutions, each with the sign of its reach and the sign of its elbow's bend.
 
+The reach is the distance from the first axis to the point, along the links' direction "out".
 The first joint either faces the point, or turns away so that the limb reaches back over it. The
 elbow lies either above or below the line from the shoulder to the point.
 """
@@ -116,7 +119,8 @@ class ThreeJointIK:
         base_from_yaw[:3, :3] = np.column_stack([tf.cross_columns(y, z), y, z])
         yaw_from_base = tf.inverse(base_from_yaw)
         points = tf.transform_points(yaw_from_base, [origins[1], origins[2], point]).tolist()
-        # As the complex number (out + i · down), a point is turned by +θ when a joint is.
+        # Write points of the plane as complex numbers, out + i · down. Turning a joint by θ then
+        # adds θ to the phase of the link after it.
         shoulder, elbow, tip = (complex(x, -z) for x, _, z in points)
         upper_arm, forearm = elbow - shoulder, tip - elbow
         if min(abs(upper_arm), abs(forearm)) < EXACT:
@@ -206,11 +210,15 @@ class ThreeJointIK:
     def solve_near(
         self, point: Sequence[float], near1: float, near2: float, near3: float
     ) -> tuple[float, float, float] | None:
-        """Solve only the branch that the joints `near` are on, in a tenth of the time for all.
+        """Solve only the present branch, which takes a tenth of the time of solving all four.
+
+        Args:
+            point: Where the tip is to be (m).
+            near1, near2, near3: The joints' present angles (rad).
 
         Returns:
-            The joints, if they are within their limits and no other branch can be nearer.
-            Otherwise None, and the caller must look at all `branches`.
+            The joints, if they are within their limits and no other branch can be nearer. Otherwise
+            None, and the caller must look at all `branches`.
         """
         (
             a, b, c, d, e, f, g, h, i, j, k, m,  # The rows of `yaw_from_base`.
@@ -219,10 +227,12 @@ class ThreeJointIK:
         ) = self._inverse_constants  # fmt: skip
         px, py, pz = point
         x, y = a * px + b * py + c * pz + d, e * px + f * py + g * pz + h
+        # Too near the first axis, facing and turning away cannot be told apart.
         if not (squared_reach := x * x + y * y - side_offset * side_offset) > EXACT:
             return None
         reach = sqrt(squared_reach)
-        # The yaws for facing and for turning away lie `spread` to either side of a middle one.
+        # The yaws for facing and for turning away lie `spread` to either side of a middle one. Each
+        # `step` below is a joint's change from its present angle.
         spread = atan2(reach, side_offset)
         to_middle = remainder(atan2(x, -y) - pi - near1, tau)
         if to_middle > 0.0:
@@ -241,6 +251,7 @@ class ThreeJointIK:
         step3 = elbow_sign * (bend - old_bend)
         q1, q2, q3 = near1 + step1, near2 + step2, near3 + step3
         # Any other branch is twice `spread` or twice `bend_size` away, one way round or the other.
+        # So this solution is the nearest if the joints move by less than half of that.
         distance = sqrt(step1 * step1 + step2 * step2 + step3 * step3) + _BRANCH_MARGIN
         if (
             distance < spread < pi - distance

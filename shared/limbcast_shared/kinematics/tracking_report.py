@@ -1,4 +1,9 @@
-"""Judges how well an arm has tracked, from the samples that its slave took at every tick."""
+"""Judges how well an arm has tracked, from the samples that its slave took at every tick.
+
+To track is to follow a path of tool poses in closed loop. The report compares the wanted poses with
+the forward kinematics of the measured joints. It also tells how near the arm came to its limits and
+to singularities (see `pose_objectives` for manipulability and the objectives).
+"""
 
 from typing import Any
 
@@ -14,7 +19,9 @@ from limbcast_shared.model.tracking import ObjectiveName, TrackingTask
 from limbcast_shared.transforms import Array
 
 _ON_PATH_ERROR = 1e-3  # Metres. With a larger error, the tool counts as off the path.
-_OBJECTIVE_SAMPLES = 400  # The objective is slow to work out and only drawn, so this many suffice.
+# The objective is slow to compute, and serves only for a plot and its minimum. So it is evaluated
+# at no more than this many ticks.
+_OBJECTIVE_SAMPLES = 400
 
 
 def tracking_report(
@@ -24,8 +31,8 @@ def tracking_report(
 
     Args:
         arm: The arm that has tracked.
-        task: What counted as an error.
-        objective: What its spare joints were used for.
+        task: Which part of the pose was tracked: the position, also the direction, or all of it.
+        objective: The measure of a pose that the arm's spare joints were to increase.
         samples: A row for each tick, in SI units: the time since the path's start, the wanted
             pose (x, y, z and a quaternion, in the global frame), the joints' goals, and the
             measured joints.

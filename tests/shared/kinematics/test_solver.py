@@ -11,7 +11,7 @@ from arm_support import HOBBY, SCARA, SEVEN, UR5, arm_text, built_in, command
 from limbcast_shared.errors import BadInput, Unreachable
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
-from limbcast_shared.kinematics.closed_forms import ClosedForm, PitchWristForm, SphericalWristForm
+from limbcast_shared.kinematics.closed_form_ik import ClosedForm, PitchWristForm, SphericalWristForm
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target, typed_target
 from support import ROOT

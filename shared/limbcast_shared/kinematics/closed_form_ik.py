@@ -1,10 +1,15 @@
-"""The shapes of limb whose inverse kinematics has a closed form, recognised by their geometry.
+"""Closed-form inverse kinematics for three shapes of limb, recognised by their geometry.
 
 In each of them, the first three joints place the wrist, which is a point that later joints do not
-move. The later joints then supply what is missing of the orientation. A closed form yields every
-geometric solution, whatever the limits, and `IKSolver` checks them.
+move. `three_joint_ik` solves that part. The later joints then supply what is missing of the
+orientation. A closed form yields every geometric solution, or branch, whatever the joints' limits,
+and `IKSolver` checks them.
 
-All axes and points of the chain are taken at position zero, in the limb's base frame.
+This file has the plain formulas, which also handle singular poses. `spherical_wrist_ik` is only a
+faster version of `SphericalWristForm`, and leaves every doubtful pose to this file.
+
+All axes and points of the chain are taken with every joint at zero, in the limb's base frame.
+`near` is the joint positions to stay close to, usually the present ones.
 """
 
 import math
@@ -19,13 +24,20 @@ from limbcast_shared.kinematics.target import EXACT, Solution, Target
 from limbcast_shared.kinematics.three_joint_ik import BRANCHES, ThreeJointIK
 from limbcast_shared.transforms import Array
 
-_ON_AXIS = 1e-7  # Metres. A target this near to the first axis does not tell the first joint.
+# A target this near (m) to the first joint's axis does not determine that joint's angle.
+_ON_AXIS = 1e-7
 
 
 class ClosedForm:
     """The simplest shape, whose tip is its wrist: three joints, and perhaps a roll about the tip.
 
-    Every leg has this shape, and so does the Katana. The other shapes build on it.
+    Every leg has this shape, and so does the Katana arm. The other shapes build on it.
+
+    Args:
+        chain: The limb.
+        position_ik: The solver that places the wrist.
+        axes: Each joint's unit axis, of shape (joints, 3).
+        wrist: The wrist's position (m).
 
     Attributes:
         branches: The names of its solutions.
@@ -61,6 +73,7 @@ class ClosedForm:
         return self.position_ik.branch_of(wrist.tolist(), joints)
 
     def _wrist_for(self, target: Target) -> list[float]:
+        """Give the point at which the wrist must be for the tip to reach the target."""
         offset = 0 if target.rotation is None else target.rotation @ self.wrist_in_tip
         return list((target.point + offset).tolist())
 
@@ -93,6 +106,8 @@ class PitchWristForm(ClosedForm):
 
     def can_solve(self, target: Target) -> bool:
         """Tell whether the target fixes the pitch of the third link."""
+        # A direction for the tool fixes the pitch only if it turns with the pitch, and not with the
+        # roll of a fifth joint.
         tool_axis = self.tip_rotation @ self._chain.approach
         if len(self._axes) == 5:
             tool_shows_pitch = _are_parallel(tool_axis, self._axes[4])
@@ -103,7 +118,8 @@ class PitchWristForm(ClosedForm):
     def candidates(self, target: Target, near: Sequence[float]) -> Iterator[Solution]:
         """Yield every geometric solution. A joint that the target leaves free stays at `near`."""
         axes, position_ik = self._axes, self.position_ik
-        # The pitch follows from a direction that the third link carries, and where it is wanted.
+        # Take a direction that is fixed to the third link (`carried`), and where the target needs
+        # it to point (`wanted`). The pitch is the turn from one to the other.
         if target.rotation is None:
             assert target.approach is not None
             carried, wanted = self.tip_rotation @ self._chain.approach, target.approach
@@ -115,7 +131,8 @@ class PitchWristForm(ClosedForm):
             to_wrist = self._rotation_by([yaw, pitch]) @ self.tip_rotation @ self.wrist_in_tip
             wrist = position_ik.project((target.point + to_wrist).tolist(), yaw)
             for (_, shoulder, elbow), branch in position_ik.solve_triangle(wrist):
-                # The products of axes are 1, or −1 where a joint's axis is mirrored.
+                # The three parallel joints add up to the pitch. The products of their axes are 1,
+                # or −1 where a joint's axis is mirrored.
                 fourth = (pitch - shoulder - elbow * (axes[2] @ axes[1])) * (axes[3] @ axes[1])
                 joints = self._with_roll((yaw, shoulder, elbow, fourth), target, near)
                 yield Solution(joints, branch)
@@ -169,6 +186,9 @@ class SphericalWristForm(ClosedForm):
         assert target.rotation is not None
         for angles, arm in self.position_ik.branches(self._wrist_for(target), near[0]):
             remaining = self._remaining_rotation(angles, target.rotation)
+            # Read the z-y-z Euler angles off the matrix. (x, y, z) is the sixth axis in `basis`. If
+            # it lies along the fourth axis, the wrist is straight, which is singular: twist and
+            # roll then turn about the same line.
             (a, b, x), (c, d, y), (_, _, z) = (self.basis.T @ remaining @ self.bent_basis).tolist()
             is_straight = math.hypot(x, y) < target.angle_tolerance / 4
             twists = [math.atan2(y, x), math.atan2(-y, -x)]
@@ -201,7 +221,7 @@ def find_closed_form(chain: Chain) -> ClosedForm | None:
     def lies_on_axis(point: Array, joint: int) -> bool:
         return _are_parallel(point - origins[joint], axes[joint])
 
-    def is_square_to_next(joint: int) -> bool:
+    def is_perpendicular_to_next(joint: int) -> bool:
         return bool(abs(axes[joint] @ axes[joint + 1]) < EXACT)
 
     def nearest_on_fourth_axis(point: Array) -> Array:
@@ -211,10 +231,10 @@ def find_closed_form(chain: Chain) -> ClosedForm | None:
     if count == 3 or (count == 4 and lies_on_axis(tip, 3)):
         shape, wrist = ClosedForm, tip
     elif _are_parallel(axes[1], axes[3]) and (
-        count == 4 or (count == 5 and is_square_to_next(3) and lies_on_axis(tip, 4))
+        count == 4 or (count == 5 and is_perpendicular_to_next(3) and lies_on_axis(tip, 4))
     ):
         shape, wrist = PitchWristForm, nearest_on_fourth_axis(tip)
-    elif count == 6 and is_square_to_next(3) and is_square_to_next(4):
+    elif count == 6 and is_perpendicular_to_next(3) and is_perpendicular_to_next(4):
         shape, wrist = SphericalWristForm, nearest_on_fourth_axis(origins[4])
         if not (lies_on_axis(wrist, 4) and lies_on_axis(wrist, 5)):
             return None
