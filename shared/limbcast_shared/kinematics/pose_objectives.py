@@ -97,9 +97,8 @@ class PoseObjectives:
         ω₂ is the product of J's singular values, so the SVD gives ∂ω₂/∂J. The derivative of J by
         each joint consists of cross products of J's own columns. The chain rule joins the two.
         """
-        if (
-            self._peak_manipulability <= 1e-12
-        ):  # A planar arm is singular everywhere, so all its poses are alike.
+        # A planar arm is singular everywhere, so all its poses are alike.
+        if self._peak_manipulability <= 1e-12:
             return Rating(1.0, np.zeros(jacobian.shape[1]))
         left, singular_values, right = np.linalg.svd(
             jacobian[: self._jacobian_rows], full_matrices=False
