@@ -26,7 +26,7 @@ from limbcast_gaits.cycle import STEP
 from limbcast_shared import transforms as tf
 from limbcast_shared.transforms import Array
 
-LONGEST_STEP = 1.5 * STEP
+MAX_TARGET_GAP = 1.5 * STEP
 """Seconds. Foot targets that are farther apart in time do not belong to one motion."""
 
 
@@ -60,7 +60,7 @@ class Odometry:
         self._level_from_body = tf.from_xyz_rpy(posture[:3], posture[3:])
         legs, level_feet = list(feet), tf.transform_points(self._level_from_body, [*feet.values()])
         self.planted_legs = list(compress(legs, on_ground(level_feet)))
-        if time - self._last_time < LONGEST_STEP and legs == self._last_legs:
+        if time - self._last_time < MAX_TARGET_GAP and legs == self._last_legs:
             # Fit the ground's motion to these two steps, which gives one turn (rad) and one shift
             # (x + iy, m). The body's motion is the opposite. The shift is in the level frame, so
             # it is turned by the heading into the floor frame.

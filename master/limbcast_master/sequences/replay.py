@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.estimation.odometry import LONGEST_STEP
+from limbcast_master.estimation.odometry import MAX_TARGET_GAP
 from limbcast_master.locomotion.command_arguments import MAX_ROWS_PER_PART
 from limbcast_master.locomotion.replay import SHORTEST_TAKE
 from limbcast_master.planning.interface import Result
@@ -119,7 +119,7 @@ def _moving_takes(walk: Array) -> Operation[list[Array]]:
     A take is a stretch in which the same legs have a target at every step.
     """
     changes = yield from _row_changes(walk)
-    breaks = 1 + np.flatnonzero(np.isnan(changes) | (np.diff(walk[:, _TIME]) > LONGEST_STEP))
+    breaks = 1 + np.flatnonzero(np.isnan(changes) | (np.diff(walk[:, _TIME]) > MAX_TARGET_GAP))
     spans = pairwise([0, *breaks.tolist(), len(walk)])
     takes = []
     for first, end in (span for span in spans if span[1] - span[0] >= SHORTEST_TAKE):
