@@ -1,7 +1,16 @@
-"""Task files: a scene and the jobs for the arms, as TOML. See docs/tasks.md.
+"""Reads task files: a scene and the jobs for the arms, as TOML. See docs/tasks.md.
 
-The classes here are format 1 of the file, in millimetres, degrees and grams. They are converted to
-the model, in SI units, as the file is read.
+    format = 1
+    objects.ball = { diameter_mm = 40, at_mm = [210, 110, 20] }
+    bins.tray = { at_mm = [100, 235, 0], size_mm = [110, 130, 30] }
+
+    [[jobs]]
+    pick = "ball"
+    into = "tray"
+
+Each class here is the schema of one TOML table in format 1, and the validation library pydantic
+checks the file against it. The file has millimetres, degrees and grams, and positions in the global
+frame unless a key says otherwise. Values are converted to the model's SI units as they are read.
 """
 
 import math
@@ -20,7 +29,8 @@ from limbcast_shared.model.task_builder import TaskBuilder, global_from_field
 from limbcast_shared.values import Name, Positive, Value, Vector
 
 FORMAT = 1
-_Extent = Annotated[float, Field(ge=1, le=100_000)]  # A smaller one was typed in metres.
+# A length in millimetres. One below 1 mm is refused, as it was probably typed in metres.
+_Extent = Annotated[float, Field(ge=1, le=100_000)]
 _Size = tuple[_Extent, _Extent, _Extent]
 _OneOrMoreNames = Annotated[
     list[Name], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
@@ -28,6 +38,18 @@ _OneOrMoreNames = Annotated[
 
 
 class _ObjectTable(Value):
+    """One of the `[objects]`. Exactly one of the last three keys gives its position.
+
+    Attributes:
+        diameter_mm: Makes it a ball.
+        size_mm: Makes it an upright box instead.
+        yaw_deg: A box's turn about the vertical. With `field_mm`, it is relative to the field.
+        mass_g: Its mass in the simulator.
+        at_mm: Its centre.
+        field_mm: Its centre in the playing field's coordinate frame.
+        sideways_mm: The y of its centre. It then lies on the floor, at the task's `ahead_mm`.
+    """
+
     diameter_mm: _Extent | None = None
     size_mm: _Size | None = None
     yaw_deg: float = 0
@@ -38,20 +60,31 @@ class _ObjectTable(Value):
 
 
 class _BinTable(Value):
+    """One of the `[bins]`. `at_mm` is the middle of its bottom, and `size_mm` its inner size."""
+
     at_mm: Vector
     size_mm: _Size
 
 
 class _ObstacleTable(_BinTable):
+    """One of the `[obstacles]`: a fixed box. It has a bin's keys, but `at_mm` is its centre."""
+
     yaw_deg: float = 0
 
 
 class _FieldTable(Value):
+    """The `[field]` table: the robot's x, y and heading on a playing field, as in a contest."""
+
     robot_mm: tuple[float, float]
     heading_deg: float = 0
 
 
 class _GoalTable(Value):
+    """Where one arm goes in a `move` job: to `joints_deg`, or with its tip to `xyz_mm`.
+
+    The keys are fields of the model's `Goal`, which explains them, in the file's units.
+    """
+
     joints_deg: list[float] | None = None
     xyz_mm: Vector | None = None
     rpy_deg: Vector | None = None
@@ -64,6 +97,18 @@ class _GoalTable(Value):
 
 
 class _JobTable(Value):
+    """One of the `[[jobs]]`: either `pick` with any of the next five keys, or `move` alone.
+
+    Attributes:
+        pick: The object to pick up.
+        into: The bin to put it into, or several bins of which any will do.
+        to_mm: Where to set it down instead.
+        limb: The arm that picks it. By default the planner chooses.
+        hand_to: The arm that takes it over from the first arm.
+        carry: Two arms that carry it together.
+        move: The goal of each arm that moves, by the arm's name.
+    """
+
     pick: Name | None = None
     into: _OneOrMoreNames = []
     to_mm: Vector | None = None
@@ -74,6 +119,14 @@ class _JobTable(Value):
 
 
 class _TaskTable(Value):
+    """A whole task file.
+
+    Attributes:
+        floor_mm: The height of the floor or the table.
+        ahead_mm: The x of every object whose position is given as `sideways_mm`.
+        retries: How often a grip that finds nothing is tried again.
+    """
+
     floor_mm: Annotated[float, Field(ge=-100_000, le=100_000)] = 0
     ahead_mm: float | None = None
     retries: Annotated[int, Field(ge=0, le=10)] = 2
@@ -101,9 +154,9 @@ def read_task(path: Path) -> TaskBuilder:
         with file.errors_at("obstacles", name):
             yaw = math.radians(box.yaw_deg)
             task.add_to_scene("obstacles", name, metres(box.at_mm), metres(box.size_mm), yaw=yaw)
-    for name, each in table.bins.items():
+    for name, bin_table in table.bins.items():
         with file.errors_at("bins", name):
-            task.add_to_scene("bins", name, metres(each.at_mm), metres(each.size_mm))
+            task.add_to_scene("bins", name, metres(bin_table.at_mm), metres(bin_table.size_mm))
     for index, job in enumerate(table.jobs):
         with file.errors_at("jobs", index):
             _add_job(task, job)
@@ -127,9 +180,9 @@ def _add_object(task: TaskBuilder, table: _TaskTable, name: str, item: _ObjectTa
         if table.ahead_mm is None:
             raise BadInput("sideways_mm needs ahead_mm, at the top of the file")
         centre_mm = table.ahead_mm, item.sideways_mm, table.floor_mm + size_mm[2] / 2
-    shape = {"ball": True} if item.size_mm is None else {"yaw": yaw}
+    shape_fields = {"ball": True} if item.size_mm is None else {"yaw": yaw}
     task.add_to_scene(
-        "objects", name, metres(centre_mm), metres(size_mm), mass=item.mass_g / 1000, **shape
+        "objects", name, metres(centre_mm), metres(size_mm), mass=item.mass_g / 1000, **shape_fields
     )
 
 

@@ -1,5 +1,8 @@
 """Reads and writes the files that users edit, however their editor saved them.
 
+The encoding is told from the byte-order mark, the few bytes with which some editors begin a file.
+A file without one is UTF-8, UTF-16, or in a legacy code page such as Windows-1252.
+
 Every write is atomic: the new content goes to a scratch file, which then replaces the old one.
 """
 
@@ -14,9 +17,10 @@ from typing import BinaryIO
 from limbcast_shared.errors import BadInput
 
 MAX_BYTES = 16 << 20
-"""A larger file is taken to be the wrong one, and is not read."""
+"""16 MiB. A larger file was probably named by mistake, and is refused."""
 
-# The mark of UTF-32 LE begins with that of UTF-16 LE, so it has to be tried first.
+# The mark of UTF-32 LE begins with that of UTF-16 LE, so it has to be tried first. The empty
+# mark at the end matches every other file.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -26,11 +30,15 @@ _BYTE_ORDER_MARKS = {
     b"": "utf-8",
 }
 _LEGACY_ENCODING = "latin-1"
-"""Writing in it gives every byte back as it was, whichever code page was really meant."""
+"""The encoding for a file that is not valid UTF-8.
+
+Latin-1 maps each byte to one character and back, so an edit keeps the other bytes as they were,
+whichever code page was really meant.
+"""
 
 
 def read_text(path: Path) -> str:
-    """Give a file's text with Unix line ends. Bytes that are no UTF-8 are read as Windows-1252.
+    """Give a file's text with Unix line ends. Invalid UTF-8 is read as Windows-1252.
 
     Raises:
         BadInput: The file cannot be read, is too large, or is no text.
@@ -77,13 +85,19 @@ def _read_and_decode(path: Path) -> tuple[bytes, str, str]:
 
 
 def _with_unix_line_ends(text: str) -> str:
-    """Carriage returns before a line feed belong to it. Any other one ends a line of its own."""
+    """Convert Windows (CR LF) and old Mac (CR) line ends to line feeds.
+
+    Several carriage returns before a line feed still make only one line end.
+    """
     *lines, last = text.split("\n")
     return "\n".join([*(line.rstrip("\r") for line in lines), last]).replace("\r", "\n")
 
 
 def check_writable(path: Path) -> None:
-    """Raise `BadInput` now, before a robot has done the work, if its result has nowhere to go."""
+    """Raise `BadInput` if `path` is a folder, or lies in a folder that does not exist.
+
+    Call this before a robot does work whose result is to be saved there.
+    """
     if path.is_dir() or not path.resolve().parent.is_dir():
         raise BadInput(f"cannot write {path}: name a file in a folder that exists")
 
@@ -109,21 +123,24 @@ def open_atomically(path: Path, mode: int | None = None) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     scratch = target.parent / f".limbcast-{os.urandom(6).hex()}"
     try:
-        old = path.stat() if path.exists() else None
-        if old and not stat.S_ISREG(old.st_mode):
+        old_stat = path.stat() if path.exists() else None
+        if old_stat and not stat.S_ISREG(old_stat.st_mode):
             raise BadInput(f"cannot write {path}: it is a folder, a device or a pipe")
-        if old and mode is None:
-            mode = stat.S_IMODE(old.st_mode)
-        # A file that is to get a certain mode may hold a secret, so it starts out private.
-        first_mode = 0o666 if mode is None else 0o600
-        descriptor = os.open(scratch, os.O_WRONLY | os.O_CREAT | os.O_EXCL, first_mode)
+        if old_stat and mode is None:
+            mode = stat.S_IMODE(old_stat.st_mode)
+        # If there are permissions to set or keep, the content may be secret. So only the owner can
+        # read the scratch file until they are set.
+        scratch_mode = 0o666 if mode is None else 0o600
+        descriptor = os.open(scratch, os.O_WRONLY | os.O_CREAT | os.O_EXCL, scratch_mode)
         try:
             with os.fdopen(descriptor, "wb") as file:
                 yield file
                 file.flush()
-                if old:  # People run the servo tools with sudo, to get at the port.
+                # Keep the owner. People run the servo tools with sudo, to get at the serial
+                # port, and their file must not come to belong to root.
+                if old_stat:
                     with suppress(OSError):
-                        os.fchown(descriptor, old.st_uid, old.st_gid)
+                        os.fchown(descriptor, old_stat.st_uid, old_stat.st_gid)
                 if mode is not None:
                     os.fchmod(descriptor, mode)
                 os.fsync(descriptor)

@@ -1,4 +1,10 @@
-"""Checks a user's TOML file against a schema, and says on which line a mistake stands."""
+"""Checks a user's TOML file against a schema, and says on which line a mistake stands.
+
+A schema is a model class of the validation library pydantic. Python's `tomllib` keeps no line
+numbers, so the line is found afterwards, by searching the text for the keys. An error reads like:
+
+    mine.toml, line 9: body.mass: unknown key 'mass': did you mean 'mass_g'?
+"""
 
 import re
 import tomllib
@@ -19,7 +25,7 @@ AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) 
 _Table = TypeVar("_Table", bound=BaseModel)
 
 _DECIMAL_COMMA = "decimals take a point, not a comma"
-# What a line with a syntax error may look like, and what its writer is told.
+# Maps a regular expression for a line with a common syntax error to the hint that the user gets.
 _SYNTAX_HINTS = {
     r"^\s*```": "delete the lines with ```, which were copied along with the text",
     r"=\s*[-+]?\d+,\d": _DECIMAL_COMMA,
@@ -31,15 +37,15 @@ _SYNTAX_HINTS = {
 
 
 class TomlFile:
-    """A TOML file that begins with its `format`.
+    """A parsed TOML file. It must begin with `format = N`, the version of its file format.
 
     Attributes:
-        source: What errors call the file.
+        source: The file's name in error messages.
         data: Its content, without the key `format`.
     """
 
     def __init__(self, text: str, source: str, newest_format: int) -> None:
-        """Parse the text, and raise `BadInput` if it is no TOML or has no known format."""
+        """Parse the text. Raise `BadInput` unless it is TOML, of format 1 to `newest_format`."""
         self.source = source
         self._uncommented_lines = [line.partition("#")[0] for line in text.split("\n")]
         try:
@@ -69,6 +75,7 @@ class TomlFile:
             problems = error.errors(include_url=False)
         # A misspelt key also leaves a required one missing. The misspelling is the cause.
         problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
+        # Pydantic adds "[key]" to the location if a name is wrong, rather than its value.
         path = [*path, *(key for key in problem["loc"] if key != "[key]")]
         written = path[:-1] if problem["type"] == "missing" else path
         raise self.error(path, _explain(problem, schema), written)
@@ -79,8 +86,10 @@ class TomlFile:
         Args:
             path: Where the mistake is.
             cause: What is wrong there.
-            written: The part of the path that stands in the file, if not all of it does.
+            written: The path whose line is reported, if `path` itself is not in the file. For a
+                missing key, it is that of the table around it.
         """
+        # This gives `.jobs[1].pick`, for example. Users count the items of a list from 1.
         dotted = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in path)
         line = self._line_number_of(path if written is None else written)
         where = f"{self.source}, line {line}" if line else self.source
@@ -95,35 +104,45 @@ class TomlFile:
             raise self.error(path, str(error)) from None
 
     def _line_number_of(self, path: KeyPath) -> int | None:
-        """Follow the keys down the text as far as they are written. tomllib gives no lines."""
+        """Find the line (from 1) on which the value at `path` stands, by searching the text.
+
+        Each key is looked for from the line of the key before it. If one is not found, the line of
+        the last key that was found is given, or None if there is no such key.
+        """
         line, list_name = None, ""
         for key in path:
             if isinstance(key, str):
                 list_name = key
-                matches = self._find(rf"(^|[\s.,{{\[\"]){re.escape(key)}\"?\s*[=.\]]", line)
+                # The key as a whole word, maybe quoted: `key =`, `key.other` or `[table.key]`.
+                matches = self._matching_lines(
+                    rf"(^|[\s.,{{\[\"]){re.escape(key)}\"?\s*[=.\]]", line
+                )
                 if not matches:
                     break
                 line = matches[0]
             elif line is None or not re.search(r"=\s*\[[^\]]*\]", self._uncommented_lines[line]):
-                # The list takes several lines. Its tables have a header or a line each.
-                matches = self._find(rf"^\s*(\[\[.*\b{re.escape(list_name)}\]\]|\{{)", line)
+                # The key is an index into a list of several lines. Each item begins with a
+                # `[[list_name]]` header, or is an inline table on a line of its own.
+                matches = self._matching_lines(
+                    rf"^\s*(\[\[.*\b{re.escape(list_name)}\]\]|\{{)", line
+                )
                 line = matches[key] if key < len(matches) else line
         return None if line is None else line + 1
 
-    def _find(self, pattern: str, first_line: int | None) -> list[int]:
+    def _matching_lines(self, pattern: str, first_line: int | None) -> list[int]:
         """Give the indices of the lines that match, from `first_line` or else from the top."""
         lines = enumerate(self._uncommented_lines[first_line:], first_line or 0)
         return [index for index, line in lines if re.search(pattern, line)]
 
     def _syntax_hints(self, message: str) -> list[str]:
-        """Give the likely causes of an error of tomllib's, from the line that it names."""
+        """Give the hints that fit the line which tomllib's error `message` names."""
         number = re.search(r"at line (\d+)", message)
         line = self._uncommented_lines[int(number[1]) - 1] if number else ""
         return [hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line)]
 
 
 def _explain(problem: ErrorDetails, schema: type[BaseModel]) -> str:
-    """Put one of pydantic's findings into words that suit the writer of a file."""
+    """Reword one of pydantic's validation errors for the person who wrote the file."""
     kind, path, value = problem["type"], problem["loc"], problem["input"]
     if "[key]" in path or kind == "string_pattern_mismatch":
         return "a name takes only letters from a to z, digits, _, - and ."
@@ -134,7 +153,8 @@ def _explain(problem: ErrorDetails, schema: type[BaseModel]) -> str:
     if kind == "too_long" and isinstance(value, list):
         limit = problem["ctx"]["max_length"]
         cause = f"it takes at most {limit} items, not {len(value)}"
-        # Each decimal comma makes two whole numbers out of one value.
+        # A decimal comma splits one value into two integers: [1,5] for [1.5]. So each surplus
+        # item would come with two integers.
         commas_would_explain = sum(type(item) is int for item in value) >= 2 * (len(value) - limit)
         return f"{cause} ({_DECIMAL_COMMA})" if commas_would_explain else cause
     cause = problem["msg"].removeprefix("Value error, ")
@@ -144,16 +164,22 @@ def _explain(problem: ErrorDetails, schema: type[BaseModel]) -> str:
 
 
 def _keys_at(schema: type[BaseModel], path: KeyPath) -> list[str]:
-    """Give the keys that the table at `path` may have."""
+    """Give the keys that the table at `path` may have, to suggest one for a misspelt key.
+
+    This walks down the JSON Schema that pydantic generates for `schema`.
+    """
     root = schema.model_json_schema()
 
     def resolve(node: dict[str, Any]) -> dict[str, Any]:
+        """Follow a reference to the definition that it names."""
         if "anyOf" in node:  # An optional table.
             return resolve(node["anyOf"][0])
         return resolve(root["$defs"][node["$ref"].split("/")[-1]]) if "$ref" in node else node
 
     node = resolve(root)
     for key in path:
+        # The key leads to a field, to an item of a list, or to a value under a name that the user
+        # chose.
         named = node.get("properties", {}).get(key)
         by_pattern = next(iter(node.get("patternProperties", {}).values()), None)
         node = resolve(

@@ -1,4 +1,9 @@
-"""Users type one address for a robot. The three TCP ports that it needs follow from that."""
+"""The network address of a robot's master, such as `tcp://robot.local:7460`.
+
+A robot needs three consecutive TCP ports: for requests, for frame messages, and for the simulator's
+controls. Users type only the first. An endpoint is the `tcp://host:port` of one of the three, as
+the messaging library ZeroMQ takes it.
+"""
 
 import ipaddress
 import random
@@ -16,7 +21,8 @@ DEFAULT_ADDRESS = f"tcp://127.0.0.1:{_DEFAULT_PORT}"
 _URL = re.compile(r"(?:tcp://)?([A-Za-z0-9][\w.-]*|\*)(?::(\d{1,5}))?/?", re.ASCII)
 PORTS_PER_ADDRESS = 3
 """How many ports an address takes: requests, frames, and the simulator's controls."""
-# Free ports are sought below those that the kernel hands to outgoing connections.
+# Free ports are sought below the ephemeral range, from which the kernel gives ports to outgoing
+# connections. Otherwise such a connection could take a port before the master listens on it.
 _FREE_PORT_RANGE = (20_000, 32_000)
 
 
@@ -61,7 +67,10 @@ class Address:
 
     @property
     def is_loopback(self) -> bool:
-        """Whether only this machine reaches it. A host name may lead anywhere, so it is not."""
+        """Whether the host is a loopback IP address, which only this machine reaches.
+
+        A host name could resolve to any address, so it never counts as loopback.
+        """
         try:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
@@ -69,10 +78,10 @@ class Address:
 
 
 def free_address() -> Address:
-    """Give an address on loopback on whose ports nobody listens at this moment.
+    """Give a random loopback address whose three ports are all free at this moment.
 
     Raises:
-        Fault: Many tries found none.
+        Fault: 200 tries found no free ports.
     """
     for _ in range(200):
         first_port = random.SystemRandom().randrange(*_FREE_PORT_RANGE, PORTS_PER_ADDRESS)

@@ -1,7 +1,9 @@
 """Admits to a server only those peers whose public key is in its folder of keys.
 
-ZeroMQ checks that a peer owns the key that it shows, but leaves it to us whether that key is
-welcome. It asks about each new connection over an internal socket (the ZAP protocol, RFC 27).
+CURVE, the security mechanism of the messaging library ZeroMQ, checks that a peer owns the key that
+it shows. Whether that key is welcome is left to the application. ZeroMQ asks about each new
+connection over an in-process socket with a fixed name, in the ZeroMQ Authentication Protocol (ZAP,
+ZeroMQ RFC 27). This module answers those requests.
 """
 
 import logging
@@ -18,33 +20,36 @@ log = logging.getLogger(__name__)
 
 # These are ZAP's status codes.
 _ADMIT = b"200"
-# After the usual refusal, "400", a peer never dials again. After this one it does, and its key may
-# be on the list by then.
-_NOT_NOW = b"300"
+# "Temporary error". After the usual refusal, "400", a peer never reconnects. After "300" it does,
+# and its key may have been copied into the folder by then.
+_REFUSE_FOR_NOW = b"300"
 
 
 class Authenticator:
-    """Answers ZeroMQ's questions in a thread, until its context is terminated."""
+    """Answers ZAP requests in a thread, until the ZeroMQ context is terminated."""
 
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: Keys) -> None:
-        # It is bound before any listening socket exists. Otherwise ZeroMQ would admit every key.
+        # This socket must be bound before the server listens. While nothing answers ZAP requests,
+        # ZeroMQ admits every key.
         self._socket = context.socket(zmq.REP)
         self._socket.linger = 0
         self._socket.bind("inproc://zeromq.zap.01")
         self._keys = keys
         self._refusals = DropLog(log)
-        threading.Thread(target=self._answer, daemon=True).start()
+        threading.Thread(target=self._answer_requests, daemon=True).start()
 
-    def _answer(self) -> None:
+    def _answer_requests(self) -> None:
         with self._socket, suppress(zmq.ContextTerminated):
             while True:
                 parts = self._socket.recv_multipart()
-                version, request, _domain, peer, _routing_id, mechanism, *credentials = parts
+                version, request_id, _domain, peer, _routing_id, mechanism, *credentials = parts
                 access = self._access_of(peer, credentials[0]) if mechanism == b"CURVE" else None
-                verdict = _NOT_NOW if access is None else _ADMIT
-                # ZeroMQ attaches the user id to every message of this connection.
+                verdict = _REFUSE_FOR_NOW if access is None else _ADMIT
+                # ZeroMQ attaches the user id to every message of this connection. That is how
+                # `sockets.drain_requests` learns what the sender may do.
                 user_id = b"" if access is None else access.name.encode()
-                self._socket.send_multipart([version, request, verdict, b"", user_id, b""])
+                # The empty parts are the status text and the metadata.
+                self._socket.send_multipart([version, request_id, verdict, b"", user_id, b""])
 
     def _access_of(self, peer: bytes, public: bytes) -> Access | None:
         """Tell what the holder of a key may do, or log why it is refused. `peer` is its address."""

@@ -5,16 +5,21 @@ Frame messages give their targets in the master's time, so that all limbs move t
 
 from collections import deque
 
-_MAX_ROUND_TRIPS = 100  # They span ten seconds, in which crystals drift apart by under 1 ms.
+# At ten pings a second this is ten seconds, in which two quartz clocks drift apart by under 1 ms.
+_MAX_ROUND_TRIPS = 100
 _MIN_ROUND_TRIPS = 3
 
 
 class ClockOffset:
     """Estimates the master's time minus the local time.
 
-    The master read its clock somewhere inside each round trip, so every trip bounds the offset
-    from both sides. The estimate is the middle of what all recent trips allow. Trips that
-    contradict newer ones are from before a step or a drift of a clock, and are forgotten.
+    The master reads its clock at some moment between a ping's departure and the answer's arrival.
+    So each round trip bounds the offset from both sides:
+
+        master_time - received <= offset <= master_time - sent
+
+    The estimate is the middle of the interval that all recent trips allow. If old trips contradict
+    newer ones, a clock has jumped or drifted since then, and the old trips are forgotten.
 
     Attributes:
         offset: The estimate, in seconds.

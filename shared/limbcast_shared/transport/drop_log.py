@@ -1,4 +1,4 @@
-"""Warns of dropped messages and refused peers, so seldom that a flood cannot fill the log."""
+"""Warns of dropped messages and refused peers, at a limited rate, so no flood fills the log."""
 
 import logging
 import time
@@ -7,6 +7,7 @@ from collections.abc import Callable
 REPORT_PERIOD = 10.0
 """Seconds in which the same warning is logged only once."""
 MAX_WARNINGS_PER_PERIOD = 20
+"""How many different warnings are logged in one period. Further ones are only counted."""
 _MAX_WARNING_LENGTH = 400  # Characters. A reason may quote what the peer sent.
 
 
@@ -28,7 +29,10 @@ class DropLog:
         self.warn(f"refused {peer}: {reason}")
 
     def flush(self) -> None:
-        """If the period is over, log how many warnings it left out, and begin the next."""
+        """If the period is over, log how many warnings it left out, and begin the next.
+
+        Call this regularly. Otherwise the count appears only with the next warning.
+        """
         now = self._clock()
         if now - self._period_start < REPORT_PERIOD:
             return

@@ -1,12 +1,15 @@
 """Finds out why a server does not let us in, by going through one handshake step by step.
 
-ZeroMQ's socket monitor cannot tell a client. It reports a missing key, an unwanted key and a wrong
-server key all as "failed, no detail" whenever the server hangs up first, and an unlisted key
-often not at all. The step at which the handshake ends does tell them apart:
+The messaging library ZeroMQ does not tell a client the cause. Its socket monitor reports a missing
+key, an unwanted key and a wrong server key all as "failed, no detail" whenever the server hangs up
+first, and an unlisted key often not at all. So this module speaks ZeroMQ's wire protocol over a
+plain TCP socket. The step at which the handshake ends tells the causes apart:
 
-1. The greeting names the server's security mechanism, NULL or CURVE (ZeroMQ RFC 23).
-2. A server answers HELLO with WELCOME only if we encrypted it for its key (RFC 26).
-3. It answers INITIATE with READY only if it admits our key.
+1. Both sides send a greeting, which names their security mechanism: NULL without keys, or CURVE
+   (public-key encryption) with keys. See ZeroMQ RFC 23.
+2. The client sends the command HELLO. The server answers WELCOME only if HELLO was encrypted for
+   the server's own key. See RFC 26.
+3. The client sends INITIATE, with its public key. The server answers READY only if it admits it.
 """
 
 import socket
@@ -21,13 +24,17 @@ from limbcast_shared.transport.address import Address
 from limbcast_shared.transport.keys import KEY_VARIABLE, MASTER_KEY_NAME, Keys
 
 _STEP_TIMEOUT = 1.0  # Seconds for the server to answer each step.
-_ADDRESS_LOOKUP_TIME = 0.05  # Seconds in which the server can look up our address for its log.
+# Seconds to wait after connecting. The server can look up our IP address for its log only while the
+# connection is open, and a failed handshake closes it.
+_ADDRESS_LOOKUP_TIME = 0.05
+# A greeting is a signature of 10 bytes, the major (3) and the minor version, the mechanism's name
+# in 20 bytes, and zeros up to its full length.
 _SIGNATURE_AND_MAJOR_VERSION = b"\xff" + bytes(8) + b"\x7f\x03"
 _GREETING_BYTES = 64
 _MECHANISM_FIELD = slice(12, 32)
 _NULL, _CURVE = b"NULL", b"CURVE"
-_LONG_SIZE_FLAG = 0x02
-_MAX_COMMAND_BYTES = 4096
+_LONG_SIZE_FLAG = 0x02  # In a command's first byte: its size takes eight bytes instead of one.
+_MAX_COMMAND_BYTES = 4096  # The commands of a real handshake are far shorter.
 
 
 class Handshake(Enum):
@@ -96,7 +103,11 @@ def try_handshake(endpoint: str, keys: Keys | None) -> Handshake:
 
 
 def _try_curve(server: socket.socket, keys: Keys) -> Handshake:
-    """Carry the commands of a local ZeroMQ client, which does the cryptography, to the server."""
+    """Go through steps 2 and 3 of the handshake, after the greetings.
+
+    To avoid doing the cryptography here, a real ZeroMQ client connects to a temporary local port.
+    This function relays its commands to the server, and sees which of them gets no answer.
+    """
     with ExitStack() as stack:
         listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
         listener.settimeout(_STEP_TIMEOUT)
@@ -118,13 +129,19 @@ def _try_curve(server: socket.socket, keys: Keys) -> Handshake:
         server.sendall(_read_command(client))  # INITIATE
         try:
             verdict = _read_command(server)
-        except (ConnectionError, TimeoutError):  # A key that may try again is told nothing.
+        except (ConnectionError, TimeoutError):
+            # Our servers refuse a key only temporarily, and ZeroMQ sends no answer in that case.
             return Handshake.KEY_UNLISTED
+        # A command's name is preceded by its length, here 5.
         return Handshake.ACCEPTED if b"\x05READY" in verdict else Handshake.KEY_UNLISTED
 
 
 def _exchange_greetings(peer: socket.socket, mechanism: bytes) -> bytes:
-    """Give the peer's mechanism. It learns ours last, or it might hang up before it has told."""
+    """Send a greeting that names our `mechanism`, and give the one that the peer names.
+
+    Our mechanism is sent only after the peer's whole greeting has come. A peer that saw a mismatch
+    earlier might hang up before it had named its own.
+    """
     peer.sendall(_SIGNATURE_AND_MAJOR_VERSION)
     theirs = _read_exactly(peer, _GREETING_BYTES)
     minor_version = b"\0"

@@ -1,6 +1,9 @@
 """Logs the peers whose handshake with a server fails before their key is even looked up.
 
-ZeroMQ drops such a connection without a word, but reports it to a socket monitor.
+That happens if only one side has keys, or if the peer has the wrong key for the master. The
+messaging library ZeroMQ drops such a connection silently, but reports it to a socket monitor: an
+in-process socket that receives an event for each change in a connection. A key that is merely not
+listed is logged by `authenticator.py`.
 """
 
 import logging
@@ -30,7 +33,8 @@ def log_failed_handshakes(server: "zmq.Socket[bytes]", *, has_keys: bool) -> Non
     endpoint = f"inproc://handshakes-{server.underlying}"
     server.monitor(endpoint, _EVENTS)
     events = server.context.socket(zmq.PAIR)
-    events.rcvhwm = 0  # No limit: ZeroMQ would hold up all traffic while this queue is full.
+    # Set no limit (high-water mark) on the queue: ZeroMQ holds up all traffic while it is full.
+    events.rcvhwm = 0
     events.linger = 0
     events.connect(endpoint)
     threading.Thread(target=_log_events, args=(events, has_keys), daemon=True).start()
@@ -38,8 +42,8 @@ def log_failed_handshakes(server: "zmq.Socket[bytes]", *, has_keys: bool) -> Non
 
 def _log_events(events: "zmq.Socket[bytes]", has_keys: bool) -> None:
     refusals = DropLog(log)
-    addresses: dict[int, str] = {}  # By file descriptor.
-    cause = None
+    addresses: dict[int, str] = {}  # The IP address of each connection, by its file descriptor.
+    cause = None  # Why the last handshake failed, until that has been logged.
     with events, suppress(zmq.ContextTerminated):
         while True:
             kind, value = _EVENT.unpack(events.recv_multipart()[0])
@@ -48,7 +52,9 @@ def _log_events(events: "zmq.Socket[bytes]", has_keys: bool) -> None:
                 addresses[value] = _peer_address(value)
             elif kind == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
                 cause = _cause_of(value, has_keys)
-            else:  # A failure does not name its connection, but the disconnection after it does.
+            else:
+                # A disconnection. The event of a failure does not name its connection, so the
+                # failure is logged with the address of the disconnection that follows it.
                 address = addresses.pop(value, _UNKNOWN_PEER)
                 if cause is not None:
                     refusals.refused(address, cause)

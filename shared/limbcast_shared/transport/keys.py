@@ -1,6 +1,15 @@
-"""Makes and reads the keys with which ZeroMQ's CURVE authenticates and encrypts connections.
+"""Makes and reads the keys with which connections are authenticated and encrypted.
 
-Each machine has one secret key. The public keys that it trusts are files in the same folder.
+They are key pairs for CURVE, the public-key mechanism of the messaging library ZeroMQ. A key file
+holds one line of 40 characters: the key's 32 bytes in Z85, ZeroMQ's text encoding.
+
+Each machine has one secret key. The public keys that it trusts are files in the same folder. The
+master's folder may hold, for example:
+
+    master.secret  its own secret key
+    master.pub     its public key, of which every peer needs a copy
+    laptop.pub     a peer that may control the robot
+    visitor.watch  a peer that may only watch
 """
 
 import os
@@ -29,7 +38,8 @@ class Access(Enum):
     """What a key may do. The value is the suffix of its public key's file."""
 
     CONTROL = ".pub"
-    # It does not end in `.pub`, or a master that knows no watch-only keys would give it control.
+    # This suffix must not end in `.pub`. An older master, which knows no watch-only keys, would
+    # give such a key full control.
     WATCH = ".watch"
 
 
@@ -39,6 +49,8 @@ def watch_only_reason(attempt: str) -> str:
 
 
 class _KeyName(Value):
+    """The schema with which `generate` checks that a key's name is safe in a file name."""
+
     name: Name
 
 

@@ -1,5 +1,12 @@
 """Makes ZeroMQ sockets with the options that every process needs, and sends and reads on them.
 
+ZeroMQ is a messaging library. Its sockets carry whole messages, each of one or more parts, and
+reconnect by themselves. limbcast uses two pairs of its socket types:
+
+- Clients and slaves send requests from a DEALER to a server's ROUTER. The ROUTER puts a routing id
+  before each message as an extra part, and a reply with that id goes back to the same peer.
+- The master publishes frame messages on a PUB socket, and each slave reads them from a SUB.
+
 No function here waits for a peer, so a slow or flooding one cannot hold up a control loop.
 """
 
@@ -22,22 +29,23 @@ from limbcast_shared.transport.keys import KEY_VARIABLE, MASTER_KEY_NAME, Access
 
 Socket = zmq.Socket[bytes]
 _MAX_QUEUED_MESSAGES = 500  # This many are kept for one slow peer, and further ones are dropped.
-_KEEPALIVE_SECONDS = 3
+_KEEPALIVE_SECONDS = 3  # A server's TCP probes a silent connection after this long, and this often.
 # These are in milliseconds, as ZeroMQ takes them.
 _RECONNECT_INTERVAL = 50
 _CONNECT_TIMEOUT = 2000
 _HANDSHAKE_TIMEOUT = 3000
 _HEARTBEAT_INTERVAL = 1000
-_HEARTBEAT_TIMEOUT = 3000  # We hang up after this much silence,
-_HEARTBEAT_TTL = 4000  # and the server after this much.
-# These are plain numbers, as pyzmq's enums and multipart helpers cost more than a small message.
+_HEARTBEAT_TIMEOUT = 3000  # The connecting side hangs up after this much silence.
+_HEARTBEAT_TTL = 4000  # Its heartbeats ask the server to hang up after this much silence.
+# For speed, ZeroMQ's flags are kept as plain integers, and parts are sent and read one by one. The
+# enums and multipart helpers of its Python binding take longer than sending a small message does.
 _NOBLOCK, _SNDMORE, _RCVMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.RCVMORE)
 _EVENTS, _POLLOUT = int(zmq.EVENTS), int(zmq.POLLOUT)
 
 MAX_PARTS = 4
 """The most ZeroMQ parts that a peer may send as one message. Only the last one is read."""
 TOO_MANY_PARTS = f"it has more than {MAX_PARTS} ZeroMQ parts"
-_DISCARD_SECONDS = 0.002  # The most that one call spends on messages of too many parts.
+_DISCARD_SECONDS = 0.002  # The time that one `drain` may spend discarding surplus parts.
 UNKNOWN_ADDRESS = "an unknown address"
 
 
@@ -101,7 +109,8 @@ class Network(AbstractContextManager["Network"]):
         """Make a listening socket of a ZeroMQ type, such as `zmq.ROUTER`.
 
         Raises:
-            BadInput: It would be open to strangers, or our key is not the master's.
+            BadInput: It would listen beyond loopback with neither keys nor `insecure`, or our key
+                is not the master's.
             Fault: The endpoint is in use, or is none of this machine's.
         """
         if not (self.address.is_loopback or self.keys or self.insecure):
@@ -136,10 +145,10 @@ class Network(AbstractContextManager["Network"]):
         return socket
 
     def connect(self, kind: int, endpoint: str) -> Socket:
-        """Make a socket of a ZeroMQ type, such as `zmq.DEALER`, that keeps dialling a server."""
+        """Make a socket of a ZeroMQ type, such as `zmq.DEALER`, that keeps trying to connect."""
         socket = self._socket(kind)
         socket.immediate = True  # Queue nothing for a peer that is not there.
-        # A pulled cable closes no connection. Heartbeats make both sides drop it, and we redial.
+        # A pulled cable closes no connection. Heartbeats make both sides drop it, and reconnect.
         socket.heartbeat_ivl = _HEARTBEAT_INTERVAL
         socket.heartbeat_timeout = _HEARTBEAT_TIMEOUT
         socket.heartbeat_ttl = _HEARTBEAT_TTL
@@ -151,9 +160,9 @@ class Network(AbstractContextManager["Network"]):
     def _socket(self, kind: int) -> Socket:
         socket = self._context.socket(kind)
         self._sockets.append(socket)
-        socket.linger = 0
+        socket.linger = 0  # Closing does not wait for unsent messages.
         socket.maxmsgsize = MAX_BYTES
-        socket.sndhwm = socket.rcvhwm = _MAX_QUEUED_MESSAGES
+        socket.sndhwm = socket.rcvhwm = _MAX_QUEUED_MESSAGES  # The queues' "high-water marks".
         socket.reconnect_ivl = _RECONNECT_INTERVAL
         socket.connect_timeout = _CONNECT_TIMEOUT
         socket.handshake_ivl = _HANDSHAKE_TIMEOUT
@@ -186,7 +195,8 @@ def drain(
     Args:
         socket: The socket to read, without blocking.
         max_messages: How many messages to read at most.
-        on_too_many_parts: Is given the sender's address for each message dropped for that reason.
+        on_too_many_parts: Called with the sender's IP address for each message that is dropped
+            because it has more than `MAX_PARTS` parts.
     """
     for parts in _receive(socket, max_messages, MAX_PARTS, on_too_many_parts):
         yield [part.bytes for part in parts]
@@ -198,6 +208,7 @@ def drain_requests(
     """Like `drain`, for a server's ROUTER: each message comes with its sender's rights."""
     has_keys = router.mechanism == zmq.CURVE
     for routing_id, *_, payload in _receive(router, max_messages, 1 + MAX_PARTS, on_too_many_parts):
+        # The `Authenticator` has stored the key's access as the connection's "User-Id".
         may_control = not has_keys or _metadata(payload, "User-Id") == Access.CONTROL.name
         access = Access.CONTROL if may_control else Access.WATCH
         yield Incoming(routing_id.bytes, payload.bytes, _address_of(payload), access)
@@ -209,7 +220,11 @@ def _receive(
     max_parts: int,
     on_too_many_parts: Callable[[str], None] | None,
 ) -> Iterator[list[zmq.Frame]]:
-    """Read whole messages. One of too many parts is discarded, over several calls if need be."""
+    """Yield the parts of each waiting message, and discard any that has over `max_parts` parts.
+
+    ZeroMQ limits the size of a part but not their number, and each part must be read to get past
+    it. So discarding stops after `_DISCARD_SECONDS`, and the next call goes on with it.
+    """
     discard_until = math.inf
     for _ in range(max_messages):
         if not socket.get(_RCVMORE):  # Otherwise an earlier call left a message half discarded.

@@ -2,7 +2,7 @@
 
 A header's cell is split into words. One word names the quantity, some may qualify it, and what
 remains must be its unit. So `x_mm`, `TCP X [m]` and `posX (inch)` all name the column x. A column
-of numbers that is not understood is an error, since it may be one that was meant to count.
+of numbers that is not understood is an error, since ignoring it could drop a part of the path.
 """
 
 import logging
@@ -17,11 +17,12 @@ log = logging.getLogger("limbcast")
 
 
 def _spellings(scale: float, words: str) -> dict[str, float]:
-    """Map each way to write a unit to its size in SI units."""
+    """Map each of the space-separated spellings in `words` to `scale`, the unit's SI value."""
     return dict.fromkeys(words.split(), scale)
 
 
-# Each table gives its units in SI units. The first unit of each is the default.
+# Each table maps a unit's spellings to its SI value. Its first unit is the default, for a column
+# whose name has no unit.
 _TIME_UNITS = (
     _spellings(1.0, "s sec secs second seconds")
     | _spellings(1e-3, "ms msec millis millisecond milliseconds")
@@ -53,6 +54,7 @@ def _word_set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
+# Names of the time column, in several languages.
 _TIME_WORDS = _word_set(
     "t time times timestamp stamp elapsed clock zeit temps tiempo tempo tijd tid czas čas aika idő "
     "timp zaman время час 时间 時間 시간"
@@ -63,10 +65,12 @@ _QUALIFIERS = _word_set(
 )
 """Words that do not change what a column holds: `tcp_x` is x, whereas `force_x` is not."""
 _ANGLE_QUALIFIERS = _word_set("angle orientation rot rotation euler")
+"""Further qualifiers, which only roll, pitch and yaw may have."""
 _ROW_NUMBER_WORDS = _word_set(
     "i n no nr num number id idx index row line point pt punkt waypoint wp step frame sample seq "
     "count unnamed"
 )
+"""Names of a column that only numbers the rows, and is ignored."""
 
 
 class Column(NamedTuple):
@@ -78,7 +82,10 @@ class Column(NamedTuple):
 
 
 class _Label(NamedTuple):
-    """A header's cell, understood: `TCP X [mm]` has the name "x" and the unit "mm"."""
+    """A header's cell, understood: `TCP X [mm]` has the name "x" and the unit "mm".
+
+    The name is empty if the cell names no known column, and the unit is empty if it has none.
+    """
 
     name: str
     unit: str
@@ -90,7 +97,7 @@ def count_known_columns(row: Row) -> int:
 
 
 def is_row_of_units(row: Row) -> bool:
-    """Tell whether a row holds only units, such as `[s], [m], [m], [m]`."""
+    """Tell whether a row holds only units, at least three, as in `[s], [m], [m], [m]`."""
     filled = [words for words in map(_words, row.cells) if words]
     return len(filled) > 2 and all(set(words) <= _ALL_UNITS.keys() for words in filled)
 
@@ -100,8 +107,11 @@ def find_columns(header: Row, data: list[Row], mark: str) -> list[Column]:
 
     Args:
         header: The names of the columns, with their units.
-        data: The rows below it. They tell notes and row numbers from unknown quantities.
-        mark: The file's decimal mark.
+        data: The rows below it. Their values show whether an unknown column can be ignored.
+        mark: The file's decimal mark, "." or ",".
+
+    Returns:
+        The columns, in the order of `POSE_COLUMNS`.
 
     Raises:
         RowError: A column of numbers is not understood, or one is missing.
@@ -115,7 +125,7 @@ def find_columns(header: Row, data: list[Row], mark: str) -> list[Column]:
         if name in found:
             raise RowError(header, f"there are two columns {name}")
         if name in _UNITS:
-            found[name] = Column(name, index, _scale(header, name, unit))
+            found[name] = Column(name, index, _unit_scale(header, name, unit))
         elif not _may_be_ignored(header, index, data, mark):
             unknown_indices.append(index)
     if unknown_indices:
@@ -138,16 +148,17 @@ def unused_unit(title: Row, header: Row) -> str | None:
     labels = map(_read_label, header.cells)
     unitless = [label.name for label in labels if label.name in _UNITS and not label.unit]
     for word in _words(title.text):
-        if len(word) == 1 or word == "in":  # These are ordinary words far more often.
+        if len(word) == 1 or word == "in":  # In a title, "in" or "m" is seldom a unit.
             continue
         for name in unitless:
-            if word in _UNITS[name] and _UNITS[name][word] != _scale(header, name, ""):
+            if word in _UNITS[name] and _UNITS[name][word] != _unit_scale(header, name, ""):
                 return word
     return None
 
 
 def _words(cell: str) -> list[str]:
     """Split a cell into lower-case words: `tcpX [mm]` and `TCP_X_mm` both give tcp, x, mm."""
+    # Split camelCase, but only after two small letters, so that "mS" stays one word.
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell)
     return re.findall(r'[^\W_]+|[°"″]', spaced.casefold())
 
@@ -155,12 +166,13 @@ def _words(cell: str) -> list[str]:
 def _read_label(cell: str) -> _Label:
     """Understand a header's cell. The label's name is one of `POSE_COLUMNS`, or else empty."""
     words = _words(cell)
-    # In "time in ms" it is a preposition, and in "x (in)" it is the unit.
+    # Drop "in" unless it comes last: in "time in ms" it is a preposition, but in "x (in)" inches.
     words = [word for word in words[:-1] if word != "in"] + words[-1:]
     names = [_column_name(word) for word in words]
     name = next(filter(None, names), "")
     if not name:
-        # A unit of time can belong to no other column, whatever the language of its name.
+        # An unknown name with a unit of time, such as "Vrijeme [s]", is the time column. A second
+        # unit before it, as in "speed [mm/s]", rules that out.
         if words and words[-1] in _TIME_UNITS and _ALL_UNITS.keys().isdisjoint(words[:-1]):
             return _Label("time", words[-1])
         return _Label("", "")
@@ -169,8 +181,10 @@ def _read_label(cell: str) -> _Label:
         is_angle = _UNITS[name] is _ANGLE_UNITS
         return word in _QUALIFIERS or (is_angle and word in _ANGLE_QUALIFIERS)
 
+    # Any other word before the name makes it a different quantity, such as `force_x`.
     if not all(map(is_qualifier, words[: names.index(name)])):
         return _Label("", "")
+    # The remaining words, without repeats, should be the unit. `_unit_scale` checks that.
     rest = [w for w, n in zip(words, names, strict=True) if n != name and not is_qualifier(w)]
     return _Label(name, " ".join(dict.fromkeys(rest)))
 
@@ -179,12 +193,13 @@ def _column_name(word: str) -> str:
     """Give the one of `POSE_COLUMNS` that a word stands for, or else an empty string."""
     if word in _TIME_WORDS:
         return "time"
+    # A qualifier may be joined to the axis, as in "px" or "xpos".
     if joined := re.fullmatch(r"(?:p|pos|tcp)([xyz])|([xyz])pos", word):
         return joined[1] or joined[2]
     return word if word in _UNITS else ""
 
 
-def _scale(header: Row, name: str, unit: str) -> float:
+def _unit_scale(header: Row, name: str, unit: str) -> float:
     """Give the size of a column's unit in SI units. An empty `unit` means the default one."""
     units = _UNITS[name]
     if unit and unit not in units:
@@ -195,7 +210,12 @@ def _scale(header: Row, name: str, unit: str) -> float:
 
 
 def _first_column_as_time(header: Row, labels: list[_Label], data: list[Row], mark: str) -> _Label:
-    """Take an unknown first column for seconds if it has fractions, as no row number does."""
+    """Give the label for the first column of a header that names no time column.
+
+    The column is taken for seconds if its name is one unknown word, x, y and z are all there, and
+    some of its values have fractions, so that they cannot be row numbers. Otherwise it keeps its
+    label.
+    """
     values = [parse_number(row.cell(0), mark) for row in data]
     has_fractions = any(math.isfinite(value) and not value.is_integer() for value in values)
     has_position = {"x", "y", "z"} <= {label.name for label in labels}

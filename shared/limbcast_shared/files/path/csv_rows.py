@@ -15,15 +15,17 @@ from itertools import islice
 SPACE = " "
 """The separator of a file whose cells stand between any number of spaces and tabs."""
 
+# Digits with points and commas in any place, and maybe an exponent.
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 # A number with grouped thousands. `format` fills in the grouping mark and the decimal mark.
 _GROUPED_NUMBER = r"[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?"
-_SPACE_BETWEEN_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}\b)")
+_SPACE_BETWEEN_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}\b)")  # As in 1 740.
+# What a spreadsheet saves in place of a value that it cannot show: ####, #DIV/0! or #NAME?.
 _FAILED_FORMULA = re.compile(r"#+|#[A-ZÀ-Ý/0]+[!?]?")
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # Copied along from a README or a chat.
 # Typographic minus signs become plain ones. Marks that only ever group thousands are deleted.
 _TYPOGRAPHY = str.maketrans("−–", "--", "\u00a0\u202f'’")
-_SAMPLE_LINES = 500  # So many lines with digits decide which separator a file uses.
+_SAMPLE_LINES = 500  # The separator is guessed from the first this many lines with digits.
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Row:
 
     @property
     def is_comment(self) -> bool:
-        """Whether it begins with a `#` that is not a spreadsheet's #DIV/0! or ####."""
+        """Whether it begins with `#`. A row of numbers that begins with #DIV/0! or #### is data."""
         if _FAILED_FORMULA.fullmatch(self.cells[0]) and self.number_count:
             return False
         return self.cells[0].startswith("#")
@@ -70,7 +72,7 @@ class RowError(Exception):
 
 
 def split_rows(text: str) -> list[Row]:
-    """Cut a text into rows, at the separator that makes the most of its cells numbers."""
+    """Split a text into rows, at the separator that gives the most rows of numbers."""
     text = _CODE_FENCE.sub("", text.translate(_TYPOGRAPHY))
     lines_with_digits = (
         line for line in text.split("\n") if re.search(r"\d", line) and not line.startswith("#")
@@ -78,10 +80,12 @@ def split_rows(text: str) -> list[Row]:
     sample = "\n".join(islice(lines_with_digits, _SAMPLE_LINES))
 
     def rows_of_numbers(separator: str) -> int:
+        """Count the sample's rows in which this separator gives three numbers or more."""
         return sum(row.number_count > 2 for row in _split_at(sample, separator))
 
-    # Commas come last, as they may be decimal ones. In a tie with spaces they win only if the text
-    # has a comma before a space, which a decimal comma never is.
+    # Spaces and commas are tried only if no other separator works, since a comma may be a decimal
+    # mark. If those two tie, the comma wins only if the text has ", " in it, because no space
+    # follows a decimal comma.
     separators = [each for each in ";\t|" if rows_of_numbers(each)] or [SPACE, ","]
     best = max(separators, key=lambda each: (rows_of_numbers(each), each == "," and ", " in text))
     return _split_at(text, best)
@@ -102,12 +106,13 @@ def decimal_mark(rows: list[Row]) -> str:
     unambiguous = [
         cell for cell in marked if not re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+", cell)
     ]
-    commas = sum(cell.rfind(",") > cell.rfind(".") for cell in unambiguous or marked)
-    return "," if 2 * commas > len(unambiguous or marked) else "."
+    # In a number with both marks, the last one is the decimal mark.
+    decimal_comma_count = sum(cell.rfind(",") > cell.rfind(".") for cell in unambiguous or marked)
+    return "," if 2 * decimal_comma_count > len(unambiguous or marked) else "."
 
 
 def parse_number(cell: str, mark: str) -> float:
-    """Give a cell's value in a file with the decimal `mark`, or NaN if it has none."""
+    """Give a cell's value, or NaN if it is no number. `mark` is the file's decimal mark."""
     if not is_number(cell):
         return math.nan
     grouping = "." if mark == "," else ","

@@ -2,7 +2,14 @@
 
 From the top, a file may have titles and comments, a header that names the columns, a row of
 units, and then the rows of numbers. Only the numbers are required, so most of this module tells
-the other parts from each other.
+the other parts from each other. A title is any row above the numbers that is neither the header
+nor its units. This sample has a title, a header and a row of units:
+
+    Sweep over the table
+    time, x,   y,    z
+    s,    mm,  mm,   mm
+    0,    600, 150,  100
+    2.5,  600, -150, 100
 """
 
 import csv
@@ -40,9 +47,11 @@ from limbcast_shared.transforms import Array
 log = logging.getLogger("limbcast")
 
 _FORMAT = 1
+# A line such as `# format = 1`, which states the version of the file format.
 _FORMAT_LINE = re.compile(r"\W*format\W+(\d+)\W*", re.IGNORECASE)
-_SEPARATOR_LINE = re.compile(r"sep=.?")  # Excel reads this above a table.
-# Metres. A path that stays this near to the origin was written in metres, and read as millimetres.
+_SEPARATOR_LINE = re.compile(r"sep=.?")  # A line such as `sep=;` tells Excel the separator.
+# Metres. A path that stays this near to the origin is refused: it was probably written in metres,
+# and read as millimetres.
 _MIN_EXTENT = 0.01
 
 
@@ -76,19 +85,26 @@ def read_path(file: Path) -> Array:
 def _start_of_data(rows: list[Row]) -> int:
     """Find the index of the first row below the titles, the header and its units."""
     table = [(index, row) for index, row in enumerate(rows) if not row.is_comment]
-    first_point = next((index for index, row in table if _begins_with_a_point(row)), len(rows))
-    headers = (index for index, row in table if index < first_point and _names_columns(row))
+    first_full_row = next(
+        (index for index, row in table if _begins_with_time_and_xyz(row)), len(rows)
+    )
+    headers = (index for index, row in table if index < first_full_row and _names_columns(row))
     if (header := next(headers, None)) is not None:
         below = (index for index, row in table if index > header and row.number_count)
         return next(below, len(rows))
-    # Without a header, a row with a mistake is told from a title by its likeness to the next.
+    # There is no header. An earlier row with three numbers, and as many cells as the next row, is
+    # data with a mistake in it. It must be reported, and not skipped as a title.
     for (index, row), (_, following) in pairwise(table):
-        if index < first_point and row.number_count > 2 and len(row.cells) == len(following.cells):
+        if (
+            index < first_full_row
+            and row.number_count > 2
+            and len(row.cells) == len(following.cells)
+        ):
             return index
-    return first_point
+    return first_full_row
 
 
-def _begins_with_a_point(row: Row) -> bool:
+def _begins_with_time_and_xyz(row: Row) -> bool:
     return all(is_number(row.cell(index)) for index in range(len(POSITION_COLUMNS)))
 
 
@@ -98,7 +114,15 @@ def _names_columns(row: Row) -> bool:
 
 
 def _find_header(file: Path, above: list[Row], first_data: Row) -> Row:
-    """Make the header out of the rows above the data, and warn of what is left unused."""
+    """Make one header out of the rows above the data, with each column's name and unit.
+
+    Warn if a title mentions a unit that will not be used.
+
+    Args:
+        file: The file, to name it in warnings.
+        above: All rows above the data, including comments.
+        first_data: The first row of data.
+    """
     width = len(first_data.cells)
     above = [
         row
@@ -107,7 +131,7 @@ def _find_header(file: Path, above: list[Row], first_data: Row) -> Row:
     ]
     unit_rows = [row for row in above if is_row_of_units(row)]
     titles = [row for row in above if not is_row_of_units(row)]
-    # A plain row is a likelier header than a comment, and a low row than a high one.
+    # Try the likeliest headers first: plain rows before comments, and then from the data upwards.
     titles.sort(key=lambda row: (row.is_comment, -row.number))
     plain_headers = [row for row in titles if _names_columns(row) and not row.is_comment]
     header = next(filter(None, (_as_header(row, width) for row in plain_headers or titles)), None)
@@ -132,17 +156,20 @@ def _find_header(file: Path, above: list[Row], first_data: Row) -> Row:
 def _as_header(row: Row, width: int) -> Row | None:
     """Give the row as a header for data that is `width` cells wide, or None if it is a title.
 
-    A row with a word above each column is a header even if no word is understood, so that it is
-    refused and not dropped.
+    A row with a word above each column is a header even if no word is understood. Its columns are
+    then refused by name, rather than silently read in the default order.
     """
     header = replace(row, cells=_header_cells(row, width))
-    known, fits = count_known_columns(header), len(header.cells) == width
-    if known > 2 and (len(header.cells) >= len(POSITION_COLUMNS) or not row.is_comment):
+    known_count, has_data_width = count_known_columns(header), len(header.cells) == width
+    # Three known names make a header, unless it is a comment too short to name time, x, y and z.
+    if known_count > 2 and (len(header.cells) >= len(POSITION_COLUMNS) or not row.is_comment):
         return header
+    # A comment, or a row that is split at spaces, may be a sentence that has `width` words by
+    # chance. It needs at least one known name.
     may_be_prose = row.is_comment or row.separator == SPACE
-    if fits and not header.number_count and (known or not may_be_prose):
+    if has_data_width and not header.number_count and (known_count or not may_be_prose):
         return header
-    # Somebody may have typed it with another separator than the data has.
+    # The header may have been typed with another separator than the data has, so split it anew.
     retyped = replace(row, cells=re.findall(r"[^\s,;|]+", row.text), separator=SPACE)
     retyped = replace(retyped, cells=_header_cells(retyped, width))
     return retyped if len(retyped.cells) == width and _names_columns(retyped) else None
@@ -157,13 +184,18 @@ def _header_cells(row: Row, width: int) -> list[str]:
     for cell in row.cells[1:]:
         if cell.startswith(("(", "[")):  # A unit, which the space has cut off its name.
             labels[-1] += cell
-        elif labels != ["#"] or not cell.endswith(":"):
+        elif labels != ["#"] or not cell.endswith(":"):  # Skips "Data:" in "# Data: t x y z".
             labels.append(cell)
+    # A lone "#" is the comment sign if there are too many labels. Otherwise it heads a column.
     return labels[1:] if labels[0] == "#" and len(labels) > width else labels
 
 
 def _default_header(file: Path, titles: list[Row], first_data: Row) -> Row:
-    """Give the usual columns to a file that names none."""
+    """Make the header for a file that has none: time, x, y, z and maybe roll, pitch, yaw.
+
+    `titles` are the rows above the data, with the likeliest header first. If that row begins with a
+    number, it is an incomplete row of data, and is refused.
+    """
     if titles and is_number(titles[0].cells[0]):
         raise RowError(titles[0], "it needs a number each for time, x, y and z")
     width = len(first_data.cells)

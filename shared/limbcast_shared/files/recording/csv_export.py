@@ -1,4 +1,11 @@
-"""Exports a recording as one CSV table, in millimetres and degrees."""
+"""Exports a recording as one CSV table, in millimetres and degrees.
+
+There is a row for each 20 ms. The columns of the whole robot come first, and then those of each
+limb and its joints. docs/recording.md lists them all. In short:
+
+    time_s,state,...,left_front.link,...,left_front.coxa.position_deg,...
+    0.020,walking,...,up,...,12.500,...
+"""
 
 import codecs
 import csv
@@ -48,6 +55,7 @@ def write_csv(recording: Recording, path: Path) -> int:
 
 def _records_by_step(recording: Recording) -> Iterator[tuple[float, list[Record]]]:
     """Give the time of each of the master's steps, with the records since the step before."""
+    # Start so that the rows fall on the times of the targets, which are one step apart.
     first_targets = next(recording.records(topic=TARGETS), None)
     time = first_targets.time % TARGET_PERIOD if first_targets else 0.0
     records: list[Record] = []
@@ -60,6 +68,7 @@ def _records_by_step(recording: Recording) -> Iterator[tuple[float, list[Record]
 
 
 def _robot_cells(robot: RobotModel, snapshot: Snapshot, records: list[Record]) -> _Cells:
+    """Give one row. `records` are those of its step, which supply the commands and the faults."""
     status = snapshot.status
     yield "time_s", snapshot.time
     yield "state", status.get("state")
@@ -75,6 +84,7 @@ def _robot_cells(robot: RobotModel, snapshot: Snapshot, records: list[Record]) -
 
 def _limb_cells(limb: Limb, snapshot: Snapshot) -> _Cells:
     link = snapshot.link_state(limb.name)
+    # The last report of a lost limb is out of date, so its cells stay empty.
     report = snapshot.telemetry.get(limb.name, {}) if link != "lost" else {}
     yield "link", link if snapshot.status else None
     yield "round_trip_ms", report["round_trip"] * 1000 if "round_trip" in report else None
@@ -96,12 +106,16 @@ def _limb_cells(limb: Limb, snapshot: Snapshot) -> _Cells:
 
 
 def _has_servos(limb: Limb) -> bool:
-    """A recording must open where its driver is not installed. Such a driver counts as real."""
+    """Tell whether a limb has real servos, which report load, voltage and temperature.
+
+    A virtual limb has none. A recording must also open on a machine that lacks the limb's driver,
+    so an unknown driver is assumed to have servos.
+    """
     return limb.bus.driver not in driver_names() or family_of(limb).has_port
 
 
 def _in_unit(values: Sequence[float], index: int, unit: str) -> float | None:
-    """Convert one of some SI values to `unit`. Give None if the values are unknown."""
+    """Convert `values[index]` from SI units to `unit`, or give None if there is no such value."""
     return values[index] * _UNITS_PER_SI_UNIT[unit] if index < len(values) else None
 
 

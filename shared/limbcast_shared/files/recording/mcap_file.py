@@ -1,8 +1,13 @@
-"""The messages of an MCAP file in the order of their times, read from the disk as they are needed.
+"""Reads an MCAP file's messages in the order of their times, from the disk as they are needed.
 
-The file's own index is not used, because a recorder that was killed has written none. One pass over
-the file notes which times each section holds, and a query then reads only the sections it needs.
-A section is one MCAP record with messages in it. A recorder writes one each time it saves.
+MCAP is a log format for robots. A file is a sequence of MCAP records, such as a message, a channel
+(which gives a topic its id), metadata, or a chunk (a compressed batch of other records). The
+library `mcap` parses them. A stamp is a message's time in nanoseconds.
+
+The file's own index is not used, because a recorder that was killed has written none. Instead, one
+pass over the file notes which times each section holds, and a query then reads only the sections it
+needs. A section is a chunk with messages in it, or a message outside any chunk. limbcast's recorder
+writes a chunk each time it saves.
 """
 
 import heapq
@@ -22,10 +27,11 @@ from mcap.stream_reader import StreamReader, breakup_chunk
 from limbcast_shared.errors import BadInput
 
 NANOSECONDS = 1e9
-"""In a second. MCAP counts time in them."""
+"""The number of nanoseconds in a second. MCAP counts time in nanoseconds."""
 
-_LARGEST_RECORD = 1 << 26  # Bytes. A longer one is taken for damage.
-_CACHED_SECTIONS = 3  # A player asks for the same ones many times a second.
+_LARGEST_RECORD = 1 << 26  # Bytes. A record that claims to be longer counts as damaged.
+_CACHED_SECTIONS = 3  # Playback asks for the same sections many times a second.
+# With `emit_chunks`, the reader gives each chunk whole instead of the records inside it.
 _read_records = partial(StreamReader, emit_chunks=True, record_size_limit=_LARGEST_RECORD)
 
 
@@ -46,7 +52,7 @@ class _Section(NamedTuple):
 
 
 class McapFile:
-    """An MCAP file, as far as it is whole.
+    """An MCAP file. If it is cut short or damaged, the part before the damage can be read.
 
     Attributes:
         metadata: Each metadata record's entries, by the record's name.
@@ -57,26 +63,27 @@ class McapFile:
     def __init__(self, path: Path) -> None:
         self.metadata: dict[str, dict[str, str]] = {}
         self.spans: dict[str, tuple[int, int]] = {}
-        self._path = self._stored = path
-        self._topics: dict[int, str] = {}
+        self._path = self._seekable_path = path
+        self._topic_by_channel_id: dict[int, str] = {}
         self._sections: list[_Section] = []
         self._messages_of = lru_cache(_CACHED_SECTIONS)(self._read_section)
         try:
             if path.is_fifo():
-                self._stored = self._copy_pipe()
-            with self._stored.open("rb") as file:
-                self.is_whole = self._index(file)
+                self._seekable_path = self._copy_pipe()
+            with self._seekable_path.open("rb") as file:
+                self.is_whole = self._build_index(file)
         except OSError as error:
             raise BadInput(f"cannot read {path}: {error.strerror}") from None
         self._sections.sort()
 
     def messages(self, first: int, last: int) -> Iterator[RawMessage]:
-        """Give the messages from the stamp `first` until before `last`.
+        """Give the messages with `first` <= stamp < `last`.
 
         Messages of one time keep the order that they have in the file.
         """
         wanted = [part for part in self._sections if part.latest >= first and part.earliest < last]
-        # A late message can make sections overlap, so each waits until no later one can precede it.
+        # Sections can overlap in time, if a message was written late. So messages wait in a heap,
+        # and are given out only once they are earlier than the next section's earliest stamp.
         waiting: list[tuple[int, int, int, RawMessage]] = []
         for number, section in enumerate(wanted, 1):
             for order, message in enumerate(self._messages_of(section)):
@@ -93,7 +100,7 @@ class McapFile:
             shutil.copyfileobj(pipe, copy)
         return Path(copy.name)
 
-    def _index(self, file: BinaryIO) -> bool:
+    def _build_index(self, file: BinaryIO) -> bool:
         """Find the file's sections, and tell whether all of it could be read."""
         start = 0
         try:
@@ -105,7 +112,7 @@ class McapFile:
                     earliest, latest = self.spans.get(topic, (stamp, stamp))
                     self.spans[topic] = (min(earliest, stamp), max(latest, stamp))
                 start = file.tell()
-        except Exception:  # Each layer of the format has errors of its own for broken bytes.
+        except Exception:  # Parser and decompressor raise many kinds of error for broken bytes.
             return False
         return True
 
@@ -115,16 +122,18 @@ class McapFile:
         messages = []
         for item in items:
             if isinstance(item, Message):
-                messages.append(RawMessage(item.log_time, self._topics[item.channel_id], item.data))
+                messages.append(
+                    RawMessage(item.log_time, self._topic_by_channel_id[item.channel_id], item.data)
+                )
             elif isinstance(item, Channel):
-                self._topics[item.id] = item.topic
+                self._topic_by_channel_id[item.id] = item.topic
             elif isinstance(item, Metadata):
                 self.metadata[item.name] = item.metadata
         return messages
 
     def _read_section(self, section: _Section) -> list[RawMessage]:
         # The same bytes were sound when the file was opened, so any error means that it changed.
-        with suppress(Exception), self._stored.open("rb") as file:
+        with suppress(Exception), self._seekable_path.open("rb") as file:
             file.seek(section.start)
             messages = self._unpack(next(_read_records(file, skip_magic=True).records))
             if min(message.stamp for message in messages) == section.earliest:

@@ -1,4 +1,7 @@
-"""Reads a recording from the disk, or as much of it as is whole."""
+"""Reads a recording from the disk, and checks each record against its topic's schema.
+
+A file that is cut short or damaged is read up to the damage, with a warning.
+"""
 
 import json
 import logging
@@ -59,12 +62,13 @@ class Recording:
         Args:
             start: The earliest time to give.
             end: The first time not to give.
-            topic: Give only the topics that begin like this.
+            topic: Give only the topics whose names begin with this text.
 
         Raises:
             BadInput: A record does not fit its schema, or the file has changed meanwhile.
         """
         first = self._first_stamp + round(start * NANOSECONDS)
+        # `end` may be infinite, which cannot be rounded. Any time after the last record will do.
         last = self._first_stamp + round(min(end, self.seconds + 1) * NANOSECONDS)
         for stamp, name, text in self._file.messages(first, last):
             if name in self._schemas and name.startswith(topic):
@@ -93,9 +97,10 @@ class Recording:
     def _is_valid(self, topic: str, data: Any) -> bool:
         """Check a record's data, since other tools write MCAP files too."""
         if topic == COMMANDS and isinstance(data, dict):
-            data = data | {"args": {}}  # The arguments are whatever their sender made them.
+            data = data | {"args": {}}  # A client may send any arguments, so skip their check.
         if not matches_schema(data, self._schemas[topic]):
             return False
+        # The schemas fix only types. Check also the required fields, and the lengths of lists.
         if topic == TARGETS:
             return len(body_posture(data)) == 6 and all(
                 limb in self.model.limb_names and target["space"] and len(target["xyz"]) == 3

@@ -1,7 +1,15 @@
-"""A recording's records, and the picture of a robot that they add up to.
+"""The records of a recording, and the `Snapshot` of a robot's state that they add up to.
 
-The viewer draws a running robot from the same records, so one code shows both. `schema.py` lists
-the fields of each topic.
+A record is a timed message under one of these topics, whose fields `schema.py` lists:
+
+    /status          the master's state, when it changes and once a second
+    /targets         what the master asks of the limbs, for each step of a plan
+    /telemetry/LIMB  what the limb's slave has measured
+    /commands        each command of a client
+    /faults          each fault or emergency stop, as it begins
+
+The viewer draws a running robot from the same records, so the same code shows live and recorded
+robots.
 """
 
 from dataclasses import dataclass, field
@@ -11,7 +19,7 @@ JsonObject = dict[str, Any]
 
 STATUS, TARGETS, COMMANDS, FAULTS = "/status", "/targets", "/commands", "/faults"
 TELEMETRY = "/telemetry/"
-"""The start of a topic that ends with a limb's name."""
+"""The prefix of the telemetry topics. The limb's name follows it."""
 
 TARGET_PERIOD = 0.02
 """Seconds between two records of targets while the master follows a plan."""
@@ -42,6 +50,7 @@ def body_posture(targets: JsonObject) -> list[float]:
 
 def foot_points(targets: JsonObject) -> dict[str, list[float]]:
     """Give the target of each foot that is walking (m, in the body's coordinate frame), by leg."""
+    # A walking foot's target is a "point". Other targets are a "pose" or "joints".
     limbs = targets["limbs"]
     return {name: target["xyz"] for name, target in limbs.items() if target["space"] == "point"}
 

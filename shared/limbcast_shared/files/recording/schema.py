@@ -1,10 +1,11 @@
 """Format 1 of a recording: the JSON schema of each topic.
 
 These schemas decide what a recording holds. A field that is not listed here is never written, so
-the format does not follow changes in the master. A released field must keep its name and type.
+a change in the master cannot alter the format. A released field must keep its name and type.
 
-Each field has one plain type and every object lists its properties, because Foxglove plots only
-such fields.
+Each field has one plain type and every object lists its properties, because Foxglove, a viewer for
+robot logs, plots only such fields. The helpers at the end build the schemas: `_number("s")` is
+`{"type": "number", "description": "s"}`, with the unit as its description.
 """
 
 import math
@@ -25,7 +26,9 @@ FORMAT = 1
 METADATA_NAME = "limbcast"
 """The MCAP metadata record that holds the format's number and the robot's description."""
 
-_DECIMALS = 8  # A replay tells the feet on the ground from the others by a micrometre.
+# Numbers are rounded to this many decimal places. A replay needs them this fine, because it tells a
+# foot on the ground from a lifted one by a micrometre.
+_DECIMALS = 8
 _TEXT, _FLAG, _COUNT = {"type": "string"}, {"type": "boolean"}, {"type": "integer"}
 _PYTHON_TYPES: dict[str, tuple[type, ...]] = {
     "string": (str,),
@@ -45,19 +48,19 @@ def topic_schemas(robot: RobotModel) -> dict[str, JsonObject]:
     status = _object(
         state=_TEXT,
         fault=_TEXT,
-        notice=_TEXT,
+        notice=_TEXT,  # Why a walker has stopped, or is slower than was asked.
         gait=_TEXT,
         velocity=_numbers("vx, vy (m/s), turn (rad/s)"),
-        period=_number("s"),
+        period=_number("s"),  # The duration of one gait cycle.
         pose=posture,
-        without=_array(_TEXT),
-        arms=_object_of(limbs, _TEXT),
-        links=_object_of(limbs, _TEXT),
-        bad_messages=_COUNT,
+        without=_array(_TEXT),  # The legs that are left out of the gait.
+        arms=_object_of(limbs, _TEXT),  # Each arm's state.
+        links=_object_of(limbs, _TEXT),  # Whether each slave is "up", "lost" or "missing".
+        bad_messages=_COUNT,  # How many messages the master has had to drop.
         task=_task_schema(),
     )
     target = _object(
-        space=_TEXT,
+        space=_TEXT,  # What the master sent: a "point", a "pose" or "joints".
         xyz=_numbers("m, in the global frame"),
         quaternion=_numbers("w, x, y, z"),
         joints=_numbers("rad or m"),
@@ -72,13 +75,13 @@ def topic_schemas(robot: RobotModel) -> dict[str, JsonObject]:
         xyz=_numbers("m, the measured tip in the global frame"),
         servos=_array(servo),
         tool=_object(grip=grip, goal=grip, holding=_FLAG, sensors=_array(_COUNT)),
-        round_trip=_number("s"),
-        late_ticks=_COUNT,
+        round_trip=_number("s"),  # How long a ping takes to the master and back.
+        late_ticks=_COUNT,  # How many ticks the slave has missed.
         fault=_TEXT,
-        zone=_TEXT,
-        following=_FLAG,
-        limp=_FLAG,
-        retreating=_FLAG,
+        zone=_TEXT,  # Names a link that is inside a forbidden zone.
+        following=_FLAG,  # The limb is under torque, and plays the master's targets.
+        limp=_FLAG,  # Its torque has been switched off on request.
+        retreating=_FLAG,  # It is backing off from a collision.
         needs_homing=_FLAG,
     )
     # A command may have any arguments. Those that are worth plotting are listed.
@@ -130,6 +133,7 @@ def matches_schema(value: Any, schema: JsonObject) -> bool:
 
 
 def _task_schema() -> JsonObject:
+    """Give the schema of a task's progress: its scene, planned grasps (`picks`) and jobs."""
     metres = _numbers("m")
     scene_object = _object(
         name=_TEXT,
@@ -158,6 +162,7 @@ def _object(**properties: JsonObject) -> JsonObject:
 
 
 def _object_of(keys: Sequence[str], schema: JsonObject) -> JsonObject:
+    """Give the schema of an object whose `keys` all have the same `schema`."""
     return _object(**dict.fromkeys(keys, schema))
 
 

@@ -1,7 +1,8 @@
 """Turns the states that a master streams into the records of a recording.
 
-This is the edge between the protocol and the file format. Nothing passes it that `schema.py` does
-not list.
+A state is a dictionary with the master's status, and with the events since the state before:
+commands, faults, targets and slaves' reports. Only the fields that `schema.py` lists are kept, so
+the protocol can change without changing the file format.
 """
 
 import json
@@ -36,7 +37,9 @@ class StateConverter:
         self._last_faults: dict[str, str | None] = {}
 
     def records(self, state: Mapping[str, Any]) -> Iterator[Record]:
-        """Give a record for each event in a state, and then its status if that is news.
+        """Give the records for a state's events, and then its status.
+
+        An unchanged status is left out, unless `STATUS_PERIOD` has passed since the last one.
 
         Args:
             state: What `Robot.stream(events=True)` yields. Its times, on the master's clock,
@@ -52,6 +55,8 @@ class StateConverter:
 
     def _event_records(self, kind: str, time: float, content: JsonObject) -> Iterator[Record]:
         if kind == "command":
+            # The arguments are added afterwards, or the schema would drop those that it does not
+            # list.
             record = self._record(time, COMMANDS, **content | {"args": None})
             record.data.update(_command_arguments(content["args"]))
             yield record
@@ -64,6 +69,7 @@ class StateConverter:
             limb, joints, fault = content["limb"], content["joints"], content["fault"]
             tip = self._tip_position(limb, joints) if joints else None
             yield self._record(time, TELEMETRY + limb, **content, xyz=tip)
+            # Every report repeats the limb's fault. Record it only when it is new.
             if fault and fault != self._last_faults.get(limb):
                 yield self._record(time, FAULTS, kind="limb", limb=limb, cause=fault)
             self._last_faults[limb] = fault
@@ -72,7 +78,11 @@ class StateConverter:
         return Record(time, topic, to_stored_form(fields, self._schemas[topic]))
 
     def _target(self, limb: str, space: str, packed: bytes) -> JsonObject:
-        """Unpack one target of a frame message. With a tool, its last number is the grip."""
+        """Unpack one target of a frame message, from its little-endian doubles.
+
+        They are x, y, z in the space "point", x, y, z and a quaternion in the space "pose", or the
+        joint positions in the space "joints". If the limb has a tool, the grip follows them.
+        """
         values = np.frombuffer(packed, "<f8").tolist()
         target = {"space": space, "grip": values.pop() if self._robot.limb(limb).tool else None}
         if space == "joints":
@@ -84,9 +94,10 @@ class StateConverter:
 
 
 def _command_arguments(packed: bytes) -> JsonObject:
-    """Give a command's field `args`. A client may have sent anything, so there may be none.
+    """Give `{"args": ...}` from a command's arguments, which are packed as MessagePack.
 
-    It is left out if the master found it too long to keep, or if JSON cannot hold it.
+    A client may have sent anything. The result is empty if the master found the arguments too long
+    to keep, or if JSON cannot hold them.
     """
     try:
         arguments = json.loads(json.dumps(msgpack.unpackb(packed), allow_nan=False))

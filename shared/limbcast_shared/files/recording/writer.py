@@ -1,4 +1,9 @@
-"""Writes records to an MCAP file that is whole at every moment."""
+"""Writes records to an MCAP file that stays readable if the recorder is killed.
+
+MCAP is a log format for robots, and the library `mcap` encodes it. A valid file ends with a footer,
+which that library writes only when it finishes. So the library writes into memory here, and each
+save appends its new bytes to the file, followed by a temporary footer.
+"""
 
 import io
 import json
@@ -26,7 +31,8 @@ class RecordingWriter:
     Args:
         path: The new file.
         robot: The robot that is recorded.
-        epoch: The calendar time (s since 1970) at which the records' clock was zero.
+        epoch: The calendar time (s since 1970) at which the records' clock was zero. It has nothing
+            to do with the epoch of a limb's motion.
         force: Write over a file that exists.
 
     Raises:
@@ -34,7 +40,7 @@ class RecordingWriter:
     """
 
     def __init__(self, path: Path, robot: RobotModel, epoch: float, *, force: bool = False) -> None:
-        self._path, self._epoch_stamp = path, round(epoch * NANOSECONDS)
+        self._path, self._stamp_at_time_zero = path, round(epoch * NANOSECONDS)
         try:
             self._file = path.open("wb" if force else "xb", buffering=0)
         except FileExistsError:
@@ -60,7 +66,7 @@ class RecordingWriter:
 
     def add(self, record: Record) -> None:
         """Append a record. It reaches the disk with the next `save`."""
-        stamp = self._epoch_stamp + round(record.time * NANOSECONDS)
+        stamp = self._stamp_at_time_zero + round(record.time * NANOSECONDS)
         self._mcap.add_message(self._channel_ids[record.topic], stamp, _to_json(record.data), stamp)
 
     def save(self) -> None:
@@ -86,7 +92,8 @@ class RecordingWriter:
             os.fsync(self._file.fileno())
         except OSError as error:
             with self._file:
-                # Even on a full disk, the room that the old footer took is still there for it.
+                # Put the old footer back, so that the file is valid up to the last save. That works
+                # even on a full disk, since the footer had this room before.
                 if self._path.is_file() and offset:
                     self._write_at(offset, _footer_without_index())
                     self._file.truncate()
@@ -94,12 +101,16 @@ class RecordingWriter:
 
     def _write_at(self, offset: int, data: bytes) -> None:
         self._file.seek(offset)
-        while data:
+        while data:  # An unbuffered write may take only a part of the data.
             data = data[self._file.write(data) :]
 
 
 class _UnsavedBytes(io.BytesIO):
-    """The end of the file, in memory. The MCAP library takes it for the whole file."""
+    """A buffer for the bytes that the MCAP library has written since the last save.
+
+    The library notes positions for its index with `tell`. So `tell` gives the position in the whole
+    file, and includes the `_offset` bytes that were taken out before.
+    """
 
     _offset = 0
 
@@ -116,6 +127,7 @@ class _UnsavedBytes(io.BytesIO):
 
 
 def _footer_without_index() -> bytes:
+    """Give the bytes that end a valid MCAP file. The zeros mean: no index, and no checksum."""
     builder = RecordBuilder()
     DataEnd(0).write(builder)
     Footer(summary_start=0, summary_offset_start=0, summary_crc=0).write(builder)

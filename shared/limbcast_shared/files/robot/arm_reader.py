@@ -1,4 +1,8 @@
-"""Reads the keys of a robot file that only arms have."""
+"""Reads the keys of a robot file that only arms have, and converts them to SI units.
+
+These are the home pose, the tool, the forbidden zones and the reaction to a stalled joint.
+`schema.py` explains each key.
+"""
 
 import math
 
@@ -31,11 +35,13 @@ def read_arm(reader: LimbReader, zones: tuple[Zone, ...]) -> Limb:
 
 def read_zone(file: TomlFile, robot: RobotTable, name: str) -> Zone:
     """Give one of a robot file's zones, in metres and in the global coordinate frame."""
-    row = robot.zones[name]
-    if not (any(row.size_mm) or row.radius_mm):
+    zone_table = robot.zones[name]
+    if not (any(zone_table.size_mm) or zone_table.radius_mm):
         raise file.error(["zones", name], "give size_mm for a box, radius_mm for a ball")
-    pose = tf.to_rows(pose_of(row.centre_mm, row.rpy_deg))
-    return Zone(name=name, pose=pose, size=metres(row.size_mm), radius=row.radius_mm * MM)
+    pose = tf.to_rows(pose_of(zone_table.centre_mm, zone_table.rpy_deg))
+    return Zone(
+        name=name, pose=pose, size=metres(zone_table.size_mm), radius=zone_table.radius_mm * MM
+    )
 
 
 def _read_home(reader: LimbReader, arm: Limb) -> tuple[float, ...] | None:
@@ -50,25 +56,27 @@ def _read_home(reader: LimbReader, arm: Limb) -> tuple[float, ...] | None:
 
 
 def _read_tool(reader: LimbReader, arm: Limb) -> Tool | None:
-    if (row := reader.table.tool) is None:
+    if (tool_table := reader.table.tool) is None:
         return None
-    if row.open_deg == row.closed_deg:
+    if tool_table.open_deg == tool_table.closed_deg:
         raise reader.error("tool", "open_deg and closed_deg must differ")
-    if row.id is None and not reader.family.numbers_servos:
+    if tool_table.id is None and not reader.family.numbers_servos:
         raise reader.error("tool", "give the `id` of the tool's servo")
     if len(arm.joints) == MAX_JOINTS:
         raise reader.error("tool", f"a limb has {MAX_JOINTS} servos at most, with its tool's")
-    servo_id = len(arm.joints) + 1 if row.id is None else row.id
+    # A device family that numbers its servos from 1 gives the tool the number after the last
+    # joint's.
+    servo_id = len(arm.joints) + 1 if tool_table.id is None else tool_table.id
     return Tool(
-        kind=row.kind,
+        kind=tool_table.kind,
         servo=Servo(
             id=servo_id,
-            model=row.servo or arm.servos[-1].model,
+            model=tool_table.servo or arm.servos[-1].model,
             settings=reader.read_settings(servo_id),
         ),
-        open_angle=math.radians(row.open_deg),
-        closed_angle=math.radians(row.closed_deg),
-        speed=math.radians(row.speed_deg_s),
-        opening=row.opening_mm * MM,
-        holding_load=row.holding_load_percent and row.holding_load_percent / 100,
+        open_angle=math.radians(tool_table.open_deg),
+        closed_angle=math.radians(tool_table.closed_deg),
+        speed=math.radians(tool_table.speed_deg_s),
+        opening=tool_table.opening_mm * MM,
+        holding_load=tool_table.holding_load_percent and tool_table.holding_load_percent / 100,
     )

@@ -1,4 +1,9 @@
-"""Reads what legs and arms have in common from a limb's table: its joints and its servos."""
+"""Reads what legs and arms have in common from a limb's table: its joints and its servos.
+
+A row is one entry of the table's `joints` or `motors`; `schema.py` explains their keys. A file may
+place its joints by Denavit-Hartenberg (DH) parameters or by transforms. Both are converted to the
+model's form, in which each joint has a fixed transform from the joint before it, and an axis.
+"""
 
 import math
 from collections.abc import Sized
@@ -16,7 +21,7 @@ from limbcast_shared.model.robot import Bus, DeviceSettings, Joint, Limb, Role, 
 from limbcast_shared.values import Vector
 
 SHORTEST_LIMB = 0.01
-"""A limb that is shorter than this (m) had its lengths typed in metres."""
+"""A limb shorter than this (m) is refused: its lengths were probably typed in metres."""
 CONTINUOUS_LIMITS_DEG = (-36_000.0, 36_000.0)
 """The limits of a joint that has none: a hundred turns each way."""
 
@@ -51,7 +56,7 @@ class LimbReader:
             self.family = load_family(self.table.driver)
 
     def error(self, key: str, cause: str, *below: str | int) -> BadInput:
-        """Make the error for a mistake in the value of `key`, or in the part of it `below`."""
+        """Make the error for a mistake in `key`. `below` are further keys or indices inside it."""
         return self._file.error([*self._path_of(key), *below], cause)
 
     def errors_at(self, key: str, *below: str | int) -> AbstractContextManager[None]:
@@ -59,11 +64,12 @@ class LimbReader:
         return self._file.errors_at(*self._path_of(key), *below)
 
     def read_limb(self) -> Limb:
-        """Give the limb in SI units, without what only arms have."""
+        """Give the limb in SI units. For an arm, `read_arm` adds the remaining fields."""
         table = self.table
         if not table.joints:
             raise self.error("joints", "list the limb's joints, or name a template that has them")
-        # What a row says about the link after its joint becomes part of the next joint's origin.
+        # A classic DH row also describes the link after its joint. That transform is carried over
+        # in `link`, and becomes part of the next joint's origin, or of the tip.
         joints, link = [], np.eye(4)
         for index, row in enumerate(table.joints):
             before_joint, after_joint = self._fixed_transforms(index, row)
@@ -89,7 +95,11 @@ class LimbReader:
         return limb
 
     def read_settings(self, servo_id: int) -> DeviceSettings:
-        """Give a servo's entry in `motors`. A family that takes no settings ignores it."""
+        """Give a servo's settings from its row in `motors`, checked by the family's schema.
+
+        The row's index is added as `order`, in which a Katana homes its joints. The result is
+        empty if the servo has no row, or if the family takes no settings.
+        """
         schema = self.family.settings
         for index, row in enumerate(self.table.motors):
             if schema is not None and row.id == servo_id:
@@ -99,7 +109,10 @@ class LimbReader:
         return {}
 
     def check_servo(self, joint: Joint, servo: Servo, *, of_tool: bool) -> None:
-        """Raise `BadInput` unless the limb's device family can drive `joint` with `servo`."""
+        """Raise `BadInput` unless the limb's device family can drive `joint` with `servo`.
+
+        `of_tool` says that it is the tool's servo, so that the error points at the key `tool`.
+        """
         family = self.family
         if servo.id not in family.ids:
             cause = f"this driver's ids are {family.ids[0]} to {family.ids[-1]}, not {servo.id}"
@@ -115,18 +128,21 @@ class LimbReader:
                 family.validate(joint, servo)
 
     def _path_of(self, key: str) -> KeyPath:
+        """Give the place of `key` in the file: in the template if inherited, else in the limb."""
         inherited = key in self.table.model_fields_set - self._own_keys
         return ["templates", self._template, key] if inherited else ["limbs", self.name, key]
 
     def _fixed_transforms(self, index: int, row: JointTable) -> tuple[tf.Array, tf.Array]:
         """Give the transforms that a row puts before and after its joint's own motion."""
         convention = self.table.convention
-        foreign_keys = _DH_KEYS if convention == "transforms" else _TRANSFORM_KEYS
-        if wrong := row.model_fields_set & foreign_keys:
+        other_convention_keys = _DH_KEYS if convention == "transforms" else _TRANSFORM_KEYS
+        if wrong := row.model_fields_set & other_convention_keys:
             cause = f"does not belong to convention = {convention!r}"
             raise self.error("joints", cause, index, min(wrong))
         if convention == "transforms":
             return pose_of(row.xyz_mm, row.rpy_deg), np.eye(4)
+        # Classic DH is Rz(θ) · Tz(d) · Tx(a) · Rx(α), and modified DH has Tx and Rx first. The
+        # joint moves about or along z.
         along_z = pose_of((0, 0, row.d_mm), (0, 0, row.theta_deg))
         along_x = pose_of((row.a_mm, 0, 0), (row.alpha_deg, 0, 0))
         return (along_z, along_x) if convention == "dh" else (along_x @ along_z, np.eye(4))
@@ -140,8 +156,8 @@ class LimbReader:
         if limits[0] >= limits[1]:
             raise self.error("joints", "the lower limit must come first", index)
         prismatic = row.limits_mm is not None
-        unit, foreign_unit = (MM, "_deg_s") if prismatic else (math.radians(1), "_mm_s")
-        if wrong := [key for key in row.model_fields_set if foreign_unit in key]:
+        unit, wrong_unit = (MM, "_deg_s") if prismatic else (math.radians(1), "_mm_s")
+        if wrong := [key for key in row.model_fields_set if wrong_unit in key]:
             cause = f"does not belong to a joint that {'slides' if prismatic else 'turns'}"
             raise self.error("joints", cause, index, min(wrong))
         return Joint(
@@ -163,16 +179,16 @@ class LimbReader:
         models = [table.servo] * count if isinstance(table.servo, str) else table.servo
         directions = table.directions or [1] * count
         offsets = table.offsets_deg or [0.0] * count
-        columns: dict[str, Sized] = {
+        per_joint_lists: dict[str, Sized] = {
             "ids": ids,
             "servo": models,
             "directions": directions,
             "offsets_deg": offsets,
         }
-        for key, column in columns.items():
-            if len(column) != count:
-                cause = f"{count} joints need {count} values, not {len(column)}"
-                if key == "offsets_deg" and len(column) > count:
+        for key, values in per_joint_lists.items():
+            if len(values) != count:
+                cause = f"{count} joints need {count} values, not {len(values)}"
+                if key == "offsets_deg" and len(values) > count:
                     cause += " (decimals take a point, not a comma)"
                 raise self.error(key, cause)
         return tuple(

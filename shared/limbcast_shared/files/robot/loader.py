@@ -1,4 +1,8 @@
-"""Loads a robot file into the robot model, and checks what concerns several limbs together."""
+"""Loads a robot file into the robot model, and checks what concerns several limbs together.
+
+`schema.py` shows a sample file and explains its keys. `LimbReader` converts each limb. This module
+then checks that the limbs on one port fit together, and that a walker can stand.
+"""
 
 import math
 from os import PathLike
@@ -20,9 +24,9 @@ BUILT_IN = Path(__file__).parents[2] / "robots"
 STANCE_TOLERANCE = 0.5e-3
 """How much (m) the heights at which the feet stand may differ."""
 SMALLEST_BODY = 0.01
-"""A chassis that is smaller than this (m) had its size typed in metres."""
+"""A chassis smaller than this (m) is refused: its size was probably typed in metres."""
 NEAREST_MOUNT = 0.002
-"""Legs that are all mounted nearer to the centre than this (m) had their places typed in metres."""
+"""If all legs are mounted within this (m) of the centre, the mounts were probably in metres."""
 
 _ARM_HINT = 'if this limb is an arm, give it role = "arm"'
 
@@ -33,7 +37,7 @@ def built_in_names() -> list[str]:
 
 
 def robot_path(robot: str | PathLike[str]) -> Path:
-    """Give the file behind a built-in name, or else the path itself."""
+    """Give a built-in robot's file for a bare name that is no file, or else the path itself."""
     path = Path(robot)
     if path.suffix or len(path.parts) > 1 or path.is_file():
         return path
@@ -123,7 +127,7 @@ def _check_legs(legs: list[Limb], body: Body, readers: dict[str, LimbReader]) ->
     farthest = max(mount_distances, key=mount_distances.__getitem__)
     if 0 < mount_distances[farthest] < NEAREST_MOUNT:
         raise readers[farthest].error("mount_mm", "give millimetres, not metres")
-    heights = []
+    foot_depths = []
     for leg in legs:
         reader, chain = readers[leg.name], Chain(leg)
         solver = IKSolver(chain)
@@ -134,10 +138,11 @@ def _check_legs(legs: list[Limb], body: Body, readers: dict[str, LimbReader]) ->
             cause = "a leg needs the point where its foot stands"
             raise reader.error("stance_mm", f"{cause}; {_ARM_HINT}")
         with reader.errors_at("stance_mm"):
-            solver.nearest(leg.stance, (0, 0, 0))
-        heights.append(-tf.transform_points(chain.global_from_base, leg.stance)[2])
-        if (gap := abs(heights[-1] - heights[0])) > STANCE_TOLERANCE:
+            solver.nearest(leg.stance, (0, 0, 0))  # It raises if the stance is out of reach.
+        # How far this foot stands below the centre of the chassis.
+        foot_depths.append(-tf.transform_points(chain.global_from_base, leg.stance)[2])
+        if (gap := abs(foot_depths[-1] - foot_depths[0])) > STANCE_TOLERANCE:
             cause = f"this foot and that of {legs[0].name} differ by {gap / MM:.1f} mm in height"
             raise reader.error("stance_mm", cause)
-        if heights[-1] <= body.size[2] / 2:
+        if foot_depths[-1] <= body.size[2] / 2:
             raise reader.error("stance_mm", "the foot must stand below the chassis")

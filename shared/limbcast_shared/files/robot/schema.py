@@ -1,6 +1,18 @@
 """The tables and keys of a robot file, in the millimetres and degrees that builders measure.
 
-docs/robot-files.md says what each key means.
+Each class is the schema of one TOML table, and the validation library pydantic checks a file
+against it. docs/robot-files.md is the users' reference. This is a small arm:
+
+    format = 1
+    name = "mine"
+
+    [limbs.arm]
+    joints = [
+        { name = "shoulder", a_mm = 120, limits_deg = [-90, 90] },
+        { name = "elbow", a_mm = 100, limits_deg = [0, 150] },
+    ]
+    port = "/dev/ttyUSB0"
+    ids = [2, 3]
 """
 
 import math
@@ -40,7 +52,7 @@ class JointTable(Value):
     """One entry of a limb's `joints`."""
 
     name: Name
-    # Its place is either a Denavit-Hartenberg row...
+    # The limb's `convention` decides how the joint is placed: by Denavit-Hartenberg parameters...
     theta_deg: float = 0
     d_mm: float = 0
     a_mm: float = 0
@@ -51,18 +63,30 @@ class JointTable(Value):
     axis: _Axis = Z_AXIS
 
     limits_deg: tuple[float, float] | None = None
-    endless: bool = False
+    endless: bool = False  # The joint turns without limits.
     speed_deg_s: Positive = 180
     acceleration_deg_s2: Positive = 360
-    # A joint with limits in millimetres is prismatic.
+    # A joint with limits in millimetres is prismatic: it slides.
     limits_mm: tuple[float, float] | None = None
     speed_mm_s: Positive = 100
     acceleration_mm_s2: Positive = 200
-    mass_g: Positive = 60
+    mass_g: Positive = 60  # The mass of the link that the joint moves.
 
 
 class ToolTable(Value):
-    """An arm's `tool`."""
+    """An arm's `tool`, which is one more servo.
+
+    Attributes:
+        kind: Whether the servo moves fingers, or the valve of a suction cup.
+        id: The servo's address on the bus. A driver that numbers the servos itself needs none.
+        servo: The servo's model. By default it is that of the arm's last joint.
+        open_deg: The servo's angle when the tool is open.
+        closed_deg: Its angle when the tool is closed.
+        speed_deg_s: Its speed limit.
+        opening_mm: The distance between the open fingers.
+        holding_load_percent: The servo's load from which a suction cup counts as holding an object.
+            Without it, the cup cannot tell.
+    """
 
     kind: Annotated[Literal["fingers", "suction"], AnyCase]
     id: int | None = None
@@ -81,7 +105,10 @@ class MotorTable(Value, extra="allow"):
 
 
 class ZoneTable(Value):
-    """One of the `[zones]` that arms may not enter."""
+    """One of the `[zones]` that arms may not enter: all points within `radius_mm` of a box.
+
+    The box is placed in the global frame. Without a `size_mm`, the zone is a ball.
+    """
 
     centre_mm: Vector
     size_mm: tuple[_Length, _Length, _Length] = ZERO
@@ -90,7 +117,18 @@ class ZoneTable(Value):
 
 
 class ArmKeys(Value):
-    """The keys that only an arm's table may have."""
+    """The keys that only an arm's table may have.
+
+    Attributes:
+        home_deg: The joint positions at which a simulated arm starts, and homing ends.
+        approach_axis: The direction in which the tool points, in the tip's coordinate frame.
+        link_radius_mm: The links' radius in collision checks.
+        tool: The arm's fingers or suction cup.
+        on_standstill: What the arm does when a joint has stalled, as after a collision: hold
+            still, go limp, or move back a little.
+        standstill_deg: A joint has stalled if it stands still farther than this from its goal...
+        standstill_s: ...for this long.
+    """
 
     home_deg: list[float] | None = None
     approach_axis: _Axis = Z_AXIS
@@ -102,7 +140,28 @@ class ArmKeys(Value):
 
 
 class LimbTable(ArmKeys):
-    """One of the `[limbs]`, or one of the `[templates]` that lend their keys to several."""
+    """One of the `[limbs]`, or one of the `[templates]` that lend their keys to several limbs.
+
+    `rpy` is roll, pitch and yaw about the fixed axes, as in URDF.
+
+    Attributes:
+        template: The template that supplies the keys which this table leaves out.
+        role: Leg or arm. By default it is a leg if the robot has a `[body]`.
+        convention: How `joints` are placed: by classic or modified Denavit-Hartenberg parameters,
+            or by URDF-like transforms.
+        joints: From the mount outwards.
+        tip_mm, tip_rpy_deg: The pose of the foot or tool, from the end of the last joint's entry.
+        mount_mm, mount_rpy_deg: The pose of the limb's base frame, in the global frame.
+        stance_mm: Where a leg's foot stands, in the limb's base frame.
+        driver: The name of the device family.
+        port: The serial port. Limbs that name the same port share a bus.
+        baud: The port's speed, in bits per second.
+        rate_hz: How many goals each servo is sent in a second.
+        servo: The servos' model, or a model for each joint.
+        ids: The address of each joint's servo on the bus.
+        directions, offsets_deg: For each joint, servo angle = direction × joint angle + offset.
+        motors: Further settings of each servo, if the device family asks for any.
+    """
 
     template: Name | None = None
     role: Annotated[Role, AnyCase] | None = None
@@ -126,7 +185,14 @@ class LimbTable(ArmKeys):
 
 
 class BodyTable(Value):
-    """The `[body]` of a robot that has legs."""
+    """The `[body]` of a robot that has legs.
+
+    Attributes:
+        size_mm: The length, width and height of the chassis.
+        mass_g: Its mass, without the legs.
+        lift_mm: How high a foot is lifted in a step.
+        friction: The coefficient of friction between feet and floor, in simulation.
+    """
 
     size_mm: tuple[Positive, Positive, Positive]
     mass_g: Positive = 1000

@@ -1,4 +1,8 @@
-"""Writes a new robot file as commented TOML, from tables that `init` or `import-urdf` fill in."""
+"""Writes a new robot file as commented TOML.
+
+The commands `limbcast init` and `limbcast import-urdf` fill in a `RobotDocument`, whose tables are
+plain dictionaries with the keys of `schema.py`.
+"""
 
 import json
 import re
@@ -13,7 +17,7 @@ from limbcast_shared.model.robot import RobotModel
 Table = dict[str, Any]
 """The keys of one table in a robot file, with values in that file's units."""
 
-# The names of the legs on one side, by their number.
+# The names of the legs on one side from front to rear, by how many legs that side has.
 _ROW_NAMES = {
     1: ("middle",),
     2: ("front", "rear"),
@@ -22,6 +26,7 @@ _ROW_NAMES = {
 }
 # These keys belong to one limb, and never move into a template.
 _OWN_KEYS = ("mount_mm", "mount_rpy_deg", "ids", "directions", "offsets_deg")
+# The comment that the file gets beside the first use of each of these keys.
 _KEY_COMMENTS = {
     "size_mm": "length, width, height",
     "mass_g": "without the legs",
@@ -66,24 +71,28 @@ class RobotDocument:
         if self.body:
             lines += ["", "[body]", *_entries(self.body, unused_comments)]
 
-        shapes = [
+        # A limb's table without its own keys becomes a template if several limbs have the same.
+        shareable_tables = [
             {key: value for key, value in limb.items() if key not in _OWN_KEYS}
             for limb in self.limbs.values()
         ]
         templates = [
-            shape
-            for index, shape in enumerate(shapes)
-            if shapes.count(shape) > 1 and shapes.index(shape) == index
+            shareable
+            for index, shareable in enumerate(shareable_tables)
+            if shareable_tables.count(shareable) > 1 and shareable_tables.index(shareable) == index
         ]
-        stem = "leg" if self.body else "arm"
-        names = [f"{stem}_{i + 1}" if len(templates) > 1 else stem for i in range(len(templates))]
-        for name, template in zip(names, templates, strict=True):
+        name_stem = "leg" if self.body else "arm"
+        template_names = [
+            f"{name_stem}_{i + 1}" if len(templates) > 1 else name_stem
+            for i in range(len(templates))
+        ]
+        for name, template in zip(template_names, templates, strict=True):
             lines += ["", f"[templates.{name}]", *_entries(template, unused_comments)]
 
-        for (name, limb), shape in zip(self.limbs.items(), shapes, strict=True):
-            if shape in templates:
+        for (name, limb), shareable in zip(self.limbs.items(), shareable_tables, strict=True):
+            if shareable in templates:
                 own = {key: value for key, value in limb.items() if key in _OWN_KEYS}
-                limb = {"template": names[templates.index(shape)], **own}
+                limb = {"template": template_names[templates.index(shareable)], **own}
             comment = [_comment(self.limb_comments[name])] if name in self.limb_comments else []
             lines += ["", f"[limbs.{name}]", *comment, *_entries(limb, unused_comments)]
         return "\n".join(lines) + "\n"
@@ -103,7 +112,7 @@ def leg_names(side: str, count: int) -> list[str]:
 
 
 def plain_name(text: str) -> str:
-    """Make from any text the nearest name that a robot file accepts."""
+    """Turn any text into a name that a robot file accepts, of 64 characters at most."""
     return re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[-64:].lstrip("-") or "robot"
 
 
@@ -113,7 +122,7 @@ def rounded(values: Iterable[Any], digits: int) -> list[float]:
 
 
 def _entries(table: Table, unused_comments: dict[str, str]) -> list[str]:
-    """Give a table's lines. A key's comment is used up where that key first stands."""
+    """Give a table's lines. Each comment that is written is removed from `unused_comments`."""
     lines = []
     for key, value in table.items():
         if key == "joints":
@@ -131,9 +140,9 @@ def _toml_value(value: Any) -> str:
         return f"{{ {', '.join(f'{key} = {_toml_value(item)}' for key, item in value.items())} }}"
     if isinstance(value, Sequence):
         return f"[{', '.join(map(_toml_value, value))}]"
-    return f"{value:z.12g}"
+    return f"{value:z.12g}"  # The `z` writes −0 as 0.
 
 
 def _comment(text: str) -> str:
-    """Make one line of comment. A line break in a user's text must not be able to end it."""
+    """Make one line of comment. Line breaks become spaces, or the rest would be read as TOML."""
     return "# " + "".join(letter if letter.isprintable() else " " for letter in text)

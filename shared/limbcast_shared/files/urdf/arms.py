@@ -1,6 +1,11 @@
 """Finds the arms in a URDF, and describes them for a robot file.
 
-Their joints and tips stay where the URDF has them.
+An arm is the chain of moving joints from the base to its tip, the link whose pose users command.
+Unless the user names the tips with `--tip`, each chain is followed outwards until only a gripper is
+left. The tip is then a tool frame (a link named like `tcp` or `tool0`), or else the chain's end. A
+jaw is a joint that opens and closes a gripper; `grippers.py` recognises jaws and tool frames.
+
+Joints and tips stay where the URDF has them.
 """
 
 import math
@@ -17,9 +22,11 @@ from limbcast_shared.files.urdf.reader import UrdfFile
 from limbcast_shared.files.urdf.tree import UrdfJoint, UrdfLink
 from limbcast_shared.model.robot import MAX_JOINTS
 
-_MAX_SNAP_ERROR = 2e-5  # Metres by which squaring up one rounded axis may move the tip.
-_SAME_POINT = 1e-4  # Metres.
-_MAX_FINGER_JOINTS = 4  # A longer chain is the arm itself.
+# A URDF's rounded angles (1.5708 for π/2) leave axes slightly askew. An axis is snapped to x, y or
+# z if that moves the tip by less than this many metres.
+_MAX_SNAP_ERROR = 2e-5
+_SAME_POINT = 1e-4  # Metres. Points that are closer than this count as one.
+_MAX_FINGER_JOINTS = 4  # A branch with more joints than this is an arm, and not a finger.
 
 
 def find_tips(urdf: UrdfFile) -> list[UrdfLink]:
@@ -28,6 +35,7 @@ def find_tips(urdf: UrdfFile) -> list[UrdfLink]:
     Raises:
         BadInput: An arm's end is not clear, so the user must choose one.
     """
+    # A single joint on the base counts as an arm only if there is no longer chain.
     first_joints = [joint for joint in urdf.root.children if joint.children] or urdf.root.children
     if not first_joints:
         raise urdf.error("it has no joint that moves")
@@ -78,19 +86,24 @@ def describe_arms(urdf: UrdfFile, tips: Sequence[UrdfLink], *, with_tools: bool)
 def _last_arm_joint(urdf: UrdfFile, joint: UrdfJoint) -> UrdfJoint:
     """Walk outwards from an arm's first joint, until only a gripper is left."""
     while True:
-        onward = joint.driven_children
-        arms = [child for child in onward if len(child.longest_chain()) > _MAX_FINGER_JOINTS]
-        if len(joint.children) > 1 and len(arms) != 1:
-            if arms or len(joint.path()) < MIN_ARM_JOINTS:
+        driven = joint.driven_children
+        long_branches = [
+            child for child in driven if len(child.longest_chain()) > _MAX_FINGER_JOINTS
+        ]
+        # At a fork, the arm goes on along the only long branch. With several long ones, or with
+        # none this near to the base, the user has to choose.
+        if len(joint.children) > 1 and len(long_branches) != 1:
+            if long_branches or len(joint.path()) < MIN_ARM_JOINTS:
                 leaves = [link for each in joint.subtree() for link in each.links if link.is_leaf]
                 raise _ask_for_tip(urdf, f"the chain forks at {joint.links[0].name!r}", leaves)
             return joint  # The short chains that begin here are fingers.
-        if not onward or is_jaw(following := (arms or onward)[0]):
+        if not driven or is_jaw(next_joint := (long_branches or driven)[0]):
             return joint
-        joint = following
+        joint = next_joint
 
 
 def _tip_link(urdf: UrdfFile, last: UrdfJoint) -> UrdfLink:
+    """Choose the tip among the last joint's links: the farthest tool frame, or the only end."""
     if named := tool_frames(last):
         return max(named, key=lambda link: math.dist(link.point, last.point))
     ends = [link for link in last.links if link.is_leaf] or last.links[-1:]
@@ -120,17 +133,24 @@ def _notes_about_tip(arm: str, tip: UrdfLink) -> list[str]:
 
 
 def _single_jaw(last: UrdfJoint) -> UrdfJoint | None:
-    """Find the jaw of a gripper that has just one, which turns, so that its servo is known."""
+    """Find the jaw beyond an arm's last joint, if there is exactly one and it turns.
+
+    Only then can the jaw's angle be taken for the angle of the tool's servo.
+    """
     jaws = last.driven_children
     return jaws[0] if len(jaws) == 1 and not jaws[0].is_prismatic and is_jaw(jaws[0]) else None
 
 
 def _arm_table(joints: list[UrdfJoint], tip: UrdfLink) -> Table:
+    """Give the robot file's table for one arm. Its base frame is that of the URDF's root link."""
+    # The vectors from the origin to the first joint, from joint to joint, and on to the tip.
     offsets = np.diff([np.zeros(3), *(joint.point for joint in joints), tip.point], axis=0)
     lengths = np.linalg.norm(offsets, axis=1)
     tables: list[Table] = []
     for index, joint in enumerate(joints):
-        # An axis is squared up only if that hardly moves the tip, however the joint turns.
+        # Snap the axis to x, y or z only if that hardly moves the tip, however the joint turns.
+        # Tilting an axis by a small angle moves the tip by at most twice that angle times the
+        # lever, which is the length of the arm beyond the joint, taken as 0.1 m at least.
         lever = max(lengths[index + 1 :].sum(), 0.1)
         snap_error = 2 * np.linalg.norm(joint.axis - joint.axis.round()) * lever
         axis = rounded(joint.axis, 0 if snap_error < _MAX_SNAP_ERROR else 9)
@@ -138,15 +158,18 @@ def _arm_table(joints: list[UrdfJoint], tip: UrdfLink) -> Table:
         if any(table["name"] == name for table in tables):
             name = f"joint_{index + 1}"
         tables.append(joint.to_table(name, rounded(offsets[index] / MM, 3), axis))
+        # URDF has no acceleration limits, so let the joint reach full speed in half a second.
         unit = "mm" if joint.is_prismatic else "deg"
         if speed := tables[-1].get(f"speed_{unit}_s"):
             tables[-1][f"acceleration_{unit}_s2"] = 2 * speed
 
-    # The tool points on from the last joint, or else along that joint's axis.
+    # The tool points from the last joint to the tip, or along that joint's axis if the tip lies on
+    # the joint. The file gets the axis of the tip's frame that is nearest to this direction.
     rotation = tip.pose[:3, :3]
     approach = rotation.T @ (offsets[-1] if lengths[-1] > _SAME_POINT else joints[-1].axis)
     nearest_axis = int(np.abs(approach).argmax())
-    # Near a pitch of 90°, rounding noise would otherwise pick the roll and the yaw.
+    # Snap a rotation that is nearly made of right angles. At a pitch of 90° (gimbal lock), rounding
+    # noise would otherwise decide the roll and the yaw.
     if np.abs(rotation - rotation.round()).max() < _MAX_SNAP_ERROR:
         rotation = rotation.round()
     return {

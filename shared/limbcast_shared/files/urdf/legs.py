@@ -1,6 +1,11 @@
 """Finds a walker's legs in a URDF, and describes them and the body for a robot file.
 
-Axes that are nearly square or parallel are made exactly so, because a leg's closed form needs it.
+A leg has three turning joints: the hip, the thigh's joint and the knee. The robot file names them
+coxa, femur and tibia, after the parts of an insect's leg. Further joints are not driven. The body's
+centre and size are taken from the box around the hips.
+
+Axes that are nearly square (perpendicular) or parallel are made exactly so, because a leg's
+closed-form inverse kinematics needs that.
 """
 
 import math
@@ -22,11 +27,13 @@ _MIN_LEGS = 4
 _JOINT_NAMES = ("coxa", "femur", "tibia")
 _MAX_SKEW = math.radians(2)  # Axes this near to square or parallel were meant to be.
 _ROUNDING_DEG = 0.2  # A mount's angle this near to a whole degree was meant to be one.
-_MIN_BODY_SIZE = 0.01  # Metres.
-_MIN_THIGH = 0.001  # Metres.
-_MAX_WIDTH_RATIO = 1.2  # A body that is wider than this, against its length, may face sideways.
-_CENTRE_LINE = 0.05  # Of half the body's width. A hip so near to the middle is on neither side.
-# These turns pair the legs up: for y forward, and for round bodies of four and of eight legs.
+_MIN_BODY_SIZE = 0.01  # Metres. No side of the chassis is made shorter than this.
+_MIN_THIGH = 0.001  # Metres. The knee must be at least this far from the axis of the joint before.
+_MAX_WIDTH_RATIO = 1.2  # If width / length is above this, the URDF's x may not be forward.
+# A hip within this fraction of half the body's width from the centre line is on neither side.
+_CENTRE_LINE = 0.05
+# The turns that are tried if the legs do not stand in left and right pairs. They suit a URDF whose
+# y is forward, and round bodies of four and of eight legs that have a leg pointing straight ahead.
 _USUAL_YAWS_DEG = (-90, -45, -22.5)
 
 
@@ -42,11 +49,13 @@ def find_legs(urdf: UrdfFile, tips: Sequence[UrdfLink]) -> list[UrdfLeg]:
     """
     if tips:
         paths = [tip.joint.path() for tip in tips]
-        shared = sum(len(set(joints)) == 1 for joints in zip(*paths, strict=False))
-        return [path[shared:] for path in paths] if len(tips) >= _MIN_LEGS else []
+        # The joints that lead to every tip, such as a floating base's, belong to no leg.
+        shared_count = sum(len(set(joints)) == 1 for joints in zip(*paths, strict=False))
+        return [path[shared_count:] for path in paths] if len(tips) >= _MIN_LEGS else []
     for body in urdf.root.subtree():
         chains = [hip.longest_chain() for hip in body.children if hip.children]
         chains = [chain for chain in chains if not chain[0].is_prismatic]
+        # The legs are the chains of the most common length. Others may be a head or an arm.
         for length, count in Counter(map(len, chains)).most_common(1):
             # A hand has such chains too, but at the end of an arm.
             if count >= _MIN_LEGS and not _is_on_an_arm(body):
@@ -80,7 +89,7 @@ def describe_walker(
     document = RobotDocument(plain_name(urdf.name), notes=_doubts_about_forward(hips - centre))
     feet = find_feet(urdf, legs, tips, given_feet, document.notes)
     front_to_rear = sorted(range(len(legs)), key=lambda index: -hips[index, 0])
-    is_left = (hips - centre)[:, 1] > -1e-6
+    is_left = (hips - centre)[:, 1] > -1e-6  # A hip on the centre line counts as left.
     for side in ("left", "right"):
         indices = [index for index in front_to_rear if is_left[index] == (side == "left")]
         for name, index in zip(leg_names(side, len(indices)), indices, strict=True):
@@ -91,16 +100,20 @@ def describe_walker(
 
     in_legs = {joint for leg in legs for joint in leg[0].subtree()}
     mass_g = round(sum(joint.mass for joint in urdf.root.subtree() if joint not in in_legs) * 1000)
-    if mass_g < 20:
+    if mass_g < 20:  # So small a mass is only a placeholder.
         mass_g = 1000
         document.notes.append("The URDF gives the body no mass, so `mass_g` is a guess.")
+    # The hips give the length and the width. The height is guessed as a fifth of the smaller one.
     size = np.maximum([*extent[:2], extent[:2].min() / 5], _MIN_BODY_SIZE)
     document.body = {"size_mm": rounded(size / MM, 0), "mass_g": mass_g}
     return document
 
 
 def _is_on_an_arm(joint: UrdfJoint) -> bool:
-    """Tell whether an arm carries a joint. Massless joints only stand in for a floating base."""
+    """Tell whether two or more joints with real mass (over 10 g) lead to this joint.
+
+    Massless joints do not count, because they only stand in for a floating base.
+    """
     return sum(before.mass > 0.01 for before in joint.path()[:-1]) >= 2
 
 
@@ -114,6 +127,7 @@ def _check_leg(urdf: UrdfFile, leg: UrdfLeg) -> None:
             f"a leg needs three turning joints, but one has {_names(leg) or 'no joints'}"
         )
     hip, thigh, knee = leg[:3]
+    # The sine of the larger error: hip and thigh from square, or thigh and knee from parallel.
     skew = max(abs(float(hip.axis @ thigh.axis)), math.hypot(*np.cross(thigh.axis, knee.axis)))
     if skew > math.sin(_MAX_SKEW):
         raise urdf.error(
@@ -150,6 +164,7 @@ def _has_two_sides(hips: Array) -> bool:
 
 
 def _leg_table(leg: UrdfLeg, foot: Array, centre: Array) -> Table:
+    """Give the robot file's table for one leg. `centre` is the body's, in the root link's frame."""
     hip, thigh, knee = leg[:3]
     rpy_deg = np.degrees(tf.to_rpy(leg_orientation(leg, centre)))
     is_whole = np.abs(rpy_deg - rpy_deg.round()) < _ROUNDING_DEG
@@ -158,6 +173,7 @@ def _leg_table(leg: UrdfLeg, foot: Array, centre: Array) -> Table:
     # The mount lies at the hip, so the first offset is zero. The last one leads to the foot.
     points = [hip.point, hip.point, thigh.point, knee.point, foot]
     offsets_mm = np.diff(points, axis=0) @ leg_from_root.T / MM
+    # Rounding each axis to whole numbers makes it exactly x, y or z of the leg's base frame.
     joints = [
         joint.to_table(name, rounded(offset, 1), axis=rounded(leg_from_root @ joint.axis, 0))
         for name, joint, offset in zip(_JOINT_NAMES, leg, offsets_mm, strict=False)

@@ -1,4 +1,22 @@
-"""Reads the XML of a URDF file into a tree of joints, and explains what is wrong with a bad one."""
+"""Reads the XML of a URDF file into a tree of joints, and explains what is wrong with a bad one.
+
+URDF is ROS's format for a robot's links and joints, in metres and radians:
+
+    <robot name="mine">
+      <link name="base"/>
+      <link name="upper_arm"/>
+      <joint name="shoulder" type="revolute">
+        <parent link="base"/>
+        <child link="upper_arm"/>
+        <origin xyz="0 0 0.1" rpy="0 0 0"/>
+        <axis xyz="0 1 0"/>
+        <limit lower="-1.5" upper="1.5" velocity="2"/>
+      </joint>
+    </robot>
+
+xacro is the macro language from which many URDF files are generated. It is not expanded here: the
+user is told to do that first.
+"""
 
 import math
 import re
@@ -17,7 +35,8 @@ from limbcast_shared.files.urdf.tree import UrdfJoint, UrdfLink
 from limbcast_shared.transforms import Array
 
 _MOVING_TYPES = ("revolute", "continuous", "prismatic")
-_RIGID_TYPES = ("fixed", "floating", "planar")  # The last two only ever tie a robot to its world.
+# Floating and planar joints count as fixed, since they only ever tie a robot to its world.
+_RIGID_TYPES = ("fixed", "floating", "planar")
 _MAX_NUMBER = 1e30  # Larger numbers, such as infinite limits, are cut to this.
 _MAX_ORIGIN = 1000.0  # Metres from a joint or a shape to its link. No robot is so large.
 _EXPAND_XACRO = "this is xacro: expand it first, with `xacro FILE > robot.urdf`"
@@ -56,15 +75,17 @@ class UrdfFile:
         self._path = path
         robot = self._parse_xml(read_text(path))
         self.name = robot.get("name") or path.stem
-        elements = {link.get("name", ""): link for link in robot.findall("link")}
-        root_name, joints_on = self._connect_links(robot, elements)
+        link_elements = {link.get("name", ""): link for link in robot.findall("link")}
+        root_name, joints_on = self._connect_links(robot, link_elements)
 
         self.root = UrdfJoint("", None, np.zeros(3), np.array(tf.Z))
         self._links: dict[str, UrdfLink] = {}
+        # Walk the links breadth first. Each entry has a link's name, its pose, and the moving joint
+        # that carries it. The list grows as it is walked.
         queue = [(root_name, upright_from_root, self.root)]
         for name, pose, carrier in queue:
-            [mass] = self._numbers(elements[name].find("inertial/mass"), "value", "0", name)
-            ends = self._shape_ends(elements[name], pose)
+            [mass] = self._numbers(link_elements[name].find("inertial/mass"), "value", "0", name)
+            ends = self._shape_ends(link_elements[name], pose)
             link = UrdfLink(name, pose, max(mass, 0), ends, carrier, is_leaf=not joints_on[name])
             self._links[name] = link
             carrier.links.append(link)
@@ -75,6 +96,7 @@ class UrdfFile:
                 else:
                     carrier.children.append(self._moving_joint(element, child_pose, carrier))
                     queue.append((child, child_pose, carrier.children[-1]))
+        # A child link that the walk has not reached has no path to the root.
         if looped := set().union(*joints_on.values()) - self._links.keys():
             raise self.error(f"link {min(looped)!r} hangs on a loop, and limbs cannot have loops")
 
@@ -85,7 +107,7 @@ class UrdfFile:
         return self._links[name]
 
     def joints_other_than(self, joints: set[UrdfJoint]) -> str:
-        """List the names of all other moving joints, with commas between them."""
+        """Give the names of the moving joints that are not in `joints`, separated by commas."""
         return ", ".join(joint.name for joint in self.root.subtree()[1:] if joint not in joints)
 
     def error(self, cause: str) -> BadInput:
@@ -100,7 +122,8 @@ class UrdfFile:
             raise self.error(_describe_xml_error(text, error)) from None
         except ValueError as error:
             raise self.error(f"this is no XML ({error})") from None
-        # A macro can add links and joints, or give a joint its place. Elsewhere it does no harm.
+        # Refuse a xacro macro directly in <robot> or <joint>, where it could add links and joints
+        # or place a joint. Deeper macros and mere definitions of a property do no harm.
         structure = {*robot, *(child for joint in robot.findall("{*}joint") for child in joint)}
         for element in robot.iter():
             namespace, _, element.tag = element.tag.rpartition("}")
@@ -114,7 +137,12 @@ class UrdfFile:
     def _connect_links(
         self, robot: Element, links: dict[str, Element]
     ) -> tuple[str, dict[str, dict[str, Element]]]:
-        """Give the root link's name, and each `<joint>` by its parent link and its child link."""
+        """Check that the joints form one tree.
+
+        Returns:
+            The root link's name, and `joints_on[parent][child]`, which is the `<joint>` between
+            the links of those names.
+        """
         joints_on: dict[str, dict[str, Element]] = defaultdict(dict)
         children: set[str] = set()
         for joint in robot.findall("joint"):
@@ -134,9 +162,11 @@ class UrdfFile:
         return roots[0], joints_on
 
     def _link_name(self, joint: Element, role: str, links: dict[str, Element]) -> str:
+        """Give the name of a joint's link, where `role` is "parent" or "child"."""
         element = joint.find(role)
         name = "" if element is None else element.get("link", "")
-        if name == "world" and role == "parent":  # Simulators know this link without being told.
+        # Simulators predefine the link "world", so a file may use it without declaring it.
+        if name == "world" and role == "parent":
             links.setdefault(name, Element("link"))
         if name not in links:
             raise self.error(f"the {role} of joint {joint.get('name')!r} is no link: {name!r}")
@@ -167,6 +197,7 @@ class UrdfFile:
         )
 
     def _origin(self, element: Element, owner: str) -> Array:
+        """Give an element's `<origin>` as a 4 × 4 transform. `owner` names it in errors."""
         origin = element.find("origin")
         xyz, rpy = (self._numbers(origin, key, "0 0 0", owner) for key in ("xyz", "rpy"))
         if math.hypot(*xyz) > _MAX_ORIGIN:
@@ -174,7 +205,10 @@ class UrdfFile:
         return tf.from_xyz_rpy(xyz, rpy)
 
     def _shape_ends(self, link: Element, pose: Array) -> list[Array]:
-        """Take the ends of a link's collision shapes, or of its visual ones if those are meshes."""
+        """Give the points on a link's shapes at which a foot could be, in the root link's frame.
+
+        Collision shapes are preferred. The visual ones are used if there are none but meshes.
+        """
         name = link.get("name", "")
         for tag in ("collision", "visual"):
             if ends := [
@@ -187,7 +221,10 @@ class UrdfFile:
         return []
 
     def _face_centres(self, shape: Element, owner: str) -> list[Array]:
-        """Give the middles of a shape's flat faces. A ball rolls, so only its centre stays put."""
+        """Give the centres of a shape's flat faces, in the shape's own frame. A mesh gives none.
+
+        A sphere gives its centre: a round foot rolls, so no point of its surface stays put.
+        """
         if shape.tag == "box":
             halves = np.diag(self._numbers(shape, "size", "0 0 0", owner)) / 2
             return [*halves, *-halves]
@@ -197,7 +234,11 @@ class UrdfFile:
         return [np.zeros(3)] if shape.tag == "sphere" else []
 
     def _numbers(self, element: Element | None, key: str, default: str, owner: str) -> list[float]:
-        """Read an attribute that holds as many numbers as its default does."""
+        """Read the attribute `key`, which must hold as many numbers as `default` does.
+
+        `default` is used if the element or the attribute is missing. `owner` is the name of the
+        link or joint, for errors.
+        """
         text = (element is not None and element.get(key, "").strip()) or default
         try:
             values = [float(word) for word in text.split()]

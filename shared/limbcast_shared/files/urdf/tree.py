@@ -1,5 +1,8 @@
 """A URDF's robot as a tree of moving joints, each with the links that it carries.
 
+URDF describes a robot as links (rigid parts) connected by joints. Here the fixed joints are merged
+away: a link belongs to the nearest moving joint between it and the base.
+
 All joints are at position zero. Points and directions are in the root link's coordinate frame, in
 metres and radians.
 """
@@ -14,8 +17,10 @@ from limbcast_shared.files.robot.schema import MM
 from limbcast_shared.files.robot.writer import Table, rounded
 from limbcast_shared.transforms import Array
 
-_MIN_LINK_MASS_G = 10
-_ENDLESS_RANGE = 100.0  # Radians. Some files write huge limits for a joint that has none.
+_MIN_LINK_MASS_G = 10  # A lighter link is written with this mass.
+# Radians. A joint with this range or more counts as endless, since some files write huge limits for
+# a joint that has none.
+_ENDLESS_RANGE = 100.0
 
 
 @dataclass(eq=False)
@@ -25,7 +30,8 @@ class UrdfLink:
     Attributes:
         pose: Its coordinate frame, as a 4 × 4 matrix.
         mass: In kilograms.
-        shape_ends: The outermost points of its boxes, cylinders and spheres.
+        shape_ends: Points at which a foot could be: the centres of its spheres, and of the flat
+            faces of its boxes and cylinders.
         joint: The moving joint that carries it.
         is_leaf: Whether no other link hangs on it.
     """
@@ -51,9 +57,11 @@ class UrdfJoint:
         parent: The moving joint before it. Only the root has none.
         point: Its origin.
         axis: A unit vector.
+        is_prismatic: Whether it slides along the axis, rather than turning about it.
         limits: The lower and the upper limit, if the file gives any.
-        speed: Its speed limit, if the file gives one.
-        mimics: The name of the joint that it follows, if it does.
+        speed: Its speed limit (rad/s or m/s), if the file gives one.
+        mimics: The name of the joint whose motion it copies (URDF's `<mimic>`), as the second
+            finger of a gripper does. It is None for an independent joint.
         links: The link that it moves, and then those that fixed joints attach to that one.
         children: The moving joints on those links.
     """
@@ -82,12 +90,12 @@ class UrdfJoint:
     def subtree(self) -> list["UrdfJoint"]:
         """Give this joint and all beyond it, level by level, so that the last is a deepest one."""
         joints = [self]
-        for joint in joints:
+        for joint in joints:  # The list grows as it is walked: a breadth-first search.
             joints += joint.children
         return joints
 
     def path(self) -> list["UrdfJoint"]:
-        """Give the moving joints from the base up to and with this one."""
+        """Give the moving joints from the base outwards, ending with this one."""
         joints, joint = [], self
         while joint.parent is not None:
             joints.append(joint)
@@ -104,7 +112,10 @@ class UrdfJoint:
         return float(np.linalg.norm(np.cross(point - self.point, self.axis)))
 
     def to_table(self, name: str, offset_mm: list[float], axis: list[float]) -> Table:
-        """Describe the joint for a robot file, in which all of a limb's frames are parallel.
+        """Give the joint's entry for the `joints` of a robot file.
+
+        The entry has no rotation, so each joint's coordinate frame is parallel to the limb's base
+        frame at position zero. The speed is clamped to between 1 and 1000 deg/s or mm/s.
 
         Args:
             name: What the joint is to be called.
