@@ -109,6 +109,7 @@ def __dir__() -> list[str]:
     return __all__
 
 
+# Type checkers must not see `__getattr__`, or they would accept any misspelt name.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:

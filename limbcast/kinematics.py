@@ -1,8 +1,17 @@
-"""Forward and inverse kinematics for users' programs, with no robot running.
+"""Forward and inverse kinematics (FK and IK) for users' programs, with no robot running.
 
-arm = limbcast.load("puma560").limbs["arm"]
-joints = arm.ik((0.5, 0.1, 0.4), rpy=(0, math.pi, 0))
-xyz, rpy = arm.fk(joints)
+For example:
+
+    arm = limbcast.load("puma560").limbs["arm"]
+    joints = arm.ik((0.5, 0.1, 0.4), rpy=(0, math.pi, 0))
+    xyz, rpy = arm.fk(joints)
+
+A limb can often reach one target in several configurations, which are called branches:
+
+- "facing-above", "facing-below", "away-above" and "away-below". The first joint either faces the
+  target or is turned away from it, and the elbow is above or below the line from shoulder to wrist.
+- An arm with a spherical wrist adds "-noflip" or "-flip", for a positive or negative fifth joint.
+- A limb whose IK has no closed form has the single branch "numeric".
 """
 
 from dataclasses import dataclass
@@ -82,7 +91,8 @@ class LimbKinematics:
             approach: The direction in which the tool points, if only that matters.
             near: Of several solutions, the one that is quickest to reach from these joints is
                 given. The default is an arm's home pose, or else zero.
-            branch: Only this configuration is considered, such as "facing-above".
+            branch: Only this configuration is considered, such as "facing-above" (facing the
+                target, with the elbow up). `ik_solutions` names the branch of each solution.
             local: Whether the target is in the limb's base frame.
 
         Raises:
@@ -108,7 +118,8 @@ class LimbKinematics:
 
         Returns:
             Each solution's `joints` and `branch`, the nearest first. Where the limb has no closed
-            form, or the target leaves it free to move, these are a few out of many.
+            form, or the target leaves it redundant (with more joints than the target needs), these
+            are a few out of many.
         """
         target = typed_target(
             finite_numbers("xyz", xyz, 3),

@@ -1,4 +1,9 @@
-"""Draws a tracking report into an image file, with matplotlib from the extra `plot`."""
+"""Draws the report of `limbcast track` into an image file.
+
+It needs the plotting library matplotlib, which the optional extra `plot` installs. The "objective"
+is the score that the controller raises with an arm's spare joints, to keep away from singularities
+and joint limits. See docs/tracking.md.
+"""
 
 import io
 from pathlib import Path

@@ -1,6 +1,8 @@
 """Completes a new robot file with what its geometry does not tell: servos, a stance and a lift.
 
-Whatever is guessed here, or will not work, becomes a note for the user.
+The stance is where each foot stands, and the lift is how high a foot is raised in a step. The file
+is held as a `RobotDocument`, whose tables are in millimetres and degrees. Whatever is guessed here,
+or will not work, becomes a note for the user.
 """
 
 import math
@@ -21,7 +23,8 @@ def complete_walker(walker: RobotDocument, servo: str | None, port: str) -> Robo
 
     Args:
         walker: The body and the legs.
-        servo: The user's model. Without one, the weakest usual model that carries it is taken.
+        servo: The servo model that the user has named. Without one, the weakest of the usual
+            models that can carry the robot is taken.
         port: The servos' serial port.
 
     Raises:
@@ -32,7 +35,8 @@ def complete_walker(walker: RobotDocument, servo: str | None, port: str) -> Robo
         0.0,
     )
     for spec in specs:
-        # The torque with one model tells which of the next ones are not worth trying.
+        # `torque` is what standing took with the last model tried. Models that are too weak for it
+        # are skipped, except the last one, which is used for want of a better.
         if torque <= SAFE_LOAD * spec.stall_torque or spec is specs[-1]:
             document = deepcopy(walker)
             if servo is None:
@@ -54,13 +58,19 @@ def servo_spec(name: str) -> ServoSpec:
 
 
 def add_servos(document: RobotDocument, spec: ServoSpec, port: str) -> None:
-    """Number the servos, centre each on its joint's range, and keep within what it can do."""
+    """Give every joint in `document` a servo of the model `spec`, on the serial port `port`.
+
+    The servos are numbered in order. If a joint's range does not fit into the servo's travel as it
+    is, the servo gets an offset that centres it on that range. Each joint's limits and speed are
+    then cut down to what the servo can do.
+    """
+    # The servo turns `travel_deg` to either side of its middle.
     travel_deg, next_id = math.floor(math.degrees(spec.travel[1]) + 0.5), 2
     top_speed = round(math.degrees(spec.free_speed))
     for limb in document.limbs.values():
         offsets = []
         for joint in limb["joints"]:
-            joint.pop("endless", None)
+            joint.pop("endless", None)  # A servo's travel is limited.
             lower, upper = joint.get("limits_deg", (-travel_deg, travel_deg))
             middle = 0 if max(-lower, upper) <= travel_deg else round((lower + upper) / 2)
             joint["limits_deg"] = [max(lower, middle - travel_deg), min(upper, middle + travel_deg)]
@@ -87,16 +97,18 @@ def _add_stance(walker: RobotDocument, spec: ServoSpec) -> float:
     for limb, stance in zip(walker.limbs.values(), stances, strict=True):
         limb["stance_mm"] = rounded(stance / MM, 1)
     robot = walker.to_model()
-    lift, obstacle = choose_lift(robot)
-    if obstacle:
-        lift = _explain_obstacle(walker, spec)
+    lift, hindrance = choose_lift(robot)  # `hindrance` says why no lift works, if none does.
+    if hindrance:
+        lift = _note_why_it_cannot_walk(walker, spec)
     walker.body["lift_mm"] = max(round(lift / MM), 1)
     mass = walker.body["mass_g"] / 1000 + sum(joint.mass for leg in legs for joint in leg.joints)
     return standing_torque(robot.legs, mass)
 
 
-def _explain_obstacle(walker: RobotDocument, spec: ServoSpec) -> float:
-    """Note why the robot cannot walk, by trying it at its servos' full speed.
+def _note_why_it_cannot_walk(walker: RobotDocument, spec: ServoSpec) -> float:
+    """Add a note on why the robot cannot walk: its stance, or its joints' speed limits.
+
+    The two are told apart by trying again with every joint at its servo's full speed.
 
     Returns:
         The lift (m) that suits it at that speed.
@@ -106,9 +118,9 @@ def _explain_obstacle(walker: RobotDocument, spec: ServoSpec) -> float:
     slowest = min(joint["speed_deg_s"] for joint in joints)
     for joint in joints:
         joint["speed_deg_s"] = top_speed
-    lift, obstacle = choose_lift(faster.to_model())
-    if obstacle:
-        walker.notes.append(f"It cannot walk yet ({obstacle}): try another `stance_mm`.")
+    lift, hindrance = choose_lift(faster.to_model())
+    if hindrance:
+        walker.notes.append(f"It cannot walk yet ({hindrance}): try another `stance_mm`.")
     else:  # Only a URDF makes a joint slower than its servo.
         walker.notes.append(
             f"It cannot walk yet: the URDF's `velocity` allows only {slowest}°/s. Raise "

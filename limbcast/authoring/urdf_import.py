@@ -1,4 +1,9 @@
-"""The work of `import-urdf`: it decides between a walker and arms, and completes either."""
+"""Makes the robot file for `limbcast import-urdf`.
+
+URDF is the XML format in which ROS describes a robot's links and joints. If the file has legs, it
+becomes a walker, and otherwise one or more arms. What a URDF does not say is then filled in: the
+servos, a walker's stance and an arm's home pose.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -30,7 +35,8 @@ def import_urdf(
     Args:
         path: The URDF file.
         tips: The name of each limb's last link. By default they are found.
-        feet: Feet (m) in the coordinate frame of a link, by that link's name. "" is for all legs.
+        feet: Each foot's position (m) in the coordinate frame of its leg's last link, by that
+            link's name. The key "" stands for all legs.
         rpy: Roll, pitch and yaw (rad) that turn the robot so that x is forward and z is up.
         servo: The joints' model of servo. By default a walker's is guessed, and arms are virtual.
         port: The servos' serial port.
@@ -46,7 +52,8 @@ def import_urdf(
     elif feet:
         raise BadInput(f"--foot is for walkers, and {path} has no four legs: use --tip")
     else:
-        # A real servo is never sent to a jaw's guessed angles.
+        # With real servos, grippers are left out. Their jaws' angles would only be guesses, and a
+        # real servo must not be sent to those.
         document = describe_arms(urdf, links or find_tips(urdf), with_tools=servo is None)
         _complete_arms(document, servo, port)
     document.heading = [f"Imported from {path.name}. Each joint's zero and sense are the URDF's."]
@@ -65,7 +72,7 @@ def _complete_arms(arms: RobotDocument, servo: str | None, port: str) -> None:
         add_servos(arms, servo_spec(servo), port)
     for arm in arms.to_model().limbs:
         chain = Chain(arm)
-        home = choose_home(chain, arm.rest_joints) / chain.units
-        # Whole degrees read better, but a joint with a tiny range may have none.
+        home = choose_home(chain, arm.rest_joints) / chain.units  # In degrees or millimetres.
+        # Whole degrees read better, but rounding may push a joint with a tiny range past a limit.
         digits = 3 if chain.limit_violation(home.round() * chain.units) else 0
         arms.limbs[arm.name]["home_deg"] = rounded(home, digits)

@@ -1,7 +1,9 @@
-"""The `limbcast` command. It speaks millimetres and degrees.
+"""The `limbcast` command. Its options and its output are in millimetres and degrees.
 
-The commands are in the modules of this folder, each of which has a Typer `app`. All of them are
-imported at each start, so a module imports what is heavy only inside its commands.
+It is built with Typer, a library that makes a command from a function: the parameters become the
+options, and the docstring becomes the `--help`. The commands are in the modules of this folder,
+each of which has a Typer `app`. All of them are imported at each start, so a module imports what is
+slow to load only inside its commands.
 """
 
 import logging
@@ -80,7 +82,8 @@ def program() -> TyperGroup:
     """Build the parser of all commands, with `--key` on each one that opens a socket."""
     group, key = typer.main.get_group(app), security.key_option()
     for command in group.commands.values():
-        # The list of commands then wraps each one's first paragraph, instead of cutting it off.
+        # With `short_help` set, `limbcast --help` shows the command's whole first paragraph. By
+        # default, it would be cut off at the end of the line.
         command.short_help = (command.help or "").partition("\n\n")[0]
         if any(parameter.name in ("master", "bind") for parameter in command.params):
             command.params.append(key)

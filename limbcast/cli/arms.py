@@ -128,7 +128,7 @@ def teach(
         check_writable(file)
         if file.exists() and not force:
             raise BadInput(f"{file} exists: pass --play to play it, or --force to replace it")
-    require_positive("--seconds", seconds)  # Typer's range lets `nan` through.
+    require_positive("--seconds", seconds)  # Typer's `min` and `max` let `nan` through.
     with limbcast.connect(master) as robot:
         arm = arm_of(robot, limb)
         if play:
@@ -137,6 +137,7 @@ def teach(
         _wait_for_enter("Hold the arm: it will go limp. Press Enter when you are ready.")
         if seconds is not None:
             print(f"recording for {seconds:g} s; Ctrl-C ends it early", file=sys.stderr)
+        # Record for some seconds, or else keep one position at each press of Enter.
         count = teaching.teach(robot, arm, file, seconds or _enter_presses())
     text = f"wrote {count} position(s) to {file}" if count else "no position, so no file"
     print_result({"file": str(file), "positions": count}, text, as_json=json)
@@ -159,6 +160,8 @@ def calibrate(
     from limbcast.cli.bringup import calibrate_servos
     from limbcast_shared.devices.registry import family_of
 
+    # `calibrate` does two jobs. If the named robot's device families can measure servo offsets, it
+    # does that, directly on the serial ports. Otherwise it has a running master home its arms.
     expected_robot = None
     if robot is not None:
         model = load_model(robot)
@@ -211,6 +214,7 @@ def _enter_presses() -> Iterator[None]:
 
 
 def _print_arrival(arm: "Limb", arrival: MoveResult, *, json: bool) -> None:
+    """Print where a move has ended. The "miss" is the tool's distance from its goal."""
     xyz_mm = [round(value / MM, 3) for value in arrival["xyz"]]
     joints = [round(value, 3) for value in joints_in_user_units(arm, arrival["joints"])]
     miss_mm = round(arrival["miss"] / MM, 3)

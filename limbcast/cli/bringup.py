@@ -1,6 +1,7 @@
-"""The commands that find, set, check and calibrate servos. See docs/bring-up.md.
+"""The commands for bringing up new hardware: `scan`, `set-servo` and `check`.
 
-They only talk to the user. Each device family does the work on the wire.
+They open the serial ports themselves, with no master or slave running. This module only talks to
+the user, and each device family does the work on the wire. See docs/bring-up.md.
 """
 
 import sys
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+# The range of baud rates (bits per second) that the options accept.
 MIN_BAUD = 1200
 MAX_BAUD = 10_000_000
 
@@ -38,12 +40,12 @@ def scan(
     json: Json = False,
 ) -> None:
     """List serial ports and find the servos on them. It moves nothing."""
-    from rich.console import Console
+    from rich.console import Console  # rich is a library for live output in a terminal.
     from rich.text import Text
 
     from limbcast_slave.drivers.bringup.scan import NOTHING_FOUND, Scan, usb_ports
 
-    ports = dict.fromkeys(port, "") if port else usb_ports()
+    ports = dict.fromkeys(port, "") if port else usb_ports()  # Each port's adapter, if known.
     if not ports:
         raise NoConnection("found no USB serial port: plug the adapter in, or name one with --port")
     if not json and (list_ports or not port):
@@ -91,6 +93,7 @@ def set_servo(
     ] = None,
     new_id: Annotated[int | None, typer.Option(help="Refused if a servo has it already.")] = None,
     new_baud: Annotated[int | None, typer.Option(min=MIN_BAUD, max=MAX_BAUD)] = None,
+    # How long a servo waits before it replies. A Dynamixel stores up to 254 units of 2 µs.
     return_delay: Annotated[
         int | None, typer.Option(min=0, max=508, metavar="US", help="In microseconds.")
     ] = None,
@@ -123,6 +126,7 @@ def set_servo(
         clear_offset=clear_offset,
         clear_secondary_id=clear_secondary_id,
     )
+    # A family only names its function for this, which is imported now and called.
     servos = load_reference(reference)(port, ids, baud, change)
     rows = _servo_rows((port, driver, servo) for servo in servos)
     print_result({"servos": rows}, _servo_table(rows), as_json=json)

@@ -34,7 +34,7 @@ def status(
         if watch:
             with suppress(KeyboardInterrupt):
                 _watch(robot)
-        elif not json:
+        elif not json:  # With --json, `connected_robot` prints the status.
             print(status_text(_fetch_report(robot)))
 
 
@@ -88,7 +88,11 @@ def _fetch_report(robot: "limbcast.Robot") -> Report:
 
 
 def _watch(robot: "limbcast.Robot") -> None:
-    """Redraw a terminal, which outlasts the master. A pipe gets one screen after another."""
+    """Show the status again and again, until Ctrl-C.
+
+    A terminal is redrawn in place with the library rich, and keeps waiting if the master goes away.
+    A pipe gets one screen after another, and ends with an error in that case.
+    """
     from rich.live import Live
     from rich.text import Text
 

@@ -1,4 +1,7 @@
-"""The command `demo`, which starts a simulated robot and takes it on a short tour."""
+"""The command `demo`, which starts a simulated robot and takes it on a short tour.
+
+A tour is a scripted show of what the robot can do. The tours are in `limbcast.apps.demo`.
+"""
 
 import sys
 import time
@@ -59,7 +62,7 @@ def demo(
                 if not stay:
                     raise
                 processes.check_running()
-                # Perhaps somebody has taken over on the page.
+                # With --stay this is no failure: the user may have taken control in the browser.
                 announce(f"the tour ended early: {error}")
         report = {
             "robot": model.name,
@@ -72,7 +75,7 @@ def demo(
         else:
             _print_report(report, emulated=any(family_of(limb).has_port for limb in model.limbs))
         if stay:
-            _hand_over(client, first_gait, processes.check_running)
+            _leave_to_user(client, first_gait, processes.check_running)
 
 
 def _show_page(master: str, running: ExitStack, announce: Callable[[str], None]) -> None:
@@ -91,6 +94,7 @@ def _show_page(master: str, running: ExitStack, announce: Callable[[str], None])
 
 
 def _print_report(report: dict[str, Any], *, emulated: bool) -> None:
+    """Print the tour's tables. `emulated` is False if all joints are virtual, with no servos."""
     from limbcast_sim.simulator import has_physics
 
     devices = "on emulated serial lines" if emulated else "with virtual joints"
@@ -108,7 +112,7 @@ def _print_report(report: dict[str, Any], *, emulated: bool) -> None:
     sys.stdout.flush()
 
 
-def _hand_over(client: "Robot", gait: str | None, check_running: Callable[[], None]) -> None:
+def _leave_to_user(client: "Robot", gait: str | None, check_running: Callable[[], None]) -> None:
     """Leave the robot to the user until Ctrl-C. `gait` is the one that its legs began with."""
     if gait and client.status()["state"] == "sitting":
         # The tour has left it sitting, with another gait and perhaps without a leg.
@@ -128,7 +132,8 @@ def _hand_over(client: "Robot", gait: str | None, check_running: Callable[[], No
 def _progress_display() -> Iterator[Callable[[str], None]]:
     """Give a function that prints each new step on a line of its own.
 
-    In a terminal, whatever follows a tab in its text is kept up to date below the steps.
+    The function takes "step", or "step<tab>detail". In a terminal, the library rich shows the
+    latest detail beside a spinner, below the steps.
     """
     from rich.console import Console
     from rich.text import Text

@@ -1,4 +1,8 @@
-"""The commands `stride` and `evolve` help to design gaits. They need no running robot."""
+"""The commands `stride` and `evolve` help to design gaits. They need no running robot.
+
+A leg's stroke is the straight line along which its foot pushes while it is on the ground. `stride`
+finds the longest one that every leg can make. `evolve` optimises a whole gait in simulation.
+"""
 
 import math
 import shlex
@@ -89,7 +93,8 @@ def evolve(
 
     if out.exists() and not force:
         raise BadInput(f"{out} exists: choose another name, or pass --force")
-    # The bar is redrawn by hand, because no thread may be running when the workers are forked.
+    # The progress bar (from the library rich) would redraw itself from a thread. We redraw it
+    # instead, because no thread may be running when the worker processes are forked.
     bar = Progress(console=Console(stderr=True), auto_refresh=False)
     task = bar.add_task("", total=generations)
     with ExitStack() as display:
@@ -97,7 +102,9 @@ def evolve(
         def show_progress(done: int, best: limbcast.Trial) -> None:
             label = f"best {best.vx / MM:.0f} mm/s, {best.power:.1f} W"
             bar.update(task, completed=done, description=label, refresh=True)
-            if done == 0:  # Only now is it sure that there will be a search.
+            # Show the bar only now, when the arguments and the default gait have passed their
+            # checks.
+            if done == 0:
                 display.enter_context(bar)
 
         best = limbcast.evolve(

@@ -1,4 +1,8 @@
-"""The commands `fk` and `ik`, which need no running robot."""
+"""The commands `fk` and `ik`, for forward and inverse kinematics. They need no running robot.
+
+A solution's "branch" is the limb's configuration, such as elbow above or below.
+`limbcast.kinematics` lists the branches.
+"""
 
 import math
 from typing import Annotated
@@ -40,8 +44,10 @@ def fk(
     json: Json = False,
 ) -> None:
     """Where the foot or tool is for given joint angles."""
-    model = load_model(robot).limb(limb)
-    pose = limbcast.LimbKinematics(model).fk(parse_joints(model, "--joints", joints), local=local)
+    limb_model = load_model(robot).limb(limb)
+    pose = limbcast.LimbKinematics(limb_model).fk(
+        parse_joints(limb_model, "--joints", joints), local=local
+    )
     xyz, rpy = [value / MM for value in pose.xyz], list(map(math.degrees, pose.rpy))
     print_result(
         {"xyz_mm": xyz, "rpy_deg": rpy},
@@ -65,21 +71,22 @@ def ik(
     json: Json = False,
 ) -> None:
     """Every set of joint angles that reaches a point or a pose, nearest first."""
-    model = load_model(robot).limb(limb)
+    limb_model = load_model(robot).limb(limb)
     point, (angles, direction) = parse_point("--xyz", xyz), parse_orientation(rpy, approach)
-    solutions = limbcast.LimbKinematics(model).ik_solutions(
+    solutions = limbcast.LimbKinematics(limb_model).ik_solutions(
         point,
         angles,
         approach=direction,
-        near=parse_joints(model, "--near", near) if near else None,
+        near=parse_joints(limb_model, "--near", near) if near else None,
         branch=branch,
         local=local,
     )
     found = [
-        (solution.branch, joints_in_user_units(model, solution.joints)) for solution in solutions
+        (solution.branch, joints_in_user_units(limb_model, solution.joints))
+        for solution in solutions
     ]
     # The units stay in the heading, so that a row can be copied into --joints.
-    units = mixed_units(model)
+    units = mixed_units(limb_model)
     heading = f"joints ({', '.join(units)})" if units else "joints °"
     print_result(
         {"solutions": [{"joints_deg": joints, "branch": name} for name, joints in found]},

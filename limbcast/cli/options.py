@@ -2,6 +2,10 @@
 
 Users type and read millimetres and degrees, while the rest of limbcast works in SI units. This
 module is imported at each start, so it imports nothing heavy at its top.
+
+Each `Annotated` alias below is one option or argument for Typer, the command line library. A
+command gets it by using the alias as a parameter's type, and the option is named after that
+parameter.
 """
 
 import json

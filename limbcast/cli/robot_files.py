@@ -1,4 +1,7 @@
-"""The commands `init` and `import-urdf`, which write a new robot file."""
+"""The commands `init` and `import-urdf`, which write a new robot file.
+
+URDF is the XML format in which ROS describes a robot. The work is done in `limbcast.authoring`.
+"""
 
 import math
 import shlex
@@ -13,14 +16,15 @@ from limbcast_shared.errors import BadInput
 app = typer.Typer()
 
 _USUAL_PORT = "/dev/ttyUSB0"
-_LONGEST_SHIN = 10.0  # Metres.
+# Metres. A `--foot` that is farther than this from its link must be a mistake.
+_MAX_FOOT_DISTANCE = 10.0
 _FilePort = Annotated[
     str | None, typer.Option(metavar="DEVICE", help=f"The servos' port. By default, {_USUAL_PORT}.")
 ]
 
 
-def _millimetres(what: str) -> Any:
-    return typer.Option(metavar="MM", help=what)
+def _length_option(help_text: str) -> Any:
+    return typer.Option(metavar="MM", help=help_text)
 
 
 @app.command()
@@ -30,11 +34,11 @@ def init(
         str | None, typer.Option("--from", metavar="ROBOT", help="Copy this built-in robot.")
     ] = None,
     legs: Annotated[int | None, typer.Option(help="4, 6 or 8. By default, 6.")] = None,
-    coxa: Annotated[float | None, _millimetres("From the hip's axis to the femur's.")] = None,
-    femur: Annotated[float | None, _millimetres("From the femur's axis to the tibia's.")] = None,
-    tibia: Annotated[float | None, _millimetres("From the tibia's axis to the foot.")] = None,
-    length: Annotated[float | None, _millimetres("From the front hips to the rear ones.")] = None,
-    width: Annotated[float | None, _millimetres("From the left hips to the right ones.")] = None,
+    coxa: Annotated[float | None, _length_option("From the hip's axis to the femur's.")] = None,
+    femur: Annotated[float | None, _length_option("From the femur's axis to the tibia's.")] = None,
+    tibia: Annotated[float | None, _length_option("From the tibia's axis to the foot.")] = None,
+    length: Annotated[float | None, _length_option("From the front hips to the rear ones.")] = None,
+    width: Annotated[float | None, _length_option("From the left hips to the right ones.")] = None,
     mass: Annotated[
         float | None, typer.Option(metavar="G", help="Of the body alone. By default, 800.")
     ] = None,
@@ -86,9 +90,9 @@ def import_urdf(
 
     feet = {}
     for text in foot or []:
-        link, _, point = text.rpartition("=")
+        link, _, point = text.rpartition("=")  # Without "LINK=", the link is "": all legs.
         feet[link] = [value * MM for value in parse_numbers("--foot", point, 3)]
-        if math.hypot(*feet[link]) > _LONGEST_SHIN:
+        if math.hypot(*feet[link]) > _MAX_FOOT_DISTANCE:
             raise BadInput(f"--foot takes millimetres, and {point} is too far for a foot")
         if 0 < math.hypot(*feet[link]) < MM:
             raise BadInput(f"--foot takes millimetres, and {point} looks like metres")

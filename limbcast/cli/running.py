@@ -45,7 +45,7 @@ Slaves = Annotated[
     int | None, typer.Option(min=1, help="How many slave processes. By default, one for each port.")
 ]
 WORLD_NAMES = {True: "MuJoCo physics", False: "a servo model alone, without physics"}
-"""What users are told that a robot is simulated in, with physics and without."""
+"""The words that follow "simulated in" in messages, by whether the simulator has physics."""
 CHECK_PERIOD = 0.2
 """How often (s) a command that has started processes checks that they still run."""
 
@@ -89,7 +89,8 @@ def up(
                 except LimbcastError as error:
                     if child.command != "slave":
                         raise
-                    # The master has stopped the robot, and the limb's slave can be started anew.
+                    # A dead slave does not end `up`. The master has stopped the robot, and the user
+                    # can start that slave again with `limbcast slave`.
                     print(error, file=sys.stderr)
                     running.remove(child)
 
@@ -198,7 +199,7 @@ def _split_names(arguments: list[str]) -> list[str]:
 def _begin_serving(command: str) -> threading.Event:
     """Set up a server's log, and give the event that asks it to end.
 
-    This comes before the heavy imports, so that a signal during them already ends it in order.
+    Call this before the slow imports, so that a signal during them already ends the server cleanly.
     """
     logging.basicConfig(level=logging.INFO, format=f"{command}: %(message)s", force=True)
     return stop_requested()

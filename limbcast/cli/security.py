@@ -38,8 +38,9 @@ def keygen(
 def key_option() -> Any:
     """Make the option `--key`, for every command that opens a socket.
 
-    It is no argument of the commands. It sets the variable `LIMBCAST_KEY` instead, which every
-    socket reads and which child processes inherit.
+    Its value is not passed to the commands' functions. It sets the environment variable
+    `LIMBCAST_KEY` instead, which is read whenever sockets are opened, and which child processes
+    inherit.
     """
 
     def set_variable(path: str | None) -> None:
@@ -50,8 +51,9 @@ def key_option() -> Any:
     option = typer.Option(
         None, metavar="FILE", callback=set_variable, expose_value=False, help=help_text
     )
-    # Typer's class for options differs between its versions. The one stable way to make an option
-    # is from a function's signature, so this one is taken from a dummy command.
+    # Typer, the command line library, has changed its class for options between versions. The one
+    # stable way to make an option is from a function's signature, so this one is taken from a dummy
+    # command.
     dummy = typer.Typer(add_completion=False)
 
     @dummy.command()

@@ -36,8 +36,8 @@ def status_report(status: Status, description: RobotDescription | None = None) -
             "vy_mm_s": round(vy / MM, 1),
             "turn_deg_s": round(math.degrees(turn), 2),
             "period_s": report.pop("period"),
-            "pose_mm": _to_typed_units(pose[:3], ["mm"] * 3),
-            "pose_deg": _to_typed_units(pose[3:], None),
+            "pose_mm": _to_user_units(pose[:3], ["mm"] * 3),
+            "pose_deg": _to_user_units(pose[3:], None),
         }
     units = {
         limb["name"]: ["mm" if joint["prismatic"] else "deg" for joint in limb["joints"]]
@@ -70,6 +70,7 @@ def status_text(report: Report) -> str:
     rows = [
         [
             name,
+            # Whether the limb's slave is connected: "missing", "up" or "lost".
             limb["link"],
             limb["round_trip_ms"],
             _joints_text(limb),
@@ -101,7 +102,7 @@ def _limb_report(limb: LimbStatus, units: list[str] | None) -> Report:
     report["round_trip_ms"] = None if round_trip is None else round(round_trip * 1000, 2)
     for key in ("joints", "goal"):
         positions = report.pop(key)
-        report[f"{key}_deg"] = None if positions is None else _to_typed_units(positions, units)
+        report[f"{key}_deg"] = None if positions is None else _to_user_units(positions, units)
     if units and "mm" in units:
         report["joint_units"] = units
     report["servos"] = [_servo_report(servo) for servo in limb["servos"]]
@@ -117,7 +118,7 @@ def _servo_report(servo: ServoStatus) -> Report:
     }
 
 
-def _to_typed_units(values: Sequence[float], units: list[str] | None) -> list[float]:
+def _to_user_units(values: Sequence[float], units: list[str] | None) -> list[float]:
     """Convert each SI value to its unit, "mm" or "deg". Without `units`, all are angles."""
     pairs = zip(values, units or ["deg"] * len(values), strict=True)
     # Adding zero turns the -0.0 that rounding may leave into 0.0.
@@ -131,7 +132,7 @@ def _notes(report: Report) -> Iterable[str]:
     for name, limb in limbs.items():
         if limb["needs_homing"]:
             notes.append(f"{name} is not calibrated: run `limbcast calibrate`")
-        notes.append(limb["zone"])
+        notes.append(limb["zone"])  # It names a link that is inside a forbidden zone, or is None.
     return dict.fromkeys(note for note in notes if note)
 
 
@@ -148,6 +149,7 @@ def _readings(limb: Report, key: str) -> list[float]:
 
 
 def _servo_cell(servos: list[Report], key: str) -> str:
+    """Give one kind of reading for all of a limb's servos, side by side in one cell."""
     width, number_format = _SERVO_COLUMNS[key]
     texts = ["-" if servo[key] is None else format(servo[key], number_format) for servo in servos]
     return " ".join(text.rjust(width) for text in texts)

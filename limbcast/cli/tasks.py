@@ -81,6 +81,7 @@ def pick(
     at, turn = tuple(parse_point("--xyz", xyz)), math.radians(yaw)
     if field is not None:
         x, y, heading = parse_numbers("--field", field, 3)
+        # The object was given in a playing field's coordinates. Convert them to the robot's.
         at = limbcast.Task.from_field(at, (x * MM, y * MM, math.radians(heading)))
         turn -= math.radians(heading)
     task = limbcast.Task(floor=floor * MM)
@@ -95,7 +96,16 @@ def pick(
 def _carry_out(
     task: "limbcast.Task", master: str, robot: str | None, *, dry_run: bool, place: bool, json: bool
 ) -> None:
-    """Run or plan a task, print its report, and raise if a job was not done."""
+    """Run or plan a task, print its report, and raise if a job was not done.
+
+    Args:
+        task: What to do.
+        master: The master's address.
+        robot: A robot's name or file, to plan for that robot without any master.
+        dry_run: Only plan, and move nothing.
+        place: First put the task's objects into the simulator.
+        json: Print JSON instead of text.
+    """
     if robot is not None and not dry_run:
         raise BadInput("--robot is for --dry-run: a real run uses the master's robot")
     if place and dry_run:
@@ -110,6 +120,7 @@ def _carry_out(
             else:
                 report = running.run(task, dry_run=True) if dry_run else _run(running, task, json)
     _print_report(report, bin_masses, dry_run=dry_run, json=json)
+    # The jobs of a dry run stay "waiting", which is no failure.
     if failed := [job for job in report["jobs"] if job["status"] not in ("done", "waiting")]:
         first, more = failed[0], f" ({len(failed) - 1} more not done)" if len(failed) > 1 else ""
         lost_an_object = any(job["status"] in ("missed", "dropped") for job in failed)
@@ -141,11 +152,13 @@ def _run_in_simulator(
 
 
 def _run(robot: "limbcast.Robot", task: "limbcast.Task", json: bool) -> TaskReport:
+    """Run a task. If a fault ends it, print the report so far before raising the fault."""
     handle = robot.start(task)
     try:
         return handle.wait()
     except Fault as fault:
-        if not isinstance(fault, NoConnection):  # Whoever clears up must know what was done.
+        # The user has to know which jobs were done, but only a master that answers can tell.
+        if not isinstance(fault, NoConnection):
             _print_report(handle.report(), None, dry_run=False, json=json)
         raise
 

@@ -1,6 +1,9 @@
 """The command `track` has an arm follow a timed path, and `best-pose` finds where to start one.
 
-See docs/tracking.md.
+Here, a "task" says what is tracked: the tool's position, also its direction (level), or its whole
+pose. The "objective" is the score that the controller raises with the arm's spare joints.
+Manipulability measures how far the arm is from a singularity. The score ω of `best-pose` is the
+manipulability times a factor that falls to zero at the joint limits. See docs/tracking.md.
 """
 
 import math
@@ -90,6 +93,7 @@ def track(
             raise BadInput(f"the master at {master} runs {running}, not {model.name}")
         arm = arm_of(client, limb)
         report = client.track(rows, task=task, objective=objective, open_loop=open_loop, limb=limb)
+    # The joint that came nearest to a limit. Its kind decides the unit of that distance.
     joint = next(joint for joint in arm.joints if joint.name == report["limit_joint"])
     figures = {
         "robot": model.name,

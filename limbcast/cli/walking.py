@@ -1,7 +1,7 @@
 """The commands for a robot's legs.
 
 `stand`, `sit`, `drive`, `gait` and `pose` each make one call of the Python API on a running robot.
-`trial` needs none, because it simulates its own.
+`trial` needs no running robot, because it simulates its own.
 """
 
 import math
@@ -144,7 +144,9 @@ def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
 
 
 def _hint_if_metres(unit: str, **options: float) -> None:
-    """Print a hint if all numbers are below 1, since the Python API takes them in metres.
+    """Print a hint if all numbers are below 1, which suggests that the user meant metres.
+
+    That is an easy mistake, since the Python API does take metres.
 
     Args:
         unit: What the options are in: "mm" or "mm/s".

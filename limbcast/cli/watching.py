@@ -1,6 +1,9 @@
 """The commands to see, steer, record and replay a running robot.
 
-Each command imports what it needs only when it runs, since most of that belongs to an extra.
+Each command imports what it needs only when it runs, since most of that is optional. For example,
+`require("viser", "view")` tells the user to install the extra `view` if viser is missing. viser is
+the 3D viewer library, pygame reads gamepads, and mcap reads and writes MCAP, the robotics log
+format of our recordings.
 """
 
 import math
@@ -23,7 +26,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_PAGE_PORT = 7480
+_PAGE_PORT = 7480  # The default TCP port of the viewer's browser page.
 _RecordingFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="A recording, such as walk.mcap.")
 ]
@@ -153,6 +156,7 @@ def _open_recording(file: Path) -> "Recording":
 
 
 def _page_announcer(no_open: bool) -> Callable[[str], None]:
+    """Give a function that prints the page's URL and, unless `no_open`, opens it in a browser."""
     from limbcast.apps.viewer.address import open_page
 
     def announce(url: str) -> None:

@@ -1,6 +1,6 @@
 """The part of `Robot` that moves one arm and works its tool.
 
-The functions at the end are for limbcast's own programs. They are no methods, so that users see
+The functions at the end are for limbcast's own programs. They are not methods, so that users see
 only the public API on a `Robot`.
 """
 
@@ -43,13 +43,14 @@ class ArmMethods(RobotBase):
             rpy: The tool's whole orientation, about the fixed axes x, y and z (rad).
             joints: The joint positions to move to, instead of `xyz` (rad, or m if one slides).
             approach: Only the direction in which the tool points: (0, 0, -1) is down.
-            roll: The last joint's angle, where that only turns the tool, as on the Katana (rad).
+            roll: The last joint's angle, if that only turns the tool, as on a Katana arm (rad).
             linear: Keep the tool on a straight line.
             speed: The share of the joints' speed to use, up to 1.
             tool_speed: A limit on the tool's speed along that line (m/s).
-            branch: The configuration to end in. By default, the cheapest whose path is clear.
-            cost: Prices the path from the present joints (its first argument) to those of a
-                solution (its second).
+            branch: The IK configuration to end in, such as "facing-above" (facing the target, with
+                the elbow up). By default, it is the one of least cost whose path is clear.
+            cost: A function that ranks the IK solutions, lowest first. It gets the present joints
+                and a solution's joints. By default, the cost is the travel time.
             limb: The arm's name. It may be left out if there is only one arm.
 
         Returns:
@@ -70,7 +71,9 @@ class ArmMethods(RobotBase):
                 goal[name] = finite_number(name, scalar)
         if joints is not None:
             goal["joints"] = finite_numbers("joints", joints, len(arm.joints))
-        if cost is not None:  # A function cannot travel to the master, so it is applied here.
+        # A function cannot be sent to the master. So fetch the solutions, rank them here, and let
+        # the master take the first whose path is clear.
+        if cost is not None:
             solved = run_arm_command(self, "solve", arm.name, goal=goal)
             start = solved["start"]
             choices = sorted(
@@ -111,7 +114,7 @@ class ArmMethods(RobotBase):
 
     @ended_by_stop
     def calibrate(self, *, limb: str | None = None) -> None:
-        """Home an arm against its mechanical stops, as a Katana needs after it is switched on.
+        """Home an arm against its mechanical stops, as a Katana arm needs after power-up.
 
         The arm sweeps its whole range, so keep that clear.
 

@@ -1,4 +1,8 @@
-"""A client's connection to a master or a simulator: it sends commands and gives their results."""
+"""A client's connection to a master or a simulator: it sends commands and gives their results.
+
+`Channel` is the interface. `SocketChannel` implements it with the messaging library ZeroMQ, and
+`launcher/virtual_rig.py` implements it without sockets, on a virtual clock.
+"""
 
 import secrets
 import threading
@@ -16,11 +20,14 @@ from limbcast_shared.protocol.messages import Command, Reply, StateUpdate
 from limbcast_shared.transport.sockets import Network
 
 Result = dict[str, Any]
+"""What a command returns, as plain data."""
 
 HEARTBEAT = 0.1
 """Seconds between two signs of life from a client that owns a motion."""
 _TIMEOUT = 3.0  # Seconds for a reply.
-_OUTLAST_CLOSE = STOP_COMMANDS | {"job"}  # A stop, and asking whether it is complete.
+# The commands that are still sent if another thread closes the channel while they wait: a stop, and
+# `job`, which asks whether the stop is complete.
+_SENT_DESPITE_CLOSE = STOP_COMMANDS | {"job"}
 
 
 class Channel(Protocol):
@@ -37,7 +44,7 @@ class Channel(Protocol):
         """Send a command, and give its result or raise its error."""
 
     def receive(self, inbox: SimpleQueue[StateUpdate], timeout: float) -> StateUpdate | None:
-        """Take the next update from an inbox, or give None within `timeout` seconds."""
+        """Take the next update from an inbox, or give None if none comes within `timeout` (s)."""
 
     def now(self) -> float:
         """Give the time in seconds."""
@@ -68,7 +75,7 @@ class SocketChannel:
             unanswered: The error message for when nobody answers.
         """
         self.inboxes: dict[str, SimpleQueue[StateUpdate]] = {}
-        self._network, self._endpoint, self._unanswered = network, endpoint, unanswered
+        self._network, self._endpoint, self._no_answer_message = network, endpoint, unanswered
         self._client, self._ids = secrets.token_hex(6), count()
         self._dispatcher: Dispatcher | None = self._connect(network)  # None once it is closed.
 
@@ -78,16 +85,18 @@ class SocketChannel:
         A moving command that has not been sent when `stop` or `estop` is requested is never sent,
         and raises `Refused`.
         """
-        command = self._new_command(name, args)  # First, as ids tell what a stop came after.
+        # Take the id first. The dispatcher compares ids to tell which commands came before a stop.
+        command = self._new_command(name, args)
         dispatcher = self._dispatcher
         if dispatcher is None:
             raise ConnectionClosed
         try:
             return result_of(dispatcher.call(command, _TIMEOUT))
         except ConnectionClosed:
-            if name not in _OUTLAST_CLOSE:
+            if name not in _SENT_DESPITE_CLOSE:
                 raise
-        # The stop was requested before `close` had returned, so it still has to go out.
+        # The stop was requested before `close` had returned, so it still has to go out. The old
+        # connection is gone, so a new one is opened for it.
         with closing(self._connect(self._network.duplicate())) as dispatcher:
             return result_of(dispatcher.call(command, _TIMEOUT))
 
@@ -125,7 +134,7 @@ class SocketChannel:
 
     def _connect(self, network: Network) -> Dispatcher:
         return Dispatcher(
-            network, self._endpoint, self._unanswered, self._new_command, self.inboxes
+            network, self._endpoint, self._no_answer_message, self._new_command, self.inboxes
         )
 
 

@@ -7,7 +7,11 @@ are reentrant, and plain flags. For the same reason the dispatcher does not log:
 thread may hold the log's lock.
 
 The master refuses a command that moves the robot unless it proves that it is fresh. The proof is
-the master's name and time from a recent reply, which this module calls the token.
+the master's session id and time, quoted from a recent reply. This module calls that reply the
+token.
+
+The sockets are those of the messaging library ZeroMQ. A "dealer" is its kind of socket that can
+have many requests under way at once. A "call" is one command whose caller waits for the reply.
 
 Each turn of the thread takes over the new calls, hands out the replies, fails the calls that can
 no longer succeed, and sends those that are due. A command that is safe to repeat, such as a stop
@@ -40,16 +44,17 @@ from limbcast_shared.transport.connection_monitor import ConnectionMonitor
 from limbcast_shared.transport.sockets import Network, Socket, drain, is_writable, send
 
 # All in seconds.
-_RESEND_PERIOD = 0.2
-_URGENT_RESEND_PERIOD = 0.1
-_TOKEN_LIFE = 0.3  # How long a token is used.
+_RESEND_PERIOD = 0.2  # Between two sendings of an unanswered command that only reads.
+_URGENT_RESEND_PERIOD = 0.1  # Likewise for an urgent command, and for the ping for a token.
+_TOKEN_LIFE = 0.3  # How long a token is used. The master accepts one for a second.
 _BUSY_POLL = 0.02  # The longest sleep while a call is waiting.
 _IDLE_POLL = 0.1  # The longest sleep otherwise.
 
+# From each socket in one turn, so that a flood of replies cannot hold up a stop.
 _MAX_REPLIES_AT_ONCE = 20
-_URGENT = STOP_COMMANDS | KEEP_ALIVE_COMMANDS
+_URGENT = STOP_COMMANDS | KEEP_ALIVE_COMMANDS  # These have a connection of their own.
 _NEED_NO_TOKEN = READ_COMMANDS | STOP_COMMANDS | {"heartbeat"}
-_START_NO_MOTION = _NEED_NO_TOKEN | BRAKE_COMMANDS
+_START_NO_MOTION = _NEED_NO_TOKEN | BRAKE_COMMANDS  # A later stop need not overrule these.
 
 
 class ConnectionClosed(NoConnection):
@@ -65,7 +70,9 @@ class _Call:
 
     command: Command
     deadline: float
+    """When it times out, by `time.monotonic`."""
     outcome: SimpleQueue[Reply | Exception] = field(default_factory=SimpleQueue)
+    """Where the dispatcher puts the reply or the error, for the caller to take."""
     abandoned: bool = False
     """Its caller has stopped waiting."""
     times_sent: int = 0
@@ -102,12 +109,13 @@ class Dispatcher:
             new_command: Makes the client's next command from a name and arguments.
             inboxes: Where to put the states that the master pushes, by their subscription.
         """
-        self._network, self._unanswered = network, unanswered
+        self._network, self._no_answer_message = network, unanswered
         self._new_command, self._inboxes = new_command, inboxes
         self._ordinary = network.connect(zmq.DEALER, endpoint)
         self._urgent = network.connect(zmq.DEALER, endpoint)
         role = "simulator" if endpoint == network.address.simulator else "master"
         endpoints = {self._ordinary: endpoint, self._urgent: endpoint}
+        # The monitor tells why a connection is missing, such as a refused key, and dials again.
         self._monitor = ConnectionMonitor(network, f"the {role} at {network.address}", endpoints)
 
         # The callers' threads use these too.
@@ -116,7 +124,8 @@ class Dispatcher:
         self._wake_reader, self._wake_writer = socket.socketpair()
         for end in (self._wake_reader, self._wake_writer):
             end.setblocking(False)
-            # Not closed by `close`, since a caller may be about to write.
+            # The pair is closed by the garbage collector, and neither by `close` nor at exit, since
+            # a caller may be about to write to it.
             weakref.finalize(self, end.close).atexit = False
 
         # Only the dispatcher's thread uses these.
@@ -126,8 +135,8 @@ class Dispatcher:
         self._last_stop: Command | None = None
         self._token: Reply | None = None
         self._token_expiry = -math.inf
-        self._ping_due = dict.fromkeys(endpoints, -math.inf)
-        self._unreadable_reply: str | None = None
+        self._ping_due = dict.fromkeys(endpoints, -math.inf)  # When each socket may next ping.
+        self._unreadable_reply: str | None = None  # Why the last reply could not be decoded.
         threading.Thread(target=self._run, name="limbcast-dispatcher", daemon=True).start()
 
     def call(self, command: Command, timeout: float) -> Reply:
@@ -161,7 +170,10 @@ class Dispatcher:
             self._wake_writer.send(b"\0")
 
     def _await(self, call: _Call) -> Reply | Exception:
-        """Wait for a call's outcome. One that came too late for the thread never gets any."""
+        """Wait for a call's outcome.
+
+        A call that was submitted after the thread's last turn never gets one, and fails as closed.
+        """
         while not (self._ended and call.outcome.empty()):
             with suppress(Empty):
                 return call.outcome.get(timeout=_BUSY_POLL)
@@ -177,7 +189,9 @@ class Dispatcher:
             while True:
                 with suppress(BlockingIOError):
                     self._wake_reader.recv(4096)
-                closing = self._closing  # Read first, so that no earlier stop is left behind.
+                # Read this before taking the calls, so that a stop submitted before `close` is
+                # always sent.
+                closing = self._closing
                 self._take_submitted()
                 self._take_replies()
                 self._end_closed_subscriptions()
@@ -186,7 +200,8 @@ class Dispatcher:
                 if closing and not self._calls:
                     return
                 self._send_due_calls(now)
-                for dealer in (self._ordinary, self._urgent):  # Wake when it has connected.
+                # A socket that is not connected yet ends the sleep when it becomes writable.
+                for dealer in (self._ordinary, self._urgent):
                     awaited = 0 if is_writable(dealer) else zmq.POLLOUT
                     poller.modify(dealer, zmq.POLLIN | awaited)
                 poller.poll(round(1000 * (_BUSY_POLL if self._calls else _IDLE_POLL)))
@@ -230,13 +245,17 @@ class Dispatcher:
             inbox.put(update)
 
     def _end_closed_subscriptions(self) -> None:
-        """Tell the master of each stream that has been closed, which shows by its missing inbox."""
+        """Unsubscribe, with a rate of 0, from each stream whose reader has removed its inbox."""
         for name in [name for name in self._subscriptions if name not in self._inboxes]:
             self._subscriptions.remove(name)
-            self._post(self._ordinary, "subscribe", subscription=name, rate=0)
+            self._send_without_waiting(self._ordinary, "subscribe", subscription=name, rate=0)
 
     def _take_rejection(self, rejection: Rejection, version: int) -> None:
-        """Fall back to the version of an older master, and send again what may be repeated."""
+        """Handle the master's refusal to read a message.
+
+        If the master only speaks an older protocol version, fall back to that, and send again what
+        may be repeated. Any other rejection fails all calls.
+        """
         if rejection.kind != "version" or version not in wire.VERSIONS:
             self._end_all(LimbcastError, rejection.reason)
         elif version != self._version:
@@ -274,7 +293,11 @@ class Dispatcher:
                 self._end(call, Refused(f"overruled by `{stop.name}`"))
 
     def _overruling_stop(self, call: _Call) -> Command | None:
-        """Give the stop that was asked for after this moving command, if that is still unsent."""
+        """Give the stop that cancels a call, if there is one.
+
+        A stop cancels a command that may move the robot, was requested before the stop, and has yet
+        to be sent or sent again. Command ids rise, so they tell the order.
+        """
         stop, command = self._last_stop, call.command
         if stop is None or stop.id < command.id or command.name in _START_NO_MOTION:
             return None
@@ -282,14 +305,14 @@ class Dispatcher:
 
     def _timeout_error(self) -> Fault:
         if self._unreadable_reply is None:
-            return NoConnection(self._unanswered)
+            return NoConnection(self._no_answer_message)
         return NoConnection(
             f"the reply cannot be read ({self._unreadable_reply}): "
             "check the address, and install the same limbcast on every machine"
         )
 
     def _send_due_calls(self, now: float) -> None:
-        """Send stops first, and the rest in order. If one needs a token, fetch that instead."""
+        """Send stops first, and the rest in order. If a call lacks a fresh token, ping for one."""
         due = [call for call in self._calls.values() if now >= call.send_due]
         due.sort(key=lambda call: (call.command.name not in STOP_COMMANDS, call.command.id))
         for call in due:
@@ -299,7 +322,7 @@ class Dispatcher:
             if call.command.name in _NEED_NO_TOKEN or now < self._token_expiry:
                 self._send(call, dealer, now)
             elif now >= self._ping_due[dealer]:
-                self._post(dealer, "ping")  # Any reply carries a token.
+                self._send_without_waiting(dealer, "ping")  # Any reply carries a token.
                 self._ping_due[dealer] = now + _URGENT_RESEND_PERIOD
 
     def _dealer_for(self, call: _Call) -> Socket | None:
@@ -312,7 +335,7 @@ class Dispatcher:
             choices = [self._ordinary, self._urgent]
         return next((dealer for dealer in choices if is_writable(dealer)), None)
 
-    def _post(self, dealer: Socket, name: str, /, **args: Any) -> None:
+    def _send_without_waiting(self, dealer: Socket, name: str, /, **args: Any) -> None:
         """Send a command of the dispatcher's own, whose reply nobody waits for."""
         send(dealer, wire.encode(self._new_command(name, args), version=self._version))
 
@@ -327,7 +350,8 @@ class Dispatcher:
             )
         try:
             data = wire.encode(command, version=self._version)
-        except Exception as error:  # Arguments that msgpack cannot carry are the caller's error.
+        # The caller gave arguments that msgpack, the wire format, cannot encode.
+        except Exception as error:
             self._end(call, error)
             return
         self._take_submitted()  # Encoding a long path takes time, in which a stop may have come.

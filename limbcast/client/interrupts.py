@@ -1,7 +1,8 @@
-"""Tells a robot's client that its program was interrupted, wherever the program was waiting.
+"""Lets a client brake its robot on Ctrl-C, wherever the user's program happens to be at that time.
 
-A script, a Python prompt and a notebook can all outlive Ctrl-C. The heartbeat thread would then
-go on, and so would the motion.
+A script that catches `KeyboardInterrupt`, a Python prompt and a notebook all keep running after
+Ctrl-C. The client's heartbeat thread would then keep running too, and so would the robot's motion.
+So this module wraps Python's handler for SIGINT, the signal that Ctrl-C sends.
 """
 
 import signal
@@ -36,7 +37,7 @@ def last_uncaught_interrupt() -> KeyboardInterrupt | None:
 
     This catches a Ctrl-C that our signal handler has missed because another had replaced it.
     """
-    error = getattr(sys, "last_value", None)
+    error = getattr(sys, "last_value", None)  # A prompt stores its last uncaught error here.
     return error if isinstance(error, KeyboardInterrupt) else None
 
 

@@ -1,6 +1,6 @@
 """The part of `Robot` that applies to every robot, whichever limbs it has.
 
-The functions at the end are for limbcast's own programs. They are no methods, so that users see
+The functions at the end are for limbcast's own programs. They are not methods, so that users see
 only the public API on a `Robot`.
 """
 
@@ -24,8 +24,10 @@ log = logging.getLogger("limbcast")
 
 SLAVE_TIMEOUT = 10.0
 """Seconds that a command waits, by default, for slaves that have not joined yet."""
-_RECOVERY_TIMEOUT = 3.0  # Seconds. A limb takes a moment to notice that it is well again.
-_RECOVERY_POLL_PERIOD = 0.1  # Seconds.
+# For how many seconds `resume` tries again while the master still sees the fault. A limb takes a
+# moment to notice that the cause is gone.
+_RECOVERY_TIMEOUT = 3.0
+_RECOVERY_POLL_PERIOD = 0.1  # Seconds between two such tries.
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -66,7 +68,8 @@ class RobotBase:
         self.address = address
         """Where other programs and the command line reach the same master."""
         self._session, self._simulation = Session(channel), simulation
-        # Only the thread that pops this entry closes the robot.
+        # A list of one, because `pop` is atomic: of several threads that call `close`, only the one
+        # that gets this entry closes the robot.
         self._pending_shut_down = [shut_down]
 
     def __enter__(self) -> Self:
@@ -104,8 +107,8 @@ class RobotBase:
         """Give the robot's state again and again, as the master pushes it.
 
         The first state comes at once. A loop that is slower than `rate` gets the newest state each
-        time, and never holds up the master. A key that may only watch is enough. Each thread
-        needs a stream of its own.
+        time, and never holds up the master. A watch-only key (`keygen --watch`) is enough. Each
+        thread needs a stream of its own.
 
             for state in robot.stream(rate=10):
                 print(state["time"], state["state"])
@@ -175,8 +178,8 @@ class RobotBase:
         If the set of legs changes while the robot is on its feet, it steps into the new stance.
 
         Args:
-            without: The legs to walk on without. A plain `resume` takes them back, unless it has
-                an emergency stop or a fault to clear.
+            without: The legs to leave out, so that the robot walks on the others. A `resume` that
+                names none takes them back, unless it has an emergency stop or a fault to clear.
 
         Raises:
             BadInput: The robot has no such leg.
@@ -187,7 +190,9 @@ class RobotBase:
         names = [without] if isinstance(without, str) else list(without)
         if self.status()["fault"]:
             session.holds.clear()
-            session.await_job(session.channel.request("stop"))  # This only waits: it is braking.
+            # The fault is already braking the robot. This stop only serves to wait until it is at
+            # rest.
+            session.await_job(session.channel.request("stop"))
         deadline = session.channel.now() + _RECOVERY_TIMEOUT
         while True:
             try:
@@ -197,6 +202,7 @@ class RobotBase:
                 if session.channel.now() > deadline:
                     raise
                 session.channel.sleep(_RECOVERY_POLL_PERIOD)
+        # The master asks for a `stand` if the set of legs has changed under a robot on its feet.
         if session.await_job(reply).get("stand"):
             session.holds.pop(WALK, None)  # As after `stand`, the next `drive` begins a new walk.
             session.run_motion("stand")
@@ -276,9 +282,14 @@ def await_limbs(robot: RobotBase, names: Collection[str], timeout: float = SLAVE
 
 
 def _is_awaited(status: Status, name: str, needed: Collection[str]) -> bool:
+    """Tell whether `await_limbs` should keep waiting for the limb `name`.
+
+    `needed` names the limbs that the next command uses.
+    """
     limb = status["limbs"][name]
     is_homing = status.get("arms", {}).get(name) == "homing"
     if limb["ready"] or limb["needs_homing"] or is_homing or name in status.get("without", ()):
         return False
-    # The slave of any other limb may report a fault for a moment, too, if it has just started.
+    # A limb that is not needed is awaited too while it reports a fault, since a slave that has just
+    # started may do so for a moment.
     return name in needed or limb["fault"] is not None

@@ -4,6 +4,10 @@ Every motion has an owner, and the master brakes it when the owner falls silent.
 that owner. It sends the heartbeat, waits for jobs, and stops its motions when its program is
 interrupted. `Robot` is the user's view of it.
 
+There are two kinds of motion. A job, such as an arm's move, ends by itself, and the command
+`heartbeat` keeps it alive. A held motion, such as a walk, has no end of its own, and lasts while
+the client repeats the command `hold`. ("Hold" here means keeping it going, not standing still.)
+
 Any thread and any signal handler may use a session, so it takes no lock: a signal handler would
 wait forever for a lock that its own thread holds. Each change of the shared state is one
 assignment or one operation on a dictionary instead, which Python carries out as a whole.
@@ -30,7 +34,7 @@ _FIRST_POLL_PERIOD = 0.002  # Seconds. Many jobs end at once, so the first quest
 
 @dataclass(eq=False)
 class Hold:
-    """A motion that lasts only while its client repeats `hold`: a walk, or following."""
+    """A motion that lasts only while its client repeats `hold`: a walk, or `Robot.follow`."""
 
     expires_at: float = math.inf
     """The time, on the channel's clock, at which the master ends the motion by itself."""
@@ -41,6 +45,7 @@ class Hold:
 
 
 Holds = dict[object, Hold]
+# What `Session.holds` was when this thread entered its `ending_at_stop` block.
 _holds_at_start: ContextVar[Holds] = ContextVar("holds_at_start")
 
 
@@ -49,16 +54,18 @@ class Session:
 
     Attributes:
         channel: The connection to the master.
-        holds: The held motions that were begun since this client's last stop, under keys of their
-            starters' choice. Each stop replaces the dictionary with an empty one. So a thread
-            that takes it before sending a command cannot revive a motion that has been stopped
-            meanwhile, and `is` tells whether there has been a stop.
+        holds: The held motions that were begun since this client's last stop. The key is `WALK`,
+            or an arm's `Stream`. Each stop replaces the dictionary with a new, empty one. A thread
+            keeps a reference to it before sending a command, and adds its `Hold` to that. If a
+            stop came meanwhile, the hold lands in the discarded dictionary, and cannot revive the
+            motion. Likewise, `self.holds is holds` means that no stop has come since.
     """
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
         self.holds: Holds = {}
         self._sends_heartbeats = False  # True from the first command that may move the robot.
+        # The last Ctrl-C that is already dealt with, so that it does not brake a later motion.
         self._handled_interrupt = interrupts.last_uncaught_interrupt()
         self._braking_reply: Result = {}  # What the master last answered to `_abandon`.
         channel.repeat(self._send_heartbeat)
@@ -83,7 +90,8 @@ class Session:
             reply = self.channel.request(name, **args)
             if self.holds is holds:
                 return reply
-            self.channel.request("stop")  # Our stop and this command may have crossed.
+            # Our stop may have reached the master before this command did, so stop again.
+            self.channel.request("stop")
         raise Refused("overruled by `stop`")
 
     def run_motion(self, name: str, /, **args: Any) -> Result:
@@ -121,7 +129,7 @@ class Session:
                 watched |= {hold for hold in self.holds.copy().values() if not hold.is_reported}
                 lost = [hold for hold in watched if hold.error is not None]
                 seconds_left = deadline - self.channel.now()
-                if lost or seconds_left < 1e-9:
+                if lost or seconds_left < 1e-9:  # The margin allows for rounding.
                     break
                 self.channel.sleep(min(seconds_left, POLL_PERIOD))
         for hold in lost:
@@ -169,6 +177,7 @@ class Session:
         self.holds = {}
         if was_holding or self._sends_heartbeats:
             with suppress(LimbcastError):  # A master that we cannot reach stops by itself.
+                # `abandon` stops the robot only if this client has a job under way.
                 reply = self.channel.request("stop" if was_holding else "abandon")
                 self._braking_reply = reply or self._braking_reply
 

@@ -1,4 +1,4 @@
-"""A client's access to the simulator: measuring the truth, placing objects, and causing faults."""
+"""A client's access to the simulator: reading its ground truth, placing objects, causing faults."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, cast
@@ -58,9 +58,9 @@ class Simulation:
 
         Args:
             fault: Its name, such as "overheat" or "unplug". docs/faults.md lists them all.
-            limb: The limb to strike. By default, a fault of a line strikes every line.
-            joint: The joint, or "tool", for a fault that strikes one servo.
-            chance: The share of the replies that "noise", "lost", "short" or "late" strikes.
+            limb: The limb to affect. By default, a fault of a serial line affects every line.
+            joint: The joint, or "tool", for a fault that affects one servo.
+            chance: The share of the servos' replies that "noise", "lost", "short" or "late" spoils.
 
         Raises:
             BadInput: A name is unknown, or the limb's devices cannot have this fault.

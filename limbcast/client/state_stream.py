@@ -1,8 +1,12 @@
 """The client's end of `Robot.stream`: it subscribes to the states that the master pushes.
 
-The subscription is renewed only while the reader is asking for the next state. If the reader
-stays away, the master stops pushing, so neither side piles up states. The next request subscribes
-again, from the first event that the reader has not had.
+A state is the robot's status and, if wanted, the events since the last state. Events are the
+numbered entries of the master's journal, its log of commands, reports, targets and faults.
+
+The reader is the code that iterates over the stream. A subscription is a lease that soon runs out,
+and it is renewed only while the reader is asking for the next state. If the reader stays away, the
+master stops pushing, so neither side piles up states. The next request subscribes again, from the
+first event that the reader has not had.
 """
 
 import math
@@ -17,7 +21,9 @@ from limbcast_shared.protocol.messages import StateUpdate
 from limbcast_shared.protocol.results import GAP, State
 
 _RENEWAL_PERIOD = 0.3  # Seconds. The master's lease lasts for over three of these.
-_MAX_PAGES_PER_POLL = 50  # So that a poll ends even if the master writes faster than we read.
+# A page is one reply's worth of the journal. This limit ends a poll even if the master writes
+# faster than we read.
+_MAX_PAGES_PER_POLL = 50
 
 
 class MasterRestarted(Fault):
@@ -43,7 +49,7 @@ def _poll_states(channel: Channel, rate: float, *, events: bool) -> Iterator[Sta
     """Give the same states by asking an older master for its status and its journal."""
     page = channel.request("journal")
     entries: list[Any] = []
-    master_session = page["run"]
+    master_session = page["run"]  # The id that the master chose when it started.
     while True:
         status: dict[str, Any] = {"fault_details": {}} | channel.request("status")
         due = channel.now() + 1 / rate
@@ -67,9 +73,12 @@ class _Subscription:
         self.inbox: SimpleQueue[StateUpdate] = SimpleQueue()
         self._channel, self._rate, self._wants_events = channel, rate, events
         self._master_session: str | None = None
-        self._next_event: int | None = None  # The journal's number of the first that we lack.
-        self._renewal_due = -math.inf  # On the channel's clock.
-        self._stale_before = -math.inf  # On the master's clock.
+        # The journal's number of the first event that the reader has not had.
+        self._next_event: int | None = None
+        self._renewal_due = -math.inf  # When to renew the lease, on the channel's clock.
+        # A state from before this time, on the master's clock, is out of date: it waited in the
+        # inbox while the reader was away.
+        self._stale_before = -math.inf
 
     def next_state(self) -> State:
         """Wait for a state that is up to date, and add the events of those that it replaces."""
@@ -81,6 +90,7 @@ class _Subscription:
             if (update := self._channel.receive(self.inbox, timeout)) is None:
                 continue
             events += self._new_events(update)
+            # `has_more` says that further events follow at once, in another update.
             is_newest = self.inbox.empty() and not update.state["has_more"]
             if is_newest and update.time >= self._stale_before:
                 return cast(State, update.state["status"] | {"time": update.time, "events": events})
@@ -106,8 +116,9 @@ class _Subscription:
         if self._next_event is None:
             return []
         first, events = update.state["first"], update.state["events"]
-        repeated = self._next_event - first
+        already_seen = self._next_event - first
         self._next_event = max(self._next_event, first + len(events))
-        if repeated < 0:
+        # Events were lost. A made-up one, of the form [kind, time, content], marks the gap.
+        if already_seen < 0:
             return [["fault", events[0][1] if events else update.time, dict(GAP)], *events]
-        return list(events[repeated:])
+        return list(events[already_seen:])

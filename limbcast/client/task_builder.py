@@ -1,6 +1,6 @@
 """`Task`, with which users describe a scene and the jobs that arms are to do in it.
 
-The functions at the end are for limbcast's own programs. They are no methods, so that users see
+The functions at the end are for limbcast's own programs. They are not methods, so that users see
 only the public API on a `Task`.
 """
 
@@ -17,7 +17,8 @@ from limbcast_shared.model.task_builder import SceneGroup, TaskBuilder, global_f
 from limbcast_shared.values import checked, finite_number, finite_numbers
 
 SETTLING_TIME = 0.5
-"""Seconds after a task, for its last object to come to rest."""
+"""Seconds to wait after a task before measuring, so that its last object has come to rest."""
+# The keywords that a goal in `Task.move` may have.
 _GOAL_KEYS = "xyz", "rpy", "joints", "approach", "roll", "linear", "speed", "tool_speed", "branch"
 
 
@@ -32,7 +33,7 @@ class Task:
         """Make an empty task.
 
         Args:
-            floor: The height of the floor or the table (m). It counts once there is an object.
+            floor: The height of the floor or the table (m). A task without objects has no floor.
             retries: How often a grip that finds nothing is tried again.
         """
         self._builder = TaskBuilder(finite_number("floor", floor), retries)

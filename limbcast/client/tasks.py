@@ -1,4 +1,8 @@
-"""The part of `Robot` that runs tasks, in which several arms work at once."""
+"""The part of `Robot` that runs tasks, in which several arms work at once.
+
+A task is a scene and a list of jobs, each of which is one pick or move. The master also runs the
+whole task as one job in its other sense, a command that takes time: that is `Handle._job`.
+"""
 
 import math
 import secrets
@@ -19,7 +23,13 @@ class Handle:
     """A task that is under way. `Robot.start` makes it."""
 
     def __init__(self, session: Session, ticket: str, job: int) -> None:
-        """Take the task's owner, our name for the task, and the number of the master's job."""
+        """Users get a handle from `Robot.start`, and do not call this.
+
+        Args:
+            session: The client's session, which keeps the task alive.
+            ticket: The random name that this client gave the task, to ask after it or cancel it.
+            job: The number of the master's job that runs the task.
+        """
         self._session, self._channel = session, session.channel
         self._ticket, self._job = ticket, job
 
@@ -60,9 +70,10 @@ class Handle:
                     if channel.now() >= deadline:
                         break
                     channel.sleep(POLL_PERIOD)
-            if not has_ended:  # It is raised out here, or it would cancel the task.
+            # Inside the `with`, this error would count as an interruption and cancel the task.
+            if not has_ended:
                 raise TimeoutError(f"the task has not ended within {timeout} s")
-        except Refused:
+        except Refused:  # A stop also ends the job with `Refused`, but is no error here.
             if not self.report()["stopped"]:
                 raise
         return self.report()

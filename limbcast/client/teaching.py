@@ -1,4 +1,4 @@
-"""Teaches an arm by hand: it goes limp while its joints are written to a file."""
+"""Teaching by hand: a person guides a limp arm, while its joints are written to a file."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,20 +15,21 @@ from limbcast_shared.protocol.results import MoveResult
 def teach(robot: ArmMethods, arm: Limb, path: Path, moments: float | Iterable[object]) -> int:
     """Let an arm go limp, write where a hand guides it, and freeze it again.
 
-    Ctrl-C ends it early, and keeps what there is.
+    Ctrl-C ends the recording early, and the positions so far are still written.
 
     Args:
         robot: The connection to the master.
         arm: The arm to guide.
         path: The file to write. It is not written if there is no position.
-        moments: The seconds of a timed motion, or an iterable that yields whenever a single
-            position is to be kept.
+        moments: When to record. A number records a timed motion for that many seconds. An
+            iterable records one untimed position each time that it yields.
 
     Returns:
         The number of positions.
     """
     clock, positions, times = channel_of(robot), [], []
-    measured_joints(robot, arm)  # An arm that cannot be read must not be dropped first.
+    # This raises if the arm cannot be read, before it has gone limp for nothing.
+    measured_joints(robot, arm)
     robot.limp(limb=arm.name)
     start, is_timed = clock.now(), not isinstance(moments, Iterable)
     try:
@@ -43,7 +44,7 @@ def teach(robot: ArmMethods, arm: Limb, path: Path, moments: float | Iterable[ob
             if positions:
                 write_taught_motion(path, arm, positions, times if is_timed else None)
         finally:
-            if not robot.status()["fault"]:
+            if not robot.status()["fault"]:  # The master would refuse while a fault is latched.
                 robot.freeze(limb=arm.name)
     return len(positions)
 

@@ -20,11 +20,16 @@ from limbcast_shared.protocol.messages import TrackingOptions
 from limbcast_shared.protocol.results import TrackingReport
 from limbcast_shared.values import finite_numbers
 
+# A path's row is time, x, y and z. A pose adds roll, pitch and yaw.
 _POSITION_COLUMNS, _POSE_COLUMNS = 4, 7
 
 
 class TrackingMethods(ArmMethods):
-    """Tracking: the arm's slave closes the loop, and leaves the path only where it must."""
+    """Following a path or live targets with an arm's tool.
+
+    The arm's slave corrects the measured error at every tick, and leaves the path only where a
+    joint's limit or a singularity forces it to.
+    """
 
     @ended_by_stop
     def track(
@@ -41,9 +46,11 @@ class TrackingMethods(ArmMethods):
         Args:
             path: A CSV file, or rows of time, x, y, z and maybe roll, pitch, yaw (s, m, rad), in
                 the global frame.
-            task: What counts: `position`, `level` or `pose`. By default, all that the path gives.
-            objective: What spare joints are used for: `leyko`, `nelson-khosla`, `product`,
-                `manipulability` or `mid-range`.
+            task: What is tracked: the tool's `position`, also the direction in which it points
+                (`level`), or its whole `pose`. By default, all that the path gives.
+            objective: The score that spare joints are used to raise. `manipulability` avoids
+                singularities, and `mid-range` avoids joint limits. `leyko`, `nelson-khosla` and
+                `product` avoid both, by the formulas in docs/tracking.md.
             open_loop: Ignore the measured joints, for comparison.
             limb: The arm. It may be left out if there is only one.
 
@@ -83,7 +90,7 @@ class TrackingMethods(ArmMethods):
         If this program dies or loses the master for 0.5 s, the arm stops.
 
         Args:
-            task: What counts: `position`, `level` or `pose`.
+            task: What is tracked: `position`, `level` or `pose`, as in `track`.
             objective: What spare joints are used for, as in `track`.
             open_loop: Ignore the measured joints, for comparison.
             limb: The arm. It may be left out if there is only one.
@@ -116,7 +123,9 @@ class Stream(AbstractContextManager["Stream"]):
         chain = Chain(arm)
         tip_pose = chain.global_tip_pose(measured_joints(robot, arm))
         self._rpy = list(default_rpy(options.task, tip_pose, chain.approach))
-        holds = self._session.holds  # Taken first, so that a stop in between drops our hold too.
+        # A stop replaces this dictionary. Taking it first means that, if a stop comes while the
+        # command is under way, our hold is dropped with it.
+        holds = self._session.holds
         self._job = self._session.start_motion(
             "follow", limb=arm.name, steering=options.model_dump()
         )
@@ -165,6 +174,7 @@ class Stream(AbstractContextManager["Stream"]):
         try:
             self._session.await_job(self._job)
         except LimbcastError:
+            # The hold is gone if this client has stopped the robot itself, which is no error.
             if hold is not None and not hold.is_reported:
                 raise
 
@@ -209,6 +219,8 @@ def _fetch_report(session: Session, arm: Limb, options: TrackingOptions) -> Trac
 
     from limbcast_shared.kinematics.tracking_report import tracking_report
 
+    # A row has the time, the wanted position (3) and quaternion (4), and each joint's goal and
+    # measured position. The master sends rows as little-endian doubles.
     samples = np.zeros((0, 8 + 2 * len(arm.joints)))
     while page := session.channel.request("samples", limb=arm.name, first=len(samples))["rows"]:
         samples = np.vstack([samples, np.frombuffer(page, "<f8").reshape(-1, samples.shape[1])])

@@ -8,17 +8,18 @@ from limbcast.client.robot_base import RobotBase, session_of
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol.wire import MAX_BYTES
 
-_NUMBERS_PER_PART = 4096
-_BYTES_PER_SECOND = 0.75 * MAX_BYTES  # The master drops what is over MAX_BYTES a second.
+_NUMBERS_PER_PART = 4096  # Each is an 8-byte double, so a part has 32 KiB.
+# The master's rate limiter drops what is over `MAX_BYTES` a second, so stay well below that.
+_BYTES_PER_SECOND = 0.75 * MAX_BYTES
 
 
 def upload_table(robot: RobotBase, name: str, rows: Iterable[Iterable[float]]) -> int:
     """Send rows in parts, taking them from `rows` only as they are needed.
 
-    The master keeps the table under its `name` until a command of this client takes it.
+    The master keeps the table under its `name` until this client's `play` or `track_path` uses it.
 
     Returns:
-        The table's size in bytes, by which that command makes sure that it is whole.
+        The table's size in bytes, with which that command checks that no part is missing.
 
     Raises:
         Refused: The robot was stopped meanwhile, or the table is too large.
@@ -27,8 +28,9 @@ def upload_table(robot: RobotBase, name: str, rows: Iterable[Iterable[float]]) -
     while part := list(islice(numbers, _NUMBERS_PER_PART)):
         data = struct.pack(f"<{len(part)}d", *part)
         try:
+            # An upload moves nothing, but is sent as a motion so that a stop ends it.
             session.start_motion("upload", table=name, offset=size, data=data)
-        except BadInput:
+        except BadInput:  # The master does not know the command.
             raise BadInput("this needs a newer master: upgrade limbcast there") from None
         size += len(data)
         session.channel.sleep(len(data) / _BYTES_PER_SECOND)

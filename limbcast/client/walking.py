@@ -14,7 +14,8 @@ from limbcast_shared.values import finite_number
 
 log = logging.getLogger("limbcast")
 
-# Seconds that a walk is held beyond its timeout, so that a heartbeat learns of a late refusal.
+# For how many seconds after a walk's timeout the client still sends `hold`, the command that keeps
+# a walk alive. If the master has refused the walk at the last moment, the reply to `hold` says so.
 _TIMEOUT_MARGIN = 2 * HEARTBEAT
 
 
@@ -104,18 +105,21 @@ class WalkingMethods(RobotBase):
             Fault: A fault is latched.
         """
         session = self._session
-        holds = session.holds
+        holds = session.holds  # Taken first: a stop replaces the dictionary, and so drops our hold.
         velocity = {"vx": vx, "vy": vy, "turn": turn}
         args: Result = {name: finite_number(name, value) for name, value in velocity.items()}
         if timeout is not None:
             args["timeout"] = finite_number("timeout", timeout)
         try:
             if not wait:
+                # With `continues`, the master refuses if our walk has been stopped meanwhile.
+                # Otherwise a control loop's next `drive` would undo somebody else's stop.
                 args |= {"wait": False, "continues": _is_driving(holds)}
             with session.braking_if_interrupted(session.stop):
                 reply = session.start_motion("drive", **args)
                 walk = Hold()
-                if "velocity" in reply:  # It is zero, so there is nothing to plan or to hold.
+                # The reply names the velocity only if it is zero, which needs no plan or `hold`.
+                if "velocity" in reply:
                     holds.pop(WALK, None)
                 else:
                     holds[WALK] = walk
@@ -139,6 +143,7 @@ class WalkingMethods(RobotBase):
             Refused: The gait fails its checks on this robot. The old gait stays.
         """
         name = fspath(gait)
+        # `hint` is where this client sees the file, which helps a master on the same machine.
         _log_notice(self._session.run_motion("gait", name=name, hint=str(Path(name).absolute())))
 
     def pose(
@@ -177,7 +182,10 @@ class WalkingMethods(RobotBase):
 
 
 def _is_driving(holds: Holds) -> bool:
-    """Tell whether our last walk goes on as far as we know. Raise its error if that is news."""
+    """Tell whether our last walk goes on, as far as we know.
+
+    If the master has ended it with an error that the user has not seen yet, raise that error.
+    """
     walk = holds.get(WALK)
     if walk is None or walk.is_reported:
         return False

@@ -1,6 +1,14 @@
-"""Evolves a periodic gait with CMA-ES.
+"""Searches for a fast or an efficient gait by evolution, for `limbcast evolve`.
 
-Each candidate goes through the master's real planner and IK, and is then scored in physics.
+The optimiser is CMA-ES (covariance matrix adaptation evolution strategy), from the library `cma`.
+It works on genomes: vectors of numbers that stand for a periodic gait's parameters, in which all
+zeros is the robot's default gait. In each generation:
+
+1. CMA-ES draws a population of genomes from a normal distribution.
+2. Each genome's gait goes through the master's real planner and IK, and walks in MuJoCo physics.
+3. Each walk gets a fitness: its speed or its efficiency, reduced if the body tilts or a servo is
+   overloaded.
+4. CMA-ES moves the distribution towards the fitter genomes.
 """
 
 import math
@@ -35,8 +43,9 @@ from limbcast_shared.transforms import Array
 from limbcast_sim.walk_measurement import has_tipped, play_joint_goals
 
 POPULATION = 24
+"""How many candidates each generation has."""
 TOP_SPEED = Velocity(vx=10.0)
-"""The planner slows this to the fastest that a gait can make."""
+"""A speed (m/s) that no robot reaches. The planner slows it to the fastest that a gait can make."""
 SETTLING_TIME, MEASURED_TIME = 0.2, 1.2
 """How long (s) a candidate stands before it sets off, and at least how long it is measured."""
 TILT_LIMIT = math.radians(3)
@@ -48,6 +57,8 @@ GRAVITY = 9.81
 
 
 class _Candidate(NamedTuple):
+    """A gait that has been tried, with its score and its measured walk."""
+
     fitness: float
     """Higher is better."""
     gait: PeriodicGait
@@ -74,7 +85,7 @@ def evolve(
         seed: The same seed gives the same gait on any executor.
         generations: How many to run. Ctrl-C ends the search sooner, with the best gait so far.
         executor: Where the candidates walk. By default they use all cores.
-        progress: Is told how many generations are done, from 0, and the best walk so far.
+        progress: Is called with the number of generations done, from 0, and the best walk so far.
 
     Returns:
         The best gait's walk. To repeat it, drive at its `planned` velocity.
@@ -91,7 +102,7 @@ def evolve(
         raise BadInput(f"a gait file's name ends in .toml, and {out} does not")
     require("mujoco", "sim")
     require("cma", "sim")
-    with warnings.catch_warnings(action="ignore"):  # It warns if it cannot plot.
+    with warnings.catch_warnings(action="ignore"):  # cma warns on import if it cannot plot.
         import cma
 
     def save(generation: int, best: _Candidate) -> None:
@@ -115,15 +126,17 @@ def evolve(
     random = np.random.default_rng(seed)
     options = {
         "popsize": POPULATION,
-        "verbose": -9,
-        "seed": math.nan,  # This leaves numpy's global generator alone.
+        "verbose": -9,  # cma prints nothing and writes no log files.
+        "seed": math.nan,  # cma then does not seed numpy's global generator.
         "randn": lambda *shape: random.standard_normal(shape),
     }
-    search = cma.CMAEvolutionStrategy(default_genome, 1.0, options)
+    search = cma.CMAEvolutionStrategy(default_genome, 1.0, options)  # 1.0 is the first step size.
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         if executor is None:
             executor = ProcessPoolExecutor(
-                mp_context=multiprocessing.get_context("fork"),  # This needs no `__main__` guard.
+                # With fork, a user's script needs no `if __name__ == "__main__"` guard.
+                mp_context=multiprocessing.get_context("fork"),
+                # The workers ignore Ctrl-C, which this process handles.
                 initializer=signal.signal,
                 initargs=(signal.SIGINT, signal.SIG_IGN),
             )
@@ -131,9 +144,10 @@ def evolve(
         for generation in range(1, generations + 1):
             genomes = search.ask()
             candidates = list(executor.map(evaluate, genomes))
+            # cma minimises, so the fitness is negated.
             search.tell(genomes, [-candidate.fitness for candidate in candidates])
-            walkers = [candidate for candidate in candidates if candidate.walk is not None]
-            best = max([best, *walkers], key=lambda candidate: candidate.fitness)
+            accepted = [candidate for candidate in candidates if candidate.walk is not None]
+            best = max([best, *accepted], key=lambda candidate: candidate.fitness)
             save(generation, best)
     assert best.walk is not None
     return best.walk
@@ -142,10 +156,13 @@ def evolve(
 def _evaluate(model: RobotModel, objective: str, genome: Array) -> _Candidate:
     """Plan the walk of a genome's gait, and score it."""
     walker = Walker(model)
-    decoded, pace = decode_genome(walker, genome)
+    decoded, pace = decode_genome(walker, genome)  # `pace` is a share of the gait's top speed.
     assert decoded.duty is not None
+    # The plan to set off from: every foot at its stance, and the body neither shifted nor tilted.
     standing = WalkPlan.once(0, walker.stance[None], np.zeros((1, 6)))
-    # Phases that leave a gap in the support get a longer stance, so that such a genome survives.
+    # The duty is the share of a cycle for which a foot is on the ground. If the planner refuses the
+    # gait, perhaps because its phases leave a moment with too few feet down, try a higher duty, so
+    # that the genome survives. The cap leaves a foot some time to swing.
     for extra_duty in (0, 0.02, 0.05, 0.1):
         gait = replace(decoded, duty=min(decoded.duty + extra_duty, 0.97))
         gait = parse_gait(gait_text(gait), "gait")  # Score the rounded numbers of the file.
@@ -156,9 +173,12 @@ def _evaluate(model: RobotModel, objective: str, genome: Array) -> _Candidate:
             plan = moves.walk(walker, standing, 0, fitted.feet)
             break
     else:
-        # It is worse than any walk, and leads the search back toward the default gait.
+        # The planner refused every try. This fitness is worse than any walk's, and falls with the
+        # distance from the default gait, which leads the search back there.
         return _Candidate(-1 - float(np.abs(genome).mean()), decoded, None)
 
+    # The robot stands to settle, sets off until `plan.end`, and is then measured over whole cycles,
+    # with one sample a cycle. All these counts are in trajectory steps of `STEP` seconds.
     cycle_steps, settling_steps = len(plan.feet.loop), step_count(SETTLING_TIME)
     measured_steps = cycle_steps * math.ceil(MEASURED_TIME / STEP / cycle_steps)
     first_sampled = settling_steps + plan.end
@@ -166,9 +186,11 @@ def _evaluate(model: RobotModel, objective: str, genome: Array) -> _Candidate:
     sampled_steps = range(first_sampled, len(goals), cycle_steps)
     walk, load = play_joint_goals(model, goals, STEP, settling_steps, sampled_steps)
 
-    fitness = walk.vx - abs(walk.vy) - abs(walk.turn) * 0.5  # The speed, less any swerving.
-    if objective == "efficiency":  # The inverse of the cost of transport.
+    # The forward speed, less any swerving. A turn of 1 rad/s costs as much as 0.5 m/s sideways.
+    fitness = walk.vx - abs(walk.vy) - abs(walk.turn) * 0.5
+    if objective == "efficiency":  # Weight × speed / power, the inverse of the cost of transport.
         fitness = fitness * (GRAVITY * model.mass) / max(walk.power, 1e-6)
+    # By what share the tilt and the load exceed their limits. An excess of 0.25 halves the fitness.
     excess = max(walk.max_tilt / TILT_LIMIT - 1, 0) + max(load / LOAD_LIMIT - 1, 0)
     if has_tipped(walk):
         excess += 1

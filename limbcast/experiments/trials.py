@@ -1,4 +1,8 @@
-"""A trial is one walk in physics, through the real master, slaves and serial bytes."""
+"""Runs a trial: one measured walk in MuJoCo, the physics simulator.
+
+The real master and slaves take part, and exchange the real serial bytes with emulated servos. All
+of them run on a virtual clock, so a trial is faster than real time.
+"""
 
 import logging
 import math
@@ -28,12 +32,12 @@ from limbcast_sim.walk_measurement import MeasuredWalk, last_whole_cycles, summa
 SAMPLE_PERIOD = 0.04
 """How often (s) the simulator is asked where the robot is."""
 LONGEST_TRIAL = 3600.0
-"""In seconds."""
+"""The longest walk (s) that `trial` accepts."""
 
 
 @dataclass(frozen=True)
 class Trial(MeasuredWalk):
-    """What physics made of a walk.
+    """What was measured of a walk in the physics simulation.
 
     Attributes:
         vx: The body's forward speed (m/s) in its own coordinate frame, once it is up to speed.
@@ -42,7 +46,7 @@ class Trial(MeasuredWalk):
         max_tilt: The body's largest angle from the level (rad).
         min_margin: The least distance (m) of the centre of mass inside the polygon of the feet on
             the floor. It is negative outside, and None if at some time under two feet were down.
-        power: The mean (W) that the motors drew, by the servo model.
+        power: The mean power (W) that the motors drew, according to the servo model.
         planned: The velocity that the planner gave the gait: the wanted one, or a slower one.
     """
 
@@ -71,7 +75,7 @@ def trial(
         vx: The forward speed (m/s).
         vy: The speed to the left (m/s).
         turn: The rate of turning to the left (rad/s).
-        seconds: How long to walk. It takes longer if that holds no whole cycle at full speed.
+        seconds: How long to walk. It is extended if need be, to cover one cycle at full speed.
         friction: The coefficient between the feet and the floor. By default, the robot file's.
         mass_scale: A factor for every mass.
 
@@ -88,7 +92,8 @@ def trial(
         raise BadInput(f"a trial lasts from 1 to {LONGEST_TRIAL:.0f} s, not {seconds} s")
     friction = None if friction is None else finite_number("friction", friction)
     simulated = vary_physics(model, friction, finite_number("mass_scale", mass_scale))
-    # Whoever runs a trial is its master's operator, so a gait file's own folder is allowed.
+    # A master loads gait files only from a folder that its operator allows. Whoever runs a trial is
+    # that operator, so the gait file's own folder is allowed.
     path = Path(gait or "")
     rig = Rig(model, Simulator(simulated, physics=True), gaits=path.parent)
     with ExitStack() as stack:
@@ -108,14 +113,18 @@ def trial(
 
 
 def _explained_for_simulation(fault: Fault, model: RobotModel) -> Fault:
-    """Give a leg joint's fault its cause in simulation, where no horn slips and no supply fails."""
-    joints = {
+    """Reword a fault of a leg's joint, so that it names a cause that a simulation can have.
+
+    On hardware, a servo's horn may have slipped or the power supply failed. In simulation, the
+    servo can only be too weak or too slow. Any other fault is returned unchanged.
+    """
+    servo_of_joint = {
         (leg.name, joint.name): family_of(leg).model(servo.model)
         for leg in model.legs
         for joint, servo in zip(leg.joints, leg.servos, strict=True)
         if family_of(leg).models
     }
-    if (servo := joints.get((fault.limb or "", fault.joint or ""))) is None:
+    if (servo := servo_of_joint.get((fault.limb or "", fault.joint or ""))) is None:
         return fault
     torque = standing_torque(model.legs, model.mass)
     cause = "cannot follow: walk more slowly, or check that `speed_deg_s` is what the servo can do"
@@ -142,7 +151,7 @@ def measure_walk(
         robot: A client with a simulator.
         velocity: Forward and to the left (m/s), and the turning rate (rad/s).
         seconds: How long to measure.
-        on_sample: Is shown each measurement.
+        on_sample: Is called with each measurement.
         whole_cycle: Go on for longer if need be, until it has made one cycle at full speed.
     """
     samples = [robot.sim.measure(reset=True)]
@@ -153,7 +162,7 @@ def measure_walk(
         status = robot.status()
         samples.append(robot.sim.measure())
         on_sample(samples[-1])
-        if status["blending"]:
+        if status["blending"]:  # The walk is still changing over to the new velocity.
             first_steady = len(samples) - 1
             if whole_cycle:
                 end = max(end, samples[-1]["time"] + (status["period"] or 0))

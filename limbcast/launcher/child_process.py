@@ -26,18 +26,22 @@ class ChildProcess:
         self.command = command
         self._log = tempfile.TemporaryFile() if quiet else None  # noqa: SIM115
         self.process = subprocess.Popen(
+            # -P keeps the working folder off the child's import path.
             [sys.executable, "-P", "-m", "limbcast", command, *arguments],
-            stdin=subprocess.PIPE,  # The child ends when this closes, even if we are killed.
+            # The variable `LIFELINE` tells the child to end when this pipe closes, which happens
+            # even if we are killed.
+            stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=self._log,
-            # Our matrices are tiny, and a thread pool in each of nine processes only costs.
+            # Our matrices are tiny, so a pool of numpy (OpenBLAS) threads in each of a robot's many
+            # processes would only waste time.
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ, LIFELINE: "1"},
             # Ctrl-C must reach us alone, so that the master can stop the robot before slaves go.
             start_new_session=True,
         )
 
     def check_running(self) -> None:
-        """Raise `BadInput` or `Fault`, with the child's last words, if it has ended."""
+        """Raise `BadInput` or `Fault`, with the last line of its log, if the child has ended."""
         if (status := self.process.poll()) is None:
             return
         cause = f"exit status {status}"
@@ -67,7 +71,8 @@ class ChildProcess:
 def end_in_order(children: list[ChildProcess]) -> None:
     """End a robot's processes, and empty the list.
 
-    The master goes first and the simulator last, so that the robot is stopped by its own means.
+    The master goes first and the simulator last, so that the slaves and their servos are still
+    there to carry out the master's stop.
     """
     for command in ("master", "slave", "sim"):
         group = [child for child in children if child.command == command]

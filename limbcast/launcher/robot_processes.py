@@ -22,7 +22,7 @@ from limbcast_shared.transport.sockets import Network
 START_TIMEOUT = 60.0
 """How long (s) a process may take to answer, and the limbs to become ready."""
 FAULT_TIMEOUT = 2.0
-"""How long (s) a limb's fault must last at start-up to be believed."""
+"""How long (s) start-up waits for a limb's fault to clear. A new slave may report one briefly."""
 
 _PHYSICS_FLAGS = {True: ["--physics"], False: ["--no-physics"], None: []}
 
@@ -43,7 +43,8 @@ def launch(
         robot: A built-in name, or the path of a robot file.
         sim: False drives real hardware.
         physics: Whether MuJoCo moves the simulated robot. By default it does if it is installed.
-        ports: For hardware: one for all limbs, one for each, or none to follow the robot file.
+        ports: The hardware's serial ports: one for all limbs, or one for each. By default, they
+            are those in the robot file.
         slaves: How many slave processes share the ports. By default there is one for each.
         bind: The master's address. By default it takes free ports on loopback.
         gaits: The folder from which the master may load gait files.
@@ -107,6 +108,7 @@ class RobotProcesses:
             require("mujoco", "sim")
         port_of_limb = {} if sim else _assign_ports(served, ports)
         self._check_address_is_free(sim=sim)
+        # 0.0.0.0 means listening on every interface, and is no address to connect to.
         host = "127.0.0.1" if self._bind.host == "0.0.0.0" else self._bind.host
         address, simulation = Address(host, self._bind.port), None
         listen = [f"--bind={self._bind}", *(["--insecure"] if self._insecure else [])]
@@ -138,7 +140,10 @@ class RobotProcesses:
         end_in_order(self.children)
 
     def _check_address_is_free(self, *, sim: bool) -> None:
-        """Fail once and here, before our slaves could join another master on the address."""
+        """Raise if the address is in use, by binding its ZeroMQ sockets for a moment.
+
+        This gives one clear error, before our slaves could join another master that listens there.
+        """
         bind = self._bind
         with Network(bind, insecure=self._insecure) as network:
             for endpoint in (bind.requests, bind.frames, *([bind.simulator] if sim else [])):
@@ -160,6 +165,10 @@ class RobotProcesses:
                     raise
 
     def _await_limbs(self, master: SocketChannel, names: list[str]) -> None:
+        """Wait until each named limb is ready or only needs homing, or until the time is up.
+
+        If all the limbs that are still awaited report faults, the wait is cut to `FAULT_TIMEOUT`.
+        """
         deadline = time.monotonic() + START_TIMEOUT
         while time.monotonic() < deadline:
             limbs = self._request_when_up(master, "status")["limbs"]
@@ -169,7 +178,8 @@ class RobotProcesses:
             if all(limbs[name]["fault"] for name in awaited):
                 deadline = min(deadline, time.monotonic() + FAULT_TIMEOUT)
             time.sleep(0.05)
-        self.check_running()  # Those answers may have come from another master on our address.
+        # If our master has died, those answers came from another master on its address.
+        self.check_running()
 
 
 def _assign_ports(limbs: list[Limb], ports: Sequence[str | None]) -> dict[str, str]:

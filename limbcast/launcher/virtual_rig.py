@@ -2,6 +2,11 @@
 
 The real supervisor, slaves and drivers exchange the real bytes with each other and with the
 emulated devices. Only sockets and sleeping are left out, so a run is fast and repeats exactly.
+
+Each participant's next turn, and each message's arrival, is an action in the schedule of
+`VirtualHardware`. Time passes only while somebody waits, by jumping from one action to the next.
+Trials and most tests run on this rig, and tests use its attributes to freeze a process or to delay
+and lose messages.
 """
 
 from collections.abc import Callable, Sequence
@@ -59,7 +64,8 @@ class Rig(VirtualHardware):
         Args:
             model: The robot as the master knows it.
             simulator: Its hardware.
-            shares: Each slave's limbs. By default, each line and each virtual limb has a slave.
+            shares: The names of each slave's limbs. By default, there is a slave for each serial
+                line, and one for each virtual limb (a limb without hardware).
             gaits: The folder from which the master may load gait files.
         """
         super().__init__(simulator)
@@ -70,7 +76,7 @@ class Rig(VirtualHardware):
         ]
         self.nodes = [Node(self, limbs) for limbs in shares]
         self.inboxes: dict[str, SimpleQueue[StateUpdate]] = {}
-        """Those of all clients' state streams, by the name of the subscription."""
+        """The queue of pushed states for each client's stream, by its subscription's name."""
         self.restart_master()
         self.every(MASTER_PERIOD, self._step_master)
         for node in self.nodes:
@@ -93,10 +99,12 @@ class Rig(VirtualHardware):
 
     def to_master(self, node: "Node", data: bytes) -> None:
         """Hand the master a message that has arrived from a slave, and send its answer back."""
+        # The empty bytes stand for the sender's socket identity, which the rig has no use for.
         if self.master_running and (answer := self.gateway.answer(Incoming(b"", data), self.time)):
             node.send_over_network(partial(node.receive, answer), to_master=False)
 
     def _step_master(self) -> None:
+        """Give the master one turn, and deliver its frame messages and its pushed states."""
         frames = self.gateway.step(self.time) if self.master_running else {}
         for limb, frame in frames.items():
             for node in self.nodes:
@@ -125,10 +133,11 @@ class Node:
         limbs: The names of the limbs that it serves.
         slave: The slave itself.
         running: False freezes it. Its messages then queue up.
-        delay: Is told whether a message goes to the master, and gives its time on the network
-            (s), or None to lose it.
-        clock: Gives its own time from the rig's.
-        filter_frame: Gives what arrives of a frame message's bytes, or None to lose it.
+        delay: A function that gives a message's time on the network (s), or None to lose the
+            message. Its argument is True for a message to the master.
+        clock: A function from the rig's time to the slave's own, for a clock that is off or drifts.
+        filter_frame: A function from a frame message's bytes to the bytes that arrive, or to None
+            to lose the message.
     """
 
     def __init__(self, rig: Rig, limbs: Sequence[str]) -> None:
@@ -171,7 +180,8 @@ class Node:
             for message in messages:
                 data = wire.encode(message, version=slave.protocol_version)
                 self.send_over_network(partial(rig.to_master, self, data), to_master=True)
-        # The tick ends when the slave has done waiting for its lines.
+        # Each serial line has a clock of its own, which has run ahead by the time that the slave
+        # spent waiting for replies. The tick ends at the latest of these.
         end = max((rig.lines[n].now() for n in self.limbs if n in rig.lines), default=rig.time)
         sleep = max(slave.next_tick(self.clock(end)) - self.clock(end), SHORTEST_SLEEP)
         rig.at(end + (sleep if self.running else MASTER_PERIOD), self.turn)

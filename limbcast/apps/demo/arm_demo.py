@@ -1,4 +1,15 @@
-"""The tour for arms: a cell's task, a motion simulator's paths, or what each arm's shape allows."""
+"""The tour of `limbcast demo` for a robot with arms.
+
+A built-in cell that has a task file runs that task, and a motion simulator tracks two test paths.
+On any other robot, each arm in turn:
+
+1. visits a few IK branches, which are configurations such as elbow above or below;
+2. if it has a spherical wrist, moves in a straight line through the wrist's singularity, where the
+   fifth joint (q5) is zero and the axes of the fourth and sixth line up;
+3. closes and opens its tool, and returns home.
+
+A row's `miss_mm` is the distance from where the tool ended to where it should have.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -70,6 +81,7 @@ class _SingleArmTour:
         yield self._move("home", self._rest, joints=self._rest.tolist())
 
     def _visit_branches(self) -> Iterator[Result]:
+        """Move to one random pose on each of several IK branches."""
         solver, current = self._solver, self._rest.tolist()
         candidates = joints_near_rest(self._chain, self._rest)
         for _ in range(MAX_BRANCHES):
@@ -84,7 +96,11 @@ class _SingleArmTour:
                 current = joints
 
     def _cross_wrist_singularity(self) -> Iterator[Result]:
-        """Move along a line through the singularity, and watch the slave's reports."""
+        """Move along a line through the singularity, and sample the joints on the way.
+
+        The row tells how far the tool left the line, q5 at both ends, and how far the fourth joint
+        turned. A naive solver would swing that joint by half a turn.
+        """
         if (ends := line_through_wrist_singularity(self._chain, self._rest)) is None:
             return
         yield self._move("to the start of a line", ends[0], joints=ends[0].tolist())
@@ -100,6 +116,7 @@ class _SingleArmTour:
             samples.append(self._robot.status()["limbs"][name]["joints"])
         path = np.array(samples)
         tips = self._chain.global_link_poses(path)[:, -1, :3, 3]
+        # Each sample's distance (m) from the line.
         off_line = np.linalg.norm(np.cross(tips - start, end - start), axis=1) / math.dist(
             start, end
         )
@@ -112,7 +129,7 @@ class _SingleArmTour:
     def _grip_and_release(self, tool: Tool) -> Iterator[Result]:
         robot, name = self._robot, self._arm.name
         has_sensors = self._family.grip_sensing is GripSensing.SENSORS
-        if has_sensors:  # Give them something to feel.
+        if has_sensors:  # Put an obstacle between the fingers, for their sensors to feel.
             robot.sim.block(name, "tool", tool.angle(0.5))
         for step, grip in {"grip": 1.0, "release": 0.0}.items():
             self._announce(step)
@@ -126,6 +143,7 @@ class _SingleArmTour:
         return self._row(step, expected_joints, self._robot.move(limb=self._arm.name, **goal))
 
     def _row(self, step: str, expected_joints: ArrayLike, result: MoveResult) -> Result:
+        # An arm without a port is virtual: the simulator has no joints of it to measure.
         miss = self._true_miss(expected_joints) if self._family.has_port else result["miss"]
         return {
             "step": step,

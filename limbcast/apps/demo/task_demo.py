@@ -1,4 +1,7 @@
-"""The tour for a built-in cell: it runs the cell's task, and reports what physics made of it."""
+"""The tour of `limbcast demo` for a built-in cell of arms that has a pick-and-place task.
+
+It runs the task, and reports where the objects really ended up in the physics simulation.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +15,7 @@ from limbcast.client.task_builder import SETTLING_TIME, Task, scene_of
 TASKS = Path(__file__).with_name("tasks")
 """The folder of the task files, each of which is named after its robot."""
 SAMPLE_PERIOD = 0.1
-"""How often (s) the tour looks at who holds what."""
+"""How often (s) the tour asks the simulator which arm holds which object."""
 
 
 def task_tour(robot: Robot, announce: Callable[[str], None]) -> list[Result]:

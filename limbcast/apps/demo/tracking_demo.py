@@ -1,4 +1,8 @@
-"""The tour for a motion simulator: it tracks the two test paths of A. Leyko (2009)."""
+"""The tour of `limbcast demo` for a motion simulator: a large arm with a person's seat as its tool.
+
+The arm tracks two ellipses and keeps the seat level. They are the test paths of "the paper", A.
+Leyko's work on a KUKA KR 500 motion simulator (2009). See docs/tracking.md.
+"""
 
 import math
 from collections.abc import Callable
@@ -34,6 +38,7 @@ def is_motion_simulator(model: RobotModel) -> bool:
         return False
     chain = Chain(model.limbs[0])
     seat = chain.global_tip_pose(model.limbs[0].rest_joints)
+    # The seat points up to within about 8° (a cosine of 0.99), and is within 0.5 m of the centre.
     return bool((seat[:3, :3] @ chain.approach)[2] > 0.99 and math.dist(seat[:3, 3], CENTRE) < 0.5)
 
 

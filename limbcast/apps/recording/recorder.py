@@ -11,8 +11,9 @@ from limbcast_shared.errors import Fault
 from limbcast_shared.files.recording.state_converter import StateConverter
 from limbcast_shared.files.recording.writer import RecordingWriter
 
+# Each state brings all events since the last, so a low rate loses none of them.
 _STATES_PER_SECOND = 10
-_SAVE_PERIOD = 0.5  # Seconds. A crash loses little more than this.
+_SAVE_PERIOD = 0.5  # Seconds between two saves to disk. A crash loses little more than this.
 
 
 def record(
@@ -23,7 +24,7 @@ def record(
     Args:
         robot: The connection to the master.
         path: The new file.
-        is_done: Is asked again and again, with the seconds so far, whether to end.
+        is_done: Is called after each state with the seconds recorded so far. True ends the call.
         force: Write over a file that exists.
 
     Returns:
@@ -36,11 +37,12 @@ def record(
     model, states = model_of(robot), robot.stream(rate=_STATES_PER_SECOND, events=True)
     converter, first_state = StateConverter(model), next(states)
     start, seconds, saved_seconds = first_state["time"], 0.0, 0.0
+    # States carry the master's clock. `time.time() - start` is the date at which that read zero.
     with closing(RecordingWriter(path, model, time.time() - start, force=force)) as writer:
         try:
             for state in chain([first_state], states):
-                for each in converter.records(state):
-                    writer.add(each)
+                for new_record in converter.records(state):
+                    writer.add(new_record)
                 seconds = state["time"] - start
                 if is_done(seconds):
                     break

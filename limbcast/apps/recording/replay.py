@@ -1,4 +1,7 @@
-"""Sends a recording to a running robot. The master checks and plans it."""
+"""Sends a recording to a running robot. The master checks and plans it.
+
+The recorded motion is uploaded as tables of numbers, and the command `play` then runs them.
+"""
 
 import math
 
@@ -29,7 +32,8 @@ def send_recording(
         with session.ending_at_stop():
             tables = motion_tables(recording, model, start, end)
             sizes = {name: upload_table(robot, name, rows) for name, rows in tables.items()}
-            await_limbs(robot, model.limb_names)  # A stop meanwhile drops the tables.
+            # If the robot is stopped during this wait, the master drops the uploaded tables.
+            await_limbs(robot, model.limb_names)
             seconds = min(end, recording.seconds) - start
             session.run_motion("play", start=start, seconds=seconds, sizes=sizes)
     except Refused as error:
@@ -37,6 +41,7 @@ def send_recording(
 
 
 def _joints_by_limb(model: RobotModel) -> object:
+    """Give what two robots must share for one to replay the other: limbs, roles and joints."""
     return {
         (limb.name, limb.role): [(j.name, j.prismatic) for j in limb.with_tool_as_joint().joints]
         for limb in model.limbs

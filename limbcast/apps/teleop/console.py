@@ -12,8 +12,8 @@ from limbcast.apps.teleop.pilot import Pilot
 from limbcast.client.robot_base import RobotBase, model_of
 from limbcast_shared.errors import BadInput, Refused
 
-_INPUT_PERIOD = 0.03  # Seconds.
-_STATUS_PERIOD = 0.2  # Seconds.
+_INPUT_PERIOD = 0.03  # Seconds between two readings of the keys and the gamepad.
+_STATUS_PERIOD = 0.2  # Seconds between two requests for the robot's status.
 
 
 def run_teleop(
@@ -31,7 +31,7 @@ def run_teleop(
         stop: Also ends the call when it is set.
         headline: Turns the robot's status into a line for the user.
         use_gamepad: Read a gamepad beside the keys.
-        full_speed: The speed at full deflection (m/s). By default it suits the robot's size.
+        full_speed: The speed (m/s) with a stick pushed all the way. None suits the robot's size.
 
     Raises:
         BadInput: The robot has no legs.

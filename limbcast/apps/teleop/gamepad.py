@@ -1,4 +1,8 @@
-"""Reads a gamepad through SDL, which gives every common make the same layout."""
+"""Steers a robot with a gamepad.
+
+The gamepad is read through pygame, a Python binding of the game library SDL. SDL maps every common
+make of gamepad to the same layout of sticks and buttons.
+"""
 
 import math
 import os
@@ -22,6 +26,7 @@ Y  stand up    X  sit    RB  next gait    pad ↑ ↓  height"""
 
 _DEAD_ZONE = 0.15  # The share of a stick's travel that counts as its centre.
 _FULL_SCALE = 32767  # What SDL reads from an axis at the end of its travel.
+# The axes for forward, left and turn, in that order.
 _AXES = (pygame.CONTROLLER_AXIS_LEFTY, pygame.CONTROLLER_AXIS_LEFTX, pygame.CONTROLLER_AXIS_RIGHTX)
 
 
@@ -31,6 +36,7 @@ class Gamepad:
     def __init__(self, pilot: Pilot) -> None:
         self._pilot = pilot
         self._device: controller.Controller | None = None
+        # Whether the sticks have been at rest since the gamepad was plugged in.
         self._was_centred = False
         self._button_actions: dict[int, Callable[[], None]] = {
             pygame.CONTROLLER_BUTTON_A: partial(pilot.send, "stop"),
@@ -62,15 +68,18 @@ class Gamepad:
             self._device = None
         if self._device is None:
             self._pilot.steer(self, CENTRE)
-            known = filter(controller.is_controller, range(controller.get_count()))
-            self._device, self._was_centred = next(map(controller.Controller, known), None), False
+            known_indices = filter(controller.is_controller, range(controller.get_count()))
+            self._device, self._was_centred = (
+                next(map(controller.Controller, known_indices), None),
+                False,
+            )
             return
         for button in presses:
             if button in self._button_actions:
                 self._button_actions[button]()
         # SDL counts down and right as positive, and we count forward and left.
         x, y, turn = (_deflection(-self._device.get_axis(axis) / _FULL_SCALE) for axis in _AXES)
-        # A stick that was held over while the gamepad was plugged in must not start a walk.
+        # A stick that was deflected while the gamepad was plugged in must not start a walk.
         self._was_centred |= (x, y, turn) == CENTRE
         self._pilot.steer(self, (x, y, turn) if self._was_centred else CENTRE)
 
@@ -83,5 +92,5 @@ class Gamepad:
 
 
 def _deflection(travel: float) -> float:
-    """Cut the dead zone out of a stick's travel, which runs from -1 to 1."""
+    """Rescale a stick's travel (-1 to 1), so that it is 0 in the dead zone and still reaches ±1."""
     return math.copysign(max(abs(travel) - _DEAD_ZONE, 0) / (1 - _DEAD_ZONE), travel)

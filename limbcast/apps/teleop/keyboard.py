@@ -1,6 +1,7 @@
-"""Reads keys in a terminal.
+"""Steers a robot with keys that are typed in a terminal.
 
-A terminal does not report that a key is released, so a key counts as held while it repeats.
+The keys move an imaginary joystick, the `Stick` that the `Pilot` turns into a velocity. A terminal
+does not report that a key is released, so a key counts as held while it auto-repeats.
 """
 
 import os
@@ -18,15 +19,21 @@ hold  w s ↑ ↓  forward, back    a d ← →  turn      z c  sideways
       space    stop             x        EMERGENCY STOP   r  resume
       u  stand up   j  sit      g  next gait   + -  height   1…9  speed   q  quit"""
 
-_HOLD_SECONDS = 0.7  # This is longer than keyboards wait before they begin to repeat.
-_MAX_KEYS_AT_ONCE = 3  # More different ones were pasted, or were typed while we were held up.
+# How long a key counts as held after it arrives. This is longer than keyboards wait before they
+# begin to repeat.
+_HOLD_SECONDS = 0.7
+# If one read holds more different keys than this, they were pasted, or piled up while this program
+# was stalled. They are not obeyed: the robot stops instead.
+_MAX_KEYS_AT_ONCE = 3
 _CTRL_D = "\x04"
 
-# A special key arrives as an escape sequence, and maybe in pieces. No sequence is taken to end
-# with an x, so that a torn one cannot swallow the emergency stop.
+# A special key arrives as an escape sequence, such as "ESC [ A" or "ESC O A" for the up arrow, and
+# may be split between two reads. `_ONE_KEY` accepts any letter but x as a sequence's end, so that
+# an incomplete sequence cannot swallow the x of an emergency stop.
 _SEQUENCE_START = r"\x1b(?:\[\[?[0-9;]*|O)"
 _UNFINISHED_SEQUENCE = re.compile(rf"(?:{_SEQUENCE_START}|\x1b)?\Z")
 _ONE_KEY = re.compile(rf"{_SEQUENCE_START}[A-Za-wyz~]|.", re.DOTALL)
+# Each arrow key's escape sequences, mapped to the letter that does the same.
 _ARROW_KEYS = {
     f"\x1b{prefix}{ending}": key
     for prefix in "[O"
@@ -49,17 +56,17 @@ class Keyboard:
 
     def __init__(self, pilot: Pilot) -> None:
         self._pilot = pilot
-        self._stick, self._pressed_at = CENTRE, 0.0
-        self._speed_share, self._unfinished = 1.0, ""
+        self._stick, self._pressed_at = CENTRE, 0.0  # The time (s) of the last steering key.
+        self._speed_share, self._unfinished_sequence = 1.0, ""
         self.wants_to_quit = False
 
     def step(self, typed: str, now: float) -> None:
         """Pass on to the pilot what was `typed` since the last call. `now` is in seconds."""
         if now - self._pressed_at > _HOLD_SECONDS:
             self._centre_stick()
-        text = self._unfinished + typed
+        text = self._unfinished_sequence + typed
         finished = _UNFINISHED_SEQUENCE.sub("", text)
-        self._unfinished = text.removeprefix(finished)
+        self._unfinished_sequence = text.removeprefix(finished)
         keys = [_ARROW_KEYS.get(key, key.lower()) for key in _ONE_KEY.findall(finished)]
         if len(set(keys)) > _MAX_KEYS_AT_ONCE:
             keys = ["x" if "x" in keys else " "]
@@ -72,7 +79,7 @@ class Keyboard:
         if key in _FORWARD_KEYS:
             self._stick, self._pressed_at = (_FORWARD_KEYS[key], 0.0, 0.0), now
         elif key in _LEFT_AND_TURN_KEYS:
-            # Only the last key repeats, so a forward key before it is taken to be held still.
+            # Only the last key repeats, so an earlier forward key is assumed to be still held.
             self._stick, self._pressed_at = (self._stick[0], *_LEFT_AND_TURN_KEYS[key]), now
         elif key in _COMMAND_KEYS:
             self._pilot.send(_COMMAND_KEYS[key])
@@ -87,7 +94,10 @@ class Keyboard:
             self.wants_to_quit = True
 
     def _centre_stick(self) -> None:
-        """Tell the pilot at once, so that the next key counts as a fresh deflection."""
+        """Centre the stick, and tell the pilot at once, so that the next key steers again.
+
+        After a stop, the pilot ignores a stick until it has seen that stick centred.
+        """
         self._stick = CENTRE
         self._pilot.steer(self, CENTRE)
 
@@ -102,8 +112,8 @@ def unbuffered_keys(terminal: int) -> Iterator[None]:
     try:
         tty.setcbreak(terminal)
         mode = termios.tcgetattr(terminal)
-        mode[tty.IFLAG] &= ~termios.IXON
-        mode[tty.CC][termios.VSUSP] = os.fpathconf(terminal, "PC_VDISABLE")
+        mode[tty.IFLAG] &= ~termios.IXON  # Ctrl-S no longer pauses the output.
+        mode[tty.CC][termios.VSUSP] = os.fpathconf(terminal, "PC_VDISABLE")  # No key suspends us.
         termios.tcsetattr(terminal, termios.TCSANOW, mode)
         yield
     finally:

@@ -1,6 +1,11 @@
-"""Turns a user's stick and buttons into commands, for the keyboard, the gamepad and the page.
+"""Turns a user's stick and buttons into commands to the master.
 
-The pilot never waits for a motion to end, so a stop is always heard.
+The keyboard, the gamepad and the viewer's browser page all steer through a `Pilot`. Each presents
+itself as a joystick, or "stick", and a deflection is how far that stick is pushed from its centre.
+The inputs only store their deflection. The channel's timer then sends it as a velocity, ten times a
+second at most.
+
+The pilot never waits for a motion to end, so it is always free to pass on a stop.
 """
 
 import math
@@ -18,16 +23,21 @@ from limbcast_shared.model.robot import RobotModel
 Stick = tuple[float, float, float]
 """The deflections for forward, left and turn left, each from -1 to 1."""
 CENTRE: Stick = (0.0, 0.0, 0.0)
+# The arguments of the command `pose`, in the order in which the status lists them.
 POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 
 _STICK_TIMEOUT = 0.4  # Seconds for which a deflection counts without being repeated.
 _STICK_RESOLUTION = 0.05  # Deflections are rounded, so that a trembling thumb asks for no new plan.
-_FULL_TURN_RATE = math.radians(30)  # Per second. Full speed moves the outermost foot as fast.
-_HEIGHT_STEP = 0.01  # Metres.
+# The turning rate (rad/s) at full deflection, by default. The default full speed is the speed at
+# which such a turn moves the outermost foot.
+_FULL_TURN_RATE = math.radians(30)
+_HEIGHT_STEP = 0.01  # Metres by which one press of a key or button raises the body.
 _STOPS = ("stop", "estop")
 
 
 class _StickInput(NamedTuple):
+    """A stick's latest deflection, with the stick's identity and its time (s) of arrival."""
+
     source: Hashable
     stick: Stick
     time: float
@@ -37,11 +47,12 @@ class Pilot:
     """Commands one robot for any number of sticks. It is safe to share between threads.
 
     The first stick to leave its centre steers. When anything else ends the walk (a stop, a fault,
-    a stick that has gone quiet), that stick must return to its centre before it counts again.
+    a stick that is no longer repeated), that stick must return to its centre before it counts
+    again. So a stick that is still held cannot restart a robot that was stopped.
 
     Attributes:
         full_speed: The speed at full deflection (m/s).
-        message: The last error, for the user to read. No method raises it.
+        message: The last error, for the user to read. Methods store errors here, and raise none.
     """
 
     def __init__(self, robot: RobotBase) -> None:
@@ -50,11 +61,15 @@ class Pilot:
         self._stance_radius = _stance_radius(model_of(robot))
         self.full_speed = _FULL_TURN_RATE * self._stance_radius
         self.message = ""
-        self._active: _StickInput | None = None
-        self._must_recentre: set[Hashable] = set()
+        self._active: _StickInput | None = None  # The stick that is steering.
+        self._must_recentre: set[Hashable] = set()  # Sticks that are ignored until centred.
+        # The last `drive` sent, while it lasts.
         self._sent_velocity: dict[str, float] | None = None
-        self._jobs: dict[int, str] = {}  # The name of each command of ours that is under way.
-        self._gait_to_leave: str | None = None
+        # The name of each unfinished command of ours, by job number.
+        self._jobs: dict[int, str] = {}
+        # The gait that was in use at the last `next_gait`, and how many others were asked for since
+        # it has been in use.
+        self._gait_at_last_request: str | None = None
         self._gaits_tried = 0
         self._stick_lock = threading.Lock()  # It is never held while waiting for the master.
         self._command_lock = threading.RLock()
@@ -73,13 +88,13 @@ class Pilot:
         """Take in a stick's deflection. It must be repeated about ten times a second.
 
         Args:
-            source: Tells this stick from the others.
+            source: Any value that identifies this stick, such as a browser tab's id.
             stick: Its deflection.
         """
         x, y, turn = (
             round(min(max(value, -1), 1) / _STICK_RESOLUTION) * _STICK_RESOLUTION for value in stick
         )
-        self._release_quiet_stick()
+        self._release_timed_out_stick()
         with self._stick_lock:
             may_steer = self._active is None or self._active.source == source
             if (x, y, turn) == CENTRE:
@@ -107,8 +122,8 @@ class Pilot:
     def next_gait(self) -> None:
         """Ask for the next built-in gait. If that was refused last time, ask for the one after."""
         gaits, present = list(BUILT_IN), self._status().get("gait")
-        self._gaits_tried = self._gaits_tried + 1 if present == self._gait_to_leave else 1
-        self._gait_to_leave = present
+        self._gaits_tried = self._gaits_tried + 1 if present == self._gait_at_last_request else 1
+        self._gait_at_last_request = present
         index = gaits.index(present) if present in gaits else -1
         self.send("gait", name=gaits[(index + self._gaits_tried) % len(gaits)])
 
@@ -130,9 +145,9 @@ class Pilot:
             return {}
 
     def _tick(self) -> None:
-        """Pass the stick on and ask after our commands. The channel calls this regularly."""
+        """Send the stick's velocity and poll our jobs. The channel calls this at each heartbeat."""
         with self._command_lock:
-            self._release_quiet_stick()
+            self._release_timed_out_stick()
             try:
                 self._drive(self._active)
             except LimbcastError as error:
@@ -143,12 +158,14 @@ class Pilot:
             self._forget_finished_jobs()
 
     def _drive(self, active: _StickInput | None) -> None:
+        """Keep the present walk alive, and send a new velocity if the stick has changed."""
         if self._sent_velocity:
-            # This raises if somebody else has stopped the robot, which a new velocity would undo.
+            # `hold` renews the walk's lease. It comes first because it raises if somebody else has
+            # stopped the robot, and a new velocity would undo that stop.
             self._channel.request("hold")
         if active is not None:
             x, y, turn = active.stick
-            scale = self.full_speed / max(math.hypot(x, y), 1)
+            scale = self.full_speed / max(math.hypot(x, y), 1)  # A diagonal is no faster.
             turn_rate = turn * self.full_speed / self._stance_radius
             velocity = {"vx": x * scale, "vy": y * scale, "turn": turn_rate}
             if velocity != self._sent_velocity and not self.is_running("drive"):
@@ -157,7 +174,8 @@ class Pilot:
                 self._sent_velocity = velocity
         elif self._sent_velocity:
             self._sent_velocity = None
-            # The zero velocity overrules our last `drive`, which is no error to show.
+            # A `drive` without arguments is a velocity of zero. It makes our last `drive` job fail
+            # as overruled. That is no error to show, so the job is forgotten first.
             self._jobs = {job: name for job, name in list(self._jobs.items()) if name != "drive"}
             self._channel.request("drive")
 
@@ -175,12 +193,13 @@ class Pilot:
                 self.message = str(error)
             self._jobs.pop(job, None)
 
-    def _release_quiet_stick(self) -> None:
+    def _release_timed_out_stick(self) -> None:
         if (active := self._active) and self._channel.now() - active.time > _STICK_TIMEOUT:
             self._release_stick()
             self.message = "stopped: the controls went quiet"
 
     def _release_stick(self) -> None:
+        """Stop obeying the stick that is steering, until it has returned to its centre."""
         with self._stick_lock:
             if self._active:
                 self._must_recentre.add(self._active.source)

@@ -1,4 +1,7 @@
-"""The page's address, and opening it in the user's browser. This module needs no viser."""
+"""The URL of the viewer's page, and opening it in the user's browser.
+
+This module does not import viser, the optional 3D viewer library, so it loads without it.
+"""
 
 import hashlib
 import os
@@ -14,8 +17,8 @@ HOST = "127.0.0.1"
 def page_path() -> str:
     """Give the path of the page's address.
 
-    If this client has a key, the path is a secret made from it. Otherwise other users of this
-    machine could command the robot through our page, although they have no key.
+    If this client has a key for the master, the path is a hash of the secret key. With a guessable
+    path, other users of this machine could command the robot through our page without any key.
     """
     keys = Keys.from_environment()
     return f"/{hashlib.sha256(b'page' + keys.secret).hexdigest()[:32]}/" if keys else "/"
@@ -27,12 +30,16 @@ def page_url(port: int) -> str:
 
 
 def open_page(url: str) -> bool:
-    """Open the page if there is a screen and its address is no secret. Tell whether it was."""
+    """Open the page in a browser, and tell whether that was done.
+
+    It is not done if the machine has no screen, or if the URL holds a secret.
+    """
     if page_path() != "/":  # Every user of the machine can read a browser's command line.
         return False
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
         return False
-    # In a session of its own, the browser neither prints here nor ends with our Ctrl-C.
+    # In a process session of its own, the browser neither prints here nor ends with our Ctrl-C.
+    # Python's -P keeps the working folder off the import path.
     opener = subprocess.Popen(
         [sys.executable, "-P", "-m", "webbrowser", url],
         stdin=subprocess.DEVNULL,
@@ -40,5 +47,5 @@ def open_page(url: str) -> bool:
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     )
-    threading.Thread(target=opener.wait, daemon=True).start()
+    threading.Thread(target=opener.wait, daemon=True).start()  # This reaps the child process.
     return True

@@ -1,4 +1,13 @@
-"""The server's end of controls.html: the stick, the stop buttons and the headline."""
+"""The server's end of controls.html: the on-screen joystick, the stop buttons and the headline.
+
+The headline is the status text in the page's corner. Each browser tab has a WebSocket, on which it
+is sent the headline again and again, and sends JSON messages of two kinds:
+
+    {"stick": [1, 0, 0]}
+    {"command": "estop"}
+
+The stick's numbers are its deflections for forward, left and turn left, from -1 to 1.
+"""
 
 import asyncio
 import json
@@ -12,7 +21,9 @@ from limbcast.apps.teleop.pilot import CENTRE, Pilot, Stick
 from limbcast_shared.errors import BadInput
 from limbcast_shared.values import Value, checked
 
-_HEADLINE_PERIOD = 0.15  # Seconds. A tab that hears nothing says that it has no connection.
+# Seconds between two headlines. They are repeated even if unchanged, because a tab that hears
+# nothing says that it has no connection.
+_HEADLINE_PERIOD = 0.15
 
 
 class _TabMessage(Value):
@@ -52,7 +63,7 @@ class Controls:
             "note": note,
             "alarm": alarm or latched,
             "latched": latched,
-            "live": self._pilot is not None,
+            "live": self._pilot is not None,  # Whether the buttons can command a robot.
             "walks": self._has_stick,
         }
 
@@ -69,6 +80,7 @@ class Controls:
             headlines.cancel()
             if self._pilot is not None:
                 self._pilot.steer(tab.id, CENTRE)
+                # With the last tab gone, nobody is watching an arm's move or could stop it.
                 if self.tab_count == 0 and self._pilot.is_running("move"):
                     await asyncio.to_thread(self._pilot.send, "stop")
 
@@ -79,6 +91,7 @@ class Controls:
                 await asyncio.sleep(_HEADLINE_PERIOD)
 
     async def _handle(self, tab: ServerConnection, text: str | bytes) -> None:
+        """Pass a tab's message on to the pilot. A malformed message is ignored."""
         try:
             message = checked(_TabMessage, json.loads(text))
         except (ValueError, RecursionError, BadInput):

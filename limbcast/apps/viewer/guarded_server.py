@@ -1,7 +1,11 @@
-"""A viser server that listens on loopback, serves only its own page, and cannot reach the internet.
+"""The viewer's web server, locked down so that no other web site can command the robot through it.
 
-viser has no hook for checking requests, so we stand in for the function with which it starts to
-listen. If a later viser listens in another way, the server refuses to start.
+It is the server of viser, the 3D viewer library, with three restrictions: it listens only on
+loopback, it serves only its own page, and neither it nor that page can reach the internet.
+
+viser has no hook for checking requests. So while it starts, we monkey-patch
+`websockets.asyncio.server.serve`, the function with which it begins to listen, and add our check
+there. If a later version of viser does not call that function, the server refuses to start.
 """
 
 import logging
@@ -25,17 +29,17 @@ from limbcast_shared.errors import Fault
 
 SocketHandler = Callable[[ServerConnection], Awaitable[None]]
 
-_CONTROLS_PATH = "controls"  # Below the page's own path.
-# Any port is allowed, for the sake of SSH tunnels. No other name is, since a stranger's domain
-# may point to this machine.
+_CONTROLS_PATH = "controls"  # Appended to the page's path, it names the WebSocket of controls.html.
+# The allowed `Host` headers. Only loopback host names pass, to prevent DNS rebinding, in which a
+# stranger points their own domain at this machine. Any port passes, for the sake of SSH tunnels.
 _LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.ASCII)
 
 
 class GuardedServer(viser.ViserServer):
-    """The server of the page.
+    """A viser server that checks every request, and also serves the WebSocket of controls.html.
 
     Args:
-        port: If it is taken, the next free one is used.
+        port: The TCP port to listen on. If it is taken, the next free one is used.
         label: The title of the page's panel.
         serve_controls: Serves the WebSocket of the controls that lie over the scene.
 
@@ -47,39 +51,55 @@ class GuardedServer(viser.ViserServer):
         serve, path = websockets.asyncio.server.serve, page_path()
         check_request = partial(_check_request, path, _page_with_controls())
 
-        def guarded_serve(serve_scene: SocketHandler, *where: Any, **options: Any) -> Any:
+        def guarded_serve(serve_scene: SocketHandler, *host_and_port: Any, **options: Any) -> Any:
             async def route(connection: ServerConnection) -> None:
                 is_controls = (
                     connection.request and connection.request.path == path + _CONTROLS_PATH
                 )
                 await (serve_controls if is_controls else serve_scene)(connection)
 
+            # Closing waits at most half a second for a tab that does not answer.
             options.update(process_request=check_request, close_timeout=0.5)
-            return serve(route, *where, **options)
+            return serve(route, *host_and_port, **options)
 
-        rich.get_console().quiet = True  # This hides viser's banners.
+        rich.get_console().quiet = True  # viser prints its banners with the library rich.
         logging.getLogger("websockets").setLevel(logging.CRITICAL)
-        with patch.object(websockets.asyncio.server, "serve", wraps=guarded_serve) as stand_in:
+        with patch.object(websockets.asyncio.server, "serve", wraps=guarded_serve) as patched_serve:
             super().__init__(host=HOST, port=port, label=label, verbose=False)
-        if not stand_in.called:
+        if not patched_serve.called:
             self.stop()
             raise Fault(f"viser {viser.__version__} cannot be guarded: pip install 'viser==1.1.*'")
 
     def request_share_url(self, verbose: bool = True) -> None:
-        """Do nothing. viser would open a public tunnel, and a page can ask without the button."""
+        """Do nothing, where viser would open a public tunnel to this server.
+
+        A page can request a tunnel even with the Share button hidden, so hiding it is not enough.
+        """
 
 
 def _check_request(
     path: str, page: bytes, connection: ServerConnection, request: Request
 ) -> Response | None:
-    """Answer an HTTP request with the page or a refusal. None lets a WebSocket in."""
+    """Answer an HTTP request with the page or a refusal, or give None to accept it as a WebSocket.
+
+    Args:
+        path: The path of the page's URL. It ends with a slash, and may hold a secret.
+        page: The page's HTML.
+        connection: The connection on which the request came.
+        request: The request to check.
+    """
     hosts, origins = request.headers.get_all("Host"), request.headers.get_all("Origin")
     if len(hosts) != 1 or not _LOOPBACK_HOST.fullmatch(hosts[0]):
         return connection.respond(HTTPStatus.FORBIDDEN, f"Open this page at {HOST}.\n")
     is_websocket = "Upgrade" in request.headers
+    # A browser names the site that makes a request in `Origin`, which must be our own page. Only a
+    # plain request may lack the header, as it does when the user opens the address.
     if (origins or is_websocket) and origins != [f"http://{hosts[0]}"]:
         return connection.respond(HTTPStatus.FORBIDDEN, "Only the page itself may connect.\n")
-    # A query is refused too: with one, viser's page takes its scene and scripts from elsewhere.
+    # A plain request may only fetch the page. A WebSocket may also name the controls, or the page
+    # without its final slash (`path[:-1]`), which is how viser's script connects. The match is
+    # exact, so a query string is refused too: with one, viser's page can be made to take its scene
+    # and scripts from elsewhere.
     if request.path not in ((path, path[:-1], path + _CONTROLS_PATH) if is_websocket else (path,)):
         return connection.respond(HTTPStatus.NOT_FOUND, "Open the address that limbcast printed.\n")
     if is_websocket:
@@ -87,6 +107,8 @@ def _check_request(
     headers = {
         "Content-Type": "text/html; charset=utf-8",
         "Content-Length": str(len(page)),
+        # The page may run its inline scripts and connect to this server, and load nothing from
+        # elsewhere. No other site may show it in a frame.
         "Content-Security-Policy": (
             "default-src 'unsafe-inline' 'unsafe-eval' blob: data:; "
             f"connect-src 'self' ws://{hosts[0]} blob: data:; "

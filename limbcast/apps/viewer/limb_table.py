@@ -1,4 +1,9 @@
-"""The page's table of limbs: each one's link, round trip, voltage, temperature and trouble."""
+"""The table of limbs on the viewer's page.
+
+Each row shows whether the limb's slave is connected (its "link"), the network's round-trip time,
+and its servos' voltage and temperature. A red line below the row names a fault, a forbidden zone
+that the limb is in, or that it has to be homed.
+"""
 
 from html import escape
 

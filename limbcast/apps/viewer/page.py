@@ -1,4 +1,9 @@
-"""The page as a whole, and the loop that shows a running robot in it."""
+"""The viewer's browser page as a whole, and the loop that shows a running robot in it.
+
+The page is served by viser, a library that draws a 3D scene and input panels in a browser. What it
+shows comes from records, the entries of a recording. A live robot's states are converted to records
+too, so that one page serves both `limbcast view` and `limbcast replay`.
+"""
 
 import math
 import threading
@@ -21,7 +26,7 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.description import robot_from_description
 
 DRAWS_PER_SECOND = 25
-_LIMB_TABLE_PERIOD = 0.5  # Seconds.
+_LIMB_TABLE_PERIOD = 0.5  # Seconds between two updates of the table of limbs.
 _IDLE_PERIOD = 0.1  # Seconds between two looks at whether a tab is open.
 
 
@@ -29,8 +34,8 @@ class Page:
     """A page that is being served.
 
     Args:
-        robot: What it shows.
-        port: On loopback. If it is taken, the next free one is used.
+        robot: The model of the robot to show.
+        port: The TCP port on loopback. If it is taken, the next free one is used.
         pilot: Sends the user's commands. Without one, the page only shows.
 
     Attributes:
@@ -55,7 +60,7 @@ class Page:
             self.panels.append(LegsPanel(server, self.view, pilot))
         if pilot and robot.arms:
             self.panels.append(ArmsPanel(server, self.view, pilot, robot.arms))
-        with server.gui.add_folder("Limbs", order=math.inf):
+        with server.gui.add_folder("Limbs", order=math.inf):  # It stays last in the panel.
             self._limb_table = server.gui.add_html("")
         self._limb_table_time = -math.inf
 
@@ -64,16 +69,17 @@ class Page:
         snapshot, status = self.view.snapshot, self.view.snapshot.status
         for panel in self.panels:
             panel.update()
-        with self.server.atomic():
+        with self.server.atomic():  # The browser gets all the changes at once.
             self.view.draw()
         parts = [f"{self._robot.name}: {status.get('state', '…')}", status.get("gait")]
         if status.get("state") == "walking" and len(velocity := status.get("velocity", ())) == 3:
             vx, vy, turn = velocity
             parts += [f"{math.hypot(vx, vy) * 1000:.0f} mm/s", f"{math.degrees(turn):z.0f}°/s"]
         fault, note = status.get("fault", ""), message or status.get("notice", "")
-        if fault not in note:
+        if fault not in note:  # The fault comes first, unless the note already quotes it.
             note = f"{fault}. {note}" if note else fault
         self.controls.set_headline(" · ".join(filter(None, parts)), note, latched="fault" in status)
+        # The time can run backwards, when the user rewinds a recording.
         if abs(snapshot.time - self._limb_table_time) > _LIMB_TABLE_PERIOD:
             self._limb_table.content = limb_table_html(self._robot, snapshot)
             self._limb_table_time = snapshot.time
@@ -91,7 +97,7 @@ def show_robot(
     Args:
         robot: The connection to the master.
         port: As for `Page`.
-        announce: Is given the page's address once the page is there.
+        announce: Is called with the page's URL once the page is being served.
         stop: Ends the call when it is set.
 
     Raises:
@@ -112,6 +118,7 @@ def show_robot(
 
 
 def _draw_while_watched(page: Page, robot: RobotBase, pilot: Pilot, stop: threading.Event) -> None:
+    """Draw each state that the master pushes, until the last tab closes or `stop` is set."""
     converter = StateConverter(model_of(robot))
     page.view.reset()
     for state in robot.stream(rate=DRAWS_PER_SECOND, events=True):

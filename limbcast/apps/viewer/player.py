@@ -1,4 +1,4 @@
-"""Plays a recording in the page, with a slider for its time."""
+"""Plays a recording in the viewer's browser page, with a slider for its time."""
 
 import threading
 import time
@@ -11,8 +11,11 @@ from limbcast_shared.files.recording.reader import Recording
 from limbcast_shared.files.recording.records import STATUS_PERIOD
 
 _SPEEDS = {"¼ ×": 0.25, "½ ×": 0.5, "1 ×": 1.0, "2 ×": 2.0, "4 ×": 4.0}
-_LEAD_IN = STATUS_PERIOD + 0.5  # Seconds that are read before a jump's end, to know the state.
-_SLIDER_TOLERANCE = 0.1  # Seconds by which the slider may lag, so that it is seldom sent.
+# After a jump in time, this many seconds before the new position are read. A recording repeats the
+# status every `STATUS_PERIOD`, so that stretch is sure to hold one.
+_LEAD_IN = STATUS_PERIOD + 0.5
+# Seconds by which the slider may lag behind the playback, so that it is seldom sent to the browser.
+_SLIDER_TOLERANCE = 0.1
 
 
 class Player:
@@ -21,7 +24,7 @@ class Player:
     def __init__(self, page: Page, recording: Recording, start: float, end: float) -> None:
         self._page, self._recording = page, recording
         self._start, self._end = start, min(end, recording.seconds)
-        self._jump_to: float | None = start
+        self._jump_to: float | None = start  # The time (s) of a jump that is still to be made.
         gui = page.server.gui
         with gui.add_folder("Recording"):
             self._slider = gui.add_slider("Time s", start, self._end, 0.02, start, marks=())
@@ -34,7 +37,7 @@ class Player:
         self._jump_to = min(max(time, self._start), self._end)
 
     def advance(self, seconds: float) -> None:
-        """Draw the page as it is after this much more real time."""
+        """Play on for `seconds` of real time, at the chosen speed, and draw the page."""
         view, jump_to, self._jump_to = self._page.view, self._jump_to, None
         speed = _SPEEDS[self._speed.value] if self._playing.value else 0.0
         since, until = view.snapshot.time, view.snapshot.time + speed * seconds
@@ -57,7 +60,15 @@ def show_recording(
     announce: Callable[[str], None],
     stop: threading.Event,
 ) -> None:
-    """Serve a page that plays the `span` (s) of a recording. The rest is as for `show_robot`."""
+    """Serve a page that plays a recording, until `stop` is set.
+
+    Args:
+        recording: What to play.
+        span: The times (s) in the recording at which to begin and to end.
+        port: The TCP port on loopback. If it is taken, the next free one is used.
+        announce: Is called with the page's URL once the page is being served.
+        stop: Ends the call when it is set.
+    """
     with closing(Page(recording.model, port, None)) as page:
         player, drawn_at = Player(page, recording, *span), time.monotonic()
         announce(page.url)

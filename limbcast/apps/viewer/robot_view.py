@@ -1,8 +1,15 @@
-"""Draws any robot from its model and its records.
+"""Draws any robot in 3D, from its model and its records (the entries of a recording).
 
-Everything is drawn in the floor's coordinate frame. A robot that walks stays in the middle of the
-picture, and the floor moves under it. Sizes that are only for the eye are given as multiples of
-the robot's reach, or of the radius that a link is drawn with.
+The drawing is done with viser, the 3D viewer library. Its scene is a tree of nodes with names like
+paths, and a node moves with its parent.
+
+Everything is drawn in the floor's coordinate frame, below the node "/floor". Odometry estimates
+where a walker's body is in that frame. The node is shifted the opposite way, so the robot stays in
+the middle of the picture and the floor moves under it.
+
+Limbs are drawn as cylinders and spheres. The bare numbers in this file are proportions that were
+chosen for their looks. Sizes are given as multiples of the robot's reach, or of the radius that a
+link is drawn with.
 """
 
 import math
@@ -27,9 +34,11 @@ from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Body, Limb, RobotModel, Role
 from limbcast_shared.transforms import Array
 
+# A trail is the line that a foot or a tool leaves behind. These limit its age and its length.
 _TRAIL_SECONDS = 4.0
 _TRAIL_POINTS = 120
-_CONTACT_HEIGHT = 0.004  # Metres. Without targets to tell, a foot this low is on the floor.
+# Metres. If the master is sending no foot targets, a foot below this height counts as on the floor.
+_CONTACT_HEIGHT = 0.004
 _FINGER_LENGTH = 2.5  # In link radii.
 _CELLS_PER_SECTION = 5  # The grid's lines are stronger between sections.
 _ONTO_FLOOR = np.array([1.0, 1.0, 0.0])  # A point times this is the spot under it.
@@ -48,6 +57,8 @@ class RobotView:
         self._chains = {limb.name: Chain(limb) for limb in robot.limbs}
         self.reach = max(chain.max_reach for chain in self._chains.values())
         self._link_radius = self.reach / 36
+        # A cell of the floor's grid is the power of ten (m) that is nearest to a third of the
+        # reach.
         self._section_size = _CELLS_PER_SECTION * 10.0 ** round(math.log10(self.reach / 3))
         self.reset()
 
@@ -64,7 +75,8 @@ class RobotView:
             fade_distance=10 * self.reach,
             shadow_opacity=0,
         )
-        # A computer without a graphics card can draw plain lights and painted shadows.
+        # Use plain lights, and grey lines on the floor in place of real shadows, so that a computer
+        # without a graphics card can draw the scene.
         scene.configure_environment_map(None)
         scene.configure_default_lights(False, cast_shadow=False)
         scene.add_light_ambient("/ambient", intensity=1.7)
@@ -75,7 +87,8 @@ class RobotView:
         self._cylinders = shapes.MeshBatch(scene, "/floor/cylinders", shapes.CYLINDER)
         self._spheres = shapes.MeshBatch(scene, "/floor/spheres", shapes.SPHERE)
         self._trail_lines = shapes.add_lines(scene, "/floor/trails", shapes.TARGET, 2.5)
-        # viser's page cannot go from one colour to many once it has drawn the lines.
+        # Give each point a colour of its own from the start. Once viser has drawn lines in a single
+        # colour, it cannot switch them to many.
         self._trail_lines.colors = np.zeros((1, 2, 3), np.uint8)
         self._surroundings = Surroundings(scene, robot, self.reach)
         if robot.body:
@@ -105,9 +118,10 @@ class RobotView:
         floor_from_global = np.eye(4)
         if body := self._robot.body:
             feet = [poses[leg.name][-1, :3, 3] for leg in self._robot.legs]
+            # The points that may touch the floor. The robot is drawn resting on the lowest.
             supports = np.vstack([shapes.box_corners(body.size), *feet])
             floor_from_global = self._odometry.floor_from_body(supports)
-            poses = {name: floor_from_global @ each for name, each in poses.items()}
+            poses = {name: floor_from_global @ limb_poses for name, limb_poses in poses.items()}
             shapes.set_pose(self._global_node, floor_from_global)
             self._floor.position = -floor_from_global[:3, 3] * _ONTO_FLOOR
             self._draw_centre_of_mass(body, floor_from_global[:3, 3], poses)
@@ -115,7 +129,7 @@ class RobotView:
         for limb in self._robot.limbs:
             self._draw_limb(limb, poses[limb.name])
             self._draw_target(limb, floor_from_global, poses[limb.name][-1, :3, 3])
-        self._draw_trails(np.array([each[-1, :3, 3] for each in poses.values()]))
+        self._draw_trails(np.array([limb_poses[-1, :3, 3] for limb_poses in poses.values()]))
         task = self.snapshot.status.get("task", {})
         self._surroundings.draw(task)
         # A task gives its floor in the global frame. A robot with a body stands on its own floor.
@@ -124,6 +138,7 @@ class RobotView:
         self._spheres.flush()
 
     def _draw_limb(self, limb: Limb, poses: Array) -> None:
+        """Draw a limb from the `poses` of its base, joints and tip, in red if it is in trouble."""
         report = self.snapshot.telemetry.get(limb.name, {})
         link_colour, joint_colour = shapes.LINK, shapes.JOINT
         is_lost = self.snapshot.link_state(limb.name) == "lost"
@@ -140,11 +155,13 @@ class RobotView:
             self._cylinders.add_between(
                 points[0] * _ONTO_FLOOR, points[0], 2.2 * radius, shapes.BODY
             )
+        # The fixed link from the base to the first joint.
         self._cylinders.add_between(points[0], points[1], 1.5 * radius, link_colour)
         for index, joint in enumerate(limb.joints):
             radius = self._link_radius * (1.25 - 0.55 * index / len(limb.joints))  # It tapers.
             start, end = points[index + 1], points[index + 2]
             axis = poses[index + 1, :3, :3] @ joint.axis
+            # The joint itself is a short, thick cylinder along its axis.
             self._cylinders.add_between(
                 start - 1.5 * radius * axis,
                 start + 1.5 * radius * axis,
@@ -161,12 +178,14 @@ class RobotView:
             self._draw_tool(limb, limb.tool.kind, poses[-1], report.get("tool", {}))
 
     def _draw_tool(self, limb: Limb, kind: str, tip_pose: Array, report: JsonObject) -> None:
+        """Draw a suction cup, or a palm with two fingers. It is green while it holds something."""
         radius, draw = self._link_radius, self._cylinders.add_between
         tip, forward = tip_pose[:3, 3], radius * (tip_pose[:3, :3] @ limb.approach)
         colour = shapes.SUPPORT if report.get("holding") else shapes.BODY
         if kind == "suction":
             draw(tip - 0.9 * forward, tip, 1.4 * radius, colour)
             return
+        # The fingers open along the tool's axis that is most nearly square to its approach.
         across = radius * tip_pose[:3, int(np.argmin(np.abs(limb.approach)))]
         palm, half_gap = tip - _FINGER_LENGTH * forward, 2.8 - 1.6 * report.get("grip", 0)
         draw(palm - 3.2 * across, palm + 3.2 * across, 0.5 * radius, shapes.JOINT)
@@ -174,33 +193,51 @@ class RobotView:
             draw(palm + side, tip + forward + side, 0.3 * radius, colour)
 
     def _draw_target(self, limb: Limb, floor_from_global: Array, tip: Array) -> None:
+        """Mark the point at which the master wants a limb's tip, if it is sending a target."""
         if target := self.snapshot.targets.get(limb.name):
             point = tf.transform_points(floor_from_global, target["xyz"])
-            size = 1.0 if limb.role is Role.LEG else 0.55  # An arm's fits between its fingers.
+            # An arm's marker is smaller, to fit between its fingers.
+            size = 1.0 if limb.role is Role.LEG else 0.55
             self._spheres.add_at(point, size * self._link_radius, shapes.TARGET)
-        else:  # The sphere only shrinks, since a batch is built anew when its count changes.
+        else:
+            # Draw an invisibly small sphere, since a `MeshBatch` has to be rebuilt whenever its
+            # number of instances changes.
             self._spheres.add_at(tip, self._link_radius / 1000, shapes.TARGET)
 
     def _draw_floor(self, height: float, poses: dict[str, Array]) -> None:
-        """Draw the limbs' shadows, and keep the grid under the robot by whole sections."""
+        """Draw the limbs' shadows at the floor's `height` (m), and keep the grid under the robot.
+
+        The grid is finite, so it has to follow. It jumps by whole sections, so that its lines seem
+        to stay where they are.
+        """
         position, size = self._odometry.position, self._section_size
         x, y = (round(value / size) * size for value in (position.real, position.imag))
         self._grid.position = (x, y, height)
-        shadows = [_line_segments(each[:, None, :3, 3] * _ONTO_FLOOR) for each in poses.values()]
+        shadows = [
+            _line_segments(limb_poses[:, None, :3, 3] * _ONTO_FLOOR)
+            for limb_poses in poses.values()
+        ]
         self._shadows.points = np.concatenate(shadows, dtype=np.float32)
         self._shadows.position = (0, 0, height - self._link_radius)
 
     def _draw_centre_of_mass(self, body: Body, body_centre: Array, poses: dict[str, Array]) -> None:
-        """Draw a plumb line from it. Each link's mass is taken to lie half-way along the link."""
+        """Draw a plumb line from the robot's centre of mass to the floor.
+
+        Each link's mass is taken to lie half-way along the link.
+        """
         masses = [body.mass, *(joint.mass for limb in self._robot.limbs for joint in limb.joints)]
-        middles = [(each[1:-1, :3, 3] + each[2:, :3, 3]) / 2 for each in poses.values()]
+        middles = [
+            (limb_poses[1:-1, :3, 3] + limb_poses[2:, :3, 3]) / 2 for limb_poses in poses.values()
+        ]
         centre = np.average(np.vstack([body_centre, *middles]), axis=0, weights=masses)
         radius = self._link_radius
         self._cylinders.add_between(centre * _ONTO_FLOOR, centre, 0.12 * radius, shapes.ALARM)
         self._spheres.add_at(centre * _ONTO_FLOOR, 0.9 * radius, shapes.ALARM)
 
     def _draw_support_polygon(self, feet: Array) -> None:
+        """Shade the convex hull of the feet that are on the floor, if there are three or more."""
         is_planted = feet[:, 2] < _CONTACT_HEIGHT
+        # While there are foot targets, the odometry knows from them which legs carry the robot.
         if foot_points({"limbs": self.snapshot.targets}):
             is_planted = np.isin(
                 [leg.name for leg in self._robot.legs], self._odometry.planted_legs
@@ -250,6 +287,7 @@ class RobotView:
         self._support_outline = shapes.add_lines(scene, "/floor/support outline", shapes.SUPPORT, 2)
 
     def _aim_camera(self, server: viser.ViserServer) -> None:
+        """Set the first view so that it shows the whole robot, from the front right and above."""
         points = np.concatenate([self.link_poses(limb)[:, :3, 3] for limb in self._robot.limbs])
         if self._robot.body:
             middle, size = np.array([0, 0, self.reach / 8]), 1.3 * np.abs(points).max()
@@ -257,7 +295,8 @@ class RobotView:
             points = np.concatenate([points, points * _ONTO_FLOOR])
             middle = (points.min(axis=0) + points.max(axis=0)) / 2
             size = max(0.85 * float(np.linalg.norm(np.ptp(points, axis=0))), 0.7 * self.reach)
-        middle = middle + size * np.array([0.14, 0.2, 0])  # The panel covers the right edge.
+        # Aim to the right of the robot, since the side panel covers the picture's right edge.
+        middle = middle + size * np.array([0.14, 0.2, 0])
         camera = server.initial_camera
         camera.look_at, camera.position = middle, middle + size * np.array([2.1, -1.45, 1.05])
         camera.fov, camera.near = math.radians(36), self.reach / 50

@@ -1,4 +1,7 @@
-"""The meshes, outlines and colours that the viewer draws with."""
+"""The meshes, outlines and colours that the viewer draws with.
+
+The drawing itself is done by viser, the 3D viewer library. Its quaternions are (w, x, y, z).
+"""
 
 import itertools
 import math
@@ -16,25 +19,32 @@ Colour = tuple[int, int, int]
 Mesh = tuple[Array, NDArray[np.int64]]
 """The vertices, and each triangle as three indices of vertices."""
 
+# Colours are red, green and blue, from 0 to 255. SUPPORT is the green of the support polygon, and
+# ABSENT the pale grey of a limb that has not reported its joints.
 WHITE, SHADOW = (255, 255, 255), (222, 226, 232)
 LINK, JOINT, BODY = (168, 179, 195), (58, 68, 84), (47, 111, 222)
 TARGET, SUPPORT, ALARM, ABSENT = (247, 144, 9), (18, 183, 106), (217, 45, 32), (228, 231, 235)
 
-_SIDES = 20  # Of a round mesh.
+_SIDES = 20  # How many flat sides stand in for the circle of a cylinder or a sphere.
 _NO_ROTATION = (1.0, 0.0, 0.0, 0.0)
-_GAMMA = 2.2
+_GAMMA = 2.2  # The exponent that turns a screen colour (sRGB) into linear light, roughly.
 
 
 def _solid_of_revolution(profile: Sequence[tuple[float, float]]) -> Mesh:
     """Sweep a profile of (radius, z) points, from bottom to top, about the z axis."""
     angles = np.arange(_SIDES) * math.tau / _SIDES
     rings = [np.c_[r * np.cos(angles), r * np.sin(angles), np.full(_SIDES, z)] for r, z in profile]
-    here = np.arange(_SIDES * (len(profile) - 1))
-    beside = here - here % _SIDES + (here + 1) % _SIDES
-    faces = np.r_[np.c_[here, beside, beside + _SIDES], np.c_[here, beside + _SIDES, here + _SIDES]]
+    # Each vertex, the next one in its ring, and the two above them (`+ _SIDES`) form two triangles.
+    vertex = np.arange(_SIDES * (len(profile) - 1))
+    next_in_ring = vertex - vertex % _SIDES + (vertex + 1) % _SIDES
+    faces = np.r_[
+        np.c_[vertex, next_in_ring, next_in_ring + _SIDES],
+        np.c_[vertex, next_in_ring + _SIDES, vertex + _SIDES],
+    ]
     return np.concatenate(rings), faces
 
 
+# Both have the radius 1, and the cylinder has the height 1.
 # The cylinder has each rim twice, which keeps the rims sharp under smooth shading.
 CYLINDER = _solid_of_revolution([(0, -0.5), (1, -0.5), (1, -0.5), (1, 0.5), (1, 0.5), (0, 0.5)])
 SPHERE = _solid_of_revolution([(math.sin(a), -math.cos(a)) for a in np.linspace(0, math.pi, 11)])
@@ -62,9 +72,13 @@ class MeshBatch:
     def add_between(self, start: Array, end: Array, radius: float, colour: Colour) -> None:
         """Add an instance whose z axis reaches from `start` to `end`, as a cylinder's does."""
         x, y, z = (end - start).tolist()
-        length, up = math.hypot(x, y, z), math.copysign(1, z)
-        # This quaternion turns z onto the line. The two ends are alike, so it takes the upper one.
-        quaternion = (length + abs(z), -y * up, x * up, 0) if length > 1e-9 else _NO_ROTATION
+        length, z_sign = math.hypot(x, y, z), math.copysign(1, z)
+        # The shortest rotation from the z axis onto a vector v is the quaternion (|v| + v_z, -v_y,
+        # v_x, 0), which `flush` normalises. That is zero if v points straight down. A cylinder's
+        # two ends are alike, so v is flipped to point upwards.
+        quaternion = (
+            (length + abs(z), -y * z_sign, x * z_sign, 0) if length > 1e-9 else _NO_ROTATION
+        )
         scale = (radius, radius, max(length, 1e-6))
         self._instances.append(_Instance((start + end) / 2, quaternion, scale, colour))
 
@@ -92,7 +106,10 @@ class MeshBatch:
 
 
 def to_linear_light(colours: ArrayLike) -> NDArray[np.uint8]:
-    """Convert colours for viser, which takes an array of them as linear light, unlike one alone."""
+    """Convert screen colours (sRGB) to linear light.
+
+    viser expects that of an array of colours, although it takes a single colour as sRGB.
+    """
     return np.array(255 * (np.asarray(colours) / 255) ** _GAMMA + 0.5, np.uint8)
 
 
@@ -124,14 +141,20 @@ def box_edges(size: ArrayLike) -> Array:
 def rounded_box(size: ArrayLike, radius: float) -> Mesh:
     """Give the mesh around all that lies within `radius` of a box."""
     vertices, faces = SPHERE
+    # Pull a sphere's eight octants apart to the box's corners. The 1e-9 gives a vertex that lies
+    # between two octants to one of them.
     return radius * vertices + np.sign(vertices + 1e-9) * np.asarray(size) / 2, faces
 
 
 def convex_hull(points: Array) -> Array:
-    """Give those of three or more points that form their outline from above, counterclockwise."""
-    flat = points[:, 0] + 1j * points[:, 1]
+    """Give the corners of the convex hull of three or more points, seen from above.
+
+    They are in counterclockwise order. Every pair of points is tried, as a robot has few feet.
+    """
+    flat = points[:, 0] + 1j * points[:, 1]  # Each point as the complex number x + iy.
     lines = flat[None, :] - flat[:, None]  # From each point to each other.
-    # A line is a side of the outline if no point lies to its right.
+    # A line is a side of the outline if no point lies to its right. The imaginary part of conj(a) ·
+    # b is the cross product of a and b, which is negative if b points to the right of a.
     is_side = ((lines.conj()[:, :, None] * lines[:, None, :]).imag > -1e-12).all(axis=2)
     corners = np.flatnonzero((is_side & (lines != 0)).any(axis=1))
     outline: Array = points[corners[np.angle(flat[corners] - flat.mean()).argsort()]]

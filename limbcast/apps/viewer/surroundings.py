@@ -1,4 +1,8 @@
-"""Draws what surrounds a robot's arms: forbidden zones, and a task's objects, bins and grasps."""
+"""Draws what surrounds a robot's arms: forbidden zones, and a task's objects, bins and grasps.
+
+They are nodes in the scene of viser, the 3D viewer library. A "pick" in a task's status is a
+planned grasp, and is drawn as a small set of axes where the tool will touch the object.
+"""
 
 from itertools import cycle
 
@@ -16,6 +20,7 @@ GLOBAL_NODE = "/floor/global"
 
 _TASK_NODE = f"{GLOBAL_NODE}/task"
 _OBJECT_COLOURS = ((232, 93, 117), (20, 160, 170), (240, 180, 41), (134, 98, 214), (108, 176, 64))
+# viser's options for a see-through shape.
 _GLASS: JsonObject = {"opacity": 0.14, "cast_shadow": False, "receive_shadow": False}
 
 
@@ -30,10 +35,12 @@ class Surroundings:
 
     def __init__(self, scene: viser.SceneApi, robot: RobotModel, reach: float) -> None:
         self._scene, self._axes_length = scene, reach / 14
+        # What the task's nodes were built from. They are rebuilt only when it changes.
         self._layout: object = None
         self._task_node = scene.add_frame(_TASK_NODE, show_axes=False)
         self._objects: list[viser.SceneNodeHandle] = []
         self._grasps: list[viser.SceneNodeHandle] = []
+        # Limbs may share a zone, which is drawn only once.
         zones = dict.fromkeys(zone for limb in robot.limbs for zone in limb.zones)
         for index, zone in enumerate(zones):
             self._add_zone(f"{GLOBAL_NODE}/zone {index}", zone)
@@ -65,6 +72,7 @@ class Surroundings:
             handle = self._add_solid(f"{_TASK_NODE}/obstacle {index}", obstacle, shapes.LINK)
             shapes.set_pose(handle, _object_pose(obstacle))
         for index, each in enumerate(task.get("bins", ())):
+            # A bin's "centre" is the middle of its bottom.
             middle = np.add(each["centre"], (0, 0, each["size"][2] / 2))
             self._add_glass_box(f"{_TASK_NODE}/bin {index}", shapes.SUPPORT, each["size"], middle)
         self._grasps = [

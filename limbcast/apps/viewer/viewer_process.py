@@ -1,4 +1,7 @@
-"""Runs `limbcast view` in a process of its own, for the demo. This module needs no viser."""
+"""Runs `limbcast view` in a process of its own, for the demo.
+
+Only that process imports viser, the optional 3D viewer library, so this module loads without it.
+"""
 
 import socket
 import time
@@ -10,12 +13,12 @@ from limbcast.launcher.child_process import ChildProcess
 from limbcast_shared.errors import Fault, require
 from limbcast_shared.transport.address import free_address
 
-_START_TIMEOUT = 60.0  # Seconds.
+_START_TIMEOUT = 60.0  # Seconds that the viewer may take to begin listening.
 
 
 @contextmanager
 def served_page(master: str) -> Iterator[str]:
-    """Serve the page for the master at an address, and give the page's address once it is there.
+    """Serve the viewer's page for the master at the address `master`, and yield the page's URL.
 
     Raises:
         BadInput: viser is not installed.
