@@ -14,20 +14,27 @@ from limbcast_shared.values import Name, Value, checked
 from limbcast_sim.simulator import Simulator
 
 DEFAULT_CHANCE = 0.05
-"""The share of the replies that a fault strikes, unless the user gives another."""
+"""The share of the replies that one of `REPLY_FAULTS` damages, unless the user gives another."""
 
 SERVO_FAULTS = ("silent", "overload", "overheat", "brown-out", "reset-id", "jam")
+"""The faults that affect one servo."""
 REPLY_FAULTS = ("noise", "lost", "short", "late")
+"""The faults that damage a random share of the replies on a serial line."""
 LINE_FAULTS = (*REPLY_FAULTS, "slow-adapter", "low-battery", "power-cycle", "unplug")
+"""The faults that affect a whole serial line."""
 
 
 class _BlockRequest(Value):
+    """Puts an obstacle at `position` (rad or m) in a joint's way. None removes the obstacle."""
+
     limb: Name
     joint: Name
     position: float | None = None
 
 
 class _FaultRequest(Value):
+    """Names a fault and where it occurs. `chance` replaces `DEFAULT_CHANCE`."""
+
     fault: str
     limb: str | None = None
     joint: str | None = None
@@ -63,7 +70,10 @@ def _block(simulator: Simulator, request: _BlockRequest) -> None:
 
 
 def _inject(simulator: Simulator, request: _FaultRequest) -> None:
-    """Cause a fault that lasts until "clear". With no limb named, it strikes every limb."""
+    """Cause a fault that lasts until the fault "clear" is injected.
+
+    A fault of a line, or "drop", affects every limb if the request names none.
+    """
     fault = pick_name("fault", request.fault, [*SERVO_FAULTS, "drop", *LINE_FAULTS, "clear"])
     limbs = list(simulator.line_of)
     if request.limb is not None:
@@ -72,7 +82,7 @@ def _inject(simulator: Simulator, request: _FaultRequest) -> None:
         simulator.world.drop(limbs)
     elif fault not in SERVO_FAULTS:
         for line in {simulator.line_of[limb] for limb in limbs}:
-            _strike_line(simulator, line, fault, request.chance)
+            _inject_on_line(simulator, line, fault, request.chance)
     elif request.limb is None or request.joint is None:
         raise BadInput(f"{fault} strikes one servo: name its limb and its joint")
     elif fault == "jam":
@@ -82,7 +92,8 @@ def _inject(simulator: Simulator, request: _FaultRequest) -> None:
         device.inject(fault, servo_id, simulator.time)
 
 
-def _strike_line(simulator: Simulator, line: int, fault: str, chance: float | None) -> None:
+def _inject_on_line(simulator: Simulator, line: int, fault: str, chance: float | None) -> None:
+    """Cause one of `LINE_FAULTS` on the line with this index, or "clear" all of its faults."""
     device = simulator.devices[line]
     if fault == "unplug":
         simulator.unplugged.add(line)

@@ -1,4 +1,8 @@
-"""The ports on which slaves reach emulated devices: pseudo-terminals, or TCP for containers."""
+"""The ports on which slaves reach emulated devices: pseudo-terminals, or TCP for containers.
+
+A pseudo-terminal is a pair of connected file descriptors, of which one behaves like a serial port.
+The slave opens that one, the host's end, and the simulator reads and writes the device's end.
+"""
 
 import fcntl
 import os
@@ -14,15 +18,16 @@ from pathlib import Path
 from limbcast_shared.devices.uart import terminal_baud
 from limbcast_shared.errors import Fault
 
-_READ_SIZE = 4096
-_TIOCGEXCL = 0x80045440  # Reads whether a terminal is in exclusive mode.
-_LOCK_CHECK_PERIOD = 0.1  # Seconds.
+_READ_SIZE = 4096  # The most bytes that are taken from a port at once.
+_TIOCGEXCL = 0x80045440  # Linux's ioctl that reads whether a terminal is in exclusive mode.
+_LOCK_CHECK_PERIOD = 0.1  # Seconds between two checks for a lock that a dead slave has left.
 
 
 class TerminalPort:
     """A pseudo-terminal, which a slave opens like a real serial port.
 
-    It is reached through a link, so that its name outlasts unplugging, as in /dev/serial/by-id.
+    Slaves open it through a symbolic link, as in /dev/serial/by-id. So its name stays the same
+    when it is unplugged and plugged in again.
 
     Attributes:
         name: What to give a slave as `--port`.
@@ -47,7 +52,9 @@ class TerminalPort:
     def _end_abandoned_lock(self) -> None:
         """Leave exclusive mode if the slave that set it was killed, as a real port does.
 
-        A pseudo-terminal would stay in it. A living slave also holds the advisory lock.
+        In exclusive mode nobody else can open the port, and a pseudo-terminal would stay in that
+        mode. A living slave also holds an `flock` on the port. So if we get that lock, the slave
+        is gone. If we do not, `flock` raises, and the mode stays.
         """
         with suppress(OSError):
             if any(fcntl.ioctl(self._host_end, _TIOCGEXCL, bytes(4))):
@@ -62,11 +69,11 @@ class TerminalPort:
         return b""
 
     def baud(self) -> int | None:
-        """Give the rate that the slave has set, where that can be told."""
+        """Give the baud rate that the slave has set, or None if the system does not tell it."""
         return terminal_baud(self._device_end)
 
     def write(self, data: bytes) -> None:
-        """Send bytes to the slave. Those that nobody takes are lost, as on a wire."""
+        """Send bytes to the slave. If its buffer is full they are lost, as on a real wire."""
         with suppress(BlockingIOError):
             os.write(self._device_end, data)
 
@@ -100,7 +107,7 @@ class SocketPort:
             with suppress(BlockingIOError):
                 with suppress(ConnectionError, TimeoutError):
                     data = self._peer.recv(_READ_SIZE)
-                if not data:
+                if not data:  # The slave has hung up, or the connection has failed.
                     self._peer.close()
                     self._peer = None
         with suppress(BlockingIOError, ConnectionError):
@@ -114,7 +121,7 @@ class SocketPort:
         return data
 
     def baud(self) -> int | None:
-        """Give None, as a socket has no rate."""
+        """Give None, as a socket has no baud rate."""
         return None
 
     def write(self, data: bytes) -> None:
@@ -131,14 +138,17 @@ class SocketPort:
 
 
 class EmulatorPorts:
-    """One port for each line. An unplugged one is really gone, and comes back under its name.
+    """One port for each serial line.
+
+    The port of an unplugged line is really closed. It reopens under the same name once the line is
+    plugged in again.
 
     Attributes:
         plugged: The ports that exist now, by the index of their line.
     """
 
     def __init__(self, count: int, host: str, first_tcp_port: int | None) -> None:
-        """Open nothing yet.
+        """Store the settings. The ports are opened by the first `update`.
 
         Args:
             count: The number of lines.

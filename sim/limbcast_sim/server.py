@@ -1,6 +1,7 @@
 """The simulator's process: it puts a `Simulator` behind real ports, and runs it in real time.
 
-Slaves talk to its serial ports. Users send their commands to a socket beside the master's.
+Slaves talk to its serial ports. Users send it commands, such as to inject a fault, on a socket of
+the messaging library ZeroMQ. That socket's port number is two above the master's.
 """
 
 import heapq
@@ -30,10 +31,11 @@ from limbcast_sim.simulator import Simulator
 log = logging.getLogger(__name__)
 
 SESSION = "simulator"
-"""What replies carry in place of a master's session."""
+"""The `master_session` of the simulator's replies, which have the same fields as the master's."""
 SHORTEST_STEP, LONGEST_STEP = 0.006, 0.02
 """The time (s) between two steps of the world while the lines are busy, and while they are idle."""
 MAX_COMMANDS_PER_STEP = 10
+"""Further commands wait for the next step, so that they cannot hold up the serial lines."""
 
 
 def serve(
@@ -49,7 +51,8 @@ def serve(
         simulator: What to run.
         network: Makes the sockets, and holds the master's address.
         first_tcp_port: Offer the lines as TCP ports from this one on, not as pseudo-terminals.
-        on_ready: Is given `physics` and each limb's port in `ports`, once slaves can open them.
+        on_ready: Is called once slaves can open the ports. Its argument has `physics` (whether
+            MuJoCo is simulating) and `ports` (the name of each limb's port, by the limb's name).
         stop: Set it to ask for an orderly end.
 
     Raises:
@@ -65,22 +68,23 @@ def serve(
     ) as ports:
         ports.update(unplugged=set())
         port_names = {limb: ports.plugged[line].name for limb, line in simulator.line_of.items()}
-        offer = {"physics": simulator.physics, "ports": port_names}
-        on_ready(offer)
+        port_info = {"physics": simulator.physics, "ports": port_names}
+        on_ready(port_info)
 
         def execute(command: Command) -> dict[str, Any]:
             if command.name in ("ping", "ports"):
-                return offer
+                return port_info
             result = run_command(simulator, command.name, **command.args)
             ports.update(simulator.unplugged)
             return result
 
         start_time, sequence = time.monotonic(), count()
-        # A heap of the replies that are still on the wire: (arrival, sequence, line, data).
+        # A heap of the replies that are still on the wire: (arrival time, sequence, line, data).
+        # The sequence number keeps replies with the same arrival time in order.
         replies: list[tuple[float, int, int, bytes]] = []
         while not stop.is_set():
-            due = min(simulator.time + LONGEST_STEP, replies[0][0] if replies else math.inf)
-            readable = _wait_for_requests(ports, start_time + due - time.monotonic())
+            wake_time = min(simulator.time + LONGEST_STEP, replies[0][0] if replies else math.inf)
+            readable = _wait_for_requests(ports, start_time + wake_time - time.monotonic())
             now = time.monotonic() - start_time
             if now >= simulator.time + SHORTEST_STEP:
                 simulator.advance_to(now)
@@ -131,4 +135,5 @@ def _answer_commands(
 
 
 def _only_reads(command: Command) -> bool:
+    """Tell whether a command changes nothing, so that a watch-only key may send it."""
     return command.name == "ping" or (command.name == "measure" and not command.args.get("reset"))

@@ -1,7 +1,8 @@
 """The simulator itself: an emulator for each serial line, and one world behind them all.
 
 It is a plain object that is stepped with a time. `server.py` runs it in real time behind real
-ports, and `virtual_hardware.py` runs it on a virtual clock.
+ports, and `virtual_hardware.py` runs it on a virtual clock. The world is either that of the physics
+engine MuJoCo, or a simple one in which nothing has weight.
 """
 
 import importlib.util
@@ -24,15 +25,18 @@ def has_physics() -> bool:
 
 
 class Simulator:
-    """A robot's hardware, which is limp at first. Limbs that need no port are left out.
+    """A robot's simulated hardware, with the torque off at first.
+
+    Limbs whose device family has no port, such as `virtual` ones, are left out.
 
     Attributes:
         physics: Whether the world is MuJoCo's.
-        time: How far (s) it has been stepped.
+        time: The time (s) up to which it has been simulated.
         lines: For each serial line, its limbs. A limb's tool is its last joint here.
-        devices: For each line, the emulator at its far end.
+        devices: For each line, the emulator of the devices on it.
         line_of: The index of each limb's line, by the limb's name.
-        unplugged: The indices of the lines that are unplugged. Whoever owns the ports acts on it.
+        unplugged: The indices of the lines that are unplugged. The code that runs the simulator
+            closes their ports.
         motors: Each limb's motors, by its name.
         world: What the motors move.
     """
@@ -51,7 +55,8 @@ class Simulator:
             robot: The robot to simulate.
             physics: Whether to use MuJoCo.
             one_bus: Wire all limbs to one line, whichever ports the robot file names.
-            start: Where joints are (rad or m), by the limb's name. Any others are at rest.
+            start: The joints' first positions (rad or m), by the limb's name. Joints that it does
+                not cover start at the limb's `rest_joints`.
 
         Raises:
             BadInput: MuJoCo is wanted but not installed, or a driver has no emulator.
@@ -117,7 +122,10 @@ class Simulator:
 
 
 def vary_physics(robot: RobotModel, friction: float | None, mass_scale: float) -> RobotModel:
-    """Give a copy of a robot with legs, for the simulator alone.
+    """Give a copy of a robot with legs, with other friction and masses.
+
+    Only the simulator gets the copy. That tests how a gait copes when the real robot differs from
+    the one that the master plans for.
 
     Args:
         robot: The robot as the master knows it.

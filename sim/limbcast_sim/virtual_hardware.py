@@ -36,8 +36,8 @@ class VirtualHardware:
     def run(self, seconds: float) -> None:
         """Let time pass.
 
-        An action is like a signal handler. It may raise into whoever is waiting here, and it may
-        itself wait, which can make this call return late.
+        The actions that fall due meanwhile run inside this call, so an exception in one reaches
+        the caller. An action may itself call `run`, which can make this call return late.
         """
         end = self.time + seconds
         while self._schedule and self._schedule[0][0] <= end:
@@ -57,26 +57,30 @@ class VirtualHardware:
 
         def repeat() -> None:
             action()
+            # Take the multiple after the nearest one, so that a rounding error repeats no multiple.
             self.at(period * (math.floor(self.time / period + 0.5) + 1), repeat)
 
         self.at(self.time, repeat)
 
     def open_line(self, port: str, baud: int) -> "VirtualLine":
-        """Give the line whose name is `port`, or raise `Fault` if it is unplugged."""
+        """Give the line whose name is `port`, or raise `Fault` if it is unplugged.
+
+        It stands in for opening a serial port, and ignores `baud`.
+        """
         line = next(line for line in self.lines.values() if line.name == port)
         line.check_plugged()
         return line
 
 
 class VirtualLine:
-    """A driver's `Line` to an emulated device.
+    """What a driver reads and writes in place of a serial port. It leads to an emulated device.
 
-    A driver that waits for a reply moves only this line's own clock on, so that one slave does not
-    hold up the others.
+    Each line has a clock of its own. A driver that waits for a reply advances only that clock, so
+    that one slave does not hold up the others.
 
     Attributes:
         name: What to give a slave as its port.
-        tap: Is shown the time and the bytes of everything that the driver writes.
+        tap: If set, it is called with the time (s) and the bytes of each write. Tests use it.
     """
 
     def __init__(self, hardware: VirtualHardware, index: int) -> None:
@@ -84,11 +88,11 @@ class VirtualLine:
         self.name = f"the line of {hardware.simulator.lines[index][0].name}"
         self.tap: Callable[[float, bytes], None] | None = None
         self._hardware, self._index = hardware, index
-        self._busy_until = 0.0
+        self._busy_until = 0.0  # The time (s) at which the driver's last read ended.
         self._replies: list[tuple[float, bytes]] = []  # Each with its time of arrival, in order.
 
     def now(self) -> float:
-        """Give the time (s) that the driver has got to, which may be ahead of everybody else's."""
+        """Give the time (s) on this line's clock, which may be ahead of `VirtualHardware.time`."""
         return max(self._busy_until, self._hardware.time)
 
     def write(self, data: bytes) -> None:
@@ -100,7 +104,10 @@ class VirtualLine:
         self._replies.sort(key=lambda reply: reply[0])
 
     def read(self, size: int, timeout: float) -> bytes:
-        """Give up to `size` bytes of the next reply, or none if it takes over `timeout` seconds."""
+        """Give up to `size` bytes of the next reply, or none if it takes over `timeout` seconds.
+
+        The line's clock advances by the time that a real read would have waited.
+        """
         self.check_plugged()
         deadline = self.now() + timeout
         if not self._replies or self._replies[0][0] > deadline:

@@ -1,4 +1,7 @@
-"""Sums up a walk from the simulator's measurements. What was commanded plays no part in it."""
+"""Sums up a simulated walk: how fast the robot really went, how stably, and with how much power.
+
+The figures come only from the simulator's measurements, and not from what was commanded.
+"""
 
 import cmath
 import math
@@ -15,7 +18,17 @@ from limbcast_sim.simulator import Simulator
 
 @dataclass(frozen=True)
 class MeasuredWalk:
-    """What physics made of a walk, in SI units. The client's `Trial` describes the fields."""
+    """How a robot really walked in the physics simulation.
+
+    Attributes:
+        vx: The mean forward speed (m/s), in the body's own coordinate frame.
+        vy: The mean speed to the left (m/s), in the same coordinate frame.
+        turn: The mean rate of turning to the left (rad/s).
+        max_tilt: The body's largest angle from the level (rad).
+        min_margin: The least distance (m) of the centre of mass inside the support polygon. It is
+            negative outside, and None if at some time fewer than two feet were down.
+        power: The mean power that the motors drew (W).
+    """
 
     vx: float
     vy: float
@@ -29,7 +42,8 @@ def summarize_walk(samples: list[Measurement]) -> MeasuredWalk:
     """Give the means from the first sample to the last, and the extremes that the last reports."""
     first, last = samples[0], samples[-1]
     elapsed = last["time"] - first["time"]
-    # Each displacement, as x + iy, is turned into the coordinate frame that the body had meanwhile.
+    # Each displacement is the complex number x + iy. Multiplying it by exp(−i · mean heading)
+    # rotates it from the world's coordinate frame into the one that the body had meanwhile.
     travel = sum(
         (complex(*after["position"][:2]) - complex(*before["position"][:2]))
         * cmath.exp(-0.5j * (before["heading"] + after["heading"]))
@@ -46,18 +60,21 @@ def summarize_walk(samples: list[Measurement]) -> MeasuredWalk:
 
 
 def has_tipped(walk: MeasuredWalk) -> bool:
-    """Tell whether the feet failed to carry the robot at some time."""
+    """Tell whether the centre of mass was ever outside the polygon of the supporting feet."""
     return walk.min_margin is None or walk.min_margin < 0
 
 
 def last_whole_cycles(
     samples: list[Measurement], first_steady: int, period: float | None
 ) -> list[Measurement]:
-    """Keep the last whole cycles of a walk, because some gaits move the body only part of the time.
+    """Give the samples at the end of a walk that span a whole number of gait cycles.
+
+    Some gaits move the body only in part of each cycle, so other spans give a wrong mean speed.
 
     Args:
-        samples: The whole walk. If it holds no cycle, at least its second half is kept.
-        first_steady: The index of the sample from which it was at full speed.
+        samples: The whole walk. If it is shorter than one cycle, or the gait has no period, the
+            part at full speed is kept, and at least the second half.
+        first_steady: The index of the sample from which the robot was at full speed.
         period: The time (s) of one cycle, if the gait has one.
     """
     times = np.array([sample["time"] for sample in samples])
@@ -65,20 +82,24 @@ def last_whole_cycles(
         duration = period * max(math.floor((times[-1] - times[first_steady]) / period), 1)
     else:
         duration = times[-1] - times[min(first_steady, len(samples) // 2)]
+    # Start at the sample nearest to `duration` before the end, but keep two samples at least.
     return samples[np.abs(times[:-1] - (times[-1] - duration)).argmin() :]
 
 
 def play_joint_goals(
     robot: RobotModel, goals: Array, step_time: float, settling_steps: int, sampled_steps: range
 ) -> tuple[MeasuredWalk, float]:
-    """Walk in physics by handing goals straight to the motors, which is quicker than a trial.
+    """Walk in physics by handing goals straight to the motors.
+
+    This is quicker than `limbcast.trial`, which also runs a master, slaves and serial lines.
 
     Args:
         robot: A robot with legs.
         goals: Joint positions (rad), shaped (steps, legs, joints). The robot starts at the first.
         step_time: The time (s) from one goal to the next.
         settling_steps: How many steps pass before tilt and margin count.
-        sampled_steps: The steps after which the walk is measured, up to the last one.
+        sampled_steps: The indices of the steps after which the walk is measured. The motors' loads
+            are taken at every step from the first of these on.
 
     Returns:
         The walk, and the RMS load of the hardest-worked motor as a share of its stall torque.

@@ -1,4 +1,7 @@
-"""The base class of every emulator: the far end of one serial line, byte for byte."""
+"""The base class of every emulator, which plays the devices on one serial line, byte for byte.
+
+The host is whoever sends the requests, usually a slave's driver.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,7 +14,7 @@ from limbcast_sim.devices.line_faults import LineFaults
 from limbcast_sim.devices.motor import Motor
 
 STIFF_BAND = math.radians(2)
-"""The position error at which a servo that is not declared to sag reaches full drive. Chosen."""
+"""The `Motor.band` (rad) of a servo whose data sheet gives no stiffness. It is not measured."""
 
 
 class Emulator:
@@ -22,7 +25,7 @@ class Emulator:
     line overrides `feed` instead.
 
     Attributes:
-        baud: The rate at which the host talks.
+        baud: The baud rate at which the host sends.
         faults: The damage that is done to the traffic.
     """
 
@@ -41,6 +44,7 @@ class Emulator:
         """Make one limp motor per joint, as strong, as fast and as stiff as its data sheet says."""
         specs = [family_of(limb).model(servo.model) for servo in limb.servos]
         return [
+            # An infinite stiffness gives a band of zero, which `STIFF_BAND` replaces.
             Motor(
                 spec.stall_torque, spec.free_speed, spec.stall_torque / spec.stiffness or STIFF_BAND
             )
@@ -67,7 +71,7 @@ class Emulator:
         """Let time pass for a device that acts between requests. The world moves afterwards."""
 
     def inject(self, fault: str, servo_id: int | None, now: float) -> None:
-        """Suffer a fault that depends on the kind of device.
+        """Simulate a fault that depends on the kind of device.
 
         Args:
             fault: Its name in `limbcast inject`, such as "overheat".

@@ -4,11 +4,12 @@ import random
 from dataclasses import dataclass
 
 MAX_NOISE_BYTES = 8
+"""The most random bytes that the fault `noise` puts in front of a reply."""
 
 
 @dataclass
 class LineFaults:
-    """The chance of each kind of damage, per packet and from 0 to 1.
+    """The faults of one serial line. Each of the first five is a chance per packet, from 0 to 1.
 
     Attributes:
         noise: A reply has one bit flipped, or comes behind a few random bytes.
@@ -18,7 +19,8 @@ class LineFaults:
         late: A reply comes late, and holds up those behind it.
         delay: How late a late reply is (s).
         echo: Whether the adapter hands back all that it sends.
-        slow_adapter: Whether the adapter's latency timer is at the factory's 16 ms.
+        slow_adapter: Whether the USB adapter holds replies back for 16 ms, as an FTDI adapter
+            does with its factory settings.
         seed: The same seed and the same traffic give the same damage.
     """
 
@@ -36,15 +38,15 @@ class LineFaults:
         self._random = random.Random(self.seed)
 
     def occurs(self, chance: float) -> bool:
-        """Draw whether something with this chance happens."""
+        """Decide at random whether an event with this chance, from 0 to 1, happens."""
         return chance > 0 and self._random.random() < chance
 
     def reply_delay(self) -> float:
-        """Draw the seconds by which the next reply is late."""
+        """Decide at random whether the next reply is late, and give its delay (s) or else 0."""
         return self.delay if self.late and self.occurs(self.late) else 0.0
 
     def damage(self, reply: bytes) -> bytes:
-        """Give a reply as it arrives. One that is lost is empty."""
+        """Give a reply as it arrives, after any random damage. A lost reply is empty."""
         if not (self.lost or self.short or self.noise):
             return reply
         if self.occurs(self.lost):
@@ -53,7 +55,7 @@ class LineFaults:
             reply = reply[: self._random.randrange(1, max(len(reply), 2))]
         if not self.occurs(self.noise):
             return reply
-        if self.occurs(0.5):
+        if self.occurs(0.5):  # Half of the noise is stray bytes, and half is a flipped bit.
             return self._random.randbytes(self._random.randint(1, MAX_NOISE_BYTES)) + reply
         flipped = bytearray(reply)
         flipped[self._random.randrange(len(reply))] ^= 1 << self._random.randrange(8)

@@ -14,13 +14,15 @@ class Motor:
     Attributes:
         stall_torque: The torque at rest and full drive (N·m).
         free_speed: The speed without a load (rad/s).
-        band: The position error at which the drive is full.
+        band: The proportional band: the position error at which the drive is full. The drive is
+            the voltage that the controller applies, as a share of the supply.
         travel: The positions of its two mechanical stops.
         goal: Where it is to go.
         speed_limit: How fast it may go there (rad/s).
         strength: The share of the stall torque that it may use. At 0 it is limp.
         jammed: An injected fault. It is held where it is, whatever the drive.
-        obstacle: An injected fault. It cannot pass this position, as something is in the way.
+        obstacle: A position that it cannot pass, because the user has blocked it there or because
+            its fingers have met an object.
         position: Where it is.
         velocity: How fast it moves (rad/s).
         load: The drive, as a signed share of the stall torque.

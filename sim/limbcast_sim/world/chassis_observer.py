@@ -1,4 +1,9 @@
-"""Measures where a walker's chassis really is in MuJoCo, and how safely it stands."""
+"""Measures where a walker's chassis really is in the physics engine MuJoCo, and how stable it is.
+
+The support polygon is the convex hull of the feet that are on the floor. The stability margin is
+how far the centre of mass, seen from above, lies inside that polygon. The extremes are the largest
+tilt and the smallest margin since the last reset.
+"""
 
 import math
 from itertools import combinations
@@ -16,14 +21,18 @@ TOUCH_DISTANCE = 0.001
 
 
 class ChassisObserver:
-    """Follows the free base, whose position and quaternion are the first seven of `qpos`.
+    """Tracks the chassis' pose and its extremes.
+
+    MuJoCo keeps all joint positions in the array `qpos`. Its first seven numbers are the chassis'
+    x, y, z and its quaternion w, x, y, z.
 
     Attributes:
-        heading: The chassis' yaw (rad). It counts on past a whole turn.
+        heading: The chassis' yaw (rad). It is unwrapped, so it counts on past a whole turn.
         next_sample_time: When (s) `measure` has to be called again, so that no extreme is missed.
     """
 
     def __init__(self, robot: RobotModel, model: mujoco.MjModel) -> None:
+        # The 1e-9 s, here and in `measure`, keeps a rounding error from putting a sample off.
         self.heading, self.next_sample_time = 0.0, SAMPLE_PERIOD - 1e-9
         self._base_id = model.body("base").id
         self._foot_ids = {leg.name: model.geom(f"{leg.name}/foot").id for leg in robot.legs}
@@ -39,11 +48,13 @@ class ChassisObserver:
         *position, w, x, y, z = data.qpos[:7].tolist()
         yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
         self.heading += math.remainder(yaw - self.heading, math.tau)
+        # The tilt is the angle between the chassis' z axis and the vertical.
         tilt = math.acos(max(-1.0, 1 - 2 * (x * x + y * y)))
         self._max_tilt = max(self._max_tilt, tilt)
 
         centre_of_mass = complex(*data.subtree_com[self._base_id, :2])
         foot_positions = data.geom_xpos[list(self._foot_ids.values())].tolist()
+        # The feet on the floor, each as x + iy from the centre of mass.
         feet_down = {
             leg: complex(foot_x, foot_y) - centre_of_mass
             for leg, (foot_x, foot_y, height) in zip(self._foot_ids, foot_positions, strict=True)
@@ -64,14 +75,16 @@ def stability_margin(feet: list[complex]) -> float:
     """Give how far (m) the origin lies inside the support polygon.
 
     Args:
-        feet: The points on the floor, each as x + iy.
+        feet: The feet on the floor, each as the complex number x + iy, relative to the centre of
+            mass.
 
     Returns:
         A negative distance if the origin is outside, and -∞ if there are fewer than two feet.
     """
     distances = []
     for start, end in combinations(feet, 2):
-        # Multiplying by this turns the line onto the x axis, so y is the distance to its left.
+        # Multiplying by `rotation` turns the line from `start` to `end` onto the x axis. A point's
+        # imaginary part is then its distance to the left of the line.
         rotation = (end - start).conjugate() / (abs(end - start) or 1)
         feet_to_the_left = [(rotation * (foot - start)).imag for foot in feet]
         origin_to_the_left = (rotation * -start).imag

@@ -1,7 +1,12 @@
-"""The servo model that drives each joint in MuJoCo.
+"""The servo model that drives each joint in the physics engine MuJoCo.
 
-A servo is a position actuator. Its target moves toward the device's goal no faster than the speed
-limit, and its torque is capped at the share of the stall torque that the device allows.
+A servo is one of MuJoCo's position actuators: its torque is a stiffness times the distance to its
+target. The target moves toward the device's goal no faster than the speed limit, and the torque is
+capped at the share of the stall torque that the device allows.
+
+In MuJoCo's `data`, the arrays `qpos` and `qvel` hold the joints' positions and velocities, and
+`ctrl` holds the actuators' targets. In its `model`, `nu` counts the actuators and `nv` the degrees
+of freedom.
 """
 
 import mujoco
@@ -12,7 +17,7 @@ from limbcast_sim.world.mjcf import TIMESTEP
 from limbcast_sim.world.servo_world import Motors
 
 JAM_FRICTION = 10
-"""The friction of a jammed joint, in stall torques."""
+"""The friction torque that holds a jammed or propped joint, as a multiple of its stall torque."""
 
 
 class JointDrives:
@@ -28,6 +33,7 @@ class JointDrives:
         """Put MuJoCo's joints where the motors are. A tool's motor drives no joint here."""
         self.energy = 0.0
         self._motors = [m for limb in robot.limbs for m in motors[limb.name][: len(limb.joints)]]
+        # Find the joint that each actuator drives, and that joint's place in `qpos` and `qvel`.
         joint_ids = model.actuator_trnid[:, 0]
         self._position_indices = model.jnt_qposadr[joint_ids]
         self._velocity_indices = model.jnt_dofadr[joint_ids]
@@ -50,7 +56,9 @@ class JointDrives:
             torques[step], all_velocities[step] = data.actuator_force, data.qvel
 
         loads, velocities = torques / self._stall_torques, all_velocities[:, self._velocity_indices]
-        # A DC motor draws its drive times its current, and back-EMF takes from the current.
+        # A DC motor draws its voltage times its current. As shares of their maxima, the voltage is
+        # the load, and the current is the load less velocity / free speed, because of the back-EMF.
+        # Times stall torque × free speed, that is in watts. Braking gives no energy back.
         powers_per_torque = np.maximum(loads * (loads * self._free_speeds - velocities), 0)
         self.energy += float(powers_per_torque.sum(axis=0) @ self._stall_torques) * TIMESTEP
 
@@ -67,6 +75,7 @@ class JointDrives:
                 for m in self._motors
             ]
         ).T
+        # A motor that is not where physics left it was moved from outside, as by `turn_by_hand`.
         turned_by_hand = positions != self._last_positions
         data.qpos[self._position_indices[turned_by_hand]] = positions[turned_by_hand]
 
@@ -75,10 +84,11 @@ class JointDrives:
         held = np.maximum(jammed, self._propped)
         model.dof_frictionloss[self._velocity_indices] = held * JAM_FRICTION * self._stall_torques
 
+        # An actuator's torque is gainprm[0] × target + biasprm[1] × position.
         stiffness = self._stall_torques / bands
         model.actuator_gainprm[:, 0], model.actuator_biasprm[:, 1] = stiffness, -stiffness
         model.actuator_forcerange[:] = np.outer(strengths * self._stall_torques, (-1, 1))
         # A limp servo's target follows its shaft, so that it sets off from there once it has power.
-        reach = speed_limits * seconds
-        targets = data.ctrl + np.clip(goals - data.ctrl, -reach, reach)
+        max_travel = speed_limits * seconds
+        targets = data.ctrl + np.clip(goals - data.ctrl, -max_travel, max_travel)
         data.ctrl[:] = np.where(powered, targets, positions)

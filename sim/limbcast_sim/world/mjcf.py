@@ -1,4 +1,13 @@
-"""Writes a robot and its scene in MJCF, the XML format of MuJoCo's models.
+"""Writes a robot and its scene in MJCF, the XML format of the physics engine MuJoCo.
+
+In MJCF, a `body` is a rigid part, which hangs on the body whose element contains it. A `geom` is a
+shape on a body, which gives it mass and contacts. A `weld` fixes two bodies to each other. One link
+of a leg looks like this, with some attributes left out:
+
+    <body name="left_front/joint/knee" pos="0.05 0 0">
+      <joint name="left_front/joint/knee" type="hinge" axis="0 1 0" range="-1.5 1.5"/>
+      <geom type="capsule" fromto="0 0 0 0.1 0 0" size="0.004" mass="0.05"/>
+    </body>
 
 Every limb hangs on one base. If the robot has a body, the base is a free box above a floor.
 Otherwise it is fixed. The robot comes before the scene, so its joints, actuators and geoms keep
@@ -6,7 +15,7 @@ their numbers when the scene changes. Joints and actuators are in the order of t
 
 The parts of a limb are named `LIMB/PART`, and a loose object is named `object NAME`.
 
-Two geoms can touch if the `contype` of one shares a bit with the `conaffinity` of the other.
+Two geoms can touch if the bit mask `contype` of one shares a bit with `conaffinity` of the other.
 Chassis and legs touch the floor, the scene and the arms, but not each other. An arm has a bit of
 its own, so that it touches everything but itself.
 """
@@ -39,6 +48,7 @@ ARM_CONTACT_BITS = 30
 """How many bits of a contact mask there are for arms. Bit 0 belongs to everything else."""
 
 Attributes = dict[str, str]
+# `solref` is a contact's time constant (s) and its damping ratio. MuJoCo's default is 0.02 s.
 _STIFF_CONTACT = {"solref": "0.006 1"}
 _SCENE_CONTACT = {"contype": "1", "conaffinity": "1", "friction": "1", **_STIFF_CONTACT}
 
@@ -62,6 +72,7 @@ def write_mjcf(robot: RobotModel, motors: Motors, scene: Scene, world_from_scene
 
     base = SubElement(world, "body", name="base")
     if robot.body:
+        # This is the floor. A plane whose first two sizes are zero is infinite.
         SubElement(world, "geom", type="plane", size="0 0 1", conaffinity="1")
         SubElement(base, "freejoint")
         SubElement(base, "geom", _box(robot.body.size), mass=str(robot.body.mass))
@@ -71,8 +82,9 @@ def write_mjcf(robot: RobotModel, motors: Motors, scene: Scene, world_from_scene
         if limb.role is Role.LEG:
             _add_leg_geoms(links, limb)
         else:
+            # If there are more limbs than bits, the bits repeat. Arms that share one do not touch.
             _add_arm_geoms(base, links, limb, contact_bit=2 << index % ARM_CONTACT_BITS)
-            # An arm may be mounted on the floor, or on an obstacle.
+            # An arm may be mounted on the floor or on an obstacle, so its first link ignores both.
             SubElement(contacts, "exclude", body1="fixtures", body2=links[0].attrib["name"])
         # MuJoCo cannot add a weld later, so there is an inactive one for every possible grasp.
         for item in scene.objects if limb.tool else ():
@@ -113,7 +125,7 @@ def _add_links(
             {"ctrlrange": _numbers(motor.travel)} if has_stops else {},
             joint=name,
             kp=str(motor.stall_torque / motor.band),
-            forcerange="-1 1",
+            forcerange="-1 1",  # `JointDrives` replaces this with the present torque limit.
         )
         links.append(parent)
     return links
@@ -132,7 +144,10 @@ def _add_leg_geoms(links: list[Element], leg: Limb) -> None:
 
 
 def _add_arm_geoms(base: Element, links: list[Element], arm: Limb, contact_bit: int) -> None:
-    """Give an arm a column to stand on, links of their true thickness, and its tool."""
+    """Give an arm a column to stand on, links of their true thickness, and its tool.
+
+    `contact_bit` is the arm's own bit in the contact masks.
+    """
     chain, shape = Chain(arm), ToolShape(arm)
     other_bits = (2 << ARM_CONTACT_BITS) - 1 - contact_bit
     solid = {"contype": str(contact_bit), "conaffinity": str(other_bits), **_STIFF_CONTACT}
@@ -159,7 +174,8 @@ def _add_arm_geoms(base: Element, links: list[Element], arm: Limb, contact_bit: 
             finger = _capsule(*shape.finger_ends(side), shape.finger_radius) | solid
             SubElement(SubElement(tip, "body", name=name), "geom", finger, name=name, mass="0")
     elif arm.tool:
-        # A cup's bellows push nothing. They only tell what they touch.
+        # The bellows of a suction cup give way, so this geom has no contacts. `SimulatedTool` only
+        # measures its distance to the objects.
         cup = _sphere(-shape.approach * BELLOWS_TRAVEL, BELLOWS_TRAVEL)
         SubElement(tip, "geom", cup, name=f"{arm.name}/cup", contype="0", mass="0")
 
@@ -180,10 +196,12 @@ def _add_scene(world: Element, scene: Scene, world_from_scene: Array) -> None:
 
 
 def _shape_of(item: SceneObject) -> Attributes:
+    """Give the attributes of the geom for a box or a ball of the scene."""
     if not item.ball:
         return _SCENE_CONTACT | _box(item.size)
     radius = item.size[0] / 2
-    # The three numbers are for sliding, spinning and rolling. Only six dimensions use the last.
+    # The three coefficients of friction are for sliding, spinning and rolling. MuJoCo applies the
+    # last only to a contact with six dimensions (`condim`).
     friction = _numbers([1, 0.005, ROLLING_RESISTANCE * radius])
     return _SCENE_CONTACT | {"size": str(radius), "condim": "6", "friction": friction}
 
@@ -193,11 +211,13 @@ def _pose_of(item: SceneObject) -> Attributes:
 
 
 def _pose(transform: Array) -> Attributes:
+    """Give a transform as MJCF's attributes: a position, and the directions of the x and y axes."""
     x_axis, y_axis, _, origin = transform[:3].T
     return {"pos": _numbers(origin), "xyaxes": _numbers([*x_axis, *y_axis])}
 
 
 def _box(size: Iterable[float]) -> Attributes:
+    """Give the attributes of a box with these edge lengths. MJCF takes half of each."""
     return {"type": "box", "size": _numbers(length / 2 for length in size)}
 
 

@@ -1,7 +1,11 @@
-"""The one world in MuJoCo, for legs, arms, tools and objects.
+"""The simulated world with physics, for legs, arms, tools and objects. Its engine is MuJoCo.
 
 Nothing here is animated. A chassis moves only because its feet push on the floor, and an object
 moves only because something pushes or holds it.
+
+`mjcf.py` describes the robot and its scene to MuJoCo, where a shape is called a geom. MuJoCo keeps
+the joints' positions in `qpos`, their velocities in `qvel`, and the actuators' targets in `ctrl`.
+Its function `mj_forward` works out where everything is from those, without letting time pass.
 """
 
 import math
@@ -23,7 +27,9 @@ from limbcast_sim.world.tools import SimulatedTool
 
 
 class PhysicsWorld(ServoWorld):
-    """A world with gravity and contacts. Only the tools' motors still carry no weight.
+    """A world with gravity and contacts.
+
+    A tool's motor is not a joint in MuJoCo. The base class `ServoWorld` moves it, without a load.
 
     Attributes:
         model: MuJoCo's model. `place` replaces it.
@@ -42,10 +48,12 @@ class PhysicsWorld(ServoWorld):
             lowest_part = self.data.geom_xpos[1:, 2].min() - FOOT_RADIUS
             self.data.qpos[2] = max(-lowest_part, robot.body.size[2] / 2)
             mujoco.mj_forward(self.model, self.data)
-        # The robot's coordinates come first in every model, and now there are no others.
+        # The scene is still empty, so these count the robot's own entries in `qpos` and `qvel`.
+        # Those entries come first in every later model too, which lets `place` copy them.
         self._position_count, self._velocity_count = self.model.nq, self.model.nv
 
     def advance(self, seconds: float) -> None:
+        # Physics takes whole steps, and the remainder is kept. The 1e-6 absorbs rounding errors.
         self._unsimulated_time += seconds
         if steps := math.floor(self._unsimulated_time / TIMESTEP + 1e-6):
             self._unsimulated_time -= steps * TIMESTEP
@@ -87,10 +95,10 @@ class PhysicsWorld(ServoWorld):
 
     def place(self, scene: Scene) -> None:
         if not self._robot.arms:
-            super().place(scene)  # It refuses.
+            super().place(scene)  # This raises `BadInput`.
         for tool in self._tools.values():
             tool.release()
-        before = self.data
+        before = self.data  # A new scene needs a new model, which takes over the robot's state.
         # The scene is level even if the chassis is not. A fixed base is at the origin.
         heading = self._chassis.heading if self._chassis else 0.0
         self._load(scene, tf.from_xyz_rpy(before.body("base").xpos, (0, 0, heading)))
@@ -101,7 +109,7 @@ class PhysicsWorld(ServoWorld):
 
     def drop(self, limbs: Collection[str]) -> None:
         if not self._robot.arms:
-            super().drop(limbs)  # It refuses.
+            super().drop(limbs)  # This raises `BadInput`.
         for name in self._tools.keys() & limbs:
             self._tools[name].release(until_reopened=True)
         self._weld_held_objects()
@@ -118,13 +126,14 @@ class PhysicsWorld(ServoWorld):
             if arm.tool is not None
         }
         body_names = [self.model.body(body_id).name for body_id in self.model.geom_bodyid]
+        # The name of the arm that each geom belongs to. It is empty if the robot has no arms.
         self._arm_of_geom = {
             geom_id: arm.name
             for arm in self._robot.arms
             for geom_id, body_name in enumerate(body_names)
             if body_name.startswith(f"{arm.name}/")
         }
-        self._arm_contacts: set[tuple[str, str]] = set()
+        self._arm_contacts: set[tuple[str, str]] = set()  # The pairs of arms that have touched.
 
     def _weld_held_objects(self) -> None:
         for tool in self._tools.values():
@@ -144,7 +153,12 @@ class PhysicsWorld(ServoWorld):
         }
 
     def _bin_around(self, position: Array, object_size: float) -> str | None:
-        """Name the bin that holds an object whose centre is at `position` in the world."""
+        """Name the bin that holds an object, or give None.
+
+        Args:
+            position: The object's centre, in the world's coordinate frame.
+            object_size: The object's largest extent (m).
+        """
         for each in reversed(self._scene.bins):
             x, y, z = tf.transform_points(self._scene_from_world, position) - each.centre
             length, width, height = each.size

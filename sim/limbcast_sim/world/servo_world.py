@@ -1,4 +1,4 @@
-"""The world without physics, which is used where MuJoCo is not installed or not wanted.
+"""The world without physics, for when the physics engine MuJoCo is not installed or not wanted.
 
 Emulated devices and a world meet only in `Motor` objects. A device writes each motor's goal and
 strength, and the world writes back its position, velocity and load.
@@ -51,12 +51,19 @@ class ServoWorld:
         raise BadInput("objects need arms on emulated lines, in physics")
 
     def drop(self, limbs: Collection[str]) -> None:
-        """Make the tools of these limbs lose what they hold. It raises as `place` does."""
+        """Make the tools of these limbs lose what they hold.
+
+        Raises:
+            BadInput: This world has no arms in physics.
+        """
         raise BadInput("only arms in physics hold objects that they could drop")
 
 
 def move_unloaded(motor: Motor, seconds: float) -> None:
-    """Turn a motor that carries no weight toward its goal, until something is in its way."""
+    """Turn a motor that carries no weight toward its goal, until something is in its way.
+
+    Its drive is proportional to its position error, and its speed is proportional to its drive.
+    """
     error = motor.goal - motor.position
     motor.load = max(-motor.strength, min(error / motor.band, motor.strength))
     speed = min(abs(motor.load) * motor.free_speed, motor.speed_limit)

@@ -1,4 +1,9 @@
-"""An emulated servo's memory, and the writes that it refuses."""
+"""An emulated Dynamixel's control table, and the rules by which the servo refuses a write.
+
+The control table is the servo's memory: the registers through which the host reads and sets
+everything. Its lower addresses are EEPROM, which outlasts a restart, and the rest is RAM. The
+registers of each model are listed in `limbcast_shared/devices/dynamixel/tables.py`.
+"""
 
 from enum import Enum
 
@@ -11,6 +16,7 @@ _MULTI_TURN_GOALS = {1: range(-28_672, 28_673), 2: range(-1_048_575, 1_048_576)}
 """The values that Goal Position takes in a multi-turn mode, by protocol."""
 _CURRENT_MODES = (OperatingMode.CURRENT, OperatingMode.CURRENT_BASED_POSITION)
 _TIME_BASED_PROFILE_FIRMWARE = 42
+"""The first firmware version that has `DriveMode.TIME_BASED_PROFILE`."""
 
 
 class RequestError(Enum):
@@ -26,7 +32,7 @@ class RequestError(Enum):
 
 
 class ControlTable:
-    """A servo's registers. Indexing reads and sets one by name, past all checks.
+    """A servo's registers. `table["led"]` reads or sets a register, and bypasses all checks.
 
     Attributes:
         bytes: The memory, as the host reads it.
@@ -34,28 +40,35 @@ class ControlTable:
 
     def __init__(self, model: ServoModel) -> None:
         self._model = model
-        self._places = {
+        # For each register's name: its slice of `bytes`, its size, and whether it is signed.
+        self._layouts = {
             name: (slice(register.address, register.end), register.size, register.signed)
             for name, register in model.registers.items()
         }
-        self._names = {register.address: name for name, register in model.registers.items()}
+        self._names_by_address = {
+            register.address: name for name, register in model.registers.items()
+        }
         self.bytes = bytearray(max(register.end for register in model.registers.values()))
         self.reset(0)
 
     def __getitem__(self, name: str) -> int:
-        place, _, signed = self._places[name]
-        return int.from_bytes(self.bytes[place], "little", signed=signed)
+        span, _, signed = self._layouts[name]
+        return int.from_bytes(self.bytes[span], "little", signed=signed)
 
     def __setitem__(self, name: str, value: int) -> None:
-        place, size, signed = self._places[name]
-        self.bytes[place] = value.to_bytes(size, "little", signed=signed)
+        span, size, signed = self._layouts[name]
+        self.bytes[span] = value.to_bytes(size, "little", signed=signed)
 
     def get(self, name: str) -> int | None:
         """Give a register's value, or None if this model lacks it."""
-        return self[name] if name in self._places else None
+        return self[name] if name in self._layouts else None
 
     def operating_mode(self) -> OperatingMode:
-        """Give the mode, which Protocol 1.0 servos take from their angle limits."""
+        """Give the operating mode.
+
+        Protocol 1.0 servos have no register for it, and take it from their two position limits.
+        Both at zero mean velocity mode. On an MX, both at the maximum mean multi-turn mode.
+        """
         mode = self.get("operating_mode")
         if mode is not None:
             # The XL-320 has a number of its own for position mode.
@@ -65,18 +78,18 @@ class ControlTable:
         limits = self["min_position"], self["max_position"]
         if limits == (0, 0):
             return OperatingMode.VELOCITY
-        if "multi_turn_offset" in self._places and min(limits) == self._model.max_count:
+        if "multi_turn_offset" in self._layouts and min(limits) == self._model.max_count:
             return OperatingMode.EXTENDED_POSITION
         return OperatingMode.POSITION
 
     def drive_mode(self) -> DriveMode:
         """Give the bits of Drive Mode that this model and firmware act on."""
-        if "drive_mode" not in self._places:
-            return DriveMode.TORQUE_ON_BY_GOAL
+        if "drive_mode" not in self._layouts:
+            return DriveMode.TORQUE_ON_BY_GOAL  # The models without the register always act so.
         mode = DriveMode(self["drive_mode"])
         if self["firmware"] < _TIME_BASED_PROFILE_FIRMWARE:
             mode &= ~DriveMode.TIME_BASED_PROFILE
-        if not self.has_fast_reads():  # The same firmware brought both.
+        if not self.has_fast_reads():  # The same firmware added fast reads and torque-on by goal.
             mode &= ~DriveMode.TORQUE_ON_BY_GOAL
         return mode
 
@@ -103,12 +116,13 @@ class ControlTable:
     def refusal(self, address: int, data: bytes) -> RequestError | None:
         """Say why a write would be refused, or give None.
 
-        It must cover whole, writable registers, each with a value that it can take.
+        A write must cover whole, writable registers, each with a value that it can take. Once the
+        bus watchdog has tripped, the host must write 0 to it before it may set goals again.
         """
         if not data:
             return RequestError.LENGTH
         while data:
-            name = self._names.get(address)
+            name = self._names_by_address.get(address)
             if name is None or self._locked(address):
                 return RequestError.ACCESS
             register = self._model.registers[name]
@@ -129,11 +143,16 @@ class ControlTable:
         return None
 
     def _in_range(self, name: str, value: int, limits: tuple[int, int]) -> bool:
+        """Tell whether a register can take a value.
+
+        The `limits` decide, except for a multi-turn goal and for an X servo's operating mode.
+        """
         if name == "goal_position" and self.operating_mode() in _MULTI_TURN_MODES:
             return value in self.allowed_goals()
-        if name == "operating_mode" and "drive_mode" in self._places:
+        if name == "operating_mode" and "drive_mode" in self._layouts:
             if value in _CURRENT_MODES:
-                return "goal_current" in self._places
+                # Only a model that measures its current has these modes.
+                return "goal_current" in self._layouts
             return value in tuple(OperatingMode)
         return limits[0] <= value <= limits[1]
 

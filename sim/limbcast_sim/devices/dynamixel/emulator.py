@@ -1,4 +1,11 @@
-"""Emulates the wire that Dynamixels share: who hears a request, and when the reply is through."""
+"""Emulates the wire that Dynamixel servos share: which servo hears a request, and when it replies.
+
+The wire is half-duplex, so the host and the servos take turns to send. A request goes to one
+servo's id or to the broadcast id. A group instruction is a broadcast that reads or writes several
+servos at once. `framing.py` finds the requests in the bytes, and `servo.py` carries them out.
+
+A USB adapter holds replies back until its latency timer expires, and that is emulated too.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -27,7 +34,7 @@ from limbcast_sim.devices.motor import Motor
 FTDI_LATENCY = 0.016
 """Seconds. The latency timer of an FTDI adapter, such as the U2D2, as it leaves the factory."""
 _MAX_FAST_READ = 32_768
-"""Bytes of data that are sure to fit the length field of one reply."""
+"""The most bytes that a fast read may ask for, so that the reply's length fits in 16 bits."""
 
 FLAT_BATTERY = 0.7
 """The share of its normal voltage that the fault `low-battery` leaves."""
@@ -40,18 +47,18 @@ _SERVO_FAULTS: dict[str, Callable[[EmulatedServo], None]] = {
 }
 
 _DelayedReply = tuple[float, bytes]
-"""A return delay, and the packet that follows it."""
+"""The time (s) that a servo waits before it replies, and the reply's bytes."""
 
 
 class DynamixelEmulator(Emulator):
-    """The servos of some limbs, on one line. A servo at another rate than `baud` hears nothing.
+    """The servos on one line. A servo that is set to another baud rate than `baud` hears nothing.
 
     To inject faults, set `voltage` or `faults`, or use the methods of `servo(id)`.
 
     Attributes:
         latency: The USB adapter's latency timer, for which it holds replies back (s).
-        collisions: How often the host began to send before a reply was through. They are only
-            counted.
+        collisions: How often the host began to send while a reply was still on the wire. A
+            collision is only counted, and damages no packet.
     """
 
     def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
@@ -70,12 +77,15 @@ class DynamixelEmulator(Emulator):
                         f"give each servo on a line its own, up to {highest}"
                     )
                 self._servos[servo.id] = EmulatedServo(servo, motor, self.baud, self._voltage)
+        # Servos of both protocols may share a wire. Each hears only the packets of its own.
         self._servos_by_framing = [
             (framing, servos)
             for protocol, framing in ((1, Protocol1Framing()), (2, Protocol2Framing()))
             if (servos := [s for s in self._servos.values() if s.model.protocol == protocol])
         ]
-        self._sent_by = self._replied_by = self._timer_expiry = -math.inf
+        # The times (s) at which the host's last byte and the last reply leave the wire, and at
+        # which the adapter's latency timer expires.
+        self._request_end = self._reply_end = self._timer_expiry = -math.inf
 
     def servo(self, servo_id: int) -> EmulatedServo:
         """Give the servo that has this id in the robot file, whatever it answers to by now."""
@@ -85,7 +95,7 @@ class DynamixelEmulator(Emulator):
 
     @property
     def voltage(self) -> float:
-        """The supply, as the servos report it. Their strength does not change with it."""
+        """The supply (V), as the servos report it. Their strength does not change with it."""
         return self._voltage
 
     @voltage.setter
@@ -95,7 +105,7 @@ class DynamixelEmulator(Emulator):
             servo.set_voltage(volts)
 
     def inject(self, fault: str, servo_id: int | None, now: float) -> None:
-        """Suffer a fault of one servo, of the adapter or of the supply."""
+        """Simulate a fault of one servo, of the adapter or of the supply."""
         if servo_id is not None:
             _SERVO_FAULTS[fault](self.servo(servo_id))
         elif fault == "slow-adapter":
@@ -123,25 +133,27 @@ class DynamixelEmulator(Emulator):
         if not data:
             return []
         byte_time = BITS_PER_BYTE / self.baud
-        if max(self._sent_by, now) < self._replied_by:
+        if max(self._request_end, now) < self._reply_end:
             self.collisions += 1
-        self._sent_by = max(self._sent_by, now) + len(data) * byte_time
+        self._request_end = max(self._request_end, now) + len(data) * byte_time
         replies = []
         if self.faults.echo:
-            self._replied_by = max(self._replied_by, self._sent_by)
-            replies.append((self._delivery_time(self._replied_by), bytes(data)))
+            self._reply_end = max(self._reply_end, self._request_end)
+            replies.append((self._delivery_time(self._reply_end), bytes(data)))
         faults = self.faults
         for framing, servos in self._servos_by_framing:
             for request in framing.feed(data, now):
                 if faults.unheard and faults.occurs(faults.unheard):
                     continue
-                start = self._sent_by - request.bytes_behind * byte_time
+                # The first reply can start once this request's last byte is through, and each
+                # further one at the end of the reply before it.
+                start = self._request_end - request.bytes_behind * byte_time
                 serve = self._serve_broadcast if request.id == BROADCAST_ID else self._serve_one
                 for delay, reply in serve(framing, servos, request, now):
                     if reply := faults.damage(reply):
                         delay += faults.reply_delay()
-                        start = max(self._replied_by, start + delay) + len(reply) * byte_time
-                        self._replied_by = start
+                        start = max(self._reply_end, start + delay) + len(reply) * byte_time
+                        self._reply_end = start
                         replies.append((self._delivery_time(start), reply))
         return replies
 
@@ -172,7 +184,7 @@ class DynamixelEmulator(Emulator):
                     replies.append((servo.return_delay, framing.reply(servo_id, *answer)))
             elif servo.secondary_id == servo_id and intact and servo.receives(self.baud, now):
                 servo.execute_as_secondary(instruction, params)
-        if len(replies) > 1:  # Servos with one id talk over each other.
+        if len(replies) > 1:  # Servos that share an id talk at once, which ruins the checksum.
             delay, reply = replies[0]
             return [(delay, reply[:-1] + bytes((reply[-1] ^ 0xFF,)))]
         return replies
@@ -184,7 +196,10 @@ class DynamixelEmulator(Emulator):
         request: InstructionPacket,
         now: float,
     ) -> list[_DelayedReply]:
-        """Serve a request to the broadcast id."""
+        """Serve a request to the broadcast id.
+
+        Only group reads and a Protocol 2.0 ping are answered. A factory reset is ignored.
+        """
         _, instruction, params, intact, _ = request
         replies = list[_DelayedReply]()
         if not intact or instruction == Instruction.FACTORY_RESET:
@@ -232,7 +247,7 @@ class DynamixelEmulator(Emulator):
                 entry.servo_id, Instruction.READ, _read_params(entry, framing), True, 0
             )
             if not (reply := self._serve_one(framing, servos, read, now)):
-                break  # The others wait for it in vain.
+                break  # Each servo waits for the one before it, so a silent one silences the rest.
             replies += reply
         return replies
 

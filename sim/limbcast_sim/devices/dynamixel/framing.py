@@ -1,6 +1,17 @@
-"""Finds requests and frames replies as a servo does, in Protocol 1.0 and 2.0.
+"""Finds requests and frames replies as a Dynamixel servo does, in Protocol 1.0 and 2.0.
 
-It shares no code with the driver or with the SDK, so that it can check them.
+These are the two packet formats of the maker, ROBOTIS, as its e-manual gives them:
+
+    1.0 request   FF FF        id  length     instruction  parameters  checksum
+    1.0 reply     FF FF        id  length     error        data        checksum
+    2.0 request   FF FF FD 00  id  length(2)  instruction  parameters  CRC(2)
+    2.0 reply     FF FF FD 00  id  length(2)  55  error    data        CRC(2)
+
+The length counts all the bytes after it. Numbers of two bytes are little-endian. Protocol 2.0 uses
+byte stuffing: the sender adds an FD to each FF FF FD in the body, so that no data look like a
+header.
+
+This file shares no code with the driver or with the maker's SDK, so that it can check them.
 """
 
 from enum import IntEnum
@@ -38,7 +49,7 @@ class InstructionPacket(NamedTuple):
     intact: bool
     """Whether its checksum is right."""
     bytes_behind: int
-    """How many of the bytes received so far lie behind this packet."""
+    """How many bytes were received after this packet's last one. That tells when it ended."""
 
 
 class Protocol1Framing:
@@ -47,7 +58,7 @@ class Protocol1Framing:
     width = 1
     """Bytes in an address, a count or a length."""
     _header = b"\xff\xff"
-    _min_length = 2
+    _min_length = 2  # The instruction and the checksum.
     _max_gap = 0.1
     """Seconds between two bytes after which a servo drops an unfinished packet."""
 
@@ -60,24 +71,26 @@ class Protocol1Framing:
         if self._unfinished and now - self._last_byte_at <= self._max_gap:
             data = self._unfinished + data
         self._last_byte_at = now
-        requests, at, size = [], 0, len(data)
+        requests, cursor, size = [], 0, len(data)
         header = self._header
-        while (start := data.find(header, at)) >= 0:
+        while (start := data.find(header, cursor)) >= 0:
             id_at = start + len(header)
-            body = id_at + 1 + self.width
-            if body > size:
+            body_at = id_at + 1 + self.width
+            if body_at > size:
                 break
-            length = int.from_bytes(data[id_at + 1 : body], "little")
+            length = int.from_bytes(data[id_at + 1 : body_at], "little")
             if data[id_at] == 0xFF or length < self._min_length:
-                at = start + 1
+                cursor = start + 1  # No packet has such an id or length, so this was no header.
                 continue
-            if body + length > size:
+            if body_at + length > size:
                 break
-            at = body + length
-            params, intact = self._unpack(data[start:at])
-            requests.append(InstructionPacket(data[id_at], data[body], params, intact, size - at))
-        # The last bytes may be the first part of a header.
-        self._unfinished = data[start if start >= 0 else max(at, size - len(header) + 1) :]
+            cursor = body_at + length
+            params, intact = self._unpack(data[start:cursor])
+            requests.append(
+                InstructionPacket(data[id_at], data[body_at], params, intact, size - cursor)
+            )
+        # Keep an unfinished packet, or else the last bytes, which may be the start of a header.
+        self._unfinished = data[start if start >= 0 else max(cursor, size - len(header) + 1) :]
         return requests
 
     def reply(self, servo_id: int, error: int, data: bytes) -> bytes:
@@ -87,6 +100,7 @@ class Protocol1Framing:
 
     def _unpack(self, packet: bytes) -> tuple[bytes, bool]:
         """Give a whole packet's parameters, and whether its checksum is right."""
+        # The checksum is the inverted sum from the id on, so with it the sum's low byte is FF.
         return packet[5:-1], sum(packet[2:]) & 0xFF == 0xFF
 
 
@@ -95,7 +109,7 @@ class Protocol2Framing(Protocol1Framing):
 
     width = 2
     _header = b"\xff\xff\xfd\x00"
-    _min_length = 3
+    _min_length = 3  # The instruction and the CRC.
     _max_gap = 0.0015
     _pattern, _stuffed = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
 
@@ -106,7 +120,7 @@ class Protocol2Framing(Protocol1Framing):
         return packet + crc(packet)
 
     def fast_reply(self, sections: list[bytes], sizes: list[int]) -> bytes:
-        """Frame the one packet that answers a fast read. It is never stuffed.
+        """Frame the one packet in which all servos answer a fast read. It is never stuffed.
 
         Args:
             sections: The error byte, id and data of each servo that answered.
@@ -122,7 +136,7 @@ class Protocol2Framing(Protocol1Framing):
         return packet
 
     def _unpack(self, packet: bytes) -> tuple[bytes, bool]:
-        body = packet[7:-2]
+        body = packet[7:-2]  # The instruction and its parameters.
         # A real servo would take an unstuffed pattern for the start of another packet.
         stuffed = body.count(self._pattern) == body.count(self._stuffed)
         intact = stuffed and crc(packet[:-2]) == packet[-2:]
@@ -130,6 +144,7 @@ class Protocol2Framing(Protocol1Framing):
 
 
 def _crc_of_byte(byte: int) -> int:
+    """Give one entry of the lookup table for the CRC-16 with the polynomial 0x8005."""
     value = byte << 8
     for _ in range(8):
         value = (value << 1 ^ (0x8005 if value & 0x8000 else 0)) & 0xFFFF

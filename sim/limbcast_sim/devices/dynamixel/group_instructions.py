@@ -1,4 +1,16 @@
-"""Splits up the instructions that address several servos at once."""
+"""Splits up the Dynamixel instructions that address several servos at once.
+
+A sync instruction reads or writes the same registers of every servo, and a bulk instruction names
+other registers for each. Their parameters are as follows, with the brackets repeated per servo:
+
+    Sync Read                 address  size  [id]
+    Sync Write                address  size  [id  data]
+    Bulk Read, Protocol 1.0   00  [size  id  address]
+    Bulk Read, Protocol 2.0   [id  address  size]
+    Bulk Write, Protocol 2.0  [id  address  size  data]
+
+A fast read has the same parameters as the plain one, but all servos share one reply packet.
+"""
 
 from typing import NamedTuple
 
@@ -15,12 +27,13 @@ class GroupEntry(NamedTuple):
     servo_id: int
     address: int
     size: int
+    """The number of bytes to read or write."""
     data: bytes = b""
     """What to write. A read has none."""
 
 
 def split_group(instruction: int, params: bytes, width: int) -> list[GroupEntry]:
-    """Split a group instruction by servo. One that is malformed asks nothing of anybody.
+    """Split a group instruction by servo. A malformed instruction gives an empty list.
 
     Args:
         instruction: One of `GROUP_READS` or `GROUP_WRITES`.
@@ -40,14 +53,15 @@ def split_group(instruction: int, params: bytes, width: int) -> list[GroupEntry]
 
 def _sync_entries(params: bytes, width: int, writes: bool) -> list[GroupEntry]:
     address, size = _number(params[:width]), _number(params[width : 2 * width])
-    rows, step = params[2 * width :], 1 + size if writes else 1
-    if len(rows) % step:
+    rows, row_size = params[2 * width :], 1 + size if writes else 1
+    if len(rows) % row_size:
         return []
-    starts = range(0, len(rows), step)
-    return [GroupEntry(rows[at], address, size, rows[at + 1 : at + step]) for at in starts]
+    starts = range(0, len(rows), row_size)
+    return [GroupEntry(rows[at], address, size, rows[at + 1 : at + row_size]) for at in starts]
 
 
 def _bulk_entries(params: bytes, writes: bool) -> list[GroupEntry]:
+    """Split a Protocol 2.0 bulk instruction. Each entry's id, address and size take five bytes."""
     entries = []
     while params:
         size = _number(params[3:5])

@@ -1,4 +1,9 @@
-"""Works out what an emulated servo's registers make its motor do, in each operating mode."""
+"""Works out what an emulated Dynamixel's registers make its motor do, in each operating mode.
+
+The two generations of servos are told apart by their registers. The older one (AX, MX with Protocol
+1.0, XL-320) has `torque_limit`, and keeps a direction in the bit `CLOCKWISE`. The newer one (the
+X series, MX with Protocol 2.0) has `goal_pwm` and `goal_velocity`, and uses signed numbers.
+"""
 
 import math
 
@@ -26,8 +31,8 @@ def command_motor(model: ServoModel, table: ControlTable, encoder: Encoder, moto
     motor.goal = encoder.joint_angle(table["goal_position"])
     speed = table["moving_speed"]
     if "torque_limit" in model.registers:
-        speed %= CLOCKWISE
-    if speed == 0:
+        speed %= CLOCKWISE  # Drop the direction bit, which has no meaning in position mode.
+    if speed == 0:  # To a Dynamixel in position mode, zero means "as fast as possible".
         motor.speed_limit = math.inf
     elif DriveMode.TIME_BASED_PROFILE in table.drive_mode():
         motor.speed_limit = abs(motor.goal - motor.position) / (speed * _PROFILE_TIME_UNIT)
@@ -37,10 +42,10 @@ def command_motor(model: ServoModel, table: ControlTable, encoder: Encoder, moto
 
 def _strength(model: ServoModel, table: ControlTable, mode: OperatingMode) -> float:
     """Give the fraction of the stall torque that the servo's limits allow."""
-    full = model.registers["max_torque"].default
+    full_drive = model.registers["max_torque"].default
     if "torque_limit" in model.registers:
-        return min(table["torque_limit"] / full, 1.0)
-    strength = min(table["max_torque"], abs(table["goal_pwm"])) / full
+        return min(table["torque_limit"] / full_drive, 1.0)
+    strength = min(table["max_torque"], abs(table["goal_pwm"])) / full_drive
     if mode in (OperatingMode.CURRENT, OperatingMode.CURRENT_BASED_POSITION):
         return min(strength, abs(table.get("goal_current") or 0) / model.full_load)
     return strength
@@ -54,5 +59,6 @@ def _shaft_velocity(model: ServoModel, table: ControlTable, mode: OperatingMode)
         return sign * (value % CLOCKWISE) * model.speed_unit
     if mode is OperatingMode.VELOCITY:
         return table["goal_velocity"] * model.speed_unit
+    # Current and PWM control are not modelled. Any drive spins the motor at its free speed.
     drive = table.get("goal_current" if mode is OperatingMode.CURRENT else "goal_pwm")
     return math.copysign(model.free_speed, drive) if drive else 0.0

@@ -1,10 +1,23 @@
-"""One emulated servo of any model: its instructions, its alarms and its ways to fail.
+"""One emulated Dynamixel servo of any model: its instructions, its alarms and its ways to fail.
 
-The ROBOTIS e-manual leaves some things open. Here a goal switches the torque on in every model
-with a torque limit, as users report; a refused write changes nothing; a Protocol 1.0 alarm lasts
-as long as its cause; a goal that was written before the torque came on stays in force; and group
-writes reach a Secondary ID too. Having no clock, a servo finds that its bus watchdog has tripped
-when the next packet comes, and holds from then on where it is.
+The host controls a servo by reading and writing the registers of its control table. Their names
+here are those of the maker's manual, the ROBOTIS e-manual:
+
+- Shutdown is a bit mask of the alarms, such as overheating, on which the servo cuts its torque.
+- Bus Watchdog stops the servo if no packet comes for a set time.
+- Secondary ID is a second id, which several servos may share. Requests to it get no reply.
+- Status Return Level decides which requests are answered.
+
+Where the manual leaves the behaviour open, the emulator does as follows:
+
+- Writing a goal switches the torque on in every model with a torque limit, as users report.
+- A refused write changes nothing.
+- A Protocol 1.0 alarm lasts as long as its cause.
+- A goal that was written before the torque came on stays in force.
+- Group writes reach a Secondary ID too.
+
+An emulated servo has no clock. So it finds that its bus watchdog has tripped only when the next
+packet comes, and from then on holds the position that it has reached.
 """
 
 import math
@@ -32,15 +45,19 @@ from limbcast_sim.devices.dynamixel.motor_control import command_motor
 from limbcast_sim.devices.motor import Motor
 
 NORMAL_TEMPERATURE = 32
-"""In °C. Chosen."""
+"""What a servo reports unless it is overheated (°C). It is our choice."""
 REBOOT_TIME = 0.3
-"""Seconds for which a servo hears nothing after a reboot. Chosen."""
+"""Seconds for which a servo hears nothing after a reboot. It is our choice."""
 NO_ID = -1
+"""The `secondary_id` of a servo that has none. No packet can carry it."""
 _CLEAR_TURNS = bytes.fromhex("01 44 58 4C 22")
 """The parameters of the Clear instruction that resets the count of turns."""
 _CLEAR_FIRMWARE = 42
+"""The first firmware version with the instruction Clear."""
 _MX_REBOOT_FIRMWARE = 40
+"""The first firmware version in which an MX with Protocol 1.0 has the instruction Reboot."""
 _RESET_WITH_THE_MODE = ("p_gain", "i_gain", "d_gain", "acceleration", "moving_speed")
+"""The registers that return to their defaults when an X servo's operating mode is changed."""
 _MIN_RETURN_LEVEL: dict[int, int] = {Instruction.PING: 0, Instruction.READ: 1}
 """The status return level from which an instruction is answered. All others need 2."""
 _KEPT_BY_RESET = {b"\x01": ("id",), b"\x02": ("id", "baud")}
@@ -48,7 +65,7 @@ _KEPT_BY_RESET = {b"\x01": ("id",), b"\x02": ("id", "baud")}
 
 
 class EmulatedServo:
-    """One servo. Indexing reads and sets a register past all checks: `servo["led"] = 1`.
+    """One servo. `servo["led"] = 1` sets a register directly, and bypasses all checks.
 
     Attributes:
         model: Its model.
@@ -69,15 +86,18 @@ class EmulatedServo:
         self._servo, self._configured_baud_value, self._voltage = servo, value, voltage
         self._temperature = NORMAL_TEMPERATURE
         self._overloaded = False
+        # The address and data of a Reg Write, which wait for the instruction Action.
         self._staged_write: tuple[int, bytes] | None = None
         self._last_packet_at = self._deaf_until = -math.inf
         self._table = ControlTable(model)
         self._encoder = Encoder(model, servo, self._table)
         self._torque_was_on = False
         self._goal_register = model.registers["goal_position"]
-        self._width = model.protocol
-        self._position_read = b"".join(
-            number.to_bytes(self._width, "little")
+        # An address or a size takes one byte in Protocol 1.0, and two in Protocol 2.0.
+        self._field_width = model.protocol
+        # The parameters of a read of Present Position alone, for which less has to be measured.
+        self._position_read_params = b"".join(
+            number.to_bytes(self._field_width, "little")
             for number in (model.registers["present_position"].address, self._goal_register.size)
         )
         self._restart(0)
@@ -93,7 +113,7 @@ class EmulatedServo:
     def preset(self, **registers: int) -> None:
         """Leave values in the registers, as a previous owner might: `preset(homing_offset=-900)`.
 
-        They pass no check. Present Position then reads as it does after power-on.
+        The values are not checked. Present Position then reads as it does after power-on.
         """
         for name in registers.keys() - self.model.registers.keys():
             raise unknown(f"register of the {self.model.name}", name, self.model.registers)
@@ -112,12 +132,12 @@ class EmulatedServo:
         self.motor.position += angle
 
     def overheat(self, on: bool = True) -> None:
-        """Run hot, with an alarm shutdown, or cool down again. The shutdown stays."""
+        """Get 10 °C hotter than the limit, or cool down. Cooling does not undo the shutdown."""
         self._temperature = min(self["temperature_limit"] + 10, 255) if on else NORMAL_TEMPERATURE
         self._apply_table()
 
     def overload(self, on: bool = True) -> None:
-        """Raise the overload alarm, with its shutdown, or end its cause. The shutdown stays."""
+        """Raise the overload alarm, or end its cause. That does not undo the shutdown."""
         self._overloaded = on
         self._apply_table()
 
@@ -131,7 +151,7 @@ class EmulatedServo:
         self.brown_out()
 
     def clear_faults(self) -> None:
-        """Remove every cause. What a shutdown or a restart did is left for the driver to mend."""
+        """Remove the cause of every fault. The driver must still undo a shutdown or a restart."""
         self.silent = False
         self._table["id"], self._table["baud"] = self._servo.id, self._configured_baud_value
         self._temperature, self._overloaded = NORMAL_TEMPERATURE, False
@@ -143,7 +163,10 @@ class EmulatedServo:
         self._apply_table()
 
     def receives(self, baud: int, now: float) -> bool:
-        """Tell whether it understands a packet that is meant for it. That feeds its watchdog."""
+        """Tell whether the servo can hear a packet that is sent to it at `baud`, at the time `now`.
+
+        If it can, this also trips the bus watchdog if that is overdue, and restarts its timer.
+        """
         if (
             self.silent
             or now < self._deaf_until
@@ -158,27 +181,27 @@ class EmulatedServo:
         return True
 
     def supports(self, instruction: int) -> bool:
-        """Tell whether this model and firmware have an instruction that not all of them have."""
-        is_x = "drive_mode" in self.model.registers
-        is_mx_1 = "multi_turn_offset" in self.model.registers
+        """Tell whether this model and firmware have an instruction. Unknown ones give True."""
+        is_x_series = "drive_mode" in self.model.registers
+        is_protocol_1_mx = "multi_turn_offset" in self.model.registers
         match instruction:
             case Instruction.FAST_SYNC_READ | Instruction.FAST_BULK_READ:
                 return self._table.has_fast_reads()
             case Instruction.SYNC_READ | Instruction.BULK_WRITE:
                 return self.model.protocol == 2
             case Instruction.BULK_READ:
-                return self.model.protocol == 2 or is_mx_1
+                return self.model.protocol == 2 or is_protocol_1_mx
             case Instruction.REBOOT if self.model.protocol == 1:
-                return is_mx_1 and self["firmware"] >= _MX_REBOOT_FIRMWARE
+                return is_protocol_1_mx and self["firmware"] >= _MX_REBOOT_FIRMWARE
             case Instruction.CLEAR:
-                return is_x and self["firmware"] >= _CLEAR_FIRMWARE
+                return is_x_series and self["firmware"] >= _CLEAR_FIRMWARE
         return True
 
     def execute_as_secondary(self, instruction: int, params: bytes) -> None:
         """Carry out a request to the Secondary ID, which is never answered."""
         if instruction == Instruction.WRITE:
-            address = int.from_bytes(params[: self._width], "little")
-            self.write_as_secondary(address, params[self._width :])
+            address = int.from_bytes(params[: self._field_width], "little")
+            self.write_as_secondary(address, params[self._field_width :])
 
     def write_as_secondary(self, address: int, data: bytes) -> None:
         """Take a write to the Secondary ID, which cannot reach the EEPROM."""
@@ -186,21 +209,26 @@ class EmulatedServo:
             self.write(address, data)
 
     def execute(self, instruction: int, params: bytes, intact: bool) -> tuple[int, bytes] | None:
-        """Carry out a request. Gives the reply's error byte and data, if a reply is due."""
-        level = self._status_return_level  # The write that lowers it is still answered.
+        """Carry out a request, which is `intact` if its checksum is right.
+
+        Returns:
+            The reply's error byte and its data, or None if no reply is due.
+        """
+        # Read the level first, because the write that lowers it is still answered.
+        level = self._status_return_level
         result = self._run_instruction(instruction, params) if intact else RequestError.CHECKSUM
         if level < _MIN_RETURN_LEVEL.get(instruction, 2):
             return None
         if isinstance(result, RequestError):
-            return result.value[self.model.protocol - 1] | self._error, b""
-        return self._error, result or b""
+            return result.value[self.model.protocol - 1] | self._error_bits, b""
+        return self._error_bits, result or b""
 
     def write(self, address: int, data: bytes) -> RequestError | None:
         """Take a write from the host. Gives the reason if it is refused."""
         table, goal = self._table, self._goal_register
         if address == goal.address and len(data) == goal.size:
-            # This is a shortcut for nearly every write. A valid goal for a servo that is driving
-            # changes nothing else.
+            # Nearly every write is a new goal, so that has a fast path. A valid goal for a servo
+            # with its torque on changes no other register, and needs none of the work below.
             count = int.from_bytes(data, "little", signed=goal.signed)
             if count in self._shortcut_goals:
                 table.bytes[address : goal.end] = data
@@ -212,21 +240,24 @@ class EmulatedServo:
         table.bytes[address : address + len(data)] = data
         if table.operating_mode() is not mode:
             self._change_mode()
-        engages = DriveMode.TORQUE_ON_BY_GOAL in table.drive_mode()
-        if engages and address <= goal.address < address + len(data):
+        goal_enables_torque = DriveMode.TORQUE_ON_BY_GOAL in table.drive_mode()
+        if goal_enables_torque and address <= goal.address < address + len(data):
             table["torque_enable"] = 1
         self._apply_table()
         return None
 
     def _run_instruction(self, instruction: int, params: bytes) -> bytes | RequestError | None:
         """Give the data that an instruction answers with, if any, or why it is refused."""
-        address, rest = int.from_bytes(params[: self._width], "little"), params[self._width :]
+        address, rest = (
+            int.from_bytes(params[: self._field_width], "little"),
+            params[self._field_width :],
+        )
         match instruction:
             case Instruction.READ:
                 end = address + int.from_bytes(rest, "little")
-                if len(rest) != self._width or end > len(self._table.bytes):
+                if len(rest) != self._field_width or end > len(self._table.bytes):
                     return RequestError.ACCESS
-                self._measure(whole=params != self._position_read)
+                self._measure(with_speed_and_load=params != self._position_read_params)
                 return bytes(self._table.bytes[address:end])
             case Instruction.WRITE:
                 return self.write(address, rest)
@@ -251,6 +282,7 @@ class EmulatedServo:
                 self.preset()
             case Instruction.PING:
                 if self.model.protocol == 2:
+                    # The first two bytes of the table are the model number.
                     return bytes((*self._table.bytes[:2], self["firmware"]))
             case _:
                 return RequestError.INSTRUCTION
@@ -278,14 +310,15 @@ class EmulatedServo:
         self._encoder.fold(self.motor.position)
 
     def _hold_here(self) -> None:
+        """Make the present position the goal."""
         self._measure()
         self._table["goal_position"] = self._table["present_position"]
 
-    def _measure(self, whole: bool = True) -> None:
-        """Copy the motor's position into the table, and with `whole` its speed and load too."""
+    def _measure(self, with_speed_and_load: bool = True) -> None:
+        """Copy the motor's state into the read-only registers."""
         table, model, motor = self._table, self.model, self.motor
         table["present_position"] = self._encoder.count(motor.position)
-        if whole:
+        if with_speed_and_load:
             speed = self._encode_signed(motor.velocity / model.speed_unit)
             table["present_speed"] = speed
             table["present_load"] = self._encode_signed(motor.load * model.full_load)
@@ -307,6 +340,7 @@ class EmulatedServo:
         self._encoder.configure()
         on, watchdog = bool(table["torque_enable"]), table.get("bus_watchdog") or 0
         positioning = table.operating_mode() is OperatingMode.POSITION
+        # In position mode, a servo forgets its whole turns when its torque comes on.
         if on and positioning and not self._torque_was_on:
             self._encoder.fold(self.motor.position)
         self._torque_was_on = on
@@ -322,6 +356,7 @@ class EmulatedServo:
         )
         timed = DriveMode.TIME_BASED_PROFILE in table.drive_mode()
         has_shortcut = on and positioning and not timed and watchdog != WATCHDOG_TRIPPED
+        # The goals that may take the fast path in `write`.
         self._shortcut_goals = table.allowed_goals() if has_shortcut else range(0)
 
     def _raise_alarms(self) -> None:
@@ -334,9 +369,10 @@ class EmulatedServo:
             Status.OVERHEAT: self._temperature > table["temperature_limit"],
             Status.VOLTAGE: not table["min_voltage"] <= voltage <= table["max_voltage"],
         }
-        self._error = alarms = sum(self.model.alarm_bits[a] for a, on in causes.items() if on)
+        self._error_bits = alarms = sum(self.model.alarm_bits[a] for a, on in causes.items() if on)
         if self.model.protocol == 2:
+            # The register keeps each alarm until a restart, and replies carry only the alert bit.
             table["hardware_error"] = alarms = alarms | table["hardware_error"]
-            self._error = Status.ALERT.value if alarms else 0
+            self._error_bits = Status.ALERT.value if alarms else 0
         if alarms & table["shutdown"]:
             table["torque_limit" if "torque_limit" in self.model.registers else "torque_enable"] = 0

@@ -1,4 +1,20 @@
-"""Emulates a Katana's master board: its framing, its pace and its commands."""
+"""Emulates the master board of a Neuronics Katana arm: its packets, its timing and its commands.
+
+The master board is the arm's own controller, and has nothing to do with limbcast's master. It
+passes commands on to one `MotorBoard` per joint, which is also called an axis. The packets' layout
+is in `limbcast_shared/devices/katana/protocol.py`. Each command is named by its opcode:
+
+    A     switch crash detection on or off    N     read all statuses or all positions
+    B     read the firmware's version         O     set a motor's limits
+    C     set a motor's target or its count   S     set one parameter of a motor
+    D     read a motor's state                V     read a motor's gains, limits or version
+    E     read the gripper's sensors          X     read the table of commands
+    G     queue a spline segment              Y     read the banner, which identifies the arm
+    K     set a motor's gains                 Z     echo
+    0xC7  start the queued splines
+
+A value that is marked as chosen has no source, and was not measured.
+"""
 
 import math
 import struct
@@ -24,14 +40,14 @@ from limbcast_sim.devices.katana.setpoints import SplineSegment
 from limbcast_sim.devices.motor import Motor
 
 _REPLY_DELAY = 0.001  # Seconds between a request and its reply. Chosen.
-_BOOT_SECONDS = 0.3
-_MAX_PAYLOAD_SIZE = 50
+_BOOT_SECONDS = 0.3  # From power-on until the arm hears requests.
+_MAX_PAYLOAD_SIZE = 50  # The most bytes of opcode and data that firmware 4.19 takes.
 _TOUCH_ANGLE = 0.005  # Radians within which the fingers press on what they hold.
 _FORCE_READING = 120  # What the force sensors then read. Chosen.
 _PROXIMITY_READING = 200  # What the infrared sensors read with an object near. Chosen.
 _ALL_STATUSES, _ALL_POSITIONS = 1, 3  # The sub-codes of `N`.
-_START_SPLINES = "\xc7"  # The opcode.
-_WAIT_FOR_MORE_SPLINES = 2  # In the first byte of its data.
+_START_SPLINES = "\xc7"  # The opcode of the command that starts the queued splines.
+_WAIT_FOR_MORE_SPLINES = 2  # As the first data byte of that command, this means "not yet".
 
 
 class KatanaEmulator(Emulator):
@@ -41,7 +57,7 @@ class KatanaEmulator(Emulator):
     `axes`.
 
     Attributes:
-        profile: The firmware that it plays.
+        profile: The traits of the firmware version that it emulates.
         axes: The motor boards, by motor number.
     """
 
@@ -55,6 +71,8 @@ class KatanaEmulator(Emulator):
         self.axes: dict[int, MotorBoard] = {}
         for servo, motor in zip(limb.servos, motors[limb.name], strict=True):
             counts_per_turn = motor_settings(servo).counts_per_turn
+            # The elbow's scale depends on the motor boards' firmware. If the profile fixes the
+            # version, the scale follows from it. Otherwise the version follows from the scale.
             if servo.id == ELBOW_MOTOR and self.profile.motor_board_version:
                 counts_per_turn = ELBOW_COUNTS_PER_TURN[self.profile.motor_board_version]
             elif servo.id == ELBOW_MOTOR and counts_per_turn == ELBOW_COUNTS_PER_TURN[2]:
@@ -64,12 +82,13 @@ class KatanaEmulator(Emulator):
         self._commands = {command.opcode: command for command in self.profile.commands}
         self._byte_time = BITS_PER_BYTE / limb.bus.baud
         self._input = b""
+        # The times (s) at which booting ends, and at which the last reply leaves the wire.
         self._awake_at = self._busy_until = -math.inf
         self._banner_due = False
 
     @staticmethod
     def motors_for(limb: Limb) -> list[Motor]:
-        """Make geared motors between two stops. Their strength and their speed are chosen."""
+        """Make geared motors between two stops. Their 20 N·m and their 150°/s are chosen."""
         motors = []
         for servo in limb.servos:
             low, high = sorted(angle_of(servo, count) for count in motor_settings(servo).stops)
@@ -77,14 +96,20 @@ class KatanaEmulator(Emulator):
         return motors
 
     def inject(self, fault: str, servo_id: int | None, now: float) -> None:
-        """Suffer a power cycle, which is the only fault of its own that a Katana has."""
+        """Simulate a power cycle, which is the only device fault that this emulator has."""
         if fault == "power-cycle":
             self.power_cycle(now)
         else:
             super().inject(fault, servo_id, now)
 
     def power_cycle(self, now: float, seconds: float = 0.0, *, banner: bool = True) -> None:
-        """Switch it off for a while. It forgets its counts, and announces itself when it is up."""
+        """Switch the arm off and on again, which makes it forget its encoder counts.
+
+        Args:
+            now: The simulator's time (s).
+            seconds: How long it stays off.
+            banner: Whether it sends its banner once it has booted, as a real arm does.
+        """
         for axis in self.axes.values():
             axis.power_on()
         self._input, self._banner_due = b"", banner
@@ -124,6 +149,8 @@ class KatanaEmulator(Emulator):
         """
         start = self._input.find(katana.START_BYTE)
         buffer = self._input = self._input[start:] if start >= 0 else b""
+        # A request is the start byte, the address, the payload's size, the payload, and two bytes
+        # of CRC.
         if len(buffer) < 3:
             return None
         if not 1 <= buffer[2] <= _MAX_PAYLOAD_SIZE:
@@ -160,7 +187,8 @@ class KatanaEmulator(Emulator):
                         axis.start_splines()
                 return b"\x01"
             case "E":
-                return self._sensors() if data[0] == katana.SENSOR_BOARD else bytes(17)
+                # The reply is the board's number and its sixteen readings, or zeros for no board.
+                return self._read_sensors() if data[0] == katana.SENSOR_BOARD else bytes(17)
             case "N":
                 return self._read_all_motors(data[0])
             case "C" | "D" | "G" | "K" | "O" | "S" | "V":
@@ -169,7 +197,11 @@ class KatanaEmulator(Emulator):
         return None  # No source says what the table's other commands do.
 
     def _execute_on_motor(self, opcode: str, data: bytes) -> bytes:
-        """Carry out a command to one motor board. The reply begins with the motor's number."""
+        """Carry out a command to one motor board.
+
+        The reply begins with the motor's number. It is empty for a motor that is missing, and the
+        caller pads it with zeros. Only `D` reports a missing motor, as `MotorStatus.INVALID`.
+        """
         number = data[0] & ~katana.SET_ACTUAL if opcode == "C" else data[0]
         if (axis := self.axes.get(number)) is None:
             absent = opcode == "D" and 1 <= number <= katana.MOTORS
@@ -187,16 +219,18 @@ class KatanaEmulator(Emulator):
             case "K":
                 axis.gains = self._clamped_pwm(data[1:3]) + data[3:]
             case "O":
+                # `up` and `down` are the speed limits in the positive and the negative direction.
                 axis.acceleration, up, down, axis.current = struct.unpack(">B3xHHxB", data[1:])
                 axis.speeds = up, down
             case "S":
                 self._set_parameter(axis, data[1], data[2:])
                 return data
             case "V":
-                return data + self._read_block(axis, data[1])
+                return data + self._query_motor(axis, data[1])
         return echo
 
     def _set_parameter(self, axis: MotorBoard, code: int, values: bytes) -> None:
+        """Carry out `S`. `MotorBoard.gains` gives the layout of the bytes that it changes."""
         gains = bytearray(axis.gains)
         match code:
             case MotorParameter.GAINS:  # These are the speed, position and integral gains.
@@ -216,22 +250,27 @@ class KatanaEmulator(Emulator):
     def _clamped_pwm(self, limits: bytes) -> bytes:
         return bytes(min(limit, self.profile.max_pwm) for limit in limits)
 
-    def _read_block(self, axis: MotorBoard, code: int) -> bytes:
+    def _query_motor(self, axis: MotorBoard, code: int) -> bytes:
+        """Give the data with which `V` answers the `MotorQuery` with this code."""
         if code == MotorQuery.GAINS:
             return axis.gains
         if code == MotorQuery.LIMITS:
+            # Newer firmware, which is that with the command `S`, has the speeds two bytes earlier.
             layout = ">BxHHB" if "S" in self._commands else ">B3xHHB"
             return struct.pack(layout, axis.acceleration, *axis.speeds, axis.current)
+        # The version, the subversion, the revision and the type.
         return bytes([self._motor_board_version, 0, 0, self.profile.motor_board_type])
 
     def _read_all_motors(self, code: int) -> bytes:
+        """Give the twelve bytes with which `N` answers. An unknown sub-code gives zeros."""
         axes = [self.axes.get(number) for number in range(1, katana.MOTORS + 1)]
         if code == _ALL_POSITIONS:
             return struct.pack(">6h", *(axis.count if axis else 0 for axis in axes))
         statuses = [axis.status if axis else MotorStatus.INVALID for axis in axes]
         return bytes(statuses if code == _ALL_STATUSES else []).ljust(12, b"\0")
 
-    def _sensors(self) -> bytes:
+    def _read_sensors(self) -> bytes:
+        """Give the sensor board's number and its sixteen readings, or zeros if there is no tool."""
         if (tool := self._limb.tool) is None:
             return bytes(17)
         motor = self.axes[tool.servo.id].motor

@@ -1,4 +1,12 @@
-"""One emulated motor board, with an incremental encoder and a 16-bit counter."""
+"""One emulated motor board of a Katana arm, which controls the position of one joint.
+
+Its encoder is incremental: a 16-bit counter starts at zero wherever the motor is at power-on.
+Positions are in these counts, and time is in the board's ticks of 10 ms. The target is where the
+host wants the motor. The setpoint moves there gradually, and the motor follows the setpoint. The
+following error is the distance between the two, and the board takes a large one for a crash.
+
+A capital letter such as `C` is the opcode of a command, and `emulator.py` lists them.
+"""
 
 import math
 import struct
@@ -14,8 +22,9 @@ from limbcast_sim.devices.katana.firmware_profiles import FirmwareProfile
 from limbcast_sim.devices.katana.setpoints import Ramp, SplineSegment
 from limbcast_sim.devices.motor import Motor
 
-_IN_POSITION_COUNTS = 50  # From the thesis on the K200.
-_POWER_ON_SPEED = 120  # Counts per tick. Chosen.
+# A motor this near its target has arrived, according to I. Schalk-Schupp's thesis on the K200.
+_IN_POSITION_COUNTS = 50
+_POWER_ON_SPEED = 120  # The first speed limit, in counts per tick. It is our choice.
 
 
 class MotorBoard:
@@ -23,7 +32,8 @@ class MotorBoard:
 
     Args:
         motor: What the board drives.
-        counts_per_radian: Of the joint, negative if the encoder counts against it.
+        counts_per_radian: The encoder's scale. It is negative if the count falls as the joint
+            angle rises.
         profile: The firmware's traits.
     """
 
@@ -35,20 +45,27 @@ class MotorBoard:
         self.power_on()
 
     def power_on(self) -> None:
-        """Count from wherever the motor is, limp and with the board's first settings."""
+        """Reset the board: the count is zero, the motor is limp, and settings have defaults."""
         self.crashed = self._stopped_by_crash = False
         self.detects_crashes = False
         self.gains = self._profile.power_on_gains
-        """The nine bytes of the `K` command."""
+        """The nine bytes of the `K` command.
+
+        The first two limit the PWM drive in the positive and the negative direction. On a Katana
+        300, the speed, position and integral gains follow, and then two crash limits of two bytes
+        each: one for ramps and one for splines. A K200 has only gains there.
+        """
         self.acceleration = self._profile.power_on_acceleration
+        """The ramp's acceleration, in counts per tick²."""
         self.current = 255
         """The current limit, which is only stored."""
         self.speeds = (_POWER_ON_SPEED, _POWER_ON_SPEED)
-        """The limits in the positive and the negative direction."""
+        """The speed limits in the positive and the negative direction, in counts per tick."""
         self.splines: deque[SplineSegment] = deque()
-        self._spline_ticks: float | None = None  # Into the first segment, while it runs.
+        # The ticks since the first of `splines` began, or None while no spline is running.
+        self._spline_ticks: float | None = None
         self._powered = False
-        self._zero = self.motor.position
+        self._zero = self.motor.position  # The joint angle (rad) at which the count is zero.
         self.command(MotorCommand.OFF, 0)
 
     @property
@@ -80,7 +97,10 @@ class MotorBoard:
         return struct.pack(">Bhhb", self.status, self.count, velocity, pwm)
 
     def command(self, flag: int, target: int) -> None:
-        """Obey a `C` command. A board that has crashed takes no target until it is frozen."""
+        """Obey a `C` command, whose `flag` is a `MotorCommand` and whose `target` is in counts.
+
+        A board that has crashed takes no target until it has been sent `FREEZE`.
+        """
         if flag == MotorCommand.FREEZE:
             self.crashed = False
         follows = flag == MotorCommand.ON and not self.crashed
@@ -93,7 +113,10 @@ class MotorBoard:
         self._drive()
 
     def set_actual(self, flag: int, count: int) -> None:
-        """Shift the counter. The target keeps its number, so a motor that is left on chases it."""
+        """Make the counter read `count` where the motor is, and then obey `flag` like `command`.
+
+        The target keeps its number, so a motor that is left on moves to where that number now is.
+        """
         self._zero = self.motor.position - count / self._scale
         self._ramp = Ramp(count)
         self.command(flag, self._target)
@@ -134,6 +157,7 @@ class MotorBoard:
         self.splines.clear()
 
     def _follow_splines(self, ticks: float) -> None:
+        """Put the setpoint `ticks` after the start of the first segment, and drop finished ones."""
         while self.splines and ticks >= self.splines[0].duration:
             finished = self.splines.popleft()
             ticks -= finished.duration
@@ -145,9 +169,13 @@ class MotorBoard:
             self._spline_ticks, self._spline_ended, self._ramp = None, True, Ramp(self._target)
 
     def _drive(self) -> None:
-        """Hand the setpoint to the motor. A counter that wraps makes the motor run away."""
+        """Hand the setpoint and the limits to the motor.
+
+        The error is taken from the 16-bit counter. So if that wraps around, the motor runs away, as
+        on the real arm.
+        """
         motor, error = self.motor, self._ramp.position - _wrapped(self._exact_count)
-        direction = 0 if error >= 0 else 1
+        direction = 0 if error >= 0 else 1  # The index of this direction's PWM and speed limits.
         gain = self.gains[self._profile.position_gain_offset] / self._profile.usual_position_gain
         motor.goal = motor.position + error / self._scale
         if not (self._powered and gain):

@@ -1,4 +1,4 @@
-"""How a motor board moves its setpoint: along a ramp to a target, or along a spline.
+"""How a Katana's motor board moves its setpoint: along a ramp to a target, or along a spline.
 
 Positions are in encoder counts, and time is in the boards' ticks of 10 ms.
 """
@@ -8,7 +8,8 @@ import struct
 from dataclasses import dataclass
 from typing import Self
 
-# The `G` command's coefficients are multiplied by these, from the constant term up.
+# The command `G` queues a spline segment. To be sent as integers, the cubic's coefficients are
+# multiplied by these factors, from the constant term up.
 _COEFFICIENT_SCALES = (1, 64, 1024, 32768)
 
 
@@ -22,20 +23,33 @@ class Ramp:
     def advance(self, target: float, max_speed: float, acceleration: float, ticks: float) -> None:
         """Move on by `ticks`. A target that is too near to brake for is overshot."""
         distance = target - self.position
-        step = acceleration * ticks
-        if abs(self.velocity) <= step and abs(distance) <= min(step, max_speed) * ticks:
+        max_speed_change = acceleration * ticks
+        if (
+            abs(self.velocity) <= max_speed_change
+            and abs(distance) <= min(max_speed_change, max_speed) * ticks
+        ):
             self.position, self.velocity = target, 0.0
             return
-        # The speed from which braking in steps of this size ends at the target.
-        braking_speed = math.sqrt(step**2 / 4 + 2 * acceleration * abs(distance)) - step / 2
+        # The speed from which braking by `max_speed_change` in each call ends at the target.
+        braking_speed = (
+            math.sqrt(max_speed_change**2 / 4 + 2 * acceleration * abs(distance))
+            - max_speed_change / 2
+        )
         wanted = math.copysign(min(braking_speed, max_speed), distance)
-        self.velocity += min(max(wanted - self.velocity, -step), step)
+        self.velocity += min(max(wanted - self.velocity, -max_speed_change), max_speed_change)
         self.position += self.velocity * ticks
 
 
 @dataclass(frozen=True)
 class SplineSegment:
-    """One cubic piece of a motor's trajectory."""
+    """One cubic piece of a motor's trajectory.
+
+    Attributes:
+        target: The position at its end (counts).
+        duration: How long it lasts (ticks).
+        coefficients: Those of the position as a polynomial in the ticks since its start, from the
+            constant term up.
+    """
 
     target: int
     duration: int
