@@ -23,7 +23,7 @@ class LimbcastError(Exception):
         joint: The name of the joint, within that limb.
         value: The number that was asked for or measured, in SI units (m, rad, s and so on).
         limit: The bound that `value` broke, in the same unit.
-        kind: The class's name in messages and in the command line's JSON.
+        kind: The name that stands for the class on the wire and in the command line's JSON.
         exit_status: What the command line exits with.
     """
 
@@ -126,10 +126,10 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> BadInput:
 
 
 def pick_name(what: str, name: str, valid: Iterable[str]) -> str:
-    """Find the valid name that `name` spells, in any letter case.
+    """Give the name in `valid` that equals `name`, apart from letter case.
 
     Raises:
-        BadInput: There is none. The arguments are those of `unknown`, which makes the error.
+        BadInput: There is none. `unknown` makes the error, and describes the arguments.
     """
     names = list(valid)
     for candidate in names:
@@ -139,9 +139,10 @@ def pick_name(what: str, name: str, valid: Iterable[str]) -> str:
 
 
 def install_command(extra: str) -> str:
-    """Give the shell command that installs one of limbcast's extras.
+    """Give the shell command that installs an extra: a set of optional dependencies, such as "sim".
 
-    It names this environment's pip, which finds the extra in the limbcast that is installed.
+    The command runs the pip of this Python environment, which looks the extra up in the limbcast
+    that is already installed there.
     """
     return f"{shlex.quote(sys.executable)} -m pip install 'limbcast[{extra}]'"
 

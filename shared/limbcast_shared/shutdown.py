@@ -1,8 +1,4 @@
-"""Tells a long-running command that it should end.
-
-Ctrl-C, SIGTERM, a closed terminal and the death of the launcher all set one event. The command's
-loop checks that event, so it can stop the robot and close its files before it ends.
-"""
+"""Turns Ctrl-C, SIGTERM, SIGHUP and the parent process's death into one orderly request to stop."""
 
 import os
 import signal
@@ -10,9 +6,10 @@ import threading
 from collections.abc import Callable
 
 LIFELINE = "LIMBCAST_LIFELINE"
-"""The environment variable that tells a child process to watch its standard input.
+"""The environment variable that tells a child process to stop when its standard input ends.
 
-That is then a pipe which the parent holds open, so it ends when the parent dies.
+The launcher sets it, and gives the child a pipe as its standard input. The launcher holds the other
+end open, so the child reads the end of the file when the launcher closes the pipe or dies.
 """
 
 
@@ -35,7 +32,8 @@ def stop_requested() -> threading.Event:
     event = threading.Event()
 
     def on_signal(*_: object) -> None:
-        # Another thread sets it, since this may interrupt `event.wait` while that holds the lock.
+        # The signal may have interrupted `event.wait` while that holds the event's lock. Setting
+        # the event here would then deadlock, so another thread sets it.
         threading.Thread(target=event.set, daemon=True).start()
 
     signal.signal(signal.SIGINT, on_signal)
@@ -47,6 +45,7 @@ def stop_requested() -> threading.Event:
         event.set()
 
     # The variable is removed, so that our own children do not inherit it.
+    # The variable is removed, so that this process's own children do not inherit it.
     if os.environ.pop(LIFELINE, None):
         threading.Thread(target=watch_lifeline, daemon=True).start()
     return event

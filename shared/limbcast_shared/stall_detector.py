@@ -1,7 +1,8 @@
-"""Tells that an actuator stands still although it is driven toward a goal.
+"""Detects a stall: an actuator stands still although it is driven toward a goal.
 
-For a joint that is a collision or a jam, and for fingers it means that they have met an object.
-The slaves watch both. The master watches the fingers of a slave too old to do so itself.
+For a joint, a stall means a collision or a jam. For fingers, it means that they have met an object.
+The slaves watch for both. If a slave's version of limbcast is too old to watch its fingers, the
+master does that.
 """
 
 import math
@@ -9,15 +10,16 @@ import math
 SQUEEZE = 0.08
 """How far the fingers' goal lies beyond the object that they hold, as a share of their travel."""
 _FINGER_PLAY = 0.005  # Fingers that move by less than this share of their travel stand still.
-_FINGER_CONTACT_SECONDS = 0.2
+_FINGER_CONTACT_SECONDS = 0.2  # Fingers that stall for this long have met an object.
 
 
 class StallDetector:
-    """Adds up the time for which one actuator is pushed and does not move.
+    """Adds up the time for which one actuator is driven toward a distant goal and does not move.
 
     Args:
-        play: An actuator that stays within this distance stands still. Any unit will do.
-        seconds: It is stalled once it has been pushed for so long without moving.
+        play: The tolerance. An actuator that stays within this distance of one position counts as
+            standing still. Any unit will do.
+        seconds: How long the actuator must be driven without moving to count as stalled.
     """
 
     def __init__(self, play: float, seconds: float) -> None:
@@ -26,14 +28,15 @@ class StallDetector:
 
     @property
     def is_stalled(self) -> bool:
+        """Whether the actuator has been driven for `seconds` without moving."""
         return self._pushed_seconds >= self._seconds
 
     def restart(self, position: float = math.inf) -> None:
-        """Count afresh from `position`, or by default from the next reading."""
+        """Set the time back to zero, and measure motion from `position` or the next reading."""
         self._position, self._pushed_seconds = position, 0.0
 
     def update(self, position: float, elapsed: float, *, is_pushed: bool) -> bool:
-        """Take one new reading. A reading that is only repeated must not be passed again.
+        """Take one new reading. Never pass an old one again: it would look like standing still.
 
         Args:
             position: The measured position, in the unit of `play`.
@@ -41,19 +44,20 @@ class StallDetector:
             is_pushed: Whether the goal is so far away that the actuator should be moving.
 
         Returns:
-            Whether the actuator still stands where it stood.
+            Whether the actuator has stayed within `play` of its position at the last restart.
         """
         if abs(position - self._position) > self._play:
             self.restart(position)
             return False
         if is_pushed:
-            # However long the wait between two readings was, it takes a third one to be sure.
+            # One interval counts for half of the stall time at most. So a stall takes three
+            # readings or more, however long the wait between two of them was.
             self._pushed_seconds += min(elapsed, self._seconds / 2)
         return True
 
 
 class FingerContact(StallDetector):
-    """Tells that fingers without a sensor have met an object, before their servo overloads."""
+    """Detects that fingers without a sensor have met an object, before their servo overloads."""
 
     def __init__(self) -> None:
         super().__init__(_FINGER_PLAY, _FINGER_CONTACT_SECONDS)
@@ -73,5 +77,8 @@ class FingerContact(StallDetector):
 
 
 def is_squeezing(grip: float, goal: float | None) -> bool:
-    """Tell whether fingers that are measured at `grip` are clearly short of their `goal`."""
+    """Tell whether fingers that are measured at `grip` are clearly short of their `goal`.
+
+    Fingers that hold an object are about `SQUEEZE` short, so half of that is the threshold.
+    """
     return goal is not None and goal - grip > SQUEEZE / 2

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 X, Y, Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+"""The unit vectors along the three axes."""
 
 
 def translation(xyz: ArrayLike) -> Array:
@@ -97,10 +98,12 @@ def transform_by_rows(rows: Sequence[float], point: Sequence[float]) -> tuple[fl
 def to_rotation_vector(matrix: Array) -> Array:
     """Give a rotation as its axis times its angle. It is accurate for all angles from 0 to π."""
     (a, b, c), (d, e, f), (g, h, i) = matrix[:3, :3].tolist()
-    # This multiple of the quaternion is quick to compute, but it vanishes near half a turn.
+    # These four numbers are a multiple of the rotation's quaternion. They are quick to compute, but
+    # all approach zero near half a turn. So beyond 120°, where w < 1, the general method is used.
     w, *axis = 1 + a + e + i, h - f, c - g, d - b
     if w < 1:
         w, *axis = to_quaternions(matrix)
+    # The angle is 2·atan2(|axis|, |w|), whatever the scale. A negative w reverses the axis.
     norm = math.hypot(*axis)
     return np.asarray(
         np.array(axis) * (2 * math.atan2(norm, abs(w)) / math.copysign(norm or 1.0, w))
@@ -148,13 +151,19 @@ def from_xyz_quaternion(row: Sequence[float]) -> Array:
 
 
 def cross_columns(a: Array, b: Array) -> Array:
-    """Give the cross products of two arrays of shape (3, ...), far quicker than `np.cross`."""
+    """Give the cross products of the columns of two arrays of shape (3, ...).
+
+    For small arrays this is far quicker than `np.cross`.
+    """
     return np.array(
         [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
     )
 
 
 def smoothstep(fraction: ArrayLike) -> Array:
-    """Ease from 0 to 1 as `fraction` does, with no slope at either end and 1.5 in the middle."""
+    """Ease from 0 to 1 as `fraction` goes from 0 to 1, along the curve 3u² − 2u³.
+
+    The slope is zero at both ends, and 1.5 in the middle.
+    """
     u = np.clip(np.asarray(fraction, float), 0.0, 1.0)
     return np.asarray(u * u * (3 - 2 * u))

@@ -1,4 +1,8 @@
-"""Values that cross a boundary are frozen and finite, and are checked here, once, at the edge."""
+"""The base class of the records that come from outside a process, as from a file or a message.
+
+Such a `Value` is validated once, where it enters, and cannot be changed afterwards. So later code
+need not check it again. The library pydantic does the validation, from the fields' annotations.
+"""
 
 import math
 import numbers
@@ -16,13 +20,15 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$", max_length
 Positive = Annotated[float, Field(gt=0)]
 Vector = tuple[float, float, float]
 
-_MAX_PATH_LENGTH = 100  # Characters. The path to a wrong field may quote bad input.
+# The most characters of a wrong field's dotted name in a message. The name may quote bad input.
+_MAX_PATH_LENGTH = 100
 _BOUNDS = ("gt", "ge", "lt", "le")  # Pydantic's names for the limits of a number.
 
 
 class Value(BaseModel):
     """An immutable record that refuses unknown fields, and numbers that are not finite."""
 
+    # `defer_build` makes each class's validator at its first use, which shortens the start-up.
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
@@ -30,7 +36,7 @@ V = TypeVar("V", bound=Value)
 
 
 def checked(cls: type[V], data: Any) -> V:
-    """Convert plain data from outside into a `cls`.
+    """Validate plain data from outside, such as a dictionary, and give it as an instance of `cls`.
 
     Raises:
         BadInput: The data does not fit. The message names the first wrong field. If that is a
@@ -45,6 +51,7 @@ def checked(cls: type[V], data: Any) -> V:
     message = f"{path}: {cause}" if path else cause
     limits = [limit for name, limit in first.get("ctx", {}).items() if name in _BOUNDS]
     value = first["input"]
+    # An error keeps its value as a float, and an integer may be too large to convert.
     if limits and isinstance(value, int | float) and abs(value) <= sys.float_info.max:
         raise BadInput(message, value=value, limit=limits[0])
     raise BadInput(message)

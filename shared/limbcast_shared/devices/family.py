@@ -2,6 +2,7 @@
 
 A family is a set of actuators that one driver can operate, such as the Dynamixel servos. The
 master plans with the capabilities that are declared here, and never looks at a family's name.
+docs/drivers.md shows how to add a family, and `dynamixel/family.py` is a short example.
 """
 
 import math
@@ -23,7 +24,7 @@ class GripSensing(Enum):
     NONE = auto()
     """It cannot tell."""
     POSITION = auto()
-    """It infers a grip from fingers that stop short of their goal, or from a valve's load."""
+    """It infers a grip from fingers that stop short, or from the load on a suction cup's servo."""
     SENSORS = auto()
     """The driver senses the grip itself, and reports it in `Reading.holding`."""
 
@@ -59,23 +60,26 @@ class DeviceFamily:
     `"package.module:name"`, so that each process imports only the part that it runs.
 
     Attributes:
-        driver: The class that a slave builds for each line, from the limbs and the open line.
+        driver: The class that operates the devices. A slave makes one instance for each serial
+            line, from the limbs and the open line.
         emulator: The subclass of `Emulator` that stands in for the hardware in simulation.
         scan: The function that finds the family's servos on a port.
-        check: The function that compares a robot file with the hardware. Without one, `check`
-            opens the driver and reports what it reads.
+        check: The function that compares a robot file with the hardware. Without one, the command
+            `limbcast check` opens the driver and reports what it reads.
         calibrate: The function that measures the servos' offsets and directions.
         set_servo: The function that changes the settings which a servo stores.
         models: The models that a robot file may name. If there are none, any name is accepted.
         ids: The ids that a robot file may give to servos.
-        settings: The keys that each servo needs in the robot file's `motors`, besides its `id`.
-            The driver finds their values in `Servo.settings`, with the entry's index as `order`.
+        settings: A pydantic class with the keys that each entry of the robot file's `motors` needs,
+            besides its `id`. The driver finds their values in `Servo.settings`, together with
+            `order`, which is the entry's index.
         validate: Raises `BadInput` if a servo's settings do not suit its joint.
         has_port: Whether there is hardware behind a port. If not, the driver gets no line, and
             the simulator leaves the limb out.
         numbers_servos: Whether the servos are numbered from 1 along the limb, so that a robot
             file may leave their ids out.
-        needs_homing: Whether positions are unknown after power-on, until the limb is homed.
+        needs_homing: Whether positions are unknown after power-on, until the limb is homed, which
+            means driven to known positions such as its mechanical stops.
         lag: The time by which a joint may trail its goal (s). Arms keep clear of each other for
             that much longer.
         grip_sensing: How a grip is detected.
@@ -105,7 +109,7 @@ class DeviceFamily:
 
 
 def find_model(name: str, models: Collection[ServoSpec]) -> ServoSpec:
-    """Give the model that `name` spells, in any letter case and with or without its hyphen.
+    """Give the model with this name or alias. Case, spaces and the characters `-_()` are ignored.
 
     Raises:
         BadInput: There is no such model.

@@ -1,7 +1,8 @@
 """Finds the installed device families, through the entry point group `limbcast.drivers`.
 
-The built-in families are registered in limbcast's own `pyproject.toml`, like any others. A family
-is imported only when it is asked for, so a broken plug-in does not affect the others.
+An entry point is Python's way for an installed package to announce a plug-in. The built-in families
+are registered in limbcast's own `pyproject.toml`, like any others. A family is imported only when
+it is asked for, so a broken plug-in does not affect the others.
 """
 
 from functools import cache

@@ -1,4 +1,4 @@
-"""Facts about serial lines that drivers and emulators both need."""
+"""Facts about serial lines (UARTs) that drivers and emulators both need."""
 
 import fcntl
 import sys
@@ -10,11 +10,12 @@ BAUD_TOLERANCE = 0.03
 """The share by which two baud rates may differ. Beyond it, a UART misreads the last bits."""
 
 _TCGETS2 = 0x802C542A
-"""Reads Linux's termios2, of 44 bytes. Its last four hold the output rate in baud."""
+"""Linux's ioctl that reads a port's `termios2` struct. Of its 44 bytes, the last four hold the
+output rate in baud."""
 
 
 def terminal_baud(descriptor: int) -> int | None:
-    """Give the baud rate of an open serial port, or None if the system does not tell it."""
+    """Give the baud rate of the serial port with this file descriptor, or None if it is unknown."""
     if sys.platform == "linux":
         with suppress(OSError):
             return int.from_bytes(fcntl.ioctl(descriptor, _TCGETS2, bytes(44))[40:], sys.byteorder)

@@ -20,6 +20,7 @@ from limbcast_shared.values import Name, Positive, Value, Vector
 MAX_LIMBS = 256
 MAX_JOINTS = 16
 MAX_ZONES = 64
+"""The most forbidden zones of one limb."""
 
 TransformRows = Annotated[tuple[float, ...], Field(min_length=12, max_length=12)]
 """A rigid transform, as the top three rows of its 4 × 4 matrix, row by row."""
@@ -44,18 +45,21 @@ class Joint(Value):
 
     name: Name
     origin: TransformRows
-    """This joint's coordinate frame at position zero, in that of the link before it."""
+    """The pose of this joint's coordinate frame at position zero, relative to the link before."""
     axis: Vector
     """The unit vector that it turns about or slides along, in its own coordinate frame."""
     prismatic: bool = False
+    """Whether it slides instead of turning."""
     continuous: bool = False
-    """It turns without a stop. Its limits are then many turns away."""
+    """Whether it can turn without end. Its limits are then many turns away."""
     lower: float
+    """The lowest position that it may be asked for (rad)."""
     upper: float
+    """The highest position that it may be asked for (rad)."""
     speed: Positive
-    """The highest speed that it may be asked for."""
+    """The highest speed that it may be asked for (rad/s)."""
     acceleration: Positive
-    """The highest acceleration that it may be asked for."""
+    """The highest acceleration that it may be asked for (rad/s²)."""
     mass: Positive
     """The mass of the link that this joint moves."""
 
@@ -74,6 +78,7 @@ class Servo(Value):
     id: int
     """Its address on the bus."""
     model: str
+    """The name of its type, such as "AX-12"."""
     direction: Literal[-1, 1] = 1
     offset: float = 0.0
     settings: DeviceSettings = {}
@@ -92,12 +97,16 @@ class Tool(Value):
     kind: Literal["fingers", "suction"]
     servo: Servo
     open_angle: float
+    """The angle of the tool's joint at grip 0 (rad)."""
     closed_angle: float
+    """The angle of the tool's joint at grip 1 (rad)."""
     speed: Positive
+    """The highest speed of the tool's joint (rad/s)."""
     opening: Positive = 0.08
-    """The distance between the open fingers."""
+    """The distance between the open fingers (m)."""
     holding_load: float | None = None
-    """The share of full load from which a suction cup's servo is pulling against a vacuum."""
+    """A suction cup counts as holding an object once its servo has this share of full load, since
+    it then pulls against a vacuum. With None, limbcast cannot tell from the load."""
 
     def angle(self, grip: float) -> float:
         """Convert a grip from 0 to 1 into the angle of the tool's joint, in radians."""
@@ -119,6 +128,7 @@ class Zone(Value):
     pose: TransformRows
     """The box's centre and axes in the global coordinate frame."""
     size: Vector
+    """The lengths of the box's edges (m)."""
     radius: float = 0.0
 
 
@@ -126,8 +136,9 @@ class StallRule(Value):
     """When an arm's joint counts as stalled, and what the arm does then."""
 
     reaction: Literal["freeze", "release", "back-off"]
+    """The arm holds where it is, goes limp, or moves a little way back, respectively."""
     max_error: Positive
-    """A joint that stands still farther than this from its goal is stalling."""
+    """A joint that stands still farther than this (rad) from its goal is stalling."""
     seconds: Positive
     """How long it may be stalling before the arm reacts."""
 
@@ -138,6 +149,7 @@ class Bus(Value):
     driver: str
     """The name of the device family."""
     port: str | None = None
+    """The serial port, such as "/dev/ttyUSB0", if the robot file names one."""
     baud: int
     rate: Positive
     """How many goals are sent to each servo in a second."""
@@ -167,11 +179,12 @@ class Limb(Value):
     approach: Vector = (0.0, 0.0, 1.0)
     """The direction in which the tool points, in the tip's coordinate frame."""
     link_radius: float = 0.0
-    """How thick the links are taken to be in collision checks."""
+    """The radius (m) that the links are taken to have in collision checks."""
     tool: Tool | None = None
     zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_ZONES)] = ()
+    """The regions that this limb must keep out of."""
     stall_rule: StallRule | None = None
-    """Every arm has one. Legs share a fixed rule."""
+    """Every arm has a stall rule. A leg has None, because one fixed rule serves all legs."""
 
     @property
     def rest_joints(self) -> tuple[float, ...]:
@@ -204,6 +217,7 @@ class Limb(Value):
 
 
 def _rest_position(joint: Joint) -> float:
+    """Give the position nearest to zero that keeps `_REST_MARGIN` from both limits."""
     margin = _REST_MARGIN * (joint.upper - joint.lower)
     return min(max(0.0, joint.lower + margin), joint.upper - margin)
 
@@ -212,9 +226,10 @@ class Body(Value):
     """A walker's chassis: a box around the origin of the global coordinate frame."""
 
     size: Vector
+    """Its length, width and height (m)."""
     mass: Positive
     lift: Positive
-    """How high a foot is lifted, unless the gait says otherwise."""
+    """How high (m) a foot is lifted in a step, unless the gait says otherwise."""
     friction: Positive
     """The coefficient of friction between the feet and the floor, in simulation."""
 
@@ -238,7 +253,7 @@ class RobotModel(Value):
 
     @property
     def arms(self) -> list[Limb]:
-        """The limbs that carry tools."""
+        """The limbs that reach and grasp. An arm need not have a tool."""
         return [limb for limb in self.limbs if limb.role is Role.ARM]
 
     @property

@@ -13,6 +13,7 @@ from limbcast_shared.values import Name, Value
 MAX_SCENE_ITEMS = 64
 """The most objects that a scene may have, and likewise obstacles and bins."""
 BIN_WALL_THICKNESS = 0.004
+"""The thickness (m) of a bin's sides and bottom."""
 
 _Coordinate = Annotated[float, Field(ge=-100, le=100)]
 _Extent = Annotated[float, Field(ge=0.001, le=100)]
@@ -23,7 +24,7 @@ Size = tuple[_Extent, _Extent, _Extent]
 
 
 class SceneObject(Value):
-    """An upright box, or a ball whose size is its diameter three times."""
+    """An upright box or, if `ball` is set, a ball. All three sizes of a ball are its diameter."""
 
     name: Name
     centre: Place
@@ -54,7 +55,7 @@ class Bin(Value):
             ((x, y + (width + thickness) / 2, middle_z), (length, thickness, height)),
             ((x, y, z - thickness / 2), (length, width, thickness)),
         ]
-        # They are not checked, since a wall may lie just outside the range of a `Place`.
+        # `model_construct` skips validation, as a wall may lie just outside the range of a `Place`.
         return [
             SceneObject.model_construct(name=self.name, centre=centre, size=size)
             for centre, size in boxes
@@ -65,8 +66,9 @@ class Scene(Value):
     """Everything around the arms. No two of its items share a name."""
 
     objects: Annotated[tuple[SceneObject, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
+    """The loose things, which arms can pick up."""
     obstacles: Annotated[tuple[SceneObject, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
-    """They are fixed, and objects may lie on them."""
+    """The fixed things. Objects may lie on them."""
     bins: Annotated[tuple[Bin, ...], Field(max_length=MAX_SCENE_ITEMS)] = ()
     floor: _Coordinate | None = None
     """The height of the floor, if there is one."""

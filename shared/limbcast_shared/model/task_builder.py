@@ -1,6 +1,7 @@
-"""Puts a task together piece by piece, so that a mistake is named where it is made.
+"""Builds a pick-and-place task piece by piece, and checks each piece as it is added.
 
-Both task files and the Python API build their tasks with this. Units are SI.
+An error thus points at the piece that is wrong, and not at the whole task. Both task files and the
+Python API build their tasks with this. Units are SI.
 """
 
 import math
@@ -42,7 +43,15 @@ class TaskBuilder:
         size: Sequence[float],
         **more: object,
     ) -> None:
-        """Add a `Bin` or a `SceneObject`, which may have `more` fields, to a group of the scene."""
+        """Add a `Bin` or a `SceneObject` to the scene.
+
+        Args:
+            group: Which of the scene's lists it joins.
+            name: Its name.
+            centre: Its centre, or for a bin the middle of its bottom (m).
+            size: Its length, width and height (m).
+            **more: Its other fields, such as `mass`.
+        """
         bottom = centre[2] - size[2] / 2
         if group == "objects" and bottom < self.floor - _FLOOR_TOLERANCE:
             cause = "it would be sunk into the floor: give its centre, or the floor's height"
@@ -52,7 +61,13 @@ class TaskBuilder:
         self.scene = checked(Scene, dict(self.scene) | {group: (*getattr(self.scene, group), item)})
 
     def add_pick(self, name: str, into: str | Sequence[str], **more: object) -> None:
-        """Add a `PickJob`, which may have `more` fields, for an object and no, one or some bins."""
+        """Add a `PickJob`.
+
+        Args:
+            name: The object to pick.
+            into: The name of a bin, or a list of any number of bins to choose from.
+            **more: The job's other fields, such as `to` or `limb`.
+        """
         picked = pick_name("object", name, [each.name for each in self.scene.objects])
         known_bins = [each.name for each in self.scene.bins]
         wanted_bins = [into] if isinstance(into, str) else into
@@ -67,7 +82,12 @@ class TaskBuilder:
 
 
 def global_from_field(place: Sequence[float], robot: Sequence[float]) -> tuple[float, float, float]:
-    """Convert x, y, z on a playing field to the global frame of a robot at x, y, heading (rad)."""
+    """Convert a position on a playing field, as in a robot contest, to a robot's global frame.
+
+    Args:
+        place: The position's x, y and z on the field (m).
+        robot: The robot's x and y (m) and its heading (rad) on the field.
+    """
     x, y, heading = place[0] - robot[0], place[1] - robot[1], robot[2]
     cos, sin = math.cos(heading), math.sin(heading)
     return x * cos + y * sin, y * cos - x * sin, place[2]

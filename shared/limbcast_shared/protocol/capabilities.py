@@ -1,4 +1,4 @@
-"""What a slave can do beyond following a leg's frames.
+"""The optional parts of the protocol, which a slave may support beyond moving a leg.
 
 From protocol 2 on, a peer ignores the fields that it does not know. So before the master relies on
 a field, it must know that the slave acts on it. Each slave lists its capabilities in its `Hello`.
@@ -11,8 +11,8 @@ class Capability(StrEnum):
     """One optional part of the protocol. The value is its name on the wire."""
 
     ARMS = "arms"
-    """Targets that are poses, tools, forbidden zones, proposals and homing."""
+    """All that an arm needs: poses as targets, tools, forbidden zones, `Proposal`s and homing."""
     TRACKING = "tracking"
-    """Tracking poses with the slave's own controller."""
+    """Following a path of poses with the slave's own controller. See `TrackingRequest`."""
     SETTINGS = "settings"
-    """Handing any device settings to the driver, and not only those that protocol 1 holds."""
+    """Handing any `settings` to the driver. Protocol 1 holds only those of a Katana's motors."""

@@ -3,8 +3,9 @@
 Version 1 is what protocol 1, the command `describe` and recordings hold. Version 2 is what a
 protocol 2 slave is told about its limbs. It adds each limb's role and the device settings.
 
-The keys here are released, and must never change. When a field of the model is renamed, only the
-second name in its `Key` follows.
+Released versions of limbcast read these keys, so they must never change. A `Key` gives first the
+name in the description, and then that of the model's field. If a field is renamed, change only the
+second name. `schema.py` does the converting.
 """
 
 from typing import Any
@@ -16,9 +17,9 @@ from limbcast_shared.values import checked
 
 
 class _MotorSchema(Schema):
-    """The only device settings that version 1 holds: a motor that is homed against a stop.
+    """Converts the only device settings that version 1 holds, which are those of a Katana's motor.
 
-    A servo with any other settings, or with none, has nil in their place.
+    A servo with any other settings, or with none, has None in their place.
     """
 
     def write(self, value: Any) -> Any:
@@ -32,6 +33,7 @@ _MOTOR = _MotorSchema("counts_per_turn", "stops", "order", "max_pwm", "max_speed
 
 
 def _role_in_version_1(limb: Fields) -> Role:
+    """Work out the role, which version 1 lacks. A limb is a leg if it has a stance."""
     return Role.ARM if limb.get("stance") is None else Role.LEG
 
 
@@ -126,6 +128,6 @@ def robot_from_description(description: Any) -> RobotModel:
     and for drawing, but not for driving servos.
 
     Raises:
-        BadInput: It is no such description.
+        BadInput: `description` is not a valid description of version 1.
     """
     return checked(RobotModel, _ROBOT_VERSION_1.read(description, strict=True))

@@ -2,6 +2,9 @@
 
 The fields here are those of the newest protocol on the wire, which docs/protocol.md describes.
 `version_1.py` converts them for older peers. Units are metres, radians and seconds.
+
+The library pydantic checks each message against its annotations, so `Field(max_length=...)` and the
+like are limits on what a peer may send. A `Frame` here is a message, and not a coordinate frame.
 """
 
 from typing import Annotated, Any, Literal, Self
@@ -20,7 +23,7 @@ Space = Literal["point", "pose", "joints"]
 """What a target is: a global position, a global position and quaternion, or joint positions."""
 
 LINK_TIMEOUT = 0.45
-"""The seconds of silence after which the master or a slave takes the other for gone."""
+"""The seconds of silence after which the master or a slave assumes that the other is gone."""
 MAX_REASON_LENGTH = 2000
 """The characters to which an error's message is cut, since it may quote bad input."""
 
@@ -28,11 +31,12 @@ _DETAIL_TYPES = {"limb": str, "joint": str, "value": int | float, "limit": int |
 
 
 def _known_details(details: dict[str, Any]) -> dict[str, Any]:
+    """Drop every entry whose key or type is not in `_DETAIL_TYPES`."""
     return {key: x for key, x in details.items() if isinstance(x, _DETAIL_TYPES.get(key, ()))}
 
 
 ErrorDetails = Annotated[dict[str, Any], AfterValidator(_known_details)]
-"""The `details` of an error. Only what an error takes as keyword arguments is kept."""
+"""The `details` of a `LimbcastError`: any of `limb`, `joint`, `value` and `limit`."""
 
 
 class Message(Value):
@@ -48,10 +52,10 @@ class Hello(Message):
     """A slave asks to serve some limbs. It repeats this until it is welcomed."""
 
     session: Name
-    """A random name that each slave process draws anew."""
+    """A random name that the slave's process chose at its start, so that a restart shows."""
     limbs: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_LIMBS)]
     capabilities: Annotated[tuple[Name, ...], Field(max_length=256)] = ()
-    """What it can do, by the values of `Capability`. A newer slave may list others."""
+    """The value of each `Capability` that it has. A newer slave may list unknown ones."""
     drivers: Annotated[tuple[Text, ...], Field(max_length=256)] = ()
     """The device families that are installed on its machine."""
 
@@ -60,7 +64,7 @@ class Welcome(Message):
     """The master accepts a slave, and describes its limbs."""
 
     master_session: Name
-    """A random name that each master process draws anew."""
+    """A random name that the master's process chose at its start, so that a restart shows."""
     epoch: Count
     """The epoch that is already under way. The slave follows only frames with a higher one."""
     limbs: Annotated[tuple[Limb, ...], Field(max_length=MAX_LIMBS)]
@@ -70,7 +74,7 @@ class Rejection(Message):
     """The answer to a `Hello` that cannot be accepted, or to an unknown protocol version."""
 
     kind: Name
-    """The kind of an error, or "version"."""
+    """The `kind` of a `LimbcastError`, or "version" for an unknown protocol version."""
     reason: Text
 
 
@@ -103,12 +107,14 @@ class TrackingOptions(Message):
     task: TrackingTask
     objective: ObjectiveName = "leyko"
     open_loop: bool = False
+    """Whether the controller ignores the measured joints, and assumes that they obey its goals."""
 
 
 class TrackingRequest(Message):
-    """Hands a segment's poses to the slave's controller, which finds the joints as it goes."""
+    """Asks the slave's controller to follow a segment's poses, finding the joints at each tick."""
 
     id: Count
+    """Identifies the request. The slave repeats it in its `RequestStatus`."""
     options: TrackingOptions
     until: float | None = None
     """From this time on the master's clock the arm brakes, even if it has not caught up."""
@@ -125,25 +131,34 @@ class Segment(Message):
     planned_count: Count
     """How many targets belong to the plan. The others are the tail, which brakes."""
     targets: bytes
-    """Little-endian doubles, one target after another. With a tool, each ends in the grip."""
+    """Little-endian doubles, one target after another. On a limb with a tool, each target has one
+    more number at its end: the grip, from 0 (open) to 1 (closed)."""
     tracking: TrackingRequest | None = None
 
 
 class Proposal(Message):
-    """A whole move for the slave to check. Nothing moves until frames carry it as their motion."""
+    """Asks a slave to check a whole move of an arm against its limits, without moving.
+
+    The arm moves only later, when frames carry the move as their `motion`.
+    """
 
     id: Count
+    """Identifies the request. The slave repeats it in its `RequestStatus`."""
     start: Joints
+    """The joint positions at which the move begins."""
     end: Joints
+    """The joint positions at which it must end."""
     motion: Segment
 
 
 class HomingRequest(Message):
-    """Asks an arm with incremental encoders to find its mechanical stops."""
+    """Asks an arm with incremental encoders to find its mechanical stops, and so its position."""
 
     id: Count
+    """Identifies the request. The slave repeats it in its `RequestStatus`."""
     until: float
-    """A time on the master's clock. Each frame puts it off, so homing ends when frames do."""
+    """When the request lapses, on the master's clock. Each frame moves this later, so homing stops
+    if the frames cease."""
 
 
 class Frame(Message):
@@ -151,10 +166,12 @@ class Frame(Message):
 
     master_session: Name
     sequence: Count
+    """Rises with each round of frames, so that a slave can ignore an older frame."""
     limb: Name
     epoch: Count
     """Rises each time that motion begins anew from measured positions."""
     mode: Literal["hold", "follow", "limp"]
+    """The limb is to keep its goal, to play `motion`, or to switch its torque off, respectively."""
     motion: Segment | None = None
     proposal: Proposal | None = None
     homing: HomingRequest | None = None
@@ -172,23 +189,28 @@ class TrackingSample(Message):
 
 
 class RequestStatus(Message):
-    """A slave confirms a proposal, a homing request or a tracking request, and later its end."""
+    """A slave's progress with a `Proposal`, a `HomingRequest` or a `TrackingRequest`."""
 
     id: Count
+    """The request's `id`. By sending it, the slave confirms that it has heard the request."""
     done: bool = False
+    """Whether the slave has finished with the request."""
     refusal: Text | None = None
+    """Why the slave has refused the request or given it up, if it has."""
     refusal_details: ErrorDetails | None = None
     samples: Annotated[tuple[TrackingSample, ...], Field(max_length=64)] = ()
     """The last few ticks, while the arm is tracking."""
 
 
 class ServoHealth(Message):
-    """The readings of one servo that change slowly."""
+    """The readings of one servo that change slowly. Those that it does not report are None."""
 
     id: int
+    """The servo's address on its bus."""
     load: float | None = None
-    """A signed fraction of full drive."""
+    """Its effort, as a signed fraction of full drive."""
     voltage: float | None = None
+    """Its supply, in volts."""
     temperature: float | None = None
     """In degrees Celsius."""
 
@@ -199,9 +221,11 @@ class ToolReport(Message):
     grip: float
     """The measured position, from 0 (open) to 1 (closed)."""
     goal: float | None = None
+    """The grip that its servo is being sent, if any."""
     holding: bool | None = None
     """Whether it holds an object, or None if the tool cannot tell."""
     sensors: Annotated[tuple[Count, ...], Field(max_length=64)] = ()
+    """The raw readings of its sensors, if it has any."""
 
 
 class LimbReport(Message):
@@ -213,17 +237,20 @@ class LimbReport(Message):
     goal: Joints | None = None
     """The joint positions that the servos are sent, or None while they are sent none."""
     expired_epoch: Count = 0
-    """The last epoch that this limb has dropped out of. It follows no more frames of that one."""
+    """The last epoch that this limb has dropped out of, as by stopping by itself. It follows only
+    frames with a higher epoch."""
     fault: Text | None = None
+    """What is wrong with the limb, for as long as the cause lasts."""
     fault_details: ErrorDetails | None = None
     servos: Annotated[tuple[ServoHealth, ...], Field(max_length=2 * MAX_JOINTS)] = ()
     following: bool = False
-    """It is under torque, and plays a frame's motion."""
+    """Whether the limb is under torque, and plays a frame's motion."""
     limp: bool = False
-    """Its torque has been switched off on request."""
+    """Whether its torque has been switched off on request."""
     retreating: bool = False
-    """It is backing off from a collision by itself."""
+    """Whether it is backing off from a collision by itself."""
     needs_homing: bool = False
+    """Whether its position is unknown until a `HomingRequest` has been carried out."""
     zone: Text | None = None
     """Names a link that is measured inside a forbidden zone."""
     tool: ToolReport | None = None
@@ -249,13 +276,17 @@ class Telemetry(Message):
 class Command(Message):
     """A client's request.
 
-    Its `master_session` and `master_time` echo a recent `Reply`, to prove that it is fresh.
+    Its `master_session` and `master_time` quote the `master_session` and `time` of a recent
+    `Reply`. The master refuses a command that moves the robot if that reply is over a second old,
+    so that a delayed command cannot act late.
     """
 
     client: Name
-    """A random name that each client draws anew."""
+    """A random name that the client chose for itself."""
     id: Count
+    """Rises with each command of this client."""
     name: Name
+    """What to do, such as "status" or "move"."""
     args: dict[str, Any] = Field(default_factory=dict)
     master_session: str = ""
     master_time: float = 0.0
@@ -270,7 +301,7 @@ class Reply(Message):
     """When the command was answered, on the master's clock."""
     result: dict[str, Any] = Field(default_factory=dict)
     error: Name | None = None
-    """The kind of the error, if the command failed."""
+    """The `kind` of the `LimbcastError`, if the command failed. `reason` is then its message."""
     reason: Text = ""
     details: ErrorDetails = Field(default_factory=dict)
 
@@ -298,6 +329,7 @@ class StateUpdate(Message):
     time: float
     """When the state was taken, on the master's clock."""
     state: dict[str, Any]
+    """The `status`, and any new `events`. docs/protocol.md lists the keys."""
 
 
 TYPES: dict[str, type[Value]] = {

@@ -8,7 +8,7 @@ joint's position is in radians, or in metres if the joint slides.
 from typing import Any, Literal, NotRequired, TypedDict
 
 GAP = {"kind": "gap", "cause": "the recorder fell behind, and missed some of what came before"}
-"""The content of the "fault" event that stands in for events that were lost."""
+"""If a reader has missed some of `State.events`, it gets a "fault" event with this content."""
 
 
 class ServoStatus(TypedDict):
@@ -93,7 +93,7 @@ class Status(TypedDict):
         period: The time of one gait cycle (s), or None if the robot is not walking.
         blending: Whether it is still changing over to the newest velocity, pose or gait.
         pose: The body's x, y, z (m) and roll, pitch, yaw (rad), as given to `Robot.pose`.
-        without: The legs that `resume` has left out.
+        without: The legs that the robot walks without, because `resume` has left them out.
         notice: Why the master slowed or stopped the walk.
         arms: Each arm's own state, by its name. This and `task` are there if the robot has arms.
         task: The last task, or None: whether it is `running`, its `jobs` and `picks` as in a
@@ -155,7 +155,7 @@ class MoveResult(TypedDict):
         joints: The measured joint positions at the end.
         xyz: The tool's position that follows from them (m).
         miss: How far that is from the goal (m).
-        branch: The arm's configuration at the end.
+        branch: The solution of the inverse kinematics that it ended in, such as "facing-above".
         seconds: How long the motion was planned to take.
     """
 
@@ -211,13 +211,13 @@ class TrackingReport(TypedDict):
 
     Attributes:
         task: What was tracked: "position", "level" or "pose".
-        objective: What the arm's spare freedom was used for.
+        objective: The measure that the arm's spare joints were used to raise, such as "leyko".
         open_loop: Whether the measured joints were ignored.
         seconds: The time that the report covers.
         max_error: The tool's largest distance from where it should have been (m).
         rms_error: The root mean square of that distance (m).
         final_error: That distance at the end (m).
-        max_angle_error: The largest error in the tool's orientation, as far as it counts (rad).
+        max_angle_error: The largest error in the part of the orientation that was tracked (rad).
         off_path_share: The share of the time in which the tool was over 1 mm off.
         min_manipulability: The least manipulability, which is zero at a singularity.
         mean_manipulability: Its mean.
@@ -252,10 +252,11 @@ class TrackingReport(TypedDict):
 
 
 class Measurement(TypedDict):
-    """What `robot.sim.measure` returns: the truth of the simulated world.
+    """What `robot.sim.measure` returns: the true state of the simulated world.
 
     Attributes:
-        physics: Whether MuJoCo is simulating. The keys after `joints` are there only if it is.
+        physics: Whether the physics engine MuJoCo is simulating. The keys after `joints` are there
+            only if it is.
         time: The simulator's clock (s).
         joints: Each limb's joint positions, by its name.
         position: Where the chassis is in the world (m). This and the next six keys are there if
@@ -265,8 +266,8 @@ class Measurement(TypedDict):
         feet_down: The legs whose feet touch the floor.
         energy: What the servos have used since the start (J).
         max_tilt: The largest tilt since the last reset (rad).
-        min_margin: The least stability margin since the last reset (m). It is None if at some time
-            fewer than two feet were down.
+        min_margin: The least distance (m) of the centre of mass inside the polygon of the feet on
+            the floor, since the last reset. It is None if at some time under two feet were down.
         objects: Each object's `position` (m) and `quaternion`, the arms that it is `held_by`, and
             the `bin` that it is in. This and the next two keys are there if the robot has arms.
         bins: The mass in each bin (kg).

@@ -3,6 +3,9 @@
 A released format never changes, while our types may be renamed and may grow. A `Schema` stands
 between them. It lists the format's keys, and says which field each one fills. It works on plain
 dictionaries, and leaves it to the types to check the values.
+
+For example, `Schema("id", Key("seq", "sequence"))` writes the fields `{"id": 1, "sequence": 2}` as
+`{"id": 1, "seq": 2}`, and reads them back. A "map" is such a dictionary.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,6 +21,7 @@ class Key(NamedTuple):
     """One key of a format."""
 
     name: str
+    """The key as the format spells it."""
     field: str
     """The name of the field that holds its value in our own type."""
     schema: "Schema | None" = None
@@ -34,7 +38,8 @@ class Schema:
 
         Args:
             keys: A plain string stands for a key that is copied to the field of the same name.
-            implied: For each field that the format lacks, how it follows from the other fields.
+            implied: For each field that the format lacks, a function that works it out from the
+                fields that were read.
         """
         listed = [key if isinstance(key, Key) else Key(key, key) for key in keys]
         self._keys = {key.name: key for key in listed}
@@ -45,16 +50,17 @@ class Schema:
         return self._write_map(value.model_dump())
 
     def write(self, value: Any) -> Any:
-        """Like `dump`, for a field's value as `model_dump` gives it."""
+        """Like `dump`, for plain data: a dictionary of fields, a list of those, or None."""
         if isinstance(value, list | tuple):
             return [self._write_map(item) for item in value]
         return None if value is None else self._write_map(value)
 
     def read(self, value: Any, *, strict: bool) -> Any:
-        """Convert a value of the format into what `checked` takes.
+        """Convert a value of the format into plain fields, which `values.checked` can validate.
 
         Args:
-            value: Anything. What is no map is passed on, for the type's own check to refuse.
+            value: A map, or a list of maps. Anything else is passed on unchanged, for the
+                validation to accept or refuse.
             strict: Whether an unknown key is an error. Otherwise it is ignored.
 
         Raises:

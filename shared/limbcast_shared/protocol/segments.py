@@ -1,4 +1,13 @@
-"""Packing timed targets into a frame's `Segment`, and sampling them at any instant."""
+"""Packs timed targets into a frame message's `Segment`, and samples them at any instant.
+
+A target is a row of numbers. The segment's `space` says what they are:
+
+    "point"   x, y, z of the foot or tool, in the global coordinate frame
+    "pose"    x, y, z, and then the orientation as a quaternion w, x, y, z
+    "joints"  one position for each joint
+
+On a limb with a tool, each row ends in the grip, from 0 (open) to 1 (closed).
+"""
 
 import math
 import struct
@@ -20,7 +29,7 @@ MAX_TARGETS = 2000
 MAX_PROPOSAL_TARGETS = 7500
 """The most targets of a whole move. With sixteen numbers each, they still fit into one message."""
 MAX_TRACKED_POSES = 16_000
-"""The most poses of a whole path, which also fit into one message."""
+"""The most poses of a whole tracked path. They too fit into one message."""
 
 _DOUBLE_BYTES = 8
 
@@ -50,7 +59,8 @@ def joints_for_target(
         solver: The arm's inverse kinematics.
         space: What the target's numbers mean. Points and poses are global.
         target: One row of a segment. A grip at its end is ignored.
-        near: The arm's present joint positions, whose branch the solution stays on.
+        near: The arm's present joint positions. The solution keeps their branch, such as the side
+            to which the elbow bends.
 
     Raises:
         Unreachable: The arm cannot get there.
@@ -84,7 +94,9 @@ def pack_segment(
 
 
 class SegmentSampler:
-    """A checked segment. It holds its first target before its start, and its last after its end.
+    """Reads the targets of a segment, once it has checked their shape.
+
+    Before the segment's start it gives the first target, and after the end it gives the last.
 
     Attributes:
         space: What the targets' numbers mean.
@@ -138,7 +150,9 @@ def interpolate(before: Sequence[float], after: Sequence[float], fraction: float
 
 
 def _all_finite(doubles: bytes) -> bool:
-    # NaN and infinity end in the byte 7F or FF. Few other numbers do, so numpy is seldom needed.
+    """Tell whether all the little-endian doubles in these bytes are finite."""
+    # The last byte of NaN and of infinity is 7F or FF, because all their exponent bits are set.
+    # Only huge finite numbers share that, so the slower check with numpy is seldom needed.
     last_bytes = doubles[_DOUBLE_BYTES - 1 :: _DOUBLE_BYTES]
     suspect = 0x7F in last_bytes or 0xFF in last_bytes
     return not suspect or bool(np.isfinite(np.frombuffer(doubles, "<f8")).all())

@@ -1,7 +1,11 @@
 """The messages of protocol 1, key for key, and the fields of `messages.py` that they fill.
 
-These keys are released, and must never change: a protocol 1 peer drops any message with a key that
-it does not know. Fields that were added later are not listed, and so never reach such a peer.
+Released versions of limbcast read these keys, so they must never change: a protocol 1 peer drops
+any message with a key that it does not know. Fields that were added later are not listed, and so
+never reach such a peer.
+
+`Key("seq", "sequence")` says that the key `seq` on the wire is the field `sequence`. A plain string
+is a key with the same name in both. `schema.py` does the converting.
 """
 
 from limbcast_shared.protocol.capabilities import Capability
@@ -9,12 +13,12 @@ from limbcast_shared.protocol.description import LIMB_VERSION_1
 from limbcast_shared.protocol.messages import LimbReport
 from limbcast_shared.protocol.schema import Fields, Key, Schema
 
-# A protocol 1 slave lists nothing in its hello. These are what it has.
+# A protocol 1 slave lists no capabilities or drivers in its hello. It is assumed to have these.
 _CAPABILITIES = (Capability.ARMS, Capability.TRACKING)
 _DRIVERS = ("dynamixel", "katana", "virtual")
 
-_RUN = Key("run", "master_session")
-_CONTROL = Schema(
+_MASTER_SESSION = Key("run", "master_session")
+_TRACKING_REQUEST = Schema(
     "id", Key("steering", "options", Schema("task", "objective", "open_loop")), "until"
 )
 _SEGMENT = Schema(
@@ -23,10 +27,10 @@ _SEGMENT = Schema(
     "step",
     Key("planned", "planned_count"),
     "targets",
-    Key("control", "tracking", _CONTROL),
+    Key("control", "tracking", _TRACKING_REQUEST),
 )
 _MOTION = Key("motion", "motion", _SEGMENT)
-_ANSWER = Schema(
+_REQUEST_STATUS = Schema(
     "id", "done", "refusal", Key("samples", "samples", Schema("time", "goal", "joints"))
 )
 _LIMB_REPORT = Schema(
@@ -42,7 +46,7 @@ _LIMB_REPORT = Schema(
     "needs_homing",
     "zone",
     Key("tool", "tool", Schema("grip", "goal", "holding", "sensors")),
-    Key("answer", "request_status", _ANSWER),
+    Key("answer", "request_status", _REQUEST_STATUS),
 )
 
 SCHEMAS = {
@@ -51,12 +55,12 @@ SCHEMAS = {
         "limbs",
         implied={"capabilities": lambda _: _CAPABILITIES, "drivers": lambda _: _DRIVERS},
     ),
-    "welcome": Schema(_RUN, "epoch", Key("limbs", "limbs", LIMB_VERSION_1)),
+    "welcome": Schema(_MASTER_SESSION, "epoch", Key("limbs", "limbs", LIMB_VERSION_1)),
     "rejection": Schema("kind", "reason"),
     "ping": Schema("session", "sent"),
-    "pong": Schema(_RUN, "sent", "time", Key("known", "registered")),
+    "pong": Schema(_MASTER_SESSION, "sent", "time", Key("known", "registered")),
     "frame": Schema(
-        _RUN,
+        _MASTER_SESSION,
         Key("seq", "sequence"),
         "limb",
         "epoch",
@@ -68,14 +72,14 @@ SCHEMAS = {
     "telemetry": Schema(
         "session", "time", "round_trip", "late_ticks", Key("limbs", "limbs", _LIMB_REPORT)
     ),
-    "command": Schema("client", "id", "name", "args", _RUN, Key("seen", "master_time")),
-    "reply": Schema("id", _RUN, "time", "result", "error", "reason"),
+    "command": Schema("client", "id", "name", "args", _MASTER_SESSION, Key("seen", "master_time")),
+    "reply": Schema("id", _MASTER_SESSION, "time", "result", "error", "reason"),
 }
 """The schema of each type of message, by the type's name on the wire."""
 
 
 def describe_report(report: LimbReport) -> Fields:
-    """Give a report with the keys that `status`, the journal and recordings have released."""
+    """Give a report with its protocol 1 keys, which `status`, the journal and recordings keep."""
     fields = _LIMB_REPORT.dump(report)
     del fields["spent"], fields["answer"]  # These concern only the master's planners.
     return fields

@@ -1,6 +1,10 @@
 """Turning messages into bytes and back, in either version of the protocol.
 
-A message is a topic, a zero byte, and then the msgpack array [version, type, fields].
+A message is a topic, a zero byte, and then the array [version, type, fields] in msgpack, which is a
+binary format much like JSON. A frame message's topic is the name of its limb, so that a slave can
+subscribe to its own limbs. Other messages have an empty topic. This is a ping, shown as text:
+
+    (zero byte) [2, "ping", {"session": "a1b2", "sent": 12.5}]
 """
 
 from collections.abc import Sized
@@ -15,26 +19,36 @@ from limbcast_shared.protocol.schema import Fields
 from limbcast_shared.values import Value, checked
 
 OLDEST_VERSION = 1
-"""Every release of limbcast reads this version, so it serves where a peer's is not known."""
+"""Every release of limbcast reads this version, so it is used while a peer's version is unknown."""
 NEWEST_VERSION = 2
 VERSIONS = range(OLDEST_VERSION, NEWEST_VERSION + 1)
 
 MAX_BYTES = 1 << 20
+"""The size of the largest message, 1 MiB."""
 MAX_ITEMS = 100_000
-"""In all lists and maps of one message together. msgpack itself limits their nesting to 1024."""
-_MAX_TOPIC_BYTES = 80
+"""The most items in all lists and maps of one message together.
+
+msgpack itself limits their nesting to 1024.
+"""
+_MAX_TOPIC_BYTES = 80  # Enough for the longest name of a limb, and the zero byte.
 
 
 class WrongVersion(BadInput):
     """The peer speaks a version of the protocol that this limbcast does not."""
 
     def rejection(self) -> bytes:
-        """Give a server's answer. Its version is one that the peer can try next."""
+        """Give the bytes with which a server answers that peer.
+
+        They are in the oldest version, which tells the peer what to try next.
+        """
         return encode(Rejection(kind="version", reason=str(self)), version=OLDEST_VERSION)
 
 
 def topic(name: str) -> bytes:
-    """Give the prefix that a SUB socket subscribes to for the messages published under `name`."""
+    """Give the prefix that a ZeroMQ SUB socket subscribes to, for the messages under `name`.
+
+    Subscriptions match by prefix. The zero byte keeps "leg1" from matching "leg10".
+    """
     return name.encode() + b"\0"
 
 
@@ -55,6 +69,7 @@ def encode(message: Value, topic_name: str = "", version: int = NEWEST_VERSION) 
     if version == 1:
         fields = version_1.SCHEMAS[kind].dump(message)
     elif isinstance(message, Welcome):
+        # The limbs travel as a description, whose keys stay fixed when the model changes.
         fields = message.model_dump()
         fields["limbs"] = LIMB_VERSION_2.write(fields["limbs"])
     else:
@@ -113,8 +128,8 @@ def _unpack(data: bytes) -> object:
     # Each item takes a byte at least, so a short message needs no counting.
     hook = count_items if len(data) > MAX_ITEMS else None
     try:
-        # Skip over it first, which builds nothing. Otherwise a header that lies about its length
-        # would reserve memory.
+        # First skip over the whole message, which builds no objects but fails if data are missing.
+        # Otherwise a list's header could claim a false length, and have memory reserved for it.
         skipper = msgpack.Unpacker(read_size=max(len(data), 1))
         skipper.feed(data)
         skipper.skip()

@@ -1,4 +1,7 @@
-"""Dynamixel control tables and servo models, as data. Figures are from the ROBOTIS e-manual."""
+"""The registers and the models of Dynamixel servos, as data.
+
+The figures are from the e-manual, which is the online manual of their maker, ROBOTIS.
+"""
 
 from limbcast_shared.devices.dynamixel.models import (
     AX_12,

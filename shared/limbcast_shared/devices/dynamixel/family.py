@@ -11,6 +11,6 @@ FAMILY = DeviceFamily(
     calibrate="limbcast_slave.drivers.dynamixel.bringup.calibrate:calibrate",
     set_servo="limbcast_slave.drivers.dynamixel.bringup.set_servo:set_servo",
     models=tuple(MODELS_BY_SPEC),
-    lag=0.06,
+    lag=0.06,  # Seconds.
     grip_sensing=GripSensing.POSITION,
 )

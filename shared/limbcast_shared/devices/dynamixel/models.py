@@ -1,4 +1,12 @@
-"""The servo models, each chosen by its name in a robot file or by the number that it reports."""
+"""The models of Dynamixel servo, each found by its name in a robot file or by its model number.
+
+A servo measures its position in whole steps, called counts. The servo angle is the same position in
+radians, with zero in the middle of the travel. The drive is the voltage that the servo gives its
+motor. It grows with the position error until it is full.
+
+The figures are from the e-manual of the maker, ROBOTIS. The private templates below hold what a
+series has in common, and `MODELS` derives each model from one.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -22,12 +30,13 @@ from limbcast_shared.model.robot import Servo
 RPM = math.tau / 60
 """One revolution per minute, in rad/s."""
 _SLOPES = (2, 4, 8, 16, 32, 64, 128)
-"""Counts. An AX rounds its Compliance Slope down to one of these."""
+"""An AX rounds its Compliance Slope down to one of these. That register sets its stiffness, as the
+position error in counts at which the drive is full."""
 
 
 @dataclass(frozen=True, eq=False)
 class ServoModel:
-    """One type of servo. Counts rise counter-clockwise, seen from the horn.
+    """One type of servo. Counts rise counter-clockwise, seen from the horn on its output shaft.
 
     Attributes:
         name: What robot files and messages call it.
@@ -35,11 +44,11 @@ class ServoModel:
         number: What its `model_number` register holds.
         protocol: 1 or 2, for Protocol 1.0 or 2.0.
         registers: Its control table.
-        ram_start: Addresses below this are EEPROM.
+        ram_start: Addresses below this are EEPROM, which keeps its values without power.
         bauds: The rate for each value of the `baud` register.
         alarm_bits: Each alarm's bit in the `shutdown` and `hardware_error` registers.
-        max_count: The highest position. The lowest is 0.
-        middle: The position at servo angle 0.
+        max_count: The highest position (counts). The lowest is 0.
+        middle: The position (counts) at servo angle 0.
         count_angle: The angle of one count (rad).
         speed_unit: The unit of its speed registers (rad/s).
         full_load: What `present_load` holds when it stalls at full drive.
@@ -47,8 +56,8 @@ class ServoModel:
         free_speed: The speed without a load (rad/s).
         voltage: The supply at which it has that torque and speed (V).
         supply: The lowest and the highest rated voltage (V).
-        gain_scale: The position error in counts times the P gain, at full drive. An AX has no
-            such gain.
+        gain_scale: The drive is full at a position error of this many counts divided by the
+            register `p_gain`. It is None for an AX, which has no such register.
         fast_read_firmware: The first firmware with Fast Sync Read and Fast Bulk Read, if any.
     """
 
@@ -101,7 +110,7 @@ class ServoModel:
         return self.gain_scale / gain * self.count_angle if gain else math.inf
 
     def spec(self) -> ServoSpec:
-        """Give the data sheet, with the stiffness that the factory's gains give."""
+        """Give the data sheet, with the stiffness that the servo has at its factory settings."""
         band = self.proportional_band(lambda name: self.registers[name].default)
         return ServoSpec(
             name=self.name,
@@ -123,6 +132,7 @@ class ServoModel:
     def load(self, reading: int) -> float:
         """Convert `present_load` to a share of full drive, positive counter-clockwise."""
         if not self.registers["present_load"].signed:
+            # The lower ten bits are the size of the load, and the bit `CLOCKWISE` is its sign.
             reading = reading % CLOCKWISE * (-1 if reading & CLOCKWISE else 1)
         return reading / self.full_load
 
@@ -151,7 +161,8 @@ _ALARMS = {Status.VOLTAGE: 0x01, Status.OVERHEAT: 0x04, Status.OVERLOAD: 0x20}
 _X_GAIN_SCALE = 128 * FULL_PWM
 """The drive of the X series, in PWM counts, is the position error times the P gain over 128."""
 _OLDER_GAIN_SCALE = 4096
-"""Chosen, as it is not published: an MX is then about as stiff with either firmware."""
+"""The `gain_scale` of the XL-320, and of an MX with Protocol 1.0. It is not published. We chose it
+so that an MX is about as stiff with either protocol's firmware."""
 
 AX_12 = ServoModel(
     name="AX-12",
@@ -218,7 +229,8 @@ _XL430 = replace(
     voltage=11.1,
     supply=(6.5, 12.0),
 )
-# Where the servo measures its current, the full load is the stall current over the register's unit.
+# A servo that measures its current reports that as its load. Its `full_load` is then the stall
+# current (A) divided by the register's unit (A).
 _MX_64_2 = replace(_X, registers=with_current_control(tables.X, 1941), full_load=4.1 / 3.36e-3)
 _XM430 = replace(
     _X,
@@ -247,7 +259,16 @@ _XL330 = replace(
 def _derive(
     like: ServoModel, names: str, number: int, stall_torque: float, rpm: float, **defaults: int
 ) -> ServoModel:
-    """Derive a model from a similar one. `names` lists its name and then its aliases."""
+    """Derive a model from a similar one.
+
+    Args:
+        like: The model or template to copy.
+        names: The new model's name and then its aliases, with spaces between them.
+        number: Its model number.
+        stall_torque: Its torque at standstill (N·m).
+        rpm: Its speed without a load, in revolutions per minute.
+        **defaults: The factory values of the registers in which it differs.
+    """
     name, *aliases = names.split()
     return replace(
         like,
@@ -281,7 +302,7 @@ MODELS_BY_SPEC = {model.spec(): model for model in MODELS}
 
 @cache
 def servo_model(name: str) -> ServoModel:
-    """Give the model that `name` spells, or raise `BadInput`."""
+    """Give the model with this name or alias, or raise `BadInput`."""
     return MODELS_BY_SPEC[find_model(name, MODELS_BY_SPEC)]
 
 

@@ -1,7 +1,11 @@
-"""The control tables of the Dynamixel servos, which list their registers.
+"""The control tables of the Dynamixel servos.
 
-A register that does the same job has the same name in each table, even where the e-manual's names
-differ.
+A control table is a servo's memory: the registers through which the host reads and sets everything.
+Each entry below is `Register(address, size, limits, default)`. The tables are named for the series
+of servos. `MX` and `MX_64` are for Protocol 1.0. With Protocol 2.0, an MX has the table `X`.
+
+A register that does the same job has the same name in each table, even where the maker's manual
+(the ROBOTIS e-manual) has different names. A comment then gives the manual's name.
 """
 
 from collections.abc import Mapping
@@ -12,14 +16,16 @@ from functools import cached_property
 FACTORY_ID = 1
 """The id of a new servo, and of one that has reset."""
 MAX_ID = {1: 253, 2: 252}
-"""The highest id in each protocol."""
+"""The highest id of a servo, by the version of the protocol."""
 BROADCAST_ID = 254
+"""A packet with this id goes to every servo."""
 
 VOLTS_PER_UNIT = 0.1
+"""The unit of the voltage registers."""
 DELAY_UNIT = 2e-6
-"""Seconds per unit of Return Delay."""
+"""Seconds per unit of Return Delay, which is how long a servo waits before it replies."""
 WATCHDOG_UNIT = 0.02
-"""Seconds per unit of Bus Watchdog."""
+"""Seconds per unit of Bus Watchdog, which is the silence after which a servo stops by itself."""
 WATCHDOG_TRIPPED = -1
 """What Bus Watchdog holds once it has stopped the servo."""
 FULL_DRIVE = 1023
@@ -29,7 +35,8 @@ CLOCKWISE = 1 << 10
 FULL_PWM = 885
 """What the PWM Limit of the X series holds at 100 %."""
 MAX_HOMING_OFFSET = 1024
-"""Counts. In position mode, a servo ignores a Homing Offset that is larger than this."""
+"""The largest Homing Offset (counts) that a servo adds to its position in position mode. It ignores
+a larger one."""
 
 
 class OperatingMode(IntEnum):
@@ -53,10 +60,11 @@ class DriveMode(IntFlag):
     TIME_BASED_PROFILE = 0x04
     """Profile Velocity is the duration of each move, in milliseconds."""
     TORQUE_ON_BY_GOAL = 0x08
+    """Writing a goal switches the torque on."""
 
 
 class Status(IntFlag):
-    """What a servo complains of. The first seven are the error byte of a Protocol 1.0 reply."""
+    """The errors that a servo reports. The first seven form a Protocol 1.0 reply's error byte."""
 
     VOLTAGE = 0x01
     ANGLE_LIMIT = 0x02
@@ -77,15 +85,17 @@ class Register:
 
     address: int
     size: int
+    """In bytes."""
     limits: tuple[int, int] | None = None
     """The lowest and highest value that may be written; None if it is read-only."""
     default: int = 0
+    """Its value from the factory."""
     signed: bool = False
     """Whether it is in two's complement."""
 
     @cached_property
     def end(self) -> int:
-        """The first address behind it."""
+        """The first address after it."""
         return self.address + self.size
 
 
@@ -230,7 +240,10 @@ X: RegisterTable = {
 
 
 def with_current_control(table: RegisterTable, current_limit: int) -> RegisterTable:
-    """Add the registers of an X servo that measures its current, given the factory's limit."""
+    """Copy a table, and add the registers of an X servo that measures its current.
+
+    `current_limit` is the factory's Current Limit, in that register's own unit.
+    """
     return {
         **table,
         "current_limit": Register(38, 2, (0, current_limit), current_limit),

@@ -1,1 +1,1 @@
-"""What is known of the Neuronics Katana. See docs/katana.md."""
+"""The serial protocol and the settings of the Neuronics Katana, a robot arm. See docs/katana.md."""

@@ -12,6 +12,6 @@ FAMILY = DeviceFamily(
     validate=check_limits_within_stops,
     numbers_servos=True,
     needs_homing=True,
-    lag=0.24,
+    lag=0.24,  # Seconds. It is long because the line takes only one motor's target per command.
     grip_sensing=GripSensing.SENSORS,
 )

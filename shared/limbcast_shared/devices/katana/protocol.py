@@ -1,12 +1,19 @@
 """The Katana's serial protocol, as far as its driver and its emulator must agree on it.
 
-The host talks to the arm's master board, which passes commands on to one motor board per joint.
-Each command is named by its opcode, a capital letter. docs/katana.md lists them.
+The host talks to the arm's own controller, the master board, which passes commands on to one motor
+board per joint. Each command is named by its opcode, a capital letter. docs/katana.md lists them.
+This is the echo command `Z` (5A), in hexadecimal:
+
+    request   01 18 01 5A 3B 80   start byte, address, payload's size, payload, CRC
+    reply     7A E3 81            opcode in lower case, any data, CRC
+
+The payload is the opcode and its data. Numbers are big-endian, and positions are encoder counts.
 """
 
 from enum import IntEnum
 
 START_BYTE = 1
+"""The first byte of every request."""
 ADDRESS = 24
 """The master board's address, as it leaves the factory."""
 REPLY_TAG_OFFSET = 0x20
@@ -14,7 +21,8 @@ REPLY_TAG_OFFSET = 0x20
 ERROR_REPLY = b"err"
 """The reply to a request with a wrong CRC. It has no CRC itself."""
 SET_ACTUAL = 128
-"""Added to the motor's number in `C`: the count says where the motor is, not where to go."""
+"""The command `C` sets a motor's target. With this added to the motor's number, it instead sets the
+encoder's counter, and so tells the motor where it is."""
 SENSOR_BOARD = 15
 """The number of the gripper's sensor board, which has sixteen readings."""
 FORCE_SENSORS = (6, 7, 14, 15)
@@ -25,17 +33,19 @@ MOTORS = 6
 TICK_SECONDS = 0.01
 """The motor boards' period. Speeds are in counts per tick, accelerations in counts per tick²."""
 FULL_PWM = 70
-"""The PWM value at full drive."""
+"""The value of the pulse-width modulation (PWM) at which a motor gets its full voltage."""
 ELBOW_MOTOR = 3
+"""The number of the elbow's motor."""
 ELBOW_COUNTS_PER_TURN = {1: 94976, 2: 81408}
 """The elbow scale of a Katana 300, by the major version of its motor board's firmware. The figures
 are from the configuration files of the maker's library, KNI."""
 
 
 class MotorCommand(IntEnum):
-    """What `C` tells a motor to do. The maker calls it the command flag."""
+    """What the command `C` tells a motor to do. The maker calls this the command flag."""
 
     OFF = 0
+    """Go limp."""
     FREEZE = 8
     """Hold here. This also clears a crash."""
     ON = 24
@@ -43,18 +53,20 @@ class MotorCommand(IntEnum):
 
 
 class MotorStatus(IntEnum):
-    """What a motor board reports in the replies to `D` and `N`."""
+    """A motor board's status, as the commands `D` (one motor) and `N` (all motors) read it."""
 
     IN_POSITION = 8
     FOLLOWING = 16
+    """The motor is on its way to its target."""
     CRASHED = 40
+    """The board has detected a collision."""
     INVALID = 128
     """There is no data, as when the motor board is missing."""
     SPLINE_ENDED = 152
 
 
 class MotorQuery(IntEnum):
-    """What `V` reads from a motor board."""
+    """What the command `V` reads from a motor board."""
 
     GAINS = 1
     LIMITS = 2
@@ -62,7 +74,7 @@ class MotorQuery(IntEnum):
 
 
 class MotorParameter(IntEnum):
-    """What `S` sets in a motor board."""
+    """What the command `S` sets in a motor board."""
 
     GAINS = 1
     PWM_LIMITS = 2
@@ -73,6 +85,7 @@ class MotorParameter(IntEnum):
 
 
 def _crc_of_byte(value: int) -> int:
+    """Give one entry of the CRC's lookup table. 0xA001 is the polynomial 0x8005, bit-reversed."""
     for _ in range(8):
         value = (value >> 1) ^ (0xA001 if value & 1 else 0)
     return value

@@ -1,4 +1,12 @@
-"""What a robot file says about a Katana's motors, and how encoder counts relate to joint angles."""
+"""What a robot file says about a Katana's motors, and how encoder counts relate to joint angles.
+
+Each motor has one entry in the arm's `motors`, such as this:
+
+    { id = 1, counts_per_turn = 51200, stops = [31000, -18166] }
+
+A stop is a mechanical end of the joint's travel. The encoders forget their position without power,
+so each motor is homed: it is driven against a stop, and its counter is set to that stop's count.
+"""
 
 import math
 from typing import Annotated, cast
@@ -10,9 +18,10 @@ from limbcast_shared.model.robot import Joint, Servo
 from limbcast_shared.values import Positive, Value
 
 MAX_COUNT = 31_500
-"""The largest count of a stop. The rest of the 16 bits is room to push without wrapping."""
+"""The largest count that a stop may have, of either sign. A counter has 16 bits, so this leaves
+room to push against a stop without wrapping around."""
 MAX_SPEED = 180
-"""The highest speed limit that a Katana 300 takes, in counts per tick of its motor boards."""
+"""The highest speed limit that a Katana 300 takes, in counts per 10 ms."""
 
 _Count = Annotated[int, Field(ge=-MAX_COUNT, le=MAX_COUNT)]
 
