@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 from limbcast.client.dispatcher import ConnectionClosed, Dispatcher
 from limbcast_shared.errors import error_of
-from limbcast_shared.protocol.commands import STOP_COMMANDS
+from limbcast_shared.protocol.command_kinds import STOP_COMMANDS
 from limbcast_shared.protocol.messages import Command, Reply, StateUpdate
 from limbcast_shared.transport.sockets import Network
 

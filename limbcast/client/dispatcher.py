@@ -33,7 +33,7 @@ import zmq
 
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, NoConnection, Refused
 from limbcast_shared.protocol import wire
-from limbcast_shared.protocol.commands import (
+from limbcast_shared.protocol.command_kinds import (
     BRAKE_COMMANDS,
     KEEP_ALIVE_COMMANDS,
     READ_COMMANDS,

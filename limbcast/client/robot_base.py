@@ -15,7 +15,7 @@ from limbcast.client.simulation import Simulation
 from limbcast.client.state_stream import stream_states
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.protocol.commands import MAX_STATE_RATE, MIN_STATE_RATE
+from limbcast_shared.protocol.command_kinds import MAX_STATE_RATE, MIN_STATE_RATE
 from limbcast_shared.protocol.description import robot_from_description
 from limbcast_shared.protocol.results import RobotDescription, State, Status
 from limbcast_shared.values import finite_number

@@ -9,7 +9,7 @@ import logging
 from limbcast_master.supervisor.supervisor import Supervisor
 from limbcast_shared.errors import BadInput, LimbcastError, Refused
 from limbcast_shared.protocol import wire
-from limbcast_shared.protocol.commands import READ_COMMANDS
+from limbcast_shared.protocol.command_kinds import READ_COMMANDS
 from limbcast_shared.protocol.messages import Command, Rejection, Reply, Welcome
 from limbcast_shared.transport.drop_log import DropLog
 from limbcast_shared.transport.keys import Access, watch_only_reason

@@ -26,7 +26,7 @@ from limbcast_gaits.cycle import STEP
 from limbcast_master.planning.interface import Request, Result
 from limbcast_master.planning.trajectory import step_at
 from limbcast_shared.model.robot import RobotModel
-from limbcast_shared.protocol.commands import KEEP_ALIVE_COMMANDS, READ_COMMANDS
+from limbcast_shared.protocol.command_kinds import KEEP_ALIVE_COMMANDS, READ_COMMANDS
 from limbcast_shared.protocol.messages import Command, Count, LimbReport, Segment, Telemetry
 from limbcast_shared.protocol.results import GAP
 from limbcast_shared.protocol.segments import target_width

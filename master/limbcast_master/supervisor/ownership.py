@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from limbcast_master.planning.interface import LEASE, Job
-from limbcast_shared.protocol.commands import STOP_COMMANDS
+from limbcast_shared.protocol.command_kinds import STOP_COMMANDS
 from limbcast_shared.protocol.messages import Command
 
 _CLIENTS_KEPT = 4096  # Beyond this, the client that has been quiet for longest is forgotten.

@@ -19,7 +19,7 @@ from limbcast_master.supervisor.rate_limiter import (
 )
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol import wire
-from limbcast_shared.protocol.commands import STOP_COMMANDS
+from limbcast_shared.protocol.command_kinds import STOP_COMMANDS
 from limbcast_shared.protocol.messages import Command
 from limbcast_shared.transport.keys import Access
 from limbcast_shared.transport.sockets import Incoming

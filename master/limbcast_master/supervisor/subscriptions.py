@@ -18,7 +18,7 @@ from pydantic import Field
 from limbcast_master.planning.interface import Request, Result
 from limbcast_master.supervisor.journal import Journal, Page
 from limbcast_shared.errors import Refused
-from limbcast_shared.protocol.commands import MAX_STATE_RATE, MIN_STATE_RATE
+from limbcast_shared.protocol.command_kinds import MAX_STATE_RATE, MIN_STATE_RATE
 from limbcast_shared.protocol.messages import Count, StateUpdate
 from limbcast_shared.values import Name, Value
 
