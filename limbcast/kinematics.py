@@ -26,7 +26,7 @@ from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Solution, typed_target
 from limbcast_shared.model.robot import Limb
-from limbcast_shared.values import finite_numbers
+from limbcast_shared.validation import finite_numbers
 
 
 class TipPose(NamedTuple):

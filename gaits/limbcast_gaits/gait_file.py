@@ -19,7 +19,7 @@ from pydantic import Field
 
 from limbcast_gaits.algorithms.periodic import Pattern, PeriodicGait
 from limbcast_shared.files.toml_file import AnyCase, TomlFile
-from limbcast_shared.values import Name, Value
+from limbcast_shared.validation import Name, Value
 
 FORMAT = 1
 """The version of the file format, which each file states in its key `format`."""

@@ -13,7 +13,7 @@ from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop, mo
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.protocol.results import MoveResult
-from limbcast_shared.values import finite_number, finite_numbers
+from limbcast_shared.validation import finite_number, finite_numbers
 
 
 class ArmMethods(RobotBase):

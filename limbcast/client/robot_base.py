@@ -18,7 +18,7 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.command_kinds import MAX_STATE_RATE, MIN_STATE_RATE
 from limbcast_shared.protocol.description import robot_from_description
 from limbcast_shared.protocol.results import RobotDescription, State, Status
-from limbcast_shared.values import finite_number
+from limbcast_shared.validation import finite_number
 
 log = logging.getLogger("limbcast")
 

@@ -14,7 +14,7 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.scene import Scene
 from limbcast_shared.model.task import TaskSpec
 from limbcast_shared.model.task_builder import SceneGroup, TaskBuilder, global_from_field
-from limbcast_shared.values import checked, finite_number, finite_numbers
+from limbcast_shared.validation import checked, finite_number, finite_numbers
 
 SETTLING_TIME = 0.5
 """Seconds to wait after a task before measuring, so that its last object has come to rest."""

@@ -13,7 +13,7 @@ from limbcast.client.robot_base import RobotBase, await_limbs, ended_by_stop
 from limbcast.client.session import POLL_PERIOD, Session
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.protocol.results import TaskReport
-from limbcast_shared.values import finite_number
+from limbcast_shared.validation import finite_number
 
 if TYPE_CHECKING:
     from limbcast.client.task_builder import Task

@@ -18,7 +18,7 @@ from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.tracking import ObjectiveName, TrackingTask
 from limbcast_shared.protocol.messages import TrackingOptions
 from limbcast_shared.protocol.results import TrackingReport
-from limbcast_shared.values import finite_numbers
+from limbcast_shared.validation import finite_numbers
 
 # A path's row is time, x, y and z. A pose adds roll, pitch and yaw.
 _POSITION_COLUMNS, _POSE_COLUMNS = 4, 7

@@ -10,7 +10,7 @@ from limbcast.client.channel import HEARTBEAT, Result
 from limbcast.client.robot_base import SLAVE_TIMEOUT, RobotBase, await_limbs, ended_by_stop
 from limbcast.client.session import WALK, Hold, Holds
 from limbcast_shared.errors import Fault, Refused
-from limbcast_shared.values import finite_number
+from limbcast_shared.validation import finite_number
 
 log = logging.getLogger("limbcast")
 

@@ -25,7 +25,7 @@ from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.results import Measurement
-from limbcast_shared.values import finite_number
+from limbcast_shared.validation import finite_number
 from limbcast_sim.simulator import Simulator, vary_physics
 from limbcast_sim.walk_measurement import MeasuredWalk, last_whole_cycles, summarize_walk
 

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from limbcast_shared.errors import BadInput, pick_name, unknown
 from limbcast_shared.model.scene import Scene
-from limbcast_shared.values import Name, Value, checked
+from limbcast_shared.validation import Name, Value, checked
 from limbcast_sim.simulator import Simulator
 
 DEFAULT_CHANCE = 0.05

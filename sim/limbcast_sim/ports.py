@@ -15,7 +15,7 @@ import tty
 from contextlib import suppress
 from pathlib import Path
 
-from limbcast_shared.devices.uart import terminal_baud
+from limbcast_shared.devices.baud_rate import terminal_baud
 from limbcast_shared.errors import Fault
 
 _READ_SIZE = 4096  # The most bytes that are taken from a port at once.

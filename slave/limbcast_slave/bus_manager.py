@@ -26,6 +26,7 @@ OpenDriver = Callable[[Sequence[Limb], str | None], Driver]
 class BusManager:
     """Joins a driver to the followers of its limbs. It switches their torque, and homes them.
 
+    A limb whose follower has no `goal` is sent nothing, so its servos keep their last goal.
     A lost bus raises nothing here. It becomes a fault in each limb's report, and is opened again.
 
     Attributes:
@@ -54,20 +55,21 @@ class BusManager:
         self._send_goals: Callable[[], None] | None = None
         self._prepared_limbs: list[str] = []  # The limbs whose goals `_send_goals` sends.
 
-    def prepare_goals(self, now: float, seconds: float) -> None:
-        """Work out the goals for the master's time `now`, `seconds` after the previous ones."""
+    def prepare_goals(self, now: float, elapsed: float) -> None:
+        """Work out the goals for the master's time `now`, `elapsed` seconds after the last ones."""
         self._send_goals, self._prepared_limbs, goals = None, [], {}
         if self._driver is None:
             return
         try:
             for name, follower in self.followers.items():
-                if follower.homing_request or self._homing_limbs:
+                if follower.homing_request or name in self._homing_limbs:
                     self._update_homing(name, follower, now)
                 self._update_torque(self._driver, name, follower)
                 # A limb's goals stand still until all its servos have confirmed their torque.
                 if follower.goal is not None and not follower.reading.torque_pending:
                     measured = None if follower.reading.stale else follower.measured
-                    goals[name] = follower.with_tool(follower.advance(now, seconds, measured))
+                    # A driver takes the tool's goal as one more joint.
+                    goals[name] = follower.with_tool(follower.advance(now, elapsed, measured))
             if goals:
                 self._send_goals, self._prepared_limbs = self._driver.prepare(goals), list(goals)
         except Fault as error:
@@ -87,9 +89,10 @@ class BusManager:
             self.followers[name].undo_advance()
 
     def note_outage(self) -> None:
-        """Send no more goals until the limbs start afresh from a measurement.
+        """Call this when the slave's process wakes up after it was frozen. The bus stays open.
 
-        A servo may have restarted and sunk meanwhile, and its old goal would throw it back.
+        The limbs get no more goals until they start afresh from a measurement. A servo may have
+        restarted and sunk meanwhile, and its old goal would throw it back.
         """
         for name, follower in self.followers.items():
             follower.expire_epoch()
@@ -111,6 +114,8 @@ class BusManager:
                 self._take_readings(self._driver.read(budget), local_time)
         except Fault as error:
             self._lose_bus(error)
+        # A move that the master has proposed is checked against the limits a piece at a time. This
+        # is the quiet part of the tick, in which that work delays no goal.
         for follower in self.followers.values():
             follower.continue_validation()
 
@@ -122,7 +127,11 @@ class BusManager:
         self._connector.close()
 
     def _update_homing(self, name: str, follower: LimbFollower, now: float) -> None:
-        """Begin, end or break off the homing that the limb's frames ask for."""
+        """Begin, end or break off the homing that the limb's frames ask for.
+
+        `request` is what the master asks now, and `status` is the answer to its latest request. A
+        request is new if their ids differ.
+        """
         driver, reading, status = self._homing_driver, follower.reading, follower.request_status
         request = follower.homing_request
         # Each frame postpones `until`, so a request runs out when frames stop coming.
@@ -147,7 +156,17 @@ class BusManager:
                 follower.request_status = RequestStatus(id=status.id, done=True, refusal=cause)
 
     def _update_torque(self, driver: Driver, name: str, follower: LimbFollower) -> None:
-        """Switch the limb's torque as its frames ask, and decide whether it is sent goals."""
+        """Switch the limb's torque as its frames ask, and decide whether it is sent goals.
+
+        There are four cases:
+
+        1. The limb is to be limp. Its torque goes off, and the goals of its joints and its tool are
+           forgotten.
+        2. It has frames to follow. If it has no goal yet, its torque comes on where it is.
+        3. Its motion has ended, and its joints would run on by themselves. They are frozen.
+        4. It has come to rest after a fault. Its joints get no more goals, but its tool does not
+           let go.
+        """
         reading = follower.reading
         if reading.fault or follower.fault:
             self._faulted_limbs.add(name)
@@ -191,4 +210,4 @@ class BusManager:
             follower.expire_epoch()
             follower.goal, follower.is_limp = None, False
         faults = {name: Reading(None, fault=f"{name}: {error}") for name in self.followers}
-        self._take_readings(faults, 0.0)
+        self._take_readings(faults, 0.0)  # They hold no positions, so their time is not used.

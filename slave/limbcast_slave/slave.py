@@ -31,7 +31,7 @@ from limbcast_shared.protocol.messages import (
 )
 from limbcast_shared.protocol.wire import NEWEST_VERSION
 from limbcast_shared.transport.clock_offset import ClockOffset
-from limbcast_shared.values import Value, checked
+from limbcast_shared.validation import Value, checked
 from limbcast_slave.bus_manager import BusManager, OpenDriver
 from limbcast_slave.follower.limb_follower import LimbFollower
 from limbcast_slave.monitors.frame_monitor import FrameMonitor

@@ -4,7 +4,7 @@ import pytest
 
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.scene import SceneObject
-from limbcast_shared.values import checked
+from limbcast_shared.validation import checked
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 """The tripod, ripple and wave gaits, in which every leg makes the same stroke at its own phase.
 
-A leg's cycle has two parts. In its *stroke* the foot is on the ground, and moves backward under the
-body. In its *swing* it returns through the air. The three patterns differ in when the legs swing:
+A leg's cycle has two parts. In its *stroke*, which textbooks call the stance phase, the foot is on
+the ground and moves backward under the body. In its *swing* it returns through the air. The
+walker's `stance` is where the feet stand at rest. The three patterns differ in when the legs swing:
 
 - tripod: every other leg swings at once, so two sets of legs take turns.
 - wave: one leg swings at a time.
@@ -87,34 +88,38 @@ class PeriodicGait:
     def __call__(self, walker: Walker, velocity: Velocity) -> Cycle:
         """Give the cycle that moves the walker's body at this velocity."""
         period, duty, phases = self.timing(walker)
-        count = step_count(period)
-        swing_steps = max(math.floor((1 - duty) * count + 1e-9), 2)  # 1e-9 allows for rounding.
-        # Rows are steps and columns are legs. Each leg counts from its own lift-off.
-        since_lift_off = (np.arange(count)[:, None] - np.round(phases * count)) % count
+        cycle_steps = step_count(period)
+        swing_steps = max(
+            math.floor((1 - duty) * cycle_steps + 1e-9), 2
+        )  # 1e-9 allows for rounding.
+        # Rows are time steps and columns are legs. Each leg counts from its own lift-off.
+        since_lift_off = (
+            np.arange(cycle_steps)[:, None] - np.round(phases * cycle_steps)
+        ) % cycle_steps
         swing_progress = np.minimum(since_lift_off / swing_steps, 1.0)
-        # A foot's place is given as a time: for how long the ground has carried it back from its
-        # stance. That time is zero in the middle of the stroke. It grows with every step, and the
-        # swing takes one whole period off it, which brings the foot forward again.
-        carried_steps = since_lift_off + (count - swing_steps) / 2
-        seconds = (carried_steps - count * self._eased(swing_progress)) * STEP
-        feet = walker.carry(self._stance(walker), velocity, seconds)
+        # A foot is at its rest position minus velocity × t. If T is its time on the ground, t runs
+        # from -T/2 at touchdown to +T/2 at lift-off. During the swing one whole period is taken off
+        # t, which brings the foot forward again. `seconds` holds t.
+        carried_steps = since_lift_off + (cycle_steps - swing_steps) / 2
+        seconds = (carried_steps - cycle_steps * self._eased(swing_progress)) * STEP
+        feet = walker.carry(self._rest_positions(walker), velocity, seconds)
         return Cycle(_sway_for_balance(walker, self._lift_swings(walker, feet, swing_progress)))
 
     def timing(self, walker: Walker) -> GaitTiming:
-        """Fill in the timing for this walker. Raises `Refused` if `phases` names other legs."""
-        count = len(walker.names)
-        phases = np.zeros(count)
+        """Fill in the timing for this walker. Raises `Refused` if `phases` names a missing leg."""
+        leg_count = len(walker.names)
+        phases = np.zeros(leg_count)
         if self.pattern == "tripod":
             phases[walker.tripods[1]] = 0.5
             duty = _TRIPOD_DUTY
         elif self.pattern == "wave":  # One leg steps at a time, from rear to front on each side.
-            phases[walker.left[::-1] + walker.right[::-1]] = np.arange(count) / count
+            phases[walker.left[::-1] + walker.right[::-1]] = np.arange(leg_count) / leg_count
             # Swaying away from the next leg takes time with all feet down.
-            duty = 1 - (0.5 if _must_sway(walker) else 1.0) / count
+            duty = 1 - (0.5 if _must_sway(walker) else 1.0) / leg_count
         else:  # A wave runs along each side, and the two are half a period apart.
             for side, start in ((walker.left, 0.0), (walker.right, 0.5)):
                 phases[side[::-1]] = start + np.arange(len(side)) / max(len(side), 1)
-            duty = 1 - 2 / count
+            duty = 1 - 2 / leg_count
         for name, phase in self.phases:
             try:
                 phases[walker.names.index(pick_name("leg", name, walker.names))] = phase
@@ -127,12 +132,14 @@ class PeriodicGait:
         """Give the pattern's own time, or a longer one if slow joints cannot lift a foot in it."""
         seconds = _SWING_SECONDS[self.pattern]
         progress = np.linspace(0, 1, step_count(seconds) + 1)[:, None]
-        joints = joints_of(walker, self._lift_swings(walker, self._stance(walker), progress))
+        joints = joints_of(
+            walker, self._lift_swings(walker, self._rest_positions(walker), progress)
+        )
         overspeed = float(speed_ratios(walker, joints).max()) / _LIFTING_SPEED_RATIO
         # A foot that is out of reach gives NaN, which is ignored: `find_violation` reports it.
         return seconds * overspeed if overspeed > 1 else seconds
 
-    def _stance(self, walker: Walker) -> Array:
+    def _rest_positions(self, walker: Walker) -> Array:
         """Give the feet's places at rest (m), with `spread` and `crouch` applied."""
         feet = to_planar(walker.stance)
         spread_feet = feet + self.spread * outward_directions(walker, feet)
@@ -159,15 +166,17 @@ def default_pattern(walker: Walker) -> Pattern:
 
 def _must_sway(walker: Walker) -> bool:
     """Tell whether there is a leg whose lifting leaves too small a stability margin at rest."""
-    count = len(walker.names)
-    # Row i is the stance with leg i lifted.
-    feet = np.tile(to_planar(walker.stance), (count, 1))
-    return bool(stability_margins(feet, ~np.eye(count, dtype=bool)).min() < 3 * MIN_MARGIN)
+    leg_count = len(walker.names)
+    # Row i is the stance with leg i lifted. The margin at rest has to be three times the least
+    # one, because the feet also move away from their rest positions during a walk.
+    feet = np.tile(to_planar(walker.stance), (leg_count, 1))
+    return bool(stability_margins(feet, ~np.eye(leg_count, dtype=bool)).min() < 3 * MIN_MARGIN)
 
 
 def _sway_for_balance(walker: Walker, feet: Array) -> Array:
     """Sway the body toward the supporting feet, as little as keeps it stable."""
     points, down = to_planar(feet), on_ground(feet)
+    # The sway aims at twice the least margin, which leaves some to spare.
     all_down, wanted_margin = down.all(axis=1), 2 * MIN_MARGIN
     can_sway = all_down.any() and down.sum(axis=1).min() >= 3
     if not can_sway or stability_margins(points, down).min() >= wanted_margin:
@@ -176,6 +185,7 @@ def _sway_for_balance(walker: Walker, feet: Array) -> Array:
     # down, it moves over to the next such place. Shifting the body is shifting all feet the other
     # way.
     steps = np.arange(len(feet))
+    # Points are complex numbers x + iy. Each foot counts with its mean position over the cycle.
     middles = (points.mean(axis=0) * down).sum(axis=1) / down.sum(axis=1)
     sway = from_planar(np.interp(steps, steps[~all_down], middles[~all_down], period=len(feet)), 0)
     swayed = [feet - share * sway[:, None] for share in np.linspace(0.1, 1, 10)]

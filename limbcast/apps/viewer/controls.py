@@ -19,7 +19,7 @@ from websockets.exceptions import ConnectionClosed
 
 from limbcast.apps.teleop.pilot import CENTRE, Pilot, Stick
 from limbcast_shared.errors import BadInput
-from limbcast_shared.values import Value, checked
+from limbcast_shared.validation import Value, checked
 
 # Seconds between two headlines. They are repeated even if unchanged, because a tab that hears
 # nothing says that it has no connection.

@@ -10,7 +10,7 @@ from typing import Annotated
 from pydantic import Field
 
 from limbcast_shared.model.robot import MAX_LIMBS
-from limbcast_shared.values import Positive, Value
+from limbcast_shared.validation import Positive, Value
 
 MAX_ROWS_PER_PART = 100
 """The most steps in one `rehearse` command. That many can be checked between two frame messages."""

@@ -27,7 +27,7 @@ from limbcast_master.manipulation.time_parameterization import (
     time_path,
     time_recording,
 )
-from limbcast_shared.collision.checks import check_self_collision
+from limbcast_shared.collision.obstacle_and_self_checks import check_self_collision
 from limbcast_shared.collision.swept_volume import SweptVolume
 from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable

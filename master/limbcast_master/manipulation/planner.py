@@ -34,7 +34,7 @@ from limbcast_master.planning.operations import MotionFailed, Operation, advance
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import MAX_LIMBS
-from limbcast_shared.values import Name, Value
+from limbcast_shared.validation import Name, Value
 
 _LONGEST_RETREAT = 2.0  # Seconds that a halt waits for an arm that backs off from a collision.
 _SAME_GRIP = 0.02  # Grips that differ by less than this share of the tool's travel count as equal.

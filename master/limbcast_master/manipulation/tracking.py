@@ -36,7 +36,7 @@ from limbcast_shared.protocol.messages import (
     TrackingSample,
 )
 from limbcast_shared.transforms import Array
-from limbcast_shared.values import Name, Value, Vector
+from limbcast_shared.validation import Name, Value, Vector
 
 MAX_COORDINATE = 1e3
 """The largest coordinate (m) of a target. A larger one was surely given in another unit."""

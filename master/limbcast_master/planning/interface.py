@@ -25,7 +25,7 @@ from limbcast_master.planning.worker_queue import WorkerQueue
 from limbcast_shared.errors import Fault, LimbcastError, Refused
 from limbcast_shared.model.robot import RobotModel, Role
 from limbcast_shared.protocol.messages import HomingRequest, Proposal, Segment
-from limbcast_shared.values import V, checked
+from limbcast_shared.validation import V, checked
 
 Result = dict[str, Any]
 """What a command gives back to its client."""

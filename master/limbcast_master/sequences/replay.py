@@ -33,7 +33,7 @@ from limbcast_shared import transforms as tf
 from limbcast_shared.errors import Refused
 from limbcast_shared.protocol.messages import Count
 from limbcast_shared.transforms import Array
-from limbcast_shared.values import Value
+from limbcast_shared.validation import Value
 
 _STILL = 1e-6  # Metres or radians. A smaller change from one row to the next is no motion.
 _TIME, _POSTURE, _FEET = 0, slice(1, 7), slice(7, None)  # The columns of the table `walk`.

@@ -13,7 +13,7 @@ from limbcast_master.planning.interface import Request, Result
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.protocol.messages import Count
 from limbcast_shared.transforms import Array
-from limbcast_shared.values import Value
+from limbcast_shared.validation import Value
 
 MAX_BYTES = 32 << 20
 """The most bytes that all tables may have together: about an hour of a hexapod's walk."""

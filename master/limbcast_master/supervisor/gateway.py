@@ -14,7 +14,7 @@ from limbcast_shared.protocol.messages import Command, Rejection, Reply, Welcome
 from limbcast_shared.transport.drop_log import DropLog
 from limbcast_shared.transport.keys import Access, watch_only_reason
 from limbcast_shared.transport.sockets import Incoming
-from limbcast_shared.values import Value
+from limbcast_shared.validation import Value
 
 log = logging.getLogger(__name__)
 

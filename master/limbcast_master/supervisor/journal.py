@@ -32,7 +32,7 @@ from limbcast_shared.protocol.results import GAP
 from limbcast_shared.protocol.segments import target_width
 from limbcast_shared.protocol.version_1 import describe_report
 from limbcast_shared.transforms import Array
-from limbcast_shared.values import Value
+from limbcast_shared.validation import Value
 
 # About how far the journal reaches back, and also how long it goes on recording after the last
 # read.

@@ -20,7 +20,7 @@ from limbcast_master.supervisor.journal import Journal, Page
 from limbcast_shared.errors import Refused
 from limbcast_shared.protocol.command_kinds import MAX_STATE_RATE, MIN_STATE_RATE
 from limbcast_shared.protocol.messages import Count, StateUpdate
-from limbcast_shared.values import Name, Value
+from limbcast_shared.validation import Name, Value
 
 MAX_SUBSCRIPTIONS = 32
 LEASE = 1.0

@@ -47,7 +47,7 @@ from limbcast_shared.protocol.messages import (
     Telemetry,
     Welcome,
 )
-from limbcast_shared.values import Value
+from limbcast_shared.validation import Value
 
 log = logging.getLogger(__name__)
 

@@ -23,8 +23,8 @@ from limbcast_master.manipulation.move_planning import motion_along, synchronize
 from limbcast_master.tasks.grasp_poses import Grasp
 from limbcast_master.tasks.plan import Action, Step
 from limbcast_master.tasks.transit_paths import candidate_routes, folded
-from limbcast_shared.collision.checks import check_obstacles, check_self_collision
 from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.obstacle_and_self_checks import check_obstacles, check_self_collision
 from limbcast_shared.collision.shapes import Box, box_of, floor_box
 from limbcast_shared.collision.swept_volume import HeldObject, SweptVolume
 from limbcast_shared.errors import Refused

@@ -15,7 +15,7 @@ from limbcast_master.tasks.scheduler import plan_task
 from limbcast_shared.errors import Fault
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.task import TaskSpec
-from limbcast_shared.values import Name, Value
+from limbcast_shared.validation import Name, Value
 
 _TASKS_KEPT = 32  # Clients can ask for the reports of this many of the latest tasks.
 

@@ -26,7 +26,7 @@ from limbcast_shared.files.text_files import read_text
 from limbcast_shared.files.toml_file import TomlFile
 from limbcast_shared.model.task import MAX_JOBS
 from limbcast_shared.model.task_builder import TaskBuilder, global_from_field
-from limbcast_shared.values import Name, Positive, Value, Vector
+from limbcast_shared.validation import Name, Positive, Value, Vector
 
 FORMAT = 1
 # A length in millimetres. One below 1 mm is refused, as it was probably typed in metres.

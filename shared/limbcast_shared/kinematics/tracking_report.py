@@ -37,6 +37,9 @@ def tracking_report(
             pose (x, y, z and a quaternion, in the global frame), the joints' goals, and the
             measured joints.
 
+    Returns:
+        The figures, in SI units. The type `TrackingReport` documents each key.
+
     Raises:
         Fault: There are too few samples.
     """
@@ -52,13 +55,18 @@ def tracking_report(
         task_target(task, tf.from_xyz_quaternion(pose), chain.approach).error(tip, chain.approach)
         for pose, tip in zip(wanted.tolist(), link_poses[:, -1], strict=True)
     ]
+    # Each pose error has three components of position (m), and then three of rotation (rad).
     errors, angle_errors = np.linalg.norm(np.reshape(pose_errors, (-1, 2, 3)), axis=2).T
     jacobians = np.array([chain.jacobian_from_poses(poses) for poses in link_poses])
     manipulability = objectives.manipulability(jacobians)
-    rated = np.unique(np.linspace(0, len(samples) - 1, _OBJECTIVE_SAMPLES).astype(int))
-    ratings = [objectives.rate(objective, joints[i], jacobians[i]).value for i in rated]
+    objective_ticks = np.unique(np.linspace(0, len(samples) - 1, _OBJECTIVE_SAMPLES).astype(int))
+    objective_values = [
+        objectives.rate(objective, joints[i], jacobians[i]).value for i in objective_ticks
+    ]
+    # This is how near each joint came to a limit. Within the limits, the excess is negative.
     limit_distances = -chain.limit_excess(joints).max(axis=0)
     # Metres and radians do not compare, so a millimetre counts as much as a degree.
+    # `joint.unit` is that millimetre or degree in SI units.
     nearest = int((limit_distances / [joint.unit for joint in arm.joints]).argmin())
     speeds = np.diff(goals, axis=0) / np.diff(times)[:, None]
     accelerations = np.diff(speeds, axis=0) / ((times[2:] - times[:-2]) / 2)[:, None]
@@ -71,7 +79,7 @@ def tracking_report(
         "off_path_share": float((errors > _ON_PATH_ERROR).mean()),
         "min_manipulability": float(manipulability.min()),
         "mean_manipulability": float(manipulability.mean()),
-        "min_objective": min(ratings),
+        "min_objective": min(objective_values),
         "limit_distance": float(limit_distances[nearest]),
         "limit_joint": arm.joints[nearest].name,
         "speed_share": float((np.abs(speeds) / chain.speed).max()),
@@ -84,6 +92,6 @@ def tracking_report(
             "joints": joints,
             "error": errors,
             "manipulability": manipulability,
-            "objective": np.interp(times, times[rated], ratings),
+            "objective": np.interp(times, times[objective_ticks], objective_values),
         },
     }

@@ -15,7 +15,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, JsonValue
 
 from limbcast_shared.errors import BadInput, pick_name
-from limbcast_shared.values import Name, Positive, Value, Vector
+from limbcast_shared.validation import Name, Positive, Value, Vector
 
 MAX_LIMBS = 256
 MAX_JOINTS = 16

@@ -8,7 +8,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from limbcast_shared.values import Name, Value
+from limbcast_shared.validation import Name, Value
 
 MAX_SCENE_ITEMS = 64
 """The most objects that a scene may have, and likewise obstacles and bins."""

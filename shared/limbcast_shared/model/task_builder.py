@@ -12,7 +12,7 @@ from typing import Any, Literal
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.model.scene import Bin, Scene, SceneObject
 from limbcast_shared.model.task import MoveJob, PickJob
-from limbcast_shared.values import checked
+from limbcast_shared.validation import checked
 
 SceneGroup = Literal["objects", "obstacles", "bins"]
 

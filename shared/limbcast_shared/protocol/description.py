@@ -13,7 +13,7 @@ from typing import Any
 from limbcast_shared.model.robot import Limb, RobotModel, Role
 from limbcast_shared.model.scene import Scene
 from limbcast_shared.protocol.schema import Fields, Key, Schema
-from limbcast_shared.values import checked
+from limbcast_shared.validation import checked
 
 
 class _MotorSchema(Schema):

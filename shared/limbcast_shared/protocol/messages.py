@@ -14,7 +14,7 @@ from pydantic import AfterValidator, ConfigDict, Field
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.model.robot import MAX_JOINTS, MAX_LIMBS, Limb
 from limbcast_shared.model.tracking import ObjectiveName, TrackingTask
-from limbcast_shared.values import Name, Positive, Value
+from limbcast_shared.validation import Name, Positive, Value
 
 Count = Annotated[int, Field(ge=0)]
 Text = Annotated[str, Field(max_length=4000)]

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from limbcast_shared.errors import BadInput
-from limbcast_shared.values import Value
+from limbcast_shared.validation import Value
 
 Fields = dict[str, Any]
 

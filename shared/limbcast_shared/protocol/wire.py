@@ -16,7 +16,7 @@ from limbcast_shared.protocol import version_1
 from limbcast_shared.protocol.description import LIMB_VERSION_2
 from limbcast_shared.protocol.messages import TYPES, Rejection, Welcome
 from limbcast_shared.protocol.schema import Fields
-from limbcast_shared.values import Value, checked
+from limbcast_shared.validation import Value, checked
 
 OLDEST_VERSION = 1
 """Every release of limbcast reads this version, so it is used while a peer's version is unknown."""

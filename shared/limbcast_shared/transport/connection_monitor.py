@@ -2,7 +2,7 @@
 
 The messaging library ZeroMQ retries a failed connection in silence, so a wrong key would look like
 a missing master. While there is no connection, this module makes a diagnosis about once a second: a
-trial handshake with the server (see `handshake.py`), whose outcome shows the cause.
+trial handshake with the server (see `handshake_diagnosis.py`), whose outcome shows the cause.
 """
 
 import math
@@ -12,7 +12,7 @@ from queue import SimpleQueue
 
 import zmq
 
-from limbcast_shared.transport.handshake import Handshake, explain, try_handshake
+from limbcast_shared.transport.handshake_diagnosis import Handshake, explain, try_handshake
 from limbcast_shared.transport.sockets import Network, Socket, is_writable
 
 _DIAGNOSIS_DELAY = 0.25  # Seconds without a connection before the cause is looked for.

@@ -25,7 +25,7 @@ from zmq.utils import z85
 
 from limbcast_shared.errors import BadInput
 from limbcast_shared.files.text_files import read_text, write_atomically
-from limbcast_shared.values import Name, Value, checked
+from limbcast_shared.validation import Name, Value, checked
 
 KEY_VARIABLE = "LIMBCAST_KEY"
 """The environment variable that names this machine's secret key file."""

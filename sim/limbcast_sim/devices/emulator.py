@@ -6,8 +6,8 @@ The host is whoever sends the requests, usually a slave's driver.
 import math
 from collections.abc import Mapping, Sequence
 
+from limbcast_shared.devices.baud_rate import BITS_PER_BYTE
 from limbcast_shared.devices.registry import family_of
-from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Limb
 from limbcast_sim.devices.line_faults import LineFaults

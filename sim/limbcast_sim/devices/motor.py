@@ -25,7 +25,7 @@ class Motor:
             its fingers have met an object.
         position: Where it is.
         velocity: How fast it moves (rad/s).
-        load: The drive, as a signed share of the stall torque.
+        load: The drive, from -1 to 1. At rest, that is the torque as a share of the stall torque.
     """
 
     stall_torque: float

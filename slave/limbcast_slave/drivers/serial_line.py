@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 import serial
 
-from limbcast_shared.devices.uart import BAUD_TOLERANCE, terminal_baud
+from limbcast_shared.devices.baud_rate import BAUD_TOLERANCE, terminal_baud
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_slave.drivers.interface import Line
 from limbcast_slave.drivers.port_users import port_user

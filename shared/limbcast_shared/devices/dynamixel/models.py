@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
+from limbcast_shared.devices.baud_rate import BAUD_TOLERANCE
 from limbcast_shared.devices.dynamixel import tables
 from limbcast_shared.devices.dynamixel.tables import (
     CLOCKWISE,
@@ -24,7 +25,6 @@ from limbcast_shared.devices.dynamixel.tables import (
     with_defaults,
 )
 from limbcast_shared.devices.family import ServoSpec, find_model
-from limbcast_shared.devices.uart import BAUD_TOLERANCE
 from limbcast_shared.model.robot import Servo
 
 RPM = math.tau / 60

@@ -15,7 +15,7 @@ from pydantic import Field
 
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Joint, Servo
-from limbcast_shared.values import Positive, Value
+from limbcast_shared.validation import Positive, Value
 
 MAX_COUNT = 31_500
 """The largest count that a stop may have, of either sign. A counter has 16 bits, so this leaves

@@ -18,7 +18,7 @@ from limbcast_shared.files.robot.schema import MM, JointTable, RobotTable, metre
 from limbcast_shared.files.toml_file import KeyPath, TomlFile
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Bus, DeviceSettings, Joint, Limb, Role, Servo
-from limbcast_shared.values import Vector
+from limbcast_shared.validation import Vector
 
 SHORTEST_LIMB = 0.01
 """A limb shorter than this (m) is refused: its lengths were probably typed in metres."""

@@ -24,7 +24,7 @@ from pydantic import AfterValidator, Field
 from limbcast_shared.devices.registry import DEFAULT_DRIVER
 from limbcast_shared.files.toml_file import AnyCase
 from limbcast_shared.model.robot import MAX_JOINTS, MAX_LIMBS, MAX_ZONES, Role
-from limbcast_shared.values import Name, Positive, Value, Vector
+from limbcast_shared.validation import Name, Positive, Value, Vector
 
 FORMAT = 1
 MM = 1e-3

@@ -10,8 +10,8 @@ A USB adapter holds replies back until its latency timer expires, and that is em
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from limbcast_shared.devices.baud_rate import BITS_PER_BYTE
 from limbcast_shared.devices.dynamixel import BROADCAST_ID, MAX_ID, servo_model
-from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput, unknown
 from limbcast_shared.model.robot import Limb
 from limbcast_sim.devices.dynamixel.framing import (

@@ -22,6 +22,7 @@ packet comes, and from then on holds the position that it has reached.
 
 import math
 
+from limbcast_shared.devices.baud_rate import BAUD_TOLERANCE
 from limbcast_shared.devices.dynamixel import (
     CLOCKWISE,
     DELAY_UNIT,
@@ -35,7 +36,6 @@ from limbcast_shared.devices.dynamixel import (
     Status,
     servo_model,
 )
-from limbcast_shared.devices.uart import BAUD_TOLERANCE
 from limbcast_shared.errors import BadInput, Refused, unknown
 from limbcast_shared.model.robot import Servo
 from limbcast_sim.devices.dynamixel.control_table import ControlTable, RequestError

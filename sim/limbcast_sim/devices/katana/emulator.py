@@ -20,6 +20,7 @@ import math
 import struct
 from collections.abc import Mapping, Sequence
 
+from limbcast_shared.devices.baud_rate import BITS_PER_BYTE
 from limbcast_shared.devices.katana import protocol as katana
 from limbcast_shared.devices.katana.protocol import (
     ELBOW_COUNTS_PER_TURN,
@@ -30,7 +31,6 @@ from limbcast_shared.devices.katana.protocol import (
     with_crc,
 )
 from limbcast_shared.devices.katana.settings import angle_of, motor_settings
-from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Limb
 from limbcast_sim.devices.emulator import STIFF_BAND, Emulator

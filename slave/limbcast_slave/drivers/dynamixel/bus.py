@@ -14,8 +14,8 @@ from functools import partial
 
 import dynamixel_sdk as sdk
 
+from limbcast_shared.devices.baud_rate import BITS_PER_BYTE
 from limbcast_shared.devices.dynamixel import AX_12, BROADCAST_ID, DELAY_UNIT, MAX_ID, ServoModel
-from limbcast_shared.devices.uart import BITS_PER_BYTE
 from limbcast_shared.errors import BadInput
 from limbcast_slave.drivers.dynamixel.packets import FORMATS, StatusPacket
 from limbcast_slave.drivers.dynamixel.register_block import RegisterValues, register_block

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from limbcast_shared.devices.baud_rate import BAUD_TOLERANCE
 from limbcast_shared.devices.dynamixel import (
     AX_12,
     DELAY_UNIT,
@@ -16,7 +17,6 @@ from limbcast_shared.devices.dynamixel import (
     model_numbered,
     servo_model,
 )
-from limbcast_shared.devices.uart import BAUD_TOLERANCE
 from limbcast_shared.errors import Fault
 from limbcast_slave.drivers.dynamixel.bus import ServoBus
 from limbcast_slave.drivers.serial_line import open_line

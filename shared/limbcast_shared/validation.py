@@ -20,7 +20,7 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$", max_length
 Positive = Annotated[float, Field(gt=0)]
 Vector = tuple[float, float, float]
 
-# The most characters of a wrong field's dotted name in a message. The name may quote bad input.
+# Error messages cut a field's path, such as `a.b.c`, to this length, as it may quote bad input.
 _MAX_PATH_LENGTH = 100
 _BOUNDS = ("gt", "ge", "lt", "le")  # Pydantic's names for the limits of a number.
 

@@ -130,7 +130,8 @@ def _try_curve(server: socket.socket, keys: Keys) -> Handshake:
         try:
             verdict = _read_command(server)
         except (ConnectionError, TimeoutError):
-            # Our servers refuse a key only temporarily, and ZeroMQ sends no answer in that case.
+            # Our servers answer an unlisted key with the status "temporary error", so that its
+            # owner keeps trying until the key is listed. ZeroMQ then hangs up without a reply.
             return Handshake.KEY_UNLISTED
         # A command's name is preceded by its length, here 5.
         return Handshake.ACCEPTED if b"\x05READY" in verdict else Handshake.KEY_UNLISTED
