@@ -197,6 +197,9 @@ class BusManager:
             if reading.joints is not None and not all(map(math.isfinite, reading.joints)):
                 fault = f"{name} reports a position that is not a number: check its encoders"
                 reading = reading._replace(joints=None, fault=fault)
+            elif reading.joints is not None and len(reading.joints) != follower.servo_count:
+                fault = f"the driver of {name} does not report one position for each servo"
+                reading = reading._replace(joints=None, fault=fault)
             if reading.fault != follower.reading.fault:
                 log.warning("%s", reading.fault or f"{name} is well again")
             follower.take_reading(reading, local_time)

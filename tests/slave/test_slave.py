@@ -71,6 +71,14 @@ def test_a_goal_from_before_a_freeze_is_never_written(limb, slave, driver):
     assert tick(3 * TICK, late=2.0) == tick(2.1) == tick(2.1 + TICK) == second
 
 
+def test_a_reading_with_a_position_too_few_is_a_fault(limb, slave, driver):
+    reading = driver.read(0)[limb.name]
+    driver.read = lambda budget: {limb.name: reading._replace(joints=reading.joints[1:])}
+    [telemetry] = slave.read_buses(0.1)
+    assert telemetry.limbs[0].joints is None
+    assert "one position for each servo" in telemetry.limbs[0].fault
+
+
 def test_a_port_that_is_slow_to_open_does_not_hold_up_the_other_limbs():
     left, right = load_robot("eurobot").limbs
     plugged_in = threading.Event()

@@ -147,11 +147,11 @@ class WalkingPlanner:
         The stop is planned in this process and not in the worker, so it never waits for a gait.
         """
         overruled = cause or Refused("overruled by `stop`")
-        self._timed_out_client = None
         if cause:
             self._notice = cause.with_context("stopped")
-        elif self._lease:  # An older notice must not pass for the cause of this stop.
-            self._notice = None
+        elif self._lease or self._timed_out_client:
+            self._notice = None  # An older notice must not pass for the cause of this stop.
+        self._timed_out_client = None
         if self._state in (State.RISING, State.LOWERING):
             self._drop_requests(overruled)
             self._executor.end_arrival_jobs(overruled)

@@ -62,6 +62,7 @@ class LimbFollower:
     """Turns frames into joint goals that keep the limits, whatever the frames say.
 
     Attributes:
+        servo_count: How many positions a reading has: one for each joint, and one for a tool.
         goal: What the joints' servos are sent, or None while they are sent nothing. It always
             starts from a measured position.
         reading: The driver's latest reading.
@@ -73,7 +74,7 @@ class LimbFollower:
     """
 
     def __init__(self, limb: Limb) -> None:
-        self.limb = limb
+        self.limb, self.servo_count = limb, len(limb.with_tool_as_joint().joints)
         self.goal: list[float] | None = None
         self.reading = Reading(None)
         self.wants_limp = self.is_limp = False

@@ -64,6 +64,14 @@ def test_the_timeout_does_not_run_while_a_call_waits_for_the_robot_to_get_up(rig
     assert "no new velocity came within 0.1 s" in robot.status()["notice"]
 
 
+def test_a_stop_that_follows_a_timeout_is_not_taken_for_that_timeout(rig, robot):
+    robot.drive(vx=0.03, wait=False, timeout=0.1)
+    robot.wait(0.2)
+    rig.client().stop()
+    with pytest.raises(Refused, match="the robot was stopped"):
+        robot.drive(vx=0.03, wait=False)
+
+
 def test_a_refusal_reaches_the_next_call_once(rig, robot):
     robot.use_gait("forward.py")
     for pause in (0.015, 0.3):  # The second is long enough for a heartbeat to learn of it first.
