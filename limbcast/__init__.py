@@ -27,10 +27,10 @@ from limbcast_shared.errors import (
 )
 
 if TYPE_CHECKING:
+    from limbcast.client.path_tracking import Stream
     from limbcast.client.robot import Robot, connect
     from limbcast.client.task_builder import Task
     from limbcast.client.tasks import Handle
-    from limbcast.client.tracking import Stream
     from limbcast.experiments.evolution import evolve
     from limbcast.experiments.trials import Trial, trial
     from limbcast.kinematics import LimbKinematics, RobotKinematics, load
@@ -59,7 +59,7 @@ _MODULE_OF = {
     "RobotKinematics": "limbcast.kinematics",
     "State": "limbcast_shared.protocol.results",
     "Status": "limbcast_shared.protocol.results",
-    "Stream": "limbcast.client.tracking",
+    "Stream": "limbcast.client.path_tracking",
     "Task": "limbcast.client.task_builder",
     "TaskReport": "limbcast_shared.protocol.results",
     "TrackingReport": "limbcast_shared.protocol.results",

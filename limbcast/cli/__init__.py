@@ -15,6 +15,7 @@ import typer
 from typer.core import TyperGroup
 
 from limbcast.cli import (
+    app_commands,
     arms,
     bringup,
     control,
@@ -27,7 +28,6 @@ from limbcast.cli import (
     tasks,
     tracking,
     walking,
-    watching,
 )
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.shutdown import handle_termination
@@ -56,7 +56,7 @@ for module in (
     security,
     tasks,
     tracking,
-    watching,
+    app_commands,
 ):
     app.add_typer(module.app)
 

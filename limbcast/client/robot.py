@@ -4,8 +4,8 @@ import os
 
 from limbcast.client.arms import ArmMethods
 from limbcast.client.channel import SocketChannel
+from limbcast.client.path_tracking import TrackingMethods
 from limbcast.client.tasks import TaskMethods
-from limbcast.client.tracking import TrackingMethods
 from limbcast.client.walking import WalkingMethods
 from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
 from limbcast_shared.transport.sockets import Network

@@ -189,7 +189,7 @@ class RobotBase:
         session = self._session
         names = [without] if isinstance(without, str) else list(without)
         if self.status()["fault"]:
-            session.holds.clear()
+            session.leases.clear()
             # The fault is already braking the robot. This stop only serves to wait until it is at
             # rest.
             session.await_job(session.channel.request("stop"))
@@ -204,7 +204,7 @@ class RobotBase:
                 session.channel.sleep(_RECOVERY_POLL_PERIOD)
         # The master asks for a `stand` if the set of legs has changed under a robot on its feet.
         if session.await_job(reply).get("stand"):
-            session.holds.pop(WALK, None)  # As after `stand`, the next `drive` begins a new walk.
+            session.leases.pop(WALK, None)  # As after `stand`, the next `drive` begins a new walk.
             session.run_motion("stand")
         elif not names and (left_out := self.status().get("without")):
             log.warning("still without %s: `resume` again to walk on all legs", ", ".join(left_out))

@@ -5,8 +5,8 @@ that owner. It sends the heartbeat, waits for jobs, and stops its motions when i
 interrupted. `Robot` is the user's view of it.
 
 There are two kinds of motion. A job, such as an arm's move, ends by itself, and the command
-`heartbeat` keeps it alive. A held motion, such as a walk, has no end of its own, and lasts while
-the client repeats the command `hold`. ("Hold" here means keeping it going, not standing still.)
+`heartbeat` keeps it alive. A leased motion, such as a walk, has no end of its own, and lasts while
+the client keeps renewing its lease. On the wire, the command that renews a lease is named `hold`.
 
 Any thread and any signal handler may use a session, so it takes no lock: a signal handler would
 wait forever for a lock that its own thread holds. Each change of the shared state is one
@@ -27,26 +27,26 @@ from limbcast_shared.errors import BadInput, LimbcastError, Refused
 POLL_PERIOD = 0.04
 """Seconds between two questions to the master, while a client waits for something."""
 WALK = "walk"
-"""The key of the walk among a session's held motions."""
+"""The key of the walk among a session's leased motions."""
 
 _FIRST_POLL_PERIOD = 0.002  # Seconds. Many jobs end at once, so the first questions come sooner.
 
 
 @dataclass(eq=False)
-class Hold:
-    """A motion that lasts only while its client repeats `hold`: a walk, or `Robot.follow`."""
+class ClientLease:
+    """The client's record of a leased motion: a walk, or `Robot.follow`."""
 
     expires_at: float = math.inf
     """The time, on the channel's clock, at which the master ends the motion by itself."""
     error: LimbcastError | None = None
-    """Why the master no longer accepts `hold` for it."""
+    """Why the master no longer renews it."""
     is_reported: bool = False
     """Whether `error` has been raised to the user."""
 
 
-Holds = dict[object, Hold]
-# What `Session.holds` was when this thread entered its `ending_at_stop` block.
-_holds_at_start: ContextVar[Holds] = ContextVar("holds_at_start")
+Leases = dict[object, ClientLease]
+# What `Session.leases` was when this thread entered its `ending_at_stop` block.
+_leases_at_start: ContextVar[Leases] = ContextVar("leases_at_start")
 
 
 class Session:
@@ -54,16 +54,16 @@ class Session:
 
     Attributes:
         channel: The connection to the master.
-        holds: The held motions that were begun since this client's last stop. The key is `WALK`,
+        leases: The leased motions that were begun since this client's last stop. The key is `WALK`,
             or an arm's `Stream`. Each stop replaces the dictionary with a new, empty one. A thread
-            keeps a reference to it before sending a command, and adds its `Hold` to that. If a
-            stop came meanwhile, the hold lands in the discarded dictionary, and cannot revive the
-            motion. Likewise, `self.holds is holds` means that no stop has come since.
+            keeps a reference to it before sending a command, and adds its lease to that. If a
+            stop came meanwhile, the lease lands in the discarded dictionary, and cannot revive the
+            motion. Likewise, `self.leases is leases` means that no stop has come since.
     """
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
-        self.holds: Holds = {}
+        self.leases: Leases = {}
         self._sends_heartbeats = False  # True from the first command that may move the robot.
         # The last Ctrl-C that is already dealt with, so that it does not brake a later motion.
         self._handled_interrupt = interrupts.last_uncaught_interrupt()
@@ -79,16 +79,16 @@ class Session:
             Refused: This client stopped the robot while the command was being sent, or at any
                 earlier time within the present `ending_at_stop` block.
         """
-        holds = _holds_at_start.get(self.holds)
+        leases = _leases_at_start.get(self.leases)
         self._handled_interrupt = interrupts.last_uncaught_interrupt()
         interrupts.call_on_interrupt(self._abandon)
         if not self._sends_heartbeats:
             with suppress(BadInput):  # An older master does not know the command.
                 self.channel.request("heartbeat")
                 self._sends_heartbeats = True
-        if self.holds is holds:
+        if self.leases is leases:
             reply = self.channel.request(name, **args)
-            if self.holds is holds:
+            if self.leases is leases:
                 return reply
             # Our stop may have reached the master before this command did, so stop again.
             self.channel.request("stop")
@@ -112,28 +112,28 @@ class Session:
 
     def stop(self, command: str = "stop", /, **args: Any) -> None:
         """Send `stop` or `estop`, which ends every motion, and wait for it to complete."""
-        self.holds = {}
+        self.leases = {}
         self.await_job(self.channel.request(command, **args))
 
     def wait(self, seconds: float) -> LimbcastError | None:
-        """Let time pass, unless a held motion is lost. An interruption brakes our motions.
+        """Let time pass, unless a leased motion is lost. An interruption brakes our motions.
 
         Returns:
-            The error that ended a held motion, if one did. All threads that are waiting at that
+            The error that ended a leased motion, if one did. All threads that are waiting at that
             moment get it. If none is, the next call gets it.
         """
         deadline = self.channel.now() + seconds
-        watched: set[Hold] = set()
+        watched: set[ClientLease] = set()
         with self.braking_if_interrupted(self._abandon_and_wait):
             while True:
-                watched |= {hold for hold in self.holds.copy().values() if not hold.is_reported}
-                lost = [hold for hold in watched if hold.error is not None]
+                watched |= {lease for lease in self.leases.copy().values() if not lease.is_reported}
+                lost = [lease for lease in watched if lease.error is not None]
                 seconds_left = deadline - self.channel.now()
                 if lost or seconds_left < 1e-9:  # The margin allows for rounding.
                     break
                 self.channel.sleep(min(seconds_left, POLL_PERIOD))
-        for hold in lost:
-            hold.is_reported = True
+        for lease in lost:
+            lease.is_reported = True
         return lost[0].error if lost else None
 
     def close(self) -> None:
@@ -147,11 +147,11 @@ class Session:
     @contextmanager
     def ending_at_stop(self) -> Iterator[None]:
         """Have `start_motion` refuse, within this block, once this client has stopped the robot."""
-        token = _holds_at_start.set(self.holds)
+        token = _leases_at_start.set(self.leases)
         try:
             yield
         finally:
-            _holds_at_start.reset(token)
+            _leases_at_start.reset(token)
 
     @contextmanager
     def braking_if_interrupted(self, brake: Callable[[], None]) -> Iterator[None]:
@@ -165,20 +165,22 @@ class Session:
                 brake()
             raise
 
-    def _active_holds(self) -> Holds:
-        now, holds = self.channel.now(), self.holds.copy()
+    def _active_leases(self) -> Leases:
+        now, leases = self.channel.now(), self.leases.copy()
         return {
-            key: hold for key, hold in holds.items() if not hold.error and now < hold.expires_at
+            key: lease
+            for key, lease in leases.items()
+            if not lease.error and now < lease.expires_at
         }
 
     def _abandon(self) -> None:
         """Brake whatever this client has set in motion, and leave other clients' motions alone."""
-        was_holding = bool(self._active_holds())
-        self.holds = {}
-        if was_holding or self._sends_heartbeats:
+        had_lease = bool(self._active_leases())
+        self.leases = {}
+        if had_lease or self._sends_heartbeats:
             with suppress(LimbcastError):  # A master that we cannot reach stops by itself.
                 # `abandon` stops the robot only if this client has a job under way.
-                reply = self.channel.request("stop" if was_holding else "abandon")
+                reply = self.channel.request("stop" if had_lease else "abandon")
                 self._braking_reply = reply or self._braking_reply
 
     def _abandon_and_wait(self) -> None:
@@ -193,12 +195,13 @@ class Session:
         if interrupt is not None and interrupt is not self._handled_interrupt:
             self._handled_interrupt = interrupt
             self._abandon()
-        active = self._active_holds()
+        active = self._active_leases()
         try:
             if active or self._sends_heartbeats:
                 self.channel.request("hold" if active else "heartbeat")
         except LimbcastError as error:
-            # Whoever waits for a job finds out for themselves. Only held motions need to be told.
-            for key, hold in active.items():
-                if self.holds.get(key) is hold:  # Otherwise we have ended or replaced it ourselves.
-                    hold.error = error
+            # Whoever waits for a job finds out for themselves. Only leased motions need to be told.
+            for key, lease in active.items():
+                # A lease that is no longer there was ended or replaced by ourselves.
+                if self.leases.get(key) is lease:
+                    lease.error = error

@@ -8,7 +8,7 @@ from typing import Literal, overload
 
 from limbcast.client.channel import HEARTBEAT, Result
 from limbcast.client.robot_base import SLAVE_TIMEOUT, RobotBase, await_limbs, ended_by_stop
-from limbcast.client.session import WALK, Hold, Holds
+from limbcast.client.session import WALK, ClientLease, Leases
 from limbcast_shared.errors import Fault, Refused
 from limbcast_shared.validation import finite_number
 
@@ -105,7 +105,8 @@ class WalkingMethods(RobotBase):
             Fault: A fault is latched.
         """
         session = self._session
-        holds = session.holds  # Taken first: a stop replaces the dictionary, and so drops our hold.
+        # Take this first, because a stop replaces the dictionary, and so drops our lease.
+        leases = session.leases
         velocity = {"vx": vx, "vy": vy, "turn": turn}
         args: Result = {name: finite_number(name, value) for name, value in velocity.items()}
         if timeout is not None:
@@ -114,22 +115,22 @@ class WalkingMethods(RobotBase):
             if not wait:
                 # With `continues`, the master refuses if our walk has been stopped meanwhile.
                 # Otherwise a control loop's next `drive` would undo somebody else's stop.
-                args |= {"wait": False, "continues": _is_driving(holds)}
+                args |= {"wait": False, "continues": _is_driving(leases)}
             with session.braking_if_interrupted(session.stop):
                 reply = session.start_motion("drive", **args)
-                walk = Hold()
-                # The reply names the velocity only if it is zero, which needs no plan or `hold`.
+                walk = ClientLease()
+                # The reply names the velocity only if it is zero, which needs no plan and no lease.
                 if "velocity" in reply:
-                    holds.pop(WALK, None)
+                    leases.pop(WALK, None)
                 else:
-                    holds[WALK] = walk
+                    leases[WALK] = walk
                 result = _log_notice(session.await_job(reply)) if wait else None
                 # The timeout counts from here, since the robot may have had to get up first.
                 lifetime = args.get("timeout", math.inf) + _TIMEOUT_MARGIN
                 walk.expires_at = session.channel.now() + lifetime
                 return tuple(result["velocity"]) if result else None
         except (Refused, Fault):
-            holds.pop(WALK, None)  # Otherwise the next call would raise the error again.
+            leases.pop(WALK, None)  # Otherwise the next call would raise the error again.
             raise
 
     def use_gait(self, gait: str | PathLike[str]) -> None:
@@ -176,17 +177,17 @@ class WalkingMethods(RobotBase):
         _log_notice(self._session.run_motion("pose", **args))
 
     def _change_stance(self, command: str, timeout: float) -> None:
-        self._session.holds.pop(WALK, None)
+        self._session.leases.pop(WALK, None)
         await_limbs(self, [leg.name for leg in self._model.legs], timeout)
         self._session.run_motion(command)
 
 
-def _is_driving(holds: Holds) -> bool:
+def _is_driving(leases: Leases) -> bool:
     """Tell whether our last walk goes on, as far as we know.
 
     If the master has ended it with an error that the user has not seen yet, raise that error.
     """
-    walk = holds.get(WALK)
+    walk = leases.get(WALK)
     if walk is None or walk.is_reported:
         return False
     if walk.error is not None:

@@ -164,7 +164,7 @@ def test_a_chase_brakes_within_the_limits_and_short_of_its_target(cause):
     elif cause == "dead master":
         arm.rig.master_running = False
     else:
-        arm.robot._session.holds.clear()  # As if its process had died.
+        arm.robot._session.leases.clear()  # As if its process had died.
     arm.rig.run(1.1)
     assert arm.speed() == 0
     assert math.dist(arm.tips()[-1, :3, 3], (-0.3, 0.6, 0.2)) > 0.02

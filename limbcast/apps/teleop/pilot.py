@@ -2,8 +2,8 @@
 
 The keyboard, the gamepad and the viewer's browser page all steer through a `Pilot`. Each presents
 itself as a joystick, or "stick", and a deflection is how far that stick is pushed from its centre.
-The inputs only store their deflection. The channel's timer then sends it as a velocity, ten times a
-second at most.
+The inputs only store their deflection. A timer of the connection to the master (the `Channel`) then
+sends it as a velocity, ten times a second at most.
 
 The pilot never waits for a motion to end, so it is always free to pass on a stop.
 """
@@ -102,7 +102,7 @@ class Pilot:
                 self._active = None if may_steer else self._active
             elif may_steer and source not in self._must_recentre:
                 self._active = _StickInput(source, (x, y, turn), self._channel.now())
-            else:
+            else:  # A second stick is ignored until it has been centred.
                 self._must_recentre.add(source)
 
     def send(self, command: str, /, **arguments: Any) -> None:
@@ -113,8 +113,9 @@ class Pilot:
         with nullcontext() if command in _STOPS else self._command_lock:
             self.message = ""
             try:
-                if command == "resume" and (legs := self._channel.request("status").get("without")):
-                    arguments = {"without": legs}  # A leg that was left out stays out.
+                if command == "resume":  # The legs that were left out of the walk stay out.
+                    left_out_legs = self._channel.request("status").get("without")
+                    arguments = {"without": left_out_legs} if left_out_legs else arguments
                 self._request(command, arguments)
             except LimbcastError as error:
                 self.message = str(error)
@@ -122,6 +123,7 @@ class Pilot:
     def next_gait(self) -> None:
         """Ask for the next built-in gait. If that was refused last time, ask for the one after."""
         gaits, present = list(BUILT_IN), self._status().get("gait")
+        # A refused gait leaves the present one unchanged, so skip one gait further each time.
         self._gaits_tried = self._gaits_tried + 1 if present == self._gait_at_last_request else 1
         self._gait_at_last_request = present
         index = gaits.index(present) if present in gaits else -1

@@ -1,7 +1,7 @@
 """The server's end of controls.html: the on-screen joystick, the stop buttons and the headline.
 
-The headline is the status text in the page's corner. Each browser tab has a WebSocket, on which it
-is sent the headline again and again, and sends JSON messages of two kinds:
+The headline is the status text in the page's corner. The server repeats it to each browser tab over
+a WebSocket. A tab sends back JSON messages of two kinds:
 
     {"stick": [1, 0, 0]}
     {"command": "estop"}

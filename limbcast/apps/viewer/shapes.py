@@ -19,11 +19,16 @@ Colour = tuple[int, int, int]
 Mesh = tuple[Array, NDArray[np.int64]]
 """The vertices, and each triangle as three indices of vertices."""
 
-# Colours are red, green and blue, from 0 to 255. SUPPORT is the green of the support polygon, and
-# ABSENT the pale grey of a limb that has not reported its joints.
-WHITE, SHADOW = (255, 255, 255), (222, 226, 232)
-LINK, JOINT, BODY = (168, 179, 195), (58, 68, 84), (47, 111, 222)
-TARGET, SUPPORT, ALARM, ABSENT = (247, 144, 9), (18, 183, 106), (217, 45, 32), (228, 231, 235)
+# Colours are red, green and blue, from 0 to 255.
+WHITE = (255, 255, 255)
+SHADOW = (222, 226, 232)
+LINK = (168, 179, 195)
+JOINT = (58, 68, 84)
+BODY = (47, 111, 222)
+TARGET = (247, 144, 9)  # Orange, for where a foot or tool is sent.
+SUPPORT = (18, 183, 106)  # Green, for the support polygon.
+ALARM = (217, 45, 32)
+ABSENT = (228, 231, 235)  # Pale grey, for a limb that has not reported its joints.
 
 _SIDES = 20  # How many flat sides stand in for the circle of a cylinder or a sphere.
 _NO_ROTATION = (1.0, 0.0, 0.0, 0.0)
@@ -151,11 +156,13 @@ def convex_hull(points: Array) -> Array:
 
     They are in counterclockwise order. Every pair of points is tried, as a robot has few feet.
     """
-    flat = points[:, 0] + 1j * points[:, 1]  # Each point as the complex number x + iy.
-    lines = flat[None, :] - flat[:, None]  # From each point to each other.
-    # A line is a side of the outline if no point lies to its right. The imaginary part of conj(a) ·
-    # b is the cross product of a and b, which is negative if b points to the right of a.
-    is_side = ((lines.conj()[:, :, None] * lines[:, None, :]).imag > -1e-12).all(axis=2)
-    corners = np.flatnonzero((is_side & (lines != 0)).any(axis=1))
-    outline: Array = points[corners[np.angle(flat[corners] - flat.mean()).argsort()]]
+    x, y = points[:, 0], points[:, 1]
+    dx, dy = x[None, :] - x[:, None], y[None, :] - y[:, None]  # [i, j] leads from point i to j.
+    # cross[i, j, k] is negative if point k lies to the right of the line from point i to point j.
+    cross = dx[:, :, None] * dy[:, None, :] - dy[:, :, None] * dx[:, None, :]
+    # A line is a side of the outline if no point lies to its right.
+    is_side = (cross > -1e-12).all(axis=2) & (np.hypot(dx, dy) > 0)
+    corners = np.flatnonzero(is_side.any(axis=1))
+    bearings = np.arctan2(y[corners] - y.mean(), x[corners] - x.mean())
+    outline: Array = points[corners[bearings.argsort()]]
     return outline

@@ -24,7 +24,7 @@ def served_page(master: str) -> Iterator[str]:
         BadInput: viser is not installed.
         Fault: The viewer did not start.
     """
-    require("viser", "view")
+    require("viser", extra="view")
     port = free_address().port
     child = ChildProcess("view", f"--master={master}", f"--port={port}", "--no-open", quiet=True)
     try:

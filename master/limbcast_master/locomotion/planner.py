@@ -109,7 +109,7 @@ class WalkingPlanner:
         return self._executor.engaged_limbs
 
     @property
-    def excused_limbs(self) -> list[str]:
+    def unmonitored_limbs(self) -> list[str]:
         return self._legs.spare_legs
 
     @property

@@ -23,9 +23,9 @@ from limbcast_master.manipulation.straight_line import line_waypoints
 from limbcast_master.manipulation.time_parameterization import (
     check_duration,
     interpolate_rows,
-    time_line,
-    time_path,
-    time_recording,
+    trajectory_along_line,
+    trajectory_along_path,
+    trajectory_from_recording,
 )
 from limbcast_shared.collision.obstacle_and_self_checks import check_self_collision
 from limbcast_shared.collision.swept_volume import SweptVolume
@@ -223,7 +223,9 @@ class _MovePlanner:
         return np.clip(joints, self._chain.lower, self._chain.upper)
 
     def _point_to_point(self, start: Array, end: Array) -> Array:
-        return time_path(np.array([start, end]), self._max_speed, self._max_acceleration)
+        return trajectory_along_path(
+            np.array([start, end]), self._max_speed, self._max_acceleration
+        )
 
     def _along_line(self, end: Array) -> Array:
         """Give the trajectory that takes the tool straight to the pose that it has at `end`."""
@@ -244,7 +246,7 @@ class _MovePlanner:
         points = chain.global_link_poses(waypoints)[:, -1, :3, 3]
         distances = np.linalg.norm(points - points[0], axis=1)
         limits = self._max_speed, self._max_acceleration, goal.tool_speed or math.inf
-        joints = time_line(waypoints, distances, *limits)
+        joints = trajectory_along_line(waypoints, distances, *limits)
         # The spline may overshoot a limit a little. An arm that starts beyond one may come back.
         return np.clip(joints, np.minimum(chain.lower, start), np.maximum(chain.upper, start))
 
@@ -277,5 +279,5 @@ class _MovePlanner:
         if len(times) != len(rows) or len(times) < 2 or not (np.diff(times) > 1e-6).all():
             raise BadInput("a recorded motion needs two rows or more, with rising times")
         max_speed = self._chain.speed * SPEED_SHARE
-        played = time_recording(times, np.array(rows), max_speed, self._max_acceleration)
+        played = trajectory_from_recording(times, np.array(rows), max_speed, self._max_acceleration)
         return np.concatenate([self._point_to_point(self._start, played[0]), played])

@@ -122,7 +122,7 @@ class ArmPlanner:
         return [arm.name for arm in self.arms if arm.trajectory is not None]
 
     @property
-    def excused_limbs(self) -> list[str]:
+    def unmonitored_limbs(self) -> list[str]:
         return [arm.name for arm in self.arms if arm.homing is not None]
 
     def begin(self, state: ArmState, arms: Collection[Arm], operation: Operation[Result]) -> Job:

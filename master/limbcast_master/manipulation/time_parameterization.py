@@ -22,7 +22,7 @@ _TREMOR_SECONDS = 0.08
 _UNLIMITED = 1e6  # An acceleration limit (m/s²) that never binds.
 
 
-def time_path(waypoints: Array, max_speed: Array, max_acceleration: Array) -> Array:
+def trajectory_along_path(waypoints: Array, max_speed: Array, max_acceleration: Array) -> Array:
     """Give the fastest trajectory along a smooth curve through the waypoints.
 
     This is time-optimal path parameterisation. With s for the progress along the curve, it finds
@@ -56,14 +56,15 @@ def time_path(waypoints: Array, max_speed: Array, max_acceleration: Array) -> Ar
     max_increases = (
         2 * spacing * ((max_acceleration - bend * squared_rates[:, None]) / slope).min(axis=1)
     )
-    squared_rates = _limit_growth(
-        _limit_growth(squared_rates, max_increases)[::-1], max_increases[::-1]
-    )[::-1]
+    after_forward_pass = _limit_growth(squared_rates, max_increases)
+    squared_rates = _limit_growth(after_forward_pass[::-1], max_increases[::-1])[::-1]
     rates = np.sqrt(squared_rates)
-    rate_changes = np.diff(squared_rates) / (2 * spacing)
+    rate_changes = np.diff(squared_rates) / (2 * spacing)  # This is d²s/dt² in each cell.
+    # Crossing a cell takes its width divided by the mean of the rates at its two ends.
     times = np.append(0, np.cumsum(2 * spacing / (rates[1:] + rates[:-1])))
 
     def sample(steps: int) -> Array:
+        """Spread the motion over `steps` steps. The smoothing then adds a few more."""
         at = np.linspace(0, times[-1], steps + 1)
         cell = np.minimum(np.searchsorted(times, at, "right") - 1, len(grid) - 2)
         elapsed = at - times[cell]
@@ -73,19 +74,21 @@ def time_path(waypoints: Array, max_speed: Array, max_acceleration: Array) -> Ar
     return _slow_to_limits(sample, times[-1], max_speed, max_acceleration)
 
 
-def time_line(
+def trajectory_along_line(
     waypoints: Array, distances: Array, max_speed: Array, max_acceleration: Array, tool_speed: float
 ) -> Array:
-    """Time a path like `time_path`, and also keep the tool below `tool_speed` (m/s).
+    """Time a path like `trajectory_along_path`, and also keep the tool below `tool_speed` (m/s).
 
     `distances` tells how far the tool has come at each waypoint (m). It is timed like one more
     joint.
     """
     limits = np.append(max_speed, tool_speed), np.append(max_acceleration, _UNLIMITED)
-    return time_path(np.column_stack([waypoints, distances]), *limits)[:, :-1]
+    return trajectory_along_path(np.column_stack([waypoints, distances]), *limits)[:, :-1]
 
 
-def time_recording(times: Array, joints: Array, max_speed: Array, max_acceleration: Array) -> Array:
+def trajectory_from_recording(
+    times: Array, joints: Array, max_speed: Array, max_acceleration: Array
+) -> Array:
     """Give a recorded motion without its tremor, at its own pace or as near as the limits allow.
 
     Args:
@@ -126,7 +129,8 @@ def _limit_growth(values: Array, max_increases: Array) -> Array:
 
     This is the loop `v[i] = min(v[i], v[i - 1] + max_increases[i])`, without a Python loop.
     """
-    # A value is limited by each earlier one, plus all the increases allowed between the two.
+    # A value is limited by each earlier one, plus all the increases allowed between the two. No
+    # increase need exceed its own value, and that cap keeps huge ones from spoiling the sums.
     totals = np.append(0, np.cumsum(np.minimum(max_increases, values)[1:]))
     return np.asarray(totals + np.minimum.accumulate(np.append(0, values[1:]) - totals))
 
@@ -159,7 +163,10 @@ def _slow_to_limits(
 
 
 def _smooth(rows: Array, weights: Array) -> Array:
-    """Give a moving average that begins and ends exactly where the rows do, and at rest."""
+    """Give a moving average that begins and ends exactly where the rows do, and at rest.
+
+    It has `len(weights) - 1` more rows than it was given.
+    """
     padded = np.pad(rows, ((len(weights) - 1,) * 2, (0, 0)), mode="edge")
     return np.column_stack([np.convolve(c, weights / weights.sum(), "valid") for c in padded.T])
 
@@ -172,6 +179,7 @@ def _spline(knots: Array, waypoints: Array) -> Callable[[Array], Array]:
         i = np.clip(np.searchsorted(knots, at) - 1, 0, len(knots) - 2)
         width = (knots[i + 1] - knots[i])[:, None]
         u = (at - knots[i])[:, None] / width
+        # These are the four Hermite basis polynomials, regrouped by what they multiply.
         rows: Array = (
             waypoints[i]
             + u * u * (3 - 2 * u) * (waypoints[i + 1] - waypoints[i])

@@ -128,7 +128,8 @@ class PlanningContext:
         roles: Each limb's present role, which decides the planner that owns it. This is the only
             record of that, and only `PlannerSet.hand_over` changes it.
         now: The master's time (s).
-        revision: Rises with each change of any plan, which makes the supervisor broadcast at once.
+        plan_revision: Rises with each change of any plan, which makes the supervisor broadcast
+            at once.
     """
 
     def __init__(self, robot: RobotModel, registry: LimbRegistry, worker: Worker) -> None:
@@ -137,7 +138,7 @@ class PlanningContext:
         self.worker = WorkerQueue(worker)
         self.roles = {limb.name: limb.role for limb in robot.limbs}
         self.now = 0.0
-        self.revision = 0
+        self.plan_revision = 0
 
     def advance_to(self, now: float) -> None:
         """Set the master's time (s), and collect what the worker has finished."""
@@ -150,7 +151,7 @@ class PlanningContext:
 
     def plan_changed(self) -> None:
         """Have the next frame messages sent at once, and not only when they are due."""
-        self.revision += 1
+        self.plan_revision += 1
 
 
 class Planner(Protocol):
@@ -170,7 +171,7 @@ class Planner(Protocol):
         """The limbs that it has targets for. A limb that joins them begins a new epoch."""
 
     @property
-    def excused_limbs(self) -> list[str]:
+    def unmonitored_limbs(self) -> list[str]:
         """The limbs whose faults are ignored: legs that are left out, and arms that are homing."""
 
     def step(self) -> Fault | None:

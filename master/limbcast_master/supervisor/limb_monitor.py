@@ -38,29 +38,31 @@ class LimbMonitor:
         self._busy_until = -math.inf
 
     def fault(
-        self, now: float, epochs: Mapping[str, int], excused: Collection[str], *, busy: bool
+        self, now: float, epochs: Mapping[str, int], unmonitored: Collection[str], *, busy: bool
     ) -> Fault | None:
         """Give the fault that must be latched now, if there is one.
 
         Args:
             now: The master's time.
             epochs: The present epoch of each limb that a planner has targets for.
-            excused: The limbs whose faults are ignored, such as a leg that is left out.
+            unmonitored: The limbs whose faults are ignored, such as a leg that is left out.
             busy: Whether any limb is following frames or carrying out a command.
         """
         # A dead slave is noticed only after `LINK_TIMEOUT`. So the robot counts as busy for that
         # much longer, to catch a slave that died in a motion's last moment.
         if busy:
             self._busy_until = now + LINK_TIMEOUT + _MAX_CHECK_INTERVAL
-        self._seen_well.difference_update(excused)
-        watched = [limb for limb in self._limbs if limb not in excused]
+        self._seen_well.difference_update(unmonitored)
+        watched = [limb for limb in self._limbs if limb not in unmonitored]
         faults = [self._limb_fault(limb, now, epochs.get(limb)) for limb in watched]
         faults += [self._zone_fault(limb) for limb in self._limbs]
         return next(filter(None, faults), None)
 
-    def require_well(self, now: float, excused: Collection[str]) -> None:
+    def require_well(self, now: float, unmonitored: Collection[str]) -> None:
         """Raise a `Fault` if a limb that is expected to be well is not. Then no limb may move."""
-        expected = [limb for limb in self._limbs if limb not in excused and self._is_expected(limb)]
+        expected = [
+            limb for limb in self._limbs if limb not in unmonitored and self._is_expected(limb)
+        ]
         self._registry.require_well(expected, now)
 
     def _limb_fault(self, limb: str, now: float, epoch: int | None) -> Fault | None:

@@ -57,8 +57,8 @@ class PlannerSet:
         return {limb for planner in self._planners.values() for limb in planner.engaged_limbs}
 
     @property
-    def excused_limbs(self) -> set[str]:
-        return {limb for planner in self._planners.values() for limb in planner.excused_limbs}
+    def unmonitored_limbs(self) -> set[str]:
+        return {limb for planner in self._planners.values() for limb in planner.unmonitored_limbs}
 
     def handler(self, command: str) -> Handler:
         """Find the handler of a planner's command, or raise `BadInput` if no planner has one."""

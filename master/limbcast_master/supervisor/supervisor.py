@@ -7,6 +7,10 @@ A fault or an emergency stop is *latched*: all motion is refused until the comma
 is *engaged* while a planner has targets for it. Its *epoch* is a number in its frame messages,
 which rises whenever its motion begins anew from measured positions.
 
+There are three ways to end a motion. To *stop* is to brake in order and stay engaged, as the user
+asks. To *halt* is to brake after a fault and then drop the plan. To *disengage* is to drop the plan
+at once, for an emergency stop.
+
 All times are in seconds on the master's clock.
 """
 
@@ -125,11 +129,11 @@ class Supervisor:
         self._latch: tuple[LatchedState, Fault] | None = None  # The state, and its cause.
         self._is_closing = False
         self._limp_limbs: set[str] = set()  # An emergency stop has switched their torque off.
-        self._engaged_limbs: set[str] = set()  # The planners had targets for them when last asked.
+        self._previously_engaged: set[str] = set()  # The engaged limbs, when last looked at.
         self._epochs = dict.fromkeys(robot.limb_names, 0)
         self._sequence = 0  # The number of the last broadcast.
         self._sent_at = -math.inf  # The time of the last broadcast.
-        self._sent_revision = 0  # The plans' revision at the last broadcast.
+        self._sent_revision = 0  # `plan_revision` rises when a plan changes. This was last sent.
 
     def receive(self, message: Value, peer: bytes, now: float) -> Value | None:
         """Take in one message from a slave or a client, and give the answer if there is one.
@@ -142,7 +146,7 @@ class Supervisor:
         Raises:
             BadInput: The message is not meant for a master, or does not fit the robot.
         """
-        self._advance_to(now)
+        self._set_time_and_check_stall(now)
         match message:
             case Telemetry():
                 self._registry.record(message, now)
@@ -166,16 +170,16 @@ class Supervisor:
 
     def step(self, now: float) -> list[Frame]:
         """Advance to `now`. Give each limb's frame message if one is due or a plan has changed."""
-        self._advance_to(now)
+        self._set_time_and_check_stall(now)
         self._watch_limbs(now)
         if fault := self._planners.step():
             self._halt_for(fault)
         if (owner := self._ownership.silent_owner(now)) is not None:
             self._stop_for_owner(owner, "the client that asked for the motion went quiet")
         self._update_epochs()
-        if self._context.revision == self._sent_revision and now < self.frame_due - 1e-6:
+        if self._context.plan_revision == self._sent_revision and now < self.frame_due - 1e-6:
             return []
-        self._sent_at, self._sent_revision = now, self._context.revision
+        self._sent_at, self._sent_revision = now, self._context.plan_revision
         # Frames are due on a fixed grid of times. The 1e-3, like the 1e-6 above, allows for
         # rounding.
         period_index = math.floor((now - _FRAME_PHASE) / FRAME_PERIOD + 1e-3)
@@ -189,7 +193,7 @@ class Supervisor:
 
     def close(self, now: float) -> bool:
         """Bring the robot to rest for good. Keep stepping and calling this until it gives True."""
-        self._advance_to(now)
+        self._set_time_and_check_stall(now)
         if not self._is_closing:
             self._is_closing = True
             self._fail_jobs(Fault("the master is shutting down"))
@@ -198,7 +202,7 @@ class Supervisor:
 
     def status(self, now: float) -> Result:
         """Give the result of the `status` command at the time `now`."""
-        self._advance_to(now)
+        self._set_time_and_check_stall(now)
         status: Result = {"robot": self.robot.name, "fault": None, "fault_details": {}}
         status |= self._planners.status()
         if self._latch:
@@ -245,32 +249,32 @@ class Supervisor:
         """Begin a new epoch for the limbs that a planner has just engaged.
 
         The limbs that are following a plan already must keep theirs. If there are none, all limbs
-        take the new one.
+        take the new one, which costs the idle limbs nothing and keeps the numbers alike.
         """
         engaged = self._planners.engaged_limbs
-        if joining := engaged - self._engaged_limbs:
-            renewed = joining if self._engaged_limbs else self.robot.limb_names
+        if joining := engaged - self._previously_engaged:
+            renewed = joining if self._previously_engaged else self.robot.limb_names
             self._epochs |= dict.fromkeys(renewed, max(self._epochs.values()) + 1)
-        self._engaged_limbs = engaged
+        self._previously_engaged = engaged
 
     # Faults
 
-    def _advance_to(self, now: float) -> None:
+    def _set_time_and_check_stall(self, now: float) -> None:
         """Set the time, and latch a fault if this process has been frozen during a motion.
 
         The slaves have then stopped by themselves, so the plans no longer say where the limbs are.
         """
         self._context.advance_to(now)
         silence = now - self._sent_at
-        if silence > LINK_TIMEOUT and self._engaged_limbs and self._planners.engaged_limbs:
+        if silence > LINK_TIMEOUT and self._previously_engaged and self._planners.engaged_limbs:
             self._planners.disengage(limp=False)
             cause = f"the master stalled for {silence:.1f} s, and the limbs stopped"
             self._set_latch(LatchedState.FAULT, Fault(cause, value=silence, limit=LINK_TIMEOUT))
 
     def _watch_limbs(self, now: float) -> None:
-        epochs = {limb: self._epochs[limb] for limb in self._engaged_limbs}
-        busy = bool(self._engaged_limbs) or self._ownership.any_motion
-        if fault := self._monitor.fault(now, epochs, self._planners.excused_limbs, busy=busy):
+        epochs = {limb: self._epochs[limb] for limb in self._previously_engaged}
+        busy = bool(self._previously_engaged) or self._ownership.any_motion
+        if fault := self._monitor.fault(now, epochs, self._planners.unmonitored_limbs, busy=busy):
             self._halt_for(fault)
 
     def _halt_for(self, fault: Fault) -> None:
@@ -338,7 +342,7 @@ class Supervisor:
             state, cause = self._latch
             error_class = Refused if state is LatchedState.ESTOP else Fault
             raise error_class(f"{cause}. Run `resume` to go on", **cause.details)
-        self._monitor.require_well(now, self._planners.excused_limbs)
+        self._monitor.require_well(now, self._planners.unmonitored_limbs)
 
     def _job(self, request: Request) -> Result:
         """Answer the command `job`: tell whether a job is done, or raise its error."""

@@ -51,6 +51,7 @@ def run_task(coordinator: ArmCoordinator, progress: TaskProgress) -> Operation[R
         yield from coordinator.engage(joints)
         steps = yield from _plan(coordinator, progress, joints)
         yield from _Executor(coordinator, progress, steps).run()
+        # By now every job should have a status. This reason is for any that has none.
         reason = "the task ended without it"
     except LimbcastError as error:
         reason = str(error)
@@ -80,6 +81,11 @@ def _plan(
     return plan.steps
 
 
+def _advance(operation: Operation[None]) -> bool:
+    """Run an operation until it next has to wait, and tell whether it is still running."""
+    return next(operation, "ended") is None  # It yields None whenever it waits.
+
+
 class _LeftHolding(Refused):
     """Ends a task early, because an arm still holds an object that the plan has it let go of."""
 
@@ -88,7 +94,8 @@ class _Executor:
     """Takes a plan's steps, each as soon as what it waits for has happened.
 
     After a miss or a drop, an arm goes on with that job's steps empty-handed, because the other
-    arms count on it to be where the plan says.
+    arms count on it to be where the plan says. So a job that `has_ended` before its last step has
+    failed.
     """
 
     def __init__(
@@ -106,8 +113,7 @@ class _Executor:
         start_time = self._coordinator.now
         running = [self._run_arm(arm) for arm in self._coordinator.arms.values()]
         try:
-            # An operation yields None for as long as it is running.
-            while running := [each for each in running if next(each, "ended") is None]:
+            while running := [operation for operation in running if _advance(operation)]:
                 self._progress.seconds = self._coordinator.now - start_time
                 yield
         finally:
@@ -124,7 +130,7 @@ class _Executor:
             if arm.name == step.limbs[0]:  # Of several arms, the first takes the step for all.
                 yield from until(partial(self._is_ready, step))
                 yield from self._take_step(step)
-                self._started.add(step)
+                self._started.add(step)  # A grip or release counts as started only once done.
                 self._ended.add(step)
             yield from until(partial(self._ended.issuperset, [step]))
 

@@ -12,7 +12,10 @@ import numpy as np
 from limbcast_gaits.cycle import STEP
 from limbcast_master.manipulation.arm_conflicts import lag_steps
 from limbcast_master.manipulation.move_planning import ACCELERATION_SHARE, SPEED_SHARE
-from limbcast_master.manipulation.time_parameterization import time_line, time_path
+from limbcast_master.manipulation.time_parameterization import (
+    trajectory_along_line,
+    trajectory_along_path,
+)
 from limbcast_master.tasks.grasp_ik import UP, grasp_ik
 from limbcast_shared.collision.limb_shape import shape_of
 from limbcast_shared.errors import Unreachable
@@ -37,7 +40,7 @@ def candidate_routes(arm: Limb, start: Array, end: Array) -> Iterator[Array]:
     # An arm that starts beyond a limit may come back.
     allowed_excess = np.maximum(chain.limit_excess(start), 0) + 1e-9
     for via_points, speed_share in _via_points(arm, start, end):
-        route = time_path(
+        route = trajectory_along_path(
             np.array([start, *via_points, end]), max_speed * speed_share, max_acceleration
         )
         if (chain.limit_excess(route) <= allowed_excess).all():
@@ -60,7 +63,7 @@ def straight_lines(arms: Sequence[Limb], starts: Sequence[Array], shift: Array) 
     lag = max(1, *map(lag_steps, arms)) * STEP
     distances = np.linspace(0, np.linalg.norm(shift), len(waypoints[0]))
     # The arms are timed like one arm that has the joints of them all.
-    rows = time_line(
+    rows = trajectory_along_line(
         np.hstack(waypoints), distances, *_limits(arms), min(_LINE_SPEED, _MAX_LINE_LAG / lag)
     )
     lines = np.hsplit(rows, np.cumsum([len(start) for start in starts[:-1]], dtype=int))

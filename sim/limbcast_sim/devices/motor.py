@@ -10,12 +10,12 @@ class Motor:
 
     Its torque falls linearly from `stall_torque` at rest to zero at `free_speed`. The emulator sets
     `goal`, `speed_limit` and `strength`, and the world sets `position`, `velocity` and `load`.
+    The *drive* is the voltage that the controller applies, as a share of the supply.
 
     Attributes:
         stall_torque: The torque at rest and full drive (N·m).
         free_speed: The speed without a load (rad/s).
-        band: The proportional band: the position error at which the drive is full. The drive is
-            the voltage that the controller applies, as a share of the supply.
+        band: The proportional band: the position error at which the drive is full.
         travel: The positions of its two mechanical stops.
         goal: Where it is to go.
         speed_limit: How fast it may go there (rad/s).
@@ -25,7 +25,8 @@ class Motor:
             its fingers have met an object.
         position: Where it is.
         velocity: How fast it moves (rad/s).
-        load: The drive, from -1 to 1. At rest, that is the torque as a share of the stall torque.
+        load: The drive, from -1 to 1. Servos call it their load, because at rest it equals the
+            torque as a share of the stall torque.
     """
 
     stall_torque: float

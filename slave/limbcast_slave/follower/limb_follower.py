@@ -35,9 +35,9 @@ from limbcast_shared.protocol.segments import (
 from limbcast_shared.transforms import to_rows, transform_by_rows
 from limbcast_slave.drivers.interface import Reading
 from limbcast_slave.follower.goal_limiter import step_toward
+from limbcast_slave.follower.grip_follower import GripFollower
 from limbcast_slave.follower.pose_tracker import PoseTracker
 from limbcast_slave.follower.resolved_rate_control import ResolvedRateController
-from limbcast_slave.follower.tool_follower import ToolFollower
 from limbcast_slave.follower.trajectory_validator import TrajectoryValidator
 from limbcast_slave.monitors.stall_monitor import StallMonitor
 
@@ -88,7 +88,7 @@ class LimbFollower:
         self._limits = [(joint.lower, joint.upper, joint.speed) for joint in limb.joints]
         self._zones = ForbiddenZones(limb)
         self._stall_monitor = StallMonitor(limb)
-        self._tool = None if limb.tool is None else ToolFollower(limb.tool)
+        self._tool = None if limb.tool is None else GripFollower(limb.tool)
         # A controller takes too long to build within a tick, and only arms track poses.
         self._controller = (
             ResolvedRateController(self._chain, limb.bus.rate) if limb.role is Role.ARM else None

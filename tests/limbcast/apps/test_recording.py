@@ -14,7 +14,7 @@ from mcap.writer import Writer
 
 from limbcast import BadInput, Fault
 from limbcast.apps.recording.recorder import record
-from limbcast.cli.watching import export
+from limbcast.cli.app_commands import export
 from limbcast.client.robot_base import channel_of
 from limbcast_shared.files.recording.csv_export import write_csv
 from limbcast_shared.files.recording.reader import Recording

@@ -7,8 +7,11 @@ from limbcast_shared.stall_detector import SQUEEZE, FingerContact
 from limbcast_slave.drivers.interface import Reading
 
 
-class ToolFollower:
-    """Keeps the tool's goal, which outlasts stops, faults and restarts of this slave.
+class GripFollower:
+    """Keeps the tool's goal, so that no stop or fault makes it let go.
+
+    The goal even outlasts a restart of this slave, because it is read back from the tool's servo.
+    In a driver's reading, that servo is the last joint.
 
     A grip runs from 0 (open) to 1 (closed). In here it may lie outside that range, because the
     torque is switched on wherever the tool's servo happens to be.
@@ -58,8 +61,10 @@ class ToolFollower:
         # A tail is a stop, and a stop stops the tool too.
         if segment is None or now > segment.tail_start:
             self._ease_grip(goal)
-        # The grip is the last number of each target.
-        elif (wanted := _clamped(segment.around(now)[0][-1])) != _clamped(goal):
+            return
+        target = segment.around(now)[0]
+        wanted = _clamped(target[-1])  # The grip is the last number of each target.
+        if wanted != _clamped(goal):
             travel = abs(self._tool.closed_angle - self._tool.open_angle)
             max_change = seconds * self._tool.speed / travel
             self.goal = goal + min(max(wanted - goal, -max_change), max_change)
@@ -74,6 +79,8 @@ class ToolFollower:
         if measured is None:
             return None
         holding = reading.holding
+        # Fingers that stall short of their goal have met an object. That can be judged only if
+        # the driver knows the goal that the servo has.
         if holding is None and self._tool.kind == "fingers" and reading.held_goals:
             holding = self._contact.is_stalled
         goal = None if self.goal is None else _clamped(self.goal)
@@ -90,8 +97,9 @@ class ToolFollower:
     def _ease_grip(self, goal: float) -> None:
         """If the goal has run on past an object, keep hold of it, but not at full force.
 
-        The goal is set back to `SQUEEZE` beyond the fingers' position, once it is more than one and
-        a half times that far. The margin keeps a small change in the reading from moving it again.
+        The goal is set back to a small share of the travel, `SQUEEZE`, beyond the fingers'
+        position, once it is more than one and a half times that far. The margin keeps a small
+        change in the reading from moving it again.
         """
         # Fingers that are still moving are ahead of their last reading, and must not be sent back.
         has_met_object = self._tool.kind == "fingers" and self._contact.is_stalled

@@ -11,7 +11,7 @@ from typing import cast, get_args
 
 from limbcast.client.arms import ArmMethods, arm_of, measured_joints
 from limbcast.client.robot_base import RobotBase, ended_by_stop, session_of
-from limbcast.client.session import Hold, Session
+from limbcast.client.session import ClientLease, Session
 from limbcast.client.upload import upload_table
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, pick_name
 from limbcast_shared.model.robot import Limb
@@ -123,13 +123,13 @@ class Stream(AbstractContextManager["Stream"]):
         chain = Chain(arm)
         tip_pose = chain.global_tip_pose(measured_joints(robot, arm))
         self._rpy = list(default_rpy(options.task, tip_pose, chain.approach))
-        # A stop replaces this dictionary. Taking it first means that, if a stop comes while the
-        # command is under way, our hold is dropped with it.
-        holds = self._session.holds
+        # The session keeps the motions in `leases` alive, and a stop replaces that dictionary.
+        # Take it first, so that a stop that comes during the command drops our lease with it.
+        leases = self._session.leases
         self._job = self._session.start_motion(
             "follow", limb=arm.name, steering=options.model_dump()
         )
-        self._is_open, holds[self] = True, Hold()
+        self._is_open, leases[self] = True, ClientLease()
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         """Close the stream. If an error is on its way already, that one is raised."""
@@ -168,14 +168,14 @@ class Stream(AbstractContextManager["Stream"]):
         """
         if not self._is_open:
             return
-        self._is_open, hold = False, self._session.holds.pop(self, None)
+        self._is_open, lease = False, self._session.leases.pop(self, None)
         with suppress(Refused):  # It has ended already, and its job tells why.
             self._session.channel.request("unfollow", limb=self._arm.name)
         try:
             self._session.await_job(self._job)
         except LimbcastError:
-            # The hold is gone if this client has stopped the robot itself, which is no error.
-            if hold is not None and not hold.is_reported:
+            # The lease is gone if this client has stopped the robot itself, which is no error.
+            if lease is not None and not lease.is_reported:
                 raise
 
     def report(self) -> TrackingReport:
