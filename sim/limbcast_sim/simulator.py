@@ -13,6 +13,7 @@ from limbcast_shared.devices.family import load_reference
 from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, pick_name, require
 from limbcast_shared.model.robot import Limb, RobotModel
+from limbcast_shared.model.terrain import FLAT, Terrain
 from limbcast_shared.protocol.results import Measurement
 from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.devices.motor import Motor
@@ -32,6 +33,7 @@ class Simulator:
     Attributes:
         physics: Whether the world is MuJoCo's.
         time: The time (s) up to which it has been simulated.
+        terrain: What stands on the floor.
         lines: For each serial line, its limbs. A limb's tool is its last joint here.
         devices: For each line, the emulator of the devices on it.
         line_of: The index of each limb's line, by the limb's name.
@@ -48,6 +50,7 @@ class Simulator:
         physics: bool,
         one_bus: bool = False,
         start: Mapping[str, Sequence[float]] | None = None,
+        terrain: Terrain = FLAT,
     ) -> None:
         """Switch the devices on.
 
@@ -57,14 +60,19 @@ class Simulator:
             one_bus: Wire all limbs to one line, whichever ports the robot file names.
             start: The joints' first positions (rad or m), by the limb's name. Joints that it does
                 not cover start at the limb's `rest_joints`.
+            terrain: What stands on the floor. The robot starts on top of what is at the origin.
 
         Raises:
-            BadInput: MuJoCo is wanted but not installed, or a driver has no emulator.
+            BadInput: MuJoCo is wanted but not installed, a driver has no emulator, or there is a
+                terrain but no legs in physics.
         """
         limbs = tuple(limb for limb in robot.limbs if family_of(limb).has_port)
         robot = robot.model_copy(update={"limbs": limbs})
         groups = [limbs] if one_bus and limbs else robot.limbs_by_port()
         self.physics, self.time = physics and bool(limbs), 0.0
+        if terrain.boxes and not (self.physics and robot.legs):
+            raise BadInput("a terrain needs a robot with legs on emulated lines, in physics")
+        self.terrain = terrain
         self.lines = [[limb.with_tool_as_joint() for limb in group] for group in groups]
         self.line_of = {limb.name: index for index, line in enumerate(groups) for limb in line}
         self.unplugged: set[int] = set()
@@ -75,7 +83,7 @@ class Simulator:
             require("mujoco", "sim")
             from limbcast_sim.world.physics_world import PhysicsWorld
 
-            self.world = PhysicsWorld(robot, self.motors)
+            self.world = PhysicsWorld(robot, self.motors, terrain)
 
     def advance_to(self, time: float) -> None:
         """Let the devices act and the world move until `time` (s), if that is in the future."""

@@ -1,6 +1,6 @@
 """Measures where a walker's chassis really is in the physics engine MuJoCo, and how stable it is.
 
-The support polygon is the convex hull of the feet that are on the floor. The stability margin is
+The support polygon is the convex hull of the feet that are on the ground. The stability margin is
 how far the centre of mass, seen from above, lies inside that polygon. The extremes are the largest
 tilt and the smallest margin since the last reset.
 """
@@ -12,12 +12,11 @@ from typing import Any
 import mujoco
 
 from limbcast_shared.model.robot import RobotModel
-from limbcast_sim.world.mjcf import FOOT_RADIUS
+from limbcast_shared.model.terrain import Terrain
+from limbcast_sim.world.foot_support import FootSupport
 
 SAMPLE_PERIOD = 0.02
 """How often (s) the heading and the extremes are brought up to date."""
-TOUCH_DISTANCE = 0.001
-"""A foot that is this close (m) to the floor supports the robot."""
 
 
 class ChassisObserver:
@@ -31,11 +30,12 @@ class ChassisObserver:
         next_sample_time: When (s) `measure` has to be called again, so that no extreme is missed.
     """
 
-    def __init__(self, robot: RobotModel, model: mujoco.MjModel) -> None:
+    def __init__(self, robot: RobotModel, model: mujoco.MjModel, terrain: Terrain) -> None:
         # The 1e-9 s, here and in `measure`, keeps a rounding error from putting a sample off.
         self.heading, self.next_sample_time = 0.0, SAMPLE_PERIOD - 1e-9
         self._base_id = model.body("base").id
         self._foot_ids = {leg.name: model.geom(f"{leg.name}/foot").id for leg in robot.legs}
+        self._support = FootSupport(terrain)
         self.reset_extremes()
 
     def reset_extremes(self) -> None:
@@ -53,12 +53,13 @@ class ChassisObserver:
         self._max_tilt = max(self._max_tilt, tilt)
 
         centre_of_mass = complex(*data.subtree_com[self._base_id, :2])
-        foot_positions = data.geom_xpos[list(self._foot_ids.values())].tolist()
-        # The feet on the floor, each as x + iy from the centre of mass.
+        feet = data.geom_xpos[list(self._foot_ids.values())]
+        supported = self._support.are_supported(feet)
+        # The feet on the ground, each as x + iy from the centre of mass.
         feet_down = {
-            leg: complex(foot_x, foot_y) - centre_of_mass
-            for leg, (foot_x, foot_y, height) in zip(self._foot_ids, foot_positions, strict=True)
-            if height < FOOT_RADIUS + TOUCH_DISTANCE
+            leg: complex(*foot[:2]) - centre_of_mass
+            for leg, foot, is_down in zip(self._foot_ids, feet.tolist(), supported, strict=True)
+            if is_down
         }
         self._min_margin = min(self._min_margin, stability_margin(list(feet_down.values())))
         return {
@@ -75,7 +76,7 @@ def stability_margin(feet: list[complex]) -> float:
     """Give how far (m) the origin lies inside the support polygon.
 
     Args:
-        feet: The feet on the floor, each as the complex number x + iy, relative to the centre of
+        feet: The feet on the ground, each as the complex number x + iy, relative to the centre of
             mass.
 
     Returns:

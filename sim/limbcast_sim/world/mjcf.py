@@ -9,15 +9,16 @@ of a leg looks like this, with some attributes left out:
       <geom type="capsule" fromto="0 0 0 0.1 0 0" size="0.004" mass="0.05"/>
     </body>
 
-Every limb hangs on one base. If the robot has a body, the base is a free box above a floor.
-Otherwise it is fixed. The robot comes before the scene, so its joints, actuators and geoms keep
-their numbers when the scene changes. Joints and actuators are in the order of the robot's limbs.
+Every limb hangs on one base. If the robot has a body, the base is a free box above a floor
+and its terrain. Otherwise it is fixed. The robot comes before the scene, so its joints, actuators
+and geoms keep their numbers when the scene changes. Joints and actuators are in the order of the
+robot's limbs.
 
 The parts of a limb are named `LIMB/PART`, and a loose object is named `object NAME`.
 
 Two geoms can touch if the bit mask `contype` of one shares a bit with `conaffinity` of the other.
-Chassis and legs touch the floor, the scene and the arms, but not each other. An arm has a bit of
-its own, so that it touches everything but itself.
+Chassis and legs touch the floor, the terrain, the scene and the arms, but not each other. An arm
+has a bit of its own, so that it touches everything but itself.
 """
 
 from collections.abc import Iterable
@@ -30,6 +31,7 @@ from limbcast_shared.collision.limb_shape import BELLOWS_TRAVEL, ToolShape
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Limb, RobotModel, Role
 from limbcast_shared.model.scene import Scene, SceneObject
+from limbcast_shared.model.terrain import Terrain
 from limbcast_shared.transforms import Array
 from limbcast_sim.devices.motor import Motor
 from limbcast_sim.world.servo_world import Motors
@@ -53,12 +55,15 @@ _STIFF_CONTACT = {"solref": "0.006 1"}
 _SCENE_CONTACT = {"contype": "1", "conaffinity": "1", "friction": "1", **_STIFF_CONTACT}
 
 
-def write_mjcf(robot: RobotModel, motors: Motors, scene: Scene, world_from_scene: Array) -> str:
+def write_mjcf(
+    robot: RobotModel, motors: Motors, terrain: Terrain, scene: Scene, world_from_scene: Array
+) -> str:
     """Give the MJCF text of a robot in a scene.
 
     Args:
         robot: The robot. Its tools do not become joints.
         motors: They decide how strong and how fast each joint is.
+        terrain: What a walker walks on, besides the floor.
         scene: What stands around the robot.
         world_from_scene: Where the scene's coordinate frame lies in MuJoCo's world.
     """
@@ -91,6 +96,7 @@ def write_mjcf(robot: RobotModel, motors: Motors, scene: Scene, world_from_scene
             ends = {"body1": f"{limb.name}/tip", "body2": f"object {item.name}"}
             name = f"{limb.name}/{item.name}"
             SubElement(welds, "weld", ends | _STIFF_CONTACT, name=name, active="false")
+    _add_terrain(world, terrain)
     _add_scene(world, scene, world_from_scene)
     return tostring(root, encoding="unicode")
 
@@ -178,6 +184,17 @@ def _add_arm_geoms(base: Element, links: list[Element], arm: Limb, contact_bit: 
         # measures its distance to the objects.
         cup = _sphere(-shape.approach * BELLOWS_TRAVEL, BELLOWS_TRAVEL)
         SubElement(tip, "geom", cup, name=f"{arm.name}/cup", contype="0", mass="0")
+
+
+def _add_terrain(world: Element, terrain: Terrain) -> None:
+    """Add the terrain's boxes, with the floor's friction and softness.
+
+    They are one body, for which MuJoCo builds a tree of bounding boxes. So it tests a leg only
+    against the few boxes near it.
+    """
+    body = SubElement(world, "body", name="terrain")
+    for box in terrain.boxes:
+        SubElement(body, "geom", _box(box.size) | _pose(box.world_from_box), conaffinity="1")
 
 
 def _add_scene(world: Element, scene: Scene, world_from_scene: Array) -> None:

@@ -18,12 +18,16 @@ import numpy as np
 from limbcast_shared import transforms as tf
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.scene import Scene, SceneObject
+from limbcast_shared.model.terrain import FLAT, Terrain
 from limbcast_shared.transforms import Array
 from limbcast_sim.world.chassis_observer import ChassisObserver
 from limbcast_sim.world.joint_drives import JointDrives
 from limbcast_sim.world.mjcf import FOOT_RADIUS, TIMESTEP, write_mjcf
 from limbcast_sim.world.servo_world import Motors, ServoWorld
 from limbcast_sim.world.tools import SimulatedTool
+
+CLEARING_STEP = 0.001
+"""A robot that would start inside the terrain is raised by this much (m) at a time."""
 
 
 class PhysicsWorld(ServoWorld):
@@ -36,18 +40,16 @@ class PhysicsWorld(ServoWorld):
         data: MuJoCo's state. `place` replaces it.
     """
 
-    def __init__(self, robot: RobotModel, motors: Motors) -> None:
+    def __init__(self, robot: RobotModel, motors: Motors, terrain: Terrain = FLAT) -> None:
         super().__init__({arm.name: motors[arm.name][len(arm.joints) :] for arm in robot.arms})
         self._robot, self._motors, self._unsimulated_time = robot, motors, 0.0
+        self._terrain = terrain
         self._load(Scene(), np.eye(4))
         self._drives = JointDrives(robot, motors, self.model, self.data)
-        self._chassis = ChassisObserver(robot, self.model) if robot.body else None
+        self._chassis = ChassisObserver(robot, self.model, terrain) if robot.body else None
         mujoco.mj_forward(self.model, self.data)
         if robot.body is not None:
-            # Set the robot down on its belly, or on whatever is lower. Geom 0 is the floor.
-            lowest_part = self.data.geom_xpos[1:, 2].min() - FOOT_RADIUS
-            self.data.qpos[2] = max(-lowest_part, robot.body.size[2] / 2)
-            mujoco.mj_forward(self.model, self.data)
+            self._set_robot_down(belly_depth=robot.body.size[2] / 2)
         # The scene is still empty, so these count the robot's own entries in `qpos` and `qvel`.
         # Those entries come first in every later model too, which lets `place` copy them.
         self._position_count, self._velocity_count = self.model.nq, self.model.nv
@@ -114,10 +116,26 @@ class PhysicsWorld(ServoWorld):
             self._tools[name].release(until_reopened=True)
         self._weld_held_objects()
 
+    def _set_robot_down(self, belly_depth: float) -> None:
+        """Set the robot on its belly, or on whatever is lower, on top of what is at the origin.
+
+        Args:
+            belly_depth: How far (m) the chassis reaches below its centre.
+        """
+        model, data = self.model, self.data
+        of_robot = model.body_rootid[model.geom_bodyid] == model.body("base").id
+        of_terrain = model.geom_bodyid == model.body("terrain").id
+        lowest_part = data.geom_xpos[of_robot, 2].min() - FOOT_RADIUS
+        data.qpos[2] = self._terrain.height_at(0, 0) + max(-lowest_part, belly_depth)
+        mujoco.mj_forward(model, data)
+        while (of_terrain[data.contact.geom].any(axis=1) & (data.contact.dist < 0)).any():
+            data.qpos[2] += CLEARING_STEP
+            mujoco.mj_forward(model, data)
+
     def _load(self, scene: Scene, world_from_scene: Array) -> None:
         """Compile a new model of the robot in a scene."""
         self._scene, self._scene_from_world = scene, tf.inverse(world_from_scene)
-        mjcf = write_mjcf(self._robot, self._motors, scene, world_from_scene)
+        mjcf = write_mjcf(self._robot, self._motors, self._terrain, scene, world_from_scene)
         self.model = mujoco.MjModel.from_xml_string(mjcf)
         self.data = mujoco.MjData(self.model)
         self._tools = {
