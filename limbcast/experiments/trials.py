@@ -119,7 +119,7 @@ def _explained_for_simulation(fault: Fault, model: RobotModel) -> Fault:
     servo can only be too weak or too slow. Any other fault is returned unchanged.
     """
     servo_of_joint = {
-        (leg.name, joint.name): family_of(leg).model(servo.model)
+        (leg.name, joint.name): family_of(leg).spec_of(servo)
         for leg in model.legs
         for joint, servo in zip(leg.joints, leg.servos, strict=True)
         if family_of(leg).models

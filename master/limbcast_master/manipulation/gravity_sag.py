@@ -47,7 +47,7 @@ def unexplained_misses(
     # Without servo models no stiffness is known, so no sag is allowed for.
     if not family.models or np.abs(misses).max() <= tolerance:
         return np.asarray(np.abs(misses) > tolerance)
-    stiffness = np.array([family.model(servo.model).stiffness for servo in limb.servos])
+    stiffness = np.array([family.spec_of(servo).stiffness for servo in limb.servos])
     torques, tool_rises = _gravity_torques_and_tool_rises(limb, chain, measured)
     # Gravity explains a miss only in the direction in which it pulls the joint.
     sag = np.maximum(np.sign(misses) * torques / stiffness / chain.units, 0.0)

@@ -8,7 +8,7 @@ docs/drivers.md shows how to add a family, and `dynamixel/family.py` is a short 
 import math
 import pkgutil
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -107,18 +107,40 @@ class DeviceFamily:
         """Give the data sheet of the model with this name, or raise `BadInput`."""
         return find_model(name, self.models)
 
+    def spec_of(self, servo: Servo) -> ServoSpec:
+        """Give a servo's data sheet, which for a `variant` is partly the robot file's."""
+        known, variant = self.model(servo.model), servo.variant
+        if variant is None:
+            return known
+        return replace(
+            known,
+            name=variant.name,
+            aliases=(),
+            stall_torque=variant.stall_torque,
+            free_speed=variant.free_speed,
+            # It is taken to reach its full drive at the same position error as the known model.
+            stiffness=known.stiffness * variant.stall_torque / known.stall_torque,
+        )
+
 
 def find_model(name: str, models: Collection[ServoSpec]) -> ServoSpec:
-    """Give the model with this name or alias. Case, spaces and the characters `-_()` are ignored.
+    """Give the model with this name or alias.
 
     Raises:
         BadInput: There is no such model.
     """
     for model in models:
-        if _normalized(name) in map(_normalized, (model.name, *model.aliases)):
+        if any(is_same_model_name(name, each) for each in (model.name, *model.aliases)):
             return model
     known = ", ".join(model.name for model in models)
-    raise BadInput(f"unknown servo model {name!r}: choose from {known}")
+    raise BadInput(
+        f"unknown servo model {name!r}: choose from {known}, or describe it under [servo_models]"
+    )
+
+
+def is_same_model_name(name: str, other: str) -> bool:
+    """Compare two models' names, ignoring case, spaces and the characters `-_()`."""
+    return _normalized(name) == _normalized(other)
 
 
 def _normalized(name: str) -> str:

@@ -69,6 +69,20 @@ class Joint(Value):
         return 1e-3 if self.prismatic else math.radians(1)
 
 
+class ServoVariant(Value):
+    """A model of servo that a robot file describes by how it differs from a known one."""
+
+    name: Name
+    number: int | None = None
+    """The model number that it reports, if its family has such numbers."""
+    stall_torque: Positive
+    """Its torque at standstill (N·m)."""
+    free_speed: Positive
+    """Its speed without a load (rad/s)."""
+    voltage: Positive | None = None
+    """The supply (V) that it is made for, if that is not the known model's."""
+
+
 class Servo(Value):
     """The actuator of one joint: servo angle = direction × joint angle + offset.
 
@@ -79,6 +93,8 @@ class Servo(Value):
     """Its address on the bus."""
     model: str
     """The name of its type, such as "AX-12"."""
+    variant: ServoVariant | None = None
+    """How it differs from `model`, if the robot file describes a model of its own."""
     direction: Literal[-1, 1] = 1
     offset: float = 0.0
     settings: DeviceSettings = {}

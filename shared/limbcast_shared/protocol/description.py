@@ -1,7 +1,8 @@
 """Descriptions: a robot or a scene as plain data, for the wire and for recordings.
 
 Version 1 is what protocol 1, the command `describe` and recordings hold. Version 2 is what a
-protocol 2 slave is told about its limbs. It adds each limb's role and the device settings.
+protocol 2 slave is told about its limbs. It adds each limb's role, the device settings, and the
+servo models that the robot file describes.
 
 Released versions of limbcast read these keys, so they must never change. A `Key` gives first the
 name in the description, and then that of the model's field. If a field is renamed, change only the
@@ -30,6 +31,7 @@ class _MotorSchema(Schema):
 
 
 _MOTOR = _MotorSchema("counts_per_turn", "stops", "order", "max_pwm", "max_speed")
+_VARIANT = Schema("name", "number", "stall_torque", "free_speed", "voltage")
 
 
 def _role_in_version_1(limb: Fields) -> Role:
@@ -87,7 +89,9 @@ LIMB_VERSION_1 = Schema(
 LIMB_VERSION_2 = Schema(
     "role",
     *_limb_keys(
-        servo=Schema("id", "model", "direction", "offset", "settings"),
+        servo=Schema(
+            "id", "model", "direction", "offset", "settings", Key("variant", "variant", _VARIANT)
+        ),
         bus=Schema("driver", "port", "baud", "rate", "settings"),
     ),
 )

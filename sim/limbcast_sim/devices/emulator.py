@@ -42,7 +42,7 @@ class Emulator:
     @staticmethod
     def motors_for(limb: Limb) -> list[Motor]:
         """Make one limp motor per joint, as strong, as fast and as stiff as its data sheet says."""
-        specs = [family_of(limb).model(servo.model) for servo in limb.servos]
+        specs = [family_of(limb).spec_of(servo) for servo in limb.servos]
         return [
             # An infinite stiffness gives a band of zero, which `STIFF_BAND` replaces.
             Motor(

@@ -8,6 +8,7 @@ from limbcast_shared.devices.dynamixel.models import (
     MODELS,
     ServoModel,
     model_numbered,
+    model_of,
     servo_model,
 )
 from limbcast_shared.devices.dynamixel.tables import (
@@ -48,5 +49,6 @@ __all__ = [
     "ServoModel",
     "Status",
     "model_numbered",
+    "model_of",
     "servo_model",
 ]

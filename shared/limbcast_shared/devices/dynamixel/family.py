@@ -1,6 +1,6 @@
 """Declares the family `dynamixel`: the servos of ROBOTIS. See docs/dynamixel.md."""
 
-from limbcast_shared.devices.dynamixel.models import MODELS_BY_SPEC
+from limbcast_shared.devices.dynamixel.models import MODELS_BY_SPEC, require_model_number
 from limbcast_shared.devices.family import DeviceFamily, GripSensing
 
 FAMILY = DeviceFamily(
@@ -11,6 +11,7 @@ FAMILY = DeviceFamily(
     calibrate="limbcast_slave.drivers.dynamixel.bringup.calibrate:calibrate",
     set_servo="limbcast_slave.drivers.dynamixel.bringup.set_servo:set_servo",
     models=tuple(MODELS_BY_SPEC),
+    validate=require_model_number,
     lag=0.06,  # Seconds.
     grip_sensing=GripSensing.POSITION,
 )

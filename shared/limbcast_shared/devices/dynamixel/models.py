@@ -5,7 +5,8 @@ radians, with zero in the middle of the travel. The drive is the voltage that th
 motor. It grows with the position error until it is full.
 
 The figures are from the e-manual of the maker, ROBOTIS. The private templates below hold what a
-series has in common, and `MODELS` derives each model from one.
+series has in common, and `MODELS` derives each model from one. A template's factory settings are
+those of its first model. The driver reads the real ones from each servo.
 """
 
 import math
@@ -25,7 +26,8 @@ from limbcast_shared.devices.dynamixel.tables import (
     with_defaults,
 )
 from limbcast_shared.devices.family import ServoSpec, find_model
-from limbcast_shared.model.robot import Servo
+from limbcast_shared.errors import BadInput
+from limbcast_shared.model.robot import Joint, Servo, ServoVariant
 
 RPM = math.tau / 60
 """One revolution per minute, in rad/s."""
@@ -254,6 +256,44 @@ _XL330 = replace(
     voltage=5.0,
     supply=(3.7, 6.0),
 )
+_MX_106_2 = replace(_X, registers=with_current_control(tables.X, 2047), full_load=5.2 / 3.36e-3)
+_XM540 = replace(
+    _XM430,
+    registers=with_defaults(with_current_control(tables.X, 2047), p_gain=800),
+    full_load=4.4 / 2.69e-3,
+)
+_XH430 = replace(
+    _XM430,
+    registers=with_defaults(with_current_control(tables.X, 648), p_gain=900),
+    full_load=1.3 / 2.69e-3,
+)
+_XC430 = replace(
+    _X,
+    registers=with_defaults(tables.X, min_voltage=60, p_gain=460),
+    fast_read_firmware=45,
+    supply=(6.5, 14.8),
+)
+# The XC330 comes for 5 V, with an M in its name, and for 12 V, with a T.
+_XC330_M = replace(
+    _XL330,
+    registers=with_defaults(
+        with_current_control(_XL330.registers, 2352), shutdown=52, p_gain=1100, d_gain=500
+    ),
+    full_load=1.8 / 1e-3,
+)
+_XC330_T = replace(
+    _XL330,
+    registers=with_defaults(
+        with_current_control(_XL330.registers, 910),
+        max_voltage=140,
+        min_voltage=55,
+        shutdown=52,
+        p_gain=900,
+    ),
+    full_load=0.8 / 1e-3,
+    voltage=11.1,
+    supply=(6.5, 12.0),
+)
 
 
 def _derive(
@@ -288,14 +328,32 @@ MODELS = (
     _derive(
         replace(_MX, registers=tables.MX_64), "MX-64 MX-64T MX-64R MX-64AT MX-64AR", 310, 6.0, 63
     ),
+    _derive(replace(_MX, registers=tables.MX_64), "MX-106 MX-106T MX-106R", 320, 8.4, 45),
     _derive(_X, "MX-28(2.0)", 30, 2.5, 55, velocity_limit=380),
     _derive(_MX_64_2, "MX-64(2.0)", 311, 6.0, 63, velocity_limit=435),
+    _derive(_MX_106_2, "MX-106(2.0)", 321, 8.4, 45, velocity_limit=360),
     _derive(_XL_320, "XL-320", 350, 0.39, 114),
     _derive(_XL430, "XL430-W250 XL430 XL430-W250-T", 1060, 1.4, 57, velocity_limit=265),
     _derive(_XM430, "XM430-W350 XM430 XM430-W350-T XM430-W350-R", 1020, 4.1, 46),
     _derive(_XM430, "XM430-W210 XM430-W210-T XM430-W210-R", 1030, 3.0, 77),
     _derive(_XL330, "XL330-M288 XL330 XL330-M288-T", 1200, 0.52, 103, velocity_limit=445),
     _derive(_XL330, "XL330-M077 XL330-M077-T", 1190, 0.215, 383, velocity_limit=1620),
+    # A 2XL430 is two servos in one case, each with an id of its own.
+    _derive(_XL430, "2XL430-W250 2XL430 2XL430-W250-T", 1090, 1.4, 57, velocity_limit=265),
+    _derive(
+        _XM540, "XM540-W270 XM540 XM540-W270-T XM540-W270-R", 1120, 10.6, 30, velocity_limit=128
+    ),
+    _derive(_XM540, "XM540-W150 XM540-W150-T XM540-W150-R", 1130, 7.3, 53),
+    _derive(
+        _XH430, "XH430-W350 XH430 XH430-W350-T XH430-W350-R", 1000, 3.4, 30, velocity_limit=130
+    ),
+    _derive(_XH430, "XH430-W210 XH430-W210-T XH430-W210-R", 1010, 2.5, 50),
+    _derive(_XC430, "XC430-W150 XC430 XC430-W150-T", 1070, 1.6, 106, velocity_limit=460),
+    _derive(_XC430, "XC430-W240 XC430-W240-T", 1080, 1.9, 70),
+    _derive(_XC330_M, "XC330-M288 XC330 XC330-M288-T", 1240, 0.93, 81),
+    _derive(_XC330_M, "XC330-M181 XC330-M181-T", 1230, 0.6, 129, velocity_limit=563),
+    _derive(_XC330_T, "XC330-T288 XC330-T288-T", 1220, 0.92, 65, velocity_limit=320),
+    _derive(_XC330_T, "XC330-T181 XC330-T181-T", 1210, 0.76, 104, velocity_limit=454),
 )
 MODELS_BY_SPEC = {model.spec(): model for model in MODELS}
 
@@ -304,6 +362,43 @@ MODELS_BY_SPEC = {model.spec(): model for model in MODELS}
 def servo_model(name: str) -> ServoModel:
     """Give the model with this name or alias, or raise `BadInput`."""
     return MODELS_BY_SPEC[find_model(name, MODELS_BY_SPEC)]
+
+
+def model_of(servo: Servo) -> ServoModel:
+    """Give the model of a robot file's servo, which may be one that the file describes."""
+    known = servo_model(servo.model)
+    return known if servo.variant is None else _variant_of(known, servo.variant)
+
+
+def require_model_number(joint: Joint, servo: Servo) -> None:
+    """Raise `BadInput` if the robot file describes the servo's model without its number."""
+    if servo.variant is not None and servo.variant.number is None:
+        raise BadInput(
+            f"the servo model {servo.variant.name} needs its `number`, which `limbcast scan` shows"
+        )
+
+
+@cache  # Models are compared by identity, so equal descriptions must give the same object.
+def _variant_of(known: ServoModel, variant: ServoVariant) -> ServoModel:
+    """Derive a model from a description. Its voltage ratings scale with its supply."""
+    scale = (variant.voltage or known.voltage) / known.voltage
+    registers = dict(known.registers)
+    for name in ("min_voltage", "max_voltage"):
+        register = registers[name]
+        largest = 256**register.size - 1
+        default = min(round(scale * register.default), largest)
+        registers[name] = replace(register, limits=(0, largest), default=default)
+    return replace(
+        known,
+        name=variant.name,
+        aliases=(),
+        number=variant.number or known.number,
+        registers=registers,
+        stall_torque=variant.stall_torque,
+        free_speed=variant.free_speed,
+        voltage=scale * known.voltage,
+        supply=(scale * known.supply[0], scale * known.supply[1]),
+    )
 
 
 def model_numbered(number: int) -> ServoModel | None:

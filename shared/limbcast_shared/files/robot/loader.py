@@ -13,6 +13,7 @@ from limbcast_shared.errors import pick_name
 from limbcast_shared.files.robot.arm_reader import read_arm, read_zone
 from limbcast_shared.files.robot.limb_reader import LimbReader
 from limbcast_shared.files.robot.schema import FORMAT, MM, ArmKeys, RobotTable, metres
+from limbcast_shared.files.robot.servo_models import with_described_servos
 from limbcast_shared.files.text_files import read_text
 from limbcast_shared.files.toml_file import TomlFile
 from limbcast_shared.kinematics.chain import Chain
@@ -68,6 +69,7 @@ def parse_robot(text: str, source: str = "robot file") -> RobotModel:
         read_arm(reader, zones) if reader.role is Role.ARM else reader.read_limb()
         for reader in readers.values()
     )
+    limbs = tuple(with_described_servos(limb, file, table) for limb in limbs)
     robot = RobotModel(name=table.name, body=_read_body(file, table), limbs=limbs)
     if zones and not robot.arms:
         raise file.error(["zones"], "only arms have forbidden zones")

@@ -104,6 +104,24 @@ class MotorTable(Value, extra="allow"):
     id: int
 
 
+class ServoModelTable(Value):
+    """One of the `[servo_models]`: a model that limbcast does not know. Limbs name it as `servo`.
+
+    Attributes:
+        like: A known model with the same registers and the same travel.
+        number: The model number that it reports.
+        stall_torque_nm: Its torque at standstill.
+        speed_rpm: Its speed without a load.
+        voltage_v: The supply that it is made for, if that is not the known model's.
+    """
+
+    like: str
+    number: Annotated[int, Field(ge=1, le=0xFFFF)] | None = None
+    stall_torque_nm: Positive
+    speed_rpm: Positive
+    voltage_v: Annotated[float, Field(ge=3, le=60)] | None = None
+
+
 class ZoneTable(Value):
     """One of the `[zones]` that arms may not enter: all points within `radius_mm` of a box.
 
@@ -205,6 +223,7 @@ class RobotTable(Value):
 
     name: Name
     body: BodyTable | None = None
+    servo_models: dict[Name, ServoModelTable] = {}
     templates: dict[Name, LimbTable] = {}
     zones: Annotated[dict[Name, ZoneTable], Field(max_length=MAX_ZONES)] = {}
     limbs: Annotated[dict[Name, LimbTable], Field(min_length=1, max_length=MAX_LIMBS)]

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from limbcast_shared.devices.baud_rate import BITS_PER_BYTE
-from limbcast_shared.devices.dynamixel import BROADCAST_ID, MAX_ID, servo_model
+from limbcast_shared.devices.dynamixel import BROADCAST_ID, MAX_ID, model_of
 from limbcast_shared.errors import BadInput, unknown
 from limbcast_shared.model.robot import Limb
 from limbcast_sim.devices.dynamixel.framing import (
@@ -65,12 +65,12 @@ class DynamixelEmulator(Emulator):
         super().__init__(limbs, motors)
         self.latency = 0.0
         self.collisions = 0
-        models = [servo_model(servo.model) for limb in limbs for servo in limb.servos]
+        models = [model_of(servo) for limb in limbs for servo in limb.servos]
         self._voltage = self._normal_voltage = min(model.voltage for model in models)
         self._servos: dict[int, EmulatedServo] = {}
         for limb in limbs:
             for servo, motor in zip(limb.servos, motors[limb.name], strict=True):
-                highest = MAX_ID[servo_model(servo.model).protocol]
+                highest = MAX_ID[model_of(servo).protocol]
                 if servo.id in self._servos or not 0 <= servo.id <= highest:
                     raise BadInput(
                         f"{limb.name} cannot have servo id {servo.id}: "

@@ -34,7 +34,7 @@ from limbcast_shared.devices.dynamixel import (
     DriveMode,
     OperatingMode,
     Status,
-    servo_model,
+    model_of,
 )
 from limbcast_shared.errors import BadInput, Refused, unknown
 from limbcast_shared.model.robot import Servo
@@ -78,7 +78,7 @@ class EmulatedServo:
     """
 
     def __init__(self, servo: Servo, motor: Motor, baud: int, voltage: float) -> None:
-        self.model = model = servo_model(servo.model)
+        self.model = model = model_of(servo)
         self.motor = motor
         self.silent = False
         if (value := model.baud_value(baud)) is None:

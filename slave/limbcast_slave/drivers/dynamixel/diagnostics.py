@@ -15,7 +15,7 @@ from limbcast_shared.devices.dynamixel import (
     ServoModel,
     Status,
     model_numbered,
-    servo_model,
+    model_of,
 )
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Joint, Servo
@@ -75,7 +75,7 @@ def validated_model(place: JointServo) -> ServoModel:
     """Give a servo's model, or raise `BadInput` if the robot file asks what it cannot do."""
     limb, joint, servo = place
     try:
-        model = servo_model(servo.model)
+        model = model_of(servo)
         _check_fit(model, joint, servo, limb.bus.baud)
     except BadInput as error:
         raise error.with_context(place.label, limb=limb.name, joint=joint.name) from None

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 
-from limbcast_shared.devices.dynamixel import servo_model
+from limbcast_shared.devices.dynamixel import model_of
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.model.robot import Limb, Servo
 from limbcast_slave.drivers.bringup import reference_pose as poses
@@ -50,8 +50,8 @@ def _disable_torque(probe: PortProbe, servos: list[JointServo], ask: Ask) -> Non
     """Make the servos limp, once each is known to be the one that the robot file expects."""
     baud, holding = servos[0].limb.bus.baud, []
     for each in servos:
-        model = servo_model(each.servo.model)
-        found = probe.identify(each.servo.id, baud, model.protocol, TRIES)
+        model = model_of(each.servo)
+        found = probe.identify(each.servo.id, baud, model.protocol, TRIES, model)
         if found is None or found.model is not model or not found.values:
             cause = f"does not answer as the {model.name} that it should be"
             raise Fault(f"{each.label} {cause}: run `limbcast check` first")
@@ -63,7 +63,7 @@ def _disable_torque(probe: PortProbe, servos: list[JointServo], ask: Ask) -> Non
         ask("The torque will go off. Support the robot so that nothing falls, then press Enter.")
     for servo in holding:
         for _ in range(TRIES):
-            probe.bus(baud).sync_write(servo_model(servo.model), ["torque_enable"], {servo.id: [0]})
+            probe.bus(baud).sync_write(model_of(servo), ["torque_enable"], {servo.id: [0]})
             if not _read(probe.bus(baud), servo, "torque_enable"):
                 break
         else:
@@ -116,7 +116,7 @@ def _is_skip(answer: str) -> bool:
 
 def _servo_angle(bus: ServoBus, servo: Servo) -> float:
     """Read a servo's own angle (rad), before any direction or offset of the robot file."""
-    model = servo_model(servo.model)
+    model = model_of(servo)
     count = _read(bus, servo, "present_position")
     if model.counts_turns and model.counts_per_turn:
         # A limp servo counts on past a whole turn, but wraps its count back into one turn when its
@@ -129,6 +129,6 @@ def _servo_angle(bus: ServoBus, servo: Servo) -> float:
 
 
 def _read(bus: ServoBus, servo: Servo, name: str) -> int:
-    if values := read_registers(bus, servo.id, servo_model(servo.model), [name]):
+    if values := read_registers(bus, servo.id, model_of(servo), [name]):
         return values[name]
     raise Fault(f"servo {servo.id} stopped answering: check its cable, and calibrate again")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 
-from limbcast_shared.devices.dynamixel import DriveMode, servo_model
+from limbcast_shared.devices.dynamixel import DriveMode, model_of
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Limb
 from limbcast_slave.drivers.bringup.interface import LineReport
@@ -31,11 +31,10 @@ def check(limbs: Sequence[Limb], report: LineReport) -> None:
         except BadInput as error:
             report.error(str(error))
     with closing(PortProbe(report.port)) as probe:
+        models = {each: model_of(each.servo) for each in expected}
         answers = {
-            each: probe.identify(
-                each.servo.id, report.baud, servo_model(each.servo.model).protocol, TRIES
-            )
-            for each in expected
+            each: probe.identify(each.servo.id, report.baud, model.protocol, TRIES, model)
+            for each, model in models.items()
         }
         check_ids(probe, answers, report)
         identified = {each: found for each, found in answers.items() if found and not found.garbled}
@@ -47,7 +46,7 @@ def check(limbs: Sequence[Limb], report: LineReport) -> None:
                 if (
                     other.servo.id == found.values.get("secondary_id")
                     and other is not each
-                    and servo_model(other.servo.model).protocol == found.protocol
+                    and model_of(other.servo).protocol == found.protocol
                 ):
                     report.error(
                         f"{each.label} {diagnostics.shadows(other.servo.id, other.label)}",
@@ -66,7 +65,7 @@ def _check_servo(
     def set_servo(*options: str) -> str:
         return probe.set_servo_advice([found.id], found.baud, *options)
 
-    label, model, values = expected.label, servo_model(expected.servo.model), found.values
+    label, model, values = expected.label, model_of(expected.servo), found.values
     if found.model_number not in (None, model.number):
         problem = f"{label} is another model: expected {model.name}, found {found.name}"
         report.error(problem, diagnostics.CORRECT_MODEL)
@@ -102,7 +101,7 @@ def _check_position(
 
     `values` are its registers, and `clear_offset` is the advice for clearing its Homing Offset.
     """
-    label, model = expected.label, servo_model(expected.servo.model)
+    label, model = expected.label, model_of(expected.servo)
     count = values["present_position"]
     safe_range = SafeRange(model, expected, values)
     if not model.counts_turns and not 0 <= count <= model.max_count:

@@ -8,7 +8,7 @@ and answer at once. A mode is a baud rate together with a protocol.
 
 from collections.abc import Mapping
 
-from limbcast_shared.devices.dynamixel import FACTORY_ID, servo_model
+from limbcast_shared.devices.dynamixel import FACTORY_ID, model_of
 from limbcast_slave.drivers.bringup.interface import LineReport
 from limbcast_slave.drivers.dynamixel import diagnostics
 from limbcast_slave.drivers.dynamixel.bringup.probe import PortProbe, ServoInfo
@@ -23,7 +23,7 @@ def check_ids(probe: PortProbe, answers: Answers, report: LineReport) -> None:
     elsewhere, strays = _search_other_modes(probe, answers)
     missing = []
     for each in (each for each, found in answers.items() if found is None):
-        model = servo_model(each.servo.model)
+        model = model_of(each.servo)
         if (moved := elsewhere.get(each.servo.id)) is None:
             missing.append(each)
         elif moved.protocol != model.protocol:
@@ -48,7 +48,7 @@ def check_ids(probe: PortProbe, answers: Answers, report: LineReport) -> None:
         fix = "check the cables, from the adapter outwards; `limbcast scan` finds other ids"
         report.error(_no_answer(missing), fix)
     elif FACTORY_ID not in report.expected_ids:
-        protocols = {servo_model(each.servo.model).protocol for each in answers}
+        protocols = {model_of(each.servo).protocol for each in answers}
         if any(probe.search(FACTORY_ID, probe.modes([report.baud], protocols))):
             problem = "a stray id 1 answers, which the robot file does not have"
             report.warning(problem, "unplug it, or give it another id")

@@ -11,7 +11,7 @@ from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
 
-from limbcast_shared.devices.dynamixel import servo_model
+from limbcast_shared.devices.dynamixel import model_of
 from limbcast_slave.drivers.bringup.interface import LineReport
 from limbcast_slave.drivers.dynamixel.bringup.probe import PortProbe, ServoInfo
 from limbcast_slave.drivers.dynamixel.poller import MAX_IN_FLIGHT, POSITION, read_sizes
@@ -87,7 +87,7 @@ def _check_capacity(
     sent. `byte_time`, `latency` and `return_delay` are in seconds.
     """
     goal_time = position_time = 0.0
-    for model, count in Counter(servo_model(each.servo.model) for each in servos).items():
+    for model, count in Counter(model_of(each.servo) for each in servos).items():
         request_size, reply_size = read_sizes(model, POSITION)
         entry_size = 1 + model.registers["goal_position"].size  # A servo's id and its goal.
         goal_time += (request_size + count * entry_size) * byte_time

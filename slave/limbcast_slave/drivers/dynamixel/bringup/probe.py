@@ -60,10 +60,13 @@ class ServoInfo:
     model_number: int | None = None
     values: Mapping[str, int] = field(default_factory=dict)
     status: Status = field(default=Status(0))
+    expected: ServoModel | None = None
 
     @property
     def model(self) -> ServoModel | None:
-        """Its model, if limbcast knows it."""
+        """Its model, if limbcast knows it or the robot file describes it as `expected`."""
+        if self.expected is not None and self.expected.number == self.model_number:
+            return self.expected
         model = None if self.model_number is None else model_numbered(self.model_number)
         return model if model and model.protocol == self.protocol else None
 
@@ -148,8 +151,18 @@ class PortProbe:
             if self.supports(baud) and (found := self.identify(servo_id, baud, protocol, tries)):
                 yield found
 
-    def identify(self, servo_id: int, baud: int, protocol: int, tries: int = 1) -> ServoInfo | None:
-        """Ask one id all about itself. Gives None if `tries` pings bring nothing back."""
+    def identify(
+        self,
+        servo_id: int,
+        baud: int,
+        protocol: int,
+        tries: int = 1,
+        expected: ServoModel | None = None,
+    ) -> ServoInfo | None:
+        """Ask one id all about itself. Gives None if `tries` pings bring nothing back.
+
+        `expected` is the model that the robot file gives it, which may be a described one.
+        """
         bus = self.bus(baud)
         responses = (bus.any_response([servo_id], protocol) for _ in range(tries))
         if servo_id > MAX_ID[protocol] or not any(responses):
@@ -166,7 +179,12 @@ class PortProbe:
             bus, servo_id, _ANY_MODEL[protocol], ["model_number"]
         )
         found = ServoInfo(
-            servo_id, protocol, baud, model_number=identity.get("model_number"), status=pong.status
+            servo_id,
+            protocol,
+            baud,
+            model_number=identity.get("model_number"),
+            status=pong.status,
+            expected=expected,
         )
         if found.model is None:
             return found
