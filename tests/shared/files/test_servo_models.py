@@ -70,7 +70,7 @@ def test_a_24_volt_model_has_its_own_supply():
     model = parse_robot(ARM.replace("speed_rpm", "voltage_v = 24\nspeed_rpm"))
     robot = Rig(model, Simulator(model, physics=False)).client()
     robot.move(joints=[math.radians(10), 0])
-    assert {servo["voltage_v"] for servo in robot.status()["limbs"]["arm"]["servos"]} == {24}
+    assert {servo["voltage"] for servo in robot.status()["limbs"]["arm"]["servos"]} == {24}
 
 
 @pytest.mark.parametrize(
