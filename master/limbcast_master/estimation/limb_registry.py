@@ -11,6 +11,7 @@ All times are in seconds on the master's clock.
 from dataclasses import dataclass
 from typing import Any
 
+from limbcast_master.estimation.sensor_readings import SensorReadings
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Limb, RobotModel, Role
 from limbcast_shared.protocol.capabilities import Capability
@@ -49,10 +50,15 @@ class _Link:
 
 
 class LimbRegistry:
-    """The master's knowledge of its slaves."""
+    """The master's knowledge of its slaves.
+
+    Attributes:
+        sensors: What the slaves have reported of their sensors.
+    """
 
     def __init__(self, robot: RobotModel) -> None:
         self._robot = robot
+        self.sensors = SensorReadings(robot)
         self._joint_counts = {limb.name: len(limb.joints) for limb in robot.limbs}
         self._links: dict[str, _Link] = {}  # By limb name.
 
@@ -110,6 +116,7 @@ class LimbRegistry:
             if measured_at > now - LINK_TIMEOUT:
                 link.last_heard, link.report = measured_at, report
                 link.round_trip, link.late_ticks = telemetry.round_trip, telemetry.late_ticks
+                self.sensors.record(report, measured_at)
 
     def session(self, limb: str, now: float) -> str | None:
         """Give the session name of the limb's slave, or None unless one is alive."""
@@ -198,6 +205,8 @@ def _check_can_serve(hello: Hello, limb: Limb) -> None:
         cause = f"has no driver {limb.bus.driver!r}: {_UPGRADE}, and the package with that driver"
     elif limb.role is Role.ARM and Capability.ARMS not in hello.capabilities:
         cause = f"serves no arms: {_UPGRADE}"
+    elif limb.sensors and Capability.SENSORS not in hello.capabilities:
+        cause = f"reads no sensors: {_UPGRADE}"
     elif Capability.SETTINGS not in hello.capabilities and not fits_version_1(limb):
         cause = f"cannot take the limb's device settings: {_UPGRADE}"
     else:

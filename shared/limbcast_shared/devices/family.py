@@ -83,6 +83,8 @@ class DeviceFamily:
         lag: The time by which a joint may trail its goal (s). Arms keep clear of each other for
             that much longer.
         grip_sensing: How a grip is detected.
+        switch_pins: The inputs for foot switches on the servos' controller, if it has any. The
+            driver reports such a switch in `Reading.foot_switch`.
     """
 
     driver: str
@@ -102,6 +104,7 @@ class DeviceFamily:
     needs_homing: bool = False
     lag: float = 0.0
     grip_sensing: GripSensing = GripSensing.POSITION
+    switch_pins: range = range(0)
 
     def model(self, name: str) -> ServoSpec:
         """Give the data sheet of the model with this name, or raise `BadInput`."""

@@ -15,6 +15,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, JsonValue
 
 from limbcast_shared.errors import BadInput, pick_name
+from limbcast_shared.model.sensor import Sensor, SensorKind
 from limbcast_shared.validation import Name, Positive, Value, Vector
 
 MAX_LIMBS = 256
@@ -201,6 +202,13 @@ class Limb(Value):
     """The regions that this limb must keep out of."""
     stall_rule: StallRule | None = None
     """Every arm has a stall rule. A leg has None, because one fixed rule serves all legs."""
+    sensors: Annotated[tuple[Sensor, ...], Field(max_length=len(SensorKind))] = ()
+    """What this limb's slave reads besides the servos."""
+
+    @property
+    def foot_switch(self) -> Sensor | None:
+        """The switch in this leg's foot, if it has one."""
+        return next((each for each in self.sensors if each.kind is SensorKind.FOOT_SWITCH), None)
 
     @property
     def rest_joints(self) -> tuple[float, ...]:
@@ -271,6 +279,16 @@ class RobotModel(Value):
     def arms(self) -> list[Limb]:
         """The limbs that reach and grasp. An arm need not have a tool."""
         return [limb for limb in self.limbs if limb.role is Role.ARM]
+
+    @property
+    def sensors(self) -> list[Sensor]:
+        """The sensors of all limbs."""
+        return [sensor for limb in self.limbs for sensor in limb.sensors]
+
+    @property
+    def imu(self) -> Sensor | None:
+        """The inertial measurement unit on the body, if there is one."""
+        return next((each for each in self.sensors if each.kind is SensorKind.IMU), None)
 
     @property
     def mass(self) -> float:

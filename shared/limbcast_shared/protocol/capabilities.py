@@ -16,3 +16,5 @@ class Capability(StrEnum):
     """Following a path of poses with the slave's own controller. See `TrackingRequest`."""
     SETTINGS = "settings"
     """Handing any `settings` to the driver. Protocol 1 holds only those of a Katana's motors."""
+    SENSORS = "sensors"
+    """Reading the `sensors` in a limb's description, and reporting their readings and faults."""

@@ -1,8 +1,8 @@
 """Descriptions: a robot or a scene as plain data, for the wire and for recordings.
 
 Version 1 is what protocol 1, the command `describe` and recordings hold. Version 2 is what a
-protocol 2 slave is told about its limbs. It adds each limb's role, the device settings, and the
-servo models that the robot file describes.
+protocol 2 slave is told about its limbs. It adds each limb's role and sensors, the device
+settings, and the servo models that the robot file describes.
 
 Released versions of limbcast read these keys, so they must never change. A `Key` gives first the
 name in the description, and then that of the model's field. If a field is renamed, change only the
@@ -86,8 +86,19 @@ LIMB_VERSION_1 = Schema(
     ),
     implied={"role": _role_in_version_1},
 )
+_SENSOR = Schema(
+    "name",
+    "model",
+    "kind",
+    "port",
+    "position",
+    "rpy",
+    Key("calibration", "calibration", Schema("accelerometer_bias", "gyro_bias")),
+    "settings",
+)
 LIMB_VERSION_2 = Schema(
     "role",
+    Key("sensors", "sensors", _SENSOR),
     *_limb_keys(
         servo=Schema(
             "id", "model", "direction", "offset", "settings", Key("variant", "variant", _VARIANT)

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, ConfigDict, Field
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.model.robot import MAX_JOINTS, MAX_LIMBS, Limb
 from limbcast_shared.model.tracking import ObjectiveName, TrackingTask
-from limbcast_shared.validation import Name, Positive, Value
+from limbcast_shared.validation import Name, Positive, Value, Vector
 
 Count = Annotated[int, Field(ge=0)]
 Text = Annotated[str, Field(max_length=4000)]
@@ -26,6 +26,8 @@ LINK_TIMEOUT = 0.45
 """The seconds of silence after which the master or a slave assumes that the other is gone."""
 MAX_REASON_LENGTH = 2000
 """The characters to which an error's message is cut, since it may quote bad input."""
+MAX_IMU_SAMPLES = 32
+"""The most samples of an inertial measurement unit in one report."""
 
 _DETAIL_TYPES = {"limb": str, "joint": str, "value": int | float, "limit": int | float}
 
@@ -228,6 +230,20 @@ class ToolReport(Message):
     """The raw readings of its sensors, if it has any."""
 
 
+class ImuSample(Message):
+    """One measurement of the inertial measurement unit, along the axes of the body frame."""
+
+    time: float
+    """When it was read, on the master's clock. The chip's own filter adds a delay to that."""
+    acceleration: Vector
+    """What an accelerometer feels (m/s²). On a level body at rest, that is 9.81 upwards."""
+    angular_velocity: Vector
+    """In rad/s."""
+    orientation: tuple[float, float, float, float] | None = None
+    """The rotation `world_from_body` as a quaternion (w, x, y, z), if the chip works it out. The
+    world's z axis is up. Its x axis points wherever the chip has chosen."""
+
+
 class LimbReport(Message):
     """The state of one limb, as its slave sees it."""
 
@@ -255,6 +271,12 @@ class LimbReport(Message):
     """Names a link that is measured inside a forbidden zone."""
     tool: ToolReport | None = None
     request_status: RequestStatus | None = None
+    foot_switch: bool | None = None
+    """Whether the switch in a leg's foot is pressed, or None without a fresh reading of one."""
+    imu: Annotated[tuple[ImuSample, ...], Field(max_length=MAX_IMU_SAMPLES)] = ()
+    """The samples since the last report, the oldest first, if the IMU hangs on this limb."""
+    sensor_faults: Annotated[dict[Name, Text], Field(max_length=16)] = {}
+    """What is wrong with each of the limb's sensors that has failed, by the sensor's name."""
 
 
 class Telemetry(Message):

@@ -32,6 +32,8 @@ class Reading(NamedTuple):
             it, or None if its torque is off. It is empty if the driver cannot tell. Fingers grip
             because their goal lies beyond the object, so a slave that takes over must start from
             that goal.
+        foot_switch: Whether the switch in a leg's foot is pressed, or None without a fresh reading
+            of one. A driver fills it in if `limb.foot_switch` has no port of its own.
     """
 
     joints: tuple[float, ...] | None
@@ -46,6 +48,7 @@ class Reading(NamedTuple):
     sensors: tuple[int, ...] = ()
     torque_pending: bool = False
     held_goals: tuple[float | None, ...] = ()
+    foot_switch: bool | None = None
 
 
 class Line(Protocol):

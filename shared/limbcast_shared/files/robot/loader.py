@@ -13,6 +13,7 @@ from limbcast_shared.errors import pick_name
 from limbcast_shared.files.robot.arm_reader import read_arm, read_zone
 from limbcast_shared.files.robot.limb_reader import LimbReader
 from limbcast_shared.files.robot.schema import FORMAT, MM, ArmKeys, RobotTable, metres
+from limbcast_shared.files.robot.sensor_reader import add_sensors
 from limbcast_shared.files.robot.servo_models import with_described_servos
 from limbcast_shared.files.text_files import read_text
 from limbcast_shared.files.toml_file import TomlFile
@@ -79,7 +80,7 @@ def parse_robot(text: str, source: str = "robot file") -> RobotModel:
         raise file.error(["body"], "a body needs legs: delete it, and the arms get a fixed base")
     if robot.body:
         _check_legs(robot.legs, robot.body, readers)
-    return robot
+    return add_sensors(file, table.sensors, robot)
 
 
 def _read_body(file: TomlFile, robot: RobotTable) -> Body | None:

@@ -46,6 +46,7 @@ def _unit_vector(vector: Vector) -> Vector:
 
 _Axis = Annotated[Vector, AfterValidator(_unit_vector)]
 _Length = Annotated[float, Field(ge=0)]
+_Bias = Annotated[float, Field(ge=-3, le=3)]  # In m/s². A chip that errs by more is broken.
 
 
 class JointTable(Value):
@@ -218,6 +219,34 @@ class BodyTable(Value):
     friction: Positive = 1
 
 
+class ImuKeys(Value):
+    """The keys that only the table of an inertial measurement unit may have.
+
+    Attributes:
+        mount_mm, mount_rpy_deg: The pose of the chip's axes, in the global frame.
+        accelerometer_bias_m_s2, gyro_bias_deg_s: What the chip reads too much, along its own axes.
+    """
+
+    mount_mm: Vector = ZERO
+    mount_rpy_deg: Vector = ZERO
+    accelerometer_bias_m_s2: tuple[_Bias, _Bias, _Bias] | None = None
+    gyro_bias_deg_s: Vector | None = None
+
+
+class SensorTable(ImuKeys, extra="allow"):
+    """One of the `[sensors]`. Its family declares its other keys, such as `address` or `pin`.
+
+    Attributes:
+        model: The name of the sensor family.
+        limb: The limb whose slave reads it. For a foot switch, that is the leg that it is in.
+        port: The device that it is wired to. A foot switch on its leg's servo controller has none.
+    """
+
+    model: str
+    limb: str | None = None
+    port: Annotated[str, Field(min_length=1)] | None = None
+
+
 class RobotTable(Value):
     """A whole robot file."""
 
@@ -226,4 +255,5 @@ class RobotTable(Value):
     servo_models: dict[Name, ServoModelTable] = {}
     templates: dict[Name, LimbTable] = {}
     zones: Annotated[dict[Name, ZoneTable], Field(max_length=MAX_ZONES)] = {}
+    sensors: dict[Name, SensorTable] = {}
     limbs: Annotated[dict[Name, LimbTable], Field(min_length=1, max_length=MAX_LIMBS)]
