@@ -51,7 +51,7 @@ def test_a_newer_masters_description_may_have_more_keys():
     welcome = Welcome(master_session="m", epoch=0, limbs=load_robot("eurobot").limbs)
     message = msgpack.unpackb(wire.encode(welcome)[1:])
     limb = message[2]["limbs"][0]
-    limb["sensors"] = limb["tool"]["servo"]["gear"] = [1]
+    limb["lamps"] = limb["tool"]["servo"]["gear"] = [1]
     assert wire.decode(b"\0" + msgpack.packb(message)) == welcome
 
 
