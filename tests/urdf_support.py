@@ -52,3 +52,21 @@ ARM = [
     joint("lift", "turn", "0.02 0 0.05"),
     joint("reach", "lift", "0.2 0 0"),
 ]
+
+
+def long_legged_hexapod(*, rolls=False, tarsus=0.045):
+    """Each leg has an ankle, whose axis is mirrored on the right. With `rolls` it has five joints."""
+    parts = []
+    for row, x, yaw in (("a", 0.12, 0.7854), ("b", 0, 1.5708), ("c", -0.12, 2.3562)):
+        for side in (1, -1):
+            n, place = f"{row}{side}", f"{x} {side * (0.06 if x else 0.09)} 0"
+            parts.append(joint(f"hip{n}", "base", place, "0 0 1", f"0 0 {side * yaw}"))
+            if rolls:
+                parts.append(joint(f"roll{n}", f"hip{n}", "0.02 0 0", "1 0 0"))
+            parts += [
+                joint(f"thigh{n}", f"roll{n}" if rolls else f"hip{n}", "0.04 0 0"),
+                joint(f"shin{n}", f"thigh{n}", "0.07 0 0"),
+                joint(f"ankle{n}", f"shin{n}", "0.08 0 0", f"0 {side} 0"),
+                joint(f"foot{n}", f"ankle{n}", f"{tarsus} 0 0", kind="fixed"),
+            ]
+    return urdf(*parts)

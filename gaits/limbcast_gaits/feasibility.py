@@ -15,8 +15,10 @@ from limbcast_gaits.stability import MIN_MARGIN, stability_margins
 from limbcast_gaits.walker import (
     Leg,
     Walker,
+    centre_of_mass,
     joints_of,
     legs_of,
+    mass_centre_of,
     posture_of,
     to_body_frame,
     to_planar,
@@ -70,7 +72,7 @@ def find_violation(
     if error := _check_speeds(walker, joints, max_speed_ratio):
         return error
     path = BodyPath(feet)
-    return _check_stability(path, postures, margin) or _check_feet(walker, path, clearance)
+    return _check_stability(walker, path, postures, margin) or _check_feet(walker, path, clearance)
 
 
 def _reach_error(leg: Leg, foot: Array) -> Refused:
@@ -79,7 +81,7 @@ def _reach_error(leg: Leg, foot: Array) -> Refused:
     cause = Refused("it would have to fold the other way")
     try:
         in_base = tf.transform_points(leg.chain.base_from_global, foot)
-        leg.solver.nearest(in_base.tolist(), (0, 0, 0))
+        leg.solver.nearest(in_base.tolist(), leg.stance_joints)
     except Unreachable as error:
         cause = Refused(str(error), **error.details)
     place = ", ".join(f"{value * 1000:.0f}" for value in foot)
@@ -103,14 +105,12 @@ def _check_speeds(walker: Walker, joints: Array, max_ratio: float) -> Refused | 
     )
 
 
-def _check_stability(path: BodyPath, postures: Array, margin: float) -> Refused | None:
-    """Check that three feet stay planted, and that the centre of mass stays `margin` inside them.
-
-    The centre of mass is taken to be the centre of the chassis.
-    """
-    least_margin = stability_margins(
-        path.points - to_planar(postures[:, None, :3]), path.down
-    ).min()
+def _check_stability(
+    walker: Walker, path: BodyPath, postures: Array, margin: float
+) -> Refused | None:
+    """Check that three feet stay planted, and the centre of mass `margin` inside them."""
+    around_centre = path.points - to_planar(centre_of_mass(walker, postures))[:, None]
+    least_margin = stability_margins(around_centre, path.down).min() - mass_centre_of(walker).radius
     fewest_planted = path.planted.sum(axis=1).min(initial=3)
     if least_margin >= margin and fewest_planted >= 3:
         return None

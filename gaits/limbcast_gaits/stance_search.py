@@ -5,9 +5,9 @@ several reaches out from it. A place scores for the room that the foot has aroun
 near where such legs usually stand. All feet share one floor, so the depth is chosen that is best
 for the worst leg.
 
-A leg has three joints: the hip, and then those that turn the femur (thigh) and the tibia (shin). So
-that the same numbers suit a robot of any size, this file's lengths are counted in spans. A leg's
-span is the length of its femur plus that of its tibia.
+After its hip, a leg has joints that turn the femur (thigh), the tibia (shin) and perhaps a tarsus.
+So that the same numbers suit a robot of any size, this file's lengths are counted in spans. A leg's
+span is the sum of the lengths of those links.
 """
 
 import math
@@ -23,7 +23,7 @@ from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.kinematics.batch_ik import BatchIK
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
-from limbcast_shared.kinematics.target import Target
+from limbcast_shared.kinematics.three_joint_ik import BRANCHES
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 
@@ -75,8 +75,7 @@ def choose_stances(legs: Sequence[Limb], belly: float) -> list[Array]:
     """
     chains = [Chain(leg) for leg in legs]
     span = min(map(_span, chains))
-    # The indices are: the only configuration, the femur's pose, and the z of its position.
-    femur_height = chains[0].global_link_poses(np.zeros((1, 3)))[0, 1, 2, 3]
+    femur_height = _poses_at_hip_angle(chains[0], 0.0)[_femur_index(chains[0]), 2, 3]
     floors = femur_height - _DEPTHS * span
     scores, places = zip(*(_best_places(chain, floors, span) for chain in chains), strict=True)
     # A floor is as good as it is for the leg that it suits least.
@@ -126,20 +125,33 @@ def standing_torque(legs: Sequence[Limb], mass: float) -> float:
     force_on_foot = mass * _GRAVITY / (2 if len(legs) < 8 else 3)
     levers = []
     for leg in map(Leg, legs):
-        stance = Target(leg.stance).transformed(leg.chain.base_from_global)
-        joints, _ = leg.solver.solve(stance, (0, 0, 0), branch=leg.branch)[0]
+        jacobian = leg.chain.jacobian(leg.stance_joints)
         # By virtual work, this is also each joint's lever arm (m) for a vertical force on the foot.
-        rise_per_radian = leg.chain.global_from_base[2, :3] @ leg.chain.jacobian(joints)[:3]
+        rise_per_radian = leg.chain.global_from_base[2, :3] @ jacobian[:3]
         levers.append(float(np.abs(rise_per_radian).max()))
     return force_on_foot * max(levers)
 
 
 def _span(chain: Chain) -> float:
-    """Give the femur's length plus the tibia's (m), both measured across the femur's axis."""
-    poses = chain.link_poses([0, 0, 0])
-    femur_axis = poses[1][:3, :3] @ chain.axes[1]
-    links = np.diff([pose[:3, 3] for pose in poses[1:]], axis=0)
+    """Give the length (m) of the links from the femur on, measured across the femur's axis."""
+    poses, femur = _poses_at_hip_angle(chain, 0.0), _femur_index(chain)
+    femur_axis = poses[femur, :3, :3] @ chain.axes[femur]
+    links = np.diff(poses[femur:, :3, 3], axis=0)
     return float(np.linalg.norm(np.cross(links, femur_axis), axis=1).sum())
+
+
+def _femur_index(chain: Chain) -> int:
+    """Tell which joint turns the femur. A long leg may have another joint after its hip."""
+    long_leg = IKSolver(chain).long_leg_ik
+    return long_leg.pitch_joints[0] if long_leg else 1
+
+
+def _poses_at_hip_angle(chain: Chain, hip_angle: float) -> Array:
+    """Give the global poses of the links and the foot, with all joints but the hip at zero."""
+    joints = np.zeros((1, len(chain.joints)))
+    joints[0, 0] = hip_angle
+    poses: Array = chain.global_link_poses(joints)[0]
+    return poses
 
 
 def _best_places(chain: Chain, floors: Array, span: float) -> tuple[Array, Array]:
@@ -152,9 +164,10 @@ def _best_places(chain: Chain, floors: Array, span: float) -> tuple[Array, Array
     # The hip is neutral at zero if that is in the middle half of its range, and else at mid-range.
     is_zero_central = abs(lower + upper) <= (upper - lower) / 2
     neutral_hip = 0.0 if is_zero_central else (lower + upper) / 2
-    hip, femur, _, foot = chain.global_link_poses(np.array([[neutral_hip, 0, 0]]))[0]
+    femur_index = _femur_index(chain)
+    hip, femur, foot = _poses_at_hip_angle(chain, neutral_hip)[[0, femur_index, -1]]
     # `across` is the femur's axis, and `along` is the horizontal direction in the leg's plane.
-    across = femur[:3, :3] @ chain.axes[1]
+    across = femur[:3, :3] @ chain.axes[femur_index]
     along = np.cross(across, tf.Z)
     if np.linalg.norm(along) < 0.1:
         cause = f"the second axis of {chain.name} stands upright, so it cannot lift its foot"
@@ -187,7 +200,7 @@ def _room_for_steps(chain: Chain, points: Array, neutral_hip: float, span: float
     solver = IKSolver(chain)
     ratings, is_rated = np.full(points.shape[:2], -np.inf), np.zeros(points.shape[:2], bool)
     # A walker stands with its knees up where it can, so those branches come first.
-    for branch in sorted(solver.branches, key=lambda name: name.endswith("below")):
+    for branch in sorted(BRANCHES, key=lambda name: name.endswith("below")):
         batch = BatchIK([(solver, branch, chain.base_from_global)])
         joints = batch.solve(points[..., None, :])
         # Each point is rated in the first branch that reaches it with the hip within 1 rad of

@@ -18,7 +18,6 @@ from limbcast_shared.errors import BadInput
 from limbcast_shared.kinematics.batch_ik import BatchIK
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
-from limbcast_shared.kinematics.target import Target
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.transforms import Array
 
@@ -45,6 +44,18 @@ class Posture(NamedTuple):
     roll: float = 0.0
     pitch: float = 0.0
     yaw: float = 0.0
+
+
+class MassCentre(NamedTuple):
+    """Where the whole robot's centre of mass is, with its arms and their loads.
+
+    Attributes:
+        point: Its place (m) in the body frame.
+        radius: While an arm moves, the centre of mass stays within this distance (m) of `point`.
+    """
+
+    point: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    radius: float = 0.0
 
 
 def scaled(velocity: Velocity, factor: float) -> Velocity:
@@ -79,6 +90,17 @@ def to_body_frame(feet: Array, postures: ArrayLike) -> Array:
     return result
 
 
+def to_walking_frame(points: Array, postures: ArrayLike) -> Array:
+    """Convert points (..., count, 3) from the body frame. This undoes `to_body_frame`."""
+    posture = np.asarray(postures, float)[..., None, :]
+    result: Array = points + np.zeros_like(posture[..., :3])
+    for angle_index, axis, other_axis in ((3, 1, 2), (4, 2, 0), (5, 0, 1)):
+        in_plane = result[..., axis] + 1j * result[..., other_axis]
+        turned = in_plane * np.exp(1j * posture[..., angle_index])
+        result[..., axis], result[..., other_axis] = turned.real, turned.imag
+    return result + posture[..., :3]
+
+
 class Leg:
     """One leg's kinematics.
 
@@ -88,6 +110,7 @@ class Leg:
         solver: Its inverse kinematics.
         branch: The name of the IK branch that it stands in, and never leaves.
         stance: Where its foot stands at rest, in the body frame.
+        stance_joints: Its joint angles (rad) there.
         hip: Where its first joint is, in the body frame.
     """
 
@@ -98,10 +121,10 @@ class Leg:
         if not self.solver.is_leg_shaped or limb.stance is None:
             raise BadInput(f"{limb.name} is no leg", limb=limb.name)
         mid_range = ((self.chain.lower + self.chain.upper) / 2).tolist()
-        solutions = self.solver.solve(Target(np.array(limb.stance)), mid_range, cost=math.dist)
+        solutions = self.solver.foot_solutions(limb.stance, mid_range)
         # Where the limits allow both, a knee points up like a spider's.
         knee_up = [solution for solution in solutions if not solution.branch.endswith("below")]
-        self.branch = (knee_up or solutions)[0].branch
+        self.stance_joints, self.branch = (knee_up or solutions)[0]
         self.stance = tf.transform_points(self.chain.global_from_base, limb.stance)
         self.hip: Array = (self.chain.global_from_base @ self.chain.origins[0])[:3, 3]
 
@@ -126,6 +149,7 @@ class Walker:
         self.lift = robot.body.lift
         self._belly_height = -robot.body.size[2] / 2
         self._posture = Posture()
+        self._mass_centre = MassCentre()
         legs = [Leg(limb) for limb in robot.legs]
         self._set_legs(legs, np.array([leg.stance for leg in legs]))
 
@@ -197,6 +221,29 @@ def with_posture(walker: Walker, posture: Posture) -> Walker:
     return result
 
 
+def mass_centre_of(walker: Walker) -> MassCentre:
+    """Give the centre of mass that the walker must keep over its feet, in the body frame."""
+    return walker._mass_centre
+
+
+def with_mass_centre(walker: Walker, mass_centre: MassCentre) -> Walker:
+    """Give a copy of the walker whose centre of mass lies elsewhere."""
+    result = copy.copy(walker)
+    result._mass_centre = mass_centre
+    return result
+
+
+def centre_of_mass(walker: Walker, postures: Array | None = None) -> Array:
+    """Give the centre of mass (m) in the walking frame, shaped (..., 3).
+
+    Args:
+        walker: The legs, and the weight that they carry.
+        postures: The body's postures, shaped (..., 6). By default it has the walker's own.
+    """
+    in_body = np.array([walker._mass_centre.point])
+    return to_walking_frame(in_body, walker._posture if postures is None else postures)[..., 0, :]
+
+
 def with_legs(walker: Walker, legs: list[Leg], stance: Array) -> Walker:
     """Give a copy of the walker that has only these legs, standing at `stance` (legs, 3)."""
     result = copy.copy(walker)
@@ -228,7 +275,7 @@ def joints_of(walker: Walker, feet: Array, postures: Array | None = None) -> Arr
         postures: The body's postures, shaped (..., 6). By default it has the walker's own.
 
     Returns:
-        The joint angles (rad), shaped like `feet`. They are NaN for a foot that is out of reach.
+        The joint angles (rad), shaped (..., legs, joints). They are NaN for a foot out of reach.
     """
     in_body = to_body_frame(feet, walker._posture if postures is None else postures)
     return walker._solver.solve(in_body)

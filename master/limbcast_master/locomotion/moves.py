@@ -43,6 +43,9 @@ PAUSE_STEPS = 8
 _PEAK_SPEED = math.radians(45)  # Per second. No joint turns faster in a move in joint space.
 _PEAK_PER_MEAN_SPEED = 1.5  # A smoothstep's top speed is this multiple of its mean speed.
 _CONTACT_TOLERANCE = 0.015  # Metres. Measured feet this close to the lowest one may carry weight.
+# A leg whose joints are this near to those that the solver gives for its foot is in a planned pose.
+# They differ a little if the leg has a tarsus, which is never measured exactly upright.
+_SAME_POSE = math.radians(15)
 _LIMIT_INSET = 1e-3  # Radians inside a joint's limits, where rounding puts no foot out of reach.
 
 
@@ -98,7 +101,7 @@ def get_up(
 
     Args:
         walker: The legs.
-        measured: Their joint angles (rad), shaped (legs, 3).
+        measured: Their joint angles (rad), shaped (legs, joints).
         step: When the approach begins.
         earliest: A step that must have passed before the plan starts.
         stay_down: A robot that is not on its feet first takes its sitting pose. If this is set,
@@ -126,7 +129,7 @@ def joint_space_move(
 
     Args:
         legs: The legs that move.
-        measured: Where their joints are (rad), shaped (legs, 3).
+        measured: Where their joints are (rad), shaped (legs, joints).
         goal: Where their joints are to go.
         step: When the move begins, with a pause of `PAUSE_STEPS`.
 
@@ -154,7 +157,7 @@ def _path_if_standing(walker: Walker, measured: Array) -> Array | None:
     floor = feet[:, 2].min()
     lies_on_belly = floor > belly_height(walker) - _CONTACT_TOLERANCE
     # The solver gives other angles for a leg that is folded the other way.
-    if lies_on_belly or not np.allclose(joints_of(walker, feet), joints):
+    if lies_on_belly or not np.allclose(joints_of(walker, feet), joints, atol=_SAME_POSE):
         return None
     landed = set_feet_down(walker, feet)
     # A foot that may bear weight must not be dragged sideways on its way down.

@@ -1,7 +1,8 @@
 """The inverse kinematics of many legs for many points at once, to check whole walking plans.
 
 It applies the formula of `three_joint_ik` to numpy arrays. A branch is one of that formula's four
-solutions, such as with the knee above or below.
+solutions, such as with the knee above or below. Legs of four or five joints are passed on to
+`long_leg_ik`, one leg at a time.
 """
 
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from math import tau
 
 import numpy as np
 
+from limbcast_shared import transforms as tf
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.three_joint_ik import BRANCHES, solve_arrays
 from limbcast_shared.transforms import Array
@@ -22,8 +24,16 @@ class BatchIK:
 
         Args:
             legs: For each leg, its solver, which must be `is_leg_shaped`; its branch; and the
-                transform from the points' coordinate frame to the leg's base frame.
+                transform from the points' coordinate frame to the leg's base frame. All legs must
+                have the same number of joints.
         """
+        self._long_legs = [
+            (solver.long_leg_ik, branch, base_from_points)
+            for solver, branch, base_from_points in legs
+            if solver.long_leg_ik is not None
+        ]
+        if self._long_legs:
+            return
         transforms, geometries = [], []
         for solver, _, base_from_points in legs:
             assert solver.leg_ik is not None
@@ -40,9 +50,15 @@ class BatchIK:
         """Find the joint angles (rad) for feet (m) of shape (..., legs, 3).
 
         Returns:
-            An array of the same shape. All three angles are NaN where a leg's branch does not
-            reach its point within the joints' limits.
+            An array of shape (..., legs, joints). All of a leg's angles are NaN where its branch
+            does not reach its point within the joints' limits.
         """
+        if self._long_legs:
+            by_leg = [
+                leg.solve(tf.transform_points(base_from_points, points[..., index, :]), branch)
+                for index, (leg, branch, base_from_points) in enumerate(self._long_legs)
+            ]
+            return np.stack(by_leg, axis=-2)
         # Transform each point into its leg's yaw frame, in which the formula works.
         local = self._origins + sum(points[..., i, None] * self._axes[i] for i in range(3))
         x, y, z = local[..., 0], local[..., 1], local[..., 2]

@@ -15,6 +15,7 @@ forward kinematics, ranks them, and explains why a target cannot be reached. Its
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -33,9 +34,10 @@ from limbcast_shared.kinematics.damped_least_squares import (
     pose_errors,
     random_seeds,
 )
+from limbcast_shared.kinematics.long_leg_ik import LongLegIK
 from limbcast_shared.kinematics.spherical_wrist_ik import SphericalWristIK, continuation_cost
 from limbcast_shared.kinematics.target import EXACT, JOINT_ROUNDING, Solution, Target
-from limbcast_shared.kinematics.three_joint_ik import ThreeJointIK
+from limbcast_shared.kinematics.three_joint_ik import BRANCHES, ThreeJointIK
 from limbcast_shared.transforms import Array
 
 Cost = Callable[[Sequence[float], Sequence[float]], float]
@@ -66,8 +68,6 @@ class IKSolver:
         branches: The names of its configurations, such as "facing-above".
         has_closed_form: Whether a formula solves it, at least for a whole pose.
         has_spherical_wrist: Whether it has six joints, whose last three axes meet in a point.
-        is_leg_shaped: Whether it has three revolute joints, of which the last two are parallel, and
-            perpendicular to the first. `nearest` is fast for such a limb, and `BatchIK` takes it.
         form, leg_ik, wrist_ik: The limb's closed form, and the fast versions of it for a leg and
             for a spherical wrist. Each is None if it does not fit. They are for this package only.
     """
@@ -89,7 +89,20 @@ class IKSolver:
         self.branches = form.branches if form else (NUMERIC,)
         self.has_closed_form = form is not None
         self.has_spherical_wrist = isinstance(form, SphericalWristForm)
-        self.is_leg_shaped = self.leg_ik is not None
+
+    @cached_property
+    def long_leg_ik(self) -> LongLegIK | None:
+        """The closed form for the limb as a leg of four or five joints, if it fits."""
+        return LongLegIK.for_chain(self.chain)
+
+    @property
+    def is_leg_shaped(self) -> bool:
+        """Whether the limb could be a leg, so that `nearest` is fast and `BatchIK` takes it.
+
+        A leg has three to five revolute joints. Two or more of them are parallel to each other, and
+        perpendicular to the first.
+        """
+        return self.leg_ik is not None or self.long_leg_ik is not None
 
     def solve(
         self,
@@ -170,17 +183,36 @@ class IKSolver:
         """Find the joints nearest to `near` that put the tip on a point, on any branch.
 
         This is the first of `solve`, ranked by distance. For a leg it usually takes microseconds
-        and never searches, so a slave can call it at every tick.
+        and never searches, so a slave can call it at every tick. A leg of four or five joints keeps
+        its last link upright, and stays on its branch for as long as that reaches the point.
 
         Raises:
             Unreachable: No joints within the limits reach the point.
         """
         if (leg_ik := self.leg_ik) is None:
-            return self.solve(Target(np.array(point, float)), near, cost=math.dist)[0].joints
+            if long_leg := self.long_leg_ik:
+                joints = long_leg.solve(np.array(point, float), long_leg.branch_of(point, near))
+                if not math.isnan(joints[0]):
+                    return tuple(joints.tolist())
+            return self.foot_solutions(point, near)[0].joints
         near1, near2, near3 = near
         return leg_ik.solve_near(point, near1, near2, near3) or self._nearest_branch(
             leg_ik, point, near
         )
+
+    def foot_solutions(self, point: Sequence[float], near: Sequence[float]) -> list[Solution]:
+        """List the ways in which a leg may stand on a point, with the nearest to `near` first.
+
+        Raises:
+            Unreachable: There is none.
+        """
+        foot = np.array(point, float)
+        if (long_leg := self.long_leg_ik) is None:
+            return self.solve(Target(foot), near, cost=math.dist)
+        solutions = [Solution(tuple(long_leg.solve(foot, b).tolist()), b) for b in BRANCHES]
+        if not (solutions := [s for s in solutions if not math.isnan(s.joints[0])]):
+            raise self._error("out of reach within the joints' limits")
+        return sorted(solutions, key=lambda solution: math.dist(solution.joints, near))
 
     def solves_in_closed_form(self, target: Target) -> bool:
         """Tell whether a formula gives all solutions for targets of this kind."""

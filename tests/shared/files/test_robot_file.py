@@ -65,7 +65,7 @@ def test_a_robot_with_a_body_may_have_arms_too():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('role = "arm" ', "", 'belongs to an arm, not to a leg: .*role = "arm"'),
+        ('role = "arm"', 'role = "leg"', 'belongs to an arm, not to a leg: .*role = "arm"'),
         ('role = "arm"', 'role = "hand"', "line 15: limbs.arm.role: .*'leg' or 'arm'"),
         ('role = "arm"', 'role = "arm"\ntemplate = "leg"', "stance_mm: belongs to a leg: arm has"),
         ('port = "/dev/ttyUSB1"\nids = [19', 'port = "/dev/ttyUSB0"\nids = [3', "duplicate id 3"),

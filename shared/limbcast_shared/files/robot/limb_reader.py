@@ -35,7 +35,7 @@ class LimbReader:
     Attributes:
         name: The name of the limb.
         table: The limb's own keys, and those of its template that it does not replace.
-        role: The table's role. Without one, a robot with a body has legs, and any other has arms.
+        role: The table's role. Without one, it follows from where the limb is mounted.
         family: The device family that the table's `driver` names.
     """
 
@@ -51,7 +51,7 @@ class LimbReader:
                 path = ["templates", self._template, "template"]
                 raise file.error(path, "a template cannot have a template")
             self.table = template.model_copy(update={k: getattr(own, k) for k in self._own_keys})
-        self.role = self.table.role or (Role.LEG if robot.body else Role.ARM)
+        self.role = self.table.role or self._usual_role(robot)
         with self.errors_at("driver"):
             self.family = load_family(self.table.driver)
 
@@ -126,6 +126,13 @@ class LimbReader:
         if family.validate:
             with self.errors_at("motors" if entries else "joints", *entries[:1]):
                 family.validate(joint, servo)
+
+    def _usual_role(self, robot: RobotTable) -> Role:
+        """A limb on a body is a leg, unless it stands on top of the body and has no stance."""
+        if robot.body is None:
+            return Role.ARM
+        is_on_top = self.table.mount_mm[2] >= robot.body.size_mm[2] / 2
+        return Role.ARM if is_on_top and self.table.stance_mm is None else Role.LEG
 
     def _path_of(self, key: str) -> KeyPath:
         """Give the place of `key` in the file: in the template if inherited, else in the limb."""
