@@ -55,7 +55,7 @@ ARM = [
 
 
 def long_legged_hexapod(*, rolls=False, tarsus=0.045):
-    """Each leg has an ankle, whose axis is mirrored on the right. With `rolls` it has five joints."""
+    """Each leg has an ankle, whose axis is mirrored on the right. `rolls` adds a fifth joint."""
     parts = []
     for row, x, yaw in (("a", 0.12, 0.7854), ("b", 0, 1.5708), ("c", -0.12, 2.3562)):
         for side in (1, -1):

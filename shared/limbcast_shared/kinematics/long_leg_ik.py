@@ -13,8 +13,8 @@ one answer for each point, and so a slave finds the very joints that the master 
 Any other joint, such as one that rolls the leg or the foot, is held still. "Upright" is meant in
 the global frame, so the tarsus tilts along with the body.
 
-A point of the leg's plane is a complex number, out + i · down. Turning a link by the angle θ is then
-a multiplication by exp(iθ). Units are metres and radians.
+A point of the leg's plane is a complex number, out + i · down. Turning a link by the angle θ is
+then a multiplication by exp(iθ). Units are metres and radians.
 """
 
 import cmath

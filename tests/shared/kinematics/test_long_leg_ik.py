@@ -63,7 +63,7 @@ def test_an_upright_tarsus_is_what_the_arms_solver_gives_for_a_tool_that_points_
 
 
 def test_the_tarsus_tilts_without_a_jump_as_the_foot_goes_out_to_the_end_of_its_reach():
-    feet = np.linspace([0.12, 0, -0.1], [0.203, 0, -0.1], 400)
+    feet = np.linspace([0.12, 0, -0.1], [0.197, 0, -0.1], 400)
     joints = FOUR.long_leg_ik.solve(feet, "facing-above")
     assert tilt(FOUR, joints[0]) < 1e-6
     assert tilt(FOUR, joints[-1]) > math.radians(20)

@@ -1,9 +1,9 @@
 """Finds a walker's legs in a URDF, and describes them and the body for a robot file.
 
-A leg has three to five turning joints: the hip, the thigh's joint, the knee, and perhaps an ankle or
-others. The robot file names them coxa, femur, tibia and tarsus, after the parts of an insect's leg.
-A joint at the foot itself, such as a wheel's, is not driven. The body's centre and size are taken
-from the box around the hips.
+A leg has three to five turning joints: the hip, the thigh's joint, the knee, and perhaps an ankle
+or others. The robot file names them coxa, femur, tibia and tarsus, after the parts of an insect's
+leg. A joint at the foot itself, such as a wheel's, is not driven. The body's centre and size are
+taken from the box around the hips.
 
 Axes that are nearly square (perpendicular) or parallel are made exactly so, because a leg's
 closed-form inverse kinematics needs that.
