@@ -135,13 +135,16 @@ def _check_legs(legs: list[Limb], body: Body, readers: dict[str, LimbReader]) ->
         reader, chain = readers[leg.name], Chain(leg)
         solver = IKSolver(chain)
         if not solver.is_leg_shaped:
-            cause = "a leg has three turning joints: a hip, then two parallel axes square to it"
+            cause = "a leg has three to five turning joints: a hip, then parallel axes square to it"
             raise reader.error("joints", f"{cause}; {_ARM_HINT}")
         if leg.stance is None:
             cause = "a leg needs the point where its foot stands"
             raise reader.error("stance_mm", f"{cause}; {_ARM_HINT}")
+        if len(leg.joints) != len(legs[0].joints):
+            cause = f"all legs need as many joints as {legs[0].name}, which has"
+            raise reader.error("joints", f"{cause} {len(legs[0].joints)}")
         with reader.errors_at("stance_mm"):
-            solver.nearest(leg.stance, (0, 0, 0))  # It raises if the stance is out of reach.
+            solver.nearest(leg.stance, [0] * len(leg.joints))  # It raises if that is out of reach.
         # How far this foot stands below the centre of the chassis.
         foot_depths.append(-tf.transform_points(chain.global_from_base, leg.stance)[2])
         if (gap := abs(foot_depths[-1] - foot_depths[0])) > STANCE_TOLERANCE:
