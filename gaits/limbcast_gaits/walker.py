@@ -98,7 +98,8 @@ def to_walking_frame(points: Array, postures: ArrayLike) -> Array:
         in_plane = result[..., axis] + 1j * result[..., other_axis]
         turned = in_plane * np.exp(1j * posture[..., angle_index])
         result[..., axis], result[..., other_axis] = turned.real, turned.imag
-    return result + posture[..., :3]
+    result += posture[..., :3]
+    return result
 
 
 class Leg:
