@@ -174,13 +174,14 @@ def inject(
         typer.Argument(
             help="Of a servo: silent, overload, overheat, brown-out, reset-id, jam. "
             "Of a line: noise, lost, short, late, slow-adapter, low-battery, power-cycle, unplug. "
-            "Of a tool: drop. Or clear."
+            "Of a tool: drop, miss, slip. Or clear."
         ),
     ],
     limb: Annotated[str | None, typer.Argument(help="By default, every limb's line.")] = None,
     joint: Annotated[str | None, typer.Argument(help="For a servo's fault.")] = None,
     chance: Annotated[
-        float | None, typer.Option(min=0, max=1, help="That a reply is hit; 0.05 if unsaid.")
+        float | None,
+        typer.Option(min=0, max=1, help="That a reply or grip is hit; 0.05 if unsaid."),
     ] = None,
     master: Master = DEFAULT_ADDRESS,
 ) -> None:

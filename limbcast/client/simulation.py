@@ -40,7 +40,7 @@ class Simulation:
                 and the floor stays the one that the robot stands on.
 
         Raises:
-            BadInput: The robot has no emulated arm, or is simulated without physics.
+            BadInput: The robot has no arm, or is simulated without physics.
         """
         from limbcast.client.task_builder import scene_of
 
@@ -60,7 +60,8 @@ class Simulation:
             fault: Its name, such as "overheat" or "unplug". docs/faults.md lists them all.
             limb: The limb to affect. By default, a fault of a serial line affects every line.
             joint: The joint, or "tool", for a fault that affects one servo.
-            chance: The share of the servos' replies that "noise", "lost", "short" or "late" spoils.
+            chance: The share of the servos' replies that "noise", "lost", "short" or "late" spoils,
+                or of a tool's grips that "miss" or "slip" does.
 
         Raises:
             BadInput: A name is unknown, or the limb's devices cannot have this fault.

@@ -13,6 +13,7 @@ from limbcast.client.robot import Robot, master_channel
 from limbcast.client.simulation import Simulation, simulator_channel
 from limbcast.launcher.child_process import ChildProcess, end_in_order
 from limbcast_shared.devices.registry import family_of
+from limbcast_shared.devices.simulated_port import SIMULATED_PORT_PREFIX
 from limbcast_shared.errors import BadInput, NoConnection, require
 from limbcast_shared.files.robot.loader import load_robot, robot_path
 from limbcast_shared.model.robot import Limb
@@ -189,8 +190,10 @@ def _assign_ports(limbs: list[Limb], ports: Sequence[str | None]) -> dict[str, s
         raise BadInput(f"give one port for all {len(limbs)} limbs, or one for each")
     port_of_limb = {}
     for index, limb in enumerate(limbs):
-        # A limb without hardware gets a made-up port, so that it has a slave of its own.
-        port = ports[index % len(ports)] if family_of(limb).has_port else f"virtual:{limb.name}"
+        port = ports[index % len(ports)]
+        if not (family_of(limb).has_port or str(port).startswith(SIMULATED_PORT_PREFIX)):
+            # A limb without hardware gets a made-up port, so that it has a slave of its own.
+            port = f"virtual:{limb.name}"
         if port is None:
             remedy = "pass --sim or --port, or set one in the robot file"
             raise BadInput(f"{limb.name} has no port: {remedy}", limb=limb.name)

@@ -149,8 +149,12 @@ class Node:
 
     def restart(self) -> None:
         """Replace the slave with a new one, as if its process had been started again."""
-        lines = self._rig.lines
-        ports = [lines[limb].name if limb in lines else "virtual" for limb in self.limbs]
+        lines, simulator = self._rig.lines, self._rig.simulator
+        offered = {
+            limb: simulator.port_for_slave(index, lines[limb].name)
+            for limb, index in simulator.line_of.items()
+        }
+        ports = [offered.get(limb, "virtual") for limb in self.limbs]
         self.slave = Slave(self.limbs, ports, partial(open_driver, connect=self._rig.open_line))
         self._inbox: list[bytes] = []
         self.running = True

@@ -14,10 +14,12 @@ from limbcast_shared.validation import Name, Value, checked
 from limbcast_sim.simulator import Simulator
 
 DEFAULT_CHANCE = 0.05
-"""The share of the replies that one of `REPLY_FAULTS` damages, unless the user gives another."""
+"""The share of the replies or grips that a random fault spoils, unless the user gives another."""
 
 SERVO_FAULTS = ("silent", "overload", "overheat", "brown-out", "reset-id", "jam")
 """The faults that affect one servo."""
+GRIP_FAULTS = ("miss", "slip")
+"""The faults that make a random share of a tool's grips fail."""
 REPLY_FAULTS = ("noise", "lost", "short", "late")
 """The faults that damage a random share of the replies on a serial line."""
 LINE_FAULTS = (*REPLY_FAULTS, "slow-adapter", "low-battery", "power-cycle", "unplug")
@@ -72,14 +74,18 @@ def _block(simulator: Simulator, request: _BlockRequest) -> None:
 def _inject(simulator: Simulator, request: _FaultRequest) -> None:
     """Cause a fault that lasts until the fault "clear" is injected.
 
-    A fault of a line, or "drop", affects every limb if the request names none.
+    A fault of a line or a tool affects every limb if the request names none.
     """
-    fault = pick_name("fault", request.fault, [*SERVO_FAULTS, "drop", *LINE_FAULTS, "clear"])
+    fault = pick_name(
+        "fault", request.fault, [*SERVO_FAULTS, "drop", *GRIP_FAULTS, *LINE_FAULTS, "clear"]
+    )
     limbs = list(simulator.line_of)
     if request.limb is not None:
         limbs = [pick_name("limb", request.limb, limbs)]
     if fault == "drop":
         simulator.world.drop(limbs)
+    elif fault in GRIP_FAULTS:
+        _spoil_grips(simulator, limbs, fault, request.chance)
     elif fault not in SERVO_FAULTS:
         for line in {simulator.line_of[limb] for limb in limbs}:
             _inject_on_line(simulator, line, fault, request.chance)
@@ -90,6 +96,15 @@ def _inject(simulator: Simulator, request: _FaultRequest) -> None:
     else:
         device, servo_id = simulator.find_servo(request.limb, request.joint)
         device.inject(fault, servo_id, simulator.time)
+
+
+def _spoil_grips(simulator: Simulator, limbs: list[str], fault: str, chance: float | None) -> None:
+    """Give the tools of these limbs one of `GRIP_FAULTS`."""
+    tools = [faults for limb, faults in simulator.world.grip_faults.items() if limb in limbs]
+    if not tools:
+        raise BadInput(f"{fault} strikes a tool in physics, and there is none")
+    for faults in tools:
+        setattr(faults, fault, DEFAULT_CHANCE if chance is None else chance)
 
 
 def _inject_on_line(simulator: Simulator, line: int, fault: str, chance: float | None) -> None:
@@ -103,6 +118,8 @@ def _inject_on_line(simulator: Simulator, line: int, fault: str, chance: float |
         for limb in simulator.lines[line]:
             for motor in simulator.motors[limb.name]:
                 motor.jammed = False
+            if faults := simulator.world.grip_faults.get(limb.name):
+                faults.miss = faults.slip = 0.0
     elif fault in REPLY_FAULTS:
         chances: dict[str, Any] = {fault: DEFAULT_CHANCE if chance is None else chance}
         device.faults = replace(device.faults, **chances)

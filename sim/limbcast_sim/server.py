@@ -67,7 +67,10 @@ def serve(
         EmulatorPorts(len(simulator.lines), network.address.host, first_tcp_port)
     ) as ports:
         ports.update(unplugged=set())
-        port_names = {limb: ports.plugged[line].name for limb, line in simulator.line_of.items()}
+        port_names = {
+            limb: simulator.port_for_slave(line, ports.plugged[line].name)
+            for limb, line in simulator.line_of.items()
+        }
         port_info = {"physics": simulator.physics, "ports": port_names}
         on_ready(port_info)
 

@@ -11,6 +11,7 @@ from typing import cast
 
 from limbcast_shared.devices.family import load_reference
 from limbcast_shared.devices.registry import family_of
+from limbcast_shared.devices.simulated_port import SIMULATED_PORT_PREFIX
 from limbcast_shared.errors import BadInput, pick_name, require
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.model.terrain import FLAT, Terrain
@@ -28,7 +29,8 @@ def has_physics() -> bool:
 class Simulator:
     """A robot's simulated hardware, with the torque off at first.
 
-    Limbs whose device family has no port, such as `virtual` ones, are left out.
+    Limbs whose device family has no port, such as `virtual` ones, are left out, except for arms in
+    physics.
 
     Attributes:
         physics: Whether the world is MuJoCo's.
@@ -66,9 +68,13 @@ class Simulator:
             BadInput: MuJoCo is wanted but not installed, a driver has no emulator, or there is a
                 terrain but no legs in physics.
         """
-        limbs = tuple(limb for limb in robot.limbs if family_of(limb).has_port)
+        portless_arms = _portless_arms(robot) if physics else []
+        wired = tuple(limb for limb in robot.limbs if family_of(limb).has_port)
+        robot = robot.model_copy(update={"limbs": wired})
+        groups = [list(wired)] if one_bus and wired else robot.limbs_by_port()
+        groups += [[arm] for arm in portless_arms]
+        limbs = (*wired, *portless_arms)
         robot = robot.model_copy(update={"limbs": limbs})
-        groups = [limbs] if one_bus and limbs else robot.limbs_by_port()
         self.physics, self.time = physics and bool(limbs), 0.0
         if terrain.boxes and not (self.physics and robot.legs):
             raise BadInput("a terrain needs a robot with legs on emulated lines, in physics")
@@ -99,6 +105,10 @@ class Simulator:
         truth = {"physics": self.physics, "time": self.time, "joints": joints}
         return cast(Measurement, truth | self.world.measure())
 
+    def port_for_slave(self, line: int, port: str) -> str:
+        """Give what a slave needs as its `--port`, for a line that is offered on `port`."""
+        return port if family_of(self.lines[line][0]).has_port else SIMULATED_PORT_PREFIX + port
+
     def find_motor(self, limb: str, joint: str) -> Motor:
         """Give the motor of a joint, or of a limb's "tool". Unknown names raise `BadInput`."""
         found, index = self._find_joint(limb, joint)
@@ -127,6 +137,13 @@ class Simulator:
             for motor, position in zip(self.motors[limb.name], positions, strict=True):
                 motor.position = motor.goal = position
         return emulator_class(line, self.motors)
+
+
+def _portless_arms(robot: RobotModel) -> list[Limb]:
+    """Give the arms without hardware that can take part in physics."""
+    if not all(family_of(leg).has_port for leg in robot.legs):
+        return []  # Their chassis would have no legs to stand on.
+    return [arm for arm in robot.arms if family_of(arm).emulator and not family_of(arm).has_port]
 
 
 def vary_physics(robot: RobotModel, friction: float | None, mass_scale: float) -> RobotModel:

@@ -128,7 +128,7 @@ class _SingleArmTour:
 
     def _grip_and_release(self, tool: Tool) -> Iterator[Result]:
         robot, name = self._robot, self._arm.name
-        has_sensors = self._family.grip_sensing is GripSensing.SENSORS
+        has_sensors = self._family.has_port and self._family.grip_sensing is GripSensing.SENSORS
         if has_sensors:  # Put an obstacle between the fingers, for their sensors to feel.
             robot.sim.block(name, "tool", tool.angle(0.5))
         for step, grip in {"grip": 1.0, "release": 0.0}.items():
@@ -143,7 +143,7 @@ class _SingleArmTour:
         return self._row(step, expected_joints, self._robot.move(limb=self._arm.name, **goal))
 
     def _row(self, step: str, expected_joints: ArrayLike, result: MoveResult) -> Result:
-        # An arm without a port is virtual: the simulator has no joints of it to measure.
+        # An arm without a port is virtual, and without physics the simulator has no joints of it.
         miss = self._true_miss(expected_joints) if self._family.has_port else result["miss"]
         return {
             "step": step,

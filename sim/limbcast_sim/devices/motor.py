@@ -27,6 +27,9 @@ class Motor:
         velocity: How fast it moves (rad/s).
         load: The drive, from -1 to 1. Servos call it their load, because at rest it equals the
             torque as a share of the stall torque.
+        holds_object: Whether the tool that it works has hold of an object.
+        inertia: That of its rotor, as it is felt through the gears (kg·m²). The default is a hobby
+            servo's.
     """
 
     stall_torque: float
@@ -44,3 +47,6 @@ class Motor:
     position: float = 0.0
     velocity: float = 0.0
     load: float = 0.0
+    holds_object: bool = False
+
+    inertia: float = 0.005

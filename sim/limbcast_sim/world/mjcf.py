@@ -42,8 +42,6 @@ FOOT_RADIUS = 0.005
 """A foot is a ball of this radius (m)."""
 LEG_RADIUS = 0.004
 """A leg's links are capsules of this radius (m)."""
-ARMATURE = 0.005
-"""The inertia (kg·m²) of a hobby servo's rotor, as it is felt through the gears."""
 ROLLING_RESISTANCE = 0.1
 """A ball's rolling friction as a share of its radius. It is chosen to suit soft fruit."""
 ARM_CONTACT_BITS = 30
@@ -120,7 +118,7 @@ def _add_links(
             range=_numbers(motor.travel if has_stops else [joint.lower, joint.upper]),
             # With this damping, the torque falls linearly to zero at the free speed.
             damping=str(motor.stall_torque / motor.free_speed),
-            armature=str(ARMATURE),
+            armature=str(motor.inertia),
             # A jam is modelled as friction, which at MuJoCo's usual softness would creep.
             solimpfriction="0.9999 0.9999",
         )

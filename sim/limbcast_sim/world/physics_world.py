@@ -10,6 +10,7 @@ Its function `mj_forward` works out where everything is from those, without lett
 
 import math
 from collections.abc import Collection
+from random import Random
 from typing import Any
 
 import mujoco
@@ -21,6 +22,7 @@ from limbcast_shared.model.scene import Scene, SceneObject
 from limbcast_shared.model.terrain import FLAT, Terrain
 from limbcast_shared.transforms import Array
 from limbcast_sim.world.chassis_observer import ChassisObserver
+from limbcast_sim.world.grip_faults import GripFaults
 from limbcast_sim.world.joint_drives import JointDrives
 from limbcast_sim.world.mjcf import FOOT_RADIUS, TIMESTEP, write_mjcf
 from limbcast_sim.world.servo_world import Motors, ServoWorld
@@ -44,6 +46,9 @@ class PhysicsWorld(ServoWorld):
         super().__init__({arm.name: motors[arm.name][len(arm.joints) :] for arm in robot.arms})
         self._robot, self._motors, self._unsimulated_time = robot, motors, 0.0
         self._terrain = terrain
+        self.grip_faults = {
+            arm.name: GripFaults(random=Random(arm.name)) for arm in robot.arms if arm.tool
+        }
         self._load(Scene(), np.eye(4))
         self._drives = JointDrives(robot, motors, self.model, self.data)
         self._chassis = ChassisObserver(robot, self.model, terrain) if robot.body else None
@@ -139,7 +144,14 @@ class PhysicsWorld(ServoWorld):
         self.model = mujoco.MjModel.from_xml_string(mjcf)
         self.data = mujoco.MjData(self.model)
         self._tools = {
-            arm.name: SimulatedTool(arm, self._motors[arm.name][-1], self.model, self.data, scene)
+            arm.name: SimulatedTool(
+                arm,
+                self._motors[arm.name][-1],
+                self.model,
+                self.data,
+                scene,
+                self.grip_faults[arm.name],
+            )
             for arm in self._robot.arms
             if arm.tool is not None
         }

@@ -10,6 +10,7 @@ from typing import Any
 from limbcast_shared.errors import BadInput, require
 from limbcast_shared.model.scene import Scene
 from limbcast_sim.devices.motor import Motor
+from limbcast_sim.world.grip_faults import GripFaults
 
 Motors = Mapping[str, Sequence[Motor]]
 """Each limb's motors, by the limb's name: one for each joint, and then the tool's."""
@@ -21,10 +22,14 @@ class ServoWorld:
     """A world in which nothing has weight, so that each motor turns to its goal at its own speed.
 
     Its methods are all that the simulator asks of a world. `PhysicsWorld` extends them.
+
+    Attributes:
+        grip_faults: How often each tool in physics fails, by its arm's name. Here there are none.
     """
 
     def __init__(self, motors: Motors) -> None:
         self._unloaded_motors = [motor for of_limb in motors.values() for motor in of_limb]
+        self.grip_faults: dict[str, GripFaults] = {}
 
     def advance(self, seconds: float) -> None:
         """Move the motors, and whatever they move."""
@@ -48,7 +53,7 @@ class ServoWorld:
             BadInput: This world has no arms in physics.
         """
         require("mujoco", "sim")
-        raise BadInput("objects need arms on emulated lines, in physics")
+        raise BadInput("objects need arms in physics")
 
     def drop(self, limbs: Collection[str]) -> None:
         """Make the tools of these limbs lose what they hold.

@@ -6,6 +6,8 @@ shapes that have to touch the object: the cup, or both fingers. A tool's `grip` 
 is open to 1 when it is closed.
 """
 
+import math
+
 import mujoco
 import numpy as np
 
@@ -13,6 +15,7 @@ from limbcast_shared.collision.limb_shape import ToolShape
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.scene import Scene
 from limbcast_sim.devices.motor import Motor
+from limbcast_sim.world.grip_faults import GripFaults
 
 SUCTION_GRIP = 0.8
 """The grip from which a cup's valve is shut, so that the cup sucks."""
@@ -34,7 +37,13 @@ class SimulatedTool:
     """
 
     def __init__(
-        self, arm: Limb, motor: Motor, model: mujoco.MjModel, data: mujoco.MjData, scene: Scene
+        self,
+        arm: Limb,
+        motor: Motor,
+        model: mujoco.MjModel,
+        data: mujoco.MjData,
+        scene: Scene,
+        faults: GripFaults,
     ) -> None:
         assert arm.tool is not None
         self.held: str | None = None
@@ -49,12 +58,16 @@ class SimulatedTool:
         # grip is −1, so the first update puts the fingers in place.
         self._last_grip = self._release_below = -1.0
         self._must_reopen = False
+        self._faults, self._slips_at = faults, math.inf
+        self._pad_masks = model.geom_contype[self._pad_ids], model.geom_conaffinity[self._pad_ids]
 
     def update_grasp(self) -> bool:
         """Follow the tool's motor, and tell whether the tool has taken hold or let go."""
         held_before, grip = self.held, self._tool.grip(self._motor.position)
-        if grip <= RELEASE_GRIP:
-            self._must_reopen = False
+        if self._must_reopen and grip <= RELEASE_GRIP:
+            self._set_failed(False)
+        if self.held and self._data.time >= self._slips_at:
+            self.release(until_reopened=True)
         if self.held and grip < self._release_below:
             self.release()
         if not self._shape.opening:  # The tool is a suction cup.
@@ -74,10 +87,12 @@ class SimulatedTool:
 
     def release(self, *, until_reopened: bool = False) -> None:
         """Let go of any object. With `until_reopened`, grasp none until the tool is opened."""
-        self._must_reopen |= until_reopened
+        if until_reopened:
+            self._set_failed(True)
         if self.held is not None:
             self._data.eq_active[self._weld_id()] = False
             self.held = self._motor.obstacle = None
+            self._motor.holds_object = False
 
     def weld(self, *, shared: bool) -> None:
         """Fix the held object to the tool as it lies now.
@@ -112,9 +127,20 @@ class SimulatedTool:
                 for pad_id in self._pad_ids
             )
             if all(distance < TOUCH_DISTANCE for distance in distances):
+                if (hold_time := self._faults.draw_hold_time()) == 0:
+                    self._set_failed(True)
+                    return False
                 self.held, self._release_below = name, release_below
+                self._motor.holds_object, self._slips_at = True, self._data.time + hold_time
                 return True
         return False
+
+    def _set_failed(self, has_failed: bool) -> None:
+        """Begin or end a failed grip. Its pads touch nothing, or friction would hold the object."""
+        self._must_reopen = has_failed
+        contype, conaffinity = (0, 0) if has_failed else self._pad_masks
+        self._model.geom_contype[self._pad_ids] = contype
+        self._model.geom_conaffinity[self._pad_ids] = conaffinity
 
     def _weld_id(self) -> int:
         return int(self._model.equality(f"{self._arm_name}/{self.held}").id)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from limbcast_shared.devices.family import load_reference
 from limbcast_shared.devices.registry import family_of
+from limbcast_shared.devices.simulated_port import SIMULATED_PORT_BAUD, SIMULATED_PORT_PREFIX
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Limb
 from limbcast_slave.drivers.interface import Driver, Line
@@ -18,7 +19,7 @@ def open_driver(
 
     Args:
         limbs: The limbs, as the robot file describes them.
-        port: Their port. A family without hardware needs none.
+        port: Their port. A family without hardware needs none, and opens only the simulator's.
         connect: Opens a port at a baud rate.
 
     Raises:
@@ -29,7 +30,14 @@ def open_driver(
     family = family_of(limbs[0])
     driver_class: Callable[..., Driver] = load_reference(family.driver)
     if not family.has_port and all(family_of(limb) is family for limb in limbs):
-        return driver_class(limbs)
+        if port is None or not port.startswith(SIMULATED_PORT_PREFIX):
+            return driver_class(limbs)
+        if len(limbs) > 1:
+            raise BadInput(
+                f"{port} is for one limb: give each the --port that the simulator prints"
+            )
+        simulated_port = port.removeprefix(SIMULATED_PORT_PREFIX)
+        return driver_class(limbs, connect(simulated_port, SIMULATED_PORT_BAUD))
     if port is None:
         raise _missing_port(limbs[0])
     _check_shared_port(limbs, port)

@@ -6,17 +6,22 @@ from functools import partial
 from typing import cast
 
 from limbcast_shared.model.robot import Limb
-from limbcast_slave.drivers.interface import Reading
+from limbcast_slave.drivers.interface import Line, Reading
+from limbcast_slave.drivers.virtual.physics_link import PhysicsLink
 
 
 class VirtualDriver:
     """A `Driver` whose joints are wherever their last goal was.
 
+    Given a line to the simulator, its one arm is in physics too. It then feels what its tool holds,
+    and a joint that is blocked there stays short of its goal.
+
     For trying out feedback, a limb's bus may have the setting `sag`. Every turning joint then ends
     up that many radians past its goal.
     """
 
-    def __init__(self, limbs: Sequence[Limb]) -> None:
+    def __init__(self, limbs: Sequence[Limb], line: Line | None = None) -> None:
+        self._physics = None if line is None else PhysicsLink(line)
         self._joints = {limb.name: limb.rest_joints for limb in limbs}
         self._sags = {}
         for limb in limbs:
@@ -25,7 +30,8 @@ class VirtualDriver:
 
     def read(self, budget: float) -> Mapping[str, Reading]:
         """Report where every limb is."""
-        return {name: Reading(joints) for name, joints in self._joints.items()}
+        reading_at = self._physics.exchange if self._physics else Reading
+        return {name: reading_at(joints) for name, joints in self._joints.items()}
 
     def enable_torque(self, limb: str, joints: Sequence[float]) -> None:
         """Take `joints` as a goal like any other."""
@@ -39,7 +45,9 @@ class VirtualDriver:
         """Do nothing. Nothing has weight here, so the limb stays where it is."""
 
     def close(self) -> None:
-        """Do nothing, as there is no line."""
+        """Release the line to the simulator, if there is one."""
+        if self._physics:
+            self._physics.close()
 
     def _move_to(self, goals: Mapping[str, Sequence[float]]) -> None:
         for name, joints in goals.items():

@@ -1,0 +1,1 @@
+"""The stand-in that a virtual arm has in physics."""
