@@ -26,7 +26,7 @@ from support import rig_of
 PUMA = built_in("puma560")
 FAR = np.radians([120, -100, 100, 60, -40, 200]).tolist()
 POST = "[zones.post]\ncentre_mm = [250, 450, 300]\nsize_mm = [20, 20, 2000]\n"
-SWUNG = np.radians([110, -60, 170, 0, 40, 0]).tolist()
+IN_THE_POST = np.radians([78, -60, 170, 0, 40, 0]).tolist()
 
 
 def joints_of(robot, limb="arm"):
@@ -143,7 +143,7 @@ def test_the_users_cheapest_branch_gives_way_to_one_whose_way_is_clear():
         ({"xyz": (1e300, 0, 0)}, Unreachable, "out of reach"),
         ({"joints": [3, -1, 2, 0, 0, 0]}, Unreachable, "waist would need 171.9°"),
         ({"xyz": (-0.5, -0.15, 0.3), "linear": True}, Unreachable, "along the line|joint limit"),
-        ({"joints": SWUNG}, Refused, "forbidden zone 'post'"),
+        ({"joints": IN_THE_POST}, Refused, "the goal is inside the forbidden zone 'post'"),
         ({"joints": FAR, "speed": 0.001}, Refused, "would take over 150 s"),
         ({"joints": [0, 0]}, BadInput, "joints takes 6 numbers"),
         ({"xyz": (0.5, 0)}, BadInput, "xyz takes 3 numbers"),

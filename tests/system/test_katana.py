@@ -124,7 +124,7 @@ def test_refused_moves_put_no_motion_command_on_the_wire():
     with pytest.raises(Refused, match="too far"):
         arm.robot.move((0.9, 0, 0.2))
     with pytest.raises(Refused, match=r"the link after elbow would go .* zone 'lamp'"):
-        arm.robot.move(joints=np.radians([-60, -100, -80, 150]))
+        arm.robot.move(joints=np.radians([-112, -100, -90, 150]))
     arm.rig.run(1)
     assert arm.sent
     assert not [payload for payload in arm.sent if payload[:1] == b"C"]

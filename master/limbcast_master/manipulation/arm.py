@@ -58,9 +58,11 @@ class Arm:
         chain: The arm's forward kinematics.
         trajectory: Its joint positions over time. It is None unless the arm is engaged.
         feed: The tool poses that are sent instead of the trajectory while the arm is tracking.
+        stopping_path: While it is tracking, the joint positions that it would still pass through
+            if it were stopped now.
         grip: The tool's goal, from 0 (open) to 1 (closed). It is None while the arm is not engaged,
             and the slave then keeps the last goal.
-        held: The object that the arm has picked up in a task, for the collision checks.
+        held: The object of the scene that the arm has picked up, for the collision checks.
         target_object: The name of the object that it may touch on its present trajectory.
         limp: Whether its torque is to be off.
         proposal: The move that its slave is being asked to check.
@@ -72,6 +74,7 @@ class Arm:
         self.limb, self.name, self.chain = limb, limb.name, Chain(limb)
         self.trajectory: Trajectory | None = None
         self.feed: PoseFeed | None = None
+        self.stopping_path: Array | None = None
         self.grip: float | None = None
         self.held: HeldObject | None = None
         self.target_object: str | None = None

@@ -28,11 +28,13 @@ from limbcast_master.manipulation.arm_conflicts import (
     earliest_start,
     lag_steps,
 )
+from limbcast_master.manipulation.arm_surroundings import surroundings_at_rest, surroundings_now
 from limbcast_master.manipulation.gravity_sag import TOLERANCE, unexplained_misses
 from limbcast_master.manipulation.move_planning import Motion, plan_moves
 from limbcast_master.planning.interface import PlanningContext, Result
 from limbcast_master.planning.operations import MotionFailed, Operation, until
 from limbcast_master.planning.trajectory import first_free_step
+from limbcast_shared.collision.surroundings import Surroundings
 from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.kinematics.chain import format_position
@@ -96,6 +98,10 @@ class ArmCoordinator:
         """Give the arm's latest report, which is empty if its slave has sent none."""
         return self._registry.report(arm.name) or LimbReport(limb=arm.name)
 
+    def surroundings(self, arm: Arm) -> Surroundings:
+        """Give what the arm must keep clear of now. Its `check_path` tests a path against that."""
+        return surroundings_now(self.context, self.arms, arm)
+
     def start_joints(self, arm: Arm) -> Array:
         """Give the joint positions from which the arm's next move begins.
 
@@ -128,8 +134,15 @@ class ArmCoordinator:
     def move(self, goals: Mapping[str, Goal]) -> Operation[Result]:
         """Plan a move for each arm that is named, and make them all as `execute` does."""
         arms = [self.arm(name) for name in goals]
-        parts = [(arm.limb, self.start_joints(arm), goals[arm.name]) for arm in arms]
-        motions = yield from self.run_in_worker(partial(plan_moves, parts, self.context.robot.body))
+        parts = [
+            (
+                surroundings_at_rest(self.context, self.arms, arm, moving=goals),
+                self.start_joints(arm),
+                goals[arm.name],
+            )
+            for arm in arms
+        ]
+        motions = yield from self.run_in_worker(partial(plan_moves, parts))
         return (yield from self.execute(motions))
 
     def execute(

@@ -1,9 +1,9 @@
 """Plans a move: from a user's `Goal` for an arm to its joint positions at every 20 ms step.
 
 1. Find the joint positions at which the move could end, by inverse kinematics (IK) if need be.
-2. Make a path to the best of them: straight in joint space, or straight for the tool.
-3. Time the path within the joints' speed and acceleration limits.
-4. Check it for collisions. If it is refused, try the next end.
+2. Make a path to one of them. An ordinary move goes round what is in its way: see `route_planning`.
+   A linear move and a taught motion have their paths given.
+3. Time the path within the joints' speed and acceleration limits, and check it for collisions.
 
 Joint positions are in radians, or in metres for a sliding joint. This module keeps no state, so it
 can run in the planning worker's process.
@@ -11,6 +11,7 @@ can run in the planning worker's process.
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import cycle, pairwise
@@ -19,36 +20,33 @@ from typing import Any
 import numpy as np
 
 from limbcast_gaits.cycle import STEP
+from limbcast_master.manipulation.route_planning import plan_route
 from limbcast_master.manipulation.straight_line import line_waypoints
 from limbcast_master.manipulation.time_parameterization import (
+    ACCELERATION_SHARE,
+    SPEED_SHARE,
     check_duration,
     interpolate_rows,
     trajectory_along_line,
     trajectory_along_path,
     trajectory_from_recording,
 )
-from limbcast_shared.collision.obstacle_and_self_checks import check_self_collision
-from limbcast_shared.collision.swept_volume import SweptVolume
+from limbcast_shared.collision.surroundings import Surroundings
 from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.errors import BadInput, LimbcastError, Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target, typed_target
 from limbcast_shared.model.goal import Goal
-from limbcast_shared.model.robot import Body, Limb
+from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol import segments
 from limbcast_shared.protocol.messages import Space
 from limbcast_shared.transforms import Array
 
-SPEED_SHARE = 0.9
-"""The share of each speed limit that a move uses. The rest is to catch up after a late tick."""
-ACCELERATION_SHARE = 0.6
-"""The share of each acceleration limit. The rest is for braking along the path at any moment."""
 _POSE_FREEDOMS = 6  # The joints that an arm needs to choose both position and orientation.
 _IK_AGREEMENT = 1e-6  # Radians within which a slave's IK must find the planned joints.
 # How far (degrees or mm) a position that was taught by guiding the arm may lie beyond a limit.
 _MAX_OVERTRAVEL = 7.0
-_ROWS_PER_ZONE_CHECK = 100  # Forbidden zones are checked in batches, to bound the memory.
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,26 +66,25 @@ class Motion:
     braking_steps: int
 
 
-def plan_moves(moves: Sequence[tuple[Limb, Array, Goal]], body: Body | None) -> dict[str, Motion]:
+def plan_moves(moves: Sequence[tuple[Surroundings, Array, Goal]]) -> dict[str, Motion]:
     """Plan moves that start and end together, and give them by the arms' names.
 
-    Each keeps clear of its arm's zones, of that arm itself and of the chassis. Other arms are not
-    looked at.
+    Each keeps clear of its own surroundings. The moves are not checked against each other.
 
     Args:
-        moves: For each arm, its joint positions at the start and its goal.
-        body: The chassis that carries the arms, if there is one.
+        moves: For each arm, its surroundings, its joint positions at the start and its goal.
 
     Raises:
         BadInput: A goal contradicts itself, or does not suit its arm.
         Refused: A goal is out of reach, or the way there is not clear.
     """
     motions = {}
-    for limb, start, goal in moves:
+    for surroundings, start, goal in moves:
+        name = surroundings.limb.name
         try:
-            motions[limb.name] = _MovePlanner(limb, start, goal, body).plan()
+            motions[name] = _MovePlanner(surroundings, start, goal).plan()
         except LimbcastError as error:
-            raise error.with_context(limb.name, limb=limb.name) from None
+            raise error.with_context(name, limb=name) from None
     return synchronize(motions)
 
 
@@ -99,7 +96,7 @@ def solve_goal(limb: Limb, start: Array, goal: Goal) -> dict[str, list[Any]]:
     """
     if goal.xyz is None or goal.joints or goal.linear or goal.tool_speed:
         raise BadInput("a cost chooses among the ways to reach xyz point to point")
-    ends = _MovePlanner(limb, start, goal, None).end_candidates()
+    ends = _MovePlanner(Surroundings(limb), start, goal).end_candidates()
     return {"start": start.tolist(), "solutions": [end.tolist() for end in ends]}
 
 
@@ -110,9 +107,8 @@ def motion_along(limb: Limb, joints: Array, space: Space = "joints") -> Motion:
         Refused: It takes too long, or leads into a forbidden zone.
     """
     check_duration(len(joints))
-    zones, solver = ForbiddenZones(limb), _solver_of(limb)
-    for first in range(0, len(joints) - 1, _ROWS_PER_ZONE_CHECK):
-        zones.check_path(joints[first : first + _ROWS_PER_ZONE_CHECK + 1], joints[0])
+    ForbiddenZones(limb).check_path(joints, joints[0])
+    solver = _solver_of(limb)
     peak_speeds = np.abs(np.diff(joints, axis=0)).max(axis=0) / STEP
     # Braking uses the share of the acceleration limits that the move itself leaves free.
     seconds = (peak_speeds / (solver.chain.acceleration * (1 - ACCELERATION_SHARE))).max()
@@ -144,13 +140,14 @@ def _solver_of(limb: Limb) -> IKSolver:
 class _MovePlanner:
     """Plans one arm's way from its joint positions `start` to one goal."""
 
-    def __init__(self, limb: Limb, start: Array, goal: Goal, body: Body | None) -> None:
+    def __init__(self, surroundings: Surroundings, start: Array, goal: Goal) -> None:
+        limb = surroundings.limb
         if (typed := goal.typed_joints) is not None:
             # Convert degrees and millimetres to SI units. `cycle` keeps a wrong number of values as
             # it is, so that `_within_limits` reports it later.
             joints = tuple(value * joint.unit for value, joint in zip(typed, cycle(limb.joints)))
             goal = goal.model_copy(update={"joints": joints})
-        self._limb, self._start, self._goal, self._body = limb, start, goal, body
+        self._limb, self._start, self._goal, self._surroundings = limb, start, goal, surroundings
         self._solver = _solver_of(limb)
         self._chain = self._solver.chain
         self._max_speed = self._chain.speed * SPEED_SHARE * goal.speed
@@ -158,7 +155,7 @@ class _MovePlanner:
         self._can_orient = len(start) >= _POSE_FREEDOMS
 
     def plan(self) -> Motion:
-        """Give the motion to the first of the `end_candidates` whose path is free of collisions."""
+        """Give the motion to one of the `end_candidates`, along a path that is clear."""
         goal = self._goal
         if [goal.joints, goal.choices, goal.xyz, goal.path].count(None) != 3:
             raise BadInput("give either joints or xyz")
@@ -168,11 +165,11 @@ class _MovePlanner:
             raise BadInput("only a linear move has a tool speed")
         if goal.path is not None:
             return self._checked_motion(self._along_taught_path(goal.path))
+        if not goal.linear:
+            return motion_along(self._limb, self._route_to(self.end_candidates()))
         refusals = []
         for end in self.end_candidates():
             try:
-                if not goal.linear:
-                    return self._checked_motion(self._point_to_point(self._start, end))
                 joints = self._along_line(end)
                 return self._checked_motion(joints, self._space_for_line(joints))
             except Refused as error:
@@ -200,10 +197,22 @@ class _MovePlanner:
         return [np.array(solution.joints) for solution in solutions]
 
     def _checked_motion(self, joints: Array, space: Space = "joints") -> Motion:
-        """Make a motion, or raise `Refused` if it hits a zone, the arm itself or the chassis."""
+        """Make a motion along a path that the user has chosen, or refuse it if it is not clear."""
         motion = motion_along(self._limb, joints, space)
-        check_self_collision(SweptVolume(self._limb, joints), self._body)
+        path = self._surroundings.subdivided(joints)
+        if collision := self._surroundings.find_collision(path, is_landing=True):
+            raise collision.refusal()
         return motion
+
+    def _route_to(self, ends: Sequence[Array]) -> Array:
+        return plan_route(self._surroundings, self._start, ends, speed=self._goal.speed).trajectory
+
+    def _approach(self, first: Array) -> Array:
+        """Go to a taught motion's first position, round the obstacles if need be."""
+        with suppress(Refused):
+            return self._route_to([first])
+        # It may lie closer to something than a route may end. The whole motion is checked later.
+        return self._point_to_point(self._start, first)
 
     def _checked_roll(self, roll: float) -> float:
         if self._goal.rpy is not None:
@@ -273,11 +282,11 @@ class _MovePlanner:
         # A guiding hand can push a joint a little past its limit, up to the mechanical stop.
         rows = [self._within_limits(row, _MAX_OVERTRAVEL * self._chain.units) for row in path]
         if self._goal.times is None:
-            pieces = [self._point_to_point(*ends) for ends in pairwise([self._start, *rows])]
-            return np.concatenate(pieces)
+            pieces = [self._point_to_point(*ends) for ends in pairwise(rows)]
+            return np.concatenate([self._approach(rows[0]), *pieces])
         times = np.array(self._goal.times) / self._goal.speed
         if len(times) != len(rows) or len(times) < 2 or not (np.diff(times) > 1e-6).all():
             raise BadInput("a recorded motion needs two rows or more, with rising times")
         max_speed = self._chain.speed * SPEED_SHARE
         played = trajectory_from_recording(times, np.array(rows), max_speed, self._max_acceleration)
-        return np.concatenate([self._point_to_point(self._start, played[0]), played])
+        return np.concatenate([self._approach(played[0]), played])

@@ -15,6 +15,10 @@ from limbcast_shared.errors import Refused
 from limbcast_shared.protocol.segments import MAX_PROPOSAL_TARGETS
 from limbcast_shared.transforms import Array
 
+SPEED_SHARE = 0.9
+"""The share of each speed limit that a move uses. The rest is to catch up after a late tick."""
+ACCELERATION_SHARE = 0.6
+"""The share of each acceleration limit. The rest is for braking along the path at any moment."""
 _MIN_GRID_POINTS = 400  # A path is cut into at least this many points to find its speed profile.
 _JERK_STEPS = 5  # A moving average over this many steps limits the jerk.
 # The standard deviation of the Gaussian filter that removes a guiding hand's tremor.

@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from limbcast_master.estimation.limb_registry import LimbRegistry
+from limbcast_master.planning.lasting_scene import LastingScene
 from limbcast_master.planning.worker import Worker
 from limbcast_master.planning.worker_queue import WorkerQueue
 from limbcast_shared.errors import Fault, LimbcastError, Refused
@@ -125,6 +126,7 @@ class PlanningContext:
         robot: The robot's model.
         registry: Has each limb's latest report.
         worker: Runs the planning that would take too long between two frame messages.
+        scene: The obstacles and objects around the robot.
         roles: Each limb's present role, which decides the planner that owns it. This is the only
             record of that, and only `PlannerSet.hand_over` changes it.
         now: The master's time (s).
@@ -136,6 +138,7 @@ class PlanningContext:
         self.robot = robot
         self.registry = registry
         self.worker = WorkerQueue(worker)
+        self.scene = LastingScene()
         self.roles = {limb.name: limb.role for limb in robot.limbs}
         self.now = 0.0
         self.plan_revision = 0

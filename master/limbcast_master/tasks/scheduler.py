@@ -28,6 +28,7 @@ from limbcast_master.tasks.plan import Action, TaskPlan
 from limbcast_master.tasks.schedule_builder import ScheduleBuilder
 from limbcast_master.tasks.two_arm_jobs import add_carry, add_hand_over, can_hand_over
 from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.surroundings import Surroundings
 from limbcast_shared.collision.swept_volume import HeldObject
 from limbcast_shared.errors import Refused
 from limbcast_shared.model.robot import Limb, RobotModel
@@ -74,8 +75,13 @@ def plan_task(
 
 def _add_move(schedule: ScheduleBuilder, index: int, job: MoveJob) -> None:
     """Add a move job. It starts after all earlier jobs, and ends before any later one starts."""
-    moves = [(schedule.arms[name], schedule.joints[name], goal) for name, goal in job.move.items()]
-    motions = plan_moves(moves, schedule.body)
+    moves = []
+    for name, goal in job.move.items():
+        arm, held = schedule.arms[name], schedule.held.get(name)
+        obstacles = tuple(schedule.obstacles(arm, ignoring=held.name if held else None))
+        surroundings = Surroundings(arm, schedule.body, obstacles, held)
+        moves.append((surroundings, schedule.joints[name], goal))
+    motions = plan_moves(moves)
     trajectories = {name: motion.joints for name, motion in motions.items()}
     for name, trajectory in trajectories.items():
         schedule.check_clear(schedule.arms[name], trajectory, is_landing=False)

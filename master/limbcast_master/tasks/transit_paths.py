@@ -11,8 +11,9 @@ import numpy as np
 
 from limbcast_gaits.cycle import STEP
 from limbcast_master.manipulation.arm_conflicts import lag_steps
-from limbcast_master.manipulation.move_planning import ACCELERATION_SHARE, SPEED_SHARE
 from limbcast_master.manipulation.time_parameterization import (
+    ACCELERATION_SHARE,
+    SPEED_SHARE,
     trajectory_along_line,
     trajectory_along_path,
 )

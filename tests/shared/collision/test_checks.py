@@ -6,6 +6,7 @@ import pytest
 from arm_support import built_in, plan_at_home
 from limbcast.client.task_builder import Task
 from limbcast_master.manipulation.move_planning import plan_moves
+from limbcast_shared.collision.surroundings import Surroundings
 from limbcast_shared.errors import BadInput, Refused
 from limbcast_shared.files.robot.loader import load_robot, parse_robot
 from limbcast_shared.kinematics.chain import Chain
@@ -20,7 +21,7 @@ def plan(robot, end_deg, start_deg=None):
     arm = robot.arms[0]
     start = np.array(arm.rest_joints) if start_deg is None else np.radians(start_deg)
     goal = Goal(joints=tuple(np.radians(end_deg)))
-    return plan_moves([(arm, start, goal)], robot.body)[arm.name].joints
+    return plan_moves([(Surroundings(arm, robot.body), start, goal)])[arm.name].joints
 
 
 def test_an_arm_is_refused_a_move_into_its_chassis_but_may_reach_down_beside_it():
