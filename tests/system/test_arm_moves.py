@@ -26,7 +26,7 @@ from support import rig_of
 PUMA = built_in("puma560")
 FAR = np.radians([120, -100, 100, 60, -40, 200]).tolist()
 POST = "[zones.post]\ncentre_mm = [250, 450, 300]\nsize_mm = [20, 20, 2000]\n"
-IN_THE_POST = np.radians([78, -60, 170, 0, 40, 0]).tolist()
+IN_THE_POST = np.radians([44, -60, 170, 0, 40, 0]).tolist()
 
 
 def joints_of(robot, limb="arm"):
