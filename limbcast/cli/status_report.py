@@ -39,6 +39,12 @@ def status_report(status: Status, description: RobotDescription | None = None) -
             "pose_mm": _to_user_units(pose[:3], ["mm"] * 3),
             "pose_deg": _to_user_units(pose[3:], None),
         }
+    if "odometry" in report:  # An older master gives none.
+        x, y, heading = report.pop("odometry")
+        report |= {
+            "estimated_position_mm": [round(x / MM, 1) + 0, round(y / MM, 1) + 0],
+            "estimated_heading_deg": round(math.degrees(heading), 2) + 0,
+        }
     units = {
         limb["name"]: ["mm" if joint["prismatic"] else "deg" for joint in limb["joints"]]
         for limb in (description["limbs"] if description else ())

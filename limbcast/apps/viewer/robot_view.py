@@ -20,7 +20,7 @@ import viser
 
 from limbcast.apps.viewer import shapes
 from limbcast.apps.viewer.surroundings import GLOBAL_NODE, Surroundings
-from limbcast_master.estimation.odometry import Odometry
+from limbcast_master.estimation.target_odometry import TargetOdometry
 from limbcast_shared import transforms as tf
 from limbcast_shared.files.recording.records import (
     TARGETS,
@@ -97,7 +97,7 @@ class RobotView:
 
     def reset(self) -> None:
         """Forget all records, as before a jump in time."""
-        self.snapshot, self._odometry = Snapshot(), Odometry()
+        self.snapshot, self._odometry = Snapshot(), TargetOdometry()
         self._trails: deque[tuple[float, Array]] = deque(maxlen=_TRAIL_POINTS)
 
     def add(self, record: Record) -> None:

@@ -8,6 +8,7 @@ is alive, and reports joint positions and no fault.
 All times are in seconds on the master's clock.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -130,6 +131,11 @@ class LimbRegistry:
         """Give the limb's last measured joint positions, in radians or metres, if there are any."""
         report = self.report(limb)
         return None if report is None else report.joints
+
+    def measured_at(self, limb: str) -> float:
+        """Give the time at which the limb's newest report was made, or -∞ if there is none."""
+        link = self._links.get(limb)
+        return -math.inf if link is None or link.report is None else link.last_heard
 
     def is_following(self, limb: str, since: float) -> bool:
         """Tell whether a report made after the time `since` shows the limb following its frames."""

@@ -13,9 +13,11 @@ from enum import StrEnum
 
 import numpy as np
 
+from limbcast_gaits.body_path import on_ground
 from limbcast_gaits.cycle import STEP
-from limbcast_gaits.walker import Walker, joints_of, to_body_frame
+from limbcast_gaits.walker import Posture, Walker, joints_of, to_body_frame
 from limbcast_master.estimation.limb_registry import TORQUE_TIMEOUT
+from limbcast_master.estimation.state_estimator import LegActivity
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.footwork import join_paths
 from limbcast_master.locomotion.leg_selection import LegSelection
@@ -113,6 +115,18 @@ class PlanExecutor:
     def approach(self) -> Trajectory | None:
         """The first leg's approach, or None once it is over. All legs' approaches last as long."""
         return self._joint_moves.get(self._legs.walker.names[0])
+
+    def activity(self) -> LegActivity:
+        """Tell the estimator what the legs are meant to be doing now."""
+        names = self._legs.walker.names
+        if not self.has_plan or self.approach:
+            return LegActivity(dict.fromkeys(names, False))
+        step = step_at(self._context.now)
+        [feet], [posture] = self.plan.window(step, 1)
+        feet_down = dict(zip(names, on_ground(feet).tolist(), strict=True))
+        tilt = Posture(*posture).roll, Posture(*posture).pitch
+        is_rising_straight = self.state is WalkingState.RISING and all(feet_down.values())
+        return LegActivity(feet_down, tilt, is_rising_straight or self.plan.rests_from(step))
 
     def get_up(self, *, stay_down: bool = False) -> None:
         """Engage the legs from their measured positions, and rise unless told to stay down.

@@ -117,6 +117,7 @@ class WalkingPlanner:
         return self._executor.state
 
     def step(self) -> Fault | None:
+        self._context.estimator.update(self._context.now, self._executor.activity())
         self._watch_lease()
         if self._state is not State.RISING:
             self._queue.step()
@@ -218,6 +219,7 @@ class WalkingPlanner:
             "period": len(self._cycle.feet) * STEP if self._cycle else None,
             "blending": is_walking and step < self._executor.plan.end,
             "pose": list(self._accepted.posture),
+            "odometry": list(self._context.estimator.pose),
             "without": self._legs.left_out,
             "notice": self._notice and str(self._notice),
         }

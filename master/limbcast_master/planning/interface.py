@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from limbcast_master.estimation.limb_registry import LimbRegistry
+from limbcast_master.estimation.state_estimator import StateEstimator
 from limbcast_master.planning.lasting_scene import LastingScene
 from limbcast_master.planning.worker import Worker
 from limbcast_master.planning.worker_queue import WorkerQueue
@@ -125,6 +126,7 @@ class PlanningContext:
     Attributes:
         robot: The robot's model.
         registry: Has each limb's latest report.
+        estimator: Has a walker's attitude, its odometry and the ground under it.
         worker: Runs the planning that would take too long between two frame messages.
         scene: The obstacles and objects around the robot.
         roles: Each limb's present role, which decides the planner that owns it. This is the only
@@ -137,6 +139,7 @@ class PlanningContext:
     def __init__(self, robot: RobotModel, registry: LimbRegistry, worker: Worker) -> None:
         self.robot = robot
         self.registry = registry
+        self.estimator = StateEstimator(robot, registry)
         self.worker = WorkerQueue(worker)
         self.scene = LastingScene()
         self.roles = {limb.name: limb.role for limb in robot.limbs}

@@ -1,5 +1,5 @@
 """Sequences: commands that the master carries out by giving its planners other commands.
 
-There are two: `replay` plays a recording, and `path_tracking` follows a user's timed path. Both
-read tables that the client has sent to `uploads`, and the `runner` steps them.
+`go_to_pose` walks to a place, `replay` plays a recording, and `path_tracking` follows a user's
+timed path. The last two read tables that the client has sent to `uploads`. The `runner` steps them.
 """

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from limbcast_gaits.cycle import STEP
-from limbcast_master.estimation.odometry import MAX_TARGET_GAP
+from limbcast_master.estimation.target_odometry import MAX_TARGET_GAP
 from limbcast_master.locomotion.command_arguments import MAX_ROWS_PER_PART
 from limbcast_master.locomotion.replay import SHORTEST_TAKE
 from limbcast_master.planning.interface import Result

@@ -3,8 +3,8 @@
 Whatever concerns the whole robot, such as a stop, goes to every planner. So the supervisor never
 needs to know whether the robot walks, has arms, or both.
 
-The set also runs *sequences*, which play a recording or track a path by giving the planners their
-own commands, one after another.
+The set also runs *sequences*, which walk to a place, play a recording or track a path by giving the
+planners their own commands, one after another.
 """
 
 from collections import ChainMap
@@ -21,6 +21,7 @@ from limbcast_master.planning.interface import (
     Request,
     Result,
 )
+from limbcast_master.sequences.go_to_pose import go_to_pose
 from limbcast_master.sequences.path_tracking import track_path
 from limbcast_master.sequences.replay import play
 from limbcast_master.sequences.runner import SequenceRunner
@@ -48,6 +49,7 @@ class PlannerSet:
         self._handlers = {
             "hold": Handler(self._hold),
             "upload": Handler(sequences.uploads.add_part),
+            "go": Handler(partial(sequences.begin, go_to_pose)),
             "play": Handler(partial(sequences.begin, play)),
             "track_path": Handler(partial(sequences.begin, track_path)),
         }

@@ -88,11 +88,12 @@ class Status(TypedDict):
         fault_details: Those of that error's `limb`, `joint`, `value` and `limit` that apply.
         bad_messages: How many messages the master has dropped.
         limbs: Each limb's `LimbStatus`, by its name.
-        gait: The gait's name. This and the next six keys are there if the robot has legs.
+        gait: The gait's name. This and the next seven keys are there if the robot has legs.
         velocity: The planned speed forward and to the left (m/s), and the turning rate (rad/s).
         period: The time of one gait cycle (s), or None if the robot is not walking.
         blending: Whether it is still changing over to the newest velocity, pose or gait.
         pose: The body's x, y, z (m) and roll, pitch, yaw (rad), as given to `Robot.pose`.
+        odometry: Its x, y (m) and heading (rad), as `Robot.odometry` gives them.
         without: The legs that the robot walks without, because `resume` has left them out.
         notice: Why the master slowed or stopped the walk.
         arms: Each arm's own state, by its name. This and `task` are there if the robot has arms.
@@ -111,6 +112,7 @@ class Status(TypedDict):
     period: NotRequired[float | None]
     blending: NotRequired[bool]
     pose: NotRequired[list[float]]
+    odometry: NotRequired[list[float]]
     without: NotRequired[list[str]]
     notice: NotRequired[str | None]
     arms: NotRequired[dict[str, str]]

@@ -9,7 +9,7 @@ import pytest
 from limbcast import Fault, Refused
 from limbcast.apps.recording.replay import send_recording
 from limbcast.client.robot_base import channel_of
-from limbcast_master.estimation.odometry import Odometry
+from limbcast_master.estimation.target_odometry import TargetOdometry
 from limbcast_master.locomotion.replay import Rehearsal
 from limbcast_master.sequences.uploads import Uploads
 from limbcast_shared.files.recording.reader import Recording
@@ -31,7 +31,7 @@ def test_a_replayed_walk_ends_where_the_original_did(walker, walk):
 
 
 def test_the_planted_feet_tell_the_way_that_physics_measured(walk):
-    odometry = Odometry()
+    odometry = TargetOdometry()
     for item in Recording(walk.path).records(topic=TARGETS):
         odometry.update(item.time, body_posture(item.data), foot_points(item.data))
     assert abs(odometry.position - walk.way) < 0.1 * abs(walk.way)

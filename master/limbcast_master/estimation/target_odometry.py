@@ -1,4 +1,6 @@
-"""Leg odometry: where a walker has got to, from the fact that feet on the ground do not move.
+"""Where a walker has got to, from its feet's targets alone, as a recording holds them.
+
+The master itself uses `leg_odometry.py`, which goes by the measured joints and the IMU.
 
 Seen from the body, the planted feet move with the ground. So at each step:
 
@@ -30,8 +32,9 @@ MAX_TARGET_GAP = 1.5 * STEP
 """Seconds. Foot targets that are farther apart in time do not belong to one motion."""
 
 
-class Odometry:
+class TargetOdometry:
     """Adds up the body's motion from the feet's targets. It knows nothing of feet that slip.
+
     Attributes:
         position: The body's place on the floor, as x + iy (m).
         heading: How far the body has turned to the left (rad).
