@@ -9,7 +9,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
-from limbcast_slave.drivers.dynamixel.bringup import probe
+from limbcast_slave.drivers.servo_bus.bringup import probe
 from servo_support import with_model
 from support import built_program
 

@@ -7,7 +7,7 @@ import pytest
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from limbcast_slave.drivers.dynamixel.driver import DynamixelDriver
-from limbcast_slave.drivers.dynamixel.register_block import register_block
+from limbcast_slave.drivers.servo_bus.register_block import register_block
 
 ROBOT = load_robot("cmbot")
 LEG, OTHER = "left_front", "left_middle"  # Servos 4, 5, 6 and 10, 11, 12.
@@ -99,7 +99,7 @@ class ScriptedLine:
 def write(bus, servo_id, model, values):
     """Write adjacent registers of one servo with the Write instruction, and give its reply."""
     block = register_block(model, tuple(values))
-    address = block.address_and_size[: model.protocol]
+    address = block.read_params[: model.protocol]
     return bus.request(model.protocol, servo_id, 3, address + block.encode(values.values()), 0)
 
 

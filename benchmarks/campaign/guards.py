@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-_DYNAMIXEL = "limbcast_slave.drivers.dynamixel"
+_SERVO_BUS = "limbcast_slave.drivers.servo_bus"
 _FOLLOWER = "limbcast_slave.follower.limb_follower.LimbFollower"
 _LIMB_MONITOR = "limbcast_master.supervisor.limb_monitor.LimbMonitor"
 
@@ -43,7 +43,7 @@ def _speed_limit() -> Replacements:
 
 def _torque_wait() -> Replacements:
     """The torque counts as confirmed as soon as it has been asked for."""
-    method_name = f"{_DYNAMIXEL}.driver.DynamixelDriver.enable_torque"
+    method_name = f"{_SERVO_BUS}.driver.ServoBusDriver.enable_torque"
     usual_method = resolve_name(method_name)
 
     def enable_torque(driver, limb, joints):
@@ -59,8 +59,8 @@ def _torque_wait() -> Replacements:
 def _seam_check() -> Replacements:
     """A servo is driven wherever it stands, whatever its Homing Offset and its encoder's seam."""
     return {
-        f"{_DYNAMIXEL}.safe_range.SafeRange.problem": lambda *args, **kwargs: None,
-        f"{_DYNAMIXEL}.torque_switch.TorqueSwitch._distance_to_goal": lambda *_: 0.0,
+        f"{_SERVO_BUS}.safe_range.SafeRange.problem": lambda *args, **kwargs: None,
+        f"{_SERVO_BUS}.torque_switch.TorqueSwitch._distance_to_goal": lambda *_: 0.0,
     }
 
 

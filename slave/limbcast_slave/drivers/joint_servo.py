@@ -17,6 +17,11 @@ class JointServo(NamedTuple):
         """How messages name it, such as "left_front knee (servo 5)"."""
         return f"{self.limb.name} {self.joint.name} (servo {self.servo.id})"
 
+    @property
+    def is_tool(self) -> bool:
+        """Whether it drives the limb's fingers or suction cup."""
+        return self.limb.tool is not None and self.servo == self.limb.tool.servo
+
 
 def joint_servos(*limbs: Limb) -> list[JointServo]:
     """List the servos of some limbs, each limb's from its base outwards."""

@@ -3,6 +3,7 @@
 The figures are from the e-manual, which is the online manual of their maker, ROBOTIS.
 """
 
+from limbcast_shared.devices.bus_servo import BROADCAST_ID, DELAY_UNIT, FACTORY_ID, Register
 from limbcast_shared.devices.dynamixel.models import (
     AX_12,
     MODELS,
@@ -12,10 +13,7 @@ from limbcast_shared.devices.dynamixel.models import (
     servo_model,
 )
 from limbcast_shared.devices.dynamixel.tables import (
-    BROADCAST_ID,
     CLOCKWISE,
-    DELAY_UNIT,
-    FACTORY_ID,
     FULL_DRIVE,
     FULL_PWM,
     MAX_HOMING_OFFSET,
@@ -25,7 +23,6 @@ from limbcast_shared.devices.dynamixel.tables import (
     WATCHDOG_UNIT,
     DriveMode,
     OperatingMode,
-    Register,
     Status,
 )
 

@@ -14,72 +14,42 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
-from limbcast_shared.devices.baud_rate import BAUD_TOLERANCE
+from limbcast_shared.devices.bus_servo import RPM, BusServoModel, with_defaults
 from limbcast_shared.devices.dynamixel import tables
 from limbcast_shared.devices.dynamixel.tables import (
     CLOCKWISE,
     FULL_DRIVE,
     FULL_PWM,
-    RegisterTable,
+    MAX_ID,
     Status,
     with_current_control,
-    with_defaults,
 )
 from limbcast_shared.devices.family import ServoSpec, find_model
-from limbcast_shared.errors import BadInput
-from limbcast_shared.model.robot import Joint, Servo, ServoVariant
+from limbcast_shared.model.robot import Servo
 
-RPM = math.tau / 60
-"""One revolution per minute, in rad/s."""
 _SLOPES = (2, 4, 8, 16, 32, 64, 128)
 """An AX rounds its Compliance Slope down to one of these. That register sets its stiffness, as the
 position error in counts at which the drive is full."""
 
 
-@dataclass(frozen=True, eq=False)
-class ServoModel:
-    """One type of servo. Counts rise counter-clockwise, seen from the horn on its output shaft.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ServoModel(BusServoModel):
+    """One type of Dynamixel. Counts rise counter-clockwise, seen from the horn on its output shaft.
+
+    Its `protocol` is 1 or 2, for Protocol 1.0 or 2.0.
 
     Attributes:
-        name: What robot files and messages call it.
-        aliases: Other names of the same model.
-        number: What its `model_number` register holds.
-        protocol: 1 or 2, for Protocol 1.0 or 2.0.
-        registers: Its control table.
         ram_start: Addresses below this are EEPROM, which keeps its values without power.
-        bauds: The rate for each value of the `baud` register.
         alarm_bits: Each alarm's bit in the `shutdown` and `hardware_error` registers.
-        max_count: The highest position (counts). The lowest is 0.
-        middle: The position (counts) at servo angle 0.
-        count_angle: The angle of one count (rad).
-        speed_unit: The unit of its speed registers (rad/s).
         full_load: What `present_load` holds when it stalls at full drive.
-        stall_torque: The torque at standstill (N·m).
-        free_speed: The speed without a load (rad/s).
-        voltage: The supply at which it has that torque and speed (V).
-        supply: The lowest and the highest rated voltage (V).
         gain_scale: The drive is full at a position error of this many counts divided by the
             register `p_gain`. It is None for an AX, which has no such register.
         fast_read_firmware: The first firmware with Fast Sync Read and Fast Bulk Read, if any.
     """
 
-    name: str
-    aliases: tuple[str, ...]
-    number: int
-    protocol: int
-    registers: RegisterTable = field(repr=False)
     ram_start: int
-    bauds: Mapping[int, float] = field(repr=False)
     alarm_bits: Mapping[Status, int] = field(repr=False)
-    max_count: int
-    middle: int
-    count_angle: float
-    speed_unit: float
     full_load: float
-    stall_torque: float
-    free_speed: float
-    voltage: float
-    supply: tuple[float, float]
     gain_scale: int | None = None
     fast_read_firmware: int | None = None
 
@@ -88,16 +58,25 @@ class ServoModel:
         """Whether its position counts on beyond one turn, as that of the X series does."""
         return "homing_offset" in self.registers
 
-    @cached_property
-    def counts_per_turn(self) -> int | None:
-        """The counts in a turn, or None for a potentiometer, which does not cover a whole one."""
-        counts = self.max_count + 1
-        return counts if math.isclose(counts * self.count_angle, math.tau) else None
+    @property
+    def max_id(self) -> int:
+        """The highest id that it can have."""
+        return MAX_ID[self.protocol]
 
     @property
-    def travel(self) -> tuple[float, float]:
-        """The lowest and the highest servo angle (rad)."""
-        return self.angle(0), self.angle(self.max_count)
+    def address_size(self) -> int:
+        """The bytes in an address or a count: 1 in Protocol 1.0, and 2 in Protocol 2.0."""
+        return self.protocol
+
+    @property
+    def has_sync_read(self) -> bool:
+        """Whether one request can read several such servos."""
+        return self.protocol == 2
+
+    @property
+    def can_reboot(self) -> bool:
+        """Whether an instruction restarts it."""
+        return self.protocol == 2
 
     def proportional_band(self, register: Callable[[str], int]) -> float:
         """Give the position error (rad) at which the servo reaches full drive.
@@ -113,23 +92,7 @@ class ServoModel:
 
     def spec(self) -> ServoSpec:
         """Give the data sheet, with the stiffness that the servo has at its factory settings."""
-        band = self.proportional_band(lambda name: self.registers[name].default)
-        return ServoSpec(
-            name=self.name,
-            aliases=self.aliases,
-            stall_torque=self.stall_torque,
-            free_speed=self.free_speed,
-            travel=self.travel,
-            stiffness=self.stall_torque / band,
-        )
-
-    def angle(self, count: int) -> float:
-        """Give the servo angle (rad) at a position."""
-        return (count - self.middle) * self.count_angle
-
-    def count(self, angle: float) -> int:
-        """Give the position at a servo angle (rad). An angle beyond the travel gives its end."""
-        return round(min(max(self.middle + angle / self.count_angle, 0), self.max_count))
+        return self.data_sheet(self.proportional_band(lambda name: self.registers[name].default))
 
     def load(self, reading: int) -> float:
         """Convert `present_load` to a share of full drive, positive counter-clockwise."""
@@ -141,19 +104,6 @@ class ServoModel:
     def alarms(self, hardware_error: int) -> Status:
         """Decode the `hardware_error` register."""
         return Status(sum(alarm for alarm, bit in self.alarm_bits.items() if hardware_error & bit))
-
-    def baud_value(self, baud: int) -> int | None:
-        """Give the `baud` register's value for a rate, or None if the servo cannot do it."""
-        value = min(self.bauds, key=lambda value: abs(self.bauds[value] - baud))
-        return value if abs(self.bauds[value] - baud) < BAUD_TOLERANCE * baud else None
-
-    def joint_angle(self, servo: Servo, count: int) -> float:
-        """Give the angle (rad) of the joint that `servo` drives, at a position."""
-        return servo.direction * ((count - self.middle) * self.count_angle - servo.offset)
-
-    def joint_count(self, servo: Servo, joint_angle: float) -> int:
-        """Give the position that puts the joint of `servo` at an angle (rad)."""
-        return self.count(servo.direction * joint_angle + servo.offset)
 
 
 # Protocol 1.0 models divide 2 Mbaud by their `baud` register. The others pick from a list.
@@ -184,6 +134,7 @@ AX_12 = ServoModel(
     free_speed=59 * RPM,
     voltage=12.0,
     supply=(9.0, 12.0),
+    volts_per_unit=tables.VOLTS_PER_UNIT,
 )
 _MX = replace(
     AX_12,
@@ -366,39 +317,7 @@ def servo_model(name: str) -> ServoModel:
 
 def model_of(servo: Servo) -> ServoModel:
     """Give the model of a robot file's servo, which may be one that the file describes."""
-    known = servo_model(servo.model)
-    return known if servo.variant is None else _variant_of(known, servo.variant)
-
-
-def require_model_number(joint: Joint, servo: Servo) -> None:
-    """Raise `BadInput` if the robot file describes the servo's model without its number."""
-    if servo.variant is not None and servo.variant.number is None:
-        raise BadInput(
-            f"the servo model {servo.variant.name} needs its `number`, which `limbcast scan` shows"
-        )
-
-
-@cache  # Models are compared by identity, so equal descriptions must give the same object.
-def _variant_of(known: ServoModel, variant: ServoVariant) -> ServoModel:
-    """Derive a model from a description. Its voltage ratings scale with its supply."""
-    scale = (variant.voltage or known.voltage) / known.voltage
-    registers = dict(known.registers)
-    for name in ("min_voltage", "max_voltage"):
-        register = registers[name]
-        largest = 256**register.size - 1
-        default = min(round(scale * register.default), largest)
-        registers[name] = replace(register, limits=(0, largest), default=default)
-    return replace(
-        known,
-        name=variant.name,
-        aliases=(),
-        number=variant.number or known.number,
-        registers=registers,
-        stall_torque=variant.stall_torque,
-        free_speed=variant.free_speed,
-        voltage=scale * known.voltage,
-        supply=(scale * known.supply[0], scale * known.supply[1]),
-    )
+    return servo_model(servo.model).as_described(servo.variant)
 
 
 def model_numbered(number: int) -> ServoModel | None:

@@ -8,22 +8,15 @@ A register that does the same job has the same name in each table, even where th
 (the ROBOTIS e-manual) has different names. A comment then gives the manual's name.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from enum import IntEnum, IntFlag
-from functools import cached_property
 
-FACTORY_ID = 1
-"""The id of a new servo, and of one that has reset."""
+from limbcast_shared.devices.bus_servo import FACTORY_ID, Register, RegisterTable
+
 MAX_ID = {1: 253, 2: 252}
 """The highest id of a servo, by the version of the protocol."""
-BROADCAST_ID = 254
-"""A packet with this id goes to every servo."""
 
 VOLTS_PER_UNIT = 0.1
 """The unit of the voltage registers."""
-DELAY_UNIT = 2e-6
-"""Seconds per unit of Return Delay, which is how long a servo waits before it replies."""
 WATCHDOG_UNIT = 0.02
 """Seconds per unit of Bus Watchdog, which is the silence after which a servo stops by itself."""
 WATCHDOG_TRIPPED = -1
@@ -77,34 +70,6 @@ class Status(IntFlag):
     """Protocol 2.0: the `hardware_error` register has the cause, until the servo restarts."""
     ENCODER = 0x100
     ELECTRICAL = 0x200
-
-
-@dataclass(frozen=True)
-class Register:
-    """A little-endian value in a servo's control table."""
-
-    address: int
-    size: int
-    """In bytes."""
-    limits: tuple[int, int] | None = None
-    """The lowest and highest value that may be written; None if it is read-only."""
-    default: int = 0
-    """Its value from the factory."""
-    signed: bool = False
-    """Whether it is in two's complement."""
-
-    @cached_property
-    def end(self) -> int:
-        """The first address after it."""
-        return self.address + self.size
-
-
-RegisterTable = Mapping[str, Register]
-
-
-def with_defaults(table: RegisterTable, **defaults: int) -> RegisterTable:
-    """Copy a table, with other factory values for some registers."""
-    return {**table, **{name: replace(table[name], default=v) for name, v in defaults.items()}}
 
 
 AX: RegisterTable = {

@@ -11,13 +11,14 @@ The length counts all the bytes after it. Numbers of two bytes are little-endian
 byte stuffing: the sender adds an FD to each FF FF FD in the body, so that no data look like a
 header.
 
-This file shares no code with the driver or with the maker's SDK, so that it can check them.
+Protocol 1.0 is the plain `Framing` of bus servos. This file shares no code with the driver or
+with the maker's SDK, so that it can check them.
 """
 
 from enum import IntEnum
-from typing import NamedTuple
 
 from limbcast_shared.devices.dynamixel import BROADCAST_ID
+from limbcast_sim.devices.servo_bus.framing import Framing
 
 
 class Instruction(IntEnum):
@@ -40,71 +41,7 @@ class Instruction(IntEnum):
     FAST_BULK_READ = 0x9A
 
 
-class InstructionPacket(NamedTuple):
-    """A request from the host, which the e-manual calls an instruction packet."""
-
-    id: int
-    instruction: int
-    params: bytes
-    intact: bool
-    """Whether its checksum is right."""
-    bytes_behind: int
-    """How many bytes were received after this packet's last one. That tells when it ended."""
-
-
-class Protocol1Framing:
-    """Protocol 1.0. It finds the packets in a stream that may be cut anywhere."""
-
-    width = 1
-    """Bytes in an address, a count or a length."""
-    _header = b"\xff\xff"
-    _min_length = 2  # The instruction and the checksum.
-    _max_gap = 0.1
-    """Seconds between two bytes after which a servo drops an unfinished packet."""
-
-    def __init__(self) -> None:
-        self._unfinished = b""
-        self._last_byte_at = 0.0
-
-    def feed(self, data: bytes, now: float) -> list[InstructionPacket]:
-        """Give the packets that are complete with these bytes, which come at the time `now`."""
-        if self._unfinished and now - self._last_byte_at <= self._max_gap:
-            data = self._unfinished + data
-        self._last_byte_at = now
-        requests, cursor, size = [], 0, len(data)
-        header = self._header
-        while (start := data.find(header, cursor)) >= 0:
-            id_at = start + len(header)
-            body_at = id_at + 1 + self.width
-            if body_at > size:
-                break
-            length = int.from_bytes(data[id_at + 1 : body_at], "little")
-            if data[id_at] == 0xFF or length < self._min_length:
-                cursor = start + 1  # No packet has such an id or length, so this was no header.
-                continue
-            if body_at + length > size:
-                break
-            cursor = body_at + length
-            params, intact = self._unpack(data[start:cursor])
-            requests.append(
-                InstructionPacket(data[id_at], data[body_at], params, intact, size - cursor)
-            )
-        # Keep an unfinished packet, or else the last bytes, which may be the start of a header.
-        self._unfinished = data[start if start >= 0 else max(cursor, size - len(header) + 1) :]
-        return requests
-
-    def reply(self, servo_id: int, error: int, data: bytes) -> bytes:
-        """Frame a reply with its error byte and its data."""
-        body = bytes((servo_id, len(data) + 2, error)) + data
-        return self._header + body + bytes((~sum(body) & 0xFF,))
-
-    def _unpack(self, packet: bytes) -> tuple[bytes, bool]:
-        """Give a whole packet's parameters, and whether its checksum is right."""
-        # The checksum is the inverted sum from the id on, so with it the sum's low byte is FF.
-        return packet[5:-1], sum(packet[2:]) & 0xFF == 0xFF
-
-
-class Protocol2Framing(Protocol1Framing):
+class Protocol2Framing(Framing):
     """Protocol 2.0, which adds a longer header, wider fields, byte stuffing and a CRC."""
 
     width = 2

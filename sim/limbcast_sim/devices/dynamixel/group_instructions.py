@@ -12,24 +12,12 @@ other registers for each. Their parameters are as follows, with the brackets rep
 A fast read has the same parameters as the plain one, but all servos share one reply packet.
 """
 
-from typing import NamedTuple
-
 from limbcast_sim.devices.dynamixel.framing import Instruction
+from limbcast_sim.devices.servo_bus.framing import GroupEntry, sync_entries
 
 FAST_READS = (Instruction.FAST_SYNC_READ, Instruction.FAST_BULK_READ)
 GROUP_READS = (Instruction.SYNC_READ, Instruction.BULK_READ, *FAST_READS)
 GROUP_WRITES = (Instruction.SYNC_WRITE, Instruction.BULK_WRITE)
-
-
-class GroupEntry(NamedTuple):
-    """What a group instruction asks of one servo."""
-
-    servo_id: int
-    address: int
-    size: int
-    """The number of bytes to read or write."""
-    data: bytes = b""
-    """What to write. A read has none."""
 
 
 def split_group(instruction: int, params: bytes, width: int) -> list[GroupEntry]:
@@ -42,22 +30,13 @@ def split_group(instruction: int, params: bytes, width: int) -> list[GroupEntry]
     """
     writes = instruction in GROUP_WRITES
     if instruction in (Instruction.SYNC_READ, Instruction.FAST_SYNC_READ, Instruction.SYNC_WRITE):
-        return _sync_entries(params, width, writes)
+        return sync_entries(params, width, writes)
     if width == 2:
         return _bulk_entries(params, writes)
     rows = params[1:]  # A Protocol 1.0 bulk read begins with a zero.
     if writes or len(rows) % 3:
         return []
     return [GroupEntry(rows[at + 1], rows[at + 2], rows[at]) for at in range(0, len(rows), 3)]
-
-
-def _sync_entries(params: bytes, width: int, writes: bool) -> list[GroupEntry]:
-    address, size = _number(params[:width]), _number(params[width : 2 * width])
-    rows, row_size = params[2 * width :], 1 + size if writes else 1
-    if len(rows) % row_size:
-        return []
-    starts = range(0, len(rows), row_size)
-    return [GroupEntry(rows[at], address, size, rows[at + 1 : at + row_size]) for at in starts]
 
 
 def _bulk_entries(params: bytes, writes: bool) -> list[GroupEntry]:

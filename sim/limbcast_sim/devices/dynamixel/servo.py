@@ -22,30 +22,28 @@ packet comes, and from then on holds the position that it has reached.
 
 import math
 
-from limbcast_shared.devices.baud_rate import BAUD_TOLERANCE
 from limbcast_shared.devices.dynamixel import (
     CLOCKWISE,
     DELAY_UNIT,
-    FACTORY_ID,
     MAX_ID,
     VOLTS_PER_UNIT,
     WATCHDOG_TRIPPED,
     WATCHDOG_UNIT,
     DriveMode,
     OperatingMode,
+    ServoModel,
     Status,
     model_of,
 )
-from limbcast_shared.errors import BadInput, Refused, unknown
+from limbcast_shared.errors import unknown
 from limbcast_shared.model.robot import Servo
 from limbcast_sim.devices.dynamixel.control_table import ControlTable, RequestError
 from limbcast_sim.devices.dynamixel.encoder import Encoder
 from limbcast_sim.devices.dynamixel.framing import Instruction
 from limbcast_sim.devices.dynamixel.motor_control import command_motor
 from limbcast_sim.devices.motor import Motor
+from limbcast_sim.devices.servo_bus.servo import EmulatedBusServo
 
-NORMAL_TEMPERATURE = 32
-"""What a servo reports unless it is overheated (°C). It is our choice."""
 REBOOT_TIME = 0.3
 """Seconds for which a servo hears nothing after a reboot. It is our choice."""
 NO_ID = -1
@@ -64,31 +62,21 @@ _KEPT_BY_RESET = {b"\x01": ("id",), b"\x02": ("id", "baud")}
 """What a Protocol 2.0 factory reset spares, by its parameter."""
 
 
-class EmulatedServo:
+class EmulatedServo(EmulatedBusServo):
     """One servo. `servo["led"] = 1` sets a register directly, and bypasses all checks.
 
     Attributes:
-        model: Its model.
-        motor: What it drives in the simulated world.
-        silent: While this is set it neither hears nor answers, as with a broken data wire. It keeps
-            holding.
-        id: The id that it answers to now.
         secondary_id: The id that it obeys too, or `NO_ID`.
-        return_delay: How long it waits before each reply (s).
     """
 
+    model: ServoModel
+
     def __init__(self, servo: Servo, motor: Motor, baud: int, voltage: float) -> None:
-        self.model = model = model_of(servo)
-        self.motor = motor
-        self.silent = False
-        if (value := model.baud_value(baud)) is None:
-            raise BadInput(f"the {model.name} cannot talk at {baud} baud: try 1000000")
-        self._servo, self._configured_baud_value, self._voltage = servo, value, voltage
-        self._temperature = NORMAL_TEMPERATURE
-        self._overloaded = False
+        model = model_of(servo)
+        super().__init__(model, servo, motor, baud, voltage)
         # The address and data of a Reg Write, which wait for the instruction Action.
         self._staged_write: tuple[int, bytes] | None = None
-        self._last_packet_at = self._deaf_until = -math.inf
+        self._last_packet_at = -math.inf
         self._table = ControlTable(model)
         self._encoder = Encoder(model, servo, self._table)
         self._torque_was_on = False
@@ -108,7 +96,7 @@ class EmulatedServo:
 
     def __setitem__(self, name: str, value: int) -> None:
         self._table[name] = value
-        self._apply_table()
+        self._apply_registers()
 
     def preset(self, **registers: int) -> None:
         """Leave values in the registers, as a previous owner might: `preset(homing_offset=-900)`.
@@ -123,55 +111,18 @@ class EmulatedServo:
         self._encoder.fold(self.motor.position)
         if "goal_position" not in registers:
             self._hold_here()
-        self._apply_table()
-
-    def turn_by_hand(self, angle: float) -> None:
-        """Turn a limp joint at once by `angle` radians, even past the end of the servo's travel."""
-        if self.motor.strength > 0:
-            raise Refused(f"servo {self.id} holds its joint: switch its torque off first")
-        self.motor.position += angle
-
-    def overheat(self, on: bool = True) -> None:
-        """Get 10 °C hotter than the limit, or cool down. Cooling does not undo the shutdown."""
-        self._temperature = min(self["temperature_limit"] + 10, 255) if on else NORMAL_TEMPERATURE
-        self._apply_table()
-
-    def overload(self, on: bool = True) -> None:
-        """Raise the overload alarm, or end its cause. That does not undo the shutdown."""
-        self._overloaded = on
-        self._apply_table()
+        self._apply_registers()
 
     def brown_out(self) -> None:
         """Restart: the torque goes off and all of the RAM returns to its defaults."""
         self._restart(self.model.ram_start)
-
-    def reset_id(self, on: bool = True) -> None:
-        """Restart as id 1, or with the id from the robot file again."""
-        self._table["id"] = FACTORY_ID if on else self._servo.id
-        self.brown_out()
-
-    def clear_faults(self) -> None:
-        """Remove the cause of every fault. The driver must still undo a shutdown or a restart."""
-        self.silent = False
-        self._table["id"], self._table["baud"] = self._servo.id, self._configured_baud_value
-        self._temperature, self._overloaded = NORMAL_TEMPERATURE, False
-        self._apply_table()
-
-    def set_voltage(self, voltage: float) -> None:
-        """Set the voltage that it gets (V)."""
-        self._voltage = voltage
-        self._apply_table()
 
     def receives(self, baud: int, now: float) -> bool:
         """Tell whether the servo can hear a packet that is sent to it at `baud`, at the time `now`.
 
         If it can, this also trips the bus watchdog if that is overdue, and restarts its timer.
         """
-        if (
-            self.silent
-            or now < self._deaf_until
-            or abs(self._baud_rate / baud - 1) >= BAUD_TOLERANCE
-        ):
+        if not super().receives(baud, now):
             return False
         if now - self._last_packet_at > self._watchdog_timeout:
             self._hold_here()
@@ -243,7 +194,7 @@ class EmulatedServo:
         goal_enables_torque = DriveMode.TORQUE_ON_BY_GOAL in table.drive_mode()
         if goal_enables_torque and address <= goal.address < address + len(data):
             table["torque_enable"] = 1
-        self._apply_table()
+        self._apply_registers()
         return None
 
     def _run_instruction(self, instruction: int, params: bytes) -> bytes | RequestError | None:
@@ -287,6 +238,11 @@ class EmulatedServo:
             case _:
                 return RequestError.INSTRUCTION
         return None
+
+    def _set_address(self, servo_id: int, baud_value: int | None = None) -> None:
+        self._table["id"] = servo_id
+        if baud_value is not None:
+            self._table["baud"] = baud_value
 
     def _restart(self, first_address: int) -> None:
         """Start anew, with factory values in every register from an address on."""
@@ -333,7 +289,7 @@ class EmulatedServo:
         size = round(min(abs(value), CLOCKWISE - 1))
         return size | CLOCKWISE if value < 0 and size else size
 
-    def _apply_table(self) -> None:
+    def _apply_registers(self) -> None:
         """Bring the alarms, the motor and the cached settings into line with the table."""
         table = self._table
         self._raise_alarms()

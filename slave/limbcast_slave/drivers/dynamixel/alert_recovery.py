@@ -36,16 +36,10 @@ class HardwareAlert:
         self.alarms = Status(0)
         self._model = model
         self._error_bits = 0  # The Hardware Error register as last read: a bit mask.
-        self._error_seen_at = self._restarted_at = -math.inf
-
-    def restarting(self, now: float) -> bool:
-        """Tell whether the servo is still restarting at the time `now`."""
-        return now < self._restarted_at + RESTART_TIME
+        self._error_seen_at = -math.inf
 
     def review(self, state: Mapping[str, int], settings: Mapping[str, int], now: float) -> bool:
         """Update `alarms` from a reading of the servo, and tell whether to restart it now.
-
-        If the result is True the caller must restart the servo, as `restarting` counts from now.
 
         Args:
             state: The values of the servo's state registers, by name.
@@ -70,5 +64,5 @@ class HardwareAlert:
             self.alarms = Status(0)
             return False
         # If the alert outlasts the restart, it is reported for its full time before the next one.
-        self._error_seen_at = self._restarted_at = now
+        self._error_seen_at = now
         return True

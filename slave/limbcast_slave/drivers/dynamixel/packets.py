@@ -5,12 +5,11 @@ to each request. Its code for receiving is not used. That blocks until a whole r
 mistakes the adapter's echo of a request for the reply, and does not check a reply's length.
 """
 
-from typing import NamedTuple
-
 import dynamixel_sdk as sdk
 
 from limbcast_shared.devices.dynamixel import Status
 from limbcast_shared.errors import Fault
+from limbcast_slave.drivers.servo_bus.packets import ChecksumFormat, PacketFormat, StatusPacket
 
 # Byte stuffing: Protocol 2.0 inserts an FD wherever its header's start occurs within a packet.
 _HEADER_PATTERN = b"\xff\xff\xfd"
@@ -25,25 +24,11 @@ _STATUS_BY_ERROR_NUMBER = {
 }
 
 
-class StatusPacket(NamedTuple):
-    """A servo's reply, or status packet: its id, its error bits and the data that was read."""
+class Protocol1Format(ChecksumFormat):
+    """A packet is `FF FF id length instruction parameters checksum`."""
 
-    id: int
-    status: Status
-    data: bytes
-
-
-class Protocol1Format:
-    """A packet is `FF FF id length instruction parameters checksum`. All sizes are in bytes."""
-
-    field_size = 1
-    """The size of an address or a count."""
-    request_overhead = reply_overhead = 6
-    """The size of a packet without its parameters."""
-    ping_size = 0
-    """The size of the data in the reply to a ping."""
     max_params = 244
-    """The most parameter bytes in a request. The SDK sends no packet of over 250 bytes."""
+    """The SDK sends no packet of over 250 bytes."""
 
     _handler = sdk.Protocol1PacketHandler()
     _statuses = tuple(map(Status, range(0x80)))  # Looking one up is quicker than building it.
@@ -51,22 +36,6 @@ class Protocol1Format:
     def encode(self, servo_id: int, instruction: int, params: bytes) -> bytes:
         """Build a request's packet. The zeros leave room for the header and the checksum."""
         return _framed(self._handler, [0, 0, servo_id, len(params) + 2, instruction, *params, 0])
-
-    def packet_size(self, data: bytes, start: int) -> int | None:
-        """Give the size of the packet at `start`, or None if it is too early to tell."""
-        return 4 + data[start + 3] if start + 3 < len(data) else None
-
-    def parse(self, packet: bytes) -> StatusPacket | None:
-        """Give the contents of a whole packet, or None if it is damaged.
-
-        A reply has its error bits where a request has its instruction. The two look alike
-        otherwise, so the echo of a request passes for a reply here.
-        """
-        if len(packet) < self.reply_overhead or sum(packet[2:]) & 0xFF != 0xFF:
-            return None
-        if packet[4] >= len(self._statuses):
-            return None
-        return StatusPacket(packet[2], self._statuses[packet[4]], packet[5:-1])
 
 
 class _HandlerWithoutStuffing(sdk.Protocol2PacketHandler):  # type: ignore[misc]
@@ -86,10 +55,12 @@ def _protocol_2_status(error_byte: int) -> Status:
     return _STATUS_BY_ERROR_NUMBER.get(number, Status.INSTRUCTION) | Status(error_byte - number)
 
 
-class Protocol2Format:
-    """A packet is `FF FF FD 00 id length instruction parameters CRC`. See `Protocol1Format`."""
+class Protocol2Format(PacketFormat):
+    """A packet is `FF FF FD 00 id length instruction parameters CRC`."""
 
-    field_size = 2
+    header = b"\xff\xff\xfd\x00"
+    has_crc = True
+    echo_looks_like_reply = False
     request_overhead = 10
     reply_overhead = 11
     ping_size = 3
@@ -121,7 +92,7 @@ class Protocol2Format:
         return StatusPacket(packet[4], self._statuses[body[1]], body[2:])
 
 
-FORMATS: dict[int, Protocol1Format | Protocol2Format] = {1: Protocol1Format(), 2: Protocol2Format()}
+FORMATS: dict[int, PacketFormat] = {1: Protocol1Format(), 2: Protocol2Format()}
 """The packet format of each protocol."""
 
 

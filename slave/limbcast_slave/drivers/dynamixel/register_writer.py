@@ -1,87 +1,63 @@
-"""Writes the registers that switch a servo's torque on and off, and tests whether it took them.
+"""Writes the registers that switch a Dynamixel's torque, and arms its bus watchdog.
 
-Which registers those are depends on the servo's model. `torque_switch.py` decides when to write.
+The bus watchdog of the newer models stops its servo when the bus falls silent. A tool gets none,
+because that would end its squeeze and drop what it holds.
 """
 
-import math
 from collections.abc import Mapping
 
-from limbcast_shared.devices.dynamixel import CLOCKWISE, WATCHDOG_TRIPPED, WATCHDOG_UNIT, ServoModel
-from limbcast_slave.drivers.dynamixel.bus import ServoBus
+from limbcast_shared.devices.dynamixel import CLOCKWISE, WATCHDOG_TRIPPED, WATCHDOG_UNIT
+from limbcast_slave.drivers.servo_bus import diagnostics
+from limbcast_slave.drivers.servo_bus.register_writer import SpeedLimitWriter
 
-SPEED_HEADROOM = 1.5
-"""The servo's speed limit is this many times the joint's, so that it can catch up with its goal."""
 WATCHDOG_TIME = 0.6
 """Seconds of silence on the bus after which a servo's bus watchdog stops it. The driver, too, takes
 no shorter silence for a fault."""
 WATCHDOG_FIRMWARE = 38
 """The first firmware that has a bus watchdog."""
+WATCHDOG_STOP = "stopped itself when the bus fell silent: check its cable, then resume"
 
 
-class RegisterWriter:
-    """Writes to one servo's RAM. No write is acknowledged, so each has a test for its read-back.
-
-    Attributes:
-        speed_limit: The value that is written to the servo's speed register. It is never 0 after
-            `adapt`, but the register is 0 after power-on. So reading back 0 shows that the servo
-            has restarted. Torque Enable cannot show that, because on an AX servo the next goal
-            switches the torque on again.
-    """
-
-    def __init__(
-        self, model: ServoModel, servo_id: int, joint_speed: float, bus: ServoBus, *, watchdog: bool
-    ) -> None:
-        """`joint_speed` is in rad/s. With `watchdog`, the servo stops if the bus falls silent."""
-        self._watchdog = round(WATCHDOG_TIME / WATCHDOG_UNIT) if watchdog else 0
-        self._model, self._id, self._bus = model, servo_id, bus
-        self._wanted_speed = math.ceil(SPEED_HEADROOM * joint_speed / model.speed_unit)
-        self.speed_limit = 0
-        # The registers and values that switch the torque on, in the order of writing.
-        self._torque_on_values: dict[str, int] = {}
+class DynamixelWriter(SpeedLimitWriter):
+    """Adds the bus watchdog to each step, on the models that have one."""
 
     def adapt(self, settings: Mapping[str, int]) -> None:
         """Keep within what the servo's EEPROM and its firmware allow."""
-        # Without a Velocity Limit register, the highest speed is the value just below the sign bit.
-        fastest = settings.get("velocity_limit") or CLOCKWISE - 1
-        self.speed_limit = min(self._wanted_speed, fastest)
-        registers = self._model.registers
-        self._torque_on_values = {}
-        if "torque_limit" in registers:
-            self._torque_on_values["torque_limit"] = settings["max_torque"]
-        self._torque_on_values["torque_enable"] = 1
-        if "bus_watchdog" in registers and settings["firmware"] >= WATCHDOG_FIRMWARE:
-            self._torque_on_values["bus_watchdog"] = self._watchdog
+        super().adapt(settings)
+        if "bus_watchdog" in self._model.registers and settings["firmware"] >= WATCHDOG_FIRMWARE:
+            timeout = 0 if self._place.is_tool else round(WATCHDOG_TIME / WATCHDOG_UNIT)
+            self._torque_on_values["bus_watchdog"] = timeout
 
     def write_goal(self, goal: int) -> None:
-        """Write a goal (counts) and the speed limit in one packet, so neither comes alone."""
+        """Clear a tripped watchdog, which would refuse the goal (counts), and write that."""
         self.disarm_watchdog()
-        values = {"goal_position": goal, "moving_speed": self.speed_limit}
-        names = sorted(values, key=lambda name: self._model.registers[name].address)
-        self._bus.sync_write(self._model, names, {self._id: [values[name] for name in names]})
+        super().write_goal(goal)
 
     def has_goal(self, state: Mapping[str, int], goal: int) -> bool:
         """Tell from the servo's registers whether it has taken `write_goal`."""
-        taken = state["goal_position"] == goal and state["moving_speed"] == self.speed_limit
-        return taken and state.get("bus_watchdog") != WATCHDOG_TRIPPED
+        return super().has_goal(state, goal) and state.get("bus_watchdog") != WATCHDOG_TRIPPED
 
-    def enable_torque(self) -> None:
-        """Restore the torque limit, switch the torque on, and arm the bus watchdog."""
-        for name, value in self._torque_on_values.items():
-            self._write(name, value)
-
-    def has_torque(self, state: Mapping[str, int]) -> bool:
-        """Tell from the servo's registers whether it has taken `enable_torque`."""
-        return all(state[name] == value for name, value in self._torque_on_values.items())
+    def loss_of_torque(self, state: Mapping[str, int]) -> str | None:
+        """Say why a servo that was holding no longer does, or give None."""
+        loss = super().loss_of_torque(state)
+        if loss in (None, diagnostics.WENT_LIMP) and state.get("bus_watchdog") == WATCHDOG_TRIPPED:
+            return WATCHDOG_STOP
+        return loss
 
     def disable_torque(self) -> None:
         """Switch the torque and the bus watchdog off."""
-        self._write("torque_enable", 0)
+        super().disable_torque()
         self.disarm_watchdog()
 
     def disarm_watchdog(self) -> None:
         """Switch the bus watchdog off, which also makes a tripped servo take goals again."""
         if "bus_watchdog" in self._torque_on_values:
-            self._write("bus_watchdog", 0)
+            self._write({"bus_watchdog": 0})
 
-    def _write(self, name: str, value: int) -> None:
-        self._bus.sync_write(self._model, (name,), {self._id: (value,)})
+    def _highest_speed(self, settings: Mapping[str, int]) -> int:
+        # Without a Velocity Limit register, the highest speed is the value just below the sign bit.
+        return settings.get("velocity_limit") or CLOCKWISE - 1
+
+    def _has_shut_down(self, state: Mapping[str, int]) -> bool:
+        is_off_with_error = not state["torque_enable"] and bool(state.get("hardware_error"))
+        return state.get("torque_limit") == 0 or is_off_with_error

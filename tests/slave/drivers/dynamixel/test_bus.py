@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from limbcast_shared.devices.dynamixel import AX_12, Status
 from limbcast_shared.errors import BadInput, Fault
-from limbcast_slave.drivers.dynamixel.bus import ServoBus
+from limbcast_slave.drivers.dynamixel.bus import DynamixelBus
 from servo_support import ScriptedLine, write
 
 frame = bytes.fromhex
@@ -23,7 +23,7 @@ def reply(servo_id, error, *data):
 
 
 def bus_on(line):
-    return ServoBus(line, 1_000_000)
+    return DynamixelBus(line, 1_000_000)
 
 
 def test_ping_matches_the_manual():

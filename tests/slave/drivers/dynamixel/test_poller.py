@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from limbcast_shared.devices.dynamixel import AX_12, Status, servo_model
-from limbcast_slave.drivers.dynamixel.bus import ServoBus
-from limbcast_slave.drivers.dynamixel.poller import POSITION, Poller
-from limbcast_slave.drivers.dynamixel.reply_stream import ReplyStream
+from limbcast_slave.drivers.dynamixel.bus import DynamixelBus
+from limbcast_slave.drivers.servo_bus.poller import POSITION, Poller
+from limbcast_slave.drivers.servo_bus.reply_stream import ReplyStream
 from servo_support import ScriptedLine, packet_2
 
 frame = bytes.fromhex
@@ -25,7 +25,7 @@ def packet_1(servo_id, *data):
 class Host:
     def __init__(self, *replies, echo=False):
         self.line = ScriptedLine(*replies, echo=echo)
-        self.poller = Poller(ServoBus(self.line, 1_000_000))
+        self.poller = Poller(DynamixelBus(self.line, 1_000_000))
         self.answers, self.times = {}, {}
 
     def ask(self, model, ids, names=POSITION):
@@ -90,13 +90,13 @@ def test_a_reply_that_was_cut_off_is_not_filled_up_from_the_next():
     # The checksum of servo 250's header with the data FF FF happens to be 3, the next id.
     assert packet_1(250, 255, 255)[-1] == 3
     data = packet_1(250, 0, 2)[:5] + packet_1(3, 0, 2)
-    replies = ReplyStream().feed(data, {(1, 250), (1, 3)})
+    replies = ReplyStream(DynamixelBus.formats).feed(data, {(1, 250), (1, 3)})
     assert [reply.id for _, _, reply in replies] == [3]
 
 
 def test_registers_that_spell_a_header_are_believed_when_they_repeat():
     # An MX with a Multi-turn Offset of -1 and a Resolution Divider of 1 holds FF FF 01.
-    stream, reply = ReplyStream(), packet_1(1, 0, 255, 255, 1, 0)
+    stream, reply = ReplyStream(DynamixelBus.formats), packet_1(1, 0, 255, 255, 1, 0)
     found = [[packet for _, packet, _ in stream.feed(reply, {(1, 1)})] for _ in range(2)]
     assert found == [[], [reply]]
 
@@ -109,7 +109,7 @@ def test_registers_that_spell_a_header_are_believed_when_they_repeat():
 def test_every_whole_reply_is_found_however_the_bytes_are_cut(parts, step):
     """Before each reply comes the start of a long one, which breaks off."""
     data = b"".join(packet_1(9, *bytes(40))[:stump] + reply for reply, stump in parts)
-    stream, found = ReplyStream(), []
+    stream, found = ReplyStream(DynamixelBus.formats), []
     for start in range(0, len(data), step):
         found += stream.feed(data[start : start + step], {(1, 1), (2, 1), (1, 9)})
     assert [packet for _, packet, _ in found] == [reply for reply, _ in parts]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from limbcast_shared.devices.dynamixel import MODELS, Register, servo_model
 from limbcast_shared.errors import BadInput
 from limbcast_sim.devices.line_faults import LineFaults
-from limbcast_slave.drivers.dynamixel.bus import ServoBus
+from limbcast_slave.drivers.dynamixel.bus import DynamixelBus
 from limbcast_slave.drivers.dynamixel.driver import DynamixelDriver
 from servo_support import (
     COUNT,
@@ -40,7 +40,7 @@ PONG = frame("FF FF FD 00 01 07 00 55 00 06 04 26 65 5D")
 
 def scripted(*replies, **options):
     line = ScriptedLine(*replies, **options)
-    return ServoBus(line, 1_000_000), line
+    return DynamixelBus(line, 1_000_000), line
 
 
 @pytest.mark.parametrize("echo", [False, True])
@@ -49,7 +49,7 @@ def test_every_request_that_we_use_matches_the_manual(echo):
     assert bus.ping(1, 2).values == {"model_number": 1030, "firmware": 38}
     assert bus.read(1, XM, POSITION).values == {"present_position": 166}
     assert write(bus, 1, XM, {"goal_position": 512}).status == 0
-    assert bus.reboot(1).status == 0
+    assert bus.reboot(1, 2).status == 0
     bus.sync_write(XM, ["goal_position"], {1: (150,), 2: (170,)})
     assert [packet.hex(" ").upper() for packet in line.sent] == [
         "FF FF FD 00 01 03 00 01 19 4E",

@@ -14,8 +14,8 @@ from limbcast_shared.files.robot.loader import load_robot
 from limbcast_sim.devices.dynamixel.emulator import DynamixelEmulator
 from limbcast_sim.devices.line_faults import LineFaults
 from limbcast_slave.drivers.bringup import scan
-from limbcast_slave.drivers.dynamixel import bus as bus_module
-from limbcast_slave.drivers.dynamixel.bringup import probe
+from limbcast_slave.drivers.servo_bus import bus as bus_module
+from limbcast_slave.drivers.servo_bus.bringup import probe
 
 AT_1M = ("--port", PORT, "--baud", 1_000_000)
 

@@ -9,16 +9,14 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 
-from limbcast_shared.devices.dynamixel import model_of
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_shared.model.robot import Limb, Servo
 from limbcast_slave.drivers.bringup import reference_pose as poses
 from limbcast_slave.drivers.bringup.interface import Ask, Say
-from limbcast_slave.drivers.dynamixel import diagnostics
-from limbcast_slave.drivers.dynamixel.bringup.probe import TRIES, PortProbe, read_registers
-from limbcast_slave.drivers.dynamixel.bus import ServoBus
-from limbcast_slave.drivers.dynamixel.safe_range import homing_offset
 from limbcast_slave.drivers.joint_servo import JointServo, joint_servos
+from limbcast_slave.drivers.servo_bus import diagnostics
+from limbcast_slave.drivers.servo_bus.bringup.probe import TRIES, PortProbe, read_registers
+from limbcast_slave.drivers.servo_bus.rules import AnyRules
 
 MIN_TURN = math.radians(8)
 """A smaller turn could be the wobble of the user's hand."""
@@ -26,22 +24,22 @@ MAX_TURN = math.radians(100)
 """A larger turn is not the one that was asked for."""
 
 
-def calibrate(
-    port: str, limbs: Sequence[Limb], ask: Ask, say: Say
+def calibrate_servos(
+    rules: AnyRules, port: str, limbs: Sequence[Limb], ask: Ask, say: Say
 ) -> Iterator[tuple[Limb, list[Servo]]]:
     """Yield each limb on a port that the user does not skip, with its calibrated servos."""
     on_the_line = joint_servos(*limbs)
-    with closing(PortProbe(port)) as probe:
+    with closing(PortProbe(port, rules)) as probe:
         _disable_torque(probe, on_the_line, ask)
         for limb in limbs:
-            servos = _measure(probe.bus(limb.bus.baud), limb, on_the_line, ask, say)
+            servos = _measure(probe, limb, on_the_line, ask, say)
             if servos is None:
                 continue
             yield limb, servos
             # Warn if a new offset puts the joint's limits beyond its servo's travel.
             for joint, servo in zip(limb.joints, servos, strict=True):
                 try:
-                    diagnostics.validated_model(JointServo(limb, joint, servo))
+                    rules.validated_model(JointServo(limb, joint, servo))
                 except BadInput as error:
                     say(f"  {error}, by remounting its horn")
 
@@ -50,28 +48,31 @@ def _disable_torque(probe: PortProbe, servos: list[JointServo], ask: Ask) -> Non
     """Make the servos limp, once each is known to be the one that the robot file expects."""
     baud, holding = servos[0].limb.bus.baud, []
     for each in servos:
-        model = model_of(each.servo)
+        model = probe.rules.model_of(each.servo)
         found = probe.identify(each.servo.id, baud, model.protocol, TRIES, model)
         if found is None or found.model is not model or not found.values:
             cause = f"does not answer as the {model.name} that it should be"
             raise Fault(f"{each.label} {cause}: run `limbcast check` first")
-        if mode_problem := diagnostics.wrong_mode(model, found.values):
+        if mode_problem := probe.rules.wrong_mode(model, found.values):
             raise Fault(f"{each.label} {mode_problem}: run `limbcast check` first")
         if found.values["torque_enable"]:
-            holding.append(each.servo)
+            holding.append(each)
     if holding:
         ask("The torque will go off. Support the robot so that nothing falls, then press Enter.")
-    for servo in holding:
+    for each in holding:
+        servo = each.servo
         for _ in range(TRIES):
-            probe.bus(baud).sync_write(model_of(servo), ["torque_enable"], {servo.id: [0]})
-            if not _read(probe.bus(baud), servo, "torque_enable"):
+            probe.bus(baud).sync_write(
+                probe.rules.model_of(servo), ["torque_enable"], {servo.id: [0]}
+            )
+            if not _read(probe, each, "torque_enable"):
                 break
         else:
             raise Fault(f"servo {servo.id} {diagnostics.TORQUE_STAYS_ON}")
 
 
 def _measure(
-    bus: ServoBus, limb: Limb, on_the_line: list[JointServo], ask: Ask, say: Say
+    probe: PortProbe, limb: Limb, on_the_line: list[JointServo], ask: Ask, say: Say
 ) -> list[Servo] | None:
     """Give a limb's servos with their measured directions and offsets, or None if it is skipped.
 
@@ -80,7 +81,7 @@ def _measure(
     labels = {each.servo.id: each.label for each in on_the_line}
 
     def read_angles() -> dict[int, float]:
-        return {each.servo.id: _servo_angle(bus, each.servo) for each in on_the_line}
+        return {each.servo.id: _servo_angle(probe, each) for each in on_the_line}
 
     say(f"\n{limb.name}: hold it in the reference pose. Directions are the robot's own.")
     for line in poses.describe_reference_pose(limb):
@@ -114,21 +115,23 @@ def _is_skip(answer: str) -> bool:
     return answer.strip().casefold() in ("s", "skip")
 
 
-def _servo_angle(bus: ServoBus, servo: Servo) -> float:
+def _servo_angle(probe: PortProbe, place: JointServo) -> float:
     """Read a servo's own angle (rad), before any direction or offset of the robot file."""
-    model = model_of(servo)
-    count = _read(bus, servo, "present_position")
+    model = probe.rules.model_of(place.servo)
+    count = _read(probe, place, "present_position")
     if model.counts_turns and model.counts_per_turn:
         # A limp servo counts on past a whole turn, but wraps its count back into one turn when its
         # torque comes on. Calibrate what it will read then.
-        offset = homing_offset({"homing_offset": _read(bus, servo, "homing_offset")})
+        offset = probe.rules.seam_offset({"homing_offset": _read(probe, place, "homing_offset")})
         count = (count - offset) % model.counts_per_turn + offset
-    elif not 0 <= count <= model.max_count:
-        raise Fault(f"servo {servo.id} reports a position outside its travel: run `limbcast check`")
-    return model.angle(count)
+    elif not model.can_report(count):
+        cause = f"servo {place.servo.id} reports a position outside its travel"
+        raise Fault(f"{cause}: run `limbcast check`")
+    return float(model.angle(count))
 
 
-def _read(bus: ServoBus, servo: Servo, name: str) -> int:
-    if values := read_registers(bus, servo.id, model_of(servo), [name]):
+def _read(probe: PortProbe, place: JointServo, name: str) -> int:
+    bus, servo = probe.bus(place.limb.bus.baud), place.servo
+    if values := read_registers(bus, servo.id, probe.rules.model_of(servo), [name]):
         return values[name]
     raise Fault(f"servo {servo.id} stopped answering: check its cable, and calibrate again")

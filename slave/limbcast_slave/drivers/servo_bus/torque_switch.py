@@ -4,7 +4,7 @@ The order of the steps keeps a servo from jumping to an old goal: its torque com
 has confirmed a goal at its present position. `TorqueState` lists the steps in their order. No write
 is acknowledged, so a step is confirmed by a later read of the servo's registers.
 
-Positions are in counts, the steps of the servo's sensor. A limp servo of the X series counts on
+Positions are in counts, the steps of the servo's sensor. A limp X-series Dynamixel counts on
 past a whole turn, and "folds" its count back into one turn when its torque comes on. Its goal is
 then a full turn away, so such a torque-on is taken back.
 """
@@ -13,10 +13,10 @@ import math
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
-from limbcast_shared.devices.dynamixel import WATCHDOG_TRIPPED, ServoModel
-from limbcast_slave.drivers.dynamixel import diagnostics
-from limbcast_slave.drivers.dynamixel.register_writer import RegisterWriter
-from limbcast_slave.drivers.dynamixel.safe_range import is_holding
+from limbcast_shared.devices.bus_servo import BusServoModel
+from limbcast_slave.drivers.servo_bus import diagnostics
+from limbcast_slave.drivers.servo_bus.register_writer import RegisterWriter
+from limbcast_slave.drivers.servo_bus.safe_range import is_holding
 
 WRITE_TRIES = 12
 """A step fails once more replies than this show that it did not take. Lost replies do not count."""
@@ -42,9 +42,9 @@ class TorqueState(Enum):
     CHECKED = auto()
     """It waits for the other servos of its limb to pass their checks."""
     GOAL_WRITTEN = auto()
-    """Its goal and its speed limit were written."""
+    """Its goal was written, with a speed limit if it has one."""
     ENABLING = auto()
-    """It has confirmed those, and its torque was switched on."""
+    """It has confirmed that, and its torque was switched on."""
     HOLDING = auto()
     """It has confirmed its torque, and takes goals."""
     DISABLING = auto()
@@ -72,7 +72,7 @@ class TorqueSwitch:
 
     def __init__(
         self,
-        model: ServoModel,
+        model: BusServoModel,
         writer: RegisterWriter,
         now: Callable[[], float],
         report: Callable[[str], None],
@@ -85,7 +85,7 @@ class TorqueSwitch:
         self._tries = 0
         self._entered_at = self._last_write_at = -math.inf
         # How the servo was found in the step `CHECKING`.
-        self._was_limp = self._had_speed_limit = False
+        self._was_limp = self._had_mark = False
         self._has_been_written = False  # Whether this switch has ever written to the servo.
         self._found_holding = False  # Whether it holds with a torque that somebody else gave it.
         self._goal_at_shaft, self._shaft_read_at = 0, -math.inf  # See `note_shaft`.
@@ -110,7 +110,7 @@ class TorqueSwitch:
         self._enter(TorqueState.CHECKING, check_due=self._now())
 
     def write_first_goal(self) -> None:
-        """Go on from `CHECKED`, by writing the goal. That alone switches an AX servo on."""
+        """Go on from `CHECKED`, by writing the goal. That alone switches many servos on."""
         self._enter(TorqueState.GOAL_WRITTEN, check_due=self._now())
         if self._was_limp:
             if self._now() - self._shaft_read_at > FRESH_READING:
@@ -156,12 +156,12 @@ class TorqueSwitch:
         if self.state in (TorqueState.UNTOUCHED, TorqueState.CHECKING, TorqueState.CHECKED):
             self._watch_inherited_torque(state)
         match self.state:
-            case TorqueState.CHECKING if "model_number" in state:
+            case TorqueState.CHECKING if "max_position" in state:
                 self._review_check(state, count)
             case TorqueState.GOAL_WRITTEN | TorqueState.ENABLING:
                 self._review_torque_on(state, count)
             case TorqueState.HOLDING:
-                if loss := self._loss_of_torque(state):
+                if loss := self._writer.loss_of_torque(state):
                     self.give_up(loss)
             case TorqueState.DISABLING if state["torque_enable"]:
                 self._count_try()
@@ -179,7 +179,7 @@ class TorqueSwitch:
     def _review_check(self, state: Mapping[str, int], count: int | None) -> None:
         """Note how the servo was found, and pass `CHECKING` once its position is believed."""
         self._was_limp = not is_holding(state)
-        self._had_speed_limit = state["moving_speed"] != 0
+        self._had_mark = not self._writer.lacks_mark(state)
         if count is None:
             self._count_try()
             if self._step_failed():
@@ -197,9 +197,9 @@ class TorqueSwitch:
         )
         if self._was_limp and self._has_folded(state):
             self.abort(diagnostics.MOVED)
-        elif state["moving_speed"] == 0 and (is_enabling or self._had_speed_limit):
-            # Only a restart sets the speed limit back to 0. But if the servo has never shown a
-            # limit, a 0 may just mean that the write was lost.
+        elif self._writer.lacks_mark(state) and (is_enabling or self._had_mark):
+            # Only a restart removes the writer's mark. But if the servo has never shown the mark,
+            # its write may just have been lost.
             self.give_up(diagnostics.BROWNED_OUT)
         elif is_enabling and has_goal and self._writer.has_torque(state):
             self._enter(TorqueState.HOLDING)
@@ -233,17 +233,6 @@ class TorqueSwitch:
         """Tell whether torque-on has folded the servo's count back by a whole turn."""
         is_far = self._distance_to_goal(state["present_position"]) > FOLD_ANGLE
         return self._model.counts_turns and is_holding(state) and is_far
-
-    def _loss_of_torque(self, state: Mapping[str, int]) -> str | None:
-        """Say why a servo that was holding no longer does, or give None."""
-        on = bool(state["torque_enable"])
-        if state["moving_speed"] != self._writer.speed_limit:
-            return diagnostics.BROWNED_OUT
-        if state.get("torque_limit") == 0 or (not on and state.get("hardware_error")):
-            return diagnostics.SHUT_DOWN
-        if state.get("bus_watchdog") == WATCHDOG_TRIPPED:
-            return diagnostics.WATCHDOG_STOP
-        return None if on else diagnostics.WENT_LIMP
 
     def _distance_to_goal(self, count: int) -> float:
         return abs(count - self.goal) * self._model.count_angle

@@ -6,13 +6,13 @@ encoder's seam it may go a whole turn. The terms are:
 - Count: one step of the servo's position sensor.
 - Seam: the angle at which the count of a full-turn encoder wraps around.
 - Position Limits: the servo's settings for the lowest and highest goal that it accepts.
-- Homing Offset: a setting that the servo adds to its encoder's count.
+- Homing Offset: a setting that a Dynamixel adds to its encoder's count, which moves the seam.
 """
 
 import math
 from collections.abc import Mapping
 
-from limbcast_shared.devices.dynamixel import MAX_HOMING_OFFSET, ServoModel
+from limbcast_shared.devices.bus_servo import BusServoModel
 from limbcast_slave.drivers.joint_servo import JointServo
 
 LIMP_SLACK = math.radians(2)
@@ -21,12 +21,6 @@ HOLDING_SLACK = math.radians(10)
 """How far outside them a holding servo may stand, as its load pulls it away from its goal."""
 OFFSET_SLACK = math.radians(30)
 """How far outside its joint's limits a servo may read before its Homing Offset is blamed."""
-
-
-def homing_offset(settings: Mapping[str, int]) -> int:
-    """Give the counts that a servo in position mode adds to its encoder's reading."""
-    offset = settings.get("homing_offset", 0)
-    return offset if abs(offset) <= MAX_HOMING_OFFSET else 0
 
 
 def is_holding(state: Mapping[str, int]) -> bool:
@@ -40,15 +34,17 @@ def is_holding(state: Mapping[str, int]) -> bool:
 class SafeRange:
     """The positions from which one servo can be switched on without turning its joint.
 
-    A servo never drives across the seam, even if that is the short way. A limp servo of the X
+    A servo never drives across the seam, even if that is the short way. A limp Dynamixel of the X
     series counts on past the seam, and wraps its count back into one turn when its torque comes on.
     """
 
-    def __init__(self, model: ServoModel, place: JointServo, settings: Mapping[str, int]) -> None:
-        """Take the servo's model, its joint, and the values of its settings registers."""
+    def __init__(
+        self, model: BusServoModel, place: JointServo, settings: Mapping[str, int], offset: int
+    ) -> None:
+        """Take the servo's model, its joint, its settings registers, and the count at its seam."""
         _, joint, servo = place
         self._model = model
-        self._offset = homing_offset(settings)
+        self._offset = offset
         self._lowest_goal, self._highest_goal = settings["min_position"], settings["max_position"]
         ends = (model.joint_count(servo, end) for end in (joint.lower, joint.upper))
         self._joint_low, self._joint_high = sorted(ends)
@@ -66,12 +62,13 @@ class SafeRange:
         """
         model = self._model
         # A sensor that covers only 300° has no `counts_per_turn`.
-        if model.counts_per_turn is None and not holding and not 0 < count < model.max_count:
+        has_blind_ends = model.counts_per_turn is None and not model.overtravel
+        if has_blind_ends and not holding and not 0 < count < model.max_count:
             return (
                 "is at the end of its travel or in the 60° beyond it, where it has no valid "
                 "reading: turn the joint back by hand"
             )
-        if not holding and self._past_seam(count):
+        if model.counts_per_turn and not holding and self._past_seam(count):
             return self._seam_problem(self._past_seam(count))
         outside_goals = max(self._lowest_goal - count, count - self._highest_goal)
         if outside_goals * model.count_angle > (HOLDING_SLACK if holding else LIMP_SLACK):

@@ -8,7 +8,7 @@ The seam is the angle at which the count of a full-turn encoder wraps around to 
 import math
 from enum import Enum, auto
 
-from limbcast_shared.devices.dynamixel import ServoModel
+from limbcast_shared.devices.bus_servo import BusServoModel
 
 JUMP_MARGIN = math.radians(20)
 """A change (rad) between two readings that is always believed, however little time has passed."""
@@ -40,7 +40,7 @@ class PositionFilter:
         erratic: Whether too many readings have been rejected lately.
     """
 
-    def __init__(self, model: ServoModel) -> None:
+    def __init__(self, model: BusServoModel) -> None:
         self.count: int | None = None
         self.measured_at = -math.inf
         self.erratic = False
@@ -60,7 +60,7 @@ class PositionFilter:
                 because the reading before it may have been older than it seemed.
         """
         model = self._model
-        if not model.counts_turns and not 0 <= reading <= model.max_count:
+        if not model.can_report(reading):
             return self._reject(None)
         count = reading
         if self.count is not None and model.counts_per_turn and not model.counts_turns:

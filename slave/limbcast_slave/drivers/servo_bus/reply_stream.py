@@ -1,18 +1,15 @@
 """Finds the servos' replies in bytes that arrive in any pieces, among noise and echoes.
 
-The stream is searched for FF FF, with which every packet starts. A candidate counts as a reply if
+The stream is searched for the header with which every packet starts. A candidate is a reply if
 its checksum is right and its servo has been asked something. Otherwise the search goes on from the
 next byte. An echo is the host's own request, which some adapters receive as they send it.
 """
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 
-from limbcast_shared.devices.dynamixel import BROADCAST_ID
-from limbcast_slave.drivers.dynamixel.packets import FORMATS, StatusPacket
+from limbcast_shared.devices.bus_servo import BROADCAST_ID
+from limbcast_slave.drivers.servo_bus.packets import PacketFormat, StatusPacket
 
-_START = b"\xff\xff"
-"""What a packet begins with in both protocols."""
-_PROTOCOL_2_HEADER = b"\xff\xff\xfd\x00"
 _MAX_REPLY_SIZE = 260
 """Bytes. A length field that announces more was damaged."""
 
@@ -20,8 +17,15 @@ _MAX_REPLY_SIZE = 260
 class ReplyStream:
     """Keeps the start of an unfinished reply from one call to the next."""
 
-    def __init__(self, *, pipelined: bool = True) -> None:
-        """`pipelined` says that other packets may follow a reply closely."""
+    def __init__(self, formats: Mapping[int, PacketFormat], *, pipelined: bool = True) -> None:
+        """Begin with an empty stream.
+
+        Args:
+            formats: The line's packet formats, by protocol. All headers begin with the shortest.
+            pipelined: Whether other packets may follow a reply closely.
+        """
+        self._longest_header_first = sorted(formats.items(), key=lambda item: -len(item[1].header))
+        self._start = self._longest_header_first[-1][1].header
         self._pipelined = pipelined
         self._unfinished = b""
         # By servo id: its last reply that seemed to hold a second header (see `_is_whole`).
@@ -41,43 +45,50 @@ class ReplyStream:
         data = self._unfinished + data
         replies = []
         keep_from = None  # The start of the first packet that more bytes may complete.
-        start = data.find(_START)
+        start = data.find(self._start)
         end_of_last = 0
         while start >= 0:
-            protocol = 2 if data.startswith(_PROTOCOL_2_HEADER, start) else 1
-            size = FORMATS[protocol].packet_size(data, start)
+            protocol, packet_format = self._format_at(data, start)
+            size = packet_format.packet_size(data, start)
             search_from = start + 1
             if size is None or start + size > len(data):
                 if keep_from is None and (size or 0) <= _MAX_REPLY_SIZE:
                     keep_from = start
             else:
                 packet = data[start : start + size]
-                reply = FORMATS[protocol].parse(packet)
+                reply = packet_format.parse(packet)
                 if (
                     reply is not None
                     and (protocol, reply.id) in expected
-                    and (protocol == 2 or self._is_whole(packet, reply.id, expected))
+                    and (packet_format.has_crc or self._is_whole(packet, reply.id, expected))
                 ):
                     replies.append((protocol, packet, reply))
                     search_from = end_of_last = start + size
                     keep_from = None
-            start = data.find(_START, search_from)
+            start = data.find(self._start, search_from)
         if keep_from is None:  # The last byte may be the first of a header.
             keep_from = max(end_of_last, len(data) - 1)
         self._unfinished = data[keep_from:]
         return replies
 
+    def _format_at(self, data: bytes, start: int) -> tuple[int, PacketFormat]:
+        """Give the protocol and the format of the packet that begins at `start`."""
+        for protocol, packet_format in self._longest_header_first:
+            if data.startswith(packet_format.header, start):
+                return protocol, packet_format
+        raise AssertionError("every packet begins with the shortest header")
+
     def _is_whole(self, packet: bytes, servo_id: int, expected: Set[tuple[int, int]]) -> bool:
-        """Tell a Protocol 1.0 reply from one that was cut off and filled up by the next packet.
+        """Tell a whole reply from one that was cut off and filled up by the next packet.
 
         The one-byte checksum would let one in 256 of such spliced packets pass. What gives them
-        away is the next packet's header (FF FF and an id) inside them. But register values can look
+        away is the next packet's header and id inside them. But register values can look
         like a header too, so a packet is believed after all if the same bytes come a second time.
         """
-        if not self._pipelined or packet.find(_START, len(_START)) < 0:
+        if not self._pipelined or packet.find(self._start, len(self._start)) < 0:
             return True
         ids = {BROADCAST_ID, *(expected_id for _, expected_id in expected)}
-        if not any(_START + bytes((each,)) in packet[len(_START) :] for each in ids):
+        if not any(self._start + bytes((each,)) in packet[len(self._start) :] for each in ids):
             return True
         repeats = self._doubted.get(servo_id) == packet
         self._doubted[servo_id] = packet

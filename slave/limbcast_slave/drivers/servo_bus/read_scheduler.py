@@ -1,7 +1,7 @@
 """Shares one line's time among its servos: it decides who is asked next, and for what.
 
 A servo's position is read often. Its state (torque, goal and health) is a longer read, and is due
-less often. A sync read, which only Protocol 2.0 has, asks several servos with one request.
+less often. A sync read, which only some models have, asks several servos with one request.
 """
 
 import math
@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from limbcast_slave.drivers.dynamixel.absence_diagnosis import AbsenceDiagnosis
-from limbcast_slave.drivers.dynamixel.actuator import Actuator
-from limbcast_slave.drivers.dynamixel.bus import MAX_RETURN_DELAY, ServoBus
-from limbcast_slave.drivers.dynamixel.liveness import SILENT_MISSES
-from limbcast_slave.drivers.dynamixel.poller import PING, POSITION, Poller
+from limbcast_slave.drivers.servo_bus.absence_diagnosis import AbsenceDiagnosis
+from limbcast_slave.drivers.servo_bus.actuator import Actuator
+from limbcast_slave.drivers.servo_bus.bus import MAX_RETURN_DELAY, ServoBus
+from limbcast_slave.drivers.servo_bus.liveness import SILENT_MISSES
+from limbcast_slave.drivers.servo_bus.poller import PING, POSITION, Poller
 
 LONG_READ = 0.005
 """Seconds. After a state read that takes longer, the next one waits for as long again, so that
@@ -35,7 +35,8 @@ class ReadScheduler:
     """Chooses the next request.
 
     A ping that may explain a missing servo comes first. Then come a servo that has missed a
-    request, the servos whose state is due, and the positions.
+    request, the servos whose state is due, and the positions. If a state takes several
+    requests, positions take turns with those, so that they do not grow old meanwhile.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class ReadScheduler:
     ) -> None:
         self._servos, self._bus, self._poller, self._absence = servos, bus, poller, absence
         self._state_reads_paused_until = -math.inf
+        self._is_positions_turn = False
 
     def step(self, deadline: float, overrun: bool) -> bool:
         """Send the most urgent request. Tell whether there was one that could be sent.
@@ -64,6 +66,7 @@ class ReadScheduler:
         in_flight = self._poller.in_flight()
         read = (
             self._retry(now, in_flight)
+            or (self._position_read(now, in_flight, deadline) if self._is_positions_turn else None)
             or self._state_read(now)
             or self._position_read(now, in_flight, deadline)
         )
@@ -75,6 +78,7 @@ class ReadScheduler:
             return False
         if read.names is not POSITION and duration > LONG_READ:
             self._state_reads_paused_until = self._bus.wire_free() + 2 * duration
+        self._is_positions_turn = read.names is not POSITION and read.servos[0].is_read_in_parts
         for servo in read.servos:
             if servo.liveness.unanswered:
                 # A servo that missed a request may have missed a torque-off too.
@@ -111,13 +115,13 @@ class ReadScheduler:
         return _Read([servo], servo.state_request())
 
     def _position_read(self, now: float, in_flight: set[int], deadline: float) -> _Read | None:
-        """Ask the servo that has waited longest, and in Protocol 2.0 as many others as fit."""
+        """Ask the servo that has waited longest, and in a sync read as many others as fit."""
         longest_waiting = sorted(self._servos, key=_LAST_ASKED)
         due = (s for s in longest_waiting if s.wants_position_read(now) and s.id not in in_flight)
         first = next(due, None)
         if first is None:
             return None
-        if first.model.protocol == 1 or first.liveness.unanswered:
+        if not first.model.has_sync_read or first.liveness.unanswered:
             return _Read([first], first.short_request())
         # In a sync read a dead servo silences those behind it, so a doubtful one is left out.
         group = [first, *(s for s in due if s.model is first.model and not s.liveness.unanswered)]

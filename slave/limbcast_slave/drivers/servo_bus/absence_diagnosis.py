@@ -3,7 +3,7 @@
 While servos are missing, two kinds of ping take turns:
 
 - A ping to a missing servo. If that is answered although reads are not, the servo's Status Return
-  Level is 0, a setting with which it answers only pings.
+  Level is 0. That is a setting of some models, with which they answer only pings.
 - A ping to id 1. A brown-out (a dip in the supply voltage) can reset a servo to that factory id. It
   then answers as a "stray" id 1, or its replies collide with those of the servo that has id 1 in
   the robot file.
@@ -16,10 +16,10 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from limbcast_shared.devices.dynamixel import FACTORY_ID, ServoModel
-from limbcast_slave.drivers.dynamixel.actuator import Actuator
-from limbcast_slave.drivers.dynamixel.poller import Receiver
-from limbcast_slave.drivers.dynamixel.register_block import RegisterValues
+from limbcast_shared.devices.bus_servo import FACTORY_ID, BusServoModel
+from limbcast_slave.drivers.servo_bus.actuator import Actuator
+from limbcast_slave.drivers.servo_bus.poller import Receiver
+from limbcast_slave.drivers.servo_bus.register_block import RegisterValues
 
 PING_PERIOD = 0.05
 """Seconds between two pings, however many servos are missing."""
@@ -33,7 +33,7 @@ class DiagnosticPing(NamedTuple):
     """A ping that may explain an absence. `receiver` is called if it is answered."""
 
     servo_id: int
-    model: ServoModel
+    model: BusServoModel
     receiver: Receiver
 
 
@@ -116,6 +116,8 @@ class AbsenceDiagnosis:
 
     def _answers_only_pings(self, servo: Actuator, now: float) -> bool:
         """Tell whether a missing servo has answered pings for a while, and still no read."""
+        if "status_return_level" not in servo.model.registers:
+            return False
         first, last = self._pings_answered.get(servo, (-math.inf, -math.inf))
         in_this_absence = first >= servo.liveness.first_unanswered
         return in_this_absence and first + RECOVERY_TIME < now < last + EVIDENCE_TIME

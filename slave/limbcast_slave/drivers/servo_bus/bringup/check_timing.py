@@ -11,11 +11,11 @@ from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
 
-from limbcast_shared.devices.dynamixel import model_of
 from limbcast_slave.drivers.bringup.interface import LineReport
-from limbcast_slave.drivers.dynamixel.bringup.probe import PortProbe, ServoInfo
-from limbcast_slave.drivers.dynamixel.poller import MAX_IN_FLIGHT, POSITION, read_sizes
 from limbcast_slave.drivers.joint_servo import JointServo
+from limbcast_slave.drivers.servo_bus.bringup.probe import PortProbe, ServoInfo
+from limbcast_slave.drivers.servo_bus.driver import GOAL
+from limbcast_slave.drivers.servo_bus.poller import MAX_IN_FLIGHT, POSITION
 
 TIMED_READS = 21
 """How many reads are timed. The servos take turns."""
@@ -44,8 +44,9 @@ def check_timing(
         readable: The servos that answer reads. There is at least one.
         report: Gets the measurements and the findings.
     """
-    if slow := sorted(found.id for found in readable if found.return_delay > MAX_RETURN_DELAY):
-        longest = max(found.return_delay for found in readable)
+    delays = {found.id: found.return_delay or 0.0 for found in readable}
+    if slow := sorted(servo_id for servo_id, delay in delays.items() if delay > MAX_RETURN_DELAY):
+        longest = max(delays.values())
         report.warning(
             f"{len(slow)} servo(s) wait up to {longest * 1e6:.0f} µs before each reply",
             probe.set_servo_advice(slow, report.baud, "--return-delay", ADVISED_RETURN_DELAY_US),
@@ -57,7 +58,9 @@ def check_timing(
         start = bus.line.now()
         if bus.read(found.id, found.model, POSITION):
             read_times.append(bus.line.now() - start)
-            wire_time = sum(read_sizes(found.model, POSITION)) * bus.byte_time + found.return_delay
+            wire_time = (
+                sum(bus.read_sizes(found.model, POSITION)) * bus.byte_time + delays[found.id]
+            )
             latencies.append(max(read_times[-1] - wire_time, 0.0))
     if (failures := TIMED_READS - len(read_times)) >= MIN_FAILURES:
         fix = "reseat the connectors, shorten the cables, or lower the baud rate"
@@ -70,13 +73,13 @@ def check_timing(
         fix = f"for an FTDI adapter, run `echo 1 | sudo tee {shlex.quote(timer)}`"
         problem = f"the adapter holds each reply back for {latency * 1000:.0f} ms"
         report.warning(problem, "use a local port" if probe.has_fixed_baud else fix)
-    return_delay = median(found.return_delay for found in readable)
-    _check_capacity(expected, bus.byte_time, latency, return_delay, report)
+    return_delay = median(delays.values())
+    _check_capacity(probe, expected, latency, return_delay, report)
 
 
 def _check_capacity(
+    probe: PortProbe,
     servos: list[JointServo],
-    byte_time: float,
     latency: float,
     return_delay: float,
     report: LineReport,
@@ -84,15 +87,17 @@ def _check_capacity(
     """Work out the line's highest tick rate, and report if it is too slow for the robot file.
 
     The time for writing every goal and reading every position is calculated, so no goal has to be
-    sent. `byte_time`, `latency` and `return_delay` are in seconds.
+    sent. `latency` and `return_delay` are in seconds.
     """
+    bus = probe.bus(report.baud)
+    byte_time = bus.byte_time
     goal_time = position_time = 0.0
-    for model, count in Counter(model_of(each.servo) for each in servos).items():
-        request_size, reply_size = read_sizes(model, POSITION)
-        entry_size = 1 + model.registers["goal_position"].size  # A servo's id and its goal.
-        goal_time += (request_size + count * entry_size) * byte_time
-        # Protocol 2.0 has one sync read for all, which lists their ids.
-        requests, listed_ids = (1, count) if model.protocol == 2 else (count, 0)
+    for model, count in Counter(probe.rules.model_of(each.servo) for each in servos).items():
+        request_size, reply_size = bus.read_sizes(model, POSITION)
+        goals = dict.fromkeys(range(count), (model.middle,))
+        goal_time += sum(map(len, bus.write_packets(model, GOAL, goals))) * byte_time
+        # A sync read is one request for all, which lists their ids.
+        requests, listed_ids = (1, count) if model.has_sync_read else (count, 0)
         # The driver has several requests under way, which share the adapter's latency.
         position_time += math.ceil(requests / MAX_IN_FLIGHT) * latency + count * return_delay
         position_time += (requests * request_size + listed_ids + count * reply_size) * byte_time

@@ -5,11 +5,11 @@ wire. That takes about a millisecond. It need not also wait the 16 ms for which 
 hold the reply back, nor for a reply that was lost. So the poller sends the next request once the
 wire is free, and takes the replies as they come, in this tick or a later one.
 
-A reply does not say what it answers. But replies come in the order of their requests, so each
+Few replies say what they answer. But replies come in the order of their requests, so each
 belongs to the oldest open request with its id and size, and all requests before that one are lost.
 
-A sync read (Protocol 2.0 only) is one request that several servos answer in turn. `dynamixel_sdk`
-is the maker's library. Times are seconds on the serial line's clock.
+A sync read, which only some models have, is one request that several servos answer in turn. Times
+are seconds on the serial line's clock.
 """
 
 import math
@@ -17,17 +17,11 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import dynamixel_sdk as sdk
-
-from limbcast_shared.devices.dynamixel import BROADCAST_ID, ServoModel
-from limbcast_slave.drivers.dynamixel.bus import MAX_INPUT, ServoBus
-from limbcast_slave.drivers.dynamixel.packets import FORMATS, StatusPacket
-from limbcast_slave.drivers.dynamixel.register_block import (
-    RegisterBlock,
-    RegisterValues,
-    register_block,
-)
-from limbcast_slave.drivers.dynamixel.reply_stream import ReplyStream
+from limbcast_shared.devices.bus_servo import BROADCAST_ID, BusServoModel
+from limbcast_slave.drivers.servo_bus.bus import MAX_INPUT, ServoBus
+from limbcast_slave.drivers.servo_bus.packets import Instruction, StatusPacket
+from limbcast_slave.drivers.servo_bus.register_block import Readable, RegisterValues
+from limbcast_slave.drivers.servo_bus.reply_stream import ReplyStream
 
 POSITION = ("present_position",)
 PING = ()
@@ -50,7 +44,8 @@ class _OpenRequest(NamedTuple):
 
     servo_id: int
     protocol: int
-    block: RegisterBlock | None
+    instruction: int
+    block: Readable | None
     """None for a ping."""
     size: int
     """The size of the reply's data, in bytes."""
@@ -62,26 +57,16 @@ class _OpenRequest(NamedTuple):
     """When all replies to the request should have crossed it."""
 
 
-def read_sizes(model: ServoModel, names: tuple[str, ...]) -> tuple[int, int]:
-    """Give the bytes in a request for some registers of one servo, and those in its reply."""
-    packet_format = FORMATS[model.protocol]
-    size = register_block(model, names).size if names else packet_format.ping_size
-    return (
-        packet_format.request_overhead + 2 * packet_format.field_size,
-        packet_format.reply_overhead + size,
-    )
-
-
 class Poller:
     """Sends reads and pings, and hands each reply to the receiver that was named for it.
 
     Receivers are only called while the wire is free, so they may write to their servos. The
-    different reads of one servo must differ in size, as that is what tells their replies apart.
+    different reads of one servo must differ in size, unless their replies name the instruction.
     """
 
     def __init__(self, bus: ServoBus) -> None:
         self._bus, self._line = bus, bus.line
-        self._stream = ReplyStream()
+        self._stream = ReplyStream(bus.formats)
         self._open: deque[_OpenRequest] = deque()  # Unanswered requests, the oldest first.
         # Replies that have been matched, and wait to be handed to their receivers.
         self._arrived: list[tuple[_OpenRequest, StatusPacket]] = []
@@ -98,13 +83,13 @@ class Poller:
         # The entries of one sync read have the same time, and count as one request.
         return len({request.asked_at for request in self._in_flight()}) < MAX_IN_FLIGHT
 
-    def duration(self, model: ServoModel, names: tuple[str, ...], return_delay: float) -> float:
+    def duration(self, model: BusServoModel, names: tuple[str, ...], return_delay: float) -> float:
         """Give the seconds for which one read and its reply take up the wire."""
-        return sum(read_sizes(model, names)) * self._bus.byte_time + return_delay
+        return sum(self._bus.read_sizes(model, names)) * self._bus.byte_time + return_delay
 
-    def sync_read_capacity(self, model: ServoModel, return_delay: float, deadline: float) -> int:
+    def sync_read_capacity(self, model: BusServoModel, return_delay: float, deadline: float) -> int:
         """Give how many servos' positions one sync read can bring by the time `deadline`."""
-        request_size, reply_size = read_sizes(model, POSITION)
+        request_size, reply_size = self._bus.read_sizes(model, POSITION)
         time_left = deadline - self._bus.wire_free() - request_size * self._bus.byte_time
         # Each servo adds its id to the request.
         per_servo = (1 + reply_size) * self._bus.byte_time + return_delay
@@ -112,7 +97,7 @@ class Poller:
 
     def ask(
         self,
-        model: ServoModel,
+        model: BusServoModel,
         names: tuple[str, ...],
         receivers: Mapping[int, Receiver],
         return_delay: float,
@@ -122,26 +107,28 @@ class Poller:
         Args:
             model: The model of the servos.
             names: The registers to read, or `PING`.
-            receivers: By servo id. More than one make it a sync read, which needs Protocol 2.0.
+            receivers: By servo id. More than one make it a sync read, if the model has that.
             return_delay: The longest return delay among the servos (s).
         """
         bus, protocol = self._bus, model.protocol
-        block = register_block(model, names) if names else None
+        packet_format = bus.formats[protocol]
+        block = bus.readable(model, names) if names else None
         if block is None:
-            packet = bus.send(protocol, next(iter(receivers)), sdk.INST_PING)
-        elif len(receivers) == 1:
-            packet = bus.send(
-                protocol, next(iter(receivers)), sdk.INST_READ, block.address_and_size
-            )
+            instruction, params, size = packet_format.ping_instruction, b"", packet_format.ping_size
         else:
-            params = block.address_and_size + bytes(receivers.keys())
-            packet = bus.send(protocol, BROADCAST_ID, sdk.INST_SYNC_READ, params)
-        size = FORMATS[protocol].ping_size if block is None else block.size
-        per_servo = return_delay + (size + FORMATS[protocol].reply_overhead) * bus.byte_time
+            instruction, params, size = block.read_instruction, block.read_params, block.size
+        if len(receivers) == 1:
+            packet = bus.send(protocol, next(iter(receivers)), instruction, params)
+        else:
+            ids = bytes(receivers.keys())
+            packet = bus.send(protocol, BROADCAST_ID, Instruction.SYNC_READ, params + ids)
+        per_servo = return_delay + (size + packet_format.reply_overhead) * bus.byte_time
         due = bus.sent_by + per_servo * len(receivers)
         for servo_id, receiver in receivers.items():
             self._open.append(
-                _OpenRequest(servo_id, protocol, block, size, receiver, packet, bus.sent_by, due)
+                _OpenRequest(
+                    servo_id, protocol, instruction, block, size, receiver, packet, bus.sent_by, due
+                )
             )
         # Keep quiet until every open request is answered, or the replies' time on the wire is over.
         while self._open and self._receive(due + TURNAROUND):
@@ -184,12 +171,13 @@ class Poller:
         """Pair each reply in some bytes with its request."""
         expected = {(request.protocol, request.servo_id) for request in self._open}
         for protocol, packet, reply in self._stream.feed(data, expected):
-            # In Protocol 1.0 the echo of a request looks like a reply.
+            # In some formats the echo of a request looks like a reply.
             if any(packet == request.packet for request in self._open):
                 continue
             key = (protocol, reply.id, len(reply.data))
             for index, request in enumerate(self._open):
-                if (request.protocol, request.servo_id, request.size) == key:
+                fits = (request.protocol, request.servo_id, request.size) == key
+                if fits and reply.instruction in (None, request.instruction):
                     self._arrived.append((request, reply))
                     self._last_reply_at = self._line.now()
                     for _ in range(index + 1):

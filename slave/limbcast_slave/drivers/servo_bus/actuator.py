@@ -8,37 +8,18 @@ comes to `Actuator.receive`. A count is one step of the servo's position sensor.
 import math
 from collections.abc import Mapping
 
-from limbcast_shared.devices.dynamixel import DELAY_UNIT, VOLTS_PER_UNIT, Status
+from limbcast_shared.devices.bus_servo import DELAY_UNIT, BusServoModel
 from limbcast_shared.protocol.messages import ServoHealth
-from limbcast_slave.drivers.dynamixel import diagnostics
-from limbcast_slave.drivers.dynamixel.alert_recovery import HardwareAlert
-from limbcast_slave.drivers.dynamixel.bus import MAX_RETURN_DELAY, ServoBus
-from limbcast_slave.drivers.dynamixel.liveness import Liveness
-from limbcast_slave.drivers.dynamixel.poller import POSITION
-from limbcast_slave.drivers.dynamixel.position_filter import PositionFilter, ReadingVerdict
-from limbcast_slave.drivers.dynamixel.register_block import RegisterValues
-from limbcast_slave.drivers.dynamixel.register_writer import RegisterWriter
-from limbcast_slave.drivers.dynamixel.safe_range import SafeRange, is_holding
-from limbcast_slave.drivers.dynamixel.torque_switch import TorqueState, TorqueSwitch
 from limbcast_slave.drivers.joint_servo import JointServo
-
-STATE_REGISTERS = (
-    "torque_enable",
-    "torque_limit",
-    "goal_position",
-    "moving_speed",
-    "bus_watchdog",
-    "hardware_error",
-    "present_position",
-    "present_load",
-    "present_voltage",
-    "present_temperature",
-)
-"""What is read to learn how a servo is doing, as far as its model has it."""
-IDENTITY = ("model_number", "baud")
-"""What is read first, because every model of a protocol has these registers. A servo of the wrong
-model may refuse a read of the other addresses. The baud rate is included only to make the reply's
-size differ from a position's, since the poller tells replies apart by their size."""
+from limbcast_slave.drivers.servo_bus import diagnostics
+from limbcast_slave.drivers.servo_bus.bus import MAX_RETURN_DELAY, ServoBus
+from limbcast_slave.drivers.servo_bus.liveness import Liveness
+from limbcast_slave.drivers.servo_bus.poller import POSITION
+from limbcast_slave.drivers.servo_bus.position_filter import PositionFilter, ReadingVerdict
+from limbcast_slave.drivers.servo_bus.register_block import RegisterValues
+from limbcast_slave.drivers.servo_bus.rules import AnyRules
+from limbcast_slave.drivers.servo_bus.safe_range import SafeRange, is_holding
+from limbcast_slave.drivers.servo_bus.torque_switch import TorqueState, TorqueSwitch
 
 POSITION_PERIOD = 0.028
 """The fewest seconds between two reads of a position. Those reads cost most of a slave's time,
@@ -74,30 +55,37 @@ class Actuator:
         settings: The values of its settings registers, as last read.
         return_delay: How long it waits before each reply (s).
         torque: Switches its torque on and off.
+        is_read_in_parts: Whether its state takes several requests.
     """
 
-    def __init__(self, place: JointServo, bus: ServoBus) -> None:
+    is_read_in_parts = False
+    _state_period = STATE_PERIOD
+    _alarm_prompts_state_read = True
+
+    def __init__(self, place: JointServo, bus: ServoBus, rules: AnyRules) -> None:
         """Raises `BadInput` if the servo's model cannot drive its joint."""
-        limb, joint, servo = place
+        _, joint, servo = place
         self.id, self.label, self.joint_name = servo.id, place.label, joint.name
-        self.model = model = diagnostics.validated_model(place)
+        model: BusServoModel = rules.validated_model(place)
+        self.model = model
         self.health = ServoHealth(id=servo.id)
         self.liveness = Liveness()
         self.settings: Mapping[str, int] = {}
         self.return_delay = MAX_RETURN_DELAY
-        is_tool = limb.tool is not None and servo == limb.tool.servo
-        # A servo's bus watchdog stops it when the bus falls silent. A tool gets none, because that
-        # would end its squeeze and drop what it holds.
-        self._writer = RegisterWriter(model, servo.id, joint.speed, bus, watchdog=not is_tool)
+        self._writer = rules.writer_class(model, place, bus)
         self.torque = TorqueSwitch(model, self._writer, bus.line.now, self.report_briefly)
 
         self._place, self._servo, self._bus, self._now = place, servo, bus, bus.line.now
-        self._alert = HardwareAlert(model)
+        self._rules = rules
         self._filter = PositionFilter(model)
-        self._state_registers = tuple(name for name in STATE_REGISTERS if name in model.registers)
-        settings = [name for name in diagnostics.SETTINGS_REGISTERS if name in model.registers]
+        self._state_registers = tuple(
+            name for name in rules.state_registers if name in model.registers
+        )
+        settings = [name for name in rules.settings_registers if name in model.registers]
         self._all_registers = (*settings, *self._state_registers)
-        self._identified = False  # Whether it has reported the expected model number.
+        # Whether it has reported the expected model: when it last did so, and since it was silent.
+        self._is_right_model = self._identified = False
+        self._restarts_until = -math.inf  # While it restarts, it is left alone.
         self._safe_range: SafeRange | None = None
         self._settings_problem: str | None = None
         self._position_problem: str | None = None
@@ -105,7 +93,8 @@ class Actuator:
         self._goal_set_at = self._state_asked_at = -math.inf
         self._state_due = self._brief_fault_until = -math.inf
         self._brief_fault = ""
-        self._status = Status(0)  # The error bits of its last reply.
+        self._status = 0  # The error bits of its last reply.
+        self._state: Mapping[str, int] = {}  # Its state registers, as last read.
         self._low_voltage_count = 0
 
     @property
@@ -116,7 +105,7 @@ class Actuator:
     @property
     def ready(self) -> bool:
         """Whether it may be given torque."""
-        return self.position is not None and not self._alert.restarting(self._now())
+        return self.position is not None and self._now() >= self._restarts_until
 
     @property
     def position(self) -> float | None:
@@ -152,18 +141,18 @@ class Actuator:
         """Tell whether `state_due` has come, and it can be expected to answer."""
         if now < self._state_due and now < self.torque.check_due:
             return False
-        return not self.liveness.unanswered and not self._alert.restarting(now)
+        return not self.liveness.unanswered and now >= self._restarts_until
 
     def wants_position_read(self, now: float) -> bool:
         """Tell whether it should be asked for `short_request`."""
         liveness = self.liveness
         if now < liveness.last_asked + (SILENT_PERIOD if liveness.silent else POSITION_PERIOD):
             return False
-        return (self.is_configured or liveness.unanswered > 0) and not self._alert.restarting(now)
+        return (self.is_configured or liveness.unanswered > 0) and now >= self._restarts_until
 
     def short_request(self) -> tuple[str, ...]:
         """Give the registers of its quickest useful read: its position, or else its identity."""
-        return POSITION if self.is_configured else IDENTITY
+        return POSITION if self.is_configured else self._rules.identity
 
     def state_request(self) -> tuple[str, ...]:
         """Give the registers of its next state read.
@@ -171,7 +160,7 @@ class Actuator:
         They include its settings while those are in doubt, and before each torque-on.
         """
         if not self._identified:
-            return IDENTITY
+            return self._rules.identity
         if (
             not self.is_configured
             or self._position_problem
@@ -200,12 +189,11 @@ class Actuator:
     def repeat_torque_off(self) -> None:
         """Send a torque-off that is still unconfirmed. A servo that is not heard may still hear."""
         # Write only to the right model: in another, Torque Enable's address can mean anything.
-        known = self.settings.get("model_number") == self.model.number
-        if known and self.torque.state is TorqueState.DISABLING:
+        if self._is_right_model and self.torque.state is TorqueState.DISABLING:
             self._writer.disable_torque()
 
     def disarm_watchdog(self) -> None:
-        """Switch its bus watchdog off. A trip would make it refuse the next program's goals."""
+        """Switch any bus watchdog off. A trip would make it refuse the next program's goals."""
         if self.torque.driven:
             self._writer.disarm_watchdog()
 
@@ -217,7 +205,7 @@ class Actuator:
         """List what is wrong with a servo that answers. Each text is to follow its label."""
         if self._settings_problem:
             return [self._settings_problem]
-        found = diagnostics.alarms(self.model, self._alert.alarms or self._status)
+        found = self._alarms()
         if self._low_voltage_count >= LOW_VOLTAGE_READINGS and self.health.voltage is not None:
             found.append(
                 f"gets {self.health.voltage:.1f} V and needs {self.model.supply[0]:g} V or more: "
@@ -248,15 +236,14 @@ class Actuator:
         if self.liveness.suspect:
             self._state_due = -math.inf  # It may have restarted meanwhile.
         self.liveness.note_reply()
-        if "model_number" in values:
+        if self._rules.identity[0] in values:
             self._note_settings(values, now)
         # Even a servo that is set up wrongly must be able to confirm a torque-off.
         if "present_position" not in values or not self.is_configured:
             if "torque_enable" in values and self.torque.state is TorqueState.DISABLING:
                 self.torque.review(values, asked_at, None)
             return
-        if answer.status is not self._status and self.model.protocol == 2:
-            # A reply only flags an alert. Its cause is in a state register, so read those now.
+        if answer.status != self._status and self._alarm_prompts_state_read:
             self._state_due = -math.inf
         self._status = answer.status
         if "torque_enable" in values:
@@ -264,10 +251,13 @@ class Actuator:
         else:
             self._note_position(values["present_position"], asked_at, now)
 
+    def _alarms(self) -> list[str]:
+        return self._rules.alarms(self.model, self._status, self._state)
+
     def _note_settings(self, values: Mapping[str, int], now: float) -> None:
         """Take its model number, or all of its settings."""
-        problem = diagnostics.wrong_model(self.model, values["model_number"])
-        self._identified = problem is None
+        problem = self._rules.wrong_model(self.model, values)
+        self._is_right_model = self._identified = problem is None
         if problem is None and "max_position" not in values:
             # This was only its identity. Its settings are read next.
             self.settings = {**self.settings, **values}
@@ -277,26 +267,25 @@ class Actuator:
         self.settings = values
         if problem is None:
             self._writer.adapt(values)
-            self.return_delay = values["return_delay"] * DELAY_UNIT
-            if cause := diagnostics.settings_problem(self.model, self._place, values):
+            if "return_delay" in values:
+                self.return_delay = values["return_delay"] * DELAY_UNIT
+            if cause := self._rules.settings_problem(self.model, self._place, values):
                 problem = f"{cause}: {diagnostics.RUN_CHECK}"
         self._settings_problem = problem
         if problem is None:
-            self._safe_range = SafeRange(self.model, self._place, values)
+            self._safe_range = self._rules.safe_range(self.model, self._place, values)
         else:
             self._safe_range, self._state_due = None, now + SETTINGS_PERIOD
             self.torque.give_up(problem)
 
     def _note_state(self, state: Mapping[str, int], asked_at: float, now: float) -> None:
-        """Take a reading of its state registers, and restart it if that clears an alert."""
-        self._state_due, self._state_asked_at = now + STATE_PERIOD, asked_at
+        """Take a reading of its state registers."""
+        self._state_due, self._state_asked_at = now + self._state_period, asked_at
+        self._state = state
         self._held_goal = state["goal_position"] if is_holding(state) else None
         self._note_health(state)
         believed = self._note_position(state["present_position"], asked_at, now)
         self.torque.review(state, asked_at, self._filter.count if believed else None)
-        if self._alert.review(state, self.settings, now):
-            self.torque.give_up(None)
-            self._bus.reboot(self.id)
 
     def _note_position(self, reading: int, asked_at: float, now: float) -> bool:
         """Take a value of Present Position, and tell whether it is believed."""
@@ -321,10 +310,11 @@ class Actuator:
         return min(max(count, self.settings["min_position"]), self.settings["max_position"])
 
     def _note_health(self, state: Mapping[str, int]) -> None:
-        voltage = round(state["present_voltage"] * VOLTS_PER_UNIT, 1)
+        voltage = self.model.volts(state["present_voltage"])
+        load = state.get("present_load")
         self.health = ServoHealth(
             id=self.id,
-            load=self._servo.direction * self.model.load(state["present_load"]),
+            load=None if load is None else self._servo.direction * self.model.load(load),
             voltage=voltage,
             temperature=state["present_temperature"],
         )

@@ -1,6 +1,6 @@
 """The part of `check` that explains servos which do not answer, or do not answer alone.
 
-A servo may be set to another rate, or be of the other protocol. A new servo, and one that a
+A servo may be set to another rate, or be of another protocol. A new servo, and one that a
 brown-out has reset, answers to the factory's id 1. Such an unexpected id 1 is called a stray.
 A brown-out is a dip in the supply voltage. Replies are garbled when two servos have the same id
 and answer at once. A mode is a baud rate together with a protocol.
@@ -8,11 +8,11 @@ and answer at once. A mode is a baud rate together with a protocol.
 
 from collections.abc import Mapping
 
-from limbcast_shared.devices.dynamixel import FACTORY_ID, model_of
+from limbcast_shared.devices.bus_servo import FACTORY_ID
 from limbcast_slave.drivers.bringup.interface import LineReport
-from limbcast_slave.drivers.dynamixel import diagnostics
-from limbcast_slave.drivers.dynamixel.bringup.probe import PortProbe, ServoInfo
 from limbcast_slave.drivers.joint_servo import JointServo
+from limbcast_slave.drivers.servo_bus import diagnostics
+from limbcast_slave.drivers.servo_bus.bringup.probe import PortProbe, ServoInfo
 
 Answers = Mapping[JointServo, ServoInfo | None]
 """For each servo of the robot file, what answers to its id at the file's rate."""
@@ -23,7 +23,7 @@ def check_ids(probe: PortProbe, answers: Answers, report: LineReport) -> None:
     elsewhere, strays = _search_other_modes(probe, answers)
     missing = []
     for each in (each for each, found in answers.items() if found is None):
-        model = model_of(each.servo)
+        model = probe.rules.model_of(each.servo)
         if (moved := elsewhere.get(each.servo.id)) is None:
             missing.append(each)
         elif moved.protocol != model.protocol:
@@ -48,7 +48,7 @@ def check_ids(probe: PortProbe, answers: Answers, report: LineReport) -> None:
         fix = "check the cables, from the adapter outwards; `limbcast scan` finds other ids"
         report.error(_no_answer(missing), fix)
     elif FACTORY_ID not in report.expected_ids:
-        protocols = {model_of(each.servo).protocol for each in answers}
+        protocols = {probe.rules.model_of(each.servo).protocol for each in answers}
         if any(probe.search(FACTORY_ID, probe.modes([report.baud], protocols))):
             problem = "a stray id 1 answers, which the robot file does not have"
             report.warning(problem, "unplug it, or give it another id")

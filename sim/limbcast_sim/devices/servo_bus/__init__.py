@@ -1,0 +1,1 @@
+"""What the emulators of all families of bus servos share: the wire, its framing, and faults."""

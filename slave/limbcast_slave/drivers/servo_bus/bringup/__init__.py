@@ -1,0 +1,1 @@
+"""`scan`, `set-servo`, `check` and `calibrate` for any family of bus servos."""
