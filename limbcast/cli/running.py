@@ -41,6 +41,13 @@ _Ports = Annotated[
         "By default, as in the robot file.",
     ),
 ]
+SensorPortOptions = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=DEVICE",
+        help="Another port than the robot file's, for the sensor NAME or for all on the port NAME.",
+    ),
+]
 Slaves = Annotated[
     int | None, typer.Option(min=1, help="How many slave processes. By default, one for each port.")
 ]
@@ -118,6 +125,7 @@ def slave(
     # An option takes one value, so in `--limb a b c` the further names arrive as arguments.
     more_limbs: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     port: _Ports = None,
+    sensor_port: SensorPortOptions = None,
     master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Run a slave alone: it follows the master's frames with one limb or several."""
@@ -125,12 +133,16 @@ def slave(
     from limbcast_shared.transport.sockets import Network
     from limbcast_slave.drivers.factory import open_driver
     from limbcast_slave.process import serve
+    from limbcast_slave.sensors.sensor_set import SensorPorts
     from limbcast_slave.slave import Slave
 
     if more_limbs and len(limb) > 1:
         raise BadInput("write --limb once with all names after it, or once for each name")
     names = _split_names([*limb, *(more_limbs or [])])
-    limb_slave = Slave(names, port or [], open_driver, open_in_background=True)
+    sensor_ports = SensorPorts.parse(sensor_port or [])
+    limb_slave = Slave(
+        names, port or [], open_driver, open_in_background=True, sensor_ports=sensor_ports
+    )
     with Network(Address.parse(master)) as network:
         serve(limb_slave, network, stop)
 
@@ -156,6 +168,8 @@ def sim(
 
     def announce(offer: dict[str, Any]) -> None:
         table = format_table(["limb", "port"], offer["ports"].items())
+        if "sensor_ports" in offer:
+            table += "\n" + format_table(["sensor", "port"], offer["sensor_ports"].items())
         text = f"simulating {model.name} in {WORLD_NAMES[offer['physics']]}\n{table}"
         print_result(offer, text, as_json=json)
 
@@ -174,10 +188,13 @@ def inject(
         typer.Argument(
             help="Of a servo: silent, overload, overheat, brown-out, reset-id, jam. "
             "Of a line: noise, lost, short, late, slow-adapter, low-battery, power-cycle, unplug. "
+            "Of a sensor: silent, frozen, brown-out, stuck-open, stuck-closed. "
             "Of a tool: drop, miss, slip. Or clear."
         ),
     ],
-    limb: Annotated[str | None, typer.Argument(help="By default, every limb's line.")] = None,
+    limb: Annotated[
+        str | None, typer.Argument(help="Or a sensor. By default, every limb's line.")
+    ] = None,
     joint: Annotated[str | None, typer.Argument(help="For a servo's fault.")] = None,
     chance: Annotated[
         float | None,

@@ -108,6 +108,7 @@ class RobotProcesses:
         if physics:
             require("mujoco", "sim")
         port_of_limb = {} if sim else _assign_ports(served, ports)
+        sensor_ports: dict[str, str] = {}  # Real sensors are on the robot file's ports.
         self._check_address_is_free(sim=sim)
         # 0.0.0.0 means listening on every interface, and is no address to connect to.
         host = "127.0.0.1" if self._bind.host == "0.0.0.0" else self._bind.host
@@ -119,9 +120,10 @@ class RobotProcesses:
                 self._spawn("sim", self._file, *listen, *_PHYSICS_FLAGS[physics])
                 simulator = self._channels.enter_context(closing(simulator_channel(address)))
                 simulation = Simulation(simulator.request)
-                offered = self._request_when_up(simulator, "ports")["ports"]
+                offer = self._request_when_up(simulator, "ports")
+                offered, sensor_ports = offer["ports"], offer.get("sensor_ports", {})
                 port_of_limb = _assign_ports(served, [offered.get(limb.name) for limb in served])
-            for flags in _slave_flags(port_of_limb, slaves):
+            for flags in _slave_flags(served, port_of_limb, sensor_ports, slaves):
                 self._spawn("slave", f"--master={address}", *flags)
             master = self._channels.enter_context(closing(master_channel(address)))
             self._await_limbs(master, list(port_of_limb))
@@ -201,8 +203,13 @@ def _assign_ports(limbs: list[Limb], ports: Sequence[str | None]) -> dict[str, s
     return port_of_limb
 
 
-def _slave_flags(port_of_limb: dict[str, str], slaves: int | None) -> list[list[str]]:
-    """Share the ports among the slaves, and give each slave's `--limb` and `--port` flags.
+def _slave_flags(
+    limbs: list[Limb],
+    port_of_limb: dict[str, str],
+    sensor_ports: dict[str, str],
+    slaves: int | None,
+) -> list[list[str]]:
+    """Share the ports among the slaves, and give the flags that name each slave's limbs and ports.
 
     The ports are dealt out in turn, so three slaves get the front, middle and rear pair of legs.
     """
@@ -211,6 +218,12 @@ def _slave_flags(port_of_limb: dict[str, str], slaves: int | None) -> list[list[
     if not 1 <= count <= len(ports):
         raise BadInput(f"one slave owns a port, so there can be 1 to {len(ports)}, not {count}")
     flags: list[list[str]] = [[] for _ in range(count)]
-    for limb, port in port_of_limb.items():
-        flags[ports.index(port) % count] += [f"--limb={limb}", f"--port={port}"]
+    for limb in limbs:
+        port = port_of_limb[limb.name]
+        sensors = [sensor.name for sensor in limb.sensors if sensor.name in sensor_ports]
+        flags[ports.index(port) % count] += [
+            f"--limb={limb.name}",
+            f"--port={port}",
+            *(f"--sensor-port={name}={sensor_ports[name]}" for name in sensors),
+        ]
     return flags

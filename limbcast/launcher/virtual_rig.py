@@ -32,6 +32,7 @@ from limbcast_sim.simulator import Simulator
 from limbcast_sim.virtual_hardware import VirtualHardware
 from limbcast_slave.drivers.factory import open_driver
 from limbcast_slave.process import deliver
+from limbcast_slave.sensors.sensor_set import SensorPorts
 from limbcast_slave.slave import Slave
 
 MASTER_PERIOD = 0.01
@@ -155,7 +156,19 @@ class Node:
             for limb, index in simulator.line_of.items()
         }
         ports = [offered.get(limb, "virtual") for limb in self.limbs]
-        self.slave = Slave(self.limbs, ports, partial(open_driver, connect=self._rig.open_line))
+        connect = self._rig.open_line
+        sensor_ports = {
+            sensor.name: self._rig.sensor_lines[sensor.name].name
+            for limb in self._rig.model.limbs
+            for sensor in limb.sensors
+            if limb.name in self.limbs and sensor.name in self._rig.sensor_lines
+        }
+        self.slave = Slave(
+            self.limbs,
+            ports,
+            partial(open_driver, connect=connect),
+            sensor_ports=SensorPorts(sensor_ports, connect),
+        )
         self._inbox: list[bytes] = []
         self.running = True
 

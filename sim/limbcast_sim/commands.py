@@ -11,6 +11,8 @@ from pydantic import Field
 from limbcast_shared.errors import BadInput, pick_name, unknown
 from limbcast_shared.model.scene import Scene
 from limbcast_shared.validation import Name, Value, checked
+from limbcast_sim.devices.line_faults import REPLY_FAULTS
+from limbcast_sim.sensor_faults import SENSOR_FAULTS, inject_sensor_fault, sensor_names
 from limbcast_sim.simulator import Simulator
 
 DEFAULT_CHANCE = 0.05
@@ -20,8 +22,6 @@ SERVO_FAULTS = ("silent", "overload", "overheat", "brown-out", "reset-id", "jam"
 """The faults that affect one servo."""
 GRIP_FAULTS = ("miss", "slip")
 """The faults that make a random share of a tool's grips fail."""
-REPLY_FAULTS = ("noise", "lost", "short", "late")
-"""The faults that damage a random share of the replies on a serial line."""
 LINE_FAULTS = (*REPLY_FAULTS, "slow-adapter", "low-battery", "power-cycle", "unplug")
 """The faults that affect a whole serial line."""
 
@@ -74,21 +74,32 @@ def _block(simulator: Simulator, request: _BlockRequest) -> None:
 def _inject(simulator: Simulator, request: _FaultRequest) -> None:
     """Cause a fault that lasts until the fault "clear" is injected.
 
-    A fault of a line or a tool affects every limb if the request names none.
+    A fault of a line or a tool affects every limb if the request names none. In place of a limb,
+    the request may name a sensor.
     """
     fault = pick_name(
-        "fault", request.fault, [*SERVO_FAULTS, "drop", *GRIP_FAULTS, *LINE_FAULTS, "clear"]
+        "fault",
+        request.fault,
+        [*SERVO_FAULTS, "drop", *GRIP_FAULTS, *LINE_FAULTS, *SENSOR_FAULTS, "clear"],
     )
+    sensors = sensor_names(simulator)
+    chance = DEFAULT_CHANCE if request.chance is None else request.chance
+    if fault in SENSOR_FAULTS or (request.limb or "").casefold() in map(str.casefold, sensors):
+        inject_sensor_fault(simulator, fault, request.limb, chance)
+        return
+    if fault == "clear" and request.limb is None:
+        for sensor in sensors:
+            inject_sensor_fault(simulator, fault, sensor, chance)
     limbs = list(simulator.line_of)
     if request.limb is not None:
         limbs = [pick_name("limb", request.limb, limbs)]
     if fault == "drop":
         simulator.world.drop(limbs)
     elif fault in GRIP_FAULTS:
-        _spoil_grips(simulator, limbs, fault, request.chance)
+        _spoil_grips(simulator, limbs, fault, chance)
     elif fault not in SERVO_FAULTS:
         for line in {simulator.line_of[limb] for limb in limbs}:
-            _inject_on_line(simulator, line, fault, request.chance)
+            _inject_on_line(simulator, line, fault, chance)
     elif request.limb is None or request.joint is None:
         raise BadInput(f"{fault} strikes one servo: name its limb and its joint")
     elif fault == "jam":
@@ -98,16 +109,16 @@ def _inject(simulator: Simulator, request: _FaultRequest) -> None:
         device.inject(fault, servo_id, simulator.time)
 
 
-def _spoil_grips(simulator: Simulator, limbs: list[str], fault: str, chance: float | None) -> None:
+def _spoil_grips(simulator: Simulator, limbs: list[str], fault: str, chance: float) -> None:
     """Give the tools of these limbs one of `GRIP_FAULTS`."""
     tools = [faults for limb, faults in simulator.world.grip_faults.items() if limb in limbs]
     if not tools:
         raise BadInput(f"{fault} strikes a tool in physics, and there is none")
     for faults in tools:
-        setattr(faults, fault, DEFAULT_CHANCE if chance is None else chance)
+        setattr(faults, fault, chance)
 
 
-def _inject_on_line(simulator: Simulator, line: int, fault: str, chance: float | None) -> None:
+def _inject_on_line(simulator: Simulator, line: int, fault: str, chance: float) -> None:
     """Cause one of `LINE_FAULTS` on the line with this index, or "clear" all of its faults."""
     device = simulator.devices[line]
     if fault == "unplug":
@@ -121,7 +132,7 @@ def _inject_on_line(simulator: Simulator, line: int, fault: str, chance: float |
             if faults := simulator.world.grip_faults.get(limb.name):
                 faults.miss = faults.slip = 0.0
     elif fault in REPLY_FAULTS:
-        chances: dict[str, Any] = {fault: DEFAULT_CHANCE if chance is None else chance}
+        chances: dict[str, Any] = {fault: chance}
         device.faults = replace(device.faults, **chances)
     else:
         device.inject(fault, None, simulator.time)

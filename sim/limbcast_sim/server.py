@@ -53,6 +53,7 @@ def serve(
         first_tcp_port: Offer the lines as TCP ports from this one on, not as pseudo-terminals.
         on_ready: Is called once slaves can open the ports. Its argument has `physics` (whether
             MuJoCo is simulating) and `ports` (the name of each limb's port, by the limb's name).
+            If the robot has sensors, `sensor_ports` gives theirs likewise.
         stop: Set it to ask for an orderly end.
 
     Raises:
@@ -64,14 +65,18 @@ def serve(
         )
     socket, drop_log = network.bind(zmq.ROUTER, network.address.simulator), DropLog(log)
     with closing(
-        EmulatorPorts(len(simulator.lines), network.address.host, first_tcp_port)
+        EmulatorPorts(simulator.line_count, network.address.host, first_tcp_port)
     ) as ports:
         ports.update(unplugged=set())
         port_names = {
             limb: simulator.port_for_slave(line, ports.plugged[line].name)
             for limb, line in simulator.line_of.items()
         }
-        port_info = {"physics": simulator.physics, "ports": port_names}
+        port_info: dict[str, Any] = {"physics": simulator.physics, "ports": port_names}
+        if sensor_lines := simulator.sensor_lines.line_of:
+            port_info["sensor_ports"] = {
+                sensor: ports.plugged[line].name for sensor, line in sensor_lines.items()
+            }
         on_ready(port_info)
 
         def execute(command: Command) -> dict[str, Any]:
@@ -92,8 +97,9 @@ def serve(
             if now >= simulator.time + SHORTEST_STEP:
                 simulator.advance_to(now)
                 _answer_commands(socket, execute, now, drop_log)
+                readable.update(sensor_lines.values())  # A sensor may send without being asked.
             for line in readable & ports.plugged.keys():
-                port, device = ports.plugged[line], simulator.devices[line]
+                port, device = ports.plugged[line], simulator.device_on(line)
                 device.baud = port.baud() or device.baud
                 for arrival, data in device.feed(port.read(), now):
                     heapq.heappush(replies, (arrival, next(sequence), line, data))

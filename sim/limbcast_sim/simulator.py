@@ -6,7 +6,7 @@ engine MuJoCo, or a simple one in which nothing has weight.
 """
 
 import importlib.util
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 from limbcast_shared.devices.family import load_reference
@@ -18,6 +18,10 @@ from limbcast_shared.model.terrain import FLAT, Terrain
 from limbcast_shared.protocol.results import Measurement
 from limbcast_sim.devices.emulator import Emulator
 from limbcast_sim.devices.motor import Motor
+from limbcast_sim.sensors.emulator import SensorEmulator
+from limbcast_sim.sensors.sensed_world import BodyState, SensedWorld
+from limbcast_sim.sensors.sensor_lines import SensorLines
+from limbcast_sim.world.resting_body import RestingBody
 from limbcast_sim.world.servo_world import ServoWorld
 
 
@@ -43,6 +47,8 @@ class Simulator:
             closes their ports.
         motors: Each limb's motors, by its name.
         world: What the motors move.
+        sensed: What the sensors feel of that world.
+        sensor_lines: The lines of the sensors, whose indices follow those of `lines`.
     """
 
     def __init__(
@@ -53,6 +59,7 @@ class Simulator:
         one_bus: bool = False,
         start: Mapping[str, Sequence[float]] | None = None,
         terrain: Terrain = FLAT,
+        seed: int = 0,
     ) -> None:
         """Switch the devices on.
 
@@ -63,6 +70,7 @@ class Simulator:
             start: The joints' first positions (rad or m), by the limb's name. Joints that it does
                 not cover start at the limb's `rest_joints`.
             terrain: What stands on the floor. The robot starts on top of what is at the origin.
+            seed: It decides the sensors' noise, biases and bouncing.
 
         Raises:
             BadInput: MuJoCo is wanted but not installed, a driver has no emulator, or there is a
@@ -84,12 +92,29 @@ class Simulator:
         self.unplugged: set[int] = set()
         self.motors: dict[str, list[Motor]] = {}
         self.devices = [self._make_emulator(line, start or {}) for line in self.lines]
+        self.sensed = SensedWorld(robot, seed)
+        self.sensor_lines = SensorLines(self.lines, self.sensed)
+        for device in self.devices:
+            device.foot_switches = self.sensed.switch_of_leg
+        self._read_body_state: Callable[[], BodyState] | None = None
         self.world = ServoWorld(self.motors)
         if self.physics:
             require("mujoco", "sim")
             from limbcast_sim.world.physics_world import PhysicsWorld
 
             self.world = PhysicsWorld(robot, self.motors, terrain)
+            self._read_body_state = self.world.body_state if robot.sensors else None
+        elif robot.sensors and robot.legs:
+            self._read_body_state = RestingBody(robot, self.motors).measure
+
+    @property
+    def line_count(self) -> int:
+        """How many lines there are, of servos and of sensors."""
+        return len(self.lines) + len(self.sensor_lines.emulators)
+
+    def device_on(self, line: int) -> Emulator | SensorEmulator:
+        """Give the emulator of the servos or the sensors on the line with this index."""
+        return self.devices[line] if line < len(self.lines) else self.sensor_lines.emulators[line]
 
     def advance_to(self, time: float) -> None:
         """Let the devices act and the world move until `time` (s), if that is in the future."""
@@ -98,6 +123,8 @@ class Simulator:
                 device.advance(time - self.time)
             self.world.advance(time - self.time)
             self.time = time
+            if self._read_body_state is not None and time >= self.sensed.next_sample_time:
+                self.sensed.record(self._read_body_state(), time)
 
     def measure(self) -> Measurement:
         """Give what is true in the world now, in SI units."""

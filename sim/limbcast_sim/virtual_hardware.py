@@ -23,12 +23,16 @@ class VirtualHardware:
         simulator: The emulated devices and their world.
         time: The virtual clock (s).
         lines: Each limb's line, by the limb's name. A limb without hardware has none.
+        sensor_lines: Each sensor's line, by the sensor's name.
     """
 
     def __init__(self, simulator: Simulator) -> None:
         self.simulator, self.time = simulator, 0.0
-        lines = [VirtualLine(self, index) for index in range(len(simulator.lines))]
+        lines = [VirtualLine(self, i, limbs[0].name) for i, limbs in enumerate(simulator.lines)]
         self.lines = {limb: lines[index] for limb, index in simulator.line_of.items()}
+        first_sensors = {i: name for name, i in reversed(simulator.sensor_lines.line_of.items())}
+        lines += [_SensorLine(self, i, name) for i, name in sorted(first_sensors.items())]
+        self.sensor_lines = {name: lines[i] for name, i in simulator.sensor_lines.line_of.items()}
         # A heap of (time, sequence, action). Actions with the same time run in their sequence.
         self._schedule: list[tuple[float, int, Callable[[], None]]] = []
         self._sequence = count()
@@ -67,7 +71,9 @@ class VirtualHardware:
 
         It stands in for opening a serial port, and ignores `baud`.
         """
-        line = next(line for line in self.lines.values() if line.name == port)
+        lines = [*self.lines.values(), *self.sensor_lines.values()]
+        if (line := next((each for each in lines if each.name == port), None)) is None:
+            raise Fault(f"{port} is not simulated: name a line of the simulator")
         line.check_plugged()
         return line
 
@@ -83,9 +89,9 @@ class VirtualLine:
         tap: If set, it is called with the time (s) and the bytes of each write. Tests use it.
     """
 
-    def __init__(self, hardware: VirtualHardware, index: int) -> None:
-        """Connect to the simulator's line with this index."""
-        self.name = f"the line of {hardware.simulator.lines[index][0].name}"
+    def __init__(self, hardware: VirtualHardware, index: int, first_user: str) -> None:
+        """Connect to the simulator's line with this index, and name it after a limb or a sensor."""
+        self.name = f"the line of {first_user}"
         self.tap: Callable[[float, bytes], None] | None = None
         self._hardware, self._index = hardware, index
         self._busy_until = 0.0  # The time (s) at which the driver's last read ended.
@@ -100,8 +106,7 @@ class VirtualLine:
         self.check_plugged()
         if self.tap is not None:
             self.tap(self.now(), data)
-        self._replies += self._hardware.simulator.devices[self._index].feed(data, self.now())
-        self._replies.sort(key=lambda reply: reply[0])
+        self._feed(data)
 
     def read(self, size: int, timeout: float) -> bytes:
         """Give up to `size` bytes of the next reply, or none if it takes over `timeout` seconds.
@@ -127,3 +132,16 @@ class VirtualLine:
         """Raise `Fault` if the line is unplugged."""
         if self._index in self._hardware.simulator.unplugged:
             raise Fault(f"{self.name} is gone: plug the adapter in again")
+
+    def _feed(self, data: bytes) -> None:
+        self._replies += self._hardware.simulator.device_on(self._index).feed(data, self.now())
+        self._replies.sort(key=lambda reply: reply[0])
+
+
+class _SensorLine(VirtualLine):
+    """The line to a sensor, which may send without being asked."""
+
+    def read(self, size: int, timeout: float) -> bytes:
+        if not self._replies:
+            self._feed(b"")
+        return super().read(size, timeout)

@@ -38,9 +38,15 @@ class BusManager:
         limbs: Sequence[Limb],
         port: str | None,
         open_driver: OpenDriver,
+        read_foot_switch: Callable[[str], bool | None],
         *,
         open_in_background: bool,
     ) -> None:
+        """Open nothing yet. `read_foot_switch` takes a leg's name, and tells if it is pressed.
+
+        It gives None if there is no such switch, or if it is the driver that reads it.
+        """
+        self._read_foot_switch = read_foot_switch
         self.followers = {limb.name: LimbFollower(limb) for limb in limbs}
         self._connector = DriverConnector(
             partial(open_driver, limbs, port), in_background=open_in_background
@@ -200,6 +206,8 @@ class BusManager:
             elif reading.joints is not None and len(reading.joints) != follower.servo_count:
                 fault = f"the driver of {name} does not report one position for each servo"
                 reading = reading._replace(joints=None, fault=fault)
+            if (is_pressed := self._read_foot_switch(name)) is not None:
+                reading = reading._replace(foot_switch=is_pressed)
             if reading.fault != follower.reading.fault:
                 log.warning("%s", reading.fault or f"{name} is well again")
             follower.take_reading(reading, local_time)

@@ -35,6 +35,7 @@ from limbcast_shared.validation import Value, checked
 from limbcast_slave.bus_manager import BusManager, OpenDriver
 from limbcast_slave.follower.limb_follower import LimbFollower
 from limbcast_slave.monitors.frame_monitor import FrameMonitor
+from limbcast_slave.sensors.sensor_set import SensorPorts, SensorSet
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +73,7 @@ class Slave:
         open_driver: OpenDriver,
         *,
         open_in_background: bool = False,
+        sensor_ports: SensorPorts | None = None,
     ) -> None:
         """Make a slave that has yet to join a master.
 
@@ -80,6 +82,8 @@ class Slave:
             ports: One port for all limbs, one for each, or none to follow the robot file.
             open_driver: Opens the driver for the limbs on one port.
             open_in_background: Open ports in a thread, as a slave that runs in real time must.
+                The sensors are then read in threads too.
+            sensor_ports: How to reach the limbs' sensors. By default, as the robot file says.
         """
         if len(ports) not in (0, 1, len(limbs)):
             raise BadInput(f"give one --port for all {len(limbs)} limbs, or one for each")
@@ -97,6 +101,8 @@ class Slave:
         self.read_delay = 0.0
         self.awaits_answer = False
         self._buses: list[BusManager] = []
+        self._sensor_ports = sensor_ports or SensorPorts()
+        self._sensors = SensorSet((), SensorPorts(), in_background=False)
         self._followers: dict[str, LimbFollower] = {}
         self._frame_monitor = FrameMonitor(())
         self._clock = ClockOffset()
@@ -169,7 +175,7 @@ class Slave:
                 bus.discard_goals()
 
     def read_buses(self, now: float, line_time: float | None = None) -> list[Value]:
-        """Read the servos for the rest of the tick, and give what to tell the master.
+        """Read the servos and sensors for the rest of the tick, and give what to tell the master.
 
         Args:
             now: The time of the tick.
@@ -177,8 +183,11 @@ class Slave:
                 as simulated lines do. The age of a reading is measured against it.
         """
         budget = _READ_SHARE / self._rate
+        line_time = now if line_time is None else line_time
+        self._sensors.start_polls(line_time, budget)
         for bus in self._buses:
-            bus.read(now if line_time is None else line_time, budget / len(self._buses))
+            bus.read(line_time, budget / len(self._buses))
+        self._sensors.finish_polls()
         reported_recently = abs(now - self._reported_at) < _TELEMETRY_PERIOD
         if reported_recently or not (self._registered and self._clock.known):
             return []
@@ -187,7 +196,7 @@ class Slave:
         if now - self._heard_at > _MASTER_SILENCE and not self._reported_following:
             return []
         self._reported_at, self._reported_following = now, self._is_following
-        return [self._telemetry(now + self._clock.offset)]
+        return [self._telemetry(now + self._clock.offset, line_time)]
 
     def is_ping_due(self, now: float) -> bool:
         """Tell whether to send `ping_or_hello`: in every tick while the clock is being learned."""
@@ -209,6 +218,7 @@ class Slave:
         """Close every port."""
         for bus in self._buses:
             bus.close()
+        self._sensors.close()
 
     @property
     def _is_following(self) -> bool:
@@ -217,13 +227,16 @@ class Slave:
     def _master_time(self, now: float) -> float | None:
         return now + self._clock.offset if self._clock.known else None
 
-    def _telemetry(self, master_time: float) -> Telemetry:
+    def _telemetry(self, master_time: float, line_time: float) -> Telemetry:
         return Telemetry(
             session=self._hello.session,
             time=master_time,
             round_trip=self._clock.round_trip,
             late_ticks=self._late_ticks,
-            limbs=tuple(self._report(follower) for follower in self._followers.values()),
+            limbs=tuple(
+                self._sensors.add_to_report(self._report(follower), master_time - line_time)
+                for follower in self._followers.values()
+            ),
         )
 
     def _report(self, follower: LimbFollower) -> LimbReport:
@@ -232,6 +245,8 @@ class Slave:
         That keeps the master from taking a limb for ready when its frames cannot get through.
         """
         report, name = follower.report(), follower.limb.name
+        if follower.reading.foot_switch is not None:
+            report = report.model_copy(update={"foot_switch": follower.reading.foot_switch})
         fault = self._frame_monitor.fault(name)
         if self._leaving and self._is_following:
             fault = f"the slave of {name} was shut down"
@@ -278,9 +293,16 @@ class Slave:
         for index, limb in enumerate(limbs):
             port = self._ports[index] if self._ports else limb.bus.port
             limbs_by_port.setdefault(port, []).append(limb)
-        self.limbs = limbs
+        self.limbs, in_background = limbs, self._open_in_background
+        self._sensors = SensorSet(limbs, self._sensor_ports, in_background=in_background)
         self._buses = [
-            BusManager(group, port, self._open_driver, open_in_background=self._open_in_background)
+            BusManager(
+                group,
+                port,
+                self._open_driver,
+                self._sensors.foot_switch,
+                open_in_background=in_background,
+            )
             for port, group in limbs_by_port.items()
         ]
         self._followers = {

@@ -4,6 +4,7 @@ A sensor hangs on a limb, which means that the slave of that limb reads it. Unit
 frame is the global coordinate frame of a walker: x forward, y left and z up.
 """
 
+from collections.abc import Iterable
 from enum import StrEnum
 
 from pydantic import JsonValue
@@ -54,3 +55,15 @@ class Sensor(Value):
     def __hash__(self) -> int:
         """Leave out the settings, which cannot be hashed. Limbs serve as the keys of caches."""
         return hash((self.name, self.model, self.port))
+
+
+def sensors_by_line(sensors: Iterable[Sensor]) -> list[list[Sensor]]:
+    """Group the sensors of one model on one port, which one driver reads together.
+
+    Those without a port are left out.
+    """
+    groups: dict[tuple[str, str], list[Sensor]] = {}
+    for sensor in sensors:
+        if sensor.port is not None:
+            groups.setdefault((sensor.model, sensor.port), []).append(sensor)
+    return list(groups.values())

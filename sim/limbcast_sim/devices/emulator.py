@@ -10,6 +10,7 @@ from limbcast_shared.devices.baud_rate import BITS_PER_BYTE
 from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput
 from limbcast_shared.model.robot import Limb
+from limbcast_sim.devices.foot_switch import FootSwitch
 from limbcast_sim.devices.line_faults import LineFaults
 from limbcast_sim.devices.motor import Motor
 
@@ -27,6 +28,8 @@ class Emulator:
     Attributes:
         baud: The baud rate at which the host sends.
         faults: The damage that is done to the traffic.
+        foot_switches: By the name of their leg. The simulator sets this, for a controller that has
+            inputs for switches.
     """
 
     def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
@@ -38,6 +41,7 @@ class Emulator:
         """
         self.baud = limbs[0].bus.baud
         self.faults = LineFaults()
+        self.foot_switches: Mapping[str, FootSwitch] = {}
 
     @staticmethod
     def motors_for(limb: Limb) -> list[Motor]:

@@ -3,6 +3,8 @@
 import random
 from dataclasses import dataclass
 
+REPLY_FAULTS = ("noise", "lost", "short", "late")
+"""The faults that damage a random share of the replies on a serial line."""
 MAX_NOISE_BYTES = 8
 """The most random bytes that the fault `noise` puts in front of a reply."""
 
@@ -57,6 +59,10 @@ class LineFaults:
             return reply
         if self.occurs(0.5):  # Half of the noise is stray bytes, and half is a flipped bit.
             return self._random.randbytes(self._random.randint(1, MAX_NOISE_BYTES)) + reply
-        flipped = bytearray(reply)
-        flipped[self._random.randrange(len(reply))] ^= 1 << self._random.randrange(8)
+        return self.flip_bit(reply)
+
+    def flip_bit(self, data: bytes) -> bytes:
+        """Give some bytes with one bit, chosen at random, inverted."""
+        flipped = bytearray(data)
+        flipped[self._random.randrange(len(data))] ^= 1 << self._random.randrange(8)
         return bytes(flipped)

@@ -21,6 +21,8 @@ from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.scene import Scene, SceneObject
 from limbcast_shared.model.terrain import FLAT, Terrain
 from limbcast_shared.transforms import Array
+from limbcast_sim.sensors.sensed_world import BodyState
+from limbcast_sim.world.body_probe import BodyProbe
 from limbcast_sim.world.chassis_observer import ChassisObserver
 from limbcast_sim.world.grip_faults import GripFaults
 from limbcast_sim.world.joint_drives import JointDrives
@@ -52,6 +54,7 @@ class PhysicsWorld(ServoWorld):
         self._load(Scene(), np.eye(4))
         self._drives = JointDrives(robot, motors, self.model, self.data)
         self._chassis = ChassisObserver(robot, self.model, terrain) if robot.body else None
+        self._body_probe = BodyProbe(robot, self.model) if robot.sensors else None
         mujoco.mj_forward(self.model, self.data)
         if robot.body is not None:
             self._set_robot_down(belly_depth=robot.body.size[2] / 2)
@@ -94,6 +97,11 @@ class PhysicsWorld(ServoWorld):
             contacts = [list(pair) for pair in sorted(self._arm_contacts)]
             truth |= {"objects": objects, "bins": masses, "arm_contacts": contacts}
         return truth
+
+    def body_state(self) -> BodyState:
+        """Give what a walker's sensors feel now."""
+        assert self._body_probe is not None
+        return self._body_probe.measure(self.model, self.data)
 
     def reset_extremes(self) -> None:
         self._arm_contacts.clear()

@@ -20,6 +20,7 @@ import serial
 from limbcast_shared.devices.baud_rate import BAUD_TOLERANCE, terminal_baud
 from limbcast_shared.errors import BadInput, Fault
 from limbcast_slave.drivers.interface import Line
+from limbcast_slave.drivers.pin_lines import is_gpio_port, is_i2c_port, open_pin_line
 from limbcast_slave.drivers.port_users import port_user
 
 CONNECT_TIMEOUT = 1.0
@@ -35,7 +36,8 @@ def open_line(port: str, baud: int) -> Line:
     """Open a device such as /dev/ttyUSB0, or socket://HOST:PORT, for this process alone.
 
     The system refuses a device to every other program until the line is closed, unless that
-    program runs as root. A device that is seen to be open already is refused here.
+    program runs as root. A device that is seen to be open already is refused here. An I2C bus or a
+    GPIO chip is opened by `open_pin_line` instead, and is shared.
 
     Args:
         port: The device or the URL.
@@ -45,6 +47,8 @@ def open_line(port: str, baud: int) -> Line:
         BadInput: The URL is malformed.
         Fault: The port is missing, in use, forbidden, or unable to do the rate.
     """
+    if is_i2c_port(port) or is_gpio_port(port):
+        return open_pin_line(port)
     with ExitStack() as resources:
         if "://" in port:
             descriptor = _connect(port, resources)

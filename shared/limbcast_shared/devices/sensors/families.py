@@ -23,6 +23,12 @@ class Bno055Settings(Value):
     address: Literal[0x28, 0x29] = 0x28
 
 
+class Bno085Settings(Value):
+    """`clockwise_yaw` says that the chip's yaw rises as it turns clockwise, seen from above."""
+
+    clockwise_yaw: bool = False
+
+
 class FootSwitchSettings(Value):
     """How a switch is wired.
 
@@ -60,6 +66,7 @@ BNO085 = SensorFamily(
     driver="limbcast_slave.sensors.bno085:Bno085Driver",
     emulator="limbcast_sim.sensors.bno085:Bno085Emulator",
     scan="limbcast_slave.sensors.bno085:scan",
+    settings=Bno085Settings,
     baud=115_200,
 )
 FOOT_SWITCH = SensorFamily(

@@ -23,6 +23,8 @@ def add_sensors(file: TomlFile, tables: dict[str, SensorTable], robot: RobotMode
         raise file.error(["sensors"], "two sensors' names differ only in letter case")
     placed: list[tuple[Sensor, Limb]] = []
     for name, table in tables.items():
+        if name.casefold() in map(str.casefold, robot.limb_names):
+            raise file.error(["sensors", name], "a limb has this name: give the sensor another")
         sensor = _read_sensor(file, name, table)
         limb = _find_limb(file, sensor, table, robot)
         _check_wiring(file, sensor, limb)

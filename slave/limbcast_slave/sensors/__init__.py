@@ -1,0 +1,1 @@
+"""Reads a limb's sensors, without ever holding up its servos."""
