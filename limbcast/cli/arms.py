@@ -1,4 +1,4 @@
-"""The commands for a running robot's arms: `move`, `grip`, `release`, `teach` and `calibrate`."""
+"""The commands for a running robot's arms, such as `move`, `grip`, `teach` and `mirror`."""
 
 import math
 import sys
@@ -141,6 +141,25 @@ def teach(
         count = teaching.teach(robot, arm, file, seconds or _enter_presses())
     text = f"wrote {count} position(s) to {file}" if count else "no position, so no file"
     print_result({"file": str(file), "positions": count}, text, as_json=json)
+
+
+@app.command()
+def mirror(
+    leader: Annotated[str, typer.Argument(metavar="LEADER", help="The arm that you guide.")],
+    follower: Annotated[str, typer.Argument(metavar="FOLLOWER", help="The arm that copies it.")],
+    seconds: Annotated[
+        float | None, typer.Option(metavar="S", help="How long. By default, until Ctrl-C.")
+    ] = None,
+    master: Master = DEFAULT_ADDRESS,
+) -> None:
+    """Guide one limp arm by hand, while another copies its joints and its grip."""
+    from limbcast.client.arms import arm_of
+
+    require_positive("--seconds", seconds)
+    with limbcast.connect(master) as robot:
+        leading, following = arm_of(robot, leader).name, arm_of(robot, follower).name
+        _wait_for_enter(f"Hold {leading}: it will go limp, and {following} will move. Press Enter.")
+        robot.mirror(leading, following, seconds=seconds)
 
 
 @app.command()

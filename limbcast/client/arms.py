@@ -156,6 +156,28 @@ class ArmMethods(RobotBase):
         """
         run_arm_command(self, "freeze", limb)
 
+    @ended_by_stop
+    def mirror(self, leader: str, follower: str, *, seconds: float | None = None) -> None:
+        """Let one arm go limp, to be guided by hand, and have another copy its joints and its grip.
+
+        Hold the leader first, or it may fall. It stays limp afterwards. The follower keeps its own
+        limits, closes the first gap slowly, and waits in front of whatever it would hit.
+
+        Args:
+            leader: The name of the arm that is guided.
+            follower: The name of the arm that copies it.
+            seconds: When to return. By default, it goes on until Ctrl-C or a `stop`.
+
+        Raises:
+            BadInput: The two arms do not have the same kinds of joints.
+            Refused: One of the arms is busy, or a `stop` has ended it.
+            Fault: The leader has gone silent, or the follower is blocked. The follower has braked.
+        """
+        names = {"leader": arm_of(self, leader).name, "follower": arm_of(self, follower).name}
+        duration = None if seconds is None else finite_number("seconds", seconds)
+        await_limbs(self, list(names.values()))
+        session_of(self).run_motion("mirror", **names, seconds=duration)
+
 
 def select_arm(model: RobotModel, limb: str | None) -> Limb:
     """Give the arm that is named `limb`, or the only arm if `limb` is None.

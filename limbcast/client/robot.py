@@ -20,7 +20,7 @@ class Robot(WalkingMethods, TrackingMethods, ArmMethods, TaskMethods):
     - Any robot: `status`, `stream`, `describe`, `wait`, `stop`, `estop`, `resume`, `close`.
     - Legs: `stand`, `sit`, `drive`, `pose`, `use_gait`.
     - An arm: `move`, `grip`, `release`, `track`, `follow`, `limp`, `freeze`, `calibrate`.
-    - Several arms: `run`, `start`.
+    - Several arms: `run`, `start`, `mirror`.
 
     Threads may share a robot. Their requests do not wait for each other, and a stop from any of
     them ends the motions of all. A motion brakes when this program is interrupted or dies.

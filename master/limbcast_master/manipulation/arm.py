@@ -41,6 +41,7 @@ class ArmState(StrEnum):
     PLANNING = "planning"
     MOVING = "moving"
     TRACKING = "tracking"
+    MIRRORING = "mirroring"
     GRIPPING = "gripping"
     HOMING = "homing"
     FREEZING = "freezing"

@@ -39,11 +39,11 @@ def set_grip(coordinator: ArmCoordinator, arm: Arm, grip: float) -> Operation[Re
     try:
         is_in_time = yield from _wait_for_tool(coordinator, arm, tool, grip, is_closing=is_closing)
     except GeneratorExit:  # A stop or a fault has cancelled this operation.
-        _stop_tool(coordinator, arm)
+        stop_tool(coordinator, arm)
         raise
     # Fingers may well end up short of closed, since they are meant to meet an object.
     if not is_in_time and (not is_closing or tool.kind == "suction"):
-        _stop_tool(coordinator, arm)
+        stop_tool(coordinator, arm)
         message = f"the tool of {arm.name} does not {'close' if is_closing else 'open'}: free it"
         raise MotionFailed(message, limb=arm.name, joint="tool")
     if not is_closing:
@@ -103,7 +103,7 @@ def _wait_for_tool(
     return coordinator.wait_for(has_arrived, seconds)
 
 
-def _stop_tool(coordinator: ArmCoordinator, arm: Arm) -> None:
+def stop_tool(coordinator: ArmCoordinator, arm: Arm) -> None:
     """Stop the tool where it is. Fingers that have met an object keep hold of it."""
     if (state := coordinator.report(arm).tool) is not None:
         goal = state.grip if state.goal is None else state.goal

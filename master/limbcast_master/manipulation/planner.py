@@ -20,6 +20,7 @@ from pydantic import Field
 from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.gripper import set_grip
+from limbcast_master.manipulation.mirroring import MirrorArguments, check_can_mirror, mirror
 from limbcast_master.manipulation.move_planning import solve_goal
 from limbcast_master.manipulation.tracking import ArmArguments, TrackingCommands
 from limbcast_master.planning.interface import (
@@ -43,11 +44,14 @@ _STATES_BY_PRECEDENCE = (
     ArmState.HALTING,
     ArmState.MOVING,
     ArmState.TRACKING,
+    ArmState.MIRRORING,
     ArmState.HOMING,
     ArmState.GRIPPING,
     ArmState.STOPPING,
     ArmState.HOLDING,
 )
+# An arm that is stopped in one of these states is waited for until it is measured at rest.
+_MEASURED_AFTER_STOP = (ArmState.MOVING, ArmState.MIRRORING, ArmState.STOPPING)
 
 
 class _MoveArguments(Value):
@@ -105,6 +109,7 @@ class ArmPlanner:
         self.handlers = {
             "move": Handler(self._move),
             "solve": Handler(self._solve),
+            "mirror": Handler(self._mirror),
             "grip": Handler(self._grip),
             "calibrate": Handler(partial(self._on_one_arm, ArmState.HOMING, coordinator.home)),
             "limp": Handler(partial(self._on_one_arm, ArmState.GOING_LIMP, coordinator.go_limp)),
@@ -165,7 +170,7 @@ class ArmPlanner:
         moving = [
             arm
             for arm in self.arms
-            if arm.trajectory and self._activity_of(arm) in (ArmState.MOVING, ArmState.STOPPING)
+            if arm.trajectory and self._activity_of(arm) in _MEASURED_AFTER_STOP
         ]
         self._cancel_activities(cause or Refused("overruled by `stop`"))
         self.coordinator.brake()
@@ -229,6 +234,13 @@ class ArmPlanner:
         self._require_free(arm)
         solve = partial(solve_goal, arm.limb, self.coordinator.start_joints(arm), arguments.goal)
         return self.begin(ArmState.PLANNING, [arm], self.coordinator.run_in_worker(solve))
+
+    def _mirror(self, request: Request) -> Job:
+        arguments = request.parse(MirrorArguments)
+        leader, follower = map(self.coordinator.arm, (arguments.leader, arguments.follower))
+        check_can_mirror(leader, follower)
+        operation = mirror(self.coordinator, leader, follower, arguments.seconds)
+        return self.begin(ArmState.MIRRORING, [leader, follower], operation)
 
     def _grip(self, request: Request) -> Job:
         arguments = request.parse(_GripArguments)
