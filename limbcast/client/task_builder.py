@@ -130,22 +130,27 @@ class Task:
         *,
         into: str | Sequence[str] = (),
         to: Sequence[float] | None = None,
+        onto: str | None = None,
         limb: str | None = None,
         hand_to: str | None = None,
         carry: Sequence[str] | None = None,
     ) -> Self:
-        """Add the job of picking an object. With neither `into` nor `to`, the arm keeps it.
+        """Add the job of picking an object. With no `into`, `to` or `onto`, the arm keeps it.
 
         Args:
             name: An object of this task.
             into: A bin, or several of which any will do.
             to: Where to set the object's centre down (m).
+            onto: A box or an obstacle of this task to set it on. If another job moves that box,
+                that job is done first.
             limb: The arm that picks. By default, the one with which the task ends soonest.
             hand_to: The arm that takes the object over and delivers it.
             carry: Two arms that take a long box by its ends.
         """
         place = None if to is None else finite_numbers("to", to, 3)
-        self._builder.add_pick(name, into, to=place, limb=limb, hand_to=hand_to, carry=carry)
+        self._builder.add_pick(
+            name, into, to=place, onto=onto, limb=limb, hand_to=hand_to, carry=carry
+        )
         return self
 
     def move(self, goals: Mapping[str, Mapping[str, Any]]) -> Self:

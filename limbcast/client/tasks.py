@@ -130,4 +130,7 @@ class TaskMethods(RobotBase):
         if not isinstance(task, Task):
             raise BadInput(f"{task!r} is no Task: build one, or read a file with `Task.load`")
         spec = spec_of(task, self._model).model_dump()
+        for job in spec["jobs"]:
+            if job.get("onto") is None:
+                job.pop("onto", None)  # A master of protocol 1 refuses a key that it does not know.
         return self._session.start_motion("run", ticket=ticket, task=spec, dry_run=dry_run)

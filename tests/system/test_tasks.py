@@ -73,7 +73,7 @@ def test_a_cup_that_stops_short_takes_nothing_and_gives_up():
     assert ball(robot)["position"] == pytest.approx(BALL, abs=1e-3)
 
 
-def test_a_dry_run_moves_nothing_a_failed_grip_is_tried_again_and_a_lost_object_reported():
+def test_a_dry_run_moves_nothing_a_failed_grip_is_tried_again_and_a_lost_object_fetched():
     rig, robot = cell(task=one_ball())
     assert robot.run(one_ball(), dry_run=True)["schedule"][0]["step"] == "reach"
     robot.wait(0.3)
@@ -87,7 +87,7 @@ def test_a_dry_run_moves_nothing_a_failed_grip_is_tried_again_and_a_lost_object_
     until_lifted(robot)
     robot.sim.inject("drop", "left")
     [job] = handle.wait()["jobs"]
-    assert (job["status"], job["grips"], ball(robot)["bin"]) == ("dropped", 2, None)
+    assert (job["status"], job["grips"], ball(robot)["bin"]) == ("done", 3, "bin")
 
 
 @pytest.mark.parametrize("how", ["cancel", "fault"])

@@ -20,7 +20,7 @@ def puma(tool=""):
 
 @pytest.mark.parametrize("kind", ["fingers", "suction"])
 def test_a_puma_sets_a_box_down_where_it_belongs(kind):
-    robot, to = puma(f'tip_mm = [0, 0, 80]\ntool = {{ kind = "{kind}" }}'), (0.5, 0.05, -0.28)
+    robot, to = puma(f'tool = {{ kind = "{kind}" }}'), (0.5, 0.05, -0.28)
     task = Task(floor=-0.3).box("box", (0.5, 0.2, -0.28), (0.04,) * 3, yaw=0.3).pick("box", to=to)
     robot.sim.place(task)
     assert robot.run(task)["jobs"][0]["status"] == "done"

@@ -1,11 +1,13 @@
-"""Carries a task out: has it planned, and then lets all arms work through their steps at once.
+"""Carries one plan out, with all arms working through their steps at once.
 
 A step is one motion, grip or release (see `plan.py`). An arm waits only for those steps of other
-arms that the plan names. The functions here are operations: generators that yield whenever they
-have to wait (see `planning/operations.py`).
+arms that the plan names. The plan becomes outdated when an object is dropped, when a job has used
+up its grips, or when a user edits the scene. All arms then brake, and `task_runner.py` plans anew.
+
+The methods here are operations: generators that yield whenever they have to wait (see
+`planning/operations.py`).
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -14,117 +16,85 @@ import numpy as np
 from limbcast_master.manipulation.arm import Arm
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.gripper import is_holding, set_grip
-from limbcast_master.planning.interface import Result
 from limbcast_master.planning.operations import Operation, until
+from limbcast_master.tasks.grasp_poses import object_in_tool
 from limbcast_master.tasks.plan import Action, Step
 from limbcast_master.tasks.progress import JobStatus, TaskProgress
-from limbcast_master.tasks.scheduler import plan_task
-from limbcast_shared.errors import LimbcastError, Refused
-from limbcast_shared.model.task import PickJob
-from limbcast_shared.transforms import Array
+from limbcast_master.tasks.support import after_fall
+from limbcast_master.tasks.task_scene import TaskScene
+from limbcast_shared.errors import Refused
+from limbcast_shared.model.scene import SceneObject
 
 _OPEN, _CLOSED = 0.0, 1.0  # The two ends of a tool's travel.
+_TOOL_ACTIONS = Action.GRIP, Action.DELIVER, Action.RELEASE  # Steps that use an arm's tool.
 
 
-def dry_run_task(coordinator: ArmCoordinator, progress: TaskProgress) -> Operation[Result]:
-    """Only plan a task, and give its report. An arm that is not ready is taken to be at home."""
-    joints = {}
-    for name, arm in coordinator.arms.items():
-        try:
-            joints[name] = coordinator.start_joints(arm)
-        except LimbcastError:
-            joints[name] = np.array(arm.limb.rest_joints)
-    yield from _plan(coordinator, progress, joints)
-    return progress.report()
+class LeftHolding(Refused):
+    """Ends a task early, because an arm holds an object that it can neither deliver nor let go."""
 
 
-def run_task(coordinator: ArmCoordinator, progress: TaskProgress) -> Operation[Result]:
-    """Plan a task, carry it out, and give its report.
-
-    However it ends, every job gets a status, and the arms stop and keep their grip.
-    """
-    # Why the unfinished jobs are aborted. It stays None if a stop or a fault cancels this
-    # operation.
-    reason = None
-    try:
-        joints = {name: coordinator.start_joints(arm) for name, arm in coordinator.arms.items()}
-        yield from coordinator.engage(joints)
-        steps = yield from _plan(coordinator, progress, joints)
-        yield from _Executor(coordinator, progress, steps).run()
-        # By now every job should have a status. This reason is for any that has none.
-        reason = "the task ended without it"
-    except LimbcastError as error:
-        reason = str(error)
-        if not isinstance(error, _LeftHolding):
-            raise
-    finally:
-        progress.end(reason)
-    return progress.report()
-
-
-def _plan(
-    coordinator: ArmCoordinator, progress: TaskProgress, joints: Mapping[str, Array]
-) -> Operation[list[Step]]:
-    """Plan the task in the worker from these joint positions. Picks need every tool empty."""
-    arms = coordinator.arms.values()
-    if any(isinstance(job, PickJob) for job in progress.task.jobs):
-        for arm in arms:
-            holding = is_holding(coordinator, arm)
-            # If the tool cannot sense an object, trust the master's record of what it took.
-            if holding or (arm.held and holding is None):
-                raise Refused(f"{arm.name} holds something: `release` it first", limb=arm.name)
-            arm.held = None
-    held = {arm.name: arm.held for arm in arms if arm.held}
-    call = partial(plan_task, coordinator.context.robot, joints, held, progress.task)
-    plan = yield from coordinator.run_in_worker(call)
-    progress.set_plan(plan)
-    return plan.steps
-
-
-def _advance(operation: Operation[None]) -> bool:
-    """Run an operation until it next has to wait, and tell whether it is still running."""
-    return next(operation, "ended") is None  # It yields None whenever it waits.
-
-
-class _LeftHolding(Refused):
-    """Ends a task early, because an arm still holds an object that the plan has it let go of."""
-
-
-class _Executor:
+class Executor:
     """Takes a plan's steps, each as soon as what it waits for has happened.
 
-    After a miss or a drop, an arm goes on with that job's steps empty-handed, because the other
-    arms count on it to be where the plan says. So a job that `has_ended` before its last step has
-    failed.
+    Attributes:
+        fallen: Where each dropped object is estimated to lie, by the index of its job.
     """
 
     def __init__(
-        self, coordinator: ArmCoordinator, progress: TaskProgress, steps: list[Step]
+        self,
+        coordinator: ArmCoordinator,
+        progress: TaskProgress,
+        scene: TaskScene,
+        steps: list[Step],
     ) -> None:
-        self._coordinator, self._progress, self._steps = coordinator, progress, steps
-        self._last_step_of_job = {step.job: step for step in steps}
+        self.fallen: dict[int, SceneObject] = {}
+        self._coordinator, self._arms = coordinator, coordinator.arms
+        self._progress, self._scene, self._steps = progress, scene, steps
+        self._last_step_of_job = {step.job: step for step in steps if step.action.serves_job}
         # The step that each arm is taking or waiting for, by the arm's name.
         self._current_steps: dict[str, Step] = {}
         self._started: set[Step] = set()
         self._ended: set[Step] = set()
+        self._is_outdated = False
+        self._working_tools: set[str] = set()  # The arms whose tools are opening or closing.
 
-    def run(self) -> Operation[None]:
-        """Advance every arm's operation in turn, until all have ended."""
-        start_time = self._coordinator.now
-        running = [self._run_arm(arm) for arm in self._coordinator.arms.values()]
+    def run(self, start_time: float) -> Operation[bool]:
+        """Tell whether the plan was carried out to its end. Either way, the arms end at rest.
+
+        Args:
+            start_time: The master's time (s) at which the arms began the task.
+
+        Raises:
+            LeftHolding: A hand-over or a carry has failed.
+        """
+        running = {name: self._run_arm(arm) for name, arm in self._arms.items()}
         try:
-            while running := [operation for operation in running if _advance(operation)]:
+            while running:
+                was_outdated = self._is_outdated
+                self._watch()
+                for name, operation in list(running.items()):
+                    # A tool that is working may finish, so that it is known what it holds.
+                    may_go_on = not self._is_outdated or name in self._working_tools
+                    if not (may_go_on and _advance(operation)):
+                        running.pop(name).close()
+                if self._is_outdated and not was_outdated:
+                    self._coordinator.brake()
                 self._progress.seconds = self._coordinator.now - start_time
                 yield
         finally:
-            for operation in running:
+            for operation in running.values():
                 operation.close()
             self._coordinator.brake()
+        if self._is_outdated:
+            yield from self._prepare_for_new_plan()
+        return not self._is_outdated
+
+    # Taking the steps
 
     def _run_arm(self, arm: Arm) -> Operation[None]:
         steps = [step for step in self._steps if arm.name in step.limbs]
-        if any(step.action is Action.GRIP for step in steps):
-            yield from set_grip(self._coordinator, arm, _OPEN)
+        if arm.held is None and any(step.action is Action.GRIP for step in steps):
+            yield from self._set_grip(arm, _OPEN)
         for step in steps:
             self._current_steps[arm.name] = step
             if arm.name == step.limbs[0]:  # Of several arms, the first takes the step for all.
@@ -137,71 +107,122 @@ class _Executor:
     def _is_ready(self, step: Step) -> bool:
         """Tell whether all arms of a step have got to it, and its `after_end_of` have ended."""
         has_all_arms = all(self._current_steps.get(name) is step for name in step.limbs)
-        return has_all_arms and self._ended.issuperset(step.after_end_of)
+        return has_all_arms and self._ended.issuperset(step.after_end_of) and not self._is_outdated
 
     def _take_step(self, step: Step) -> Operation[None]:
-        coordinator, progress = self._coordinator, self._progress
-        arms = [coordinator.arms[name] for name in step.limbs]
+        coordinator, arm = self._coordinator, self._arms[step.limbs[0]]
         has_its_turn = partial(self._started.issuperset, step.after_start_of)
-        if step.action is not Action.MAKE_WAY:
-            progress.set_status(step.job, JobStatus.RUNNING)
-
+        self._progress.begin_step(step)
         if step.action is Action.GRIP:
             yield from until(has_its_turn)
-            if not (yield from self._grip(arms[0], step)):
-                self._end_missed_job(arms[0], step)
+            yield from self._grip(arm, step)
         elif step.action is Action.RELEASE:
-            yield from set_grip(coordinator, arms[0], _OPEN)
-            if step.placed is not None and not progress.has_ended(step.job):
-                progress.objects[step.placed.name] = step.placed
+            yield from self._set_grip(arm, _OPEN)
+            if step.placed is not None:
+                self._scene.move_object(step.placed)
+                self._progress.set_status(step.job, JobStatus.DONE)
         else:
-            if step.action is Action.CARRY and progress.has_ended(step.job):
-                for arm in arms:  # One arm has missed, and the other must not drag the object.
-                    yield from set_grip(coordinator, arm, _OPEN)
             yield from coordinator.start_motions(step.motions, step.target_object, has_its_turn)
             self._started.add(step)
-            watch = partial(self._watch_for_drop, arms, step)
-            yield from coordinator.wait_for_arrival(step.motions, watch)
+            yield from coordinator.wait_for_arrival(step.motions)
+        if step is self._last_step_of_job.get(step.job):
+            self._progress.set_status(step.job, JobStatus.DONE)
 
-        if step is self._last_step_of_job[step.job]:
-            progress.set_status(step.job, JobStatus.DONE)
-
-    def _grip(self, arm: Arm, step: Step) -> Operation[bool]:
-        """Close the tool, and tell whether it took hold. After a miss, back off and try again."""
-        if self._progress.has_ended(step.job):
-            return False
+    def _grip(self, arm: Arm, step: Step) -> Operation[None]:
+        """Close the tool. After a miss, back off and try again, while the job has grips left."""
         approach = step.motions[arm.name]
         retreat = replace(approach, joints=approach.joints[::-1])
-        for attempt in range(self._progress.task.retries + 1):
-            if attempt > 0:
-                yield from self._coordinator.execute({arm.name: retreat}, step.target_object)
-                yield from self._coordinator.execute({arm.name: approach}, step.target_object)
+        while True:
             self._progress.count_grip(step.job)
-            result = yield from set_grip(self._coordinator, arm, _CLOSED)
             # A tool that cannot sense an object reports None, which counts as success.
-            if result["holding"] is not False:
+            if (yield from self._set_grip(arm, _CLOSED)) is not False:
                 arm.held = step.held
-                return True
-            yield from set_grip(self._coordinator, arm, _OPEN)
-        return False
+                return
+            self._progress.note_miss(step.job, arm.name)
+            self._is_outdated |= self._progress.has_ended(step.job)
+            yield from self._set_grip(arm, _OPEN)
+            if self._progress.has_ended(step.job):
+                # In a hand-over, the giver must not release the object. In a carry it may, because
+                # the object has not been lifted.
+                for giver in self._holders_of(step.target_object):
+                    if giver.held and not giver.held.swivels:
+                        raise LeftHolding(f"{giver.name} still holds {step.target_object}")
+                return
+            yield from self._coordinator.execute({arm.name: retreat}, step.target_object)
+            yield from self._coordinator.execute({arm.name: approach}, step.target_object)
 
-    def _end_missed_job(self, arm: Arm, step: Step) -> None:
-        """Note a miss. If it was in a hand-over, the giver must not release the object."""
-        reason = f"{arm.name} took hold of nothing in {self._progress.task.retries + 1} tries"
-        self._progress.set_status(step.job, JobStatus.MISSED, reason)
-        for other in self._coordinator.arms.values():
-            held = other.held
-            # An object that swivels is being carried by two arms, and not handed over.
-            is_giver = held is not None and held.name == step.target_object and not held.swivels
-            if is_giver and is_holding(self._coordinator, other) is not False:
-                raise _LeftHolding(f"{other.name} still holds {step.target_object}")
+    def _set_grip(self, arm: Arm, grip: float) -> Operation[bool | None]:
+        """Open or close a tool, and tell whether it then holds something, if it can tell."""
+        self._working_tools.add(arm.name)
+        result = yield from set_grip(self._coordinator, arm, grip)
+        self._working_tools.discard(arm.name)
+        holding: bool | None = result["holding"]
+        return holding
 
-    def _watch_for_drop(self, arms: list[Arm], step: Step) -> None:
-        """Mark the job as dropped if a tool has lost its object. In a carry, end the task too."""
-        for arm in arms:
-            is_loaded = arm.held is not None and step.action is not Action.MOVE
+    # Noticing that the plan is outdated
+
+    def _watch(self) -> None:
+        """Notice objects that tools have lost, and edits of the scene."""
+        for arm in self._arms.values():
+            is_loaded = arm.held is not None and arm.name not in self._working_tools
             if is_loaded and is_holding(self._coordinator, arm) is False:
-                arm.held, reason = None, f"{arm.name} lost its hold"
-                self._progress.set_status(step.job, JobStatus.DROPPED, reason)
-                if step.action is Action.CARRY:
-                    raise _LeftHolding(reason)
+                self._note_drop(arm)
+        held = {arm.held.name for arm in self._arms.values() if arm.held}
+        self._is_outdated = self._is_outdated or self._scene.was_edited(held)
+        if self._is_outdated and self._carry_under_way():
+            raise LeftHolding("the plan became outdated during a carry, which cannot be resumed")
+
+    def _note_drop(self, arm: Arm) -> None:
+        """Put a lost object into the scene, below the tool. A loss in a carry ends the task."""
+        assert arm.held is not None
+        held, arm.held, self._is_outdated = arm.held, None, True
+        reason, job = f"{arm.name} lost its hold", self._progress.job_that_picks(held.name)
+        if carry := self._carry_under_way(arm.name):
+            self._progress.set_status(carry.job, JobStatus.DROPPED, reason)
+            raise LeftHolding(reason)
+        estimate = None
+        # Nothing falls before a carry has lifted its object, or while another arm still holds it.
+        if not (held.swivels or self._holders_of(held.name)):
+            measured = self._coordinator.context.registry.joints(arm.name)
+            joints = np.array(measured) if measured else self._coordinator.start_joints(arm)
+            estimate = after_fall(object_in_tool(arm.limb, held, joints), self._scene.read())
+            self._scene.move_object(estimate)
+        if job is not None:
+            self._progress.note_drop(job, reason)
+            if estimate is not None:
+                self.fallen[job] = estimate
+
+    def _carry_under_way(self, arm_name: str | None = None) -> Step | None:
+        """Give a step in which two arms, or this one and another, are now moving an object."""
+        for step in self._started - self._ended:
+            if step.action is Action.CARRY and arm_name in (None, *step.limbs):
+                return step
+        return None
+
+    def _holders_of(self, object_name: str | None) -> list[Arm]:
+        return [arm for arm in self._arms.values() if arm.held and arm.held.name == object_name]
+
+    def _prepare_for_new_plan(self) -> Operation[None]:
+        """Wait until the arms rest, and open each tool that is not the one holder of an object."""
+        for arm in self._arms.values():
+            yield from self._coordinator.come_to_rest(arm)
+        receivers = {
+            step.target_object: step.limbs[0]
+            for step in self._steps
+            if step.action is Action.GRIP and step in self._ended
+        }
+        working = {step.limbs[0] for step in self._steps if step.action in _TOOL_ACTIONS}
+        for arm in self._arms.values():
+            if arm.held is None:
+                must_open = arm.name in working
+            else:
+                is_shared = len(self._holders_of(arm.held.name)) > 1
+                is_giver = is_shared and receivers.get(arm.held.name) != arm.name
+                must_open = is_giver or (arm.held.swivels and arm.name in working)
+            if must_open:
+                yield from set_grip(self._coordinator, arm, _OPEN)
+
+
+def _advance(operation: Operation[None]) -> bool:
+    """Run an operation until it next has to wait, and tell whether it is still running."""
+    return next(operation, "ended") is None  # It yields None whenever it waits.

@@ -8,7 +8,7 @@ Throughout, `near` is the joint positions (rad or m) that a solution should stay
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -28,7 +28,7 @@ DOWN = -UP
 HORIZONTAL = np.array([1.0, 1.0, 0.0])
 """Multiplying a vector by this leaves its horizontal part."""
 # The approaches to try, in order, as angles from straight down. Positive is away from the base.
-_TILTS = np.radians([0, 20, 40, 60, 80, -20, 100])
+_TILTS = np.radians([0, 20, 40, 60, 80, 90, -20, 100])
 _WAYPOINT_SPACING = 0.008  # The distance (m) between two waypoints of a straight line.
 # A joint that moves more (degrees or mm) between two waypoints has jumped, so the line fails.
 _MAX_JOINT_STEP = 20.0
@@ -84,11 +84,15 @@ class GraspIK:
             return []
 
     def solve_any_approach(
-        self, point: Array, near: Array, preferred: Array | None = None
+        self, point: Array, near: Array, preferred: Array | None = None, sides: Sequence[Array] = ()
     ) -> Iterator[Array]:
-        """Yield solutions for a point: along `preferred`, then from above, then ever flatter."""
+        """Yield solutions for a point: along `preferred`, then from above, then ever flatter.
+
+        Last come the approaches `sides`, of which those that lead away from the base are first.
+        """
         outward = unit((point - self._chain.global_from_base[:3, 3]) * HORIZONTAL)
         approaches = [DOWN * math.cos(tilt) + outward * math.sin(tilt) for tilt in _TILTS]
+        approaches += sorted(sides, key=lambda side: -float(side @ outward))
         if preferred is not None:
             approaches.insert(0, unit(preferred))
         is_solved = False
@@ -97,8 +101,8 @@ class GraspIK:
                 is_solved = True
                 yield joints
         if self._can_aim and not is_solved:
-            # All those approaches lie in a vertical plane, but the plane in which the arm bends may
-            # be tilted. So try once more with the approach left free.
+            # The plane in which the arm bends may be tilted, and contain none of those approaches.
+            # So try once more with the approach left free.
             with suppress(Unreachable):
                 yield np.array(self._solver.follow(self._target(point, None, near), near.tolist()))
 

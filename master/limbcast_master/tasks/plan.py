@@ -31,8 +31,15 @@ class Action(StrEnum):
     """Draw the tool straight back from an object that it has released."""
     MAKE_WAY = "make way"
     """Park an idle arm outside the path of another."""
+    BACK_OFF = "back off"
+    """Draw an empty tool back from an object at which an earlier plan has left it."""
     MOVE = "move"
     """Make a move that is a job of its own."""
+
+    @property
+    def serves_job(self) -> bool:
+        """Whether it is a part of its step's job, and does not merely clear the way."""
+        return self not in (Action.MAKE_WAY, Action.BACK_OFF)
 
 
 @dataclass(eq=False)
@@ -51,7 +58,7 @@ class Step:
         grasp: How a grip holds its object.
         held: What the tool holds after a grip.
         placed: Where the object lies after a release.
-        start: When the step is estimated to start, in seconds from the start of the task.
+        start: When the step is estimated to start, in seconds from the start of the plan.
         end: When it is estimated to end.
     """
 

@@ -10,6 +10,7 @@ those.
 """
 
 import copy
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import combinations
@@ -20,12 +21,15 @@ import numpy as np
 from limbcast_gaits.cycle import STEP
 from limbcast_master.manipulation.arm_conflicts import ARM_CLEARANCE, Encounter, lag_steps
 from limbcast_master.manipulation.move_planning import motion_along, synchronize
+from limbcast_master.manipulation.route_planning import MAX_EFFORT, plan_route
+from limbcast_master.planning.lasting_scene import boxes_of
 from limbcast_master.tasks.grasp_poses import Grasp
 from limbcast_master.tasks.plan import Action, Step
-from limbcast_master.tasks.transit_paths import candidate_routes, folded
+from limbcast_master.tasks.roomy_routes import folded, roomy_routes
 from limbcast_shared.collision.limb_shape import shape_of
 from limbcast_shared.collision.obstacle_and_self_checks import check_obstacles, check_self_collision
-from limbcast_shared.collision.shapes import Box, box_of, floor_box
+from limbcast_shared.collision.shapes import Obstacle, box_of
+from limbcast_shared.collision.surroundings import LimbObstacle, Surroundings
 from limbcast_shared.collision.swept_volume import HeldObject, SweptVolume
 from limbcast_shared.errors import Refused
 from limbcast_shared.model.robot import Limb, RobotModel
@@ -37,8 +41,9 @@ Candidate = TypeVar("Candidate")
 # The gap (m) between arms. It is 2 mm more than the check at run time asks, so that a plan passes.
 _PLANNED_CLEARANCE = ARM_CLEARANCE + 0.002
 _STEP_OVERHEAD = 0.35  # Seconds around each step, for asking the slaves and hearing of the arrival.
-# How many routes are tried to get round another arm, before that arm is made to move aside.
-_MAX_DETOURS = 6
+# A job has other grasps and places to try, so its searches give up sooner than a move's.
+_SEARCH_EFFORT = MAX_EFFORT / 5
+_MAX_FAILED_SEARCHES = 4  # After that, an arm searches no more for the job.
 # The offsets of the first joint (degrees or mm) that are tried, in order, to park an arm.
 _PARKING_TURNS = np.array([0, 45, -45, 90, -90, 135, -135])
 # An arm parks its first joint this far (degrees or mm) inside its limits. A joint overshoots a
@@ -54,12 +59,14 @@ class ScheduleBuilder:
         joints: Each arm's joint positions at the start.
         held: What the arms hold at the start.
         scene: The objects, obstacles and bins.
+        legs: A walker's legs, which its arms must keep clear of.
 
     Attributes:
         job: The index of the job that new steps serve.
         joints: Each arm's joint positions after its last step so far.
         held: What each arm holds after its last step so far, by the arm's name.
         objects: The objects that no arm holds after the steps so far, by name.
+        unsettled: The names of the objects whose jobs are not done. Nothing may be put on them.
         free_at: The estimated time (s) at which each arm has done its steps.
     """
 
@@ -69,27 +76,34 @@ class ScheduleBuilder:
         joints: Mapping[str, Array],
         held: Mapping[str, HeldObject],
         scene: Scene,
+        legs: Sequence[Obstacle] = (),
     ) -> None:
         self.arms = {name: robot.limb(name) for name in joints}
         self.scene, self.body = scene, robot.body
         self.job = 0
         self.joints, self.held = dict(joints), dict(held)
-        self.objects = {each.name: each for each in scene.objects}
+        self.objects = {o.name: o for o in scene.objects if not self.holder_of(o.name)}
+        self.unsettled: set[str] = set()
         self.free_at = dict.fromkeys(self.arms, 0.0)
         self.steps: list[Step] = []
         # The space that each step sweeps, with one volume for each of its arms.
         self._volumes: dict[Step, list[SweptVolume]] = {}
         # The steps that every new step must wait for. See `add_barrier`.
         self._barrier: list[Step] = []
-        self._fixtures = [box_of(fixture) for fixture in scene.fixtures()]
-        self._floor = [] if scene.floor is None else [floor_box(scene.floor)]
+        self._fixed_obstacles = [*boxes_of(scene, ignoring=scene.names()), *legs]
+        # All copies share this count, since a search that has failed is not taken back.
+        self._failed_searches = Counter[tuple[int, str, int]]()
+
+    def holder_of(self, object_name: str) -> str | None:
+        """Name an arm that holds an object after the steps so far, or give None."""
+        return next((arm for arm, held in self.held.items() if held.name == object_name), None)
 
     # Trying things out
 
     def copy(self) -> Self:
         """Give a builder to which steps can be added without changing this one."""
         twin = copy.copy(self)
-        for name in ("joints", "held", "objects", "free_at", "steps", "_volumes"):
+        for name in ("joints", "held", "objects", "unsettled", "free_at", "steps", "_volumes"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
@@ -117,10 +131,14 @@ class ScheduleBuilder:
 
     # Keeping clear of obstacles
 
-    def obstacles(self, arm: Limb, ignoring: str | None = None) -> list[Box]:
-        """Give the objects, fixtures, forbidden zones and floor, except the object `ignoring`."""
+    def present_scene(self) -> Scene:
+        """Give the scene after the steps so far, without the objects that are in tools."""
+        return self.scene.model_copy(update={"objects": tuple(self.objects.values())})
+
+    def obstacles(self, arm: Limb, ignoring: str | None = None) -> list[Obstacle]:
+        """Give the scene's shapes, the legs and the arm's zones, but not the object `ignoring`."""
         objects = [box_of(each) for name, each in self.objects.items() if name != ignoring]
-        return [*objects, *self._fixtures, *map(box_of, arm.zones), *self._floor]
+        return [*objects, *self._fixed_obstacles, *map(box_of, arm.zones)]
 
     def check_clear(
         self, arm: Limb, trajectory: Array, ignoring: str | None = None, *, is_landing: bool = True
@@ -149,23 +167,37 @@ class ScheduleBuilder:
         """
         ends = self.check_clear(arm, np.array([start, end]), is_landing=False)
         # If another arm is in the way at either end, no detour can avoid it.
-        detours = 0 if self._blocking_arms(ends, [arm.name]) else _MAX_DETOURS
-        refusals, fallbacks = [], list[Array]()
-        for index, route in enumerate(candidate_routes(arm, start, end)):
-            if fallbacks and index >= detours:
-                break
+        may_detour = not self._blocking_arms(ends, [arm.name])
+        fallback = None  # A route that is clear once the other arms have made way.
+        for route in roomy_routes(arm, start, end):
             try:
                 volume = self.check_clear(arm, route, is_landing=False)
-            except Refused as error:
-                refusals.append(error)
+            except Refused:
                 continue
-            if not self._blocking_arms(volume, [arm.name]):
+            blocking = self._blocking_arms(volume, [arm.name])
+            if not (blocking and may_detour):
                 return route
-            fallbacks.append(route)  # It is clear once the other arms have made way.
-        if not fallbacks:
-            message = f"{refusals[0]} on the way, and no way round was found"
-            raise Refused(message, **refusals[0].details)
-        return fallbacks[0]
+            if fallback is None and not blocking.keys() & self.held.keys():
+                fallback = route
+        return self._search_route(arm, start, end) if fallback is None else fallback
+
+    def _search_route(self, arm: Limb, start: Array, end: Array) -> Array:
+        """Have the motion planner find a route. Arms that cannot make way count as obstacles."""
+        loaded_arms = [
+            LimbObstacle(self.arms[name], self.joints[name][None], held)
+            for name, held in self.held.items()
+            if name != arm.name
+        ]
+        obstacles = (*self.obstacles(arm), *loaded_arms)
+        surroundings = Surroundings(arm, self.body, obstacles, self.held.get(arm.name))
+        # A job gets new searches whenever another job has changed the scene.
+        attempt = self.job, arm.name, len(self.unsettled)
+        effort = _SEARCH_EFFORT if self._failed_searches[attempt] < _MAX_FAILED_SEARCHES else 0
+        try:
+            return plan_route(surroundings, start, [end], max_effort=effort).trajectory
+        except Refused:
+            self._failed_searches[attempt] += 1
+            raise
 
     # Adding steps. Each method gives its step, for later ones to wait for.
 
@@ -208,8 +240,9 @@ class ScheduleBuilder:
         orientation while this tool turns.
         """
         arm, name = grasp.arm, grasp.scene_object.name
-        tip = shape_of(arm).chain.global_tip_pose(grasp.joints)
-        held = self.held[arm.name] = HeldObject.attach(grasp.scene_object, tip, swivels=swivels)
+        held = self.held[arm.name] = HeldObject.attach(
+            grasp.scene_object, grasp.tip, swivels=swivels
+        )
         self.objects.pop(name, None)
         motions = {arm.name: motion_along(arm, approach)}
         step = Step(self.job, Action.GRIP, (arm.name,), motions, name, grasp=grasp, held=held)

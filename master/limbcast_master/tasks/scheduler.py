@@ -8,29 +8,33 @@ arms the most time. A team is the one or two arms that do a job together.
 3. Plan the best few bids in full, and keep the one in which the arm waits least. A team whose plan
    is refused is no longer considered for that pick.
 4. Repeat from 2 until no pick has a team left.
+5. Repeat from 1 with the picks that are left, since the scene has changed. So a stack is taken
+   apart from its top, and built from its bottom.
 
 This module keeps no state between calls, so it can run in the planning worker's process.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise, permutations, takewhile
+from itertools import islice, pairwise, permutations, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from limbcast_master.manipulation.move_planning import plan_moves
 from limbcast_master.tasks.grasp_poses import find_grasps
-from limbcast_master.tasks.pick_and_place import add_pick_and_place
+from limbcast_master.tasks.pick_and_place import add_back_off, add_pick_and_place, grasps_for_job
 from limbcast_master.tasks.place_poses import find_place_poses
 from limbcast_master.tasks.plan import Action, TaskPlan
 from limbcast_master.tasks.schedule_builder import ScheduleBuilder
+from limbcast_master.tasks.support import objects_on
 from limbcast_master.tasks.two_arm_jobs import add_carry, add_hand_over, can_hand_over
 from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.shapes import Obstacle
 from limbcast_shared.collision.surroundings import Surroundings
 from limbcast_shared.collision.swept_volume import HeldObject
-from limbcast_shared.errors import Refused
+from limbcast_shared.errors import Refused, Unreachable
 from limbcast_shared.model.robot import Limb, RobotModel
 from limbcast_shared.model.task import MoveJob, PickJob, TaskSpec
 from limbcast_shared.transforms import Array
@@ -40,27 +44,44 @@ Team = tuple[str, ...]
 
 _HANDLING_SECONDS = 2.5  # What a job costs each of its arms, roughly, besides the travel.
 _LOOKAHEAD = 3  # How many jobs are planned on trial for an arm, to find one without waiting.
+_MAX_ESTIMATED_GRASPS = 8  # How many grasps are tried to see if an arm reaches a place.
 _NEGLIGIBLE_WAIT = 0.2  # Seconds of waiting that are not worth trying another job.
 _MAX_REACH_REASONS = 2  # If no arm reaches an object, only this many of the nearest say why.
 
 
 def plan_task(
-    robot: RobotModel, joints: Mapping[str, Array], held: Mapping[str, HeldObject], task: TaskSpec
+    robot: RobotModel,
+    joints: Mapping[str, Array],
+    held: Mapping[str, HeldObject],
+    task: TaskSpec,
+    outcomes: Mapping[int, bool] | None = None,
+    legs: Sequence[Obstacle] = (),
 ) -> TaskPlan:
-    """Plan all jobs of a task. A pick that no arm can do is left out, with the reason.
+    """Plan the jobs of a task. A pick that no arm can do is left out, with the reason.
 
     Args:
         robot: The robot whose arms do the task.
         joints: Each arm's joint positions at the start.
-        held: What the arms hold at the start, by their names.
+        held: What the arms hold at the start, by their names. A job whose object is held already
+            only delivers it.
         task: The task, with its names as `TaskSpec.for_robot` gives them.
+        outcomes: The jobs that have ended, by their indices, and whether each is done.
+        legs: A walker's legs, which its arms must keep clear of.
 
     Raises:
         Refused: One of the task's moves cannot be made.
     """
-    scheduler = _Scheduler(ScheduleBuilder(robot, joints, held, task.scene))
+    schedule, outcomes = ScheduleBuilder(robot, joints, held, task.scene, legs), outcomes or {}
+    for name, arm in schedule.arms.items():
+        if arm.tool and name not in held:
+            add_back_off(schedule, arm)
+    scheduler = _Scheduler(schedule)
     # The picks between two moves may be done in any order.
     for index, job in enumerate(task.jobs):
+        if index in outcomes:
+            if isinstance(job, PickJob) and not outcomes[index]:
+                scheduler.schedule.unsettled.add(job.pick)
+            continue
         if isinstance(job, PickJob):
             scheduler.pending.append(_PendingPick(index, job))
             continue
@@ -136,8 +157,10 @@ class _Scheduler:
 
     def schedule_picks(self) -> None:
         """Add all pending picks that can be done, and note for the others why not."""
-        # What was in the way of one job may be taken away by another. So the jobs that are left
-        # get another round, for as long as a round achieves anything.
+        # One job may take away what lies on another's object or in its way, or bring what that
+        # object is to rest on. So the jobs that are left get another round, for as long as a round
+        # achieves anything.
+        self.schedule.unsettled |= {pick.job.pick for pick in self.pending}
         left_before = math.inf
         while 0 < len(self.pending) < left_before:
             left_before = len(self.pending)
@@ -150,34 +173,57 @@ class _Scheduler:
 
     def _find_teams(self, pick: _PendingPick) -> None:
         """Find who might do a job. Two arms are considered only if asked for, or if needed."""
-        job, arms = pick.job, self.schedule.arms
-        pick.reasons, pick.teams = [], {job.carry: []} if job.carry else {}
-        pickers = [job.limb] if job.limb else [name for name in arms if name != job.hand_to]
-        if not (job.carry or job.hand_to):
-            centre = self.schedule.objects[job.pick].centre
-            pickers.sort(key=lambda name: math.dist(centre, shape_of(arms[name]).workspace_centre))
-            for name in pickers:
+        job, arms, objects = pick.job, self.schedule.arms, self.schedule.objects
+        holder = self.schedule.holder_of(job.pick)
+        pick.reasons, pick.teams = [], {}
+        if holder is None and job.pick not in objects:
+            pick.reasons = ["it is no longer in the scene"]
+        elif holder is None and (above := objects_on(objects[job.pick], objects.values())):
+            pick.reasons = [f"{above[0]} lies on it, and has not been taken off"]
+        elif job.carry:
+            pick.teams = {job.carry: []}
+        elif job.hand_to and job.hand_to != holder:
+            givers = self._pickers(job)
+            pick.teams = {(giver, job.hand_to): [] for giver in givers}
+            if not givers:
+                pick.reasons = [f"there is no other arm to hand it to {job.hand_to}"]
+        else:
+            for name in self._pickers(job):
                 try:
                     # The key is a team of one arm.
                     pick.teams[name,] = self._likely_joints(job, arms[name])
                 except Refused as error:
                     pick.reasons = [*pick.reasons, str(error)][:_MAX_REACH_REASONS]
-        if job.hand_to:
-            pick.teams = {(giver, job.hand_to): [] for giver in pickers}
-            if not pickers:
-                pick.reasons = [f"there is no other arm to hand it to {job.hand_to}"]
-        # No single arm can do the job and the user has named none, so try hand-overs.
-        elif not (pick.teams or job.limb):
-            for giver, receiver in permutations(arms.values(), 2):
-                if can_hand_over(self.schedule, job, giver, receiver):
-                    pick.teams[giver.name, receiver.name] = []
+            # If no single arm can do the job and the user has named none, try hand-overs.
+            if not (pick.teams or job.limb or job.hand_to):
+                for giver, receiver in permutations(arms.values(), 2):
+                    if can_hand_over(self.schedule, job, giver, receiver):
+                        pick.teams[giver.name, receiver.name] = []
+
+    def _pickers(self, job: PickJob) -> list[str]:
+        """Name the arms that may be the first to hold a job's object, the nearest first."""
+        if name := self.schedule.holder_of(job.pick) or job.limb:
+            return [name]
+        arms, centre = self.schedule.arms, self.schedule.objects[job.pick].centre
+        names = [name for name in arms if name != job.hand_to]
+        return sorted(names, key=lambda n: math.dist(centre, shape_of(arms[n]).workspace_centre))
 
     def _likely_joints(self, job: PickJob, arm: Limb) -> list[Array]:
         """Give an arm's joint positions for the grip and the release, without planning a route."""
-        grasp = next(find_grasps(arm, self.schedule.objects[job.pick], np.array(arm.rest_joints)))
+        if job.pick in self.schedule.objects:
+            grasps = find_grasps(arm, self.schedule.objects[job.pick], np.array(arm.rest_joints))
+        else:
+            grasps = grasps_for_job(self.schedule, job, arm)
         if job.keeps_object:
-            return [grasp.joints]
-        return [grasp.joints, next(find_place_poses(self.schedule, job, grasp)).joints]
+            return [next(grasps).joints]
+        # A box that is to stand keeps the tool's tilt, so another grasp may reach farther.
+        refusals = []
+        for grasp in islice(grasps, _MAX_ESTIMATED_GRASPS if job.sets_down else 1):
+            try:
+                return [grasp.joints, next(find_place_poses(self.schedule, job, grasp)).joints]
+            except Unreachable as error:
+                refusals.append(error)
+        raise refusals[0]
 
     def _bid(self, pick: _PendingPick) -> _Bid:
         (end, team), *others = sorted((self._estimate_end(pick, team), team) for team in pick.teams)
@@ -227,6 +273,7 @@ class _Scheduler:
             add_hand_over(schedule, pick.job, *arms)
         else:
             add_pick_and_place(schedule, pick.job, *arms)
+        schedule.unsettled.discard(pick.job.pick)
         return schedule
 
     def _waiting_time(self, extended: ScheduleBuilder, name: str) -> float:

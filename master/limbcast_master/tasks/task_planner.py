@@ -1,7 +1,7 @@
 """The planner of the arms, with the commands that run a whole task added to it.
 
 `run` starts a pick-and-place task, `progress` gives its report so far, and `cancel` stops it. The
-`scheduler` plans the task, and the `executor` carries it out.
+`task_runner` has the task planned and carried out.
 """
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from limbcast_master.manipulation.arm import ArmState
 from limbcast_master.manipulation.planner import ArmPlanner
 from limbcast_master.planning.interface import Handler, Job, PlanningContext, Request, Result
-from limbcast_master.tasks.executor import dry_run_task, run_task
+from limbcast_master.tasks.grasp_poses import object_in_tool
 from limbcast_master.tasks.progress import TaskProgress
 from limbcast_master.tasks.scheduler import plan_task
+from limbcast_master.tasks.task_runner import dry_run_task, run_task
+from limbcast_master.tasks.task_scene import TaskScene
 from limbcast_shared.errors import Fault
 from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.model.task import TaskSpec
@@ -28,6 +30,8 @@ class _TicketArguments(Value):
 class _RunArguments(_TicketArguments):
     task: TaskSpec
     dry_run: bool = False
+    deliver_held: bool = False
+    """Whether an arm may already hold a job's object, from an earlier task."""
 
 
 class TaskPlanner(ArmPlanner):
@@ -50,8 +54,10 @@ class TaskPlanner(ArmPlanner):
         arguments = request.parse(_RunArguments)
         task = TaskProgress(arguments.task.for_robot(self._context.robot))
         if arguments.dry_run:
-            return self.begin(ArmState.PLANNING, self.arms, dry_run_task(self.coordinator, task))
-        job = self.begin(ArmState.MOVING, self.arms, run_task(self.coordinator, task))
+            planning = dry_run_task(self.coordinator, task, deliver_held=arguments.deliver_held)
+            return self.begin(ArmState.PLANNING, self.arms, planning)
+        running = run_task(self.coordinator, task, deliver_held=arguments.deliver_held)
+        job = self.begin(ArmState.MOVING, self.arms, running)
         self._tasks = [(arguments.ticket, task), *self._tasks][:_TASKS_KEPT]
         return job
 
@@ -72,11 +78,10 @@ class TaskPlanner(ArmPlanner):
         held, centres = {}, {}
         for arm in self.arms:
             if arm.held and (joints := self._context.registry.joints(arm.name)):
-                held[arm.name], tip = arm.held.name, arm.chain.global_tip_pose(joints)
-                # A held object is modelled as spheres, and their mean is its centre.
-                centres[arm.held.name] = arm.held.centres(tip[None])[0].mean(axis=0)
+                in_tool = object_in_tool(arm.limb, arm.held, np.array(joints))
+                held[arm.name], centres[in_tool.name] = in_tool.name, np.array(in_tool.centre)
         _, latest = self._tasks[0]
-        return latest.status(held, centres)
+        return latest.status(TaskScene(self._context.scene).read(), held, centres)
 
 
 def plan_from_rest(robot: RobotModel, task: TaskSpec) -> Result:

@@ -14,18 +14,19 @@ import numpy as np
 
 from limbcast_master.manipulation.arm_conflicts import workspaces_overlap
 from limbcast_master.tasks.grasp_ik import DOWN, HORIZONTAL, UP, grasp_ik, unit
-from limbcast_master.tasks.grasp_poses import Grasp
+from limbcast_master.tasks.grasp_poses import Grasp, moved
+from limbcast_master.tasks.line_timing import join, straight_lines
 from limbcast_master.tasks.pick_and_place import (
     add_delivery,
     add_grasp,
+    add_pick_up,
     add_withdrawal,
     grasp_candidates,
-    plan_lift,
+    grasps_for_job,
 )
-from limbcast_master.tasks.place_poses import find_spots, moved
+from limbcast_master.tasks.place_poses import find_spots
 from limbcast_master.tasks.plan import Action
 from limbcast_master.tasks.schedule_builder import ScheduleBuilder
-from limbcast_master.tasks.transit_paths import join, straight_lines
 from limbcast_shared.collision.limb_shape import shape_of
 from limbcast_shared.collision.shapes import pose_of
 from limbcast_shared.errors import Refused, Unreachable
@@ -50,10 +51,9 @@ def can_hand_over(schedule: ScheduleBuilder, job: PickJob, giver: Limb, receiver
     """Tell whether one arm reaches the job's object, and the other its destination."""
     if not workspaces_overlap(giver, receiver):
         return False
-    scene_object = schedule.objects[job.pick]
     try:
-        grasp = next(grasp_candidates(schedule, giver, scene_object))
-        spots = find_spots(schedule, job, receiver, scene_object)
+        grasp = next(grasps_for_job(schedule, job, giver))
+        spots = find_spots(schedule, job, receiver, grasp.scene_object)
     except Refused:
         return False
     ik, near = grasp_ik(receiver, grasp.depth), schedule.joints[receiver.name]
@@ -64,14 +64,13 @@ def add_hand_over(schedule: ScheduleBuilder, job: PickJob, giver: Limb, receiver
     """Have one arm pick the job's object, and another deliver it, or raise `Refused`."""
 
     def add_steps(grasp: Grasp) -> None:
-        add_grasp(schedule, grasp)
-        lift = plan_lift(schedule, grasp)
+        lift = add_pick_up(schedule, grasp)
         schedule.try_in_turn(
             _offer_poses(grasp, receiver),
             lambda offer: _add_exchange(schedule, job, grasp, lift, offer, receiver),
         )
 
-    grasps = grasp_candidates(schedule, giver, schedule.objects[job.pick])
+    grasps = grasps_for_job(schedule, job, giver)
     schedule.try_in_turn(islice(grasps, _MAX_GRASPS_PER_ARM), add_steps)
 
 
@@ -118,6 +117,8 @@ def _add_exchange(
 
 def add_carry(schedule: ScheduleBuilder, job: PickJob, one: Limb, other: Limb) -> None:
     """Have two arms carry the job's object to its place. Raises `Refused` if they cannot."""
+    if holder := schedule.holder_of(job.pick):
+        raise Refused(f"{holder} holds it", limb=holder)
     bar = schedule.objects[job.pick]
     if bar.ball or max(bar.size[:2]) < 2 * min(bar.size[:2]):
         raise Refused("two arms carry only a box that is at least twice as long as it is wide")
@@ -155,7 +156,7 @@ def _add_transport(
 ) -> None:
     """Move the gripped bar up, across and down, then release it and withdraw."""
     arms, bar = [grasp.arm for grasp in grasps], grasps[0].scene_object
-    [(end, placed)] = find_spots(schedule, job, arms[0], bar)
+    end, placed = find_spots(schedule, job, arms[0], bar)[0]
     top = max(bar.centre[2], end[2]) + lift_height
     corners = np.array([bar.centre, [*bar.centre[:2], top], [*end[:2], top], end])
     starts = [schedule.joints[arm.name] for arm in arms]

@@ -97,12 +97,13 @@ class _GoalTable(Value):
 
 
 class _JobTable(Value):
-    """One of the `[[jobs]]`: either `pick` with any of the next five keys, or `move` alone.
+    """One of the `[[jobs]]`: either `pick` with any of the next six keys, or `move` alone.
 
     Attributes:
         pick: The object to pick up.
         into: The bin to put it into, or several bins of which any will do.
         to_mm: Where to set it down instead.
+        onto: The box to set it on instead, which is an object or an obstacle.
         limb: The arm that picks it. By default the planner chooses.
         hand_to: The arm that takes it over from the first arm.
         carry: Two arms that carry it together.
@@ -112,6 +113,7 @@ class _JobTable(Value):
     pick: Name | None = None
     into: _OneOrMoreNames = []
     to_mm: Vector | None = None
+    onto: Name | None = None
     limb: Name | None = None
     hand_to: Name | None = None
     carry: tuple[Name, Name] | None = None
@@ -192,7 +194,13 @@ def _add_job(task: TaskBuilder, job: _JobTable) -> None:
     elif job.pick is not None and job.move is None:
         to = None if job.to_mm is None else metres(job.to_mm)
         task.add_pick(
-            job.pick, job.into, to=to, limb=job.limb, hand_to=job.hand_to, carry=job.carry
+            job.pick,
+            job.into,
+            to=to,
+            onto=job.onto,
+            limb=job.limb,
+            hand_to=job.hand_to,
+            carry=job.carry,
         )
     else:
         raise BadInput("a job is either a `pick` with its keys, or a `move` alone")

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.model.scene import Bin, Scene, SceneObject
-from limbcast_shared.model.task import MoveJob, PickJob
+from limbcast_shared.model.task import MoveJob, PickJob, base_name
 from limbcast_shared.validation import checked
 
 SceneGroup = Literal["objects", "obstacles", "bins"]
@@ -74,7 +74,9 @@ class TaskBuilder:
         bins = [pick_name("bin", wanted, known_bins) for wanted in wanted_bins]
         if any(isinstance(other, PickJob) and other.pick == picked for other in self.jobs):
             raise BadInput(f"another job picks {name}: give each object one job")
-        self.jobs.append(checked(PickJob, {"pick": picked, "into": bins, **more}))
+        job = checked(PickJob, {"pick": picked, "into": bins, **more})
+        onto = job.onto and base_name(self.scene, job.onto)
+        self.jobs.append(job.model_copy(update={"onto": onto}))
 
     def add_move(self, goals: Mapping[str, Mapping[str, Any]]) -> None:
         """Add a `MoveJob`, given as the fields of each arm's `Goal`."""

@@ -88,13 +88,16 @@ def test_an_arm_that_makes_way_stops_short_of_its_joint_limit():
     assert 170 < np.degrees(np.abs(turns).max()) < 178
 
 
-def test_a_wall_is_flown_over():
+def test_a_load_is_taken_round_a_wall():
     task = Task().ball("ball", (0.22, 0.11, 0.015), 0.03).pick("ball", to=(0.1, 0.23, 0.015))
     task.obstacle("wall", (0.185, 0.195, 0.04), (0.1, 0.01, 0.08), yaw=math.pi / 4)
     deliver = next(step for step in planned(EUROBOT, task).steps if step.action == "deliver")
-    joints = deliver.motions["left"].joints
-    above = joints[np.abs(joints[:, 0] - math.pi / 4).argmin()]
-    assert Chain(EUROBOT.limb("left")).global_tip_pose(above)[2, 3] > 0.08 + 0.027
+    tips = Chain(EUROBOT.limb("left")).global_link_poses(deliver.motions["left"].joints)[:, -1]
+    x, y, z = (tips[:, :3, 3] + 0.012 * tips[:, :3, 0] - (0.185, 0.195, 0.04)).T  # Of the ball.
+    along, across = (x + y) / math.sqrt(2), (y - x) / math.sqrt(2)
+    beyond_faces = np.abs([along, across, z]).T - (0.05, 0.005, 0.04)
+    assert across[0] < 0 < across[-1]
+    assert np.linalg.norm(beyond_faces.clip(0), axis=1).min() > 0.015 + 0.004
 
 
 @pytest.mark.parametrize(
