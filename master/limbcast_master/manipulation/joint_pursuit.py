@@ -37,8 +37,7 @@ def plan_pursuit(chain: Chain, start: JointState, target: JointState, max_speed:
         chain: Has the arm's limits of position and acceleration.
         start: The arm's state at the first row.
         target: The state to match, at that same step. It is taken to keep its velocity.
-        max_speed: The joints' speed limits. If one joint needs more, all slow down alike, so that
-            the arm heads straight for the target.
+        max_speed: The joints' speed limits.
     """
     position, velocity = start
     # A joint that was found outside its limits may stay there, or move inward.
@@ -51,7 +50,7 @@ def plan_pursuit(chain: Chain, start: JointState, target: JointState, max_speed:
             times = np.array([[len(rows) - 1], [len(rows)]]) * STEP
             now, then = np.clip(target.position + target.velocity * times, chain.lower, chain.upper)
             wanted = (then - now) / STEP + _closing_velocity(now - position, chain.acceleration)
-            wanted /= max(1.0, (np.abs(wanted) / max_speed).max())
+            wanted = np.clip(wanted, -max_speed, max_speed)
         # Approach a limit no faster than the joint can brake before it.
         wanted = np.clip(
             wanted,

@@ -22,7 +22,9 @@ from limbcast_master.manipulation.move_planning import Motion
 from limbcast_master.planning.interface import Result
 from limbcast_master.planning.operations import Operation
 from limbcast_master.planning.trajectory import first_free_step, step_at
+from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Refused
+from limbcast_shared.model.robot import Limb
 from limbcast_shared.stall_detector import SQUEEZE
 from limbcast_shared.transforms import Array
 from limbcast_shared.validation import Name, Positive, Value
@@ -33,12 +35,12 @@ CATCH_UP_SPEED = 30.0
 """The follower's speed while it closes a gap, in °/s, or in mm/s for a sliding joint."""
 
 _CATCH_UP_GRIP_SPEED = 0.5  # The share of the tool's travel per second, while it closes a gap.
-_CAUGHT_UP = 3.0  # Degrees, or millimetres. With every joint this near, the gap counts as closed.
+_CAUGHT_UP = 3.0  # Degrees, or millimetres. A joint that has come this near has closed its gap.
 _CAUGHT_UP_GRIP = 0.05  # The same for the tool, as a share of its travel.
 _LONGEST_PAUSE = 0.2  # Seconds without a report, after which the follower has to catch up again.
-# The leader's position is extrapolated, to make up for the time that its report and our frame
-# message take. It is extrapolated to this many seconds before the present: a guess any further
-# ahead would overshoot more when the hand stops.
+# The leader's position is extrapolated, to make up for the time that the messages and the
+# follower's servos take. This many seconds are not made up for, because a guess any further ahead
+# would overshoot more when the hand stops.
 _DELAY = 0.02
 # This much (°/s or mm/s) is taken off the leader's speed. It is one count of a 12-bit encoder
 # between two reports, so a reading that flickers makes the follower tremble no more than itself.
@@ -93,6 +95,19 @@ def mirror(
     return (yield from coordinator.come_to_rest(follower))
 
 
+def _servo_lags(limb: Limb) -> Array:
+    """Give the seconds by which each joint's shaft trails a steadily moving goal.
+
+    A servo's speed is proportional to its position error, and is its free speed at the error for
+    which its drive is full. The lag is that error divided by the free speed.
+    """
+    family = family_of(limb)
+    if not family.models:
+        return np.zeros(len(limb.joints))
+    specs = [family.spec_of(servo) for servo in limb.servos]
+    return np.array([spec.stall_torque / spec.stiffness / spec.free_speed for spec in specs])
+
+
 class _Steering:
     """Turns the leader's reports into the follower's trajectory and grip."""
 
@@ -101,8 +116,10 @@ class _Steering:
         # When the leader's last report was measured, and its joints then.
         self._measured_at = -math.inf
         self._leader_joints = np.zeros(len(leader.limb.joints))
-        self._is_catching_up = self._is_tool_catching_up = True
+        self._is_catching_up = np.ones(len(leader.limb.joints), bool)  # For each joint.
+        self._is_tool_catching_up = True
         self._is_blocked = False
+        self._servo_lags = _servo_lags(follower.limb)
 
     def update(self) -> None:
         """Steer the follower anew, if the leader has sent a new report."""
@@ -112,7 +129,7 @@ class _Steering:
             return
         joints, interval = np.array(report.joints), measured_at - self._measured_at
         if interval > _LONGEST_PAUSE:
-            self._is_catching_up = self._is_tool_catching_up = True
+            self._is_catching_up[:] = self._is_tool_catching_up = True
         else:
             velocity = (joints - self._leader_joints) / interval
             noise = _SPEED_NOISE * self._leader.chain.units
@@ -133,12 +150,12 @@ class _Steering:
         start = JointState(committed[-1], (committed[-1] - committed[-2]) / STEP)
 
         gap = follower.differences(start.position, leader.position.clip(chain.lower, chain.upper))
-        self._is_catching_up = self._is_catching_up and gap.max() > _CAUGHT_UP
-        max_speed = chain.speed
-        if self._is_catching_up:
-            max_speed = np.minimum(max_speed, CATCH_UP_SPEED * chain.units)
-        age = takeover * STEP - measured_at
-        target = JointState(leader.position + leader.velocity * (age - _DELAY), leader.velocity)
+        self._is_catching_up &= gap > _CAUGHT_UP
+        slow_speed = np.minimum(chain.speed, CATCH_UP_SPEED * chain.units)
+        max_speed = np.where(self._is_catching_up, slow_speed, chain.speed)
+        # Aim where the leader will be by the time that the follower's shafts get to these goals.
+        lead_times = takeover * STEP - measured_at + self._servo_lags - _DELAY
+        target = JointState(leader.position + leader.velocity * lead_times, leader.velocity)
         planned = plan_pursuit(chain, start, target, max_speed)
         if self._is_clear(planned):
             speeds = np.abs(np.diff(planned, axis=0)).max(axis=0) / STEP
@@ -154,9 +171,9 @@ class _Steering:
         except Refused as refusal:
             if not self._is_blocked:
                 log.warning("%s waits for %s: %s", self._follower.name, self._leader.name, refusal)
-            self._is_blocked = self._is_catching_up = True
+            self._is_blocked = self._is_catching_up[:] = True
             return False
-        self._is_blocked = self._is_blocked and self._is_catching_up
+        self._is_blocked = self._is_blocked and bool(self._is_catching_up.any())
         return True
 
     def _steer_tool(self, wanted: float, interval: float) -> None:
