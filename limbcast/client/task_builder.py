@@ -34,7 +34,7 @@ class Task:
 
         Args:
             floor: The height of the floor or the table (m). A task without objects has no floor.
-            retries: How often a grip that finds nothing is tried again.
+            retries: How often a job is tried again after a miss or a drop.
         """
         self._builder = TaskBuilder(finite_number("floor", floor), retries)
 

@@ -2,7 +2,8 @@
 
 A step is one motion, grip or release (see `plan.py`). An arm waits only for those steps of other
 arms that the plan names. The plan becomes outdated when an object is dropped, when a job has used
-up its grips, or when a user edits the scene. All arms then brake, and `task_runner.py` plans anew.
+up its grips, or when a user edits the scene near a step that is left. All arms then brake, and
+`task_runner.py` plans anew.
 
 The methods here are operations: generators that yield whenever they have to wait (see
 `planning/operations.py`).
@@ -168,7 +169,8 @@ class Executor:
             if is_loaded and is_holding(self._coordinator, arm) is False:
                 self._note_drop(arm)
         held = {arm.held.name for arm in self._arms.values() if arm.held}
-        self._is_outdated = self._is_outdated or self._scene.was_edited(held)
+        steps_left = (step for step in self._steps if step not in self._ended)
+        self._is_outdated = self._is_outdated or self._scene.edit_affects(steps_left, held)
         if self._is_outdated and self._carry_under_way():
             raise LeftHolding("the plan became outdated during a carry, which cannot be resumed")
 

@@ -12,6 +12,7 @@ from limbcast_master.manipulation.move_planning import Motion
 from limbcast_master.tasks.grasp_poses import Grasp
 from limbcast_shared.collision.swept_volume import HeldObject
 from limbcast_shared.model.scene import SceneObject
+from limbcast_shared.transforms import Array
 
 
 class Action(StrEnum):
@@ -58,6 +59,8 @@ class Step:
         grasp: How a grip holds its object.
         held: What the tool holds after a grip.
         placed: Where the object lies after a release.
+        bounds: For each of its arms, the lowest and the highest corner of an axis-aligned box
+            around all that the arm and its load pass through.
         start: When the step is estimated to start, in seconds from the start of the plan.
         end: When it is estimated to end.
     """
@@ -72,6 +75,7 @@ class Step:
     grasp: Grasp | None = None
     held: HeldObject | None = None
     placed: SceneObject | None = None
+    bounds: Sequence[tuple[Array, Array]] = ()
     start: float = 0.0
     end: float = 0.0
 

@@ -275,6 +275,7 @@ class ScheduleBuilder:
         lag = max(volume.lag_steps for volume in volumes) * STEP
         step.end = step.start + seconds + lag + _STEP_OVERHEAD
         self.free_at |= dict.fromkeys(step.limbs, step.end)
+        step.bounds = [(volume.lower, volume.upper) for volume in volumes]
         self.steps.append(step)
         self._volumes[step] = volumes
         return step

@@ -1,14 +1,21 @@
 """A task's view of the master's lasting scene, in the global frame in which the arms plan."""
 
 import math
+from collections.abc import Collection, Iterable
+
+import numpy as np
 
 from limbcast_master.planning.lasting_scene import LastingScene
+from limbcast_master.tasks.plan import Step
+from limbcast_shared.collision.shapes import pose_of
 from limbcast_shared.model.scene import Scene, SceneObject
+from limbcast_shared.transforms import Array
 
 # A camera's reports jitter. An object counts as unmoved if it is within these of where the plan
 # has it (m and rad).
 _PLACE_TOLERANCE = 0.003
 _YAW_TOLERANCE = math.radians(5)
+_NEAR = 0.05  # An edit that is farther than this (m) from what the arms will do leaves their plan.
 
 
 class TaskScene:
@@ -41,19 +48,43 @@ class TaskScene:
         self._expected, self._checked_revision = self.read(), self._lasting.revision
         return self._expected
 
-    def was_edited(self, held: set[str]) -> bool:
-        """Tell whether the scene differs from the plan's, apart from the objects named `held`."""
+    def edit_affects(self, steps: Iterable[Step], held: Collection[str]) -> bool:
+        """Tell whether the scene has changed near any of some steps, since it was planned with.
+
+        Args:
+            steps: The steps that are left. What a step takes, or puts something on or into, is
+                near it too.
+            held: The names of the objects in tools, whose places in the scene mean nothing.
+        """
         if self._checked_revision == self._lasting.revision:
             return False
-        scenes = self.read(), self._expected
-        fixed, expected_fixed = (({*s.obstacles}, {*s.bins}, s.floor) for s in scenes)
-        objects, expected = ({o.name: o for o in s.objects if o.name not in held} for s in scenes)
-        if fixed != expected_fixed or objects.keys() != expected.keys():
+        self._checked_revision, scene = self._lasting.revision, self.read()
+        if scene.floor != self._expected.floor:
             return True
-        if any(_has_moved(objects[name], expected[name]) for name in objects):
-            return True
-        self._checked_revision = self._lasting.revision
-        return False
+        changed = [
+            *_solids_missing_from(self._expected, scene, held),
+            *_solids_missing_from(scene, self._expected, held),
+        ]
+        bounds = [corners for step in steps for corners in step.bounds]
+        return any(_is_near(solid, *corners) for solid in changed for corners in bounds)
+
+
+def _solids_missing_from(other: Scene, scene: Scene, held: Collection[str]) -> list[SceneObject]:
+    """Give a scene's objects and fixtures that another scene lacks, or has in another place."""
+    counterparts = {each.name: each for each in other.objects}
+    objects = [
+        each
+        for each in scene.objects
+        if each.name not in counterparts or _has_moved(each, counterparts[each.name])
+    ]
+    fixtures = set(scene.fixtures()) - set(other.fixtures())
+    return [each for each in (*objects, *fixtures) if each.name not in held]
+
+
+def _is_near(solid: SceneObject, lower: Array, upper: Array) -> bool:
+    """Tell whether a solid may be within `_NEAR` of the axis-aligned box with these corners."""
+    reach = np.abs(pose_of(solid)[:3, :3]) @ solid.size / 2 + _NEAR
+    return bool((solid.centre + reach > lower).all() and (solid.centre - reach < upper).all())
 
 
 def _has_moved(one: SceneObject, other: SceneObject) -> bool:

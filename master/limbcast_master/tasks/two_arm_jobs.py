@@ -100,9 +100,8 @@ def _add_exchange(
     # Only fingers have an `opening`. The receiver's fingers must close across the giver's.
     blocked_axis = ik.closing_axis(offer) if shape_of(giver).tool.opening else None
     second_grasps = list(grasp_candidates(schedule, receiver, offered, blocked_axis))
-    # A suction cup prefers the side that is opposite to the giver's tool.
-    if not shape_of(receiver).tool.opening:
-        second_grasps.sort(key=lambda second: second.approach @ ik.approach(offer))
+    # The receiver prefers the side that is opposite to the giver's tool.
+    second_grasps.sort(key=lambda second: second.approach @ ik.approach(offer))
     trajectory = join([giver], [lift, schedule.find_route(giver, lift[-1], offer)])
     offer_step = schedule.add_motion(Action.DELIVER, {giver.name: trajectory})
 

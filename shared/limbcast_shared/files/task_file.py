@@ -126,7 +126,7 @@ class _TaskTable(Value):
     Attributes:
         floor_mm: The height of the floor or the table.
         ahead_mm: The x of every object whose position is given as `sideways_mm`.
-        retries: How often a grip that finds nothing is tried again.
+        retries: How often a job is tried again after a miss or a drop.
     """
 
     floor_mm: Annotated[float, Field(ge=-100_000, le=100_000)] = 0

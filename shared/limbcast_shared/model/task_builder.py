@@ -25,7 +25,7 @@ class TaskBuilder:
 
     Attributes:
         floor: The height of the floor or the table (m).
-        retries: How often a grip that finds nothing is tried again.
+        retries: How often a job is tried again after a miss or a drop.
         scene: The objects, obstacles and bins so far, in the global frame.
         jobs: The jobs so far.
     """
