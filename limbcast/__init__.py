@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from limbcast.launcher.robot_processes import launch
     from limbcast_gaits.cycle import Cycle
     from limbcast_gaits.walker import Velocity, Walker
+    from limbcast_shared.model.planar_pose import PlanarPose
     from limbcast_shared.protocol.results import (
         Measurement,
         MoveResult,
@@ -54,6 +55,7 @@ _MODULE_OF = {
     "LimbKinematics": "limbcast.kinematics",
     "Measurement": "limbcast_shared.protocol.results",
     "MoveResult": "limbcast_shared.protocol.results",
+    "PlanarPose": "limbcast_shared.model.planar_pose",
     "Robot": "limbcast.client.robot",
     "RobotDescription": "limbcast_shared.protocol.results",
     "RobotKinematics": "limbcast.kinematics",
@@ -83,6 +85,7 @@ __all__ = [
     "Measurement",
     "MoveResult",
     "NoConnection",
+    "PlanarPose",
     "Refused",
     "Robot",
     "RobotDescription",

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from limbcast.cli.options import Json, Physics, format_table, print_json
+from limbcast.cli.options import Json, Physics, TerrainName, format_table, print_json
 from limbcast.cli.running import CHECK_PERIOD, WORLD_NAMES, Slaves
 from limbcast_shared.errors import LimbcastError, install_command
 from limbcast_shared.shutdown import stop_requested
@@ -34,14 +34,17 @@ def demo(
         bool, typer.Option("--stay", help="Keep the robot up after the tour, until Ctrl-C.")
     ] = False,
     physics: Physics = None,
+    terrain: TerrainName = None,
     slaves: Slaves = None,
     json: Json = False,
 ) -> None:
     """Start simulator, master and slaves, run a short tour, and report what was measured."""
     from limbcast.apps.demo.arm_demo import arm_tour
+    from limbcast.apps.demo.terrain_demo import terrain_tour
     from limbcast.apps.demo.walking_demo import walking_tour
     from limbcast.launcher.robot_processes import RobotProcesses
     from limbcast_shared.devices.registry import family_of
+    from limbcast_shared.files.terrain_file import load_terrain
     from limbcast_shared.transport.address import free_address
 
     processes = RobotProcesses(robot, free_address(), quiet=True)
@@ -49,14 +52,18 @@ def demo(
     with ExitStack() as running:
         with _progress_display() as announce:
             announce("starting simulator, master and slaves")
-            client = running.enter_context(processes.start(physics=physics, slaves=slaves))
+            client = running.enter_context(
+                processes.start(physics=physics, slaves=slaves, terrain=terrain)
+            )
             if not headless:
                 _show_page(client.address, running, announce)
             first_gait = client.status().get("gait")
             try:
-                if model.legs:
+                if terrain is not None:
+                    rows += terrain_tour(client, load_terrain(terrain), announce)
+                elif model.legs:
                     rows += walking_tour(client, announce)
-                if model.arms:
+                if model.arms and terrain is None:
                     rows += arm_tour(client, announce)
             except LimbcastError as error:
                 if not stay:

@@ -18,6 +18,7 @@ from limbcast.cli.options import (
     Force,
     Json,
     RobotName,
+    TerrainName,
     format_numbers,
     format_table,
     load_model,
@@ -84,6 +85,7 @@ def evolve(
     objective: Annotated[str, typer.Option(help="speed or efficiency.")] = "speed",
     seed: _Seed = 0,
     generations: Annotated[int, typer.Option(min=1, metavar="N")] = 40,
+    terrain: TerrainName = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -113,9 +115,11 @@ def evolve(
             objective=objective,
             seed=seed,
             generations=generations,
+            terrain=terrain,
             progress=show_progress,
         )
     print_trial(best, json, generations=bar.tasks[0].completed)
     if not json:
         command = ["trial", robot, "--gait", str(out), "--vx", str(int(best.planned.vx / MM))]
+        command += ["--terrain", terrain] if terrain else []
         print(f"\nTry it: limbcast {shlex.join(command)}")

@@ -39,6 +39,13 @@ Physics = Annotated[
     bool | None,
     typer.Option("--physics/--no-physics", help="Use MuJoCo. By default, if it is installed."),
 ]
+TerrainName = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME_OR_FILE",
+        help="Simulated ground: blocks, stairs, ramp, course, or a terrain file.",
+    ),
+]
 JOINTS_HELP = "Joint positions in degrees, or in millimetres for joints that slide."
 Rpy = Annotated[
     str | None, typer.Option(metavar="R,P,Y", help="The orientation, in degrees about x, y and z.")

@@ -19,6 +19,7 @@ from limbcast.cli.options import (
     Master,
     Physics,
     RobotName,
+    TerrainName,
     format_table,
     load_model,
     print_result,
@@ -62,6 +63,7 @@ def up(
     robot: RobotName,
     sim: Annotated[bool, typer.Option("--sim", help="Simulate the hardware.")] = False,
     physics: Physics = None,
+    terrain: TerrainName = None,
     limb: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Serve only these limbs here.")
     ] = None,
@@ -78,7 +80,13 @@ def up(
     processes = RobotProcesses(robot, Address.parse(bind), quiet=False, insecure=insecure)
     limbs = _split_names(limb or [])
     with processes.start(
-        sim=sim, physics=physics, ports=port or (), slaves=slaves, limbs=limbs, gaits=gaits
+        sim=sim,
+        physics=physics,
+        terrain=terrain,
+        ports=port or (),
+        slaves=slaves,
+        limbs=limbs,
+        gaits=gaits,
     ) as client:
         stop, name = stop_requested(), processes.model.name
         in_physics = sim and client.sim.measure()["physics"]
@@ -151,6 +159,7 @@ def slave(
 def sim(
     robot: RobotName,
     physics: Physics = None,
+    terrain: TerrainName = None,
     one_bus: Annotated[bool, typer.Option("--one-bus", help="Wire all limbs to one line.")] = False,
     tcp: Annotated[
         int | None,
@@ -162,6 +171,7 @@ def sim(
 ) -> None:
     """Run the simulator alone, and print the ports on which slaves find their devices."""
     stop = _begin_serving("sim")
+    from limbcast_shared.files.terrain_file import load_terrain
     from limbcast_shared.transport.sockets import Network
     from limbcast_sim.server import serve
     from limbcast_sim.simulator import Simulator, has_physics
@@ -174,9 +184,9 @@ def sim(
         print_result(offer, text, as_json=json)
 
     model = load_model(robot)
-    simulator = Simulator(
-        model, physics=has_physics() if physics is None else physics, one_bus=one_bus
-    )
+    if physics is None:
+        physics = terrain is not None or has_physics()
+    simulator = Simulator(model, physics=physics, one_bus=one_bus, terrain=load_terrain(terrain))
     with Network(Address.parse(bind), insecure=insecure) as network:
         serve(simulator, network, tcp, announce, stop)
 

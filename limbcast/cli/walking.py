@@ -1,7 +1,7 @@
 """The commands for a robot's legs.
 
-`stand`, `sit`, `drive`, `gait` and `pose` each make one call of the Python API on a running robot.
-`trial` needs no running robot, because it simulates its own.
+`stand`, `sit`, `drive`, `go`, `gait` and `pose` each make one call of the Python API on a running
+robot. `trial` needs no running robot, because it simulates its own.
 """
 
 import math
@@ -17,6 +17,8 @@ from limbcast.cli.options import (
     Json,
     Master,
     RobotName,
+    TerrainName,
+    format_numbers,
     format_table,
     print_result,
     require_positive,
@@ -73,6 +75,23 @@ def drive(
 
 
 @app.command()
+def go(
+    x: Annotated[float, typer.Option(metavar="MM", help="How far ahead.")] = 0,
+    y: Annotated[float, typer.Option(metavar="MM", help="How far to the left.")] = 0,
+    heading: Annotated[float, typer.Option(metavar="DEG", help="The turn to the left there.")] = 0,
+    speed: Annotated[float, typer.Option(metavar="MM_S", min=12, help="The top speed.")] = 100,
+    master: Master = DEFAULT_ADDRESS,
+    json: Json = False,
+) -> None:
+    """Walk to a place, as seen from where the robot is, and return once it stands there."""
+    if not (x or y or heading):
+        raise BadInput("give a place or a turn: --x, --y or --heading")
+    _hint_if_metres("mm", x=x, y=y)
+    with connected_robot(master, json) as robot:
+        robot.go(x * MM, y * MM, math.radians(heading), speed=speed * MM)
+
+
+@app.command()
 def gait(
     name: Annotated[str, typer.Argument(help="A name, or a file in the master's gaits folder.")],
     master: Master = DEFAULT_ADDRESS,
@@ -111,6 +130,7 @@ def trial(
     seconds: Annotated[float, typer.Option(metavar="S", help="How long to walk.")] = 6,
     friction: Annotated[float | None, typer.Option(help="Of the floor.")] = None,
     mass_scale: Annotated[float, typer.Option(help="Multiplies every mass.")] = 1,
+    terrain: TerrainName = None,
     json: Json = False,
 ) -> None:
     """Walk once in physics, faster than real time, and report what was measured."""
@@ -124,21 +144,29 @@ def trial(
         seconds=seconds,
         friction=friction,
         mass_scale=mass_scale,
+        terrain=terrain,
     )
     print_trial(result, json)
 
 
 def print_trial(result: "limbcast.Trial", json: bool, **more: object) -> None:
     """Print what a trial measured, as a table or as JSON. `more` adds keys to the JSON."""
-    from limbcast.experiments.trials import trial_report, velocity_report
+    from limbcast.experiments.trials import journey_report, trial_report, velocity_report
     from limbcast_sim.walk_measurement import has_tipped
 
-    report = trial_report(result)
+    report = trial_report(result) | journey_report(result)
+    if result.stopped:
+        print(f"the robot gave up: {result.stopped}", file=sys.stderr)
     if has_tipped(result):
         print("the robot tipped: at times its feet did not carry it", file=sys.stderr)
+    rows = [
+        (key, format_numbers(value, 1) if isinstance(value, list) else value)
+        for key, value in report.items()
+        if key != "stopped"
+    ]
     print_result(
         report | {"planned": velocity_report(*result.planned), **more},
-        format_table(["measured in MuJoCo", ""], report.items()),
+        format_table(["measured in MuJoCo", ""], rows),
         as_json=json,
     )
 

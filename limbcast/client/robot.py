@@ -18,7 +18,7 @@ class Robot(WalkingMethods, TrackingMethods, ArmMethods, TaskMethods):
     forward, y is left and z is up.
 
     - Any robot: `status`, `stream`, `describe`, `wait`, `stop`, `estop`, `resume`, `close`.
-    - Legs: `stand`, `sit`, `drive`, `pose`, `use_gait`.
+    - Legs: `stand`, `sit`, `drive`, `go`, `pose`, `use_gait`, `odometry`.
     - An arm: `move`, `grip`, `release`, `track`, `follow`, `limp`, `freeze`, `calibrate`.
     - Several arms: `run`, `start`, `mirror`.
 

@@ -9,7 +9,8 @@ from typing import Literal, overload
 from limbcast.client.channel import HEARTBEAT, Result
 from limbcast.client.robot_base import SLAVE_TIMEOUT, RobotBase, await_limbs, ended_by_stop
 from limbcast.client.session import WALK, ClientLease, Leases
-from limbcast_shared.errors import Fault, Refused
+from limbcast_shared.errors import BadInput, Fault, Refused
+from limbcast_shared.model.planar_pose import PlanarPose
 from limbcast_shared.validation import finite_number
 
 log = logging.getLogger("limbcast")
@@ -132,6 +133,49 @@ class WalkingMethods(RobotBase):
         except (Refused, Fault):
             leases.pop(WALK, None)  # Otherwise the next call would raise the error again.
             raise
+
+    @ended_by_stop
+    def go(
+        self, x: float = 0, y: float = 0, heading: float = 0, *, speed: float = 0.1
+    ) -> PlanarPose:
+        """Walk to a place, turn there, and return once the robot is at rest.
+
+        The place and the heading are as seen from where the robot is now. It walks in a straight
+        line, and steers by its odometry. It stops if this program is interrupted or dies.
+
+        Args:
+            x: How far ahead the place is (m).
+            y: How far to the left it is (m).
+            heading: How far to turn to the left there (rad).
+            speed: The top speed (m/s). A gait that cannot make it is slowed down.
+
+        Returns:
+            The odometry at the end, which is within 10 mm and 1° of the goal.
+
+        Raises:
+            Refused: The robot is not standing, another client is driving, a stop came first, or
+                the robot gave up on the way.
+            Fault: A fault is latched, or occurred on the way.
+        """
+        given = {"x": x, "y": y, "heading": heading, "speed": speed}
+        args = {name: finite_number(name, value) for name, value in given.items()}
+        if WALK in self._session.leases:
+            self.drive(0)
+        return PlanarPose(*self._session.run_motion("go", **args)["odometry"])
+
+    def odometry(self) -> PlanarPose:
+        """Give where the robot believes it is, by its planted feet and its IMU if it has one.
+
+        Returns:
+            Its `x`, `y` (m) and `heading` (rad), from where it stood when the master started.
+
+        Raises:
+            BadInput: The robot has no legs, or its master is too old to keep odometry.
+        """
+        if "odometry" not in (status := self.status()):
+            cause = "its master is too old: upgrade it" if "gait" in status else "it has no legs"
+            raise BadInput(f"{status['robot']} has no odometry, as {cause}")
+        return PlanarPose(*status["odometry"])
 
     def use_gait(self, gait: str | PathLike[str]) -> None:
         """Swap the gait, standing or walking.

@@ -13,6 +13,7 @@ zeros is the robot's default gait. In each generation:
 
 import math
 import multiprocessing
+import shlex
 import signal
 import warnings
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,8 +38,10 @@ from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_shared.errors import BadInput, Refused, pick_name, require
 from limbcast_shared.files.robot.loader import load_robot
+from limbcast_shared.files.terrain_file import load_terrain
 from limbcast_shared.files.text_files import write_atomically
 from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.model.terrain import Terrain
 from limbcast_shared.transforms import Array
 from limbcast_sim.walk_measurement import has_tipped, play_joint_goals
 
@@ -50,6 +53,8 @@ SETTLING_TIME, MEASURED_TIME = 0.2, 1.2
 """How long (s) a candidate stands before it sets off, and at least how long it is measured."""
 TILT_LIMIT = math.radians(3)
 """Beyond this tilt, a walk's fitness falls steeply."""
+ROUGH_MEASURED_TIME, ROUGH_TILT_LIMIT = 6.0, math.radians(20)
+"""The same two on a terrain. The robot needs time to reach it, and cannot cross it level."""
 LOAD_LIMIT = 0.6
 """Likewise beyond this RMS load of any servo, as a share of its stall torque."""
 GRAVITY = 9.81
@@ -73,6 +78,7 @@ def evolve(
     objective: str = "speed",
     seed: int = 0,
     generations: int = 40,
+    terrain: str | PathLike[str] | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, Trial], None] | None = None,
 ) -> Trial:
@@ -84,6 +90,8 @@ def evolve(
         objective: "speed", or "efficiency" for the least energy a metre.
         seed: The same seed gives the same gait on any executor.
         generations: How many to run. Ctrl-C ends the search sooner, with the best gait so far.
+        terrain: A built-in terrain's name, or the path of a terrain file. The candidates walk on it
+            blind, without adapting to the ground.
         executor: Where the candidates walk. By default they use all cores.
         progress: Is called with the number of generations done, from 0, and the best walk so far.
 
@@ -95,6 +103,7 @@ def evolve(
         Refused: The robot cannot walk its default gait, from which the search starts.
     """
     model, objective = load_robot(robot), pick_name("objective", objective, ("speed", "efficiency"))
+    ground = load_terrain(terrain)
     default_genome = np.zeros(genome_size(Walker(model)))
     if generations < 1 or seed < 0:
         raise BadInput("give at least one generation, and a seed that is not negative")
@@ -105,6 +114,10 @@ def evolve(
     with warnings.catch_warnings(action="ignore"):  # cma warns on import if it cannot plot.
         import cma
 
+    # A comment in the gait file is one line, whatever the terrain's file is called.
+    terrain_name = " ".join(fspath(terrain or "").split())
+    terrain_option = f" --terrain {shlex.quote(terrain_name)}" if terrain_name else ""
+
     def save(generation: int, best: _Candidate) -> None:
         if best.walk is None:
             raise Refused(
@@ -112,7 +125,7 @@ def evolve(
             )
         comment = (
             f"limbcast evolve {model.name} --objective {objective} --seed {seed} "
-            f"--generations {generation}\n"
+            f"--generations {generation}{terrain_option}\n"
             f"Ask for {best.walk.planned.vx * 1000:.0f} mm/s. "
             f"MuJoCo measured {best.walk.vx * 1000:.0f} mm/s."
         )
@@ -120,7 +133,7 @@ def evolve(
         if progress is not None:
             progress(generation, best.walk)
 
-    evaluate = partial(_evaluate, model, objective)
+    evaluate = partial(_evaluate, model, ground, objective)
     best = evaluate(default_genome)
     save(0, best)
     random = np.random.default_rng(seed)
@@ -153,7 +166,7 @@ def evolve(
     return best.walk
 
 
-def _evaluate(model: RobotModel, objective: str, genome: Array) -> _Candidate:
+def _evaluate(model: RobotModel, terrain: Terrain, objective: str, genome: Array) -> _Candidate:
     """Plan the walk of a genome's gait, and score it."""
     walker = Walker(model)
     decoded, pace = decode_genome(walker, genome)  # `pace` is a share of the gait's top speed.
@@ -180,19 +193,21 @@ def _evaluate(model: RobotModel, objective: str, genome: Array) -> _Candidate:
     # The robot stands to settle, sets off until `plan.end`, and is then measured over whole cycles,
     # with one sample a cycle. All these counts are in trajectory steps of `STEP` seconds.
     cycle_steps, settling_steps = len(plan.feet.loop), step_count(SETTLING_TIME)
-    measured_steps = cycle_steps * math.ceil(MEASURED_TIME / STEP / cycle_steps)
+    measured_time = ROUGH_MEASURED_TIME if terrain.boxes else MEASURED_TIME
+    measured_steps = cycle_steps * math.ceil(measured_time / STEP / cycle_steps)
     first_sampled = settling_steps + plan.end
     goals = joints_of(walker, plan.feet.window(-settling_steps, first_sampled + measured_steps + 1))
     sampled_steps = range(first_sampled, len(goals), cycle_steps)
-    walk, load = play_joint_goals(model, goals, STEP, settling_steps, sampled_steps)
+    walk, load = play_joint_goals(model, terrain, goals, STEP, settling_steps, sampled_steps)
 
     # The forward speed, less any swerving. A turn of 1 rad/s costs as much as 0.5 m/s sideways.
     fitness = walk.vx - abs(walk.vy) - abs(walk.turn) * 0.5
     if objective == "efficiency":  # Weight × speed / power, the inverse of the cost of transport.
         fitness = fitness * (GRAVITY * model.mass) / max(walk.power, 1e-6)
     # By what share the tilt and the load exceed their limits. An excess of 0.25 halves the fitness.
-    excess = max(walk.max_tilt / TILT_LIMIT - 1, 0) + max(load / LOAD_LIMIT - 1, 0)
-    if has_tipped(walk):
+    tilt_limit = ROUGH_TILT_LIMIT if terrain.boxes else TILT_LIMIT
+    excess = max(walk.max_tilt / tilt_limit - 1, 0) + max(load / LOAD_LIMIT - 1, 0)
+    if has_tipped(walk) and not terrain.boxes:  # On a terrain, every blind walk rocks.
         excess += 1
     return _Candidate(
         fitness / (1 + 4 * excess), gait, Trial(**vars(walk), planned=fitted.velocity)

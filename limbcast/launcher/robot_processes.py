@@ -16,6 +16,7 @@ from limbcast_shared.devices.registry import family_of
 from limbcast_shared.devices.simulated_port import SIMULATED_PORT_PREFIX
 from limbcast_shared.errors import BadInput, NoConnection, require
 from limbcast_shared.files.robot.loader import load_robot, robot_path
+from limbcast_shared.files.terrain_file import load_terrain
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.transport.address import Address, free_address
 from limbcast_shared.transport.sockets import Network
@@ -37,6 +38,7 @@ def launch(
     slaves: int | None = None,
     bind: str | None = None,
     gaits: str | PathLike[str] = ".",
+    terrain: str | PathLike[str] | None = None,
 ) -> Robot:
     """Start a robot in processes of its own.
 
@@ -49,6 +51,7 @@ def launch(
         slaves: How many slave processes share the ports. By default there is one for each.
         bind: The master's address. By default it takes free ports on loopback.
         gaits: The folder from which the master may load gait files.
+        terrain: The simulated ground: a built-in terrain's name, or the path of a terrain file.
 
     Returns:
         The robot, once its limbs are ready or show their faults. Closing it ends the processes.
@@ -59,7 +62,9 @@ def launch(
     """
     address = free_address() if bind is None else Address.parse(bind)
     processes = RobotProcesses(robot, address, quiet=True)
-    return processes.start(sim=sim, physics=physics, ports=ports, slaves=slaves, gaits=gaits)
+    return processes.start(
+        sim=sim, physics=physics, ports=ports, slaves=slaves, gaits=gaits, terrain=terrain
+    )
 
 
 class RobotProcesses:
@@ -96,6 +101,7 @@ class RobotProcesses:
         slaves: int | None = None,
         limbs: Sequence[str] = (),
         gaits: str | PathLike[str] = ".",
+        terrain: str | PathLike[str] | None = None,
     ) -> Robot:
         """Do what `launch` does. `limbs` names those that get a slave here, by default all."""
         served = [self.model.limb(name) for name in limbs or self.model.limb_names]
@@ -105,6 +111,12 @@ class RobotProcesses:
             raise BadInput("physics is the simulator's: pass --sim too")
         if not Path(gaits).is_dir():
             raise BadInput(f"the gaits folder {fspath(gaits)} does not exist")
+        terrain_flags = []
+        if terrain is not None:
+            load_terrain(terrain)  # A mistake in it is raised here, before anything has started.
+            if not sim or physics is False or not self.model.legs:
+                raise BadInput("a terrain needs a robot with legs, simulated (--sim) in physics")
+            physics, terrain_flags = True, [f"--terrain={fspath(terrain)}"]
         if physics:
             require("mujoco", "sim")
         port_of_limb = {} if sim else _assign_ports(served, ports)
@@ -117,7 +129,7 @@ class RobotProcesses:
         try:
             self._spawn("master", self._file, *listen, f"--gaits={fspath(gaits)}")
             if sim:
-                self._spawn("sim", self._file, *listen, *_PHYSICS_FLAGS[physics])
+                self._spawn("sim", self._file, *listen, *_PHYSICS_FLAGS[physics], *terrain_flags)
                 simulator = self._channels.enter_context(closing(simulator_channel(address)))
                 simulation = Simulation(simulator.request)
                 offer = self._request_when_up(simulator, "ports")

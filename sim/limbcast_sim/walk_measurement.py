@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.model.terrain import Terrain
 from limbcast_shared.protocol.results import Measurement
 from limbcast_shared.transforms import Array
 from limbcast_sim.simulator import Simulator
@@ -87,7 +88,12 @@ def last_whole_cycles(
 
 
 def play_joint_goals(
-    robot: RobotModel, goals: Array, step_time: float, settling_steps: int, sampled_steps: range
+    robot: RobotModel,
+    terrain: Terrain,
+    goals: Array,
+    step_time: float,
+    settling_steps: int,
+    sampled_steps: range,
 ) -> tuple[MeasuredWalk, float]:
     """Walk in physics by handing goals straight to the motors.
 
@@ -95,6 +101,7 @@ def play_joint_goals(
 
     Args:
         robot: A robot with legs.
+        terrain: What it walks on. It does not adapt to that.
         goals: Joint positions (rad), shaped (steps, legs, joints). The robot starts at the first.
         step_time: The time (s) from one goal to the next.
         settling_steps: How many steps pass before tilt and margin count.
@@ -105,7 +112,7 @@ def play_joint_goals(
         The walk, and the RMS load of the hardest-worked motor as a share of its stall torque.
     """
     start = {leg.name: joints for leg, joints in zip(robot.legs, goals[0].tolist(), strict=True)}
-    simulator = Simulator(robot, physics=True, start=start)
+    simulator = Simulator(robot, physics=True, start=start, terrain=terrain)
     motors = [motor for leg in robot.legs for motor in simulator.motors[leg.name]]
     samples, loads = [], []
     for step, row in enumerate(goals.reshape(len(goals), -1).tolist()):

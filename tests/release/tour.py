@@ -73,6 +73,7 @@ def walk(tour, running, folder):
     robot = running.client
     for line in ("stand", "gait ripple", "pose --z -5", "drive --vx 50 --seconds 0.3"):
         tour.command(line, case="walker")
+    tour.command("go --x 15", case="walker")
     robot.drive(0.05)
     recording = folder / "walk.mcap"
     cli_here("record", recording, "--seconds", 0.6)

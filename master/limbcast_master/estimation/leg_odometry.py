@@ -36,6 +36,10 @@ class LegOdometry:
         self._velocity, self._turn_rate = 0j, 0.0  # In m/s and rad/s, when last measured.
         self._measured_at = 0.0
 
+    def stop_coasting(self) -> None:
+        """Take the body to stand still until planted feet show otherwise."""
+        self._velocity, self._turn_rate = 0j, 0.0
+
     def update(self, time: float, feet: Mapping[str, complex], yaw: float | None) -> None:
         """Take in the next reading.
 

@@ -115,6 +115,8 @@ class StateEstimator:
         self.planted_legs = [leg for leg in self.feet if self._was_planted(leg, times[leg])]
         if self.planted_legs and (have_moved or self.planted_legs != planted_before):
             self._update_ground_plane(planted_before)
+        if activity.is_at_rest:
+            self._odometry.stop_coasting()
         self._update_odometry(self.attitude(now), activity.tilt)
 
     def _note_stances(self, now: float, feet_down: Mapping[str, bool]) -> None:

@@ -65,6 +65,8 @@ def load_terrain(terrain: str | PathLike[str] | None) -> Terrain:
 def parse_terrain(text: str, source: str = "terrain file") -> Terrain:
     """Read the text of a terrain file, which errors will call `source`."""
     file = TomlFile(text, source, FORMAT)
+    if isinstance(file.data.get("boxes"), dict):
+        raise file.error(["boxes"], "write [[boxes]] above each box, with double brackets")
     boxes = []
     for index, box in enumerate(file.parse(_TerrainTable).boxes):
         if min(box.size_mm) < SMALLEST_EXTENT_MM:
@@ -73,4 +75,7 @@ def parse_terrain(text: str, source: str = "terrain file") -> Terrain:
         roll, pitch, yaw = map(math.radians, box.rpy_deg)
         centre, size = metres(box.at_mm), metres(box.size_mm)
         boxes.append(TerrainBox(centre=centre, size=size, rpy=(roll, pitch, yaw)))
+        if boxes[-1].upper_bounds[2] <= 0:
+            cause = "the whole box is under the floor, which is at z = 0 and has no holes"
+            raise file.error(["boxes", index, "at_mm"], cause)
     return Terrain(boxes=tuple(boxes))

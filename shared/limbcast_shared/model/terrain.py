@@ -33,6 +33,11 @@ class TerrainBox(Value):
         """Its pose, as a transform."""
         return tf.from_xyz_rpy(self.centre, self.rpy)
 
+    @property
+    def upper_bounds(self) -> Array:
+        """The largest x, y and z that it reaches."""
+        return np.asarray(self.centre + np.abs(self.world_from_box[:3, :3]) @ self.size / 2)
+
     def top_at(self, x: float, y: float) -> float | None:
         """Give the height of its upper surface above a point of the floor, if it is there."""
         # The box is the space between three pairs of parallel faces. Each pair holds a stretch of
@@ -57,6 +62,11 @@ class Terrain(Value):
     def __add__(self, other: "Terrain") -> "Terrain":
         """Give the terrain that has the boxes of both."""
         return Terrain(boxes=self.boxes + other.boxes)
+
+    @property
+    def far_end(self) -> float:
+        """The largest x that any box reaches, or zero if there is none ahead."""
+        return max([0.0, *(float(box.upper_bounds[0]) for box in self.boxes)])
 
     def height_at(self, x: float, y: float) -> float:
         """Give the height of the highest surface above a point of the floor."""

@@ -16,6 +16,8 @@ WIDTH = 1.5
 """How wide a terrain is (m). A walker that strays a little stays on it."""
 LANDING = 0.8
 """The length (m) of the level top of stairs and ramps. A built-in walker fits on it."""
+GAP = 0.2
+"""The stretch of bare floor (m) between the parts of the course."""
 LOWEST_BLOCK = 0.002
 """A block that would be lower than this (m) is left out."""
 MAX_RANDOM_SHIFT = 0.1
@@ -65,6 +67,13 @@ def ramp(*, slope: float = math.radians(15), length: float = 1.0) -> Terrain:
     return Terrain(boxes=tuple(boxes))
 
 
+def course() -> Terrain:
+    """Make a short field of blocks, then two stairs, and then a ramp, for the demo."""
+    field = blocks(length=0.6)
+    steps = stairs(steps=2).moved(x=field.far_end - START + GAP)
+    return field + steps + ramp(length=0.5).moved(x=steps.far_end - START + GAP)
+
+
 def wall(*, distance: float = 0.6, height: float = 0.4, thickness: float = 0.1) -> Terrain:
     """Make a wall across the robot's way. Its face is `distance` ahead."""
     centre = distance + thickness / 2, 0, height / 2
@@ -87,5 +96,10 @@ def randomly_placed(terrain: Terrain, seed: int) -> Terrain:
     )
 
 
-BUILT_IN: dict[str, Callable[[], Terrain]] = {"blocks": blocks, "stairs": stairs, "ramp": ramp}
+BUILT_IN: dict[str, Callable[[], Terrain]] = {
+    "blocks": blocks,
+    "stairs": stairs,
+    "ramp": ramp,
+    "course": course,
+}
 """The terrains that users can ask for by name."""

@@ -1,5 +1,6 @@
 """What MuJoCo measures."""
 
+import json
 import math
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,6 +8,7 @@ import pytest
 
 import limbcast
 from cmbot_facts import STANDING
+from limbcast.client.robot_base import channel_of
 from limbcast.experiments.trials import measure_walk
 from on_its_feet import trials_on_their_feet
 from support import ROOT, cli_here, cli_json, rig_of
@@ -62,6 +64,7 @@ def test_the_example_gait_is_short_and_walks():
 def test_a_trial_on_ice_repeats_exactly_and_reports_what_happened_not_what_was_asked():
     walk = limbcast.trial("cmbot", vx=0.2, seconds=1, friction=0.003)
     assert walk.vx < 0.1
+    assert walk.estimated_position[0] > 2 * walk.position[0]  # Slipping feet fool the odometry.
     report = cli_json("trial", "cmbot", "--vx", 200, "--seconds", 1, "--friction", 0.003)
     assert report.pop("planned") == pytest.approx(
         {"vx_mm_s": 200, "vy_mm_s": 0, "turn_deg_s": 0}, abs=1
@@ -73,7 +76,38 @@ def test_a_trial_on_ice_repeats_exactly_and_reports_what_happened_not_what_was_a
         "max_tilt_deg": round(math.degrees(walk.max_tilt), 2),
         "min_margin_mm": round(walk.min_margin * 1000, 1),
         "power_w": round(walk.power, 1),
+        "position_mm": [round(part * 1000, 1) for part in walk.position],
+        "estimated_position_mm": [round(part * 1000, 1) for part in walk.estimated_position],
+        "heading_deg": round(math.degrees(walk.heading), 2),
+        "climb_mm": round(walk.climb * 1000, 1),
+        "rms_tilt_deg": round(math.degrees(walk.rms_tilt), 2),
+        "stopped": None,
     }
+
+
+@trials_on_their_feet()
+def test_a_trial_reports_where_it_ended_also_if_the_robot_gave_up(tmp_path, monkeypatch):
+    slope = tmp_path / "slope.toml"
+    slope.write_text(
+        "format = 1\n[[boxes]]\nat_mm = [0, 0, 200]\n"
+        "size_mm = [2000, 900, 50]\nrpy_deg = [0, -5, 0]"
+    )
+
+    def with_a_stop_soon(robot, *arguments, **options):
+        channel = channel_of(robot)
+        channel._rig.at(channel.now() + 1.2, lambda: channel.request("estop"))
+        return measure_walk(robot, *arguments, **options)
+
+    monkeypatch.setattr("limbcast.experiments.trials.measure_walk", with_a_stop_soon)
+    result = cli_here("trial", "phantomx", "--vx", 100, "--terrain", slope, "--json")
+    report = json.loads(result.stdout)
+    assert "emergency stop" in report["stopped"]
+    assert "the robot gave up" in result.stderr
+    assert 50 < report["position_mm"][0] < 130
+    assert report["estimated_position_mm"] == pytest.approx(report["position_mm"], abs=15)
+    assert report["rms_tilt_deg"] == pytest.approx(5, abs=1)
+    # The slope lifts it by 8 mm, and it sags by about half of that on three legs.
+    assert 2 < report["climb_mm"] < 9
 
 
 def test_a_robot_on_its_belly_has_no_margin(robot):
