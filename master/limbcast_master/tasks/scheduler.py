@@ -72,8 +72,10 @@ def plan_task(
         Refused: One of the task's moves cannot be made.
     """
     schedule, outcomes = ScheduleBuilder(robot, joints, held, task.scene, legs), outcomes or {}
+    # A task of moves alone starts where the user has put the arms, even at an object.
+    has_picks = any(isinstance(job, PickJob) for job in task.jobs)
     for name, arm in schedule.arms.items():
-        if arm.tool and name not in held:
+        if has_picks and arm.tool and name not in held:
             add_back_off(schedule, arm)
     scheduler = _Scheduler(schedule)
     # The picks between two moves may be done in any order.
