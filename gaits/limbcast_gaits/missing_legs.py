@@ -11,7 +11,15 @@ import numpy as np
 
 from limbcast_gaits.feasibility import CLEARANCE
 from limbcast_gaits.stability import stability_margins
-from limbcast_gaits.walker import PlanarPoints, Walker, from_planar, legs_of, to_planar, with_legs
+from limbcast_gaits.walker import (
+    PlanarPoints,
+    Walker,
+    from_planar,
+    legs_of,
+    mass_centre_of,
+    to_planar,
+    with_legs,
+)
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
 
@@ -57,7 +65,8 @@ def without_legs(walker: Walker, missing: list[str], rise: float) -> Walker:
         gaps = np.abs(np.delete(stances, leg, axis=1) - stances[:, leg, None]).min(axis=1)
         stances = stances[np.append(True, has_room[:, leg] & (gaps[1:] > _MIN_FOOT_GAP))]
         squared_shifts = (np.abs(stances - to_planar(usual_stance)) ** 2).sum(axis=1) / reach**2
-        feet = stances[np.argmax(_worst_margins(stances, reach) - _SHIFT_COST * squared_shifts)]
+        margins = _worst_margins(stances - complex(*mass_centre_of(walker).point[:2]), reach)
+        feet = stances[np.argmax(margins - _SHIFT_COST * squared_shifts)]
     return with_legs(walker, legs, from_planar(feet, usual_stance[:, 2]))
 
 

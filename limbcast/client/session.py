@@ -196,12 +196,19 @@ class Session:
             self._handled_interrupt = interrupt
             self._abandon()
         active = self._active_leases()
+        if not (active or self._sends_heartbeats):
+            return
+        errors: dict[object, LimbcastError] = {}
         try:
-            if active or self._sends_heartbeats:
-                self.channel.request("hold" if active else "heartbeat")
+            # On a robot with legs and arms, the motion of one half may be lost and the other's not.
+            lost = self.channel.request("hold" if active else "heartbeat").get("lost", {})
+            for key in active:
+                if cause := lost.get("leg" if key == WALK else "arm"):
+                    errors[key] = Refused(cause["reason"], **cause["details"])
         except LimbcastError as error:
             # Whoever waits for a job finds out for themselves. Only leased motions need to be told.
-            for key, lease in active.items():
-                # A lease that is no longer there was ended or replaced by ourselves.
-                if self.leases.get(key) is lease:
-                    lease.error = error
+            errors = dict.fromkeys(active, error)
+        for key, lease_error in errors.items():
+            # A lease that is no longer there was ended or replaced by ourselves.
+            if self.leases.get(key) is active[key]:
+                active[key].error = lease_error

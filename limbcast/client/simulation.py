@@ -40,7 +40,7 @@ class Simulation:
                 and the floor stays the one that the robot stands on.
 
         Raises:
-            BadInput: The robot has no arm, or is simulated without physics.
+            BadInput: The robot is simulated without physics.
         """
         from limbcast.client.task_builder import scene_of
 

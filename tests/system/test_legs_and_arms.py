@@ -8,7 +8,6 @@ import pytest
 
 import limbcast
 from limbcast_shared.files.robot.loader import load_robot
-from limbcast_shared.model.robot import Role
 from on_its_feet import stance_joints
 from safety_support import die, travel
 from support import ROOT, rig_of
@@ -117,34 +116,17 @@ def test_each_planner_refuses_the_limbs_of_the_other():
         ask(robot, "limp", limb="left_front")
     with pytest.raises(limbcast.BadInput, match="arm is no leg"):
         ask(robot, "resume", without=["arm"])
-    with pytest.raises(limbcast.Refused, match="cannot walk"):
-        rig.master.hand_over("arm", Role.LEG)
-    with pytest.raises(limbcast.Refused, match="left_front carries the robot"):
-        rig.master.hand_over("left_front", Role.ARM)
+    with pytest.raises(limbcast.BadInput, match="arm is an arm"):
+        robot._session.run_motion("lift_leg", leg="arm")
 
 
-def test_a_leg_that_is_left_out_passes_to_the_arms_planner_and_back():
-    leg = "left_front"
-    rig = rig_of("phantomx", start=STANCE)
-    robot = rig.client()
-    rig.run(0.5)
-    robot.resume(without=[leg])
-    robot.stand()
-    rig.run(0.2)
-    tucked = angles(rig, leg)
-
-    rig.master.hand_over(leg, Role.ARM)
-    ask(robot, "freeze", limb=leg)
-    robot.resume()  # This would take a spare leg back.
-    assert travel(rig, 0.3) < 0.1
-    status = robot.status()
-    assert (status["without"], status["arms"]) == ([leg], {leg: "holding"})
-    ask(robot, "limp", limb=leg)
-    rig.run(0.3)
-    assert [name for name, limb in robot.status()["limbs"].items() if limb["limp"]] == [leg]
-
-    rig.master.hand_over(leg, Role.LEG)
-    assert robot.status()["arms"] == {}
-    robot.resume()
-    assert np.abs(angles(rig, leg) - tucked).max() > 10
-    assert angles(rig, leg) == pytest.approx(np.degrees(STANCE[leg]), abs=1)
+def test_wait_tells_of_a_lost_walk_although_the_arm_still_follows():
+    _, robot = standing()
+    robot.drive(0.05)
+    with robot.follow():
+        robot.wait(0.2)
+        ask(robot, "stand")  # This ends the walk in the master, and leaves the arm alone.
+        with pytest.raises(limbcast.Refused, match="the robot was stopped"):
+            robot.wait(0.5)
+        robot.wait(0.2)
+        assert robot.status()["arms"] == {"arm": "tracking"}

@@ -28,6 +28,7 @@ from limbcast_gaits.walker import (
     from_planar,
     joints_of,
     lift_feet,
+    mass_centre_of,
     outward_directions,
     to_planar,
 )
@@ -169,13 +170,14 @@ def _must_sway(walker: Walker) -> bool:
     leg_count = len(walker.names)
     # Row i is the stance with leg i lifted. The margin at rest has to be three times the least
     # one, because the feet also move away from their rest positions during a walk.
-    feet = np.tile(to_planar(walker.stance), (leg_count, 1))
+    feet = np.tile(to_planar(walker.stance - mass_centre_of(walker).point), (leg_count, 1))
     return bool(stability_margins(feet, ~np.eye(leg_count, dtype=bool)).min() < 3 * MIN_MARGIN)
 
 
 def _sway_for_balance(walker: Walker, feet: Array) -> Array:
     """Sway the body toward the supporting feet, as little as keeps it stable."""
-    points, down = to_planar(feet), on_ground(feet)
+    centre = np.array(mass_centre_of(walker).point)
+    points, down = to_planar(feet - centre), on_ground(feet)
     # The sway aims at twice the least margin, which leaves some to spare.
     all_down, wanted_margin = down.all(axis=1), 2 * MIN_MARGIN
     can_sway = all_down.any() and down.sum(axis=1).min() >= 3
@@ -190,7 +192,7 @@ def _sway_for_balance(walker: Walker, feet: Array) -> Array:
     sway = from_planar(np.interp(steps, steps[~all_down], middles[~all_down], period=len(feet)), 0)
     swayed = [feet - share * sway[:, None] for share in np.linspace(0.1, 1, 10)]
     options = [feet, *(option for option in swayed if walker.reaches(option).all())]
-    margins = [stability_margins(to_planar(option), down).min() for option in options]
+    margins = [stability_margins(to_planar(option - centre), down).min() for option in options]
     # `argmax` takes the first of equals: the least sway that gives the wanted margin, or else the
     # sway with the best margin.
     return options[int(np.argmax(np.minimum(margins, wanted_margin)))]

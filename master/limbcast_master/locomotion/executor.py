@@ -32,6 +32,7 @@ from limbcast_master.planning.trajectory import (
 )
 from limbcast_shared.errors import Fault, LimbcastError, Refused
 from limbcast_shared.protocol.messages import Segment
+from limbcast_shared.transforms import Array
 
 _ARRIVAL_TOLERANCE = math.radians(3)  # A joint this close to its goal has arrived.
 _MAX_SAG = math.radians(10)  # A soft servo gives way by up to this much under the body's weight.
@@ -164,9 +165,10 @@ class PlanExecutor:
         self._plan, self._joint_moves, self.is_leaning = None, {}, False
         self._context.plan_changed()
 
-    def release(self, leg: str) -> None:
-        """Give no more targets to a leg that is tucked away."""
-        self._joint_moves.pop(leg, None)
+    def rest_on(self, feet: Array) -> None:
+        """Go on standing still, in the same posture, on the feet of a changed set of legs."""
+        self._plan = WalkPlan.once(step_at(self._context.now), feet[None], self.plan.postures.loop)
+        self._context.plan_changed()
 
     def advance(self) -> bool:
         """Advance to the present time, and tell whether the plan's move is over.

@@ -17,10 +17,10 @@ from limbcast_gaits.walker import (
     Posture,
     Walker,
     belly_height,
+    centre_of_mass,
     from_planar,
     joints_of,
     lift_feet,
-    posture_of,
     to_planar,
 )
 from limbcast_shared.errors import Refused
@@ -118,7 +118,7 @@ def _append_swing(
     if not group or not down.any():
         return path, goal
     # Shift the body toward the middle of the supporting feet, as little as makes it stable.
-    points = to_planar(path[-1]) - complex(*posture_of(walker)[:2])
+    points = to_planar(path[-1] - centre_of_mass(walker))
     shifts = np.linspace(0, 1, 11) * -points[down].mean()
     margins = stability_margins(points + shifts[:, None], np.tile(down, (len(shifts), 1)))
     # `argmax` takes the first of equals: the least shift with an ample margin, or else the best

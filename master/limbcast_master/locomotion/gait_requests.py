@@ -87,7 +87,8 @@ class GaitRequestQueue:
         Args:
             context: Has the time and the planning worker.
             present: Gives the legs that walk, and their present plan if there is one.
-            accept: Is handed a request that has been planned, and gives its jobs' result.
+            accept: Is handed a request that has been planned, and gives its jobs' result. It may
+                still refuse the request, by raising the error.
             reject: Is handed a request that has failed, after its jobs have ended.
         """
         self._context, self._present = context, present
@@ -122,11 +123,13 @@ class GaitRequestQueue:
             if (outcome := advance(self._operation)) is None:
                 return
             request, _ = self._pending[self._submitted_count - 1]
-            if isinstance(outcome, LimbcastError):
-                self._end_submitted(outcome)
-                self._reject(request, outcome)
-            else:
+            try:
+                if isinstance(outcome, LimbcastError):
+                    raise outcome
                 self._end_submitted(self._accept(request, outcome))
+            except LimbcastError as error:
+                self._end_submitted(error)
+                self._reject(request, error)
 
     def _end_submitted(self, outcome: Result | LimbcastError) -> None:
         for _, job in self._pending[: self._submitted_count]:
@@ -148,6 +151,8 @@ class GaitRequestQueue:
                 GAIT_TIMEOUT,
                 f"gait {request.gait.name} hangs: no cycle after {GAIT_TIMEOUT:.0f} s",
             )
+            if self._present()[0] is not walker:
+                continue  # An arm has shifted the centre of mass meanwhile.
             steps_late = step_at(context.now + _DELIVERY_SECONDS) + 1 - step
             if plan is None or walk.plan is None or steps_late <= 0:
                 return walk

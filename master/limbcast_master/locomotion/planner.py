@@ -15,16 +15,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from limbcast_gaits.algorithms.periodic import default_pattern
+from limbcast_gaits.body_path import on_ground
 from limbcast_gaits.cycle import STEP
 from limbcast_gaits.velocity_fitting import FittedCycle
-from limbcast_gaits.walker import Posture, Velocity, with_posture
+from limbcast_gaits.walker import Posture, Velocity, Walker, joints_of, with_posture
 from limbcast_master.locomotion import command_arguments as arguments
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.executor import PlanExecutor
 from limbcast_master.locomotion.executor import WalkingState as State
 from limbcast_master.locomotion.gait_loader import find_gait
 from limbcast_master.locomotion.gait_requests import GaitRequest, GaitRequestQueue, PlannedWalk
+from limbcast_master.locomotion.leg_lifting import raised_feet
 from limbcast_master.locomotion.leg_selection import LegSelection
+from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_master.locomotion.replay import Rehearsal
 from limbcast_master.planning.interface import (
     LEASE,
@@ -64,7 +67,11 @@ class _Lease:
 
 
 class WalkingPlanner:
-    """Serves the limbs whose role is `LEG`. `Planner` describes the methods that it shares."""
+    """Serves the limbs whose role is `LEG`. `Planner` describes the methods that it shares.
+
+    Attributes:
+        check_plan: Raises `Refused` for a new plan that an arm is in the way of.
+    """
 
     def __init__(
         self, context: PlanningContext, gaits_folder: Path, stop_robot: Callable[[Refused], Job]
@@ -77,11 +84,12 @@ class WalkingPlanner:
             stop_robot: Stops the limbs of every planner, when a client has gone.
         """
         self._context, self._gaits_folder, self._stop_robot = context, gaits_folder, stop_robot
+        self.check_plan: Callable[[Walker, WalkPlan], None] = lambda walker, plan: None
         self._legs = legs = LegSelection(context)
-        self._executor = executor = PlanExecutor(context, legs)
+        self._executor = PlanExecutor(context, legs)
         self._queue = GaitRequestQueue(
             context,
-            lambda: (legs.walker, executor.plan if executor.has_plan else None),
+            lambda: (legs.walker, self.plan),
             self._accept_request,
             self._reject_request,
         )
@@ -110,7 +118,17 @@ class WalkingPlanner:
 
     @property
     def unmonitored_limbs(self) -> list[str]:
-        return self._legs.spare_legs
+        return self._legs.left_out
+
+    @property
+    def selection(self) -> LegSelection:
+        """Which legs carry the robot."""
+        return self._legs
+
+    @property
+    def plan(self) -> WalkPlan | None:
+        """Their present plan, if they are engaged."""
+        return self._executor.plan if self._executor.has_plan else None
 
     @property
     def _state(self) -> State:
@@ -193,6 +211,7 @@ class WalkingPlanner:
         walker = legs.walker_without(left_out)
         is_change = left_out != legs.left_out
         if is_change:
+            self._require_all_feet()
             self._require_rest()
             self.disengage(limp=False)
             if not legs.left_out:
@@ -201,14 +220,41 @@ class WalkingPlanner:
             gait = find_gait("wave", self._gaits_folder) if left_out else self._gait_on_all_legs
             self._accepted = GaitRequest(gait)
         if not self._executor.has_plan:
-            legs.walker, legs.left_out = walker, left_out
+            legs.leave_out(left_out, walker)
         return {"stand": is_change and self._state is State.HOLDING}
 
     def release(self, limb: str) -> None:
-        if limb not in self._legs.left_out:
-            raise Refused(f"{limb} carries the robot: run `resume --without {limb}`", limb=limb)
-        self._require_rest()
-        self._executor.release(limb)
+        index = self.walker_at_rest().names.index(limb)
+        if on_ground(self._executor.plan.feet.loop[0])[index]:
+            raise Refused(f"{limb} has been set down meanwhile: try again", limb=limb)
+        self._legs.set_lifted([*self._legs.lifted, limb])
+        self._executor.rest_on(self._legs.walker.stance)
+
+    def resting_joints(self, leg: str) -> Array:
+        """Give the joint angles (rad) in which the present plan leaves a leg."""
+        walker = self.walker_at_rest()
+        joints: Array = joints_of(walker, self._executor.plan.feet.loop[0])[walker.names.index(leg)]
+        return joints
+
+    def take_back(self, leg: str) -> None:
+        """Take over a lifted leg again. If there is a plan, its foot must be at `raised_feet`."""
+        self._legs.set_lifted([name for name in self._legs.lifted if name != leg])
+        if self._executor.has_plan:
+            self._executor.rest_on(raised_feet(self._legs.walker, leg))
+
+    def walker_at_rest(self) -> Walker:
+        """Give the legs in their present posture, or raise `Refused` unless they stand still."""
+        self._require_standing()
+        if self._state is not State.STANDING or self._lease or self._executor.is_leaning:
+            raise Refused("the legs are moving: wait, or `stop` the robot first")
+        return with_posture(self._legs.walker, self._accepted.posture)
+
+    def move_on_the_spot(self, plan: WalkPlan) -> Job:
+        """Follow a plan that ends at rest and leaves the state as it is, and give its job."""
+        self.check_plan(self._legs.walker, plan)
+        self._accepted = replace(self._accepted, posture=Posture(*plan.postures.loop[0].tolist()))
+        self._executor.adopt(plan, self._state, is_leaning=True)
+        return self._executor.arrival_job()
 
     def status(self) -> Result:
         is_walking, step = self._state is State.WALKING, step_at(self._context.now)
@@ -238,9 +284,12 @@ class WalkingPlanner:
 
     def _sit(self, request: Request) -> Job:
         if self._state not in (State.SITTING, State.LOWERING):
+            self._require_all_feet()
             if not self._executor.has_plan:
                 self._get_up(stay_down=True)
             plan = moves.sit(self._legs.walker, self._executor.plan, self._next_free_step())
+            if self._state is not State.RISING:  # A robot that is getting up can always go back.
+                self.check_plan(self._legs.walker, plan)
             self._drop_requests(Refused("overruled by `sit`"))
             self._accepted = replace(self._accepted, posture=Posture())
             self._executor.adopt(plan, State.LOWERING)
@@ -261,6 +310,7 @@ class WalkingPlanner:
             if is_driving:
                 self.stop()
             return {"velocity": list(Velocity())}
+        self._require_all_feet()
         if self._state is State.HOLDING:
             self._get_up()
         is_repeated = self._queue.newest is None and velocity == self._accepted.velocity
@@ -295,17 +345,18 @@ class WalkingPlanner:
         if self._lease:
             return self._queue.add(replace(self._queue.newest or self._accepted, posture=posture))
         walker = with_posture(self._legs.walker, posture)
-        plan = moves.rest(walker, self._executor.plan, self._next_free_step())
-        self._accepted = replace(self._accepted, posture=posture)
-        self._executor.adopt(plan, self._state, is_leaning=True)
-        return self._executor.arrival_job()
+        return self.move_on_the_spot(
+            moves.rest(walker, self._executor.plan, self._next_free_step())
+        )
 
     def _replay(self, request: Request) -> Job:
         """Play a recording. Its sender holds a lease on it, as on a velocity."""
         if self._state is not State.STANDING or self._lease:
             raise Refused(f"the robot is {self._state}: run `stand` first")
+        self._require_all_feet()
         step = self._next_free_step()
         plan = self._rehearsal.plan(request, self._legs.walker, self._executor.plan, step)
+        self.check_plan(self._legs.walker, plan)
         self._accepted, self._notice = replace(self._accepted, posture=Posture()), None
         self._executor.adopt(plan, State.REPLAYING)
         self._lease = _Lease(request.client, request.now, request.now)
@@ -318,6 +369,7 @@ class WalkingPlanner:
         if walk.plan is None:
             self._accepted = replace(self._accepted, gait=request.gait)
         else:
+            self.check_plan(self._legs.walker, walk.plan)
             self._accepted, self._cycle = request, walk.cycle
             self._notice = _slowdown_notice(walk.cycle)
             self._executor.adopt(walk.plan, State.WALKING)
@@ -391,6 +443,13 @@ class WalkingPlanner:
     def _require_standing(self) -> None:
         if self._state not in (State.STANDING, State.WALKING, State.STOPPING):
             raise Refused(f"the robot is {self._state}: run `stand` first")
+
+    def _require_all_feet(self) -> None:
+        for leg in self._legs.lifted:
+            raise Refused(f"{leg} is lifted: run `lower-leg {leg}` first", limb=leg)
+        plan = self.plan
+        if plan and self._executor.is_leaning and not on_ground(plan.feet.loop[0]).all():
+            raise Refused("a leg is being lifted: wait, or `stop` the robot first")
 
     def _require_rest(self) -> None:
         if self._state not in (State.IDLE, State.HOLDING, State.STANDING, State.SITTING):

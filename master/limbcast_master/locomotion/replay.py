@@ -82,7 +82,8 @@ class Rehearsal:
     def _pop_walk(self, client: str, walker: Walker, part_count: int) -> _CheckedWalk:
         """Remove and give the stored walk. Refuse unless its client, legs and part count match."""
         walk = self._walk
-        if not walk or (walk.client, walk.walker, walk.part_count) != (client, walker, part_count):
+        has_same_legs = walk is not None and walk.walker.stance is walker.stance
+        if not (walk and has_same_legs) or (walk.client, walk.part_count) != (client, part_count):
             raise Refused("another replay or a change of legs came in between: try again")
         self._walk = None
         return walk

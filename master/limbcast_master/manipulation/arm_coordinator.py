@@ -63,6 +63,8 @@ class ArmCoordinator:
         context: What the supervisor shares with its planners.
         arms: The limbs that are arms now, by name.
         run_in_worker: Runs slow planning; see `WorkerQueue.run`.
+        check_motions: Raises `Refused` for new motions that the legs of a walker do not allow. It
+            takes rows of joint positions by the arm's name, or None for an arm that is to track.
         plan_changed: Call it after changing an arm, so that the change is broadcast at once.
     """
 
@@ -70,6 +72,7 @@ class ArmCoordinator:
         self.context = context
         self.run_in_worker = context.worker.run
         self.plan_changed = context.plan_changed
+        self.check_motions: Callable[[Mapping[str, Array | None]], None] = lambda motions: None
         self._registry = context.registry
         self._request_numbers = count(1)
         self.arms: dict[str, Arm] = {}
@@ -175,6 +178,7 @@ class ArmCoordinator:
             yield from self._first_clear_step(motions, target_object)
         yield from self.engage({name: motion.joints[0] for name, motion in motions.items()})
         step = yield from self._first_clear_step(motions, target_object)
+        self.check_motions({name: motion.joints for name, motion in motions.items()})
         step = max(step, first_free_step(self.now) + _NOTICE_STEPS)
         for name, motion in motions.items():
             self.arms[name].commit(motion, step)

@@ -38,7 +38,7 @@ from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.solver import IKSolver
 from limbcast_shared.kinematics.target import Target, typed_target
 from limbcast_shared.model.goal import Goal
-from limbcast_shared.model.robot import Limb
+from limbcast_shared.model.robot import Limb, Role
 from limbcast_shared.protocol import segments
 from limbcast_shared.protocol.messages import Space
 from limbcast_shared.transforms import Array
@@ -263,10 +263,10 @@ class _MovePlanner:
         """Choose whether a line is sent to the slave as tool poses or as joint positions.
 
         Poses are sent only if the slave's IK would find the planned joints from them. That is not
-        sure for a redundant arm, which has more than six joints.
+        sure for a redundant arm, which has more than six joints. A leg's slave takes no poses.
         """
         joints: Sequence[float] = planned[0].tolist()
-        if len(joints) > _POSE_FREEDOMS:
+        if len(joints) > _POSE_FREEDOMS or self._limb.role is Role.LEG:
             return "joints"
         for row, pose in zip(planned, segments.tip_poses(self._chain, planned), strict=True):
             try:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from limbcast_master.planning.interface import Handler, Job, PlanningContext, Request, Result
-from limbcast_master.planning.operations import Operation, advance
+from limbcast_master.planning.operations import Operation, advance, until
 from limbcast_master.sequences.uploads import Uploads
 from limbcast_shared.errors import LimbcastError
 
@@ -52,13 +52,17 @@ class SequenceRun:
         reply = self._send(command, arguments)
         job = reply if isinstance(reply, Job) else Job().end(reply)
         yield
-        while (outcome := job.outcome) is None:
-            if hold:
-                self._send("hold", {})
+        while hold and not job.done:
+            self._send("hold", {})
             yield
-        if isinstance(outcome, LimbcastError):
+        return (yield from self.wait_for(job))
+
+    def wait_for(self, job: Job) -> Operation[Result]:
+        """Wait for a job that a planner has given, and give its result or raise its error."""
+        yield from until(lambda: job.done)
+        if isinstance(outcome := job.outcome, LimbcastError):
             raise outcome
-        return outcome
+        return outcome or {}
 
     def _send(self, command: str, arguments: Result) -> Result | Job:
         request = Request(self.request.client, self.context.now, arguments)

@@ -25,6 +25,8 @@ from limbcast_master.sequences.go_to_pose import go_to_pose
 from limbcast_master.sequences.path_tracking import track_path
 from limbcast_master.sequences.replay import play
 from limbcast_master.sequences.runner import SequenceRunner
+from limbcast_master.supervisor.whole_body.coordinator import WholeBodyCoordinator
+from limbcast_master.supervisor.whole_body.leg_lending import lift_leg, lower_leg
 from limbcast_master.tasks.task_planner import TaskPlanner
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Role
@@ -41,6 +43,7 @@ class PlannerSet:
         self._context = context
         self._legs: WalkingPlanner | None = None
         self._arms: TaskPlanner | None = None
+        self._whole_body: WholeBodyCoordinator | None = None
         self._planners: dict[Role, Planner] = {}
         if context.limbs_in_role(Role.LEG):
             self._legs = self._planners[Role.LEG] = WalkingPlanner(context, gaits_folder, self.stop)
@@ -53,6 +56,11 @@ class PlannerSet:
             "play": Handler(partial(sequences.begin, play)),
             "track_path": Handler(partial(sequences.begin, track_path)),
         }
+
+        if self._legs:
+            for name, sequence in {"lift_leg": lift_leg, "lower_leg": lower_leg}.items():
+                with_planners = partial(sequence, self._legs, self.hand_over)
+                self._handlers[name] = Handler(partial(sequences.begin, with_planners))
 
     @property
     def engaged_limbs(self) -> set[str]:
@@ -74,7 +82,12 @@ class PlannerSet:
         raise BadInput(f"`{command}` is no command for {name}, which has only {roles}")
 
     def step(self) -> Fault | None:
-        faults = [planner.step() for planner in self._planners.values()]
+        self._reclaim_lifted_legs()
+        faults = []
+        for planner in self._planners.values():
+            faults.append(planner.step())
+            if self._whole_body:  # The legs must know at once of a motion that an arm has begun.
+                self._whole_body.update_mass_centre()
         if not any(faults):
             self._sequences.step()
         return next(filter(None, faults), None)
@@ -104,6 +117,7 @@ class PlannerSet:
     def resume(self, request: Request, *, latched: bool) -> Result:
         # The arms' planner comes first in `_planners`. Its `resume` only checks, while the legs'
         # may change which legs walk. So nothing has changed if an arm's fault makes this raise.
+        self._reclaim_lifted_legs()
         results = [planner.resume(request, latched=latched) for planner in self._planners.values()]
         return dict(ChainMap(*results))
 
@@ -112,24 +126,28 @@ class PlannerSet:
         statuses = (planner.status() for planner in self._planners.values())
         return {key: value for status in statuses for key, value in status.items()}
 
-    def hand_over(self, name: str, role: Role) -> None:
-        """Pass a limb to the planner of another role. The limb holds still where it is.
-
-        A leg can pass to the arms' planner once the robot stands without it, and back once it is
-        at rest. It stays left out of the walk until the next `resume`. No command does this yet,
-        because an arm's moves are not checked against the other legs or the robot's balance.
+    def hand_over(self, leg: str, role: Role) -> None:
+        """Pass a leg whose foot is raised to the planner of a role. It holds still where it is.
 
         Raises:
-            Refused: The limb's planner cannot do without it now, or an arm is to become a leg.
+            Refused: Its present planner cannot do without it now.
         """
-        limb = self._context.robot.limb(name)
-        if role is Role.LEG and limb.role is not Role.LEG:
-            raise Refused(f"{limb.name} has no stance, so it cannot walk", limb=limb.name)
-        if role is not (present_role := self._context.roles[limb.name]):
-            self._planners[present_role].release(limb.name)
-            self._context.roles[limb.name] = role
-            self._update_arm_planner()
-            self._context.plan_changed()
+        assert self._legs is not None
+        raised_joints = self._legs.resting_joints(leg) if role is Role.ARM else None
+        self._planners[self._context.roles[leg]].release(leg)
+        self._context.roles[leg] = role
+        self._update_arm_planner()
+        if raised_joints is None:
+            self._legs.take_back(leg)
+        elif self._arms is not None:
+            self._arms.coordinator.arm(leg).hold(raised_joints, self._context.now)
+        self._context.plan_changed()
+
+    def _reclaim_lifted_legs(self) -> None:
+        """Once a fault has dropped all plans, give lifted legs back, for `stand` to set down."""
+        if self._legs and self._legs.selection.lifted and not self.engaged_limbs:
+            for leg in self._legs.selection.lifted:
+                self.hand_over(leg, Role.LEG)
 
     def _update_arm_planner(self) -> None:
         """Tell the arms' planner of a change of roles, or make it once a limb needs it."""
@@ -138,15 +156,26 @@ class PlannerSet:
         elif self._context.limbs_in_role(Role.ARM):
             self._arms = TaskPlanner(self._context)
             self._planners = {Role.ARM: self._arms, **self._planners}  # First, for `resume`.
+            if self._legs:
+                self._whole_body = WholeBodyCoordinator(
+                    self._context, self._legs, self._arms.coordinator
+                )
 
     def _hold(self, request: Request) -> Result:
-        """Renew the client's lease with every planner, and refuse only if it has none at all."""
-        refusals = []
-        for planner in self._planners.values():
+        """Renew the client's lease with every planner, and refuse only if it has none at all.
+
+        If only one planner refuses, the result's key `lost` gives its cause, by its role.
+        """
+        refusals = {}
+        for role, planner in self._planners.items():
             try:
                 planner.handlers["hold"].run(request)
             except Refused as refusal:
-                refusals.append(refusal)
+                refusals[role] = refusal
         if len(refusals) == len(self._planners):
-            raise refusals[-1]
-        return {}
+            raise list(refusals.values())[-1]
+        lost = {
+            role.value: {"reason": str(refusal), "details": refusal.details}
+            for role, refusal in refusals.items()
+        }
+        return {"lost": lost} if lost else {}

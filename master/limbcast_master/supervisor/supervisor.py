@@ -36,7 +36,7 @@ from limbcast_master.supervisor.ownership import Ownership
 from limbcast_master.supervisor.planner_set import PlannerSet
 from limbcast_master.supervisor.subscriptions import Subscriptions
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
-from limbcast_shared.model.robot import RobotModel, Role
+from limbcast_shared.model.robot import RobotModel
 from limbcast_shared.protocol.description import describe_robot
 from limbcast_shared.protocol.messages import (
     LINK_TIMEOUT,
@@ -209,14 +209,6 @@ class Supervisor:
             state, cause = self._latch
             status |= {"state": state.value, "fault": str(cause), "fault_details": cause.details}
         return status | {"bad_messages": self.bad_messages, "limbs": self._registry.status(now)}
-
-    def hand_over(self, limb: str, role: Role) -> None:
-        """Pass a limb to the planner of another role, as `PlannerSet.hand_over` describes.
-
-        The limb's next motion begins a new epoch, and so starts from its measured position.
-        """
-        self._planners.hand_over(limb, role)
-        self._update_epochs()
 
     # Slaves and frame messages
 

@@ -84,7 +84,7 @@ class PhysicsWorld(ServoWorld):
         truth: dict[str, Any] = {}
         if self._chassis is not None:
             truth |= self._chassis.measure(self.data) | {"energy": self._drives.energy}
-        if self._arm_of_geom:
+        if self._arm_of_geom or self._scene.objects:
             objects = {item.name: self._object_state(item) for item in self._scene.objects}
             masses = {
                 each.name: math.fsum(
@@ -109,8 +109,6 @@ class PhysicsWorld(ServoWorld):
             self._chassis.reset_extremes()
 
     def place(self, scene: Scene) -> None:
-        if not self._robot.arms:
-            super().place(scene)  # This raises `BadInput`.
         for tool in self._tools.values():
             tool.release()
         before = self.data  # A new scene needs a new model, which takes over the robot's state.

@@ -50,10 +50,10 @@ class ServoWorld:
             scene: In the robot's global frame, which for a walker is where its chassis is now.
 
         Raises:
-            BadInput: This world has no arms in physics.
+            BadInput: This world has no physics.
         """
         require("mujoco", "sim")
-        raise BadInput("objects need arms in physics")
+        raise BadInput("objects need a robot in physics")
 
     def drop(self, limbs: Collection[str]) -> None:
         """Make the tools of these limbs lose what they hold.
