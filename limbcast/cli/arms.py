@@ -30,6 +30,7 @@ from limbcast.cli.options import (
     print_result,
     require_positive,
 )
+from limbcast.cli.running import SensorPortOptions
 from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol.results import MoveResult
 from limbcast_shared.transport.address import DEFAULT_ADDRESS
@@ -173,14 +174,23 @@ def calibrate(
         typer.Option(metavar="DEVICE", help="To find offsets: one for all limbs, or one for each."),
     ] = None,
     limb: Arm = None,
+    sensors: Annotated[
+        bool, typer.Option("--sensors", help="Calibrate the IMU and the foot switches instead.")
+    ] = False,
+    sensor_port: SensorPortOptions = None,
     master: Master = DEFAULT_ADDRESS,
 ) -> None:
-    """Find the offsets of a robot's servos, or home a running arm such as a Katana."""
-    from limbcast.cli.bringup import calibrate_servos
+    """Calibrate a robot's servos or sensors, or home a running arm such as a Katana."""
+    from limbcast.cli.bringup import calibrate_sensors, calibrate_servos
     from limbcast_shared.devices.registry import family_of
 
-    # `calibrate` does two jobs. If the named robot's device families can measure servo offsets, it
-    # does that, directly on the serial ports. Otherwise it has a running master home its arms.
+    if sensors or sensor_port:
+        if robot is None or port or limb:
+            raise BadInput("to calibrate sensors, name a robot file, and give no --port or --limb")
+        calibrate_sensors(robot, sensor_port or [])
+        return
+    # `calibrate` has two more jobs. If the named robot's device families can measure servo
+    # offsets, it does that, directly on the ports. Otherwise a running master homes its arms.
     expected_robot = None
     if robot is not None:
         model = load_model(robot)

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from limbcast.cli import sensor_reports
 from limbcast.cli.options import Json, RobotName, format_table, load_model, print_json, print_result
+from limbcast.cli.running import SensorPortOptions
 from limbcast_shared.errors import BadInput, Fault, NoConnection
 
 if TYPE_CHECKING:
@@ -36,14 +38,18 @@ def scan(
     driver: Annotated[
         str | None, typer.Option(metavar="NAME", help="By default, every device family.")
     ] = None,
+    sensor: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Look only for sensors of this model.")
+    ] = None,
     list_ports: Annotated[bool, typer.Option("--list", help="Only list the ports.")] = False,
     json: Json = False,
 ) -> None:
-    """List serial ports and find the servos on them. It moves nothing."""
+    """List serial ports and find the servos and sensors on them. It moves nothing."""
     from rich.console import Console  # rich is a library for live output in a terminal.
     from rich.text import Text
 
     from limbcast_slave.drivers.bringup.scan import NOTHING_FOUND, Scan, usb_ports
+    from limbcast_slave.sensors.bringup.scan import SensorScan
 
     ports = dict.fromkeys(port, "") if port else usb_ports()  # Each port's adapter, if known.
     if not ports:
@@ -51,16 +57,19 @@ def scan(
     if not json and (list_ports or not port):
         print(format_table(["port", "adapter"], ports.items()), flush=True)
     search, console = Scan(driver), Console(stderr=True, soft_wrap=True)
+    sensor_search = SensorScan(sensor)
     try:
         with console.status("") as spinner:
             # A terminal gets one line that is kept up to date, and a log gets a line for each step.
             show = spinner.update if console.is_terminal else console.print
             search.run(
-                [] if list_ports else ports,
+                [] if list_ports else sensor_search.servo_ports(ports, driver),
                 list(dict.fromkeys(baud or ())),
                 protocol,
                 lambda step: show(Text(f"{step}, {len(search.servos)} found. Ctrl-C stops.")),
             )
+            if not list_ports and driver is None:
+                sensor_search.run(ports, {port for port, _, _ in search.servos})
     finally:  # What was found is also shown after Ctrl-C.
         rows = _servo_rows(search.servos)
         if json:
@@ -68,13 +77,18 @@ def scan(
                 {"port": name, "adapter": adapter or None, "error": search.port_errors.get(name)}
                 for name, adapter in ports.items()
             ]
-            print_json({"ports": listing, "servos": rows})
-        elif rows:
-            print(_servo_table(rows))
+            sensors = [each._asdict() for each in sensor_search.sensors]
+            print_json({"ports": listing, "servos": rows, "sensors": sensors})
+        else:
+            if rows:
+                print(_servo_table(rows))
+            if sensor_search.sensors:
+                print(sensor_reports.scan_table(sensor_search.sensors))
     for error in search.driver_errors.values():
         print(error, file=sys.stderr)
-    if not rows and not list_ports:
-        raise NoConnection("; ".join(search.port_errors.values()) or NOTHING_FOUND)
+    if not (rows or sensor_search.sensors or list_ports):
+        nothing_found = sensor_search.why_none_answers(ports) or NOTHING_FOUND
+        raise NoConnection("; ".join(search.port_errors.values()) or nothing_found)
     for error in search.port_errors.values():
         print(error, file=sys.stderr)
 
@@ -141,13 +155,20 @@ def check(
             metavar="DEVICE", help="One for all limbs, or one for each. By default, the file's."
         ),
     ] = None,
+    sensor_port: SensorPortOptions = None,
     json: Json = False,
 ) -> None:
-    """Compare the robot file with the servos, and give a fix for each finding. It moves nothing."""
+    """Compare the robot file with the devices, and give a fix for each finding. Nothing moves."""
     from limbcast_slave.drivers.bringup.check import check_robot
+    from limbcast_slave.sensors.bringup.check import check_sensors
+    from limbcast_slave.sensors.sensor_set import SensorPorts
 
-    reports = check_robot(load_model(robot), port or [])
+    model, sensor_ports = load_model(robot), SensorPorts.parse(sensor_port or [])
+    reports = check_robot(model, port or [])
+    sensors = check_sensors(model, sensor_ports)
+    sensor_rows = sensor_reports.check_rows(sensors)
     findings = [finding for report in reports for finding in report.findings]
+    findings += [finding for sensor in sensors for finding in sensor.findings]
     errors = sum(finding.severity == "error" for finding in findings)
     rows: list[dict[str, Any]] = [
         {
@@ -161,7 +182,14 @@ def check(
         for report in reports
     ]
     if json:
-        print_json({"ok": not errors, "ports": rows, "findings": [f._asdict() for f in findings]})
+        print_json(
+            {
+                "ok": not errors,
+                "ports": rows,
+                "sensors": sensor_rows,
+                "findings": [f._asdict() for f in findings],
+            }
+        )
     else:
         for row in rows:
             count = f"{len(row['found_ids'])} of {len(row['expected_ids'])} servos"
@@ -169,6 +197,8 @@ def check(
             if row["max_rate_hz"]:
                 rate = f"all goals and positions fit {row['max_rate_hz']:.0f} times a second"
                 print(f"  a read takes {row['read_ms']} ms; {rate}")
+        for row in sensor_rows:
+            print(f"{row['sensor']}: {row['reading'] or 'no reading'}")
         for finding in findings:
             print(f"\n{finding.severity}: {finding.problem}\n  fix: {finding.fix}")
         warnings = len(findings) - errors
@@ -187,14 +217,23 @@ def calibrate_servos(robot: str, ports: list[str], limb: str | None = None) -> N
     """
     from limbcast_slave.drivers.bringup.calibrate import calibrate_robot
 
-    def ask(prompt: str) -> str:
-        try:
-            return input(f"{prompt} ")
-        except EOFError:
-            cause = "the input ended: calibrate in a terminal. Finished limbs are saved"
-            raise BadInput(cause) from None
+    calibrate_robot(robot, ports, limb, _ask, print)
 
-    calibrate_robot(robot, ports, limb, ask, print)
+
+def calibrate_sensors(robot: str, sensor_ports: list[str]) -> None:
+    """Do as `calibrate_servos` does for the sensors, with the `--sensor-port` options."""
+    from limbcast_slave.sensors.bringup import calibrate
+    from limbcast_slave.sensors.sensor_set import SensorPorts
+
+    calibrate.calibrate_sensors(robot, SensorPorts.parse(sensor_ports), _ask, print)
+
+
+def _ask(prompt: str) -> str:
+    try:
+        return input(f"{prompt} ")
+    except EOFError:
+        cause = "the input ended: calibrate in a terminal. Finished limbs are saved"
+        raise BadInput(cause) from None
 
 
 def _servo_rows(servos: Iterable[tuple[str, str, "FoundServo"]]) -> list[dict[str, Any]]:

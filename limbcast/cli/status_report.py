@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from limbcast.cli import sensor_reports
 from limbcast.cli.options import MM, format_numbers, format_table, format_with_units
 from limbcast_shared.protocol.results import LimbStatus, RobotDescription, ServoStatus, Status
 
@@ -45,6 +46,8 @@ def status_report(status: Status, description: RobotDescription | None = None) -
             "estimated_position_mm": [round(x / MM, 1) + 0, round(y / MM, 1) + 0],
             "estimated_heading_deg": round(math.degrees(heading), 2) + 0,
         }
+    if "sensors" in status:
+        report["sensors"] = sensor_reports.status_rows(status["sensors"])
     units = {
         limb["name"]: ["mm" if joint["prismatic"] else "deg" for joint in limb["joints"]]
         for limb in (description["limbs"] if description else ())
@@ -89,7 +92,8 @@ def status_text(report: Report) -> str:
     any_joint_slides = any("joint_units" in limb for limb in report["limbs"].values())
     joints = "joints ° or mm" if any_joint_slides else "joints °"
     columns = ["limb", "link", "trip ms", joints, "min V", "max °C", "max load %"]
-    return "\n".join([*lines, format_table(columns, rows), *_notes(report)])
+    sensors = sensor_reports.status_lines(report.get("sensors", []))
+    return "\n".join([*lines, format_table(columns, rows), *sensors, *_notes(report)])
 
 
 def servo_text(report: Report) -> str:
@@ -135,6 +139,7 @@ def _notes(report: Report) -> Iterable[str]:
     """Give each fault, notice and warning once."""
     limbs = report["limbs"]
     notes = [report["fault"], report.get("notice"), *(limb["fault"] for limb in limbs.values())]
+    notes += [sensor["fault"] for sensor in report.get("sensors", [])]
     for name, limb in limbs.items():
         if limb["needs_homing"]:
             notes.append(f"{name} is not calibrated: run `limbcast calibrate`")

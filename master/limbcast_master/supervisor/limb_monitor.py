@@ -6,7 +6,8 @@ stop if:
 - a limb that is moving, or was well before, stops being well while the robot is busy;
 - a limb that was well reports a fault, even while the robot rests;
 - a moving limb has stopped by itself, because its frame messages did not arrive;
-- a limb is measured entering a forbidden zone.
+- a limb is measured entering a forbidden zone;
+- a sensor fails while the robot is busy. After `resume`, the robot goes on without that sensor.
 """
 
 import math
@@ -30,11 +31,14 @@ class LimbMonitor:
         self._limbs, self._registry = limbs, registry
         self._seen_well: set[str] = set()
         self._in_forbidden_zone: set[str] = set()
+        self._failed_sensors: dict[str, str] = {}  # Each one's fault, by its name.
+        self._excused_sensors: set[str] = set()  # The failed ones that `resume` has accepted.
         self._busy_until = -math.inf  # Until this time, a slave that goes silent is a fault.
 
     def reset(self) -> None:
         """Expect nothing of a limb until it is seen well again. Call this after a `resume`."""
         self._seen_well.clear()
+        self._excused_sensors = set(self._failed_sensors)
         self._busy_until = -math.inf
 
     def fault(
@@ -56,6 +60,9 @@ class LimbMonitor:
         watched = [limb for limb in self._limbs if limb not in unmonitored]
         faults = [self._limb_fault(limb, now, epochs.get(limb)) for limb in watched]
         faults += [self._zone_fault(limb) for limb in self._limbs]
+        sensor_faults = self._new_sensor_faults(now)
+        if busy and sensor_faults:
+            faults.append(Fault("; ".join(sensor_faults)))
         return next(filter(None, faults), None)
 
     def require_well(self, now: float, unmonitored: Collection[str]) -> None:
@@ -64,6 +71,15 @@ class LimbMonitor:
             limb for limb in self._limbs if limb not in unmonitored and self._is_expected(limb)
         ]
         self._registry.require_well(expected, now)
+        if sensor_faults := self._new_sensor_faults(now):
+            raise Fault(f"{'; '.join(sensor_faults)}. Or run `resume` to go on without")
+
+    def _new_sensor_faults(self, now: float) -> list[str]:
+        """Give the faults of the sensors that have failed since the last `resume`."""
+        self._failed_sensors = self._registry.sensors.faults(now)
+        self._excused_sensors.intersection_update(self._failed_sensors)
+        failed = self._failed_sensors.items()
+        return [fault for sensor, fault in failed if sensor not in self._excused_sensors]
 
     def _limb_fault(self, limb: str, now: float, epoch: int | None) -> Fault | None:
         """Judge one limb. Its `epoch` is None unless a planner has targets for it."""

@@ -208,6 +208,8 @@ class Supervisor:
         if self._latch:
             state, cause = self._latch
             status |= {"state": state.value, "fault": str(cause), "fault_details": cause.details}
+        if self.robot.sensors:
+            status["sensors"] = self._registry.sensors.status(now)
         return status | {"bad_messages": self.bad_messages, "limbs": self._registry.status(now)}
 
     # Slaves and frame messages

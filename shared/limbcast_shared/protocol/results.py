@@ -77,6 +77,38 @@ class LimbStatus(TypedDict):
     tool: ToolStatus | None
 
 
+class ImuStatus(TypedDict):
+    """The newest sample of an inertial measurement unit, along the axes of the body.
+
+    Attributes:
+        time: When it was read (s), on the master's clock.
+        acceleration: What the accelerometer feels (m/s²). At rest that is 9.81, upwards.
+        angular_velocity: In rad/s.
+        orientation: The quaternion (w, x, y, z) from the body to the world, if the chip has one.
+    """
+
+    time: float
+    acceleration: list[float]
+    angular_velocity: list[float]
+    orientation: list[float] | None
+
+
+class SensorStatus(TypedDict):
+    """One sensor in a `Status`. It has either `pressed` or `imu`, which is None without a reading.
+
+    Attributes:
+        model: Its type, as in the robot file.
+        fault: What is wrong with it.
+        pressed: Whether a foot switch is pressed.
+        imu: What an inertial measurement unit reads.
+    """
+
+    model: str
+    fault: str | None
+    pressed: NotRequired[bool | None]
+    imu: NotRequired[ImuStatus | None]
+
+
 class Status(TypedDict):
     """What `Robot.status` returns.
 
@@ -88,6 +120,7 @@ class Status(TypedDict):
         fault_details: Those of that error's `limb`, `joint`, `value` and `limit` that apply.
         bad_messages: How many messages the master has dropped.
         limbs: Each limb's `LimbStatus`, by its name.
+        sensors: Each sensor's `SensorStatus`, by its name, if the robot has any.
         gait: The gait's name. This and the next seven keys are there if the robot has legs.
         velocity: The planned speed forward and to the left (m/s), and the turning rate (rad/s).
         period: The time of one gait cycle (s), or None if the robot is not walking.
@@ -107,6 +140,7 @@ class Status(TypedDict):
     fault_details: dict[str, Any]
     bad_messages: int
     limbs: dict[str, LimbStatus]
+    sensors: NotRequired[dict[str, SensorStatus]]
     gait: NotRequired[str]
     velocity: NotRequired[list[float]]
     period: NotRequired[float | None]

@@ -40,7 +40,7 @@ class Bno055Emulator(RegisterImu):
         gyro_noise=math.radians(0.1),
         accelerometer_bias=0.03 * GRAVITY,  # It gives the usual error of 1° to 2° in tilt.
         gyro_bias=math.radians(1),
-        tilt_wander=math.radians(0.2),
+        tilt_wander=math.radians(0.3),
         yaw_drift=math.radians(1) / 60,
         delay=0.02,
     )

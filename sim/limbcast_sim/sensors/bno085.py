@@ -31,7 +31,7 @@ class Bno085Emulator(ImuEmulator):
     errors = ImuErrors(
         accelerometer_noise=0.002 * GRAVITY,  # It is chosen.
         accelerometer_bias=0.2,  # In m/s². It gives the data sheet's 1.5° of error at rest.
-        tilt_wander=math.radians(0.2),
+        tilt_wander=math.radians(0.3),
         yaw_drift=math.radians(0.5) / 60,
         delay=0.02,
     )

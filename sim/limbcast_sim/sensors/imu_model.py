@@ -18,8 +18,8 @@ from limbcast_sim.sensors.sensed_world import SensedWorld
 # they do when the chip has warmed up.
 RESIDUAL_ACCELEROMETER_BIAS = 0.005 * GRAVITY  # In m/s², which is 0.3° of tilt.
 RESIDUAL_GYRO_BIAS = math.radians(0.05)  # In rad/s.
-WANDER_TIME = 2.0
-"""How long (s) an error of a chip's own estimate of its tilt lasts. It is chosen."""
+WANDER_PERIOD = 20.0
+"""The error in a chip's own estimate of its tilt swings with this period (s). It is chosen."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class ImuErrors:
         accelerometer_noise, gyro_noise: The standard deviation of one sample.
         accelerometer_bias, gyro_bias: The largest constant error along an axis.
         scale: The largest share by which an axis reads too much or too little.
-        tilt_wander: The standard deviation of the slowly changing error in the chip's own tilt.
+        tilt_wander: The amplitude of the slowly changing error in the chip's own tilt.
         yaw_drift: The highest rate at which the chip's own yaw drifts.
         delay: How old a sample is, not counting the filter.
     """
@@ -89,7 +89,7 @@ class ImuModel:
         up = quaternions.rotate(quaternions.inverse(self._body_from_chip), (0, 0, GRAVITY))
         felt_up = [a + bias for a, bias in zip(up, self._accelerometer_bias, strict=True)]
         self._tilt_from_bias = quaternions.between(felt_up, up)
-        self._wander, self._measured_at = [0.0, 0.0], 0.0
+        self._wander_phases = [self._random.uniform(0, math.tau) for _ in "xy"]
         self._first_yaw = self._started_at = 0.0
 
     def restart(self, now: float) -> None:
@@ -126,15 +126,12 @@ class ImuModel:
 
     def _estimate_error(self, now: float) -> Quaternion:
         """Give the rotation, about the world's axes, by which the chip's own estimate is off."""
-        # The wander is a Gauss-Markov process: it decays, and fresh noise makes up for that.
-        kept = math.exp(-abs(now - self._measured_at) / WANDER_TIME)
-        fresh = self._errors.tilt_wander * math.sqrt(1 - kept**2)
-        self._wander = [kept * angle + self._random.gauss(0, fresh) for angle in self._wander]
-        self._measured_at = now
+        phase = math.tau * now / WANDER_PERIOD
+        x, y = (self._errors.tilt_wander * math.sin(phase + each) for each in self._wander_phases)
         yaw = self._yaw_drift * (now - self._started_at) - self._first_yaw
         return quaternions.multiply(
             quaternions.from_rotation_vector((0, 0, yaw)),
-            quaternions.from_rotation_vector((*self._wander, 0)),
+            quaternions.from_rotation_vector((x, y, 0)),
         )
 
     def _distort(self, true: Vector, gains: Vector, biases: Vector, noise: float) -> Vector:

@@ -12,7 +12,7 @@ from contextlib import closing
 
 from limbcast_shared.model.sensor import Sensor
 from limbcast_shared.protocol.messages import MAX_IMU_SAMPLES, MAX_REASON_LENGTH, ImuSample
-from limbcast_slave.sensors.sensor_reader import Connect, Outcome, SensorReader
+from limbcast_slave.sensors.sensor_reader import NO_READINGS, Connect, Outcome, SensorReader
 
 log = logging.getLogger(__name__)
 
@@ -78,9 +78,7 @@ class SensorPoller:
         self._take_outcomes()
         fault = None
         if self._silence > self._allowed_silence:
-            fault = (self._last_error or "it gives no new readings: check its power and its wires")[
-                :MAX_REASON_LENGTH
-            ]
+            fault = (self._last_error or NO_READINGS)[:MAX_REASON_LENGTH]
         if (fault is None) != (self.fault is None):
             names = ", ".join(sensor.name for sensor in self.sensors)
             log.warning("%s: %s", names, fault or "the readings are back")

@@ -15,6 +15,7 @@ from limbcast_slave.sensors.imu_mounting import ImuMounting
 Connect = Callable[[str, int], Line]
 """Opens a port at a baud rate."""
 
+NO_READINGS = "it gives no new readings: check its power and its wires"
 REOPEN_PERIOD = 0.6
 """A line that has given no reading for this long (s) is opened and set up anew."""
 

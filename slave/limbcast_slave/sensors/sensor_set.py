@@ -33,7 +33,7 @@ class SensorPorts(NamedTuple):
             if not (name and port):
                 raise BadInput(f"bad --sensor-port {option!r}: write it like imu=/dev/i2c-3")
             replacements[name] = port
-        return cls(replacements)
+        return cls(replacements, open_line)
 
     def lines_of(self, limbs: Sequence[Limb]) -> list[list[Sensor]]:
         """Give the limbs' sensors with the ports to use, grouped by their line.

@@ -55,6 +55,11 @@ def test_real_results_have_every_documented_key_and_no_other():
     check(next(robot.stream(events=True)), limbcast.State, seen, "stream")
     call(robot.status)
 
+    robot = rig_of("scout").client()
+    robot.wait(0.5)
+    call(robot.status)
+    check(next(robot.stream()), limbcast.State, seen, "stream")
+
     robot = rig_of("puma560").client()
     arrival = call(robot.move, joints=robot.describe()["limbs"][0]["home"])
     call(robot.track, [(0, *arrival["xyz"]), (0.2, *arrival["xyz"])])

@@ -1,0 +1,1 @@
+"""What `scan`, `check` and `calibrate` do for sensors of any family. No servo moves."""
