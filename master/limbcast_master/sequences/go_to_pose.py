@@ -30,9 +30,9 @@ HEADING_TOLERANCE = math.radians(1)
 """It must also face this close (rad) to the direction."""
 TURN_RADIUS = 0.25
 """About how far (m) a hobby walker's feet are from its centre. It converts a turn to a distance."""
-APPROACH_TIME = 0.8
+APPROACH_TIME = 1.0
 """The velocity is what would cover the rest of the way in this time (s), if the limit allows."""
-BRAKING_TIME = 0.3
+BRAKING_TIME = 0.42
 """After a stop, the robot covers as much as it would have in this time (s). It was measured in
 simulation, and includes the time that frames and readings take."""
 SLOWEST_SPEED = 0.012

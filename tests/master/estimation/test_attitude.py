@@ -2,8 +2,8 @@
 
 import math
 
+import imufusion
 import numpy as np
-import pytest
 
 from limbcast_master.estimation.attitude import AttitudeFilter
 from limbcast_shared import transforms as tf
@@ -56,7 +56,6 @@ def errors_in_degrees(attitudes):
 
 
 def test_raw_readings_give_the_tilt_as_well_as_imufusion_does():
-    imufusion = pytest.importorskip("imufusion")
     stream = list(samples(12, footfalls=1.0))
     peer, peer_tilts = imufusion.Ahrs(), []
     peer.set_sample_period(PERIOD)
