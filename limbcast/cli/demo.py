@@ -40,6 +40,7 @@ def demo(
 ) -> None:
     """Start simulator, master and slaves, run a short tour, and report what was measured."""
     from limbcast.apps.demo.arm_demo import arm_tour
+    from limbcast.apps.demo.fetch_demo import can_fetch, fetch_tour
     from limbcast.apps.demo.terrain_demo import terrain_tour
     from limbcast.apps.demo.walking_demo import walking_tour
     from limbcast.launcher.robot_processes import RobotProcesses
@@ -61,10 +62,11 @@ def demo(
             try:
                 if terrain is not None:
                     rows += terrain_tour(client, load_terrain(terrain), announce)
-                elif model.legs:
-                    rows += walking_tour(client, announce)
-                if model.arms and terrain is None:
-                    rows += arm_tour(client, announce)
+                elif can_fetch(client):
+                    rows += fetch_tour(client, announce)
+                else:
+                    rows += walking_tour(client, announce) if model.legs else []
+                    rows += arm_tour(client, announce) if model.arms else []
             except LimbcastError as error:
                 if not stay:
                     raise

@@ -26,8 +26,10 @@ from limbcast_master.sequences.path_tracking import track_path
 from limbcast_master.sequences.replay import play
 from limbcast_master.sequences.runner import SequenceRunner
 from limbcast_master.supervisor.whole_body.coordinator import WholeBodyCoordinator
+from limbcast_master.supervisor.whole_body.fetching import FetchCommands
 from limbcast_master.supervisor.whole_body.leg_lending import lift_leg, lower_leg
 from limbcast_master.tasks.task_planner import TaskPlanner
+from limbcast_shared import transforms as tf
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Role
 from limbcast_shared.transforms import Array
@@ -47,6 +49,9 @@ class PlannerSet:
         self._planners: dict[Role, Planner] = {}
         if context.limbs_in_role(Role.LEG):
             self._legs = self._planners[Role.LEG] = WalkingPlanner(context, gaits_folder, self.stop)
+            context.scene.global_from_world = lambda: tf.inverse(
+                context.estimator.world_from_body(context.now)
+            )
         self._update_arm_planner()
         self._sequences = sequences = SequenceRunner(context, self.handler, self.status)
         self._handlers = {
@@ -61,6 +66,8 @@ class PlannerSet:
             for name, sequence in {"lift_leg": lift_leg, "lower_leg": lower_leg}.items():
                 with_planners = partial(sequence, self._legs, self.hand_over)
                 self._handlers[name] = Handler(partial(sequences.begin, with_planners))
+        if self._legs and self._arms:
+            self._handlers |= FetchCommands(self._legs, self._arms, sequences, self.stop).handlers
 
     @property
     def engaged_limbs(self) -> set[str]:

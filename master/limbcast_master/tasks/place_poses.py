@@ -152,7 +152,8 @@ def _spots_in_bins(
     for container in schedule.scene.bins:
         if container.name in job.into and min(container.size[:2]) >= footprint:
             counts = _grid_counts(container.size, width + CLEARANCE)
-            for bottom in container.centre + grid(counts) * container.size:
+            for offset in grid(counts) * container.size:
+                bottom = np.array(container.point_at(*offset))
                 over_rim = bottom + UP * (container.size[2] + width / 2 + 2 * CLEARANCE)
                 spots.append(Spot(over_rim, moved(scene_object, bottom + UP * size[2] / 2)))
     if not spots:

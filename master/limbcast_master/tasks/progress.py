@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from enum import StrEnum
 
 from limbcast_master.planning.interface import Result
@@ -62,6 +63,24 @@ class TaskProgress:
             if step.action in (Action.GRIP, Action.DELIVER, Action.MOVE):
                 report = self._jobs[step.job]
                 report["limbs"] = list(dict.fromkeys([*report["limbs"], *step.limbs]))
+
+    def add_part(self, job: int, part: "TaskProgress", *, ends_job: bool) -> None:
+        """Take over the record of a task of one job, which has done one of ours or a part of it.
+
+        Args:
+            job: Our job.
+            part: The task that has ended. It began when our `seconds` were last set.
+            ends_job: Whether our job is done if that one is. A failure always ends it.
+        """
+        [record], own = part._jobs, self._jobs[job]
+        steps = {replace(step, job=job): self.seconds + at for step, at in part._steps.items()}
+        self._steps |= steps
+        self._begun |= steps.keys()
+        self.seconds += part.seconds
+        own["grips"] += record["grips"]
+        own["limbs"] = list(dict.fromkeys([*own["limbs"], *record["limbs"]]))
+        if ends_job or record["status"] != JobStatus.DONE:
+            self.set_status(job, JobStatus(record["status"]), record["reason"])
 
     def begin_step(self, step: Step) -> None:
         """Note that a step of the present plan has begun."""
@@ -154,9 +173,13 @@ class TaskProgress:
         """
         latest = {each.name: each for each in now.objects}
         objects = {each.name: latest.get(each.name, each) for each in self.task.scene.objects}
-        scene = describe_scene(
-            self.task.scene.model_copy(update={"objects": tuple(objects.values())})
-        )
+        update: dict[str, object] = {"objects": tuple(objects.values())}
+        # Even what is fixed moves through the global frame of a walker.
+        for group in ("obstacles", "bins"):
+            fixed = {each.name: each for each in getattr(now, group)}
+            own = getattr(self.task.scene, group)
+            update[group] = tuple(fixed.get(each.name, each) for each in own)
+        scene = describe_scene(self.task.scene.model_copy(update=update))
         for name, item in zip(objects, scene["objects"], strict=True):
             item["centre"] = [float(x) for x in held_centres.get(name, item["centre"])]
             item["held_by"] = [arm for arm in held if held[arm] == name]

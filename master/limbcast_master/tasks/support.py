@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from limbcast_shared import transforms as tf
 from limbcast_shared.collision.shapes import pose_of
 from limbcast_shared.errors import Refused
 from limbcast_shared.model.scene import Bin, Scene, SceneObject
@@ -96,6 +97,7 @@ def bin_under(scene_object: SceneObject, bins: Iterable[Bin]) -> str | None:
     """Name the bin that an object is in or above, clear of its sides, or give None."""
     for container in bins:
         offset = np.subtract(scene_object.centre, container.centre)
+        offset = offset @ tf.rotation(tf.Z, container.yaw)[:3, :3]  # Along the bin's own sides.
         room = (np.array(container.size[:2]) - min(scene_object.size[:2])) / 2 + _TOUCH_TOLERANCE
         if offset[2] > 0 and (np.abs(offset[:2]) <= room).all():
             return container.name

@@ -27,7 +27,9 @@ class _TicketArguments(Value):
     """A random id that the client chooses for its task, and quotes in `progress` and `cancel`."""
 
 
-class _RunArguments(_TicketArguments):
+class RunArguments(_TicketArguments):
+    """The arguments of the command `run`."""
+
     task: TaskSpec
     dry_run: bool = False
     deliver_held: bool = False
@@ -50,15 +52,19 @@ class TaskPlanner(ArmPlanner):
     def status(self) -> Result:
         return super().status() | {"task": self._latest_task_status() if self._tasks else None}
 
+    def keep_report(self, ticket: str, task: TaskProgress) -> None:
+        """Let clients ask after a task that has begun."""
+        self._tasks = [(ticket, task), *self._tasks][:_TASKS_KEPT]
+
     def _run(self, request: Request) -> Job:
-        arguments = request.parse(_RunArguments)
+        arguments = request.parse(RunArguments)
         task = TaskProgress(arguments.task.for_robot(self._context.robot))
         if arguments.dry_run:
             planning = dry_run_task(self.coordinator, task, deliver_held=arguments.deliver_held)
             return self.begin(ArmState.PLANNING, self.arms, planning)
         running = run_task(self.coordinator, task, deliver_held=arguments.deliver_held)
         job = self.begin(ArmState.MOVING, self.arms, running)
-        self._tasks = [(arguments.ticket, task), *self._tasks][:_TASKS_KEPT]
+        self.keep_report(arguments.ticket, task)
         return job
 
     def _progress(self, request: Request) -> Result:

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Collection, Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from limbcast_master.planning.lasting_scene import LastingScene
 from limbcast_master.tasks.plan import Step
+from limbcast_shared import transforms as tf
 from limbcast_shared.collision.shapes import pose_of
-from limbcast_shared.model.scene import Scene, SceneObject
+from limbcast_shared.model.scene import Bin, Scene, SceneObject
 from limbcast_shared.transforms import Array
+
+_Item = TypeVar("_Item", SceneObject, Bin)
 
 # A camera's reports jitter. An object counts as unmoved if it is within these of where the plan
 # has it (m and rad).
@@ -19,27 +23,43 @@ _NEAR = 0.05  # An edit that is farther than this (m) from what the arms will do
 
 
 class TaskScene:
-    """Reads and changes the lasting scene for one task, and notices what others change in it."""
+    """Reads and changes the lasting scene for one task, and notices what others change in it.
+
+    Attributes:
+        global_from_world: The transform for this task, during which a walker stands still. It leaves
+            out the body's tilt, so that what stands upright in the world frame does so here too.
+    """
 
     def __init__(self, lasting: LastingScene) -> None:
         self._lasting = lasting
         self._expected, self._checked_revision = Scene(), lasting.revision
+        body = tf.inverse(lasting.global_from_world())
+        self._world_from_global = tf.from_xyz_rpy(body[:3, 3], (0, 0, tf.to_rpy(body)[2]))
+        self.global_from_world = tf.inverse(self._world_from_global)
+        # Each object that this task has moved, in both frames. Converting it back would round it.
+        self._moved: dict[SceneObject, SceneObject] = {}
 
     def read(self) -> Scene:
         """Give the scene as it is now. An object in a tool is listed where it was taken."""
-        return self._lasting.contents
+        contents = self._lasting.contents
+        scene = transform_scene(contents, self.global_from_world)
+        objects = tuple(map(self._moved.get, contents.objects, scene.objects))
+        return scene.model_copy(update={"objects": objects})
 
     def preview(self, task_scene: Scene) -> Scene:
         """Give the scene as it would be after `add`."""
-        return self._lasting.with_task(task_scene)
+        merged = self._lasting.with_task(transform_scene(task_scene, self._world_from_global))
+        return transform_scene(merged, self.global_from_world)
 
     def add(self, task_scene: Scene) -> None:
         """Add a task's own objects, obstacles and bins to the scene, for good."""
-        self._lasting.add(task_scene, from_task=True)
+        self._lasting.add(transform_scene(task_scene, self._world_from_global), from_task=True)
 
     def move_object(self, moved: SceneObject) -> None:
         """Note where the task has left an object. This does not count as an edit."""
-        self._lasting.move_object(moved)
+        in_world = _transform_item(moved, self._world_from_global)
+        self._moved[in_world] = moved
+        self._lasting.move_object(in_world)
         objects = [moved if each.name == moved.name else each for each in self._expected.objects]
         self._expected = self._expected.model_copy(update={"objects": tuple(objects)})
 
@@ -67,6 +87,22 @@ class TaskScene:
         ]
         bounds = [corners for step in steps for corners in step.bounds]
         return any(_is_near(solid, *corners) for solid in changed for corners in bounds)
+
+
+def transform_scene(scene: Scene, new_from_old: Array) -> Scene:
+    """Give a scene in another coordinate frame, whose z axis must point the same way."""
+    groups = {
+        group: tuple(_transform_item(each, new_from_old) for each in getattr(scene, group))
+        for group in ("objects", "obstacles", "bins")
+    }
+    floor = None if scene.floor is None else scene.floor + float(new_from_old[2, 3])
+    return scene.model_copy(update={**groups, "floor": floor})
+
+
+def _transform_item(item: _Item, new_from_old: Array) -> _Item:
+    centre = tuple(tf.transform_points(new_from_old, item.centre).tolist())
+    turn = math.atan2(new_from_old[1, 0], new_from_old[0, 0])
+    return item.model_copy(update={"centre": centre, "yaw": item.yaw + turn})
 
 
 def _solids_missing_from(other: Scene, scene: Scene, held: Collection[str]) -> list[SceneObject]:

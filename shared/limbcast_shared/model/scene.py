@@ -4,6 +4,7 @@ The master plans around it, and the simulator builds it. Units are metres, radia
 and positions are in the global coordinate frame.
 """
 
+import cmath
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -36,28 +37,38 @@ class SceneObject(Value):
 
 
 class Bin(Value):
-    """A box that is open at the top, with its sides along the global axes."""
+    """A box that is open at the top."""
 
     name: Name
     centre: Place
     """The middle of its bottom, inside."""
     size: Size
     """The size of its inside."""
+    yaw: Annotated[float, Field(exclude=True)] = 0.0
+    """How far it is turned about the vertical axis. Users' bins lie along the global axes, so this
+    is in no message. A bin is turned only as a walker sees it after turning."""
+
+    def point_at(self, x: float, y: float, z: float) -> Place:
+        """Give the global position of a point that is measured from `centre`, along the sides."""
+        turned = complex(x, y) * cmath.rect(1, self.yaw)
+        return self.centre[0] + turned.real, self.centre[1] + turned.imag, self.centre[2] + z
 
     def walls(self) -> list[SceneObject]:
         """Give its four sides and its bottom as boxes, each with the bin's name."""
-        (x, y, z), (length, width, height) = self.centre, self.size
-        thickness, middle_z = BIN_WALL_THICKNESS, z + height / 2
+        length, width, height = self.size
+        thickness, middle_z = BIN_WALL_THICKNESS, height / 2
         boxes = [
-            ((x - (length + thickness) / 2, y, middle_z), (thickness, width, height)),
-            ((x + (length + thickness) / 2, y, middle_z), (thickness, width, height)),
-            ((x, y - (width + thickness) / 2, middle_z), (length, thickness, height)),
-            ((x, y + (width + thickness) / 2, middle_z), (length, thickness, height)),
-            ((x, y, z - thickness / 2), (length, width, thickness)),
+            ((-(length + thickness) / 2, 0, middle_z), (thickness, width, height)),
+            (((length + thickness) / 2, 0, middle_z), (thickness, width, height)),
+            ((0, -(width + thickness) / 2, middle_z), (length, thickness, height)),
+            ((0, (width + thickness) / 2, middle_z), (length, thickness, height)),
+            ((0, 0, -thickness / 2), (length, width, thickness)),
         ]
         # `model_construct` skips validation, as a wall may lie just outside the range of a `Place`.
         return [
-            SceneObject.model_construct(name=self.name, centre=centre, size=size)
+            SceneObject.model_construct(
+                name=self.name, centre=self.point_at(*centre), size=size, yaw=self.yaw
+            )
             for centre, size in boxes
         ]
 
