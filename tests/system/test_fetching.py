@@ -1,4 +1,4 @@
-"""A walker chooses where to stand for a pick. `benchmarks/fetch.py` runs whole fetches in physics."""
+"""A walker chooses where to stand for a pick. `benchmarks/fetch.py` runs whole fetches."""
 
 import math
 

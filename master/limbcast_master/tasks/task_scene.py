@@ -26,8 +26,8 @@ class TaskScene:
     """Reads and changes the lasting scene for one task, and notices what others change in it.
 
     Attributes:
-        global_from_world: The transform for this task, during which a walker stands still. It leaves
-            out the body's tilt, so that what stands upright in the world frame does so here too.
+        global_from_world: The transform for this task, during which a walker stands still. It
+            leaves out the body's tilt, so that what stands upright in the world does so here too.
     """
 
     def __init__(self, lasting: LastingScene) -> None:
