@@ -68,13 +68,14 @@ class TaskPlanner(ArmPlanner):
         return job
 
     def _progress(self, request: Request) -> Result:
-        task = self._find_task(request)
+        task = self.find_task(request)
         return {"running": task.is_running, "report": task.report()}
 
     def _cancel(self, request: Request) -> Job | Result:
-        return self.stop() if self._find_task(request).is_running else {}
+        return self.stop() if self.find_task(request).is_running else {}
 
-    def _find_task(self, request: Request) -> TaskProgress:
+    def find_task(self, request: Request) -> TaskProgress:
+        """Give the task whose ticket a command quotes."""
         if task := dict(self._tasks).get(request.parse(_TicketArguments).ticket):
             return task
         raise Fault("the master does not know this task: was it restarted?")

@@ -78,7 +78,7 @@ class FetchCommands:
         return self._last_job
 
     def _cancel(self, request: Request) -> Job | Result:
-        return self._stop_robot() if self._arms.handlers["progress"].run(request)["running"] else {}
+        return self._stop_robot() if self._arms.find_task(request).is_running else {}
 
 
 def _fetch(
