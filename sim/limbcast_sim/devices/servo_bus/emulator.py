@@ -21,8 +21,6 @@ from limbcast_sim.devices.servo_bus.servo import EmulatedBusServo
 
 FTDI_LATENCY = 0.016
 """Seconds. The latency timer of an FTDI adapter, such as the U2D2, as it leaves the factory."""
-FLAT_BATTERY = 0.7
-"""The share of its normal voltage that the fault `low-battery` leaves."""
 _SERVO_FAULTS: dict[str, Callable[[EmulatedBusServo], None]] = {
     "silent": lambda servo: setattr(servo, "silent", True),
     "overload": lambda servo: servo.overload(),
@@ -45,7 +43,10 @@ class ServoBusEmulator(Emulator, ABC, Generic[ServoType]):
         latency: The USB adapter's latency timer, for which it holds replies back (s).
         collisions: How often the host began to send while a reply was still on the wire. A
             collision is only counted, and damages no packet.
+        flat_battery: The share of its normal voltage that the fault `low-battery` leaves.
     """
+
+    flat_battery = 0.7
 
     def __init__(self, limbs: Sequence[Limb], motors: Mapping[str, Sequence[Motor]]) -> None:
         super().__init__(limbs, motors)
@@ -99,7 +100,7 @@ class ServoBusEmulator(Emulator, ABC, Generic[ServoType]):
         elif fault == "slow-adapter":
             self.faults.slow_adapter = True
         elif fault == "low-battery":
-            self.voltage *= FLAT_BATTERY
+            self.voltage *= self.flat_battery
         elif fault == "power-cycle":
             for servo in self._servos.values():
                 servo.brown_out()

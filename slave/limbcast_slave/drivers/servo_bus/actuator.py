@@ -56,10 +56,11 @@ class Actuator:
         return_delay: How long it waits before each reply (s).
         torque: Switches its torque on and off.
         is_read_in_parts: Whether its state takes several requests.
+        state_period: The seconds between two reads of its state.
     """
 
     is_read_in_parts = False
-    _state_period = STATE_PERIOD
+    state_period = STATE_PERIOD
     _alarm_prompts_state_read = True
 
     def __init__(self, place: JointServo, bus: ServoBus, rules: AnyRules) -> None:
@@ -280,7 +281,7 @@ class Actuator:
 
     def _note_state(self, state: Mapping[str, int], asked_at: float, now: float) -> None:
         """Take a reading of its state registers."""
-        self._state_due, self._state_asked_at = now + self._state_period, asked_at
+        self._state_due, self._state_asked_at = now + self.state_period, asked_at
         self._state = state
         self._held_goal = state["goal_position"] if is_holding(state) else None
         self._note_health(state)

@@ -68,6 +68,7 @@ class TorqueSwitch:
         state: The present step.
         goal: The last goal (counts).
         check_due: From when `review` wants a new reading, in seconds on the serial line's clock.
+        last_write_at: A reading that was requested before this time is of no use to `review`.
     """
 
     def __init__(
@@ -83,7 +84,7 @@ class TorqueSwitch:
         self.check_due = math.inf
         self._model, self._writer, self._now, self._report = model, writer, now, report
         self._tries = 0
-        self._entered_at = self._last_write_at = -math.inf
+        self._entered_at = self.last_write_at = -math.inf
         # How the servo was found in the step `CHECKING`.
         self._was_limp = self._had_mark = False
         self._has_been_written = False  # Whether this switch has ever written to the servo.
@@ -151,7 +152,7 @@ class TorqueSwitch:
             asked_at: When they were requested. An older answer confirms no newer write.
             count: The position in that answer, or None if it is not to be believed.
         """
-        if asked_at < self._last_write_at:
+        if asked_at < self.last_write_at:
             return
         if self.state in (TorqueState.UNTOUCHED, TorqueState.CHECKING, TorqueState.CHECKED):
             self._watch_inherited_torque(state)
@@ -239,15 +240,15 @@ class TorqueSwitch:
 
     def _enter(self, state: TorqueState, check_due: float = math.inf) -> None:
         self.state, self.check_due, self._tries = state, check_due, 0
-        self._entered_at = self._last_write_at = self._now()
+        self._entered_at = self.last_write_at = self._now()
         if state in (TorqueState.GOAL_WRITTEN, TorqueState.DISABLING):
             self._has_been_written, self._found_holding = True, False
 
     def _count_try(self) -> None:
         """Count one more try of the present step, and ask for a reading after a short pause."""
         self._tries += 1
-        self._last_write_at = self._now()
-        self.check_due = self._last_write_at + REPEAT_PAUSE
+        self.last_write_at = self._now()
+        self.check_due = self.last_write_at + REPEAT_PAUSE
 
     def _step_failed(self) -> bool:
         return self._tries > WRITE_TRIES and self._now() - self._entered_at >= WRITE_TIME

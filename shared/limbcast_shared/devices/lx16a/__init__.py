@@ -1,0 +1,1 @@
+"""The commands and the model of the LX-16A bus servo, as data."""

@@ -1,0 +1,1 @@
+"""The emulator of Feetech's STS and SCS servos."""

@@ -1,0 +1,1 @@
+"""The emulator of LX-16A servos."""
