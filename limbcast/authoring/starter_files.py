@@ -63,6 +63,8 @@ def from_built_in(robot: str, name: str, port: str | None) -> str:
     path = robot_path(pick_name("built-in robot", robot, built_in_names()))
     document: Any = tomlkit.parse(read_text(path))  # tomlkit is a TOML parser that keeps comments.
     document["name"] = name
+    if port and len({limb.get("port") for limb in document["limbs"].values()}) > 1:
+        raise BadInput(f"each limb of {path.stem} needs its own port: set them in the new file")
     for limb in document["limbs"].values() if port else ():
         table = document["templates"][limb["template"]] if "template" in limb else limb
         table["port"] = port

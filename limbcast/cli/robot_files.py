@@ -18,6 +18,7 @@ app = typer.Typer()
 _USUAL_PORT = "/dev/ttyUSB0"
 # Metres. A `--foot` that is farther than this from its link must be a mistake.
 _MAX_FOOT_DISTANCE = 10.0
+_CHECK_CALIBRATION = "With the arm plugged in, `limbcast check` compares the file with its servos."
 _FilePort = Annotated[
     str | None, typer.Option(metavar="DEVICE", help=f"The servos' port. By default, {_USUAL_PORT}.")
 ]
@@ -33,6 +34,10 @@ def init(
     built_in: Annotated[
         str | None, typer.Option("--from", metavar="ROBOT", help="Copy this built-in robot.")
     ] = None,
+    lerobot: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="JSON", help="Take over lerobot's calibration. Once for each arm."),
+    ] = None,
     legs: Annotated[int | None, typer.Option(help="4, 6 or 8. By default, 6.")] = None,
     coxa: Annotated[float | None, _length_option("From the hip's axis to the femur's.")] = None,
     femur: Annotated[float | None, _length_option("From the femur's axis to the tibia's.")] = None,
@@ -47,6 +52,7 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented robot file, from a few measures or from a built-in robot."""
+    from limbcast.authoring.lerobot_import import with_lerobot_calibration
     from limbcast.authoring.starter_files import WalkerMeasures, from_built_in, from_measures
     from limbcast_shared.files.robot.writer import plain_name
 
@@ -56,7 +62,13 @@ def init(
     if built_in is not None:
         if given or {coxa, femur, tibia} != {None}:
             raise BadInput("--from copies a robot as it is: give it or measures, not both")
-        _write(file, from_built_in(built_in, name, port), [], force)
+        text = from_built_in(built_in, name, port)
+        if lerobot:
+            _write(file, with_lerobot_calibration(text, lerobot), [_CHECK_CALIBRATION], force)
+        else:
+            _write(file, text, [], force)
+    elif lerobot:
+        raise BadInput("--lerobot calibrates a built-in arm: add --from so101 or --from so101-pair")
     elif coxa is None or femur is None or tibia is None:
         raise BadInput("give --coxa, --femur and --tibia in millimetres, or --from phantomx")
     else:
