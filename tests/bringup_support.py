@@ -77,6 +77,7 @@ class Workbench:
     def only_looked(self):
         """Whether nothing but pings and reads went out."""
         packets = [packet for packet in self.sent if any(packet)]
+        packets = [p for p in packets if (p[:2], p[4]) != (b"\x55\x55", 14)]  # An LX-16A's ping.
         return {p[7] if p[:4] == b"\xff\xff\xfd\0" else p[4] for p in packets} <= {1, 2}
 
     def set_rate(self, servo_id, baud):

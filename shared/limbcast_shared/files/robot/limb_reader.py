@@ -121,7 +121,8 @@ class LimbReader:
             with self.errors_at("tool" if of_tool else "servo"):
                 family.model(servo.model)
         entries = [index for index, row in enumerate(self.table.motors) if row.id == servo.id]
-        if family.settings and not entries:
+        keys = family.settings.model_fields.values() if family.settings else ()
+        if not entries and any(key.is_required() for key in keys):
             raise self.error("motors", f"motor {servo.id} ({joint.name}) needs an entry")
         if family.validate:
             with self.errors_at("motors" if entries else "joints", *entries[:1]):

@@ -62,13 +62,30 @@ class Scan:
             for name, scan in functions.items():
                 try:
                     for servo in scan(port, bauds, protocol, progress):
-                        self.servos.append((port, name, servo))
+                        self._add(port, name, servo)
                 except BadInput:
                     raise
                 except Fault as error:
                     self.port_errors.setdefault(port, str(error))
                 except Exception as error:  # A bug in one plug-in must not hide other servos.
                     self.driver_errors[name] = f"the scan of the driver {name} failed: {error!r}"
+
+    def _add(self, port: str, driver: str, servo: FoundServo) -> None:
+        """List a servo, unless it is one that another family has found already.
+
+        Dynamixel and Feetech servos answer each other's pings, but tell their model only to their
+        own family. So of two finds at one id and rate, one whose model is unknown is left out.
+        """
+        for earlier in self.servos:
+            other_port, other_driver, other = earlier
+            is_same_address = (other_port, other.id, other.baud) == (port, servo.id, servo.baud)
+            if is_same_address and other_driver != driver:
+                if not _is_known(driver, servo):
+                    return
+                if not _is_known(other_driver, other):
+                    self.servos.remove(earlier)
+                    break
+        self.servos.append((port, driver, servo))
 
     def _scan_functions(self) -> dict[str, ScanFunction]:
         """Import the `scan` function of each family that is searched for, by the family's name."""
@@ -84,3 +101,8 @@ class Scan:
             except LimbcastError as error:
                 self.driver_errors[name] = str(error)
         return functions
+
+
+def _is_known(driver: str, servo: FoundServo) -> bool:
+    """Tell whether a family has found one of its own models."""
+    return any(model.name == servo.model for model in load_family(driver).models)
