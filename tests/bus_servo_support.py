@@ -1,4 +1,4 @@
-"""Emulated Feetech and LX-16A servos on a virtual clock, and packets from their makers' documents."""
+"""Emulated Feetech and LX-16A servos on a virtual clock, and the packets that are documented."""
 
 import pytest
 
@@ -41,7 +41,9 @@ class Bench:
 
     def __init__(self, series_or_file, ids=(1, 2, 3), pose=()):
         is_series = series_or_file in MODELS
-        robot = parse_robot(arm_text(series_or_file, ids)) if is_series else load_robot(series_or_file)
+        robot = (
+            parse_robot(arm_text(series_or_file, ids)) if is_series else load_robot(series_or_file)
+        )
         self.limb = robot.limbs[0]
         simulator = Simulator(robot, physics=False, start={self.limb.name: pose})
         self.hardware = VirtualHardware(simulator)

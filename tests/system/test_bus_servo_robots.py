@@ -1,13 +1,13 @@
 """Whole robots on Feetech and LX-16A servos, in physics."""
 
+import json
+
 import pytest
 
-import limbcast
 from limbcast.apps.demo.arm_demo import arm_tour
+from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.kinematics.chain import Chain
 from support import ROOT, cli_here, rig_of
-from limbcast_shared.files.robot.loader import load_robot
-import json
 
 
 def test_the_so101_has_the_tip_of_its_urdf_and_pans_clockwise():

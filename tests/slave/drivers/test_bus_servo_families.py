@@ -40,7 +40,8 @@ def test_torque_comes_on_without_a_jump_to_an_old_goal_and_goes_off(series, faul
 
 @each_series
 @pytest.mark.parametrize(
-    ("fault", "words"), [("brown-out", "restarted"), ("overheat", "overheated"), ("silent", "no answer")]
+    ("fault", "words"),
+    [("brown-out", "restarted"), ("overheat", "overheated"), ("silent", "no answer")],
 )
 def test_a_fault_is_named_while_goals_keep_coming(series, fault, words):
     bench = holding(series)
@@ -70,7 +71,9 @@ def test_an_lx16a_that_keeps_no_mark_is_driven_all_the_same(monkeypatch):
     bench = Bench("lx16a", pose=POSE)
     servo = bench.bus.servo(1)
     execute = servo.execute
-    monkeypatch.setattr(servo, "execute", lambda code, data: None if code == 29 else execute(code, data))
+    monkeypatch.setattr(
+        servo, "execute", lambda code, data: None if code == 29 else execute(code, data)
+    )
     bench.connect()
     bench.hold(1)
     bench.run(1, MOVED)
