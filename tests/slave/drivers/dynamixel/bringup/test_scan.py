@@ -45,7 +45,7 @@ def test_it_finds_both_protocols_at_any_rate_likely_ones_first(monkeypatch, tmp_
         (1, "AX-18", 1, 9600),
     ]
     assert desk.only_looked()
-    assert desk.time < 45  # A ping and a timeout for each id would take 150 s.
+    assert desk.time < 55  # For three families. A ping and a timeout for each id would take 150 s.
 
 
 @pytest.mark.parametrize("echo", [False, True])
