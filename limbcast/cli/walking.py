@@ -35,6 +35,7 @@ _Vy = Annotated[float, typer.Option(metavar="MM_S", help="Speed to the left.")]
 _Turn = Annotated[float, typer.Option(metavar="DEG_S", help="Turning rate to the left.")]
 _Shift = Annotated[float, typer.Option(metavar="MM", help="Along this axis.")]
 _Tilt = Annotated[float, typer.Option(metavar="DEG", help="About x, y and z in turn.")]
+_Leg = Annotated[str, typer.Argument(help="The leg's name, such as left_front.")]
 _Timeout = Annotated[float, typer.Option(metavar="S", help="How long to wait for missing slaves.")]
 
 
@@ -118,6 +119,20 @@ def pose(
     roll, pitch, yaw = map(math.radians, (roll, pitch, yaw))
     with connected_robot(master, json) as robot:
         robot.pose(x=x * MM, y=y * MM, z=z * MM, roll=roll, pitch=pitch, yaw=yaw)
+
+
+@app.command()
+def lift_leg(leg: _Leg, master: Master = DEFAULT_ADDRESS) -> None:
+    """Raise one foot, so that `move --limb LEG` can use the leg like an arm."""
+    with limbcast.connect(master) as robot:
+        robot.lift_leg(leg)
+
+
+@app.command()
+def lower_leg(leg: _Leg, master: Master = DEFAULT_ADDRESS) -> None:
+    """Put a lifted leg back into the stance."""
+    with limbcast.connect(master) as robot:
+        robot.lower_leg(leg)
 
 
 @app.command()

@@ -220,6 +220,34 @@ class WalkingMethods(RobotBase):
         args = {name: finite_number(name, value) for name, value in axes.items()}
         _log_notice(self._session.run_motion("pose", **args))
 
+    @ended_by_stop
+    def lift_leg(self, leg: str) -> None:
+        """Shift the body over the other legs and raise one foot, so that `move` takes that leg.
+
+        Until `lower_leg`, the robot can `pose`, but can neither walk nor sit.
+
+        Args:
+            leg: The leg's name.
+
+        Raises:
+            Refused: The robot is not standing still, or the other legs cannot carry it.
+            Fault: A leg failed on the way.
+        """
+        self._session.run_motion("lift_leg", leg=self._model.limb(leg).name)
+
+    @ended_by_stop
+    def lower_leg(self, leg: str) -> None:
+        """Put a lifted leg back into the stance, and shift the body back once no leg is lifted.
+
+        Args:
+            leg: The leg's name.
+
+        Raises:
+            Refused: The leg or the body is still moving, or the way back is blocked.
+            Fault: A leg failed on the way.
+        """
+        self._session.run_motion("lower_leg", leg=self._model.limb(leg).name)
+
     def _change_stance(self, command: str, timeout: float) -> None:
         self._session.leases.pop(WALK, None)
         await_limbs(self, [leg.name for leg in self._model.legs], timeout)
