@@ -10,7 +10,7 @@ import re
 import time
 from typing import TYPE_CHECKING
 
-from limbcast_shared.devices.i2c_frames import Transfer, take_transfers
+from limbcast_shared.devices.i2c_frames import GPIO_ADDRESS, Transfer, take_transfers
 from limbcast_shared.errors import BadInput, Fault, require
 from limbcast_slave.drivers.interface import Line
 
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from gpiod import LineRequest
 
 # With these errors, the kernel says that a chip did not acknowledge or that a transfer broke off.
-_TRANSFER_ERRORS = (errno.EREMOTEIO, errno.ENXIO, errno.EIO, errno.ETIMEDOUT, errno.EAGAIN)
+# They are given by name, because only Linux has EREMOTEIO.
+_TRANSFER_ERRORS = ("EREMOTEIO", "ENXIO", "EIO", "ETIMEDOUT", "EAGAIN", "EBUSY")
 
 
 def is_i2c_port(port: str) -> bool:
@@ -89,13 +90,17 @@ class _I2CLine(_TransferLine):
 
         if self._bus.fd is None:
             raise Fault(f"{self.name} is closed: open it again")
+        # On a real bus, the address that stands for GPIO pins is the general call, which resets
+        # chips if it is followed by the byte 6. A foot switch on the wrong port would send that.
+        if transfer.address == GPIO_ADDRESS:
+            return None
         messages = [i2c_msg.write(transfer.address, transfer.data)] if transfer.data else []
         if transfer.read_count:
             messages.append(i2c_msg.read(transfer.address, transfer.read_count))
         try:
             self._bus.i2c_rdwr(*messages)
         except OSError as error:
-            if error.errno in _TRANSFER_ERRORS:
+            if errno.errorcode.get(error.errno or 0) in _TRANSFER_ERRORS:
                 return None
             raise Fault(f"lost {self.name} ({error.strerror}): check its adapter") from None
         return bytes(messages[-1]) if transfer.read_count else b""
@@ -121,10 +126,14 @@ class _GpioLine(_TransferLine):
         if self._chip:  # A closed chip counts as false.
             self._chip.close()
 
-    def _carry_out(self, transfer: Transfer) -> bytes:
+    def _carry_out(self, transfer: Transfer) -> bytes | None:
         import gpiod
         from gpiod.line import Bias, Direction, Value
 
+        if not self._chip:
+            raise Fault(f"{self.name} is closed: open it again")
+        if transfer.address != GPIO_ADDRESS:  # An I2C driver's bytes must not be taken for pins.
+            return None
         pins, pull_ups = list(transfer.data[::2]), transfer.data[1::2]
         try:
             if self._claim is None or transfer.data != self._claimed_for:

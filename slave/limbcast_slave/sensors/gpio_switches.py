@@ -1,6 +1,7 @@
 """The driver of foot switches that are wired to the input pins of the slave's computer."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import cast
 
 from limbcast_shared.devices.i2c_frames import GPIO_ADDRESS
@@ -15,6 +16,7 @@ class GpioSwitchDriver:
     """A `SwitchDriver`. It reads all its pins at one instant."""
 
     def __init__(self, sensors: Sequence[Sensor], line: Line) -> None:
+        _check_pins_differ(sensors, line)
         self._line, self._pins = line, I2CDevice(line, GPIO_ADDRESS)
         self._debouncers = [Debouncer(sensor) for sensor in sensors]
         self._request = b""
@@ -31,3 +33,14 @@ class GpioSwitchDriver:
         now = self._line.now()
         pairs = zip(self._debouncers, levels, strict=True)
         return [debouncer.is_pressed(bool(level), now) for debouncer, level in pairs]
+
+
+def _check_pins_differ(switches: Sequence[Sensor], line: Line) -> None:
+    """Raise `Fault` if two switches have one pin.
+
+    A robot file allows that for legs on different servo buses, which may be on different computers.
+    """
+    for first, second in combinations(switches, 2):
+        if (pin := first.settings["pin"]) == second.settings["pin"]:
+            cause = f"{first.name} and {second.name} both have pin {pin} of {line.name}"
+            raise Fault(f"{cause}: give each switch its own `pin`")

@@ -21,12 +21,13 @@ ADDRESSES = (0x68, 0x69)
 _IDENTITIES = (0x68, 0x70, 0x72, 0x98)
 
 # Registers.
-_FIRST_SETTING, _MEASUREMENTS, _POWER, _IDENTITY = 0x19, 0x3B, 0x6B, 0x75
+_FIRST_SETTING, _GYRO_RANGE, _MEASUREMENTS, _POWER, _IDENTITY = 0x19, 0x1B, 0x3B, 0x6B, 0x75
 
 _WAKE_ON_GYRO_CLOCK = b"\x01"
-# From `_FIRST_SETTING` on: 200 samples a second, a filter of 21 Hz, ±500 °/s and ±4 g. The filter
+_RANGES = bytes([0x08, 0x08])  # From `_GYRO_RANGE` on: ±500 °/s and ±4 g.
+# From `_FIRST_SETTING` on: 200 samples a second, a filter of 21 Hz, and the ranges. The filter
 # removes what is too quick for a slave that reads 50 times a second.
-_SETTINGS = bytes([4, 4, 0x08, 0x08])
+_SETTINGS = bytes([4, 4]) + _RANGES
 _ACCELERATION_UNIT = GRAVITY / 8192  # The m/s² of one count.
 _RATE_UNIT = math.radians(1 / 65.5)  # The rad/s of one count.
 _WAKE_TIME = 0.1  # The seconds that the gyro and the filter get to settle.
@@ -51,6 +52,9 @@ class Mpu6050Driver:
         data = self._chip.read(_MEASUREMENTS, _SAMPLE.size)
         if not any(data):
             raise Fault("the chip has gone back to sleep, as after a brown-out: check its power")
+        # A look-alike chip may restart awake, and would then measure with its default ranges.
+        if self._chip.read(_GYRO_RANGE, len(_RANGES)) != _RANGES:
+            raise Fault("the chip has lost its settings, as after a brown-out: check its power")
         if data == self._last_data:  # A living chip's noise changes every sample.
             return None
         self._last_data, counts = data, _SAMPLE.unpack(data)

@@ -47,7 +47,9 @@ class SensorPoller:
         self._now = self._take_until = -math.inf
         self._unanswered_since: float | None = None  # The first poll after the last reading.
         self._allowed_silence = START_TIME
-        self._wake, self._is_closed, self._in_background = threading.Event(), False, in_background
+        self._in_background = in_background
+        self._wake = threading.Event()
+        self._is_closed = False
         if in_background:
             # As a daemon, a thread that hangs in a driver does not keep the process from ending.
             threading.Thread(target=self._serve, name=sensors[0].name, daemon=True).start()
@@ -110,6 +112,9 @@ class SensorPoller:
 
     def _serve(self) -> None:
         with closing(self._reader):
-            while self._wake.wait() and not self._is_closed:
+            while True:
+                self._wake.wait()
                 self._wake.clear()
+                if self._is_closed:  # Asked after `clear`, which may have erased `close`'s signal.
+                    return
                 self._outcomes.append(self._reader.read(self._now))

@@ -11,16 +11,27 @@ from limbcast_shared.validation import Value
 _LowerCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
 
+def _i2c_address(*choices: int) -> BeforeValidator:
+    """Make the check of an address. Its message has hexadecimal numbers, as data sheets do."""
+
+    def check(value: object) -> object:
+        if value not in choices:
+            raise ValueError(f"must be {' or '.join(map(hex, choices))}, without quotes")
+        return value
+
+    return BeforeValidator(check)
+
+
 class Mpu6050Settings(Value):
     """The I2C address is 0x68, or 0x69 while the chip's pin AD0 is high."""
 
-    address: Literal[0x68, 0x69] = 0x68
+    address: Annotated[int, _i2c_address(0x68, 0x69)] = 0x68
 
 
 class Bno055Settings(Value):
     """The I2C address is 0x28, or 0x29 while the board's pin ADR is high."""
 
-    address: Literal[0x28, 0x29] = 0x28
+    address: Annotated[int, _i2c_address(0x28, 0x29)] = 0x28
 
 
 class Bno085Settings(Value):

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from limbcast_shared import transforms as tf
-from limbcast_shared.errors import pick_name
+from limbcast_shared.errors import BadInput, pick_name
 from limbcast_shared.files.robot.arm_reader import read_arm, read_zone
 from limbcast_shared.files.robot.limb_reader import LimbReader
 from limbcast_shared.files.robot.schema import FORMAT, MM, ArmKeys, RobotTable, metres
@@ -44,6 +44,13 @@ def robot_path(robot: str | PathLike[str]) -> Path:
     if path.suffix or len(path.parts) > 1 or path.is_file():
         return path
     return BUILT_IN / f"{pick_name('robot', str(robot), built_in_names())}.toml"
+
+
+def refuse_built_in(path: Path) -> None:
+    """Raise `BadInput` if a robot file is a built-in one, into which no calibration is saved."""
+    if path.resolve().parent == BUILT_IN.resolve():
+        copy = f"limbcast init my-{path.stem}.toml --from {path.stem}"
+        raise BadInput(f"{path.stem} is built in: calibrate a copy, made with `{copy}`")
 
 
 def load_robot(robot: str | PathLike[str]) -> RobotModel:

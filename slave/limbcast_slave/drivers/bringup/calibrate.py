@@ -15,7 +15,7 @@ import tomlkit
 from limbcast_shared.devices.family import load_reference
 from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Refused
-from limbcast_shared.files.robot.loader import BUILT_IN, load_robot, parse_robot, robot_path
+from limbcast_shared.files.robot.loader import load_robot, parse_robot, refuse_built_in, robot_path
 from limbcast_shared.files.text_files import edit_text
 from limbcast_shared.model.robot import Limb, Servo
 from limbcast_slave.drivers.bringup.interface import Ask, Say
@@ -42,9 +42,7 @@ def calibrate_robot(robot: str, ports: Sequence[str], only: str | None, ask: Ask
     path = robot_path(robot)
     model = load_robot(path)
     by_port = assign_ports(model.limbs if only is None else [model.limb(only)], ports)
-    if path.resolve().parent == BUILT_IN.resolve():
-        copy = f"limbcast init my-{path.stem}.toml --from {path.stem}"
-        raise BadInput(f"{path.stem} is built in: calibrate a copy, made with `{copy}`")
+    refuse_built_in(path)
     for port, limbs in by_port.items():
         if (reference := family_of(limbs[0]).calibrate) is None:
             raise BadInput(f"the driver {limbs[0].bus.driver} cannot measure offsets")

@@ -10,7 +10,7 @@ from typing import Any
 import tomlkit
 
 from limbcast_shared.errors import BadInput, Refused
-from limbcast_shared.files.robot.loader import BUILT_IN, load_robot, parse_robot, robot_path
+from limbcast_shared.files.robot.loader import load_robot, parse_robot, refuse_built_in, robot_path
 from limbcast_shared.files.robot.writer import Table
 from limbcast_shared.files.text_files import edit_text
 from limbcast_shared.model.robot import RobotModel
@@ -37,9 +37,7 @@ def calibrate_sensors(robot: str, ports: SensorPorts, ask: Ask, say: Say) -> Non
     model = load_robot(path)
     if not (lines := ports.lines_of(model.limbs)):
         raise BadInput(f"{model.name} has no sensor with a port: add [sensors] to its file")
-    if path.resolve().parent == BUILT_IN.resolve():
-        copy = f"limbcast init my-{path.stem}.toml --from {path.stem}"
-        raise BadInput(f"{path.stem} is built in: calibrate a copy, made with `{copy}`")
+    refuse_built_in(path)
     for sensors in lines:
         if sensors[0].kind is SensorKind.IMU:
             tables = {sensors[0].name: calibrate_imu(sensors[0], ports.connect, ask)}
