@@ -1,5 +1,6 @@
 """Each sensor's driver and emulator, against each other and against independent references."""
 
+import io
 import math
 import sys
 from types import SimpleNamespace
@@ -83,6 +84,16 @@ def test_after_a_brown_out_no_zeros_are_passed_on_and_the_chip_is_set_up_again(m
     assert all(each.acceleration == pytest.approx(STILL, abs=0.5) for each in samples)
 
 
+def test_an_mpu6050_that_restarts_awake_does_not_report_twice_the_acceleration():
+    bench, poller = imu_on_bench("mpu6050")
+    poll(bench, poller, 0.3)
+    bench.emulator.inject("brown-out", bench.hardware.time)
+    bench.emulator.registers[0x6B] = 0x01  # Awake, with the ranges of a reset.
+    samples = poll(bench, poller, 1.0)
+    assert samples
+    assert all(each.acceleration == pytest.approx(STILL, abs=0.5) for each in samples)
+
+
 def test_another_mpu6050_client_reads_the_emulator(monkeypatch):
     bench, _ = imu_on_bench("mpu6050")
     chip = I2CDevice(bench.connect(bench.robot.imu.port), 0x68)
@@ -102,6 +113,53 @@ def test_another_mpu6050_client_reads_the_emulator(monkeypatch):
     assert list(client.get_accel_data().values()) == pytest.approx(STILL, abs=0.45)
     assert np.radians(list(client.get_gyro_data().values())) == pytest.approx(STILL / G, abs=0.04)
     assert client.get_temp() == pytest.approx(25, abs=0.01)
+
+
+def test_adafruits_bno055_client_reads_the_emulator(monkeypatch):
+    import adafruit_bno055
+
+    bench, _ = imu_on_bench("bno055")
+    line = bench.connect(bench.robot.imu.port)
+
+    def write(address, data, *, start=0, end=None):
+        I2CDevice(line, address).transfer(bytes(data[start:end]), 0)
+
+    def write_then_read(address, data, into, *, out_start=0, out_end=None, in_start=0, in_end=None):
+        request, count = bytes(data[out_start:out_end]), len(into[in_start:in_end])
+        into[in_start:in_end] = I2CDevice(line, address).transfer(request, count)
+
+    bus = SimpleNamespace(
+        try_lock=lambda: True,
+        unlock=lambda: None,
+        writeto=write,
+        writeto_then_readfrom=write_then_read,
+    )
+    monkeypatch.setattr(adafruit_bno055, "time", SimpleNamespace(sleep=bench.run))
+    client = adafruit_bno055.BNO055_I2C(bus)
+    client.mode = adafruit_bno055.IMUPLUS_MODE
+    bench.rpy_rate = (0, 0, 1)
+    bench.run(0.1)
+    assert client.acceleration == pytest.approx(STILL, abs=0.15)
+    assert client.gravity == pytest.approx(STILL, abs=0.15)
+    assert client.gyro == pytest.approx(STILL / G, abs=0.02)
+    roll, pitch, _ = tf.to_rpy(tf.from_xyz_quaternion([0, 0, 0, *client.quaternion]))
+    assert (roll, pitch) == pytest.approx((ROLL, PITCH), abs=0.015)
+
+
+def test_adafruits_bno085_client_reads_the_emulator():
+    from adafruit_bno08x_rvc import BNO08x_RVC
+
+    bench, _ = imu_on_bench("bno085")
+    bench.rpy = list(np.radians([0, 20, 30]))
+    bench.run(0.3)
+    # The first packet is left out, as it follows the chip's banner.
+    sent = bench.emulator.feed(b"", bench.hardware.time)[1:]
+    stream = io.BytesIO(b"".join(packet for _, packet in sent))
+    uart = SimpleNamespace(read=stream.read, reset_input_buffer=lambda: None)
+    yaw, pitch, roll, *acceleration = BNO08x_RVC(uart, timeout=60).heading
+    assert (yaw, pitch, roll) == pytest.approx((30, 0, 20), abs=0.8)  # Its roll is about y.
+    tilt = math.radians(20)
+    assert acceleration == pytest.approx([-G * math.sin(tilt), 0, G * math.cos(tilt)], abs=0.15)
 
 
 @settings(max_examples=50, derandomize=True)
