@@ -8,6 +8,8 @@ from limbcast_shared.files.robot.loader import parse_robot, robot_path
 from limbcast_sim.sensors.sensed_world import BodyState
 from limbcast_sim.simulator import Simulator
 from limbcast_sim.virtual_hardware import VirtualHardware
+from limbcast_slave.sensors import sensor_set
+from limbcast_slave.sensors.bringup import sampling, scan
 
 IMUS = ["mpu6050", "bno055", "bno085"]
 
@@ -41,6 +43,12 @@ class SensorBench:
         """Open the line that the robot file calls `port`."""
         sensor = next(sensor for sensor in self.robot.sensors if sensor.port == port)
         return self.hardware.open_line(self.hardware.sensor_lines[sensor.name].name, baud)
+
+    def stand_in_for_ports(self, monkeypatch):
+        """Have `scan`, `check` and `calibrate` find these sensors, and wait on this clock."""
+        monkeypatch.setattr(sensor_set, "open_line", self.connect)
+        monkeypatch.setattr(scan, "open_line", self.connect)
+        monkeypatch.setattr(sampling, "sleep", self.run)
 
     def _state(self):
         forces = dict.fromkeys(self.pressed, 3.0)

@@ -8,8 +8,6 @@ import pytest
 from bringup_support import run, run_json
 from limbcast import NoConnection
 from limbcast_shared.files.robot.loader import load_robot
-from limbcast_slave.sensors import sensor_set
-from limbcast_slave.sensors.bringup import sampling, scan
 from sensor_support import IMUS, SensorBench, scout_text
 
 I2C = "/dev/i2c-1"
@@ -22,9 +20,7 @@ def wire_up(monkeypatch, tmp_path):
     def wire(hardware, described=None):
         bench = SensorBench(hardware, seed=3)
         bench.run(0.2)
-        monkeypatch.setattr(sensor_set, "open_line", bench.connect)
-        monkeypatch.setattr(scan, "open_line", bench.connect)
-        monkeypatch.setattr(sampling, "sleep", bench.run)
+        bench.stand_in_for_ports(monkeypatch)
         monkeypatch.setattr("limbcast_slave.drivers.bringup.check.check_robot", lambda *_: [])
         (path := tmp_path / "mine.toml").write_text(described or hardware)
         return bench, path
