@@ -92,7 +92,7 @@ def test_the_public_module_loads_no_client_no_master_and_no_built_in_family():
 
 
 def test_the_manual_describes_every_export():
-    manual = (ROOT / "docs/drivers.md").read_text()
+    manual = (ROOT / "docs/drivers.md").read_text() + (ROOT / "docs/sensors.md").read_text()
     assert [name for name in limbcast.drivers.__all__ if f"`{name}" not in manual] == []
 
 
