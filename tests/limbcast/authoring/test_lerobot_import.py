@@ -8,6 +8,7 @@ import pytest
 from bringup_support import run
 from bus_servo_support import Bench
 from limbcast_shared.files.robot.loader import load_robot
+from support import rig_of
 
 MOTORS = {
     "shoulder_pan": (-1470, 758, 3292),
@@ -93,3 +94,12 @@ def test_a_calibration_must_suit_the_robot(tmp_path, path):
     assert "own port" in run("init", path, "--from", "so101-pair", "--port", "/dev/x", status=2)
     given[1].write_text('{"homing_offset": [1, 2]}')
     assert "early lerobot" in run("init", path, "--from", "so101", *given, status=2)
+
+
+def test_an_arm_that_rests_folded_beyond_its_urdfs_limits_gets_home(tmp_path, path):
+    run("init", path, "--from", "so101", "--lerobot", calibration(tmp_path))
+    folded = [math.radians(angle) for angle in (0, -104.9, 88, 53, 0)]  # The ends of the ranges.
+    rig = rig_of(path, start={"arm": folded})
+    home = load_robot(path).limbs[0].home
+    rig.client().move(joints=home)
+    assert rig.simulator.measure()["joints"]["arm"][:5] == pytest.approx(home, abs=0.02)
