@@ -19,12 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from limbcast_shared import transforms as tf
+from limbcast_shared.model.sensor import GRAVITY
 from limbcast_shared.protocol.messages import ImuSample
 from limbcast_shared.transforms import Array
 from limbcast_shared.validation import Vector
 
-GRAVITY = 9.81
-"""In m/s²."""
 MAX_SAMPLE_GAP = 0.25
 """An estimate is stale this long (s) after its last sample, and the next one starts it anew."""
 TILT_TIME_CONSTANT = 1.5
