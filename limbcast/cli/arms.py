@@ -178,6 +178,9 @@ def calibrate(
         bool, typer.Option("--sensors", help="Calibrate the IMU and the foot switches instead.")
     ] = False,
     sensor_port: SensorPortOptions = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Home even with something within the arm's reach.")
+    ] = False,
     master: Master = DEFAULT_ADDRESS,
 ) -> None:
     """Calibrate a robot's servos or sensors, or home a running arm such as a Katana."""
@@ -201,10 +204,10 @@ def calibrate(
             return
     if port:
         raise BadInput("an arm is homed by its slave: start `limbcast up ROBOT --port DEVICE`")
-    _home_arms(master, expected_robot, limb)
+    _home_arms(master, expected_robot, limb, force=force)
 
 
-def _home_arms(master: str, expected_robot: str | None, limb: str | None) -> None:
+def _home_arms(master: str, expected_robot: str | None, limb: str | None, *, force: bool) -> None:
     """Home the arm `limb` of a running robot, or else each arm that needs it, one by one."""
     from limbcast.client.arms import arms_to_home
     from limbcast.client.robot_base import model_of
@@ -222,7 +225,7 @@ def _home_arms(master: str, expected_robot: str | None, limb: str | None) -> Non
             )
         for name in names:
             print(f"homing {name}: keep its whole range clear", file=sys.stderr)
-            robot.calibrate(limb=name)
+            robot.calibrate(limb=name, force=force)
 
 
 def _wait_for_enter(prompt: str) -> None:

@@ -140,11 +140,12 @@ def _run_in_simulator(
     robot: "limbcast.Robot", task: "limbcast.Task", master: str, *, json: bool
 ) -> tuple[TaskReport, dict[str, float]]:
     """Put the objects into the simulator first. Also give the mass (kg) that ends in each bin."""
+    from limbcast.client.robot_base import channel_of
     from limbcast.client.simulation import Simulation, simulator_channel
     from limbcast.client.task_builder import SETTLING_TIME
 
     with closing(simulator_channel(Address.parse(master))) as channel:
-        simulation = Simulation(channel.request)
+        simulation = Simulation(channel.request, channel_of(robot))
         simulation.place(task)
         report = _run(robot, task, json)
         robot.wait(SETTLING_TIME)

@@ -113,23 +113,24 @@ class ArmMethods(RobotBase):
         run_arm_command(self, "grip", limb, grip=0.0)
 
     @ended_by_stop
-    def calibrate(self, *, limb: str | None = None) -> None:
+    def calibrate(self, *, limb: str | None = None, force: bool = False) -> None:
         """Home an arm against its mechanical stops, as a Katana arm needs after power-up.
 
         The arm sweeps its whole range, so keep that clear.
 
         Args:
             limb: The arm's name. By default, each arm that can be homed is, one after another.
+            force: Home even if an item of the scene, or another arm, is within its reach.
 
         Raises:
-            Refused: The arm is busy, or is not of a kind that is homed.
+            Refused: The arm is busy, has something within reach, or needs no homing.
             Fault: Homing failed.
         """
         model = self._model.require_arms()
         # If no arm can be homed, the master is asked anyway, so that it says why.
         names = [limb] if limb else arms_to_home(model) or [model.arms[0].name]
         for name in names:
-            run_arm_command(self, "calibrate", name)
+            run_arm_command(self, "calibrate", name, **({"force": True} if force else {}))
 
     @ended_by_stop
     def limp(self, *, limb: str | None = None) -> None:
@@ -237,7 +238,7 @@ def move_to_goal(robot: RobotBase, arm: Limb, goal: Result) -> MoveResult:
 
 
 def home_together(robot: RobotBase) -> None:
-    """Home all arms that need it at once. Nothing is checked, so their sweeps must not overlap."""
+    """Home all arms that need it at once. Nothing checks that their sweeps do not overlap."""
     session, names = session_of(robot), arms_to_home(model_of(robot))
     await_limbs(robot, names)
     with session.braking_if_interrupted(session.stop):

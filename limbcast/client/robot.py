@@ -5,13 +5,14 @@ import os
 from limbcast.client.arms import ArmMethods
 from limbcast.client.channel import SocketChannel
 from limbcast.client.path_tracking import TrackingMethods
+from limbcast.client.scene import SceneMethods
 from limbcast.client.tasks import TaskMethods
 from limbcast.client.walking import WalkingMethods
 from limbcast_shared.transport.address import DEFAULT_ADDRESS, Address
 from limbcast_shared.transport.sockets import Network
 
 
-class Robot(WalkingMethods, TrackingMethods, ArmMethods, TaskMethods):
+class Robot(WalkingMethods, TrackingMethods, ArmMethods, TaskMethods, SceneMethods):
     """A running robot, real or simulated. Get one from `connect` or `launch`.
 
     Use it in a `with` block, or call `close`. Units are metres, radians and seconds; x is
@@ -21,6 +22,7 @@ class Robot(WalkingMethods, TrackingMethods, ArmMethods, TaskMethods):
     - Legs: `stand`, `sit`, `drive`, `go`, `pose`, `use_gait`, `odometry`.
     - An arm: `move`, `grip`, `release`, `track`, `follow`, `limp`, `freeze`, `calibrate`.
     - Several arms: `run`, `start`, `mirror`.
+    - What stands around the arms: `scene`.
 
     Threads may share a robot. Their requests do not wait for each other, and a stop from any of
     them ends the motions of all. A motion brakes when this program is interrupted or dies.

@@ -1,9 +1,11 @@
 """A client's access to the simulator: reading its ground truth, placing objects, causing faults."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, cast
 
-from limbcast.client.channel import Result, SocketChannel
+from limbcast.client.channel import Channel, Result, SocketChannel
+from limbcast_shared.errors import BadInput
 from limbcast_shared.protocol.results import Measurement
 from limbcast_shared.transport.address import Address
 from limbcast_shared.transport.sockets import Network
@@ -15,9 +17,14 @@ if TYPE_CHECKING:
 class Simulation:
     """What `robot.sim` gives: the simulated world, to measure and to interfere with."""
 
-    def __init__(self, request: Callable[..., Result]) -> None:
-        """Users get this from `robot.sim`. `request` sends one command to the simulator."""
-        self._request = request
+    def __init__(self, request: Callable[..., Result], master: Channel | None = None) -> None:
+        """Users get this from `robot.sim`, and do not call this.
+
+        Args:
+            request: Sends one command to the simulator.
+            master: The connection to the master, which is told when a scene is taken away.
+        """
+        self._request, self._master = request, master
 
     def measure(self, *, reset: bool = False) -> Measurement:
         """Ask what is true in the simulated world, as opposed to what was commanded.
@@ -35,6 +42,8 @@ class Simulation:
     def place(self, task: "Task") -> None:
         """Put a task's floor, objects, bins and obstacles into physics, in place of any others.
 
+        The master then forgets what earlier tasks have left in its scene, since that is gone.
+
         Args:
             task: For a robot with legs, its places are measured from where the chassis is now,
                 and the floor stays the one that the robot stands on.
@@ -45,6 +54,9 @@ class Simulation:
         from limbcast.client.task_builder import scene_of
 
         self._request("place", **scene_of(task))
+        if self._master is not None:
+            with suppress(BadInput):  # An older master keeps no scene.
+                self._master.request("edit_scene", clear="tasks")
 
     def inject(
         self,

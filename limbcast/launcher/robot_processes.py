@@ -124,14 +124,13 @@ class RobotProcesses:
         self._check_address_is_free(sim=sim)
         # 0.0.0.0 means listening on every interface, and is no address to connect to.
         host = "127.0.0.1" if self._bind.host == "0.0.0.0" else self._bind.host
-        address, simulation = Address(host, self._bind.port), None
+        address, simulator = Address(host, self._bind.port), None
         listen = [f"--bind={self._bind}", *(["--insecure"] if self._insecure else [])]
         try:
             self._spawn("master", self._file, *listen, f"--gaits={fspath(gaits)}")
             if sim:
                 self._spawn("sim", self._file, *listen, *_PHYSICS_FLAGS[physics], *terrain_flags)
                 simulator = self._channels.enter_context(closing(simulator_channel(address)))
-                simulation = Simulation(simulator.request)
                 offer = self._request_when_up(simulator, "ports")
                 offered, sensor_ports = offer["ports"], offer.get("sensor_ports", {})
                 port_of_limb = _assign_ports(served, [offered.get(limb.name) for limb in served])
@@ -142,6 +141,7 @@ class RobotProcesses:
         except BaseException:
             self.close()
             raise
+        simulation = Simulation(simulator.request, master) if simulator else None
         return Robot(master, str(address), simulation, self.close)
 
     def check_running(self) -> None:

@@ -96,7 +96,7 @@ class Rig(VirtualHardware):
     def client(self) -> Robot:
         """Give a new client with the public API. Its waiting is what makes time pass."""
         channel = _VirtualChannel(self, f"client{next(self._sequence)}")
-        return Robot(channel, "", Simulation(partial(run_command, self.simulator)))
+        return Robot(channel, "", Simulation(partial(run_command, self.simulator), channel))
 
     def to_master(self, node: "Node", data: bytes) -> None:
         """Hand the master a message that has arrived from a slave, and send its answer back."""

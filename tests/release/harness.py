@@ -18,6 +18,7 @@ import msgpack
 
 import limbcast
 from limbcast.cli import program
+from limbcast.client.scene import RobotScene
 from limbcast.client.simulation import Simulation
 from limbcast_shared.model.robot import Bus, Joint
 from limbcast_shared.protocol import wire
@@ -39,6 +40,8 @@ PEER_VERSION = 1
 
 SIMULATION_CLASS = Simulation
 """The class of `Robot.sim`, which is public without being exported."""
+SCENE_CLASS = RobotScene
+"""Likewise the class of `Robot.scene`."""
 DRIVER_CLASSES = {
     "Limb.bus": Bus,
     "Limb.joints[]": Joint,

@@ -5,7 +5,7 @@ import inspect
 
 import limbcast
 import limbcast.drivers
-from release.harness import DRIVER_CLASSES, SIMULATION_CLASS, commands
+from release.harness import DRIVER_CLASSES, SCENE_CLASS, SIMULATION_CLASS, commands
 
 BUILT_BY_USERS = (
     *("Cycle", "Task", "Velocity"),
@@ -50,6 +50,7 @@ def nested_keys(value, path=""):
 def client_surface():
     yield from module_surface(limbcast)
     yield from members("Robot.sim", SIMULATION_CLASS)
+    yield from members("Robot.scene", SCENE_CLASS)
 
 
 def driver_surface():

@@ -105,6 +105,7 @@ def pick(tour, running, folder):
     tour.command("pick --xyz 235,135,50 --ball 100 --dry-run")
     tour.note("Robot.run()", robot.run(task, dry_run=True))
     tour.command("run --place", task_file)
+    tour.command("scene")
     tour.note("Robot.sim.measure()", robot.sim.measure(), "arms")
     tour.note("Robot.status()", robot.status(), "arms")
     tour.note("Robot.describe()", robot.describe(), "arms")
@@ -142,6 +143,7 @@ def calculate(tour, folder):
     """Run the commands that need no running robot."""
     tour.command("fk puma560 arm --joints 0,-60,170,0,40,0")
     tour.command("ik cmbot right_middle --xyz 55,-263,-129")
+    tour.command("plan puma560 arm --to 10,-60,170,0,40,0")
     tour.command("stride phantomx")
     tour.command("best-pose kr500")
     tour.command("keygen master --folder", folder / "keys")

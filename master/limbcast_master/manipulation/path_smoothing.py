@@ -11,7 +11,7 @@ from limbcast_shared.collision.path_checker import PathChecker
 from limbcast_shared.collision.surroundings import rows_at
 from limbcast_shared.transforms import Array
 
-_SHORTCUT_TRIES = 60
+_SHORTCUT_TRIES = 40
 _LEAST_GAIN = 0.005  # A shortcut is checked only if it would save this share of the path's length.
 # A rounded corner begins and ends at one of these shares of the lines beside it, the widest first.
 _CORNER_SHARES = 0.5, 0.3, 0.15, 0.05

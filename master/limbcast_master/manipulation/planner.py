@@ -19,9 +19,12 @@ from pydantic import Field
 
 from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
-from limbcast_master.manipulation.gripper import set_grip
+from limbcast_master.manipulation.held_objects import HeldObjects
+from limbcast_master.manipulation.homing_check import check_room_to_home
 from limbcast_master.manipulation.mirroring import MirrorArguments, check_can_mirror, mirror
 from limbcast_master.manipulation.move_planning import solve_goal
+from limbcast_master.manipulation.scene_commands import SceneCommands
+from limbcast_master.manipulation.scene_guard import SceneGuard
 from limbcast_master.manipulation.tracking import ArmArguments, TrackingCommands
 from limbcast_master.planning.interface import (
     FrameContent,
@@ -32,6 +35,7 @@ from limbcast_master.planning.interface import (
     Result,
 )
 from limbcast_master.planning.operations import MotionFailed, Operation, advance
+from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault, LimbcastError, Refused
 from limbcast_shared.model.goal import Goal
 from limbcast_shared.model.robot import MAX_LIMBS
@@ -60,6 +64,11 @@ class _MoveArguments(Value):
 
 class _SolveArguments(ArmArguments):
     goal: Goal
+
+
+class _HomingArguments(ArmArguments):
+    force: bool = False
+    """Whether to home even though something is within the arm's reach."""
 
 
 class _GripArguments(ArmArguments):
@@ -91,6 +100,7 @@ class ArmPlanner:
 
     Attributes:
         coordinator: Owns the arms, and provides the operations on them.
+        held_objects: Follows the objects of the scene that the arms hold.
     """
 
     handlers: Mapping[str, Handler]
@@ -98,6 +108,7 @@ class ArmPlanner:
     def __init__(self, context: PlanningContext) -> None:
         self._context = context
         self.coordinator = coordinator = ArmCoordinator(context)
+        self.held_objects, self._scene_guard = HeldObjects(coordinator), SceneGuard(context)
         self._activities: list[_Activity] = []
         # The jobs of `stop` commands, which end once all arms and tools are at rest.
         self._stop_jobs: list[Job] = []
@@ -111,10 +122,11 @@ class ArmPlanner:
             "solve": Handler(self._solve),
             "mirror": Handler(self._mirror),
             "grip": Handler(self._grip),
-            "calibrate": Handler(partial(self._on_one_arm, ArmState.HOMING, coordinator.home)),
+            "calibrate": Handler(self._calibrate),
             "limp": Handler(partial(self._on_one_arm, ArmState.GOING_LIMP, coordinator.go_limp)),
             "freeze": Handler(partial(self._on_one_arm, ArmState.FREEZING, coordinator.freeze)),
             **self._tracking.handlers,
+            **SceneCommands(context.scene, self.held_objects).handlers,
         }
 
     @property
@@ -153,6 +165,9 @@ class ArmPlanner:
         self._tracking.step(self._context.now)
         for activity in list(self._activities):
             self._advance(activity)
+        self.held_objects.step()
+        if cause := self._scene_guard.reason_to_stop():
+            self.stop(cause)
         # Finish a stop or a halt once no arm is braking any more.
         is_stopping = self._stop_jobs or self._halted_at is not None
         if is_stopping and self._failure is None and not any(map(self._is_braking, self.arms)):
@@ -225,7 +240,9 @@ class ArmPlanner:
         by_name = {arm.name: goal for arm, goal in zip(arms, goals.values(), strict=True)}
         if len(by_name) < len(goals):
             raise BadInput("an arm is named twice")
-        return self.begin(ArmState.MOVING, arms, self.coordinator.move(by_name))
+        job = self.begin(ArmState.MOVING, arms, self.coordinator.move(by_name))
+        self._scene_guard.watch(arms, job)
+        return job
 
     def _solve(self, request: Request) -> Job:
         """List the ends that a move could have, for a client that ranks them by its own cost."""
@@ -245,7 +262,14 @@ class ArmPlanner:
     def _grip(self, request: Request) -> Job:
         arguments = request.parse(_GripArguments)
         arm = self.coordinator.arm(arguments.limb)
-        return self.begin(ArmState.GRIPPING, [arm], set_grip(self.coordinator, arm, arguments.grip))
+        return self.begin(ArmState.GRIPPING, [arm], self.held_objects.grip(arm, arguments.grip))
+
+    def _calibrate(self, request: Request) -> Job:
+        arguments = request.parse(_HomingArguments)
+        arm = self.coordinator.arm(arguments.limb)
+        if family_of(arm.limb).needs_homing and not arguments.force:
+            check_room_to_home(self.coordinator.surroundings(arm))
+        return self.begin(ArmState.HOMING, [arm], self.coordinator.home(arm))
 
     def _on_one_arm(
         self, state: ArmState, make_operation: Callable[[Arm], Operation[Result]], request: Request

@@ -12,7 +12,8 @@ from limbcast_master.planning.trajectory import Trajectory, first_free_step, pac
 from limbcast_shared.protocol.messages import Segment, TrackingRequest
 from limbcast_shared.transforms import Array
 
-_BRAKING_STEPS = 20  # The 20 ms steps over which the poses slow down to rest.
+BRAKING_STEPS = 20
+"""The 20 ms steps over which the poses slow down to rest."""
 # The spring's natural frequency ω (1/s). The poses trail a moving live target by 2 / ω seconds.
 _SPRING_RATE = 25.0
 # The times (s) at which the spring's response is sampled. By the last one it has come to rest.
@@ -32,7 +33,7 @@ class PoseFeed:
 
     def segment(self, now: float, grip: float | None) -> Segment:
         """Give the poses for a frame message at the master's time `now`, with the tool's `grip`."""
-        poses = self.poses.with_safe_tail(now, _BRAKING_STEPS)
+        poses = self.poses.with_safe_tail(now, BRAKING_STEPS)
         return pack_targets("pose", poses, step_at(now), grip=grip, tracking=self.request)
 
     def aim(self, target: Array, now: float) -> None:
@@ -53,11 +54,15 @@ class PoseFeed:
         offsets = (offset + (velocity + _SPRING_RATE * offset) * _SPRING_TIMES) * decay
         self._continue_with(step, np.vstack([target + offsets, target]), now)
 
+    def is_braking(self, now: float) -> bool:
+        """Tell whether the slave brakes already, or will before a new frame could make it."""
+        return self.request.until is not None and self.request.until <= first_free_step(now) * STEP
+
     def brake(self, now: float) -> None:
         """Slow the poses to rest and tell the slave to brake, unless its braking is already due."""
-        step = first_free_step(now)
-        if self.request.until is None or self.request.until > step * STEP:
-            braking = self.poses.braked(step, _BRAKING_STEPS, _BRAKING_STEPS + 1)
+        if not self.is_braking(now):
+            step = first_free_step(now)
+            braking = self.poses.braked(step, BRAKING_STEPS, BRAKING_STEPS + 1)
             self._continue_with(step, braking, now)
             self.request = self.request.model_copy(update={"until": step * STEP})
 

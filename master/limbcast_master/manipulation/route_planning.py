@@ -25,8 +25,10 @@ from limbcast_master.manipulation.time_parameterization import (
     trajectory_along_path,
 )
 from limbcast_shared.collision.limb_shape import shape_of
+from limbcast_shared.collision.obstacle_and_self_checks import find_obstacle_collision
 from limbcast_shared.collision.path_checker import PathChecker
 from limbcast_shared.collision.surroundings import Surroundings
+from limbcast_shared.collision.swept_volume import SweptVolume
 from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.errors import Refused
 from limbcast_shared.transforms import Array
@@ -43,7 +45,7 @@ class _Attempt(NamedTuple):
 
 
 # A roomy path can be driven quickly and has wide corners, so that is looked for first.
-_ATTEMPTS = _Attempt(padding=0.35, effort=0.04), *[_Attempt(padding=0.08, effort=0.48)] * 2
+ATTEMPTS = _Attempt(padding=0.35, effort=0.04), *[_Attempt(padding=0.08, effort=0.48)] * 2
 # Joints that trail their goals take a fast arm off its path. Where there is no room for that, these
 # shares of the speed are tried in turn.
 _SLOWDOWNS = 1.0, 0.7, 0.5, 0.35, 0.2, 0.1, 0.05
@@ -129,7 +131,7 @@ class _RoutePlanner:
     def search(self, goals: Array, seed: int, max_effort: float) -> Route | None:
         """Search for a route round the obstacles, to any of some clear goals."""
         random, chain = np.random.default_rng(seed), self._shape.chain
-        for attempt in _ATTEMPTS:
+        for attempt in ATTEMPTS:
             padding = attempt.padding * self._shape.tool.link_radius
             checker = PathChecker(self._surroundings, np.vstack([self._start, goals]), padding)
             effort = attempt.effort * max_effort
@@ -168,8 +170,10 @@ class _RoutePlanner:
         if not (lag and surroundings.obstacles):
             return trajectory
         for slowdown in _SLOWDOWNS:
-            trajectory = self._timed(curves, self._speed * slowdown, slowdown)
-            if not surroundings.find_collision(trajectory, lag_steps=lag):
+            if slowdown < 1:
+                trajectory = self._timed(curves, self._speed * slowdown, slowdown)
+            volume = SweptVolume(self._limb, trajectory, surroundings.held, lag_steps=lag)
+            if not find_obstacle_collision(volume, surroundings.obstacles, is_landing=False):
                 return trajectory
         return None
 

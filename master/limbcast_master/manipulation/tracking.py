@@ -5,8 +5,8 @@
   still there, and `unfollow` ends it. If the client is silent for `LEASE` seconds, the arm brakes.
 - `samples` reads what the slave measured, a page at a time, for the client's report.
 
-The master sends the poses through a `PoseFeed`, and the slave finds the joint positions. All times
-are in seconds on the master's clock.
+The master sends the poses through a `PoseFeed`, and the slave finds the joint positions. The
+`tracking_brake` stops the arm before a collision. All times are in seconds on the master's clock.
 """
 
 from collections import deque
@@ -22,6 +22,7 @@ from limbcast_gaits.cycle import STEP
 from limbcast_master.manipulation.arm import Arm, ArmState
 from limbcast_master.manipulation.arm_coordinator import ArmCoordinator
 from limbcast_master.manipulation.pose_feed import PoseFeed
+from limbcast_master.manipulation.tracking_brake import TrackingBrake
 from limbcast_master.planning.interface import LEASE, Handler, Job, Request, Result
 from limbcast_master.planning.operations import Operation, until
 from limbcast_master.planning.trajectory import Trajectory, first_free_step, step_at
@@ -96,6 +97,7 @@ class _TrackingRun:
 
     Attributes:
         arm: The arm.
+        brake: Looks ahead for collisions.
         client: Who asked for it.
         renewed_at: When the client last renewed its lease on live tracking. It is None for a path,
             and once live tracking has ended.
@@ -110,6 +112,7 @@ class _TrackingRun:
     """
 
     arm: Arm
+    brake: TrackingBrake
     client: str
     renewed_at: float | None
     new_target: Array | None = None
@@ -168,6 +171,10 @@ class TrackingCommands:
             if (feed := run.arm.feed) is not None:
                 self._update_live_target(run, feed, now)
                 self._read_report(run, feed, now)
+                if refusal := run.brake.reason_to_stop():
+                    run.renewed_at, run.failure = None, run.failure or refusal
+                    feed.brake(now)
+                    self._coordinator.plan_changed()
 
     # Commands
 
@@ -222,7 +229,12 @@ class TrackingCommands:
         arguments = request.parse(model)
         arm = self._coordinator.arm(arguments.limb)
         self._registry.require(arm.name, Capability.TRACKING)
-        run = _TrackingRun(arm, request.client, request.now if path is None else None)
+        run = _TrackingRun(
+            arm,
+            TrackingBrake(self._coordinator, arm),
+            request.client,
+            request.now if path is None else None,
+        )
         return self._begin(ArmState.TRACKING, [arm], self._perform(run, arguments.steering, path))
 
     def _perform(
@@ -284,6 +296,7 @@ class TrackingCommands:
         if (status := report.request_status) and status.id == feed.request.id:
             for sample in status.samples:
                 run.add_sample(sample)
+                run.brake.add_sample(sample)
             if status.refusal and run.failure is None:
                 failure = Refused(f"{arm.name} {status.refusal}", limb=arm.name)
                 run.renewed_at, run.failure = None, failure

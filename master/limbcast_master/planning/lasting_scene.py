@@ -34,10 +34,11 @@ class LastingScene:
         self.contents = Scene()
         self.revision = 0
         self.global_from_world: Callable[[], Array] = lambda: np.eye(4)
-        # What users have put into the scene themselves, and not through a task. The names are in
-        # lower case.
-        self._own_names: set[str] = set()
+        # The items that users have put in themselves, and not through a task. Each name is in lower
+        # case, and maps to the revision that its last edit made.
+        self._own_items: dict[str, int] = {}
         self._own_floor: float | None = None
+        self._floor_revision = 0
 
     def with_task(self, task_scene: Scene) -> Scene:
         """Give the contents as they would be with a task's scene added. Nothing is changed.
@@ -77,9 +78,9 @@ class LastingScene:
             self._set(self.with_task(scene))
             return
         self._set(_joined(_without(self.contents, scene.names()), scene))
-        self._own_names |= {name.casefold() for name in scene.names()}
+        self._own_items |= {name.casefold(): self.revision for name in scene.names()}
         if scene.floor is not None:
-            self._own_floor = scene.floor
+            self._own_floor, self._floor_revision = scene.floor, self.revision
 
     def move_object(self, moved: SceneObject) -> None:
         """Note where an object lies now. If it has been removed from the scene, it stays so."""
@@ -103,24 +104,36 @@ class LastingScene:
         """Remove the floor and all items, or only what tasks have brought, except those named."""
         kept_names = {name.casefold() for name in keeping}
         if only_from_tasks:
-            kept_names |= self._own_names
+            kept_names.update(self._own_items)
         else:
             self._own_floor = None
         removed = [name for name in self.contents.names() if name.casefold() not in kept_names]
         self._set(_without(self.contents, removed).model_copy(update={"floor": self._own_floor}))
 
-    def boxes(self, ignoring: Collection[str] = ()) -> list[Box]:
-        """Give the shapes of everything but the objects `ignoring`, in the global frame."""
+    def boxes(self, ignoring: Collection[str] = (), edited_after: int | None = None) -> list[Box]:
+        """Give the shapes of the items and the floor, in the global frame.
+
+        Args:
+            ignoring: The names of objects to leave out.
+            edited_after: If given, only what users have added or moved since this revision.
+        """
+        scene = self.contents
+        if edited_after is not None:
+            edits = self._own_items
+            older = [n for n in scene.names() if edits.get(n.casefold(), 0) <= edited_after]
+            floor = scene.floor if self._floor_revision > edited_after else None
+            scene = _without(scene, older).model_copy(update={"floor": floor})
         global_from_world = self.global_from_world()
-        return [box.transformed(global_from_world) for box in boxes_of(self.contents, ignoring)]
+        return [box.transformed(global_from_world) for box in boxes_of(scene, ignoring)]
 
     def _set(self, contents: Scene) -> None:
         self.contents = contents
-        self._own_names &= {name.casefold() for name in contents.names()}
+        for name in self._own_items.keys() - map(str.casefold, contents.names()):
+            del self._own_items[name]
         self.revision += 1
 
     def _left_by_tasks(self, items: Iterable[_Item]) -> list[_Item]:
-        return [each for each in items if each.name.casefold() not in self._own_names]
+        return [each for each in items if each.name.casefold() not in self._own_items]
 
     def _oldest_surplus(self, present: Collection[_Item], added: Collection[_Item]) -> list[str]:
         """Name the oldest items from tasks that must go, to make room for the `added` ones."""

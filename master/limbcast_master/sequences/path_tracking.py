@@ -20,12 +20,14 @@ from limbcast_master.planning.interface import Result
 from limbcast_master.planning.operations import Operation
 from limbcast_master.sequences.runner import SequenceRun
 from limbcast_shared import transforms as tf
+from limbcast_shared.collision.shapes import GAP_TOLERANCE
+from limbcast_shared.collision.surroundings import Surroundings
 from limbcast_shared.collision.zones import ForbiddenZones
 from limbcast_shared.errors import BadInput, Refused, Unreachable
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.kinematics.start_pose_search import StartPoseSearch
 from limbcast_shared.kinematics.target import TYPED_ANGLE_TOLERANCE, default_rpy, task_target
-from limbcast_shared.model.robot import Body, Limb
+from limbcast_shared.model.robot import Limb
 from limbcast_shared.model.tracking import TrackingTask
 from limbcast_shared.protocol.capabilities import Capability
 from limbcast_shared.protocol.messages import Count
@@ -47,8 +49,8 @@ def track_path(sequence: SequenceRun) -> Operation[Result]:
 
     Raises:
         BadInput: The path is malformed or too long.
-        Refused: Its first point is out of reach, or it enters a zone or the chassis. Nothing has
-            moved.
+        Refused: Its first point is out of reach, or it enters a zone, the chassis or an item of
+            the scene. Nothing has moved.
     """
     request, context = sequence.request, sequence.context
     arguments = request.parse(_TrackPathArguments)
@@ -59,8 +61,11 @@ def track_path(sequence: SequenceRun) -> Operation[Result]:
     context.registry.require(arm.name, Capability.TRACKING)
     context.registry.require_well([arm.name], context.now)
     joints = context.registry.joints(arm.name) or ()
+    # An object may be in the tool, or be what the path leads to. The arm brakes before the others.
+    fixtures = context.scene.boxes(ignoring=[each.name for each in context.scene.contents.objects])
+    surroundings = Surroundings(arm, context.robot.body, tuple(fixtures))
     starts, poses = yield from context.worker.run(
-        partial(_plan_tracking, arm, context.robot.body, joints, path, options.task)
+        partial(_plan_tracking, surroundings, joints, path, options.task)
     )
     yield from sequence.run("move", goals={arm.name: {"choices": starts}})
     packed = poses.astype("<f8").tobytes()
@@ -109,19 +114,21 @@ def _check_path(path: Array) -> None:
 
 
 def _plan_tracking(
-    arm: Limb, body: Body | None, joints: Sequence[float], path: Array, task: TrackingTask
+    surroundings: Surroundings, joints: Sequence[float], path: Array, task: TrackingTask
 ) -> tuple[list[list[float]], Array]:
     """Check a path for an arm that is at `joints`. The worker runs this.
 
     Returns:
         The joint positions that meet the first pose, the best first, and the poses to track.
     """
-    chain = Chain(arm)
+    arm, body, chain = surroundings.limb, surroundings.body, Chain(surroundings.limb)
     poses = poses_along(path, default_rpy(task, chain.global_tip_pose(joints), chain.approach))
     if entry := ForbiddenZones(arm).first_point_inside(poses[:, :3]):
         index, zone = entry
-        point = ", ".join(f"{value * 1000:.0f}" for value in poses[index, :3])
-        raise Refused(f"the path enters the forbidden zone {zone!r} at ({point}) mm", limb=arm.name)
+        raise _entering(arm, f"the forbidden zone {zone!r}", poses[index, :3])
+    for obstacle in surroundings.obstacles:
+        if len(inside := poses[obstacle.distances(poses[:, :3]) < -GAP_TOLERANCE, :3]):
+            raise _entering(arm, obstacle.name_near(inside[0]), inside[0])
     # The global frame of a walker lies at the centre of its chassis.
     if body and (np.abs(poses[:, :3]) < np.divide(body.size, 2)).all(axis=1).any():
         raise Refused("the path leads through the chassis", limb=arm.name)
@@ -132,6 +139,12 @@ def _plan_tracking(
     except Unreachable as error:
         raise error.with_context("the path's first point", limb=arm.name) from None
     return [start.tolist() for start in starts], poses
+
+
+def _entering(arm: Limb, name: str, point: Array) -> Refused:
+    """Make the error for a path that enters something at a point (m)."""
+    place = ", ".join(f"{value * 1000:.0f}" for value in point)
+    return Refused(f"the path enters {name} at ({place}) mm", limb=arm.name)
 
 
 def _ramped_clock(seconds: float) -> Array:

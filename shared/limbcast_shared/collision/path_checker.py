@@ -10,7 +10,7 @@ them is clear if nothing moves far enough along it to use up its margins. Only t
 are sampled closely, in the second pass.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -62,7 +62,9 @@ class PathChecker:
 
         centres = self._centres_at(ends)
         preferred_gaps = np.array([pair.preferred_gap for pair in pairs])
-        self._required_obstacle_gaps = self._required(self._obstacle_gaps(centres), CLEARANCE)
+        obstacle_gaps = (self._obstacle_distances(centres) - self._radii).swapaxes(0, 1)
+        # How far each sphere's centre must stay from each obstacle, as (obstacles, 1, spheres).
+        self._required_distances = (self._required(obstacle_gaps, CLEARANCE) + self._radii)[:, None]
         self._required_pair_gaps = self._required(self._pair_gaps(centres), preferred_gaps)
         self._required_zone_gaps = self._required(self._zones.gaps_at(ends), self._zones.margin)
 
@@ -126,13 +128,13 @@ class PathChecker:
     def _margins(self, poses: Array) -> Array:
         """Give the margins (m), shaped (poses, constraints). A negative one is a collision."""
         centres = self._centres_at(poses)
-        obstacle_margins = self._obstacle_gaps(centres) - self._required_obstacle_gaps
+        obstacle_margins = self._obstacle_distances(centres) - self._required_distances
         margins = [
-            obstacle_margins.min(axis=2, initial=np.inf),
+            obstacle_margins.min(axis=0, initial=np.inf),
             self._pair_gaps(centres) - self._required_pair_gaps,
         ]
         self.effort += _DISTANCES_PER_CALL + obstacle_margins.size
-        self.effort += len(poses) * len(self._pair_radii)
+        self.effort += len(poses) * len(self._sphere_pairs)
         if self._zones.boxes:
             zone_margins = self._zones.gaps_at(poses) - self._required_zone_gaps
             margins.append(zone_margins.min(axis=(1, 2))[:, None])
@@ -160,34 +162,36 @@ class PathChecker:
         self._boxes = BoxSet(boxes) if boxes else None
         self._other_obstacles = [each for each in near if not isinstance(each, Box)]
 
-    def _obstacle_gaps(self, centres: Array) -> Array:
-        """Give the gaps (m), shaped (poses, spheres, obstacles)."""
-        no_boxes = np.empty((*centres.shape[:2], 0))
+    def _obstacle_distances(self, centres: Array) -> Array:
+        """Give the distances (m) of the spheres' centres, shaped (obstacles, poses, spheres)."""
+        no_boxes = np.empty((0, *centres.shape[:2]))
         distances = [self._boxes.distances(centres) if self._boxes else no_boxes]
-        distances += [each.distances(centres)[..., None] for each in self._other_obstacles]
-        return np.asarray(np.concatenate(distances, axis=2) - self._radii[:, None])
+        distances += [each.distances(centres)[None] for each in self._other_obstacles]
+        return np.concatenate(distances)
 
     def _prepare_pairs(self) -> None:
-        """List every two spheres that belong to a pair of parts, in one row, pair after pair."""
-        spheres = np.arange(len(self._radii))
-        by_pair: Sequence[list[tuple[int, int]]] = [
-            [(own, other) for own in spheres[pair.part.spheres] for other in spheres[inner.spheres]]
-            for pair in self._pairs
-            if isinstance(inner := pair.other, Part)
-        ]
-        own, other = np.array([each for pair in by_pair for each in pair], int).reshape(-1, 2).T
-        self._pair_spheres, self._pair_radii = (own, other), self._radii[own] + self._radii[other]
-        self._pair_starts = np.cumsum([0, *map(len, by_pair)])[:-1]
+        """List every two spheres that belong to a pair of parts, pair after pair."""
+        count = len(self._radii)
+        cells = np.arange(count * count).reshape(count, count)  # Of a table of all distances.
+        parts = [(each.part, each.other) for each in self._pairs if isinstance(each.other, Part)]
+        blocks = [cells[part.spheres, other.spheres].ravel() for part, other in parts]
+        self._sphere_pairs = np.concatenate([np.empty(0, int), *blocks])
+        self._pair_starts = np.cumsum([0, *map(len, blocks)])[:-1]
+        # All spheres of one part have the same radius.
+        self._pair_radii = np.array(
+            [sum(self._radii[part.spheres.start] for part in pair) for pair in parts]
+        )
 
     def _pair_gaps(self, centres: Array) -> Array:
         """Give the least gap (m) between the parts of each pair, shaped (poses, pairs)."""
-        own, other = self._pair_spheres
-        # Written as |a|² + |b|² − 2 a·b, the squared distances take one matrix product.
-        products = centres @ centres.swapaxes(1, 2)
-        norms = products.diagonal(axis1=1, axis2=2)
-        squares = norms[:, own] + norms[:, other] - 2 * products[:, own, other]
-        sphere_gaps = np.sqrt(np.abs(squares)) - self._pair_radii
-        gaps = [np.minimum.reduceat(sphere_gaps, self._pair_starts, axis=1)]
+        # A squared distance |a|² + |b|² − 2 a·b is the dot product of (a, |a|², 1) and
+        # (−2 b, 1, |b|²). So the table of all of them takes one matrix product.
+        norms = np.einsum("...i,...i", centres, centres)[..., None]
+        rows = np.concatenate([centres, norms, np.ones_like(norms)], axis=2)
+        columns = np.concatenate([-2 * centres, np.ones_like(norms), norms], axis=2)
+        table = (rows @ columns.swapaxes(1, 2).copy()).reshape(len(centres), -1)
+        least = np.minimum.reduceat(table.take(self._sphere_pairs, 1), self._pair_starts, axis=1)
+        gaps = [np.sqrt(np.abs(least)) - self._pair_radii]
         for part, chassis, *_ in self._pairs:
             if isinstance(chassis, Box):
                 distances = chassis.distances(centres[:, part.spheres]) - self._radii[part.spheres]

@@ -38,6 +38,7 @@ class LimbObstacle:
     """
 
     def __init__(self, limb: Limb, joints: Array, held: HeldObject | None = None) -> None:
+        self.limb = limb
         self.advice = f"move {limb.name} away first" if limb.role is Role.ARM else ""
         self._volume = volume = SweptVolume(limb, joints, held)
         self._centres = volume.centres.reshape(-1, 3)
@@ -54,7 +55,7 @@ class LimbObstacle:
         """Name the part of the limb that is nearest to a point."""
         nearest = (lengths(self._centres - point) - self._radii).argmin()
         part = self._volume.part_of(nearest % len(self._volume.solid_radii))
-        return f"{part.name} of {self._volume.limb.name}"
+        return f"{part.name} of {self.limb.name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ class Surroundings:
             raise collision.refusal()
 
     def find_collision(
-        self, joints: Array, *, is_landing: bool = False, may_graze: bool = True, lag_steps: int = 0
+        self, joints: Array, *, is_landing: bool = False, may_graze: bool = True
     ) -> Collision | None:
         """Find a collision with an obstacle, the chassis or the arm itself. Zones do not count.
 
@@ -97,9 +98,8 @@ class Surroundings:
             joints: Rows of joint positions. Nothing between two rows is checked.
             is_landing: See `find_obstacle_collision`.
             may_graze: See `find_self_collision`.
-            lag_steps: See `SweptVolume`.
         """
-        volume = SweptVolume(self.limb, joints, self.held, lag_steps=lag_steps)
+        volume = SweptVolume(self.limb, joints, self.held)
         collision = find_obstacle_collision(volume, self.obstacles, is_landing=is_landing)
         return collision or find_self_collision(volume, self.body, may_graze=may_graze)
 

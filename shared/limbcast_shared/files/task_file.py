@@ -136,7 +136,7 @@ class _TaskTable(Value):
     objects: dict[Name, _ObjectTable] = {}
     bins: dict[Name, _BinTable] = {}
     obstacles: dict[Name, _ObstacleTable] = {}
-    jobs: Annotated[list[_JobTable], Field(min_length=1, max_length=MAX_JOBS)]
+    jobs: Annotated[list[_JobTable], Field(max_length=MAX_JOBS)] = []
 
 
 def read_task(path: Path) -> TaskBuilder:

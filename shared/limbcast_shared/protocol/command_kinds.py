@@ -11,7 +11,7 @@ KEEP_ALIVE_COMMANDS = frozenset({"heartbeat", "hold"})
 if they cease, so the client sends them ahead of its other commands."""
 
 READ_COMMANDS = frozenset(
-    {"ping", "describe", "status", "job", "journal", "progress", "samples", "subscribe"}
+    {"ping", "describe", "status", "job", "journal", "progress", "samples", "scene", "subscribe"}
 )
 """The commands that move nothing. They may safely be sent twice, and a client whose key only
 permits watching may send them."""
