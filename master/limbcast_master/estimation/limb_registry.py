@@ -92,6 +92,10 @@ class LimbRegistry:
         """Tell whether the slave with this session name is registered."""
         return any(link.hello.session == session for link in self._links.values())
 
+    def can(self, limb: str, capability: Capability) -> bool:
+        """Tell whether the limb has a slave, and that slave has a capability."""
+        return limb in self._links and capability in self._links[limb].hello.capabilities
+
     def require(self, limb: str, capability: Capability) -> None:
         """Raise `Refused` if the limb has a slave, and that slave lacks a capability."""
         link = self._links.get(limb)

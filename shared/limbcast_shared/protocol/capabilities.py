@@ -18,3 +18,5 @@ class Capability(StrEnum):
     """Handing any `settings` to the driver. Protocol 1 holds only those of a Katana's motors."""
     SENSORS = "sensors"
     """Reading the `sensors` in a limb's description, and reporting their readings and faults."""
+    TOUCHDOWN = "touchdown"
+    """Lowering a foot until it meets the ground, and reporting what it feels. See `Touchdown`."""

@@ -21,6 +21,10 @@ Text = Annotated[str, Field(max_length=4000)]
 Joints = Annotated[tuple[float, ...], Field(max_length=MAX_JOINTS)]
 Space = Literal["point", "pose", "joints"]
 """What a target is: a global position, a global position and quaternion, or joint positions."""
+TouchdownState = Literal["searching", "landed", "no-ground"]
+"""A foot is on its way down, stands on the ground, or has gone as deep as it can, respectively."""
+_Share = Annotated[float, Field(ge=-1, le=1)]
+_Length = Annotated[float, Field(ge=0, le=10)]
 
 LINK_TIMEOUT = 0.45
 """The seconds of silence after which the master or a slave assumes that the other is gone."""
@@ -122,6 +126,29 @@ class TrackingRequest(Message):
     """From this time on the master's clock the arm brakes, even if it has not caught up."""
 
 
+class Touchdown(Message):
+    """Asks the slave to lower a foot below its target points, until it meets the ground.
+
+    The foot goes to its target plus `direction` times a *depth*, which starts at zero. Once the
+    foot has landed, the depth stays as it is for as long as frames carry this request.
+    """
+
+    id: Count
+    """Identifies the request. The slave repeats it in its `FootReport`."""
+    start: float
+    """When the foot sets off, on the master's clock."""
+    direction: tuple[_Share, _Share, _Share]
+    """The foot's travel for each unit of depth, in the global frame."""
+    speed: Annotated[float, Field(gt=0, le=1)]
+    """How fast the depth grows (m/s)."""
+    max_depth: _Length
+    """The foot waits at this depth if it has found no ground. A later frame may allow more."""
+    threshold: Positive | None = None
+    """The load (N) that counts as ground. With None, only the foot's switch counts."""
+    preload: _Length = 0.0
+    """How far below the ground the foot's goal ends, so that the leg takes up weight."""
+
+
 class Segment(Message):
     """Targets for one limb that are evenly spaced in time, and end in a safe stop."""
 
@@ -136,6 +163,7 @@ class Segment(Message):
     """Little-endian doubles, one target after another. On a limb with a tool, each target has one
     more number at its end: the grip, from 0 (open) to 1 (closed)."""
     tracking: TrackingRequest | None = None
+    touchdown: Touchdown | None = None
 
 
 class Proposal(Message):
@@ -230,6 +258,20 @@ class ToolReport(Message):
     """The raw readings of its sensors, if it has any."""
 
 
+class FootReport(Message):
+    """What a leg feels, and how far it has come with a `Touchdown`."""
+
+    deflection: Vector | None = None
+    """How far the foot is pushed from where it would be in free air, in the global frame. It is
+    None without fresh joint positions."""
+    load: float | None = None
+    """The upward force (N) that explains the deflection. It is None when that is."""
+    touchdown: Count | None = None
+    """The `id` of the request that `state` and `depth` belong to."""
+    state: TouchdownState = "searching"
+    depth: float = 0.0
+
+
 class ImuSample(Message):
     """One measurement of the inertial measurement unit, along the axes of the body frame."""
 
@@ -271,6 +313,8 @@ class LimbReport(Message):
     """Names a link that is measured inside a forbidden zone."""
     tool: ToolReport | None = None
     request_status: RequestStatus | None = None
+    foot: FootReport | None = None
+    """Every leg under torque has one, if its slave has the capability `touchdown`."""
     foot_switch: bool | None = None
     """Whether the switch in a leg's foot is pressed, or None without a fresh reading of one."""
     imu: Annotated[tuple[ImuSample, ...], Field(max_length=MAX_IMU_SAMPLES)] = ()

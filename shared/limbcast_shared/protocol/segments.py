@@ -101,6 +101,7 @@ class SegmentSampler:
     Attributes:
         space: What the targets' numbers mean.
         tracking: The request to track the targets with the arm's own controller, if any.
+        touchdown: The request to lower a foot below the targets, if any.
         tail_start: When the last planned target is due, in seconds on the master's clock.
         end: When the last target of the tail is due.
     """
@@ -120,6 +121,7 @@ class SegmentSampler:
         if segment.tracking is not None and segment.space != "pose":
             raise BadInput("only poses can be tracked")
         self.space, self.tracking = segment.space, segment.tracking
+        self.touchdown = segment.touchdown
         self.tail_start = segment.start + (segment.planned_count - 1) * segment.step
         self.end = segment.start + (count - 1) * segment.step
         self._segment, self._last_index = segment, count - 1

@@ -34,6 +34,8 @@ class Reading(NamedTuple):
             that goal.
         foot_switch: Whether the switch in a leg's foot is pressed, or None without a fresh reading
             of one. A driver fills it in if `limb.foot_switch` has no port of its own.
+        joint_times: When each position was read, on the clock of `measured_at`. It may be left
+            empty if all are read at once. A leg needs it to tell a load from a delay.
     """
 
     joints: tuple[float, ...] | None
@@ -49,6 +51,7 @@ class Reading(NamedTuple):
     torque_pending: bool = False
     held_goals: tuple[float | None, ...] = ()
     foot_switch: bool | None = None
+    joint_times: tuple[float, ...] = ()
 
 
 class Line(Protocol):

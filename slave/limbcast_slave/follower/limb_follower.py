@@ -38,6 +38,7 @@ from limbcast_slave.follower.goal_limiter import step_toward
 from limbcast_slave.follower.grip_follower import GripFollower
 from limbcast_slave.follower.pose_tracker import PoseTracker
 from limbcast_slave.follower.resolved_rate_control import ResolvedRateController
+from limbcast_slave.follower.touchdown import FootController
 from limbcast_slave.follower.trajectory_validator import TrajectoryValidator
 from limbcast_slave.monitors.stall_monitor import StallMonitor
 
@@ -89,6 +90,7 @@ class LimbFollower:
         self._zones = ForbiddenZones(limb)
         self._stall_monitor = StallMonitor(limb)
         self._tool = None if limb.tool is None else GripFollower(limb.tool)
+        self._foot = FootController(limb, self._chain) if limb.role is Role.LEG else None
         # A controller takes too long to build within a tick, and only arms track poses.
         self._controller = (
             ResolvedRateController(self._chain, limb.bus.rate) if limb.role is Role.ARM else None
@@ -174,6 +176,8 @@ class LimbFollower:
             pairs = zip(self.goal, reading.held_goals, strict=False)
             self.goal = [goal if held is None else held for goal, held in pairs]
         self.reading = reading
+        if self._foot is not None:
+            self._foot.estimator.record_reading(reading, local_time)
         if self._tool is not None:
             self._tool.take_reading(
                 reading, is_driven=self.goal is not None and not adopts_held_goals
@@ -184,6 +188,8 @@ class LimbFollower:
         assert self.measured is not None
         self.goal, self.is_limp = list(self.measured), False
         self._stall_monitor.reset()
+        if self._foot is not None:
+            self._foot.estimator.reset()
         # Only a reading that is taken from now on can confirm the torque.
         self.reading = self.reading._replace(torque_pending=True)
         return self.with_tool(self.goal)
@@ -202,6 +208,14 @@ class LimbFollower:
             seconds: The time since the previous one.
             measured: The measured joints, or None if they are not up to date.
         """
+        goal = self._next_goal(now, seconds, measured)
+        if self._foot is not None:
+            self._foot.estimator.record_goal(now, goal)
+        return goal
+
+    def _next_goal(
+        self, now: float, seconds: float, measured: Sequence[float] | None
+    ) -> list[float]:
         assert self.goal is not None
         if self._tool is not None:
             self._tool.advance(self._segment, now, seconds)
@@ -227,6 +241,7 @@ class LimbFollower:
         self.goal, is_on_target = step_toward(goal, target, self._limits, seconds)
         self._has_met_plan |= is_on_target
         is_over = now > segment.end and (self._tracker is None or self._tracker.has_stopped)
+        is_over = is_over and not (self._foot and self._foot.is_searching)
         if is_over and is_on_target and self._expired_epoch == self._epoch:
             self._segment = None
         return self.goal
@@ -269,6 +284,7 @@ class LimbFollower:
             zone=self._zones.describe_intrusion(measured) if measured else None,
             tool=None if self._tool is None else self._tool.report(),
             request_status=self.request_status,
+            foot=self._foot.report() if self._foot and has_torque else None,
         )
 
     # Frames.
@@ -295,6 +311,8 @@ class LimbFollower:
         if frame.epoch != self._epoch:
             self._epoch, self._has_met_plan, self._was_asked_to_move = frame.epoch, False, False
             self.fault, self._stalled_positions, self._unreachable_since = None, {}, None
+            if self._foot is not None:
+                self._foot.reset()
         self._motion_sequence, self._segment, self.wants_limp = frame.sequence, segment, False
 
     def _can_follow(self, space: Space) -> bool:
@@ -332,9 +350,10 @@ class LimbFollower:
         self._tracker = None
         # The inverse kinematics has several solutions (branches), such as knee up and knee down. A
         # leg takes the nearest. An arm stays on the branch that its move was checked on.
-        if segment.space == "point" and self.limb.role is Role.LEG:
-            foot = transform_by_rows(self._base_from_global, segment.at(now)[:3])
-            return self._solver.nearest(foot, goal)
+        if segment.space == "point" and self._foot is not None:
+            switch = self.reading.foot_switch
+            foot = self._foot.lowered(segment.at(now)[:3], segment.touchdown, switch, now, seconds)
+            return self._solver.nearest(transform_by_rows(self._base_from_global, foot), goal)
         # Joints are interpolated, not poses. An arm with few joints may be unable to reach the
         # poses that lie between two reachable ones.
         before, after, fraction = segment.around(now)
@@ -364,6 +383,8 @@ class LimbFollower:
     def _note_unreachable(self, error: Unreachable, now: float) -> None:
         """Log a target that is out of reach. If the next ones are too, that is a fault."""
         name = self.limb.name
+        if self._foot is not None and self._foot.end_search_at_full_reach():
+            return
         if self._unreachable_since is None:
             self._unreachable_since = now
             log.warning("%s keeps its goal, as its target is out of reach: %s", name, error)

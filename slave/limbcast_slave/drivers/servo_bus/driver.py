@@ -204,6 +204,7 @@ class ServoBusDriver:
             fault_joint=at_fault[0].joint_name if len(at_fault) == 1 else None,
             servos=tuple(servo.health for servo in servos),
             measured_at=min(servo.measured_at for servo in servos),
+            joint_times=tuple(servo.measured_at for servo in servos),
             torque_pending=limb in self._pending,
             held_goals=tuple(servo.held_goal for servo in servos),
         )
