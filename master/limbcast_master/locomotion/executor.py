@@ -15,16 +15,15 @@ import numpy as np
 
 from limbcast_gaits.body_path import on_ground
 from limbcast_gaits.cycle import STEP
-from limbcast_gaits.walker import Posture, Walker, joints_of, to_body_frame
+from limbcast_gaits.walker import Posture, Walker, joints_of
 from limbcast_master.estimation.limb_registry import TORQUE_TIMEOUT
 from limbcast_master.estimation.state_estimator import LegActivity
 from limbcast_master.locomotion import moves
-from limbcast_master.locomotion.footwork import join_paths
 from limbcast_master.locomotion.leg_selection import LegSelection
 from limbcast_master.locomotion.plan import BRAKING_STEPS, WalkPlan
+from limbcast_master.locomotion.terrain.adaptation import TerrainAdaptation
 from limbcast_master.planning.interface import Job, PlanningContext, Result
 from limbcast_master.planning.trajectory import (
-    PLANNED_STEPS,
     Trajectory,
     first_free_step,
     pack_targets,
@@ -81,6 +80,7 @@ class PlanExecutor:
         state: What the legs are doing.
         is_leaning: Whether the body is on its way to a posture that `pose` asked for while the
             robot was not walking.
+        terrain: Adapts the plan to rough ground.
     """
 
     def __init__(self, context: PlanningContext, legs: LegSelection) -> None:
@@ -88,6 +88,7 @@ class PlanExecutor:
         self._legs = legs
         self.state = WalkingState.IDLE
         self.is_leaning = False
+        self.terrain = TerrainAdaptation(context)
         self._plan: WalkPlan | None = None
         self._is_on_feet = False  # Whether the legs would carry the body if the plan ended now.
         self._arrival = Job()  # It ends when the present move does.
@@ -124,7 +125,8 @@ class PlanExecutor:
             return LegActivity(dict.fromkeys(names, False))
         step = step_at(self._context.now)
         [feet], [posture] = self.plan.window(step, 1)
-        feet_down = dict(zip(names, on_ground(feet).tolist(), strict=True))
+        down = self.terrain.stepper.planted if self.terrain.stepper else on_ground(feet)
+        feet_down = dict(zip(names, down.tolist(), strict=True))
         tilt = Posture(*posture).roll, Posture(*posture).pitch
         is_rising_straight = self.state is WalkingState.RISING and all(feet_down.values())
         return LegActivity(feet_down, tilt, is_rising_straight or self.plan.rests_from(step))
@@ -141,7 +143,12 @@ class PlanExecutor:
         tucks = self._legs.tuck_spare_legs(step)
         # The body must not rise before the spare legs are tucked away.
         earliest = max((tuck.end for tuck in tucks.values()), default=step)
-        approach, self._plan = moves.get_up(walker, measured, step, earliest, stay_down=stay_down)
+        if self.terrain.take_over_if_rough(walker, moves.measured_feet(walker, measured)):
+            approach, self._plan = moves.stand_on_rough_ground(walker, measured, step, earliest)
+        else:
+            approach, self._plan = moves.get_up(
+                walker, measured, step, earliest, stay_down=stay_down
+            )
         self._joint_moves = tucks | approach
         self._waiting_for_torque_since = self._context.now
         self._is_on_feet = self._is_on_feet and not stay_down
@@ -154,6 +161,8 @@ class PlanExecutor:
             self.end_arrival_jobs(Refused(f"overruled: the robot is {state} instead"))
         if state is WalkingState.LOWERING:
             self._is_on_feet = False
+        elif state is WalkingState.HALTING and self.terrain.stepper is not None:
+            self.terrain.stepper.give_up()
         self._plan = plan.preceded_by(self.plan, step_at(self._context.now))
         self.state, self.is_leaning = state, is_leaning
         self._context.plan_changed()
@@ -163,6 +172,7 @@ class PlanExecutor:
         self._is_on_feet = self._is_on_feet and not limp
         self.state = WalkingState.HOLDING if self._is_on_feet else WalkingState.IDLE
         self._plan, self._joint_moves, self.is_leaning = None, {}, False
+        self.terrain.disengage(limp=limp)
         self._context.plan_changed()
 
     def rest_on(self, feet: Array) -> None:
@@ -186,10 +196,17 @@ class PlanExecutor:
                 tucked = self._joint_moves.keys() - self._legs.walker.names
                 self._joint_moves = {leg: self._joint_moves[leg] for leg in tucked}
                 self._context.plan_changed()
-        if not self.has_plan or self.approach or not self.plan.rests_from(step):
+        if not self.has_plan or self.approach:
             return False
-        must_arrive = self.is_leaning or self.state in _STATE_ON_ARRIVAL
-        return not must_arrive or legs_have_arrived(self._context, self._legs.walker, self.plan)
+        walker, is_walking = self._legs.walker, self.state is WalkingState.WALKING
+        self._plan = self.terrain.advance(walker, self.plan, is_walking=is_walking)
+        if self.state is WalkingState.LOWERING:
+            self.terrain.hand_back_to_sit(self.plan)
+        if not (self.plan.rests_from(step) and self.terrain.is_settled):
+            return False
+        if not (self.is_leaning or self.state in _STATE_ON_ARRIVAL):
+            return True
+        return legs_have_arrived(self._context, walker, self.terrain.adapted_rest(self.plan))
 
     def finish_move(self) -> None:
         """Take the state in which the move ends, and end the jobs that wait for it."""
@@ -215,12 +232,7 @@ class PlanExecutor:
         now, walker = self._context.now, self._legs.walker
         first, segments = step_at(now), {}
         if self.has_plan and not self.approach:
-            planned = to_body_frame(*self.plan.window(first, PLANNED_STEPS + 1))
-            feet = join_paths(
-                planned, to_body_frame(*self.plan.tail(walker, first + PLANNED_STEPS))
-            )
-            for index, leg in enumerate(walker.names):
-                segments[leg] = pack_targets("point", feet[:, index], first)
+            segments = self.terrain.segments(walker, self.plan)
         for leg, move in self._joint_moves.items():
             joints = move if self._waiting_for_torque_since is None else move.held_at_start()
             targets = joints.with_safe_tail(now, BRAKING_STEPS)

@@ -8,12 +8,14 @@ back after that step, it is put off if the robot is at rest, and else made again
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 from limbcast_gaits.velocity_fitting import FittedCycle, fit_velocity
 from limbcast_gaits.walker import Posture, Velocity, Walker, with_posture
 from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.gait_loader import GaitSource, load_gait
 from limbcast_master.locomotion.plan import WalkPlan
+from limbcast_master.locomotion.terrain.careful_gait import fit_careful_velocity
 from limbcast_master.planning.interface import Job, PlanningContext, Result
 from limbcast_master.planning.operations import Operation, advance
 from limbcast_master.planning.trajectory import COMMITTED_SECONDS, first_free_step, step_at
@@ -48,8 +50,24 @@ class PlannedWalk:
     cycle: FittedCycle
 
 
+class WalkingSituation(NamedTuple):
+    """What a new plan has to start from.
+
+    Attributes:
+        walker: The legs that walk.
+        plan: Their present plan, if there is one.
+        is_rough: Whether the ground is rough, so that the gait has to be slowed.
+        waited_steps: By how many steps plans have been put off in all, for feet to find the ground.
+    """
+
+    walker: Walker
+    plan: WalkPlan | None
+    is_rough: bool = False
+    waited_steps: int = 0
+
+
 def plan_walk(
-    walker: Walker, request: GaitRequest, plan: WalkPlan | None, step: int
+    walker: Walker, request: GaitRequest, plan: WalkPlan | None, step: int, is_rough: bool = False
 ) -> PlannedWalk:
     """Plan the walk that leaves `plan` at `step`. This runs in the planning worker.
 
@@ -57,8 +75,9 @@ def plan_walk(
         Refused: The gait fails, or the robot cannot walk in the posture that is asked for.
     """
     walker = with_posture(walker, request.posture)
+    fit = fit_careful_velocity if is_rough else fit_velocity
     try:
-        cycle = fit_velocity(walker, load_gait(request.gait), request.velocity or _TRIAL_VELOCITY)
+        cycle = fit(walker, load_gait(request.gait), request.velocity or _TRIAL_VELOCITY)
     except Refused as error:
         raise Refused(f"gait {request.gait.name}: {error}", **error.details) from None
     if request.velocity is None or plan is None:
@@ -78,7 +97,7 @@ class GaitRequestQueue:
     def __init__(
         self,
         context: PlanningContext,
-        present: Callable[[], tuple[Walker, WalkPlan | None]],
+        present: Callable[[], WalkingSituation],
         accept: Callable[[GaitRequest, PlannedWalk], Result],
         reject: Callable[[GaitRequest, LimbcastError], None],
     ) -> None:
@@ -86,7 +105,7 @@ class GaitRequestQueue:
 
         Args:
             context: Has the time and the planning worker.
-            present: Gives the legs that walk, and their present plan if there is one.
+            present: Gives the situation that a plan made now would start from.
             accept: Is handed a request that has been planned, and gives its jobs' result. It may
                 still refuse the request, by raising the error.
             reject: Is handed a request that has failed, after its jobs have ended.
@@ -144,15 +163,20 @@ class GaitRequestQueue:
         while True:
             yield from context.worker.wait_for_turn()
             self._submitted_count = len(self._pending)
-            (request, _), (walker, plan) = self._pending[-1], self._present()
+            (request, _), (walker, plan, is_rough, waited) = self._pending[-1], self._present()
             submitted_at, step = context.now, first_free_step(context.now + lead_time)
             walk = yield from context.worker.run_now(
-                partial(plan_walk, walker, request, plan, step),
+                partial(plan_walk, walker, request, plan, step, is_rough),
                 GAIT_TIMEOUT,
                 f"gait {request.gait.name} hangs: no cycle after {GAIT_TIMEOUT:.0f} s",
             )
-            if self._present()[0] is not walker:
+            if self._present().walker is not walker:
                 continue  # An arm has shifted the centre of mass meanwhile.
+            if self._present().is_rough != is_rough:
+                continue
+            if walk.plan is not None and (pause := self._present().waited_steps - waited):
+                # The present plan has been put off meanwhile, so the new one must be too.
+                walk, step = replace(walk, plan=walk.plan.delayed(pause)), step + pause
             steps_late = step_at(context.now + _DELIVERY_SECONDS) + 1 - step
             if plan is None or walk.plan is None or steps_late <= 0:
                 return walk

@@ -19,6 +19,7 @@ from limbcast_gaits.walker import (
     Posture,
     Walker,
     belly_height,
+    from_planar,
     joints_of,
     legs_of,
     posture_of,
@@ -119,6 +120,30 @@ def get_up(
     return approach, WalkPlan.once(start, path, np.array([Posture()]))
 
 
+def stand_on_rough_ground(
+    walker: Walker, measured: Array, step: int, earliest: int
+) -> tuple[dict[str, Trajectory], WalkPlan]:
+    """Do as `get_up` does, for a robot that is on its feet at different heights.
+
+    The approach stays where the legs are. The plan steps to the stance as if the floor were flat,
+    which leaves the heights to `terrain.stepper`.
+    """
+    feet = from_planar(to_planar(measured_feet(walker, measured)), walker.stance[:, 2])
+    try:
+        path = path_to_stance(walker, feet)
+    except Refused:
+        path = feet[None]
+    approach = joint_space_move(legs_of(walker), measured, _within_limits(walker, measured), step)
+    start = max(approach[walker.names[0]].end, earliest) + PAUSE_STEPS
+    return approach, WalkPlan.once(start, path, np.array([Posture()]))
+
+
+def measured_feet(walker: Walker, measured: Array) -> Array:
+    """Give the feet (legs, 3) in the body frame, for measured joints (rad) of any kind."""
+    pairs = zip(legs_of(walker), _within_limits(walker, measured), strict=True)
+    return np.array([leg.chain.global_tip_pose(joints)[:3, 3] for leg, joints in pairs])
+
+
 def joint_space_move(
     legs: list[Leg], measured: Array, goal: Array, step: int
 ) -> dict[str, Trajectory]:
@@ -150,10 +175,7 @@ def _path_if_standing(walker: Walker, measured: Array) -> Array | None:
 
     Give None if it lies on its belly, or if no such path is safe from the measured joints (rad).
     """
-    chains = [leg.chain for leg in legs_of(walker)]
-    lower, upper = np.array([c.lower for c in chains]), np.array([c.upper for c in chains])
-    joints = np.clip(measured, lower + _LIMIT_INSET, upper - _LIMIT_INSET)
-    feet = np.array([c.global_tip_pose(q)[:3, 3] for c, q in zip(chains, joints, strict=True)])
+    joints, feet = _within_limits(walker, measured), measured_feet(walker, measured)
     floor = feet[:, 2].min()
     lies_on_belly = floor > belly_height(walker) - _CONTACT_TOLERANCE
     # The solver gives other angles for a leg that is folded the other way.
@@ -172,6 +194,12 @@ def _path_if_standing(walker: Walker, measured: Array) -> Array | None:
         return join_paths(landing, path_to_stance(walker, landed))
     except Refused:
         return None
+
+
+def _within_limits(walker: Walker, joints: Array) -> Array:
+    chains = [leg.chain for leg in legs_of(walker)]
+    lower, upper = np.array([c.lower for c in chains]), np.array([c.upper for c in chains])
+    return np.clip(joints, lower + _LIMIT_INSET, upper - _LIMIT_INSET)
 
 
 def _extended(plan: WalkPlan, path: Array) -> WalkPlan:

@@ -24,7 +24,12 @@ from limbcast_master.locomotion import moves
 from limbcast_master.locomotion.executor import PlanExecutor
 from limbcast_master.locomotion.executor import WalkingState as State
 from limbcast_master.locomotion.gait_loader import find_gait
-from limbcast_master.locomotion.gait_requests import GaitRequest, GaitRequestQueue, PlannedWalk
+from limbcast_master.locomotion.gait_requests import (
+    GaitRequest,
+    GaitRequestQueue,
+    PlannedWalk,
+    WalkingSituation,
+)
 from limbcast_master.locomotion.leg_lifting import raised_feet
 from limbcast_master.locomotion.leg_selection import LegSelection
 from limbcast_master.locomotion.plan import WalkPlan
@@ -88,11 +93,9 @@ class WalkingPlanner:
         self._legs = legs = LegSelection(context)
         self._executor = PlanExecutor(context, legs)
         self._queue = GaitRequestQueue(
-            context,
-            lambda: (legs.walker, self.plan),
-            self._accept_request,
-            self._reject_request,
+            context, self._situation, self._accept_request, self._reject_request
         )
+        self._was_rough = False  # Whether the ground was rough at the last step.
         # The gait, velocity and posture that are in force.
         self._accepted = GaitRequest(find_gait(default_pattern(legs.walker), gaits_folder))
         self._gait_on_all_legs = self._accepted.gait  # It is restored when no leg is left out.
@@ -137,6 +140,7 @@ class WalkingPlanner:
     def step(self) -> Fault | None:
         self._context.estimator.update(self._context.now, self._executor.activity())
         self._watch_lease()
+        self._watch_ground()
         if self._state is not State.RISING:
             self._queue.step()
         try:
@@ -247,6 +251,8 @@ class WalkingPlanner:
         self._require_standing()
         if self._state is not State.STANDING or self._lease or self._executor.is_leaning:
             raise Refused("the legs are moving: wait, or `stop` the robot first")
+        if self._executor.terrain.is_rough:
+            raise Refused("the ground is rough: walk on to a flat place, or `sit` and `stand`")
         return with_posture(self._legs.walker, self._accepted.posture)
 
     def move_on_the_spot(self, plan: WalkPlan) -> Job:
@@ -364,6 +370,10 @@ class WalkingPlanner:
 
     # Gait requests
 
+    def _situation(self) -> WalkingSituation:
+        walker, terrain = self._legs.walker, self._executor.terrain
+        return WalkingSituation(walker, self.plan, terrain.is_rough, terrain.waited_steps)
+
     def _accept_request(self, request: GaitRequest, walk: PlannedWalk) -> Result:
         """Adopt a request that the worker has planned. At rest, only the choice of gait is kept."""
         if walk.plan is None:
@@ -405,6 +415,18 @@ class WalkingPlanner:
         elif lease and now - lease.granted_at > lease.timeout:
             self.stop(Refused(f"no new velocity came within {lease.timeout:g} s"))
             self._timed_out_client = lease.client
+
+    def _watch_ground(self) -> None:
+        """Stop if the ground bars the way. Plan the walk anew if it turns rough, or flat again."""
+        terrain = self._executor.terrain
+        if terrain.trouble and (self._lease or self._state is State.WALKING):
+            log.warning("stopping: %s", terrain.trouble)
+            self._stop_robot(terrain.trouble)
+        elif terrain.trouble:
+            self._notice = terrain.trouble.with_context("stopped")
+        if terrain.is_rough != self._was_rough and self._state is State.WALKING:
+            self._queue.add(self._queue.newest or self._accepted)
+        self._was_rough = terrain.is_rough
 
     def _is_setting_off_for(self, lease: _Lease) -> bool:
         """Tell whether the client is still waiting for the start, and so can send no `drive`."""

@@ -45,6 +45,15 @@ class FootController:
         self.estimator = DeflectionEstimator(limb, chain)
         self._begin(None)
 
+    def _begin(self, request: Touchdown | None) -> None:
+        self._request: Touchdown | None = request
+        self._state: TouchdownState = "searching"
+        self._depth = self._previous_depth = 0.0
+        self._depths: deque[tuple[float, float]] = deque(maxlen=_KEPT_DEPTHS)  # Time and depth.
+        self._stopped_at: float | None = None  # When a load stopped the foot.
+        self._moving_since = math.inf
+        self._switch_has_opened = False
+
     @property
     def is_searching(self) -> bool:
         """Whether the foot is still on its way down."""
@@ -100,15 +109,6 @@ class FootController:
             depth=self._depth,
         )
 
-    def _begin(self, request: Touchdown | None) -> None:
-        self._request = request
-        self._state: TouchdownState = "searching"
-        self._depth = self._previous_depth = 0.0
-        self._depths: deque[tuple[float, float]] = deque(maxlen=_KEPT_DEPTHS)  # Time and depth.
-        self._stopped_at: float | None = None  # When a load stopped the foot.
-        self._moving_since = math.inf
-        self._switch_has_opened = False
-
     def _search(self, request: Touchdown, switch: bool | None, now: float, seconds: float) -> None:
         """Stop at the ground, or go one tick lower."""
         self._previous_depth, delay = self._depth, self.estimator.delay
@@ -139,7 +139,8 @@ class FootController:
         """Give the depth that the goals had at a recent time."""
         if not self._depths:
             return 0.0
-        return float(np.interp(time, *zip(*self._depths, strict=True)))
+        times, depths = np.transpose(self._depths)
+        return float(np.interp(time, times, depths))
 
 
 def _is_pushed_up(deflection: Deflection, request: Touchdown, factor: float) -> bool:

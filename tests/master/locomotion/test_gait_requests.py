@@ -8,7 +8,12 @@ import pytest
 from limbcast_gaits.walker import Velocity, Walker
 from limbcast_master.estimation.limb_registry import LimbRegistry
 from limbcast_master.locomotion.gait_loader import find_gait
-from limbcast_master.locomotion.gait_requests import GaitRequest, GaitRequestQueue, plan_walk
+from limbcast_master.locomotion.gait_requests import (
+    GaitRequest,
+    GaitRequestQueue,
+    WalkingSituation,
+    plan_walk,
+)
 from limbcast_master.locomotion.plan import WalkPlan
 from limbcast_master.planning.interface import PlanningContext
 from limbcast_master.planning.trajectory import step_at
@@ -44,7 +49,9 @@ def plan_slowly(present_plan, speeds):
         accepted.append((context.now, walk.plan))
         return {"speed": request.velocity.vx}
 
-    queue = GaitRequestQueue(context, lambda: (WALKER, present_plan), accept, pytest.fail)
+    queue = GaitRequestQueue(
+        context, lambda: WalkingSituation(WALKER, present_plan), accept, pytest.fail
+    )
     for worker.now in np.arange(3, 4, 0.002):
         context.advance_to(worker.now)
         if len(jobs) < len(speeds):
