@@ -17,6 +17,7 @@ from release.harness import (
     trial_in_place_of_evolution,
     virtual_robot,
 )
+from sensor_support import SensorBench, scout_text
 from support import cli_here
 
 ROBOTS = {
@@ -65,6 +66,7 @@ def take_tour(folder):
             tour.traffic[name] = running.traffic
     calculate(tour, folder)
     bring_up(tour)
+    bring_up_sensors(tour)
     launch(tour)
     return tour
 
@@ -163,6 +165,16 @@ def bring_up(tour):
         tour.command("set-servo 2 --return-delay 0", *on_the_bench)
         servos.servo(3).silent = True  # So that there is a finding.
         tour.note("limbcast check --json", run_json("check", "phantomx", "--port", PORT, status=4))
+
+
+def bring_up_sensors(tour):
+    bench = SensorBench(scout_text())
+    bench.run(0.2)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        Workbench(monkeypatch)
+        bench.stand_in_for_ports(monkeypatch)
+        tour.note("limbcast scan --json", run_json("scan", "--port", "/dev/i2c-1"), "sensors")
+        tour.note("limbcast check --json", run_json("check", "scout", "--port", PORT), "sensors")
 
 
 def launch(tour):
