@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from limbcast.client.robot import Robot, connect
     from limbcast.client.task_builder import Task
     from limbcast.client.tasks import Handle
+    from limbcast.experiments.conformance.checks import check_driver
     from limbcast.experiments.evolution import evolve
     from limbcast.experiments.trials import Trial, trial
     from limbcast.kinematics import LimbKinematics, RobotKinematics, load
@@ -68,6 +69,7 @@ _MODULE_OF = {
     "Trial": "limbcast.experiments.trials",
     "Velocity": "limbcast_gaits.walker",
     "Walker": "limbcast_gaits.walker",
+    "check_driver": "limbcast.experiments.conformance.checks",
     "connect": "limbcast.client.robot",
     "evolve": "limbcast.experiments.evolution",
     "launch": "limbcast.launcher.robot_processes",
@@ -100,6 +102,7 @@ __all__ = [
     "Unreachable",
     "Velocity",
     "Walker",
+    "check_driver",
     "connect",
     "evolve",
     "launch",

@@ -115,6 +115,8 @@ def _limb_report(limb: LimbStatus, units: list[str] | None) -> Report:
         report[f"{key}_deg"] = None if positions is None else _to_user_units(positions, units)
     if units and "mm" in units:
         report["joint_units"] = units
+    current = report.pop("supply_current", None)
+    report["supply_current_a"] = None if current is None else round(current, 2)
     report["servos"] = [_servo_report(servo) for servo in limb["servos"]]
     return report
 
@@ -144,6 +146,10 @@ def _notes(report: Report) -> Iterable[str]:
         if limb["needs_homing"]:
             notes.append(f"{name} is not calibrated: run `limbcast calibrate`")
         notes.append(limb["zone"])  # It names a link that is inside a forbidden zone, or is None.
+    if assumed := [name for name, limb in limbs.items() if limb.get("positions_assumed")]:
+        notes.append(f"the joints of {', '.join(assumed)} are assumed: their servos report none")
+    currents = (limb["supply_current_a"] for limb in limbs.values())
+    notes += [f"the servos draw {amps:.1f} A" for amps in currents if amps is not None][:1]
     return dict.fromkeys(note for note in notes if note)
 
 

@@ -7,6 +7,7 @@ from limbcast.client.arms import ArmMethods, measured_joints, move_to_goal
 from limbcast.client.channel import Channel
 from limbcast.client.robot_base import channel_of
 from limbcast.client.session import POLL_PERIOD
+from limbcast_shared.errors import Refused
 from limbcast_shared.files.taught_motion import read_taught_motion, write_taught_motion
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.results import MoveResult
@@ -28,6 +29,9 @@ def teach(robot: ArmMethods, arm: Limb, path: Path, moments: float | Iterable[ob
         The number of positions.
     """
     clock, positions, times = channel_of(robot), [], []
+    if robot.status()["limbs"][arm.name].get("positions_assumed"):
+        cause = f"the servos of {arm.name} report no position, so it cannot be taught by hand"
+        raise Refused(cause, limb=arm.name)
     # This raises if the arm cannot be read, before it has gone limp for nothing.
     measured_joints(robot, arm)
     robot.limp(limb=arm.name)

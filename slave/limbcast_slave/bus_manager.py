@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
+from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import Fault
 from limbcast_shared.model.robot import Limb
 from limbcast_shared.protocol.messages import RequestStatus
@@ -56,6 +57,7 @@ class BusManager:
         # protocol class is too slow to call in every tick.
         self._homing_driver: HomingDriver | None = None
         self._homing_limbs: set[str] = set()
+        self._measures_position = family_of(limbs[0]).measures_position
         # The limbs that have had a fault since their torque was last switched on.
         self._faulted_limbs: set[str] = set()
         self._send_goals: Callable[[], None] | None = None
@@ -70,7 +72,7 @@ class BusManager:
             for name, follower in self.followers.items():
                 if follower.homing_request or name in self._homing_limbs:
                     self._update_homing(name, follower, now)
-                self._update_torque(self._driver, name, follower)
+                self._update_torque(self._driver, name, follower, now)
                 # A limb's goals stand still until all its servos have confirmed their torque.
                 if follower.goal is not None and not follower.reading.torque_pending:
                     measured = None if follower.reading.stale else follower.measured
@@ -161,14 +163,15 @@ class BusManager:
                 )
                 follower.request_status = RequestStatus(id=status.id, done=True, refusal=cause)
 
-    def _update_torque(self, driver: Driver, name: str, follower: LimbFollower) -> None:
+    def _update_torque(self, driver: Driver, name: str, follower: LimbFollower, now: float) -> None:
         """Switch the limb's torque as its frames ask, and decide whether it is sent goals.
 
         There are four cases:
 
         1. The limb is to be limp. Its torque goes off, and the goals of its joints and its tool are
            forgotten.
-        2. It has frames to follow. If it has no goal yet, its torque comes on where it is.
+        2. It has frames to follow. If it has no goal yet, its torque comes on where it is, once
+           it is this limb's turn.
         3. Its motion has ended, and its joints would run on by themselves. They are frozen.
         4. It has come to rest after a fault. Its joints get no more goals, but its tool does not
            let go.
@@ -183,7 +186,9 @@ class BusManager:
             follower.forget_goals()
             follower.expire_epoch()
         elif follower.is_following:
-            if follower.goal is None and reading.joints and not (reading.fault or reading.stale):
+            if follower.goal is None and self._is_a_limb_waking():
+                follower.wait_for_torque(now)
+            elif follower.goal is None and reading.joints and not (reading.fault or reading.stale):
                 driver.enable_torque(name, follower.start_from_measurement())
                 self._faulted_limbs.discard(name)
         elif follower.goal is not None and self._homing_driver is not None:
@@ -195,6 +200,17 @@ class BusManager:
             # At rest after a fault, the limb is sent nothing more. It starts afresh from a
             # measurement, while its tool keeps the grip.
             follower.goal = None
+
+    def _is_a_limb_waking(self) -> bool:
+        """Tell whether a limb that reports no position is on its way to its first goal.
+
+        Such servos jump there at full speed. One limb at a time keeps the supply from collapsing,
+        and leaves the user time to stop.
+        """
+        return not self._measures_position and any(
+            each.goal is not None and each.reading.torque_pending
+            for each in self.followers.values()
+        )
 
     def _take_readings(self, readings: Mapping[str, Reading], local_time: float) -> None:
         """Pass each reading to its limb's follower, and log the faults that come and go."""

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import runpy
 import shutil
 import subprocess
 import sys
@@ -16,17 +17,18 @@ from limbcast_shared.files.robot.loader import load_robot, parse_robot, robot_pa
 from limbcast_sim.simulator import Simulator
 from limbcast_slave.drivers import factory
 from limbcast_slave.drivers.bringup import check
+from pwm_support import BoardBench
 from support import ROOT, built_program, rig_of
 
-EXAMPLE = ROOT / "examples/toy-servo"
-ARM = EXAMPLE / "toy-arm.toml"
+EXAMPLE = ROOT / "examples/ssc32u"
+ARM = EXAMPLE / "arm.toml"
 GOAL = [0.5, 0.8, -0.4]
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     """The example, built by its own backend. pip would need the network for that."""
-    source = shutil.copytree(EXAMPLE, tmp_path_factory.mktemp("source") / "toy")
+    source = shutil.copytree(EXAMPLE, tmp_path_factory.mktemp("source") / "ssc32u")
     site = tmp_path_factory.mktemp("site")
     build = [sys.executable, "-c", "import setuptools; setuptools.setup()"]
     steps = ["egg_info", "--egg-base", site, "build_py", "--build-lib", site]
@@ -67,14 +69,15 @@ def bench_with(robot, monkeypatch):
     bench = Workbench(monkeypatch)
     simulator = Simulator(load_robot(robot), physics=False)
     [bench.bus], bench.motors = simulator.devices, simulator.motors
-    monkeypatch.setattr("toy_servo.bringup.open_line", lambda *_: bench)
+    for module in ("board", "check"):
+        monkeypatch.setattr(f"limbcast_slave.drivers.pwm.{module}.open_line", lambda *_: bench)
     monkeypatch.setattr(check, "open_driver", lambda *a: factory.open_driver(*a, lambda *_: bench))
     return bench
 
 
 def test_the_example_imports_only_the_public_module():
     imported = set()
-    for path in EXAMPLE.rglob("*.py"):
+    for path in EXAMPLE.glob("*/*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 imported.add(node.module)
@@ -117,23 +120,56 @@ def test_its_emulator_takes_the_faults_of_a_line_and_refuses_those_that_it_lacks
         robot.move(joints=[0, 1, -1])
 
 
+def test_its_own_conformance_test_passes(installed):
+    runpy.run_path(EXAMPLE / "test_conformance.py")["test_the_driver_conforms"]()
+
+
+@pytest.mark.parametrize(
+    ("line", "seconds", "pulses"),
+    [
+        (b"#5P1500S750\r", 2 / 3, {5: 1500}),
+        (b"#3P1600T1000\r", 1, {3: 1600}),
+        (b"#5 P1600 #10 P750 T2500\r", 2.5, {5: 1600, 10: 750}),
+        (b"#5 P1600 #17 P750 S500 #2 P2250 T2000\r", 2, {5: 1600, 17: 750, 2: 2250}),
+    ],
+)
+def test_its_emulator_makes_the_moves_of_the_user_guide(installed, line, seconds, pulses):
+    bench = BoardBench(ARM.read_text())
+    bench.exchange(b"".join(b"#%dP1000" % channel for channel in pulses) + b"\r" + line)
+    bench.hardware.run(seconds - 0.01)
+    assert bench.exchange(b"Q\r") == b"+"
+    bench.hardware.run(0.02)
+    assert bench.exchange(b"Q\r") == b"."
+    assert bench.pulses(*pulses) == list(pulses.values())
+
+
+def test_its_emulator_stops_and_answers_as_the_user_guide_says(installed):
+    bench = BoardBench(ARM.read_text())
+    bench.emulator.low_inputs = {"B"}
+    bench.exchange(b"#5P1500#0P1000\r#0P2000T1000\r")
+    bench.hardware.run(0.5)
+    assert bench.exchange(b"STOP0\rQP5\rA B\r") == bytes.fromhex("96 31 30")
+    bench.hardware.run(0.5)
+    assert bench.pulses(0) == [1500]
+
+
 def test_scan_finds_it_beside_the_built_in_families(installed, monkeypatch):
     bench = bench_with(ARM, monkeypatch)
     servos = run_json("scan", "--port", PORT, "--baud", 115_200)["servos"]
     found = [(servo["driver"], servo["model"], servo["id"]) for servo in servos]
-    assert found == [("toy", "T-1", 1), ("toy", "T-1", 2), ("toy", "T-1", 3)]
+    assert found == [("ssc32u", "SSC-32U", 0)]
     assert any(packet.startswith(b"\xff\xff") for packet in bench.sent)
     bench.sent.clear()
-    assert len(run_json("scan", "--port", PORT, "--driver", "toy")["servos"]) == 3
-    assert {packet[0] for packet in bench.sent} == {0xA5}
+    assert len(run_json("scan", "--port", PORT, "--driver", "ssc32u")["servos"]) == 1
+    assert set(bench.sent) == {b"QP0\r"}
 
 
 def test_check_runs_the_familys_own_check(installed, monkeypatch, tmp_path):
     bench = bench_with(ARM, monkeypatch)
     assert "3 of 3 servos" in run("check", ARM, "--port", PORT)
-    (wrong := tmp_path / "wrong.toml").write_text(ARM.read_text().replace("2, 3]", "2, 9]"))
-    [finding] = run_json("check", wrong, "--port", PORT, status=4)["findings"]
-    assert finding["problem"] == "no answer from arm elbow (servo 9)"
+    (wrong := tmp_path / "wrong.toml").write_text(ARM.read_text().replace("115200", "9600"))
+    finding = run_json("check", wrong, "--port", PORT, status=4)["findings"][0]
+    assert finding["problem"].endswith("takes its goals 31 times a second, not 50")
     assert [motor.strength for motor in bench.motors["arm"]] == [0, 0, 0]
 
 
@@ -160,20 +196,20 @@ def test_one_port_for_a_mixed_robot_goes_to_the_family_with_its_own_check(
     katana = robot_path("katana").read_text().partition("[limbs.arm]")[2]
     (mixed := tmp_path / "mixed.toml").write_text(f"{ARM.read_text()}[limbs.katana]{katana}")
     [port] = run_json("check", mixed, "--port", PORT)["ports"]
-    assert port["found_ids"] == [1, 2, 3]
+    assert port["found_ids"] == [0, 1, 2]
 
 
 def test_a_step_that_the_family_lacks_is_bad_input(installed):
-    assert "cannot change" in run("set-servo", 1, "--port", PORT, "--driver", "toy", status=2)
+    assert "cannot change" in run("set-servo", 1, "--port", PORT, "--driver", "ssc32u", status=2)
     assert "cannot scan" in run("scan", "--port", PORT, "--driver", "katana", status=2)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"T-1"', '"T-2"', "servo: unknown servo model 'T-2': choose from T-1"),
-        ("2, 3]", "2, 17]", "ids: .*1 to 16"),
-        ('"toy"', '"toi"', "driver: unknown driver 'toi': did you mean 'toy'"),
+        ('"DS3218"', '"T-2"', "servo: unknown servo model 'T-2': choose from MG996R"),
+        ("1, 2]", "1, 32]", "ids: .*0 to 31"),
+        ('"ssc32u"', '"ssc32"', "driver: unknown driver 'ssc32': did you mean 'ssc32u'"),
     ],
 )
 def test_a_robot_file_is_held_to_the_declaration(installed, old, new, words):
@@ -182,7 +218,7 @@ def test_a_robot_file_is_held_to_the_declaration(installed, old, new, words):
 
 
 def test_without_the_package_the_error_says_to_install_it():
-    with pytest.raises(BadInput, match=r"unknown driver 'toy'.*install the package"):
+    with pytest.raises(BadInput, match=r"unknown driver 'ssc32u'.*install the package"):
         load_robot(ARM)
 
 
@@ -192,7 +228,7 @@ def test_without_the_package_the_error_says_to_install_it():
         ("crashing", "odd", "1 / 0", "package crashing is broken.*ZeroDivisionError"),
         ("empty", "odd", "", "package empty is broken.*AttributeError"),
         ("mistyped", "odd", "FAMILY = {}", "is no DeviceFamily"),
-        ("rival", "toy", "", "limbcast-toy-servo and rival each provide"),
+        ("rival", "ssc32u", "", "limbcast-ssc32u and rival each provide"),
     ],
 )
 def test_a_bad_plug_in_is_named_and_breaks_no_other(
@@ -200,7 +236,7 @@ def test_a_bad_plug_in_is_named_and_breaks_no_other(
 ):
     add_package(name, driver, code)
     with pytest.raises(BadInput, match=words):
-        parse_robot(ARM.read_text().replace('"toy"', f'"{driver}"'))
+        parse_robot(ARM.read_text().replace('"ssc32u"', f'"{driver}"'))
     Workbench(monkeypatch)
     scan = ["scan", "--port", PORT, "--baud", "1000000", "--protocol", "1"]
     built_program()(scan, standalone_mode=False)
@@ -212,7 +248,9 @@ def test_a_bad_plug_in_is_named_and_breaks_no_other(
 def test_code_that_a_family_names_but_lacks_is_a_clear_error(add_package, monkeypatch):
     family = 'DeviceFamily(driver="nowhere:Driver", scan="hollow:len", numbers_servos=True)'
     add_package("hollow", "aaa", f"len = len\nFAMILY = {family}")
-    robot = parse_robot(ARM.read_text().replace('"toy"', '"aaa"'))
+    robot = parse_robot(
+        ARM.read_text().replace('"ssc32u"', '"aaa"').replace("rest_deg", "home_deg")
+    )
     with pytest.raises(Fault, match=r"cannot load nowhere:Driver \(ModuleNotFoundError"):
         factory.open_driver(robot.limbs, PORT)
     with pytest.raises(BadInput, match="has no emulator"):

@@ -7,8 +7,10 @@ that the limb is in, or that it has to be homed.
 
 from html import escape
 
+from limbcast_shared.devices.registry import family_of
+from limbcast_shared.errors import BadInput
 from limbcast_shared.files.recording.records import Snapshot
-from limbcast_shared.model.robot import RobotModel
+from limbcast_shared.model.robot import Limb, RobotModel
 
 _GREEN, _RED = "#12805c", "#b42318"
 _UNKNOWN = "–"
@@ -35,4 +37,14 @@ def limb_table_html(robot: RobotModel, snapshot: Snapshot) -> str:
         calibration = "not calibrated" if report.get("needs_homing") else None
         if trouble := report.get("fault") or report.get("zone") or calibration:
             rows += f"<tr><td colspan=5 style='color:{_RED}'>{escape(trouble)}"
+    if assumed := [limb.name for limb in robot.limbs if _has_assumed_positions(limb)]:
+        note = f"{', '.join(assumed)}: drawn as assumed, since the servos report no position"
+        rows += f"<tr><td colspan=5>{escape(note)}"
     return f"<div style='padding:0 10px 6px'><table style='{_TABLE_STYLE}'>{rows}</table></div>"
+
+
+def _has_assumed_positions(limb: Limb) -> bool:
+    try:
+        return not family_of(limb).measures_position
+    except BadInput:  # The driver's package need not be installed where a robot is only watched.
+        return False

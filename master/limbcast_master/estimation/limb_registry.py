@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from limbcast_master.estimation.sensor_readings import SensorReadings
+from limbcast_shared.devices.registry import family_of
 from limbcast_shared.errors import BadInput, Fault, Refused
 from limbcast_shared.model.robot import Limb, RobotModel, Role
 from limbcast_shared.protocol.capabilities import Capability
@@ -61,6 +62,9 @@ class LimbRegistry:
         self._robot = robot
         self.sensors = SensorReadings(robot)
         self._joint_counts = {limb.name: len(limb.joints) for limb in robot.limbs}
+        self._limbs_without_feedback = {
+            limb.name for limb in robot.limbs if not family_of(limb).measures_position
+        }
         self._links: dict[str, _Link] = {}  # By limb name.
 
     def admit(self, hello: Hello, now: float) -> tuple[Limb, ...]:
@@ -202,6 +206,8 @@ class LimbRegistry:
             "ready": self.fault(limb, now) is None,
             "round_trip": link.round_trip if link else None,
             "late_ticks": link.late_ticks if link else 0,
+            "positions_assumed": limb in self._limbs_without_feedback,
+            "supply_current": link.report.supply_current if link and link.report else None,
             **{key: report[key] for key in _STATUS_KEYS},
         }
 

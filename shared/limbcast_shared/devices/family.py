@@ -68,11 +68,16 @@ class DeviceFamily:
             `limbcast check` opens the driver and reports what it reads.
         calibrate: The function that measures the servos' offsets and directions.
         set_servo: The function that changes the settings which a servo stores.
+        owns_port: Tells from a port's name alone that the family's device is on it. This is for a
+            device that another family's scan could upset. Unless the user names a family, `scan`
+            then tries only this one on such a port, and does not try it on any other.
         models: The models that a robot file may name. If there are none, any name is accepted.
         ids: The ids that a robot file may give to servos.
         settings: A pydantic class with the keys that each entry of the robot file's `motors` needs,
             besides its `id`. The driver finds their values in `Servo.settings`, together with
-            `order`, which is the entry's index.
+            `order`, which is the entry's index. If all keys have defaults, no entry is needed.
+        board_settings: A pydantic class with the keys of the robot file's `board`, which concern
+            all servos on a port. The driver finds their values in `limb.bus.settings`.
         validate: Raises `BadInput` if a servo's settings do not suit its joint.
         has_port: Whether there is hardware behind a port. If not, the driver gets no line, and
             the simulator leaves the limb out.
@@ -80,6 +85,9 @@ class DeviceFamily:
             file may leave their ids out.
         needs_homing: Whether positions are unknown after power-on, until the limb is homed, which
             means driven to known positions such as its mechanical stops.
+        measures_position: Whether the servos report where they are. If not, the robot file must
+            declare a rest pose, the limbs on a port are switched on one at a time, and positions
+            are shown as assumed. docs/pwm.md lists the safety rules that then cannot hold.
         lag: The time by which a joint may trail its goal (s). Arms keep clear of each other for
             that much longer.
         grip_sensing: How a grip is detected.
@@ -93,15 +101,18 @@ class DeviceFamily:
     check: str | None = None
     calibrate: str | None = None
     set_servo: str | None = None
+    owns_port: Callable[[str], bool] | None = None
 
     models: Collection[ServoSpec] = ()
     ids: range = range(254)
     settings: type[BaseModel] | None = None
+    board_settings: type[BaseModel] | None = None
     validate: Callable[[Joint, Servo], None] | None = None
 
     has_port: bool = True
     numbers_servos: bool = False
     needs_homing: bool = False
+    measures_position: bool = True
     lag: float = 0.0
     grip_sensing: GripSensing = GripSensing.POSITION
     switch_pins: range = range(0)

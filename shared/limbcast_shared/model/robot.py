@@ -192,7 +192,8 @@ class Limb(Value):
     stance: Vector | None = None
     """Where a leg's foot stands, in the limb's base coordinate frame. Arms have none."""
     home: tuple[float, ...] | None = None
-    """An arm's joint positions when it is ready for work."""
+    """An arm's joint positions when it is ready for work. For any limb whose servos report no
+    position, it is the rest pose, in which the limb is taken to lie while it is limp."""
     approach: Vector = (0.0, 0.0, 1.0)
     """The direction in which the tool points, in the tip's coordinate frame."""
     link_radius: float = 0.0

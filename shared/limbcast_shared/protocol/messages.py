@@ -301,6 +301,8 @@ class LimbReport(Message):
     """What is wrong with the limb, for as long as the cause lasts."""
     fault_details: ErrorDetails | None = None
     servos: Annotated[tuple[ServoHealth, ...], Field(max_length=2 * MAX_JOINTS)] = ()
+    supply_current: float | None = None
+    """What all servos on the limb's controller draw together, in amperes, if that is measured."""
     following: bool = False
     """Whether the limb is under torque, and plays a frame's motion."""
     limp: bool = False

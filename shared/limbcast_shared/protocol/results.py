@@ -53,6 +53,9 @@ class LimbStatus(TypedDict):
         round_trip: The time that a message takes to the slave and back (s).
         late_ticks: How many of the slave's control cycles have come late.
         joints: The measured joint positions, or None until every servo has answered.
+        positions_assumed: Whether its servos report no position, so that `joints` is only where
+            they were sent.
+        supply_current: What all servos on its controller draw together (A), if that is measured.
         goal: The joint positions that the slave is sending, if it is sending any.
         fault: What the slave says is wrong with the limb.
         servos: The readings of each servo.
@@ -68,6 +71,8 @@ class LimbStatus(TypedDict):
     round_trip: float | None
     late_ticks: int
     joints: list[float] | None
+    positions_assumed: bool
+    supply_current: float | None
     goal: list[float] | None
     fault: str | None
     servos: list[ServoStatus]

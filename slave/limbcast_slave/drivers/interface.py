@@ -18,6 +18,7 @@ class Reading(NamedTuple):
         fault: Names the limb, the servo and the remedy, for as long as the cause lasts.
         fault_joint: The name of the joint, if the fault is that of one servo.
         servos: The load, voltage and temperature of each servo, as far as they are known.
+        supply_current: What all servos on the line draw together (A), if that is measured.
         measured_at: When the oldest of the positions was read, in seconds on the clock `Line.now`.
             If an earlier goal was still unsent then, it is the time of that goal, whose effect the
             positions cannot show. None means just now.
@@ -42,6 +43,7 @@ class Reading(NamedTuple):
     fault: str | None = None
     fault_joint: str | None = None
     servos: tuple[ServoHealth, ...] = ()
+    supply_current: float | None = None
     measured_at: float | None = None
     stale: bool = False
     needs_homing: bool = False

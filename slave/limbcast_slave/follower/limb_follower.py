@@ -194,6 +194,11 @@ class LimbFollower:
         self.reading = self.reading._replace(torque_pending=True)
         return self.with_tool(self.goal)
 
+    def wait_for_torque(self, now: float) -> None:
+        """Pass a tick without a goal. If frames have ceased, the torque must no longer come on."""
+        if self._segment is not None and now > self._segment.tail_start + _TAIL_GRACE:
+            self.expire_epoch()
+
     def forget_goals(self) -> None:
         """Send the joints nothing more, and forget the tool's goal too, as its grip is gone."""
         self.goal = None
@@ -277,6 +282,7 @@ class LimbFollower:
             fault=None if fault is None else str(fault),
             fault_details=None if fault is None else fault.details,
             servos=reading.servos,
+            supply_current=reading.supply_current,
             following=self.is_following and has_torque and not reading.stale,
             limp=self.is_limp and not reading.stale,
             retreating=self._is_retreating,

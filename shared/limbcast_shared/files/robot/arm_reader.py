@@ -10,7 +10,6 @@ from limbcast_shared import transforms as tf
 from limbcast_shared.files.robot.limb_reader import LimbReader, pose_of
 from limbcast_shared.files.robot.schema import MM, RobotTable, metres
 from limbcast_shared.files.toml_file import TomlFile
-from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import MAX_JOINTS, Limb, Servo, StallRule, Tool, Zone
 
 
@@ -19,7 +18,7 @@ def read_arm(reader: LimbReader, zones: tuple[Zone, ...]) -> Limb:
     arm, table = reader.read_limb(), reader.table
     return arm.model_copy(
         update={
-            "home": _read_home(reader, arm),
+            "home": arm.home or reader.read_pose("home_deg", arm),
             "approach": table.approach_axis,
             "link_radius": table.link_radius_mm * MM,
             "tool": _read_tool(reader, arm),
@@ -42,17 +41,6 @@ def read_zone(file: TomlFile, robot: RobotTable, name: str) -> Zone:
     return Zone(
         name=name, pose=pose, size=metres(zone_table.size_mm), radius=zone_table.radius_mm * MM
     )
-
-
-def _read_home(reader: LimbReader, arm: Limb) -> tuple[float, ...] | None:
-    if (given := reader.table.home_deg) is None:
-        return None
-    if len(given) != len(arm.joints):
-        raise reader.error("home_deg", f"{len(arm.joints)} joints need as many values")
-    home = tuple(value * joint.unit for joint, value in zip(arm.joints, given, strict=True))
-    if violation := Chain(arm).limit_violation(home):
-        raise reader.error("home_deg", str(violation))
-    return home
 
 
 def _read_tool(reader: LimbReader, arm: Limb) -> Tool | None:

@@ -18,7 +18,7 @@ from limbcast_shared.files.robot.schema import MM, JointTable, RobotTable, metre
 from limbcast_shared.files.toml_file import KeyPath, TomlFile
 from limbcast_shared.kinematics.chain import Chain
 from limbcast_shared.model.robot import Bus, DeviceSettings, Joint, Limb, Role, Servo
-from limbcast_shared.validation import Vector
+from limbcast_shared.validation import Value, Vector
 
 SHORTEST_LIMB = 0.01
 """A limb shorter than this (m) is refused: its lengths were probably typed in metres."""
@@ -84,15 +84,24 @@ class LimbReader:
             joints=tuple(joints),
             tip=tf.to_rows(link @ pose_of(table.tip_mm, table.tip_rpy_deg)),
             servos=self._read_servos(),
-            bus=Bus(
-                driver=table.driver.casefold(), port=table.port, baud=table.baud, rate=table.rate_hz
-            ),
+            bus=self._read_bus(),
             stance=table.stance_mm and metres(table.stance_mm),
         )
         if (length := Chain(limb).max_reach) < SHORTEST_LIMB:
             cause = f"the limb is {length / MM:.3g} mm long: give millimetres, not metres"
             raise self.error("joints", cause)
-        return limb
+        return limb.model_copy(update={"home": self._read_rest_pose(limb)})
+
+    def read_pose(self, key: str, limb: Limb) -> tuple[float, ...] | None:
+        """Give the joint positions under a key such as `home_deg` in SI units, if it is there."""
+        if (given := getattr(self.table, key)) is None:
+            return None
+        if len(given) != len(limb.joints):
+            raise self.error(key, f"{len(limb.joints)} joints need as many values")
+        pose = tuple(value * joint.unit for joint, value in zip(limb.joints, given, strict=True))
+        if violation := Chain(limb).limit_violation(pose):
+            raise self.error(key, str(violation))
+        return pose
 
     def read_settings(self, servo_id: int) -> DeviceSettings:
         """Give a servo's settings from its row in `motors`, checked by the family's schema.
@@ -180,6 +189,34 @@ class LimbReader:
             acceleration=(row.acceleration_mm_s2 if prismatic else row.acceleration_deg_s2) * unit,
             mass=row.mass_g / 1000,
         )
+
+    def _read_bus(self) -> Bus:
+        table, schema = self.table, self.family.board_settings
+        if schema is None and table.board:
+            raise self.error("board", f"the driver {table.driver} has no such settings")
+        board = self._file.parse_table(schema or Value, table.board, self._path_of("board"))
+        return Bus(
+            driver=table.driver.casefold(),
+            port=table.port,
+            baud=table.baud,
+            rate=table.rate_hz,
+            settings=board.model_dump(mode="json"),
+        )
+
+    def _read_rest_pose(self, limb: Limb) -> tuple[float, ...] | None:
+        """Give `rest_deg`, which a limb has if and only if its servos report no position."""
+        table = self.table
+        if self.family.measures_position:
+            if table.rest_deg is not None:
+                raise self.error("rest_deg", "these servos report their positions, so delete it")
+            return None
+        if table.home_deg is not None:
+            cause = "these servos report no position, so the arm's home is its `rest_deg`"
+            raise self.error("home_deg", cause)
+        if table.rest_deg is None:
+            cause = "these servos report no position: give the pose in which the limp limb is laid"
+            raise self.error("rest_deg", cause)
+        return self.read_pose("rest_deg", limb)
 
     def _read_servos(self) -> tuple[Servo, ...]:
         table, count = self.table, len(self.table.joints)

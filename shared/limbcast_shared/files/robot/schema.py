@@ -17,7 +17,7 @@ against it. docs/robot-files.md is the users' reference. This is a small arm:
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -180,6 +180,8 @@ class LimbTable(ArmKeys):
         ids: The address of each joint's servo on the bus.
         directions, offsets_deg: For each joint, servo angle = direction × joint angle + offset.
         motors: Further settings of each servo, if the device family asks for any.
+        board: Settings of the controller on the port, if the device family takes any.
+        rest_deg: For servos that report no position, the pose in which the limp limb is laid.
     """
 
     template: Name | None = None
@@ -201,6 +203,8 @@ class LimbTable(ArmKeys):
     directions: list[Literal[-1, 1]] = []
     offsets_deg: list[float] = []
     motors: list[MotorTable] = []
+    board: dict[str, Any] = {}
+    rest_deg: list[float] | None = None
 
 
 class BodyTable(Value):

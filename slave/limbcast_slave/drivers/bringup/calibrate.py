@@ -74,6 +74,9 @@ def _save(path: Path, limb: Limb, servos: Sequence[Servo]) -> None:
                     table[key][index] = value
             else:
                 table[key] = values
+        for old, new in zip(limb.servos, servos, strict=True):
+            if new.settings != old.settings:
+                _save_settings(document, table, new)
         result = tomlkit.dumps(document)
         parse_robot(result, str(path))  # A file that would no longer load is not written.
         return result
@@ -81,8 +84,30 @@ def _save(path: Path, limb: Limb, servos: Sequence[Servo]) -> None:
     edit_text(path, edited)
 
 
+def _save_settings(document: Any, table: Any, servo: Servo) -> None:
+    """Write a servo's settings into its entry in the `motors` of a limb's table."""
+    if "motors" not in table:
+        # The limb's own list will replace that of its template, so it begins as a copy.
+        table["motors"] = tomlkit.array().multiline(True)
+        for name, template in document.get("templates", {}).items():
+            if name.casefold() == table.get("template", "").casefold():
+                table["motors"].extend(row.unwrap() for row in template.get("motors", ()))
+    if all(row["id"] != servo.id for row in table["motors"]):
+        table["motors"].append({"id": servo.id})
+    row = next(row for row in table["motors"] if row["id"] == servo.id)
+    for key, value in servo.settings.items():
+        if key != "order" and value is not None:  # The loader adds `order`.
+            row[key] = value
+
+
 def _show_changes(limb: Limb, servos: Sequence[Servo], say: Say) -> None:
     for joint, old, new in zip(limb.joints, limb.servos, servos, strict=True):
         reversal = " (reversed)" if new.direction != old.direction else ""
         offsets = f"{math.degrees(new.offset):z.1f}° (was {math.degrees(old.offset):z.1f}°)"
-        say(f"  saved {joint.name}: direction {new.direction:+d}{reversal}, offset {offsets}")
+        settings = "".join(
+            f", {key} {value}"
+            for key, value in (new.settings.items())
+            if value != old.settings.get(key)
+        )
+        direction = f"direction {new.direction:+d}{reversal}"
+        say(f"  saved {joint.name}: {direction}, offset {offsets}{settings}")

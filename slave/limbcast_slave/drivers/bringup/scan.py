@@ -14,7 +14,7 @@ NOTHING_FOUND = (
     "no servo answers: check their power (USB gives none), and that the adapter suits them (TTL, "
     "RS-485). A controller board such as an ArbotiX, OpenCM or OpenCR is no adapter: it passes "
     "packets on only while it runs a bridge sketch, often at a rate of its own (try --baud 38400 "
-    "or 115200), and it may restart whenever its port is opened"
+    "or 115200), and it may restart whenever its port is opened. For a PWM board, give --driver"
 )
 
 ScanFunction = Callable[[str, Sequence[int], int | None, Say], Iterable[FoundServo]]
@@ -59,9 +59,9 @@ class Scan:
         """
         functions = self._scan_functions()
         for port in ports:
-            for name, scan in functions.items():
+            for name in self._families_to_try(port, functions):
                 try:
-                    for servo in scan(port, bauds, protocol, progress):
+                    for servo in functions[name](port, bauds, protocol, progress):
                         self._add(port, name, servo)
                 except BadInput:
                     raise
@@ -86,6 +86,14 @@ class Scan:
                     self.servos.remove(earlier)
                     break
         self.servos.append((port, driver, servo))
+
+    def _families_to_try(self, port: str, names: Iterable[str]) -> list[str]:
+        """Choose the families that may talk on a port. See `DeviceFamily.owns_port`."""
+        if self.driver is not None:
+            return list(names)
+        port_tests = {name: load_family(name).owns_port for name in names}
+        owners = [name for name, owns_port in port_tests.items() if owns_port and owns_port(port)]
+        return owners or [name for name, owns_port in port_tests.items() if owns_port is None]
 
     def _scan_functions(self) -> dict[str, ScanFunction]:
         """Import the `scan` function of each family that is searched for, by the family's name."""

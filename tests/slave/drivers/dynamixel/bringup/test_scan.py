@@ -97,7 +97,7 @@ def test_only_usb_ports_are_listed_and_one_that_fails_stops_no_other(desk, monke
         return works(name, baud)
 
     vendors = {"/bench/locked": 1, PORT: 1, "/bench/console": None}
-    ports = [Port(device=name, vid=vid, description="U2D2") for name, vid in vendors.items()]
+    ports = [Port(device=name, vid=vid, pid=0, description="U2D2") for name, vid in vendors.items()]
     monkeypatch.setattr(scan.list_ports, "comports", lambda: ports)
     monkeypatch.setattr(probe, "open_line", connect)
     assert "console" not in run("scan", "--list")
