@@ -51,7 +51,8 @@ class ArmMethods(RobotBase):
                 the elbow up). By default, it is the one of least cost whose path is clear.
             cost: A function that ranks the IK solutions, lowest first. It gets the present joints
                 and a solution's joints. By default, the cost is the travel time.
-            limb: The arm's name. It may be left out if there is only one arm.
+            limb: The name of the arm, or of a lifted leg. It may be left out if there is only one
+                arm.
 
         Returns:
             Where the arm was measured at the end. `help(limbcast.MoveResult)` lists the keys.
@@ -196,8 +197,14 @@ def select_arm(model: RobotModel, limb: str | None) -> Limb:
 
 
 def arm_of(robot: RobotBase, limb: str | None) -> Limb:
-    """Like `select_arm`, for a running robot."""
-    return select_arm(model_of(robot), limb)
+    """Like `select_arm`, for a running robot. A leg that is lifted counts as an arm."""
+    model = model_of(robot)
+    if limb is None or (named := model.limb(limb)) in model.arms:
+        return select_arm(model, limb)
+    if named.name not in robot.status().get("arms", {}):
+        cause = f"{named.name} is a leg: to move it like an arm, run `lift-leg {named.name}` first"
+        raise BadInput(cause, limb=named.name)
+    return named
 
 
 def arms_to_home(model: RobotModel) -> list[str]:

@@ -19,7 +19,7 @@ class Robot(WalkingMethods, TrackingMethods, ArmMethods, TaskMethods, SceneMetho
     forward, y is left and z is up.
 
     - Any robot: `status`, `stream`, `describe`, `wait`, `stop`, `estop`, `resume`, `close`.
-    - Legs: `stand`, `sit`, `drive`, `go`, `pose`, `use_gait`, `odometry`.
+    - Legs: `stand`, `sit`, `drive`, `go`, `pose`, `use_gait`, `lift_leg`, `lower_leg`, `odometry`.
     - An arm: `move`, `grip`, `release`, `track`, `follow`, `limp`, `freeze`, `calibrate`.
     - Several arms: `run`, `start`, `mirror`.
     - What stands around the arms: `scene`.

@@ -245,6 +245,7 @@ class TrackingCommands:
         self._runs[arm.name] = run
         try:
             yield from coordinator.freeze(arm)
+            coordinator.check_motions({arm.name: None})
             first_step, end_time = first_free_step(coordinator.now), None
             if path is None:
                 # Until the first target comes, the tool is to stay where it is. In closed loop the
