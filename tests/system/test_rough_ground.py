@@ -46,6 +46,19 @@ def test_a_dead_master_leaves_scout_level_with_a_foot_on_a_box():
     assert robot.sim.measure()["tilt"] < math.radians(2)
 
 
+def test_scout_steps_back_from_an_edge_on_rough_ground():
+    table = terrains.table(distance=0.33, height=0.3)
+    board = TerrainBox(centre=(0.29, 0.25, 0.31), size=(0.08, 0.2, 0.02))
+    rig, robot = standing("scout", table + Terrain(boxes=(board,)))
+    robot.drive(0.07)
+    with pytest.raises(Refused, match=r"at an edge: \w+_front finds no ground"):
+        robot.wait(8)
+    robot.stop()
+    truth = rig.simulator.measure()
+    assert truth["max_tilt"] < math.radians(8)
+    assert {"left_front", "right_front"} <= set(truth["feet_down"])
+
+
 def test_phantomx_feels_a_wall_with_its_servos():
     _, robot = standing("phantomx", terrains.wall(distance=0.28))
     robot.drive(0.06)

@@ -108,8 +108,11 @@ class TerrainAdaptation:
         if self._feet_to_take_over is not None:
             self._take_over_at_rest(walker, self._feet_to_take_over, step)
         reports, level = self._senses.new_reports(walker.names), self._level(plan)
-        if self.stepper is None and reports:
+        # Feet that press on rough ground would distort the weight. But a master that was started
+        # there has no better chance to learn it.
+        if reports and (self.stepper is None or self._senses.is_learning_weight):
             self._senses.learn_weight(walker.names)
+        if self.stepper is None and reports:
             if plan.rests_from(step):
                 self._detector.note_rest(level)
             may_adapt = is_walking and self._senses.can_find_ground(walker.names)

@@ -19,6 +19,7 @@ from limbcast_shared.protocol.messages import FootReport, LimbReport
 # positions, or the robot is on a stand.
 _LEAST_FELT_WEIGHT = 0.3
 _WEIGHT_SMOOTHING = 0.1  # The share of each new report in the running mean of the felt weight.
+_WEIGHINGS_TO_SETTLE = 15  # The mean has then come 80 % of the way.
 # These are shares of the felt weight, divided by the number of legs.
 _CONTACT_SHARE = 0.5  # A foot with this much load has met the ground.
 _UNLOADED_SHARE = 0.1  # A foot with less carries nothing.
@@ -47,11 +48,17 @@ class FootSenses:
         self._leg_count = len(context.robot.legs)
         self._least_weight = _LEAST_FELT_WEIGHT * context.robot.mass * GRAVITY
         self._felt_weight = 0.0  # In newtons.
+        self._weighings = 0
 
     @property
     def feels_weight(self) -> bool:
         """Whether the servos can tell a loaded foot from a free one."""
         return self._felt_weight > self._least_weight
+
+    @property
+    def is_learning_weight(self) -> bool:
+        """Whether too few reports have come in for the felt weight to have settled."""
+        return self._weighings < _WEIGHINGS_TO_SETTLE
 
     @property
     def contact_threshold(self) -> float | None:
@@ -89,6 +96,7 @@ class FootSenses:
         feet = [self._last_reports[leg].foot if leg in self._last_reports else None for leg in legs]
         loads = [max(foot.load, 0.0) for foot in feet if foot and foot.load is not None]
         if len(loads) == len(legs):
+            self._weighings += 1
             self._felt_weight += _WEIGHT_SMOOTHING * (math.fsum(loads) - self._felt_weight)
 
     def free_feet(self, legs: list[str]) -> Mask:

@@ -12,7 +12,7 @@ frame messages with their tails. Steps are the master's, of 20 ms.
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -21,15 +21,14 @@ from limbcast_gaits.body_path import BodyPath, on_ground
 from limbcast_gaits.cycle import STEP
 from limbcast_gaits.walker import (
     Mask,
-    PlanarPoints,
     Walker,
-    from_planar,
     legs_of,
     to_body_frame,
     to_planar,
     to_walking_frame,
 )
 from limbcast_master.locomotion.plan import BRAKING_STEPS, WalkPlan
+from limbcast_master.locomotion.terrain.body_motion import BodyMotion
 from limbcast_master.locomotion.terrain.foot import Foot, Phase
 from limbcast_master.locomotion.terrain.foot_workspace import foot_workspaces
 from limbcast_master.locomotion.terrain.levelling import FootholdPlane, Leveller, rise_along
@@ -59,30 +58,6 @@ _FLAT_RESIDUAL = 0.005
 _FLAT_SLOPE = math.tan(math.radians(2))
 _TIPPING_TILT = math.radians(22)  # This is well beyond what levelling leans the body by.
 _GIVING_UP_SECONDS = 4.0  # A foot that has not landed by then stays where it is.
-
-
-@dataclass(frozen=True, eq=False)
-class _BodyMotion:
-    """How the body moves in each step of a forecast, away from where it is at the first.
-
-    Attributes:
-        turns: The ground's turn in the walking frame, as a complex number of length 1.
-        shifts: Its shift after that turn (m).
-        postures: The plan's postures.
-        levelling: The height and tilt that the stepper adds, as more postures.
-    """
-
-    turns: PlanarPoints
-    shifts: Array
-    postures: Array
-    levelling: Array
-
-    def carry(self, points: Array, steps: slice = slice(None)) -> Array:
-        """Move points on the ground (steps, count, 3) from the first body frame to each step's."""
-        walking = to_walking_frame(points, self.postures[0])
-        turned = from_planar(to_planar(walking) * self.turns[steps, None], walking[..., 2])
-        levelled = to_body_frame(turned + self.shifts[steps, None], self.levelling[steps])
-        return to_body_frame(levelled, self.postures[steps])
 
 
 class Stepper:
@@ -123,7 +98,7 @@ class Stepper:
         self.flat_steps = 0
         self.posture = np.zeros(6)
         self._gave_up_at = math.inf
-        self._motion: _BodyMotion | None = None
+        self._motion: BodyMotion | None = None
         self._free_steps = 0  # How far the plan may run on from `step`.
         self._has_swung = np.zeros(len(self.feet), bool)  # In the plan's present swing.
         self._has_stepped_back: set[Foot] = set()
@@ -285,24 +260,15 @@ class Stepper:
         """Work out the targets and the touchdowns, from the plan's next feet and postures."""
         now, steps = self.step * STEP, np.arange(_FORECAST_STEPS)
         progress = np.minimum(_braked_steps(BRAKING_STEPS), self._free_steps)
-        path = BodyPath(feet)
-        origins, units = (path.ground.path_of(spot, 0, len(feet) - 1) for spot in (0, 1))
-        shifts = from_planar(
-            np.interp(progress, steps, origins),
-            np.interp(progress, steps, path.floor - path.floor[0]),
-        )
-        rates = np.zeros(6)
+        motion = BodyMotion.along_plan(feet, postures, progress)
         if may_level:
             footholds = np.array([foot.expected_foothold for foot in self.feet])
-            velocity = -complex(to_planar(shifts[1])) / STEP
             footholds = to_walking_frame(footholds, postures[0])
+            velocity = -complex(to_planar(motion.shifts[1])) / STEP
             rates = self._leveller.rates(footholds, level, postures[0], velocity)
-        self._motion = _BodyMotion(
-            turns=np.interp(progress, steps, units - origins),
-            shifts=shifts,
-            postures=np.column_stack([np.interp(progress, steps, part) for part in postures.T]),
-            levelling=np.minimum(steps, _LEVELLING_STEPS)[:, None] * STEP * rates,
-        )
+            seconds = np.minimum(steps, _LEVELLING_STEPS)[:, None] * STEP
+            motion = replace(motion, levelling=seconds * rates)
+        self._motion = motion
 
         times = now + _braked_steps(_SWING_BRAKING_STEPS) * STEP
         targets = self._motion.carry(np.stack([foot.path(times) for foot in self.feet], axis=1))
