@@ -62,6 +62,7 @@ class DeflectionEstimator:
     def __init__(self, limb: Limb, chain: Chain) -> None:
         self.delay = _FIRST_DELAY
         self._chain, family, rate = chain, family_of(limb), limb.bus.rate
+        self._measures_position = family.measures_position
         self._stiffness = np.array(
             [family.spec_of(servo).stiffness if family.models else 0.0 for servo in limb.servos]
         )
@@ -90,6 +91,8 @@ class DeflectionEstimator:
 
     def estimate(self) -> Deflection | None:
         """Give the foot's deflection at the last reading, or None if that is too old."""
+        if not self._measures_position:  # A position that is only assumed shows no force.
+            return None
         if len(self._goals) < 2 or not self._measured or max(self._ages) > _MAX_READING_AGE:
             return None
         now, errors, noises = self._goals[-1][0], [], []
