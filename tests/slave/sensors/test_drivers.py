@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from limbcast_shared import transforms as tf
@@ -164,7 +164,9 @@ def test_adafruits_bno085_client_reads_the_emulator():
 
 @settings(max_examples=50, derandomize=True)
 @given(st.binary(max_size=40))
-def test_a_packet_or_a_transfer_is_found_behind_any_rubbish(rubbish):
+def test_a_packet_or_a_transfer_is_found_behind_rubbish(rubbish):
+    # Rubbish that holds a header cannot always be told from the start of a real message.
+    assume(b"I2C" not in rubbish and RVC_PACKET[:2] not in rubbish)
     packets = take_packets(bytearray(rubbish + RVC_PACKET))
     assert packets[-1] == (222, (1, -110, 2085), (-371, -20, 977))
     transfer = Transfer(1, 0x28, b"\x08", 32)
