@@ -1,6 +1,7 @@
 """Strike simulated robots with seeded faults, and judge them by what their hardware did.
 
     python benchmarks/fault_campaign.py --runs 10000 --results campaign.jsonl
+    python benchmarks/fault_campaign.py --runs 1000 --first 100000   # the hobby servos
     python benchmarks/fault_campaign.py --story 1234
     python benchmarks/fault_campaign.py --without speed-limit --fail-fast
 
@@ -21,7 +22,7 @@ from campaign import report
 from campaign.guards import GUARDS, without
 from campaign.runner import play, play_all
 from campaign.scenario import scenario_of
-from campaign.victims import VICTIMS
+from campaign.victims import HOBBY_VICTIMS, VICTIMS
 
 
 def parse_arguments(words: list[str] | None) -> argparse.Namespace:
@@ -32,7 +33,8 @@ def parse_arguments(words: list[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("--runs", type=int, default=1000, help="how many seeds to go through")
     add("--first", type=int, default=0, metavar="SEED", help="the first of them")
-    add("--robot", choices=[victim.name for victim in VICTIMS], help="skip the others' seeds")
+    names = [victim.name for victim in (*VICTIMS, *HOBBY_VICTIMS)]
+    add("--robot", choices=names, help="skip the others' seeds")
     add("--jobs", type=int, default=os.cpu_count(), help="how many processes to use")
     add("--results", type=Path, metavar="FILE", help="append to it, and skip the seeds it has")
     add("--fail-fast", action="store_true", help="end with the first run that breaks a rule")

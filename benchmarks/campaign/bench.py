@@ -39,7 +39,7 @@ def warm_up(setup: Setup, odd_servos: tuple[OddServo, ...] = ()) -> Bench:
     rig = Rig(model, simulator, pairs if setup.shared_slaves else None)
     robot = rig.client()
 
-    if not setup.victim.dynamixel:
+    if setup.victim.hardware.needs_homing:
         robot.calibrate()  # A Katana is never found without torque: it must be homed first.
     if setup.posture is Posture.LIMP:
         return Bench(rig, robot)

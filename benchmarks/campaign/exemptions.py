@@ -25,6 +25,15 @@ def just_switched_off(script: Script, trace: Trace, setup: Setup) -> np.ndarray:
     return mask
 
 
+def position_unknown(script: Script, trace: Trace, setup: Setup) -> np.ndarray:
+    """PWM servos that a fault has switched off. They jump to their rest pose at the next start."""
+    mask = np.zeros_like(trace.powered)
+    for strike in script.strikes:
+        if strike.kind.cuts_torque and not setup.victim.hardware.measures_position:
+            mask |= np.outer(trace.times > strike.time, trace.columns(strike.limbs))
+    return mask
+
+
 def with_anothers_id(script: Script, trace: Trace, setup: Setup) -> np.ndarray:
     """Servos that have reset to id 1 and obey a real id 1's goals. Only the walkers have one."""
     mask = np.zeros_like(trace.powered)

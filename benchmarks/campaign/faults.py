@@ -53,7 +53,6 @@ class FaultKind:
         response: What the robot must do.
         notice: The time (s) that the robot has for noticing it.
         cuts_torque: Whether what it strikes loses its torque.
-        dynamixel_only: Whether a Katana cannot have it.
         weightless_only: Whether it is only for runs without physics.
         weight: How often it is drawn, relative to the others.
     """
@@ -63,15 +62,12 @@ class FaultKind:
     response: Response
     notice: float = AT_ONCE
     cuts_torque: bool = False
-    dynamixel_only: bool = False
     weightless_only: bool = False
     weight: float = 1.0
 
 
 def _shutdown(name: str) -> FaultKind:
-    return FaultKind(
-        name, Site.SERVO, Response.LATCH, SERVO_NOTICE, cuts_torque=True, dynamixel_only=True
-    )
+    return FaultKind(name, Site.SERVO, Response.LATCH, SERVO_NOTICE, cuts_torque=True)
 
 
 KINDS = (
@@ -101,9 +97,9 @@ KINDS = (
     FaultKind("no frames", Site.SLAVE, Response.LATCH, SERVO_NOTICE),
     FaultKind("clock step", Site.SLAVE, Response.BRAKE_IF_MOVING, LINK_NOTICE),
     FaultKind("unplug", Site.LINE, Response.LATCH, SERVO_NOTICE),
-    FaultKind("low-battery", Site.LINE, Response.LATCH, SERVO_NOTICE, dynamixel_only=True),
+    FaultKind("low-battery", Site.LINE, Response.LATCH, SERVO_NOTICE),
     FaultKind("power-cycle", Site.LINE, Response.LATCH, SERVO_NOTICE, cuts_torque=True),
-    FaultKind("silent", Site.SERVO, Response.LATCH, SERVO_NOTICE, dynamixel_only=True),
+    FaultKind("silent", Site.SERVO, Response.LATCH, SERVO_NOTICE),
     _shutdown("overload"),
     _shutdown("overheat"),
     _shutdown("brown-out"),

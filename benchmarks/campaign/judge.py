@@ -9,6 +9,7 @@ import numpy as np
 
 from campaign import exemptions, promises
 from campaign.faults import Response, Site
+from campaign.hardware import KATANA
 from campaign.scenario import Activity, Scenario
 from campaign.script import Call, Purpose, Script
 from campaign.trace import SAMPLE_PERIOD, Trace
@@ -70,6 +71,7 @@ class Judge:
         self._misled = exemptions.under_wild_frames(script, trace, self._moves_again())
         self._homing = exemptions.homing(script, trace)
         self._impostors = exemptions.with_anothers_id(script, trace, self._setup)
+        self._lost = exemptions.position_unknown(script, trace, self._setup)
         self._steps = np.where(self._impostors, 0.0, trace.steps)
 
     def violations(self) -> list[Violation]:
@@ -112,7 +114,7 @@ class Judge:
         trace = self._trace
         switched_on = trace.powered[1:] & ~trace.powered[:-1]
         # An AX that has restarted is switched on by the next goal, before anybody can know.
-        for row, column in np.argwhere(switched_on & ~self._restarted[1:]):
+        for row, column in np.argwhere(switched_on & ~self._restarted[1:] & ~self._lost[1:]):
             jump = trace.distance_from_shaft(row + 1, column)
             if jump > TORQUE_ON_JUMP and not self._homing[row + 1]:
                 degrees = math.degrees(jump)
@@ -153,7 +155,7 @@ class Judge:
             rows = round(window / SAMPLE_PERIOD)
             travel = np.abs(travelled[rows:] - travelled[:-rows])
             # After a missed tick, a goal is two ticks' travel on.
-            allowed = speeds * (window + 2 * self._setup.victim.goal_period) + ROUNDING
+            allowed = speeds * (window + 2 * self._setup.victim.hardware.goal_period) + ROUNDING
             for row, column in np.argwhere(travel > allowed):
                 degrees = math.degrees(travel[row, column])
                 place = self._at(row + rows, column)
@@ -256,8 +258,9 @@ class Judge:
         times = trace.times[rows]
         for time in times[shafts < shafts[0] - OPENING]:
             yield f"the closed {tool} opened at {time:.2f} s"
-        # A Dynamixel presses only as long as its goal lies beyond the object.
-        if trace.obstacles[column] is not None and self._setup.victim.dynamixel:
+        # A servo presses only as long as its goal lies beyond the object. A Katana's
+        # fingers stay where they have stalled.
+        if trace.obstacles[column] is not None and self._setup.victim.hardware is not KATANA:
             for time in times[goals - shafts < LEAST_SQUEEZE]:
                 yield f"the {tool} stopped pressing on its object at {time:.2f} s"
 

@@ -182,7 +182,7 @@ class Player:
             strike.time + promises.notice_time(strike, self._setup)
             for strike in self.script.strikes
         )
-        still_time = STILL_TIME + self._setup.victim.goal_period
+        still_time = STILL_TIME + self._setup.victim.hardware.goal_period
         last_error = max((call.end for call in self.script.calls if call.error), default=-math.inf)
         is_jammed = any(strike.kind.name == "jam" for strike in self.script.strikes)
         impatient = noticed + (LONGEST_GAIT_CYCLE if is_jammed else PATIENCE)
@@ -215,7 +215,7 @@ class Player:
 
     def _await_return(self) -> None:
         """Wait until a limb that got wild frames has found its way back to the true ones."""
-        rig, still_time = self._rig, STILL_TIME + self._setup.victim.goal_period
+        rig, still_time = self._rig, STILL_TIME + self._setup.victim.hardware.goal_period
         impatient = rig.time + LONGEST_RETURN
         while rig.time <= min(self._recorder.last_goal_change + still_time, impatient):
             rig.run(POLL)

@@ -18,6 +18,7 @@ ARM_BRAKING_TIME = 0.6
 LEG_BRAKING_TIME = 1.0  # "All feet are down within a second."
 STEPPING_BACK_TIME = 4.0  # For a walker that is stopped in mid-stride to regain its stance.
 SLOW_LINE_ALLOWANCE = 0.3  # Added to every time above, on a slow line.
+USUAL_GOAL_PERIOD = 0.02  # The times above allow for this much between two goals.
 ARRIVAL_TIME = 0.1  # By which shafts may trail the return of a call.
 
 STALL_GAP = math.radians(12)  # The manual's 10°, and 2° for the age of a reading.
@@ -28,8 +29,8 @@ _LATCHING = (Response.LATCH, Response.LATCH_IF_STALLED, Response.FREEZE)
 
 def line_allowance(setup: Setup) -> float:
     """The time (s) by which goals and readings may be late, because the line is slow."""
-    if not setup.victim.dynamixel:
-        return setup.victim.goal_period
+    if (goal_period := setup.victim.hardware.goal_period) > USUAL_GOAL_PERIOD:
+        return goal_period
     return 0.0 if setup.line is Line.FAST else SLOW_LINE_ALLOWANCE
 
 

@@ -14,7 +14,7 @@ from campaign.runner import Result
 from campaign.scenario import Line, Scenario, scenario_of
 from campaign.script import Call, Script
 from campaign.trace import Trace
-from campaign.victims import VICTIMS
+from campaign.victims import HOBBY_VICTIMS, VICTIMS
 
 PAUSE = 0.15  # Seconds without a step that part two motions in a story.
 
@@ -85,7 +85,7 @@ def summary(results: Sequence[Result]) -> str:
         "|---|---|---|---|---|---|---|",
     ]
     runs = [(scenario_of(result.seed), result) for result in results]
-    for victim in VICTIMS:
+    for victim in (*VICTIMS, *HOBBY_VICTIMS):
         if own := [run for run in runs if run[0].setup.victim is victim]:
             lines.append(_row(f"`{victim.name}`", own))
     lines += [_row("All", runs), ""]

@@ -6,7 +6,7 @@ from enum import Enum
 
 from campaign.faults import KINDS, FaultKind, Response
 from campaign.odd_servos import OddServo, draw_odd_servos
-from campaign.victims import VICTIMS, Victim
+from campaign.victims import FIRST_HOBBY_SEED, HOBBY_VICTIMS, VICTIMS, Victim
 
 PAIR_SHARE = 0.4  # Of the runs, which have two faults.
 LONGEST_GAP = 0.4  # Seconds from the first fault of a pair to the second.
@@ -154,13 +154,15 @@ class Scenario:
 def scenario_of(seed: int) -> Scenario:
     """Draw the scenario of the run with this seed."""
     chance = random.Random(f"scenario {seed}")
-    [victim] = chance.choices(VICTIMS, [victim.share for victim in VICTIMS])
+    victims = VICTIMS if seed < FIRST_HOBBY_SEED else HOBBY_VICTIMS
+    [victim] = chance.choices(victims, [victim.share for victim in victims])
     activities = WALKER_ACTIVITIES if victim.walks else ARM_ACTIVITIES
     [activity] = chance.choices(list(activities), [each.weight for each in activities.values()])
     profile = activities[activity]
     is_limp = profile.posture is Posture.LIMP
     line = Line.FAST
-    if victim.dynamixel and chance.random() < (SLOW_START_SHARE if is_limp else SLOW_LINE_SHARE):
+    slow_share = SLOW_START_SHARE if is_limp else SLOW_LINE_SHARE
+    if victim.hardware.has_slow_lines and chance.random() < slow_share:
         line = chance.choice([Line.SLOW_ADAPTER, Line.SLOW_BAUD])
     has_several_lines = len(victim.model.limbs_by_port()) > 1
     can_be_resumed = activity is Activity.STANDING or not (victim.walks or is_limp)
@@ -173,7 +175,7 @@ def scenario_of(seed: int) -> Scenario:
         resumed=can_be_resumed and chance.random() < RESUMED_SHARE,
     )
     odd_servos = ()
-    if victim.dynamixel and is_limp and chance.random() < ODD_SERVO_SHARE:
+    if victim.hardware.has_odd_servos and is_limp and chance.random() < ODD_SERVO_SHARE:
         odd_servos = draw_odd_servos(victim.model, setup.physics, chance)
     return Scenario(seed, setup, activity, _draw_faults(setup, profile, chance), odd_servos)
 
@@ -184,7 +186,7 @@ def _draw_faults(
     kinds = [
         kind
         for kind in KINDS
-        if (setup.victim.dynamixel or not kind.dynamixel_only)
+        if kind.name not in setup.victim.hardware.impossible_faults
         and not (setup.physics and kind.weightless_only)
     ]
     [first] = chance.choices(kinds, [kind.weight for kind in kinds])
@@ -192,7 +194,8 @@ def _draw_faults(
     if setup.posture is Posture.LIMP:
         delay *= chance.random()  # Early moments are likelier, as the torque comes on then.
         needs_every_limb = setup.victim.walks or len(setup.victim.model.limbs) == 1
-        if first.name == "no frames" and setup.victim.dynamixel and needs_every_limb:
+        is_homed_first = setup.victim.hardware.needs_homing
+        if first.name == "no frames" and needs_every_limb and not is_homed_first:
             return (PlannedFault(first, -JOINING_TIME),)  # As behind a firewall: from the start.
     if chance.random() >= PAIR_SHARE:
         return (PlannedFault(first, delay),)

@@ -128,8 +128,15 @@ def test_fingers_squeeze_an_object_without_the_leaders_full_grip():
             "follower",
             "same turning and sliding joints",
         ),
+        (
+            PAIR.replace('servo = "XL430"', 'driver = "maestro"\nservo = "DS3218-270"').replace(
+                "home_deg", "rest_deg"
+            ),
+            "follower",
+            "report no position",
+        ),
     ],
-    ids=["itself", "other joints"],
+    ids=["itself", "other joints", "pwm"],
 )
 def test_an_unfit_pair_is_refused_and_nothing_goes_limp(text, follower, cause):
     model = parse_robot(text)

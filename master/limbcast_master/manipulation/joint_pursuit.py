@@ -17,10 +17,10 @@ from limbcast_shared.transforms import Array
 PURSUIT_STEPS = 4
 """How long a plan pursues before it brakes. A new target is due after two or three steps."""
 
-_GAIN = 20.0  # The speed with which a small gap is closed, per unit of the gap (1/s).
+_GAIN = 30.0  # The speed with which a small gap is closed, per unit of the gap (1/s).
 # A gap is closed no faster than this share of the acceleration limit can brake within it. The rest
 # of the limit is left for the target's own acceleration.
-_BRAKING_SHARE = 0.5
+_BRAKING_SHARE = 0.7
 
 
 class JointState(NamedTuple):

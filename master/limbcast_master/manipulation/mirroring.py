@@ -41,7 +41,7 @@ _LONGEST_PAUSE = 0.2  # Seconds without a report, after which the follower has t
 # The leader's position is extrapolated, to make up for the time that the messages and the
 # follower's servos take. This many seconds are not made up for, because a guess any further ahead
 # would overshoot more when the hand stops.
-_DELAY = 0.02
+_DELAY = 0.04
 # This much (°/s or mm/s) is taken off the leader's speed. It is one count of a 12-bit encoder
 # between two reports, so a reading that flickers makes the follower tremble no more than itself.
 _SPEED_NOISE = 2.5
@@ -57,7 +57,11 @@ class MirrorArguments(Value):
 
 
 def check_can_mirror(leader: Arm, follower: Arm) -> None:
-    """Raise `BadInput` unless the two arms have the same kinds of joints."""
+    """Raise `BadInput` unless the leader can be read, and both have the same kinds of joints."""
+    if not family_of(leader.limb).measures_position:
+        raise BadInput(
+            f"{leader.name} cannot lead: its servos report no position", limb=leader.name
+        )
     if leader is follower:
         raise BadInput(f"{leader.name} cannot follow itself: name two arms", limb=leader.name)
     kinds = [[joint.prismatic for joint in arm.limb.joints] for arm in (leader, follower)]
