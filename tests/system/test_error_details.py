@@ -44,7 +44,7 @@ def test_a_speed_out_of_range_gives_the_bound_that_it_broke(speed, limit):
 
 
 def test_a_slave_that_refuses_a_faulty_plan_names_the_joint(monkeypatch):
-    monkeypatch.setattr("limbcast_master.manipulation.move_planning.SPEED_SHARE", 1.3)
+    monkeypatch.setattr("limbcast_master.manipulation.route_planning.SPEED_SHARE", 1.3)
     robot = rig_of("puma560").client()
     [arm] = robot.describe()["limbs"]
     limb, joint, value, limit = details_of(Refused, robot.move, joints=[2.7, *arm["home"][1:]])

@@ -100,16 +100,11 @@ def mirror(
 
 
 def _servo_lags(limb: Limb) -> Array:
-    """Give the seconds by which each joint's shaft trails a steadily moving goal.
-
-    A servo's speed is proportional to its position error, and is its free speed at the error for
-    which its drive is full. The lag is that error divided by the free speed.
-    """
+    """Give the seconds by which each joint's shaft trails a steadily moving goal."""
     family = family_of(limb)
     if not family.models:
         return np.zeros(len(limb.joints))
-    specs = [family.spec_of(servo) for servo in limb.servos]
-    return np.array([spec.stall_torque / spec.stiffness / spec.free_speed for spec in specs])
+    return np.array([family.spec_of(servo).time_constant for servo in limb.servos])
 
 
 class _Steering:

@@ -50,6 +50,15 @@ class ServoSpec:
     stiffness: float = math.inf
     aliases: tuple[str, ...] = ()
 
+    @property
+    def time_constant(self) -> float:
+        """The seconds by which its shaft trails a steadily moving goal.
+
+        Its speed is proportional to its position error, and is its free speed at the error for
+        which its drive is full. The time constant is that error divided by the free speed.
+        """
+        return self.stall_torque / self.stiffness / self.free_speed
+
 
 @dataclass(frozen=True, kw_only=True)
 class DeviceFamily:

@@ -23,11 +23,13 @@ from limbcast_shared.transforms import Array
 from limbcast_shared.validation import Vector
 from limbcast_slave.drivers.interface import Reading
 
-# The servos' delay is learned, in seconds. It starts at that of the simulated AX-12, and each
-# reading of a fast joint moves it by one notch. Small notches keep a collision from spoiling it.
-_FIRST_DELAY = 0.04
+# The servos' delay is learned, in seconds. It starts from their data sheet, and each reading of a
+# fast joint moves it by one notch. Small notches keep a collision from spoiling it.
 _DELAY_NOTCH = 0.0002
 _MAX_DELAY = 0.15
+# A goal is held for a whole tick, and spends some time on the wire. That delays it by this
+# many ticks.
+_GOAL_DELAY_TICKS = 0.65
 _FAST_JOINT = math.radians(90)  # Per second. At this speed the delay outweighs the leg's weight.
 _MAX_READING_AGE = 0.1  # Seconds. An older position tells too little about a foot that moves.
 _POSITION_NOISE = math.radians(0.1)  # That of rounding to the counts of an AX-12.
@@ -60,12 +62,12 @@ class DeflectionEstimator:
     """
 
     def __init__(self, limb: Limb, chain: Chain) -> None:
-        self.delay = _FIRST_DELAY
         self._chain, family, rate = chain, family_of(limb), limb.bus.rate
         self._measures_position = family.measures_position
-        self._stiffness = np.array(
-            [family.spec_of(servo).stiffness if family.models else 0.0 for servo in limb.servos]
-        )
+        specs = [family.spec_of(servo) for servo in limb.servos] if family.models else []
+        self._stiffness = np.array([spec.stiffness for spec in specs] or [0.0] * len(limb.servos))
+        servo_delay = max((spec.time_constant for spec in specs), default=0.0)
+        self.delay = min(servo_delay + _GOAL_DELAY_TICKS / rate, _MAX_DELAY)
         self._goals: deque[tuple[float, Sequence[float]]] = deque(
             maxlen=math.ceil((_MAX_DELAY + _MAX_READING_AGE) * rate) + 2
         )

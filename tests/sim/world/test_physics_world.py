@@ -63,10 +63,13 @@ def test_placing_a_scene_leaves_the_robot_as_it_stands():
     assert after["objects"]["ball"]["position"] == pytest.approx([0.4, 0, 0.02], abs=0.003)
 
 
+def test_objects_need_physics():
+    with pytest.raises(BadInput, match="objects need a robot in physics"):
+        run_command(Simulator(load_robot("eurobot"), physics=False), "place")
+
+
 @pytest.mark.parametrize(("robot", "physics"), [("phantomx", True), ("eurobot", False)])
-def test_objects_need_an_arm_in_physics(robot, physics):
+def test_only_an_arm_in_physics_can_drop_something(robot, physics):
     simulator = Simulator(load_robot(robot), physics=physics)
-    with pytest.raises(BadInput, match="objects need arms"):
-        run_command(simulator, "place")
     with pytest.raises(BadInput, match="only arms in physics"):
         run_command(simulator, "inject", fault="drop")
