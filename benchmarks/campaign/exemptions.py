@@ -25,6 +25,20 @@ def just_switched_off(script: Script, trace: Trace, setup: Setup) -> np.ndarray:
     return mask
 
 
+def returning_to_goal(restarted: np.ndarray, trace: Trace, setup: Setup) -> np.ndarray:
+    """Servos that a goal has just switched on again, within the mask of `just_switched_off`.
+
+    An AX takes that goal at once. An LX-16A ramps to it, in the time until its next goal is due.
+    """
+    mask = np.zeros_like(trace.powered)
+    if setup.victim.hardware.ramps_to_goals:
+        switched_on = trace.powered[1:] & ~trace.powered[:-1] & restarted[1:]
+        ramp_rows = round(setup.victim.hardware.goal_period / SAMPLE_PERIOD) + 1
+        for row, column in np.argwhere(switched_on):
+            mask[row + 1 : row + 1 + ramp_rows, column] = True
+    return mask
+
+
 def position_unknown(script: Script, trace: Trace, setup: Setup) -> np.ndarray:
     """PWM servos that a fault has switched off. They jump to their rest pose at the next start."""
     mask = np.zeros_like(trace.powered)

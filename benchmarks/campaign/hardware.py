@@ -13,6 +13,7 @@ class Hardware:
         has_odd_servos: Whether its runs may begin with the settings of `odd_servos.py`.
         needs_homing: Whether it must be homed, and so is never found without torque.
         measures_position: Whether it knows where a limp joint is.
+        ramps_to_goals: Whether a servo moves its own setpoint to each goal at a steady speed.
         goal_period: The longest time (s) between two goals for one motor on a fast line.
     """
 
@@ -21,6 +22,7 @@ class Hardware:
     has_odd_servos: bool = False
     needs_homing: bool = False
     measures_position: bool = True
+    ramps_to_goals: bool = False
     goal_period: float = 0.02
 
 
@@ -32,6 +34,6 @@ DYNAMIXEL = Hardware(has_slow_lines=True, has_odd_servos=True)
 # docs/katana.md: an emulated K200 gets about five targets a second.
 KATANA = Hardware(_OF_BUS_SERVOS, needs_homing=True, goal_period=0.25)
 FEETECH = Hardware()
-LX_16A = Hardware(frozenset({"overload"}), goal_period=0.04)
+LX_16A = Hardware(frozenset({"overload"}), ramps_to_goals=True, goal_period=0.04)
 # docs/pwm.md: nothing that happens to one servo can be noticed.
 PWM = Hardware(_OF_BUS_SERVOS | {"jam", "block"}, measures_position=False)

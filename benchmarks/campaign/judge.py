@@ -72,7 +72,8 @@ class Judge:
         self._homing = exemptions.homing(script, trace)
         self._impostors = exemptions.with_anothers_id(script, trace, self._setup)
         self._lost = exemptions.position_unknown(script, trace, self._setup)
-        self._steps = np.where(self._impostors, 0.0, trace.steps)
+        returning = exemptions.returning_to_goal(self._restarted, trace, self._setup)
+        self._steps = np.where(self._impostors | returning, 0.0, trace.steps)
 
     def violations(self) -> list[Violation]:
         """The first evidence against each rule that the run broke."""

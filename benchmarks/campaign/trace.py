@@ -86,7 +86,10 @@ class Trace:
         """
         before = np.vstack([self.goals[:1], self.goals[:-1]])
         powered_before = np.vstack([self.powered[:1], self.powered[:-1]])
-        taken_back = np.abs(self.goals - self.shafts) <= np.abs(before - self.shafts)
+        # A quick servo has all but reached its new goal by the next sample. So the new goal is
+        # compared with where the shaft was before it came.
+        shafts = np.vstack([self.shafts[:1], self.shafts[:-1]])
+        taken_back = np.abs(self.goals - shafts) <= np.abs(before - shafts)
         return np.where(self.powered & powered_before & ~taken_back, self.goals - before, 0.0)
 
 

@@ -191,9 +191,12 @@ def check(
             }
         )
     else:
-        for row in rows:
-            count = f"{len(row['found_ids'])} of {len(row['expected_ids'])} servos"
-            print(f"{row['port']}: {count} answer at {row['baud']} baud")
+        for report, row in zip(reports, rows, strict=True):
+            count = f"{len(report.found_ids)} of {len(report.expected_ids)}"
+            if report.servos_reply:
+                print(f"{report.port}: {count} servos answer at {report.baud} baud")
+            else:
+                print(f"{report.port}: {count} channels answer; their servos cannot be checked")
             if row["max_rate_hz"]:
                 rate = f"all goals and positions fit {row['max_rate_hz']:.0f} times a second"
                 print(f"  a read takes {row['read_ms']} ms; {rate}")

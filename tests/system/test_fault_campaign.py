@@ -28,14 +28,14 @@ from campaign.scenario import (
     scenario_of,
 )
 from campaign.script import Purpose
-from campaign.victims import VICTIMS
+from campaign.victims import HOBBY_VICTIMS, VICTIMS
 
 
 def scenario(
     robot, activity, faults, *, line=Line.FAST, physics=False, resumed=False, odd_servos=()
 ):
     """A run with the given faults, each named with its delay in seconds."""
-    [victim] = [victim for victim in VICTIMS if victim.name == robot]
+    [victim] = [victim for victim in (*VICTIMS, *HOBBY_VICTIMS) if victim.name == robot]
     posture = (WALKER_ACTIVITIES | ARM_ACTIVITIES)[activity].posture
     setup = Setup(victim, physics, line, False, posture, resumed)
     kinds = {kind.name: kind for kind in KINDS}
@@ -50,6 +50,9 @@ def scenario(
         scenario("eurobot", Activity.CARRYING, {"no frames": 0.5, "interrupt": 0.6}),
         scenario("ax-arm", Activity.GRIPPING, {"stop": 0.4}),
         scenario("x-arm", Activity.MOVING, {"delay and jitter": 0.2, "noise": 0.3}),
+        scenario("sts-arm", Activity.CARRYING, {"overload": 0.4}),
+        scenario("lx-arm", Activity.MOVING, {"brown-out": 0.3}),
+        scenario("maestro-arm", Activity.MOVING, {"power-cycle": 0.3}),
     ],
     ids=str,
 )

@@ -43,6 +43,7 @@ def _check_port(port: str, limbs: Sequence[Limb]) -> LineReport:
     with_tools = [limb.with_tool_as_joint() for limb in limbs]
     ids = sorted(servo.id for limb in with_tools for servo in limb.servos)
     report = LineReport(port, limbs[0].bus.baud, ids)
+    report.servos_reply = family_of(limbs[0]).measures_position
     try:
         if (reference := family_of(limbs[0]).check) is None:
             _check_through_driver(limbs, report)

@@ -82,6 +82,7 @@ class LineReport:
         read_time: The measured time for reading one position (s), if known.
         max_rate: How often the line could carry every goal and every position (Hz), if known.
         findings: What is wrong.
+        servos_reply: False if only their controller can answer, as with PWM servos.
     """
 
     port: str
@@ -91,6 +92,7 @@ class LineReport:
     read_time: float | None = None
     max_rate: float | None = None
     findings: list[Finding] = field(default_factory=list)
+    servos_reply: bool = True
 
     def error(self, problem: str, fix: str | None = None) -> None:
         """Report what keeps the robot from running.

@@ -78,6 +78,7 @@ def test_calibration_finds_direction_offset_and_slope(board, monkeypatch, tmp_pa
     assert "# a comment that calibration must keep" in path.read_text()
     assert bench.pulses(0, 1, 2) == [0, 0, 0]
     assert run_json("check", path, "--port", PORT)["findings"] == []
+    assert "their servos cannot be checked" in run("check", path, "--port", PORT)
 
     [arm] = load_robot(path).limbs
     pose = [math.radians(angle) for angle in (55, 10, -80)]  # This is far from the two marks.
