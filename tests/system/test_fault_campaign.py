@@ -71,6 +71,7 @@ def test_a_sample_of_the_campaign_breaks_no_rule(run):
         pytest.param(3855, ["silent", "slave frozen"], id="a tool's lost goal is not sent later"),
         pytest.param(2469, ["overload", "late"], id="a sinking joint is not pulled back"),
         pytest.param(4236, ["power-cycle", "clock drift"], id="a falling arm can be frozen"),
+        pytest.param(100323, ["overload"], id="a Feetech servo that is freed does not jump"),
     ],
 )
 def test_runs_that_need_a_rare_coincidence_break_no_rule(seed, faults):
