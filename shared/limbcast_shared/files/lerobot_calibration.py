@@ -24,6 +24,10 @@ COUNTS_PER_TURN = 4096
 """The resolution of the STS3215 servos of an SO-100 or SO-101."""
 MIN_RANGE = math.radians(10)
 """A joint with a smaller range (rad) was not moved while lerobot recorded it."""
+MAX_RANGE = math.radians(330)
+"""A joint with a larger range (rad) has passed the place where its count wraps from 4095 to 0."""
+FULL_TURN_MOTOR = "wrist_roll"
+"""The one motor to which lerobot gives the whole turn as its range."""
 
 _Count = Annotated[int, Field(ge=0, lt=COUNTS_PER_TURN)]
 
@@ -77,6 +81,12 @@ def read_lerobot_calibration(path: Path) -> dict[str, MotorCalibration]:
             raise BadInput(
                 f"{path}: {name} has a range of only {motor.range_min} to {motor.range_max}: "
                 "calibrate again with lerobot, and move every joint to both of its ends"
+            )
+        if high - low > MAX_RANGE and name != FULL_TURN_MOTOR:
+            raise BadInput(
+                f"{path}: {name} has a range of {motor.range_min} to {motor.range_max}, so its "
+                "count wraps within its travel: calibrate again with lerobot, and begin with "
+                "every joint in the middle of its travel"
             )
     return motors
 

@@ -74,6 +74,7 @@ def test_swapped_ports_are_named_and_nothing_gets_torque(monkeypatch, tmp_path, 
     [
         ({"range_max": 2047}, "gripper has a range of only"),
         ({"range_min": 3500}, "gripper has a range of only"),
+        ({"range_min": 2, "range_max": 4093}, "count wraps within its travel"),
         ({"range_max": 5000}, "range_max"),
         ({"homing_offset": 2048}, "homing_offset"),
         ({"id": 1}, "the same id"),

@@ -98,6 +98,9 @@ class FeetechRules(ServoRules[FeetechModel]):
                 "give each arm its own port; or, if lerobot has calibrated this arm anew, take "
                 f"that over with {_TAKE_OVER}"
             )
+        is_calibrated = "max_position" in expected_registers(place.servo)
+        if is_calibrated and not self._has_other_problem(model, settings):
+            return "narrow `limits_deg` in the robot file to the range that lerobot calibrated"
         if settings.get("homing_offset") and not expected_registers(place.servo):
             take_over = f"if lerobot calibrated this arm, take that over with {_TAKE_OVER}"
             return f"{take_over}; else {joint_mode}"
@@ -108,14 +111,19 @@ class FeetechRules(ServoRules[FeetechModel]):
     ) -> dict[str, int]:
         """Give the settings for position control.
 
-        A servo in another mode keeps its position limits, which may be a calibration.
+        A servo with any other problem keeps its position limits, which may be a calibration.
         """
         wanted = super().joint_mode_settings(model, settings)
         if "phase" in settings:
             wanted["phase"] = settings["phase"] & ~COUNTS_TURNS
-        if self.wrong_mode(model, settings) and settings["max_position"]:
+        if self._has_other_problem(model, settings) and settings["max_position"]:
             del wanted["min_position"], wanted["max_position"]
         return wanted
+
+    def _has_other_problem(self, model: FeetechModel, settings: Mapping[str, int]) -> bool:
+        """Tell whether any setting but its position limits keeps a servo from being driven."""
+        is_powerless = any(settings.get(name) == 0 for name in self.must_not_be_zero)
+        return is_powerless or self.wrong_mode(model, settings) is not None
 
     def stored_writes(self, writes: Mapping[str, int]) -> list[tuple[str, int]]:
         """Unlock the EEPROM first. A locked servo takes a write, but forgets it at power-off."""

@@ -12,7 +12,7 @@ from limbcast_shared.model.robot import Limb
 from limbcast_slave.drivers.interface import Line
 from limbcast_slave.drivers.joint_servo import JointServo
 from limbcast_slave.drivers.lx16a.bus import Lx16aBus
-from limbcast_slave.drivers.lx16a.rules import RULES, is_overheated
+from limbcast_slave.drivers.lx16a.rules import RULES
 from limbcast_slave.drivers.servo_bus.actuator import STATE_PERIOD, Actuator
 from limbcast_slave.drivers.servo_bus.bus import ServoBus
 from limbcast_slave.drivers.servo_bus.driver import ServoBusDriver
@@ -86,8 +86,8 @@ class Lx16aActuator(Actuator):
 
     def _note_state(self, state: Mapping[str, int], asked_at: float, now: float) -> None:
         super()._note_state(state, asked_at, now)
-        if state["torque_enable"] and is_overheated(state):
-            # It has let go, and once it has cooled it would jump back to its goal by itself.
+        if state["torque_enable"] and RULES.alarms(self.model, 0, state):
+            # It has let go, and once the cause has gone it would jump back to its goal by itself.
             self.disable_torque()
 
 
