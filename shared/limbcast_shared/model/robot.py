@@ -257,6 +257,8 @@ class Body(Value):
     """How high (m) a foot is lifted in a step, unless the gait says otherwise."""
     friction: Positive
     """The coefficient of friction between the feet and the floor, in simulation."""
+    feels_with_servos: bool = False
+    """Whether a walker without sensors adapts to the ground by its servos' positions."""
 
 
 class RobotModel(Value):

@@ -49,6 +49,10 @@ class FootSenses:
         self._least_weight = _LEAST_FELT_WEIGHT * context.robot.mass * GRAVITY
         self._felt_weight = 0.0  # In newtons.
         self._weighings = 0
+        # On a busy computer, a late reading can pass for a bump. So a robot that has nothing but
+        # its servos feels the ground only if its file asks for that.
+        body = context.robot.body
+        self._is_enabled = bool(context.robot.sensors or (body and body.feels_with_servos))
 
     @property
     def feels_weight(self) -> bool:
@@ -75,6 +79,8 @@ class FootSenses:
 
     def can_find_ground(self, legs: list[str]) -> bool:
         """Tell whether all these legs can lower their feet until they feel the ground."""
+        if not self._is_enabled:
+            return False
         if not all(self._registry.can(leg, Capability.TOUCHDOWN) for leg in legs):
             return False
         return self.feels_weight or all(map(self.has_switch, legs))

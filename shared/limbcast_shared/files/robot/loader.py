@@ -97,7 +97,11 @@ def _read_body(file: TomlFile, robot: RobotTable) -> Body | None:
     if max(size) < SMALLEST_BODY:
         raise file.error(["body", "size_mm"], "give millimetres, not metres")
     return Body(
-        size=size, mass=table.mass_g / 1000, lift=table.lift_mm * MM, friction=table.friction
+        size=size,
+        mass=table.mass_g / 1000,
+        lift=table.lift_mm * MM,
+        friction=table.friction,
+        feels_with_servos=table.feel_with_servos,
     )
 
 

@@ -215,12 +215,14 @@ class BodyTable(Value):
         mass_g: Its mass, without the legs.
         lift_mm: How high a foot is lifted in a step.
         friction: The coefficient of friction between feet and floor, in simulation.
+        feel_with_servos: Whether a walker without sensors adapts to the ground.
     """
 
     size_mm: tuple[Positive, Positive, Positive]
     mass_g: Positive = 1000
     lift_mm: Positive = 30
     friction: Positive = 1
+    feel_with_servos: bool = False
 
 
 class ImuKeys(Value):
