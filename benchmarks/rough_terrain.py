@@ -15,15 +15,12 @@ import os
 import random
 import statistics
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
-from unittest.mock import patch
 
 from limbcast import Robot
 from limbcast.launcher.virtual_rig import Rig
 from limbcast_gaits.walker import Walker, legs_of
-from limbcast_master.locomotion.terrain.senses import FootSenses
 from limbcast_shared.errors import LimbcastError
 from limbcast_shared.files.robot.loader import load_robot
 from limbcast_shared.model import terrain_generators as generators
@@ -58,9 +55,11 @@ class Crossing:
     max_tilt: float
 
 
-def start(robot_name: str, terrain: Terrain, seed: int) -> tuple[Rig, Robot]:
+def start(sensing: str, terrain: Terrain, seed: int) -> tuple[Rig, Robot]:
     """Give a robot that stands in front of the terrain. It starts in its stance, to save time."""
-    model = load_robot(robot_name)
+    model = load_robot(ROBOTS[sensing])
+    body = model.body.model_copy(update={"feels_with_servos": sensing == "servos"})
+    model = model.model_copy(update={"body": body})
     stance = {leg.name: leg.stance_joints for leg in legs_of(Walker(model))}
     rig = Rig(model, Simulator(model, physics=True, start=stance, terrain=terrain, seed=seed))
     robot = rig.client()
@@ -71,7 +70,7 @@ def start(robot_name: str, terrain: Terrain, seed: int) -> tuple[Rig, Robot]:
 def cross(options: argparse.Namespace, seed: int, survivals: list[bool]) -> Crossing:
     """Walk straight ahead until the robot is across, has given up, or gets no farther."""
     terrain = generators.randomly_placed(TERRAINS[options.terrain](seed), seed)
-    rig, robot = start(ROBOTS[options.sensing], terrain, seed)
+    rig, robot = start(options.sensing, terrain, seed)
     begin = min(box.centre[0] - box.size[0] / 2 for box in terrain.boxes)
     begin = 0.0 if options.terrain in ("wall", "table") else max(begin, generators.START)
     end = math.inf if options.terrain == "table" else terrain.far_end
@@ -180,9 +179,7 @@ def main() -> None:
     logging.disable(logging.WARNING)
 
     seeds, survivals = range(options.first_seed, options.first_seed + options.runs), list[bool]()
-    blindfold = patch.object(FootSenses, "can_find_ground", return_value=False)
-    with blindfold if options.sensing == "blind" else nullcontext():
-        crossings = [cross(options, seed, survivals) for seed in seeds]
+    crossings = [cross(options, seed, survivals) for seed in seeds]
     across = [crossing for crossing in crossings if crossing.is_across]
     print(f"{len(across)} of {len(crossings)} runs got across")
     if across:

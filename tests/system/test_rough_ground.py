@@ -6,7 +6,7 @@ import pytest
 
 from limbcast import Refused
 from limbcast_gaits.walker import Walker, legs_of
-from limbcast_shared.files.robot.loader import load_robot
+from limbcast_shared.files.robot.loader import load_robot, robot_path
 from limbcast_shared.model import terrain_generators as terrains
 from limbcast_shared.model.terrain import Terrain, TerrainBox
 from support import rig_of
@@ -59,11 +59,20 @@ def test_scout_steps_back_from_an_edge_on_rough_ground():
     assert {"left_front", "right_front"} <= set(truth["feet_down"])
 
 
-def test_phantomx_feels_a_wall_with_its_servos():
-    _, robot = standing("phantomx", terrains.wall(distance=0.28))
+def test_phantomx_feels_a_wall_with_its_servos_if_its_file_asks(tmp_path):
+    file, text = tmp_path / "feeling.toml", robot_path("phantomx").read_text()
+    file.write_text(text.replace("[body]\n", "[body]\nfeel_with_servos = true\n"))
+    _, robot = standing(file, terrains.wall(distance=0.28))
     robot.drive(0.06)
     with pytest.raises(Refused, match=r"stuck: \w+_front cannot step over"):
         robot.wait(10)
+
+
+def test_a_robot_without_sensors_otherwise_walks_blind():
+    _, robot = standing("phantomx", terrains.wall(distance=0.28))
+    robot.drive(0.06)
+    robot.wait(3)
+    assert (robot.status()["state"], robot.status()["notice"]) == ("walking", None)
 
 
 def test_a_flat_floor_is_not_taken_for_rough_at_full_speed():
