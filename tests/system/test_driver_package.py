@@ -166,7 +166,7 @@ def test_scan_finds_it_beside_the_built_in_families(installed, monkeypatch):
 
 def test_check_runs_the_familys_own_check(installed, monkeypatch, tmp_path):
     bench = bench_with(ARM, monkeypatch)
-    assert "3 of 3 servos" in run("check", ARM, "--port", PORT)
+    assert "3 of 3 channels answer" in run("check", ARM, "--port", PORT)
     (wrong := tmp_path / "wrong.toml").write_text(ARM.read_text().replace("115200", "9600"))
     finding = run_json("check", wrong, "--port", PORT, status=4)["findings"][0]
     assert finding["problem"].endswith("takes its goals 31 times a second, not 50")
